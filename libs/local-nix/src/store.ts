@@ -1,0 +1,77 @@
+import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
+import { mkdir, realpath } from "node:fs/promises";
+import { join } from "node:path";
+import { readSettings, readVersion } from "./config";
+import { daemonObstacle } from "./daemon";
+import { nixEnvironment } from "./environment";
+import { LocalNixError, runNix } from "./program";
+import { sandboxPathsWithShell } from "./sandbox";
+
+export interface LocalStore {
+  uri: string;
+  /** The folder that holds `nix/store`. */
+  root: string;
+  /** Why the store is a private one, in plain words; null for the host's daemon. */
+  reason: string | null;
+  /** The release of the Nix programs, such as "2.8.0". */
+  version: string;
+  /** Flags for any Nix program that is to use this store. */
+  args: string[];
+  /** The environment for such a program. It holds none of the server's secrets. */
+  env: NodeJS.ProcessEnv;
+  /** Where a store path lies on this host's disk. */
+  realPath(storePath: string): string;
+  /** Starts `nix-store --serve --write`. The caller ends it. */
+  serve(extraEnv?: NodeJS.ProcessEnv): ChildProcessWithoutNullStreams;
+}
+
+export interface Upstreams {
+  substituters: string[];
+  trustedPublicKeys: string[];
+}
+
+/** The host's Nix daemon when one answers and trusts this user, otherwise a private store under `privateDir`. */
+export async function openLocalStore(
+  privateDir: string,
+  upstreams: Upstreams = { substituters: [], trustedPublicKeys: [] },
+): Promise<LocalStore> {
+  await mkdir(join(privateDir, "home"), { recursive: true });
+  // Nix refuses a store that is reached through a link.
+  const dir = await realpath(privateDir);
+  const env = { ...nixEnvironment(), HOME: join(dir, "home"), XDG_CACHE_HOME: join(dir, "home", ".cache") };
+  const [version, settings, reason] = await Promise.all([readVersion(), readSettings(), daemonObstacle(env)]);
+
+  const root = reason === null ? "/" : dir;
+  const uri = reason === null ? "daemon" : `local?root=${dir.split("/").map(encodeURIComponent).join("/")}`;
+  const options = {
+    // Kiln alone decides where a step is built and which caches are asked.
+    builders: "",
+    substituters: upstreams.substituters.join(" "),
+    "trusted-public-keys": upstreams.trustedPublicKeys.join(" "),
+    "extra-experimental-features": "ca-derivations",
+    ...(reason !== null && {
+      "build-users-group": "",
+      sandbox: "true",
+      "sandbox-paths": sandboxPathsWithShell(settings["sandbox-paths"]).join(" "),
+    }),
+  };
+  const args = ["--store", uri, ...Object.entries(options).flatMap((option) => ["--option", ...option])];
+  if (reason !== null) await createStore(dir, args, env);
+
+  return {
+    uri,
+    root,
+    reason,
+    version,
+    args,
+    env,
+    realPath: (storePath) => join(root, storePath),
+    serve: (extraEnv) => spawn("nix-store", [...args, "--serve", "--write"], { env: { ...env, ...extraEnv } }),
+  };
+}
+
+/** Opening a store creates it. Done once here, several first users cannot race to create its database. */
+async function createStore(dir: string, args: string[], env: NodeJS.ProcessEnv): Promise<void> {
+  const result = await runNix("nix-store", [...args, "--check-validity"], { env, signal: AbortSignal.timeout(60_000) });
+  if (!result.ok) throw new LocalNixError(`Cannot open the Nix store in ${dir}: ${result.stderr}`);
+}
