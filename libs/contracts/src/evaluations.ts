@@ -1,0 +1,77 @@
+import { z } from "zod";
+import { Inputs, LockedInput, RelativePath, Systems } from "./inputs";
+import { BUILD_STATUSES, PHASES } from "./statuses";
+import { Id, PageQuery, Time, text } from "./values";
+
+export const UploadId = z.string().regex(/^[0-9a-z]{52}$/, "must be the id that an upload was given");
+
+export const Upload = z.object({ id: UploadId, size: z.int() });
+export type Upload = z.infer<typeof Upload>;
+
+export const NewEvaluation = z.strictObject({
+  upload: UploadId,
+  name: text(1000).describe("The folder's name. Uploads of one name form a jobset of the project `uploads`"),
+  file: RelativePath,
+  inputs: Inputs.default({}),
+  systems: Systems.nullable().default(null),
+  allowImportFromDerivation: z.boolean().default(false),
+});
+export type NewEvaluation = z.infer<typeof NewEvaluation>;
+
+export const Evaluation = z.object({
+  id: Id,
+  project: z.string(),
+  jobset: z.string(),
+  status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
+  finished: z.boolean().describe("The run has ended, and every job has a final status"),
+  error: z.string().nullable(),
+  warnings: z.array(z.string()),
+  inputs: z.record(z.string(), LockedInput),
+  flake: z.string().nullable().describe("The locked flake reference"),
+  skippedSystems: z.array(z.string()),
+  counts: z.partialRecord(z.enum(BUILD_STATUSES), z.int()).describe("Jobs by status"),
+  createdAt: Time,
+  evaluatedAt: Time.nullable(),
+});
+export type Evaluation = z.infer<typeof Evaluation>;
+
+export const EvaluationsQuery = PageQuery.extend({ project: text(100).optional(), jobset: text(100).optional() });
+export type EvaluationsQuery = z.infer<typeof EvaluationsQuery>;
+
+/** The step at the root of a failure, and its last attempt, whose log tells why. */
+export const Cause = z.object({ step: Id, name: z.string(), drvPath: z.string(), attempt: Id.nullable() });
+export type Cause = z.infer<typeof Cause>;
+
+export const Job = z.object({
+  name: z.string(),
+  status: z.enum(BUILD_STATUSES),
+  build: Id.nullable(),
+  drvPath: z.string().nullable(),
+  outputs: z.record(z.string(), z.string().nullable()).nullable(),
+  machine: z.string().nullable().describe("Where the job's own step ran; null if this evaluation built nothing for it"),
+  error: z.string().nullable(),
+  cause: Cause.nullable(),
+});
+export type Job = z.infer<typeof Job>;
+
+export const JobsQuery = PageQuery.extend({ status: z.enum([...BUILD_STATUSES, "unsuccessful"]).optional() });
+export type JobsQuery = z.infer<typeof JobsQuery>;
+
+export const RunningStep = z.object({
+  step: Id,
+  name: z.string(),
+  attempt: Id,
+  machine: z.string(),
+  phase: z.enum(PHASES),
+  startedAt: Time,
+});
+export type RunningStep = z.infer<typeof RunningStep>;
+
+/** An event of `/api/v1/evaluations/{id}/progress`. The last one has `evaluation.finished`. */
+export const Progress = z.object({
+  evaluation: Evaluation,
+  stepsLeft: z.int(),
+  running: z.array(RunningStep),
+  obstacles: z.array(z.string()).describe("Why ready steps cannot start, other than busy machines"),
+});
+export type Progress = z.infer<typeof Progress>;

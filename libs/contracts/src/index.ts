@@ -1,0 +1,6 @@
+export * from "./builds";
+export * from "./evaluations";
+export * from "./inputs";
+export * from "./machines";
+export * from "./statuses";
+export * from "./values";

@@ -1,0 +1,34 @@
+import { z } from "zod";
+import { text } from "./values";
+
+export const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build", "upload"] as const;
+
+export const InputName = z
+  .string()
+  .max(100)
+  .regex(/^[A-Za-z_][A-Za-z0-9_-]*$/, 'must be a Nix identifier: letters, digits, "_" and "-"');
+
+export const Input = z.strictObject({ type: z.enum(INPUT_TYPES), value: text(65_536) });
+export type Input = z.infer<typeof Input>;
+
+export const Inputs = z
+  .record(InputName, Input)
+  .refine((inputs) => Object.keys(inputs).length <= 200, "must be at most 200");
+export type Inputs = z.infer<typeof Inputs>;
+
+export const Commit = z.object({ revision: z.string(), author: z.string(), subject: z.string() });
+export type Commit = z.infer<typeof Commit>;
+
+/** An input as one evaluation saw it. */
+export const LockedInput = z.object({
+  ...Input.shape,
+  revision: z.string().nullable().describe("A commit, the hash of a folder, or a build's id"),
+  commits: z.array(Commit).describe("Since the evaluation before, newest first"),
+});
+export type LockedInput = z.infer<typeof LockedInput>;
+
+export const RelativePath = text(1000)
+  .refine((path) => path !== "", "must not be empty")
+  .refine((path) => !path.startsWith("/") && !path.split("/").includes(".."), "must stay inside its folder");
+
+export const Systems = z.array(z.string().regex(/^[\w.-]{1,100}$/, "must be a system, such as x86_64-linux")).min(1).max(100);

@@ -1,0 +1,43 @@
+import { z } from "zod";
+
+export const Id = z.int().positive();
+export const Time = z.iso.datetime();
+
+/** Text that PostgreSQL can store and a command line can carry. */
+export const text = (limit: number) =>
+  z
+    .string()
+    .max(limit)
+    .refine((value) => !value.includes("\0"), "must not hold a NUL character");
+
+export const Name = z
+  .string()
+  .max(100)
+  .regex(/^[A-Za-z0-9_][A-Za-z0-9_.-]*$/, 'must hold only letters, digits, "_", "." and "-", and not begin with "." or "-"');
+
+export const PageQuery = z.object({
+  cursor: text(10_000).optional(),
+  limit: z.coerce.number().int().min(1).max(5000).default(50),
+});
+export type PageQuery = z.infer<typeof PageQuery>;
+
+export const pageOf = <T extends z.ZodType>(item: T) =>
+  z.object({ items: z.array(item), next: z.string().nullable().describe("The cursor of the next page") });
+export interface Page<T> {
+  items: T[];
+  next: string | null;
+}
+
+/** An RFC 9457 problem document. */
+export const Problem = z.object({ type: z.string(), title: z.string(), status: z.int(), detail: z.string() });
+export type Problem = z.infer<typeof Problem>;
+
+export const CacheInfo = z.object({ url: z.string(), publicKey: z.string() });
+export type CacheInfo = z.infer<typeof CacheInfo>;
+
+export const TOPICS = ["evaluations", "builds", "machines", "jobsets"] as const;
+export type Topic = (typeof TOPICS)[number];
+
+/** An event of `/api/v1/events`. It says only what to ask for again, so missing one loses nothing. */
+export const Change = z.object({ topics: z.array(z.enum(TOPICS)) });
+export type Change = z.infer<typeof Change>;

@@ -1,0 +1,2 @@
+/** A reason why a process cannot start, worded for the operator and shown without a stack trace. */
+export class StartError extends Error {}
