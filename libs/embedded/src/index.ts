@@ -1,0 +1,6 @@
+export { describeExit, stopChild } from "./child";
+export { findPostgres, startPostgres } from "./postgres";
+export { findProgram, requireProgram } from "./programs";
+export { findRedis, startRedis } from "./redis";
+export type { EmbeddedServer } from "./server";
+export { supervise, type Running, type Supervised, type SuperviseOptions } from "./supervisor";

@@ -1,0 +1,47 @@
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { StartError } from "@kiln/settings";
+
+const PATIENCE_MS = 10_000;
+
+/**
+ * Ends the processes that an earlier run left behind in `dir`. They are known by name and working folder: a pid
+ * file can name a stranger after a reboot, and says nothing of the children of a killed PostgreSQL.
+ */
+export async function endOrphans(dir: string, names: RegExp, gently: NodeJS.Signals): Promise<void> {
+  for (const signal of [gently, "SIGKILL"]) {
+    const deadline = Date.now() + PATIENCE_MS;
+    const told = new Set<number>();
+    while (Date.now() < deadline) {
+      const orphans = processesIn(dir, names);
+      if (orphans.length === 0) return;
+      for (const pid of orphans.filter((pid) => !told.has(pid))) {
+        told.add(pid);
+        send(pid, signal);
+      }
+      await sleep(20);
+    }
+  }
+  throw new StartError(`Process ${processesIn(dir, names).join(", ")} still uses ${dir}, and cannot be stopped.`);
+}
+
+function processesIn(dir: string, names: RegExp): number[] {
+  const pids = readdirSync("/proc").filter((name) => /^\d+$/.test(name));
+  return pids.map(Number).filter((pid) => {
+    try {
+      const inside = `${readlinkSync(`/proc/${pid}/cwd`)}/`.startsWith(`${dir}/`);
+      return inside && names.test(readFileSync(`/proc/${pid}/comm`, "utf8").trim());
+    } catch {
+      // It is another user's, or has ended since the listing.
+      return false;
+    }
+  });
+}
+
+function send(pid: number, signal: string): void {
+  try {
+    process.kill(pid, signal);
+  } catch {
+    // It has ended since the listing.
+  }
+}
