@@ -1,0 +1,40 @@
+import type { Host } from "./hosts/host";
+import { runScript } from "./hosts/run-script";
+import { setProgram } from "./hosts/shell";
+
+export interface Discovery {
+  nixVersion: string | null;
+  systems: string[];
+  features: string[];
+  cores: number | null;
+  /** The store that sessions use, as Nix spells it. */
+  store: string;
+}
+
+// `show-config` became `config show` in Nix 2.20.
+const DISCOVER = `
+  ${setProgram("$1")}
+  echo "kiln-version = $("$program" --version)"
+  echo "kiln-cores = $(nproc || getconf _NPROCESSORS_ONLN)"
+  echo "store = $NIX_REMOTE"
+  case $program in */*) PATH=\${program%/*}:$PATH;; esac
+  flags="--extra-experimental-features nix-command"
+  nix $flags show-config || nix $flags config show
+`;
+
+/** What a machine says of itself, or null behind a forced command. */
+export async function discover(host: Host): Promise<Discovery | null> {
+  const { program, store } = await host.nix();
+  const output = await runScript(host, DISCOVER, [program]);
+  if (output === null) return null;
+
+  const settings = new Map([...output.matchAll(/^(\S+) = (.*)$/gm)].map(([, name, value]) => [name, value]));
+  const words = (name: string) => settings.get(name)?.match(/\S+/g) ?? [];
+  return {
+    nixVersion: words("kiln-version").at(-1) ?? null,
+    systems: [...new Set([...words("system"), ...words("extra-platforms")])],
+    features: words("system-features"),
+    cores: Number(settings.get("kiln-cores")) || null,
+    store: store ?? settings.get("store") ?? "",
+  };
+}

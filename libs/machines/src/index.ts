@@ -1,0 +1,10 @@
+// ssh2 is loaded only with the first connection, so that importing this library is cheap.
+export type { MachineAccess } from "./hosts/open-host";
+export { MachineError, type MachineStage } from "./machine-error";
+export { MachineLink, type MachineLinkOptions } from "./machine-link";
+export { type MachinesFileContents, MachinesFileError, readMachinesFile } from "./machines-file";
+export { type MachineProbe, probeMachine } from "./probe";
+export type { RemoteProcess, Session } from "./sessions/session";
+export type { SessionLimits } from "./sessions/session-pool";
+export { farmPublicKey, generateFarmKey } from "./ssh/farm-key";
+export type { Vitals } from "./vitals";

@@ -1,0 +1,140 @@
+import type { StorePath } from "@kiln/nix-core";
+import { unlessAborted } from "./deadline";
+import { discover } from "./discovery";
+import type { Host } from "./hosts/host";
+import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
+import { killProcess } from "./kill";
+import { MachineError } from "./machine-error";
+import { ServeSession } from "./sessions/serve-session";
+import type { RemoteProcess, Session } from "./sessions/session";
+import { type SessionLimits, SessionPool } from "./sessions/session-pool";
+import { linkClosed } from "./ssh/connection-pool";
+import { measureVitals, type Vitals } from "./vitals";
+
+export interface MachineLinkOptions extends AccessOptions {
+  /** Called when nothing knows the host. Returns the key that stands pinned, which may be another process's. */
+  pinHostKey(key: string): Promise<string>;
+  /** Awaited before the session's first use. If it fails, so does the call that needed the session. */
+  onSessionOpened(process: RemoteProcess): Promise<void>;
+  /** Unless `exited`, the process may still be running, and `kill` makes sure. */
+  onSessionClosed(process: RemoteProcess, exited: boolean): void;
+  sessionLimits?: Partial<SessionLimits>;
+}
+
+/** All of one worker's dealings with one machine. It connects when first used, and again after any loss. */
+export class MachineLink {
+  private host: Host | null = null;
+  private readonly building: SessionPool;
+  /** A session that has built no longer substitutes. */
+  private readonly substituting: SessionPool;
+  private readonly sessions = new Set<ServeSession>();
+  private killing: { host: Host; users: number } | null = null;
+  private pinned: string | null = null;
+  private store: string | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly machine: MachineAccess,
+    private readonly options: MachineLinkOptions,
+  ) {
+    this.building = new SessionPool(() => this.openSession(), options.sessionLimits);
+    this.substituting = new SessionPool(() => this.openSession(), options.sessionLimits);
+  }
+
+  /** A warm session if one is idle, otherwise a new one. */
+  acquire(): Promise<Session> {
+    return this.building.acquire();
+  }
+
+  /** Has the machine fetch from its own substituters the paths that it lacks. Returns those that it then has. */
+  async substitute(paths: Iterable<StorePath>, signal: AbortSignal): Promise<Set<StorePath>> {
+    signal.throwIfAborted();
+    const acquiring = this.substituting.acquire();
+    const session = await unlessAborted(signal, acquiring).catch((error: unknown) => {
+      void Promise.allSettled([acquiring.then((late) => late.release(0))]);
+      throw error;
+    });
+    try {
+      const valid = await unlessAborted(
+        signal,
+        session.client.queryValidPaths(paths, { lock: true, substitute: true }),
+      );
+      session.release(0);
+      return valid;
+    } catch (cause) {
+      // Nix watches its input only while it builds. A failed kill leaves a download, which ends by itself.
+      void Promise.allSettled([session.abort().then((exited) => (exited ? undefined : this.kill(session.process)))]);
+      signal.throwIfAborted();
+      const message = `${this.machine.name} could not substitute: ${await session.closed}`;
+      throw new MachineError("session", message, "Check the substituters in the machine's nix.conf.", { cause });
+    }
+  }
+
+  /**
+   * Ends a session's process and its build, whoever opened it. Resolves only when they are confirmed gone. It uses a
+   * new connection, since the usual ones may be what is stuck. Kills that overlap share one, to spare MaxStartups.
+   */
+  async kill(process: RemoteProcess): Promise<void> {
+    const killing = (this.killing ??= { host: this.newHost(), users: 0 });
+    killing.users++;
+    try {
+      await killProcess(killing.host, process);
+    } catch (error) {
+      if (this.killing === killing) this.killing = null;
+      throw error;
+    } finally {
+      if (--killing.users === 0) {
+        killing.host.close();
+        if (this.killing === killing) this.killing = null;
+      }
+    }
+  }
+
+  /** Both are null behind a forced command. */
+  async vitals(): Promise<Vitals> {
+    const host = this.usualHost();
+    this.store ??= (await host.nix()).store ?? (await discover(host))?.store;
+    return this.store === undefined ? { load: null, freeDisk: null } : measureVitals(host, this.store);
+  }
+
+  /** Ends every session, running builds included, and then the connections. Only `kill` works afterwards. */
+  async close(): Promise<void> {
+    this.closed = true;
+    this.building.dropIdle();
+    this.substituting.dropIdle();
+    await Promise.all([...this.sessions].map((session) => session.abort()));
+    this.host?.close();
+  }
+
+  private async openSession(): Promise<ServeSession> {
+    const session = await ServeSession.open(this.usualHost(), this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    try {
+      this.refuseIfClosed();
+      await this.options.onSessionOpened(session.process);
+      this.sessions.add(session);
+      void session.ended.then(({ exited }) => {
+        this.sessions.delete(session);
+        this.options.onSessionClosed(session.process, exited);
+      });
+      this.refuseIfClosed();
+      return session;
+    } catch (error) {
+      await session.abort();
+      throw error;
+    }
+  }
+
+  private refuseIfClosed(): void {
+    if (this.closed) throw linkClosed(this.machine.name);
+  }
+
+  private usualHost(): Host {
+    this.refuseIfClosed();
+    return (this.host ??= this.newHost());
+  }
+
+  private newHost(): Host {
+    const firstContact = async (key: string) => (this.pinned ??= await this.options.pinHostKey(key));
+    return openHost(this.machine, this.options, { firstContact });
+  }
+}

@@ -1,0 +1,51 @@
+import type { Readable } from "node:stream";
+import { stripVTControlCharacters } from "node:util";
+
+const TAIL_BYTES = 2048;
+
+/** A session's standard error: passed to one listener at a time, with its end kept for error messages. */
+export class SessionLog {
+  listener: ((chunk: Buffer) => void) | null = null;
+  /** Chunks so far. */
+  received = 0;
+  private end: Buffer = Buffer.alloc(0);
+  private pausable = true;
+
+  constructor(private readonly stderr: Readable) {
+    stderr.on("data", (chunk: Buffer) => {
+      this.received++;
+      this.end = Buffer.concat([this.end, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+      this.listener?.(chunk);
+    });
+  }
+
+  pause(): void {
+    if (this.pausable) this.stderr.pause();
+  }
+
+  resume(): void {
+    this.stderr.resume();
+  }
+
+  /** Lets the log flow until `work` is done, whatever the listener asks. Only what is already buffered is to come. */
+  async flowDuring<T>(work: () => Promise<T>): Promise<T> {
+    this.pausable = false;
+    this.resume();
+    try {
+      return await work();
+    } finally {
+      this.pausable = true;
+    }
+  }
+
+  /** Leaves nothing of one holder to the next. */
+  reset(): void {
+    this.listener = null;
+    this.end = Buffer.alloc(0);
+    this.resume();
+  }
+
+  tail(): string {
+    return stripVTControlCharacters(this.end.toString()).replaceAll("\0", "").trim();
+  }
+}

@@ -1,0 +1,27 @@
+import type { ServeClient } from "@kiln/nix-core";
+
+/** The `nix-store` behind a session, described so that any worker can kill it. */
+export interface RemoteProcess {
+  /** A UUID in the process's environment, which tells it from a later process with the same id. */
+  token: string;
+  /** Null behind a forced command. */
+  pid: number | null;
+}
+
+/** One holder's use of a serve session. After `release`, its methods no longer touch the session. */
+export interface Session {
+  readonly client: ServeClient;
+  readonly process: RemoteProcess;
+  /** Why it ended, with the end of its standard error, without colours. */
+  readonly closed: Promise<string>;
+  /** Hears the standard error, which carries the log of a build. */
+  onLog(listener: ((chunk: Buffer) => void) | null): void;
+  pauseLog(): void;
+  resumeLog(): void;
+  /** After a build: resolves once all of its log has been delivered, paused or not, or the session has ended. */
+  drainLog(): Promise<void>;
+  /** Returns it to the pool, with no call pending. */
+  release(bytesMoved: number): void;
+  /** Fails pending calls at once and ends a running build. Resolves with whether the process was seen to exit. */
+  abort(): Promise<boolean>;
+}

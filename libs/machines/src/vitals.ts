@@ -1,0 +1,32 @@
+import { posix } from "node:path";
+import { unescape } from "node:querystring";
+import { STORE_DIR } from "@kiln/nix-core";
+import type { Host } from "./hosts/host";
+import { runScript } from "./hosts/run-script";
+
+export interface Vitals {
+  /** The load average over one minute. */
+  load: number | null;
+  /** Bytes, on the file system that holds the store. */
+  freeDisk: number | null;
+}
+
+const MEASURE = `
+  echo "$(cat /proc/loadavg || sysctl -n vm.loadavg)"
+  df -Pk -- "$1"
+`;
+
+export async function measureVitals(host: Host, store: string): Promise<Vitals> {
+  const [loads = "", , disk = ""] = (await runScript(host, MEASURE, [storeFolder(store)]))?.split("\n") ?? [];
+  const load = /\d+\.\d+/.exec(loads)?.[0];
+  // The name of a file system may hold spaces, so the column is found from the percentage after it.
+  const free = /(-?\d+)\s+\d+%/.exec(disk)?.[1];
+  return { load: load ? Number(load) : null, freeDisk: free ? Math.max(0, Number(free)) * 1024 : null };
+}
+
+/** Where the paths of a store such as `daemon`, `/data` or `local?root=/data` really lie. */
+export function storeFolder(store: string): string {
+  const parameter = (name: string) => unescape(new RegExp(`[?&]${name}=([^&]*)`).exec(store)?.[1] ?? "");
+  const root = parameter("root") || /^(?:local:\/\/)?(\/[^?]*)/.exec(store)?.[1] || "/";
+  return parameter("real") || posix.join(root, STORE_DIR);
+}
