@@ -1,0 +1,52 @@
+import type { Build } from "@kiln/contracts";
+import { FetchCommand } from "../cache/cache-commands";
+import { Fact, Facts } from "../design/facts";
+import { Panel, PanelBody } from "../design/panel";
+
+export function Outputs({ build: { outputs, status } }: { build: Build }) {
+  const paths = Object.values(outputs).filter((path) => path !== null);
+  const fetchable = (status === "succeeded" || status === "failed-with-output") && paths.length > 0;
+  return (
+    <Panel title="Outputs" aside={!fetchable && <span className="muted">Not built</span>}>
+      <PanelBody>
+        <Facts>
+          {Object.entries(outputs).map(([name, path]) => (
+            <Fact key={name} name={name}>
+              {path === null ? <span className="muted">Known once it is built</span> : <code>{path}</code>}
+            </Fact>
+          ))}
+        </Facts>
+        {fetchable && <FetchCommand paths={paths} />}
+      </PanelBody>
+    </Panel>
+  );
+}
+
+export function BuildDetails({ build: { drvPath, meta, constituents } }: { build: Build }) {
+  return (
+    <Panel title="Details">
+      <PanelBody>
+        <Facts>
+          <Fact name="Description">{meta.description}</Fact>
+          <Fact name="Homepage">{meta.homepage && <Homepage address={meta.homepage} />}</Fact>
+          <Fact name="Licence">{meta.license}</Fact>
+          <Fact name="Maintainers">{meta.maintainers.join(", ")}</Fact>
+          <Fact name="Constituents">{constituents?.join(", ")}</Fact>
+          <Fact name="Derivation">
+            <code>{drvPath}</code>
+          </Fact>
+        </Facts>
+      </PanelBody>
+    </Panel>
+  );
+}
+
+/** The address comes from a repository, and other schemes can run code. */
+function Homepage({ address }: { address: string }) {
+  if (!/^https?:\/\//i.test(address)) return address;
+  return (
+    <a href={address} rel="noreferrer nofollow">
+      {address}
+    </a>
+  );
+}

@@ -1,0 +1,35 @@
+import { useQuery } from "@tanstack/react-query";
+import { cacheQuery } from "../api/queries";
+import { Command } from "../design/command";
+import { Loaded } from "../design/loaded";
+
+export function CacheSettings() {
+  return (
+    <Loaded query={useQuery(cacheQuery)}>
+      {({ url, publicKey }) => (
+        <Command>{`extra-substituters = ${url}\nextra-trusted-public-keys = ${publicKey}`}</Command>
+      )}
+    </Loaded>
+  );
+}
+
+/** Not `nix copy`: parts of the closure may be in an upstream cache only. */
+export function FetchCommand({ paths }: { paths: string[] }) {
+  return (
+    <Loaded query={useQuery(cacheQuery)}>
+      {({ url, publicKey }) => (
+        <Command>
+          {[
+            `nix-store --realise ${paths.map(shellWord).join(" ")}`,
+            `--option extra-substituters ${shellWord(url)}`,
+            `--option extra-trusted-public-keys ${shellWord(publicKey)}`,
+          ].join(" \\\n  ")}
+        </Command>
+      )}
+    </Loaded>
+  );
+}
+
+function shellWord(word: string): string {
+  return /^[\w+=:./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,28 @@
+import "./page-header.css";
+import type { ReactNode } from "react";
+
+interface PageHeaderProps {
+  title: string;
+  /** Where the page belongs. */
+  trail?: ReactNode;
+  status?: ReactNode;
+  children?: ReactNode;
+}
+
+export function PageHeader({ title, trail, status, children }: PageHeaderProps) {
+  return (
+    <header className="page-header">
+      <title>{`${title} · Kiln`}</title>
+      {trail && (
+        <nav className="trail muted" aria-label="Breadcrumbs">
+          {trail}
+        </nav>
+      )}
+      <div className="cluster loose">
+        <h1>{title}</h1>
+        {status}
+      </div>
+      {children && <div className="cluster loose muted">{children}</div>}
+    </header>
+  );
+}

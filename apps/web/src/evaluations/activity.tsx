@@ -1,0 +1,48 @@
+import type { Progress } from "@kiln/contracts";
+import { useEffect, useState } from "react";
+import { apiUrl } from "../api/request";
+import { Notice } from "../design/notice";
+import { Empty, Panel } from "../design/panel";
+import { followStream } from "../live/event-stream";
+import { RunningSteps } from "../machines/running-steps";
+import { formatCount } from "../units/format";
+
+/** What the farm does for an unfinished evaluation, and what holds it up. */
+export function Activity({ evaluation }: { evaluation: number }) {
+  const progress = useProgress(evaluation);
+  if (!progress || progress.evaluation.finished) return null;
+  const { obstacles, running, stepsLeft } = progress;
+  return (
+    <>
+      {obstacles.length > 0 && (
+        <Notice tone="warning" title="Some steps cannot start">
+          <ul>
+            {obstacles.map((obstacle) => (
+              <li key={obstacle}>{obstacle}</li>
+            ))}
+          </ul>
+        </Notice>
+      )}
+      <Panel title="Running now" aside={<span className="muted">{formatCount(stepsLeft, "step")} left</span>}>
+        {running.length > 0 ? <RunningSteps steps={running} showMachine /> : <Empty>No step is running.</Empty>}
+      </Panel>
+    </>
+  );
+}
+
+function useProgress(evaluation: number): Progress | undefined {
+  const [progress, setProgress] = useState<Progress>();
+  useEffect(() => {
+    const close = followStream({
+      url: () => apiUrl(`/evaluations/${evaluation}/progress`),
+      onMessage({ data }) {
+        // The route sends nothing but progress.
+        const latest = JSON.parse(data) as Progress;
+        setProgress(latest);
+        if (latest.evaluation.finished) close();
+      },
+    });
+    return close;
+  }, [evaluation]);
+  return progress;
+}

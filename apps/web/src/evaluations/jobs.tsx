@@ -1,0 +1,74 @@
+import type { Evaluation, JobsQuery } from "@kiln/contracts";
+import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import { Link, useSearch } from "@tanstack/react-router";
+import { jobsQuery } from "../api/queries";
+import { Loaded } from "../design/loaded";
+import { Pager } from "../design/pager";
+import { Empty, Panel } from "../design/panel";
+import { Rows } from "../design/rows";
+import { LOOKS } from "../statuses/looks";
+import { formatNumber } from "../units/format";
+import { JobRow } from "./job-row";
+import { countJobs, countUnsuccessful, tallies } from "./outcome";
+
+type Filter = JobsQuery["status"];
+
+export function Jobs({ evaluation }: { evaluation: Evaluation }) {
+  const { status, cursor } = useSearch({ from: "/evaluations/$id" });
+  const query = useQuery({ ...jobsQuery(evaluation.id, { status, cursor }), placeholderData: keepPreviousData });
+  const filters = filtersOf(evaluation, status);
+  return (
+    <div id="jobs">
+      <Panel title="Jobs" aside={filters.length > 1 && filters.map((f) => <FilterLink key={f.status ?? ""} {...f} />)}>
+        <Loaded query={query}>
+          {({ items, next }) => (
+            <>
+              {items.length === 0 ? (
+                <Empty>{whyEmpty(evaluation, status)}</Empty>
+              ) : (
+                <Rows>
+                  {items.map((job) => (
+                    // Unfiltered, the failures above the list have said why already.
+                    <JobRow key={job.name} job={job} explained={status !== undefined} />
+                  ))}
+                </Rows>
+              )}
+              <Pager cursor={cursor} next={next} hash="jobs" />
+            </>
+          )}
+        </Loaded>
+      </Panel>
+    </div>
+  );
+}
+
+/** The filters that would show something, and the chosen one in any case. */
+function filtersOf(evaluation: Evaluation, chosen: Filter): { status: Filter; count: number }[] {
+  const unsuccessful = countUnsuccessful(evaluation);
+  const filters = [
+    { status: undefined, count: countJobs(evaluation) },
+    ...(unsuccessful > 0 ? [{ status: "unsuccessful" as const, count: unsuccessful }] : []),
+    ...tallies(evaluation),
+  ];
+  return filters.some(({ status }) => status === chosen) ? filters : [...filters, { status: chosen, count: 0 }];
+}
+
+function FilterLink({ status, count }: { status: Filter; count: number }) {
+  return (
+    <Link
+      className="button"
+      from="/evaluations/$id"
+      search={{ status }}
+      activeOptions={{ explicitUndefined: true }}
+      resetScroll={false}
+    >
+      {status === undefined ? "All" : status === "unsuccessful" ? "Unsuccessful" : LOOKS[status].label}{" "}
+      <span className="muted figure">{formatNumber(count)}</span>
+    </Link>
+  );
+}
+
+function whyEmpty(evaluation: Evaluation, filter: Filter): string {
+  if (filter !== undefined) return "No job has this status.";
+  return evaluation.finished ? "This evaluation has no jobs." : "Jobs appear here as the evaluator finds them.";
+}

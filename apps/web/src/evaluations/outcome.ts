@@ -1,0 +1,33 @@
+import { BUILD_STATUSES, type BuildStatus, type Evaluation, isFinal } from "@kiln/contracts";
+import type { Status } from "../statuses/looks";
+
+export interface Tally {
+  status: BuildStatus;
+  count: number;
+}
+
+const isUnsuccessful = (status: BuildStatus) => isFinal(status) && status !== "succeeded";
+
+const FINISHED_FIRST = [...BUILD_STATUSES.filter(isFinal), "building", "queued"] as const;
+
+/** The statuses that have jobs, in the order in which a progress bar fills. */
+export function tallies({ counts }: Evaluation): Tally[] {
+  return FINISHED_FIRST.map((status) => ({ status, count: counts[status] ?? 0 })).filter(({ count }) => count > 0);
+}
+
+const sum = (parts: Tally[]) => parts.reduce((total, { count }) => total + count, 0);
+
+export const countJobs = (evaluation: Evaluation) => sum(tallies(evaluation));
+
+export const countUnsuccessful = (evaluation: Evaluation) =>
+  sum(tallies(evaluation).filter(({ status }) => isUnsuccessful(status)));
+
+/** One status for the evaluator's run and the jobs together. */
+export function outcome(evaluation: Evaluation): Status {
+  if (evaluation.status === "failed") return "eval-error";
+  if (evaluation.status !== "evaluated") return evaluation.status;
+  if (!evaluation.finished) return "building";
+  const unsuccessful = countUnsuccessful(evaluation);
+  if (unsuccessful === 0) return "succeeded";
+  return unsuccessful === evaluation.counts.cancelled ? "cancelled" : "failed";
+}

@@ -1,0 +1,92 @@
+/** A run of lines that is laid out as one piece. A log of a million lines is then a list of ten thousand. */
+export interface Block {
+  /** With its line ends and escape sequences. */
+  text: string;
+  /** The number of its first line, from 1. */
+  firstLine: number;
+  lines: number;
+  /** Its first line began in the block before. */
+  continued: boolean;
+  /** Escape sequences that restore the colours in force where it begins. */
+  colours: string;
+}
+
+export const BLOCK_LINES = 100;
+export const BLOCK_CHARACTERS = 8192;
+
+const LONGEST_ESCAPE = 64;
+const COLOURS_KEPT = 16;
+// eslint-disable-next-line no-control-regex -- Escape sequences begin with a control character.
+const COLOUR = /\x1b\[[\d;]{0,60}m/g;
+
+/** Cuts a log into blocks of lines as it arrives. The work for a chunk does not depend on how much came before. */
+export class LineSplitter {
+  // Not fatal: each byte that is not UTF-8 becomes U+FFFD, and the text around it survives.
+  private readonly decoder = new TextDecoder();
+  private readonly closed: Block[] = [];
+  private next = { firstLine: 1, continued: false, colours: "" };
+  private rest = "";
+
+  push(bytes: Uint8Array): void {
+    this.append(this.decoder.decode(bytes, { stream: true }));
+  }
+
+  /** Gives up waiting for the rest of a character. */
+  end(): void {
+    this.append(this.decoder.decode());
+  }
+
+  /** Only the last block can change: the others are the same objects in every answer. */
+  blocks(): Block[] {
+    return this.closed.concat(this.rest === "" ? [] : [this.blockOf(this.rest)]);
+  }
+
+  private append(text: string): void {
+    this.rest += text;
+    for (let end = endOfBlock(this.rest); end !== null; end = endOfBlock(this.rest)) {
+      const block = this.blockOf(this.rest.slice(0, end));
+      const continued = !block.text.endsWith("\n");
+      this.closed.push(block);
+      this.rest = this.rest.slice(end);
+      this.next = {
+        firstLine: block.firstLine + block.lines - (continued ? 1 : 0),
+        continued,
+        colours: coloursAfter(block),
+      };
+    }
+  }
+
+  private blockOf(text: string): Block {
+    let lines = 1;
+    for (let at = text.indexOf("\n"); at !== -1 && at < text.length - 1; at = text.indexOf("\n", at + 1)) lines++;
+    return { ...this.next, text, lines };
+  }
+}
+
+/** Where the first block of `text` ends, or null if it has room for more. */
+function endOfBlock(text: string): number | null {
+  const head = text.slice(0, BLOCK_CHARACTERS);
+  let end = 0;
+  for (let lines = 0; lines < BLOCK_LINES; lines++) {
+    const newline = head.indexOf("\n", end);
+    if (newline === -1) return head.length < BLOCK_CHARACTERS ? null : end || cutLongLine(head);
+    end = newline + 1;
+  }
+  return end;
+}
+
+/** Neither inside an escape sequence nor between the halves of a character. */
+function cutLongLine(line: string): number {
+  const escape = line.lastIndexOf("\x1b");
+  if (escape >= line.length - LONGEST_ESCAPE) return escape;
+  return /[\ud800-\udbff]/.test(line.slice(-1)) ? line.length - 1 : line.length;
+}
+
+function coloursAfter({ colours, text }: Block): string {
+  const sequences = (colours + text).match(COLOUR) ?? [];
+  const reset = sequences.findLastIndex((sequence) => /^.\[0*m$/.test(sequence));
+  return sequences
+    .slice(reset + 1)
+    .slice(-COLOURS_KEPT)
+    .join("");
+}

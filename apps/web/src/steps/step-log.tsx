@@ -1,0 +1,76 @@
+import { type Attempt, PHASES, type Step } from "@kiln/contracts";
+import { Link } from "@tanstack/react-router";
+import { apiUrl } from "../api/request";
+import { Empty, Panel } from "../design/panel";
+import { LogViewer } from "../logs/log-viewer";
+import { LOOKS } from "../statuses/looks";
+import { StatusIcon, StatusLabel } from "../statuses/status";
+import { formatDuration } from "../units/format";
+import { Duration } from "../units/time";
+
+/** A step's attempts, and the log of the chosen one or else the last. */
+export function StepLog({ step, attempt: chosen }: { step: Step; attempt: number | undefined }) {
+  const title = `Log of ${step.name}`;
+  const attempt = step.attempts.find(({ id }) => id === chosen) ?? step.attempts.at(-1);
+  if (!attempt) {
+    return (
+      <Panel title={title}>
+        <Empty>This step has not run, so it has no log.</Empty>
+      </Panel>
+    );
+  }
+  return (
+    <Panel
+      title={title}
+      aside={
+        <>
+          {step.attempts.length > 1 && <AttemptLinks step={step} shown={attempt} />}
+          <a className="button" href={apiUrl(`/attempts/${attempt.id}/log`)} download={`${step.name}.log`}>
+            Download
+          </a>
+        </>
+      }
+    >
+      <LogViewer key={attempt.id} attempt={attempt.id} />
+      <AttemptSummary attempt={attempt} />
+    </Panel>
+  );
+}
+
+function AttemptLinks({ step, shown }: { step: Step; shown: Attempt }) {
+  return step.attempts.map(({ id, status }, index) => (
+    <Link
+      key={id}
+      className="button"
+      to="."
+      search={{ step: step.id, attempt: id }}
+      resetScroll={false}
+      aria-current={id === shown.id || undefined}
+    >
+      <StatusIcon status={status} />
+      Attempt {index + 1}
+      <span className="visually-hidden">, {LOOKS[status].label}</span>
+    </Link>
+  ));
+}
+
+function AttemptSummary({ attempt }: { attempt: Attempt }) {
+  const { status, phase, machine, startedAt, finishedAt, milliseconds, error } = attempt;
+  const phases = PHASES.flatMap((name) => {
+    const spent = milliseconds[name];
+    return spent === undefined ? [] : `${name} ${formatDuration(spent)}`;
+  });
+  return (
+    <div className="panel-body muted">
+      <div className="cluster loose">
+        <StatusLabel status={status === "running" ? phase : status} />
+        <span>{machine}</span>
+        <span>
+          <Duration from={startedAt} to={finishedAt} />
+          {phases.length > 0 && ` (${phases.join(", ")})`}
+        </span>
+      </div>
+      {error && <p>{error}</p>}
+    </div>
+  );
+}
