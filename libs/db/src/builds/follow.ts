@@ -1,0 +1,24 @@
+import type { Queries } from "../connect";
+
+/**
+ * The status of a row `build` whose step is the row `step`. With no step, the outputs were in a cache. An aggregate
+ * is no better than its constituents, though their steps succeeded.
+ */
+export const statusFromStep = (sql: Queries) => sql`
+  case
+    when step.status in ('waiting', 'resolving', 'ready') then 'queued'
+    when step.status = 'running' then 'building'
+    when step.status <> 'succeeded' then step.status
+    when exists (
+      select from cache_paths where path = any(array(select value from jsonb_each_text(build.outputs))) and marks_failure
+    ) or exists (
+      select from cache_paths where deriver = any(build.constituent_drvs) and marks_failure
+    ) then 'failed-with-output'
+    else 'succeeded'
+  end`;
+
+/** Brings the builds of these steps up to date. A build that has its outputs, or was cancelled, stays as it is. */
+export const followSteps = (sql: Queries, stepIds: readonly number[]) => sql`
+  update builds build
+  set (status, finished_at) = (select ${statusFromStep(sql)}, step.finished_at from steps step where id = build.step_id)
+  where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;

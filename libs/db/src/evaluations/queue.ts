@@ -1,0 +1,82 @@
+import type { LockedInput } from "@kiln/contracts";
+import { json, only, storable, type Queries, type Sql } from "../connect";
+
+/** What to evaluate, at exact revisions. */
+export interface Recipe {
+  /** The tree that holds the expression: an input by name, or one that the expression does not get as an argument. */
+  source: string | LockedInput;
+  file: string;
+  inputs: Record<string, LockedInput>;
+  systems: string[] | null;
+  allowImportFromDerivation: boolean;
+}
+
+export interface EvaluationRun {
+  id: number;
+  jobsetId: number;
+  processId: string;
+  recipe: Recipe;
+  /** How often it has been started, this time included. */
+  runs: number;
+}
+
+export const UPLOADS_PROJECT = "uploads";
+
+/** Uploads of folders with one name form a jobset, so that they have a history and a share. */
+export async function ensureUploadJobset(sql: Sql, name: string): Promise<number> {
+  const [known] = await sql<{ id: number }[]>`
+    select jobsets.id from jobsets join projects on projects.id = project_id
+    where projects.name = ${UPLOADS_PROJECT} and jobsets.name = ${name}`;
+  if (known) return known.id;
+  const rows = await sql<{ id: number }[]>`
+    with project as (
+      insert into projects (name) values (${UPLOADS_PROJECT})
+      on conflict (name) do update set name = excluded.name returning id
+    )
+    insert into jobsets (project_id, name) select id, ${name} from project
+    on conflict (project_id, name) do update set name = excluded.name
+    returning id`;
+  return only(rows).id;
+}
+
+export async function queueEvaluation(sql: Queries, jobsetId: number, recipe: Recipe): Promise<number> {
+  const rows = await sql<{ id: number }[]>`
+    insert into evaluations (jobset_id, recipe) values (${jobsetId}, ${json(sql, recipe)}) returning id`;
+  return only(rows).id;
+}
+
+export async function takeEvaluation(sql: Sql, processId: string): Promise<EvaluationRun | undefined> {
+  const [run] = await sql<EvaluationRun[]>`
+    update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1
+    where id = (select id from evaluations where status = 'queued' order by id limit 1 for no key update skip locked)
+    returning id, jobset_id, process_id, recipe, runs`;
+  return run;
+}
+
+/** True while the run is this process's to continue: not cancelled, deleted or handed to another. */
+export const isCurrent = (sql: Queries, run: EvaluationRun) =>
+  sql`id = ${run.id} and status = 'evaluating' and process_id = ${run.processId}`;
+
+export async function listCurrentRuns(sql: Sql, processId: string): Promise<number[]> {
+  const rows = await sql<{ id: number }[]>`
+    select id from evaluations where status = 'evaluating' and process_id = ${processId}`;
+  return rows.map((row) => row.id);
+}
+
+export async function addWarning(sql: Queries, id: number, warning: string): Promise<void> {
+  await sql`
+    update evaluations set warnings = warnings || ${storable(warning, 2000)}::text
+    where id = ${id} and cardinality(warnings) < 50 and ${storable(warning, 2000)} <> all(warnings)`;
+}
+
+export async function endEvaluation(
+  sql: Sql,
+  run: EvaluationRun,
+  { error, flake, skippedSystems }: { error: string | null; flake: string | null; skippedSystems: string[] },
+): Promise<void> {
+  await sql`
+    update evaluations
+    set status = ${error === null ? "evaluated" : "failed"}, error = ${error && storable(error)}, flake = ${flake},
+      skipped_systems = ${skippedSystems}, process_id = null, evaluated_at = now()
+    where ${isCurrent(sql, run)}`;
+}

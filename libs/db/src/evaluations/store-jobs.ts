@@ -1,0 +1,77 @@
+import type { Meta } from "@kiln/contracts";
+import type { StorePath } from "@kiln/nix-core";
+import { statusFromStep } from "../builds/follow";
+import { json, storable, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+import { storeSteps, type Outputs, type PlannedStep } from "../steps/store-steps";
+import { isCurrent, type EvaluationRun } from "./queue";
+
+export interface PlannedJob {
+  name: string;
+  drvPath: StorePath;
+  system: string;
+  outputs: Outputs;
+  meta: Meta;
+  constituents: string[] | null;
+  constituentDrvs: StorePath[];
+  /** Every output is in a cache. Otherwise the derivation is a step. */
+  cached: boolean;
+}
+
+export interface Plan {
+  steps: PlannedStep[];
+  jobs: PlannedJob[];
+  errors: { name: string; message: string }[];
+}
+
+/** Stores one batch of an evaluation's jobs, with their builds and steps. False if the run is no longer current. */
+export async function storePlan(sql: Sql, run: EvaluationRun, { steps, jobs, errors }: Plan): Promise<boolean> {
+  return sql.begin(async (tx) => {
+    const [, current] = await tx.batch([lock(tx, "graph"), tx`select from evaluations where ${isCurrent(tx, run)}`]);
+    if (current.count === 0) return false;
+
+    const wanted = jobs
+      .filter((job) => !job.cached)
+      .map(({ drvPath, meta: { priority, timeout, maxSilent } }) => {
+        return [drvPath, { priority, timeout, maxSilent, after: 0 }] as const;
+      });
+    await storeSteps(tx, run.jobsetId, steps, wanted);
+
+    const names = [...jobs, ...errors].map(({ name }) => name);
+    await tx.batch([
+      upsertBuilds(tx, run.jobsetId, jobs),
+      tx`
+        insert into jobs (evaluation_id, name, build_id, error)
+        select ${run.id}, found.name,
+          (select id from builds where jobset_id = ${run.jobsetId} and job = found.name and drv_path = found.drv_path), error
+        from unnest(
+          ${names}::text[],
+          ${jobs.map((job) => job.drvPath)}::text[],
+          ${[...jobs.map(() => null), ...errors.map(({ message }) => storable(message))]}::text[]
+        ) as found(name, drv_path, error)
+        on conflict do nothing`,
+    ]);
+    return true;
+  });
+}
+
+// A job with the derivation that it had before keeps its build, which is queued again if it had been given up.
+const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJob[]) => tx`
+  insert into builds as old
+    (jobset_id, job, drv_path, system, outputs, meta, constituents, constituent_drvs, step_id, status, finished_at)
+  select distinct on (build.name) ${jobsetId}, build.name, build.drv_path, system, outputs, meta, constituents,
+    constituent_drvs, step.id, ${statusFromStep(tx)}, case when step.id is null or step.finished_at is not null then now() end
+  from (
+    select *, "drvPath" as drv_path, "constituentDrvs" as constituent_drvs
+    from jsonb_to_recordset(${json(tx, jobs)}) as job(
+      name text, "drvPath" text, system text, outputs jsonb, meta jsonb, constituents text[], "constituentDrvs" text[],
+      cached boolean)
+  ) build
+  left join lateral (
+    select id, status, finished_at from steps
+    where drv_path = build.drv_path and (not cached or status = 'succeeded') limit 1
+  ) step on true
+  on conflict (jobset_id, job, drv_path) do update
+  set meta = excluded.meta, step_id = excluded.step_id, status = excluded.status,
+    finished_at = case when old.status = excluded.status then old.finished_at else excluded.finished_at end
+  where (old.meta, old.step_id, old.status) is distinct from (excluded.meta, excluded.step_id, excluded.status)`;

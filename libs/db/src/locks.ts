@@ -1,0 +1,11 @@
+import type { Transaction } from "./connect";
+
+const KILN = 0x4b696c6e;
+const LOCKS = { migrations: 1, graph: 2, placement: 3, machines: 4, administrator: 5 };
+
+/** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */
+export const lock = (tx: Transaction, name: keyof typeof LOCKS) =>
+  tx`select pg_advisory_xact_lock(${KILN}, ${LOCKS[name]})`;
+
+export const lockShared = (tx: Transaction, name: keyof typeof LOCKS) =>
+  tx`select pg_advisory_xact_lock_shared(${KILN}, ${LOCKS[name]})`;

@@ -1,0 +1,30 @@
+import { backoffMs } from "@kiln/scheduler";
+import { only, storable, type Sql } from "../connect";
+
+/** Takes a machine out of service for a pause that grows with each fault. Faults within one pause count as one. */
+export async function markMachineDown(sql: Sql, id: number, error: string): Promise<void> {
+  await sql.begin(async (tx) => {
+    const [machine] = await tx<{ faults: number }[]>`
+      select faults from machines where id = ${id} and (health <> 'down' or retry_at <= now()) for no key update`;
+    if (!machine) return;
+    await tx`
+      update machines set health = 'down', faults = faults + 1, error = ${storable(error, 2000)}, error_at = now(),
+        retry_at = now() + make_interval(secs => ${backoffMs(machine.faults + 1) / 1000})
+      where id = ${id}`;
+  });
+}
+
+/** A machine that answers may still fail every build, so its faults are forgiven only after a quiet while. */
+export async function markMachineUp(sql: Sql, id: number, vitals: { load: number | null; freeDisk: number | null }) {
+  await sql`
+    update machines set health = 'up', retry_at = null, load = ${vitals.load}, free_disk = ${vitals.freeDisk},
+      faults = case when health = 'up' and error_at < now() - interval '10 minutes' then 0 else faults end
+    where id = ${id} and (health <> 'down' or retry_at <= now())`;
+}
+
+/** Pins a host key on first contact, and returns the one that stands. */
+export async function pinHostKey(sql: Sql, id: number, key: string): Promise<string> {
+  const rows = await sql<{ key: string }[]>`
+    update machines set seen_host_key = coalesce(seen_host_key, ${key}) where id = ${id} returning seen_host_key as key`;
+  return only(rows).key;
+}

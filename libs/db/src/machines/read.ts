@@ -1,0 +1,49 @@
+import type { Machine as MachineView } from "@kiln/contracts";
+import type { MachineEntry } from "@kiln/nix-core";
+import type { Machine } from "@kiln/scheduler";
+import type { Queries } from "../connect";
+import { runningSteps } from "../steps/read";
+
+export interface MachineState extends Machine {
+  error: string | null;
+}
+
+export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
+  select id, name, systems, supported_features, mandatory_features, max_jobs, speed, error,
+    case when drained then 'drained' when health = 'down' then 'down' else 'available' end as state,
+    array(
+      select (select class_id from steps where id = step_id) from attempts where machine_id = machines.id and slot is not null
+    ) as busy
+  from machines where not removed order by id`;
+
+/** What a worker needs to reach a machine and look after it. */
+export interface MachineAccess extends MachineEntry {
+  id: number;
+  removed: boolean;
+  drained: boolean;
+  health: MachineView["health"];
+  /** Milliseconds until a machine that is down may be tried again. */
+  retryIn: number;
+}
+
+/** A removed machine is among them while it still has a slot taken. */
+export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
+  select id, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key, removed, drained,
+    health, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
+  from machines
+  where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)`;
+
+export const listMachines = (sql: Queries, { after = 0, limit = 100_000, id = null }: MachineFilter = {}) => sql<
+  MachineView[]
+>`
+  select id, name, origin, systems, key, max_jobs, speed, supported_features, mandatory_features,
+    coalesce(host_key, seen_host_key) as host_key, health, drained, error, error_at, retry_at, load, free_disk,
+    (select count(*) from attempts where machine_id = machines.id and slot is not null) as busy_slots,
+    ${runningSteps(sql, sql`attempts.machine_id = machines.id and attempts.slot is not null`)} as running
+  from machines where not removed and id > ${after} and (${id}::int is null or id = ${id}) order by id limit ${limit}`;
+
+interface MachineFilter {
+  after?: number;
+  limit?: number;
+  id?: number | null;
+}

@@ -1,0 +1,258 @@
+-- The spelling of times in the HTTP API, for use inside JSON.
+create function iso(timestamptz) returns text language sql stable
+  return to_char($1 at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"');
+
+-- Encrypted with KILN_SECRET_KEY.
+create table secrets (
+  name text primary key,
+  sealed bytea not null
+);
+
+create table users (
+  id int generated always as identity primary key,
+  name text not null unique,
+  administrator boolean not null,
+  created_at timestamptz not null default now()
+);
+
+create table tokens (
+  id int generated always as identity primary key,
+  user_id int not null references users on delete cascade,
+  hash bytea not null unique,
+  created_at timestamptz not null default now()
+);
+
+-- A row is a lease. The attempts, sessions and evaluations of a process count only while its row exists.
+create table processes (
+  id uuid primary key,
+  role text not null check (role in ('api', 'worker')),
+  host text not null,
+  expires_at timestamptz not null
+);
+
+create table machines (
+  id int generated always as identity primary key,
+  name text not null unique,
+  origin text not null check (origin in ('file', 'api', 'default')),
+  systems text[] not null,
+  key text,
+  max_jobs int not null check (max_jobs >= 0),
+  speed float8 not null check (speed > 0),
+  supported_features text[] not null,
+  mandatory_features text[] not null,
+  host_key text,
+  -- Pinned on first contact, when the entry gives none.
+  seen_host_key text,
+  drained boolean not null default false,
+  -- A removed machine keeps its row, for the attempts that ran on it.
+  removed boolean not null default false,
+  changed_at timestamptz not null default now(),
+  health text not null default 'unknown' check (health in ('unknown', 'up', 'down')),
+  faults int not null default 0,
+  error text,
+  error_at timestamptz,
+  retry_at timestamptz,
+  load float8,
+  free_disk bigint
+);
+
+-- Each `nix-store --serve` that a worker has started. One without a process is abandoned, and must be killed.
+create table sessions (
+  token uuid primary key,
+  machine_id int not null references machines,
+  process_id uuid references processes on delete set null,
+  pid int
+);
+
+create table projects (
+  id int generated always as identity primary key,
+  name text not null unique,
+  created_at timestamptz not null default now()
+);
+
+create table jobsets (
+  id int generated always as identity primary key,
+  project_id int not null references projects on delete cascade,
+  name text not null,
+  shares int not null default 100 check (shares > 0),
+  created_at timestamptz not null default now(),
+  unique (project_id, name)
+);
+
+create table evaluations (
+  id bigint generated always as identity primary key,
+  jobset_id int not null references jobsets on delete cascade,
+  status text not null default 'queued' check (status in ('queued', 'evaluating', 'evaluated', 'failed', 'cancelled')),
+  -- All that is needed to run it again after a crash.
+  recipe jsonb not null,
+  process_id uuid references processes on delete set null,
+  runs int not null default 0,
+  flake text,
+  error text,
+  warnings text[] not null default '{}',
+  skipped_systems text[] not null default '{}',
+  created_at timestamptz not null default now(),
+  evaluated_at timestamptz
+);
+create index on evaluations (jobset_id, id);
+create index on evaluations (id) where status in ('queued', 'evaluating');
+
+create table classes (
+  id int generated always as identity primary key,
+  system text not null,
+  features text[] not null,
+  prefers_local boolean not null,
+  unique (system, features, prefers_local)
+);
+
+create table steps (
+  id bigint generated always as identity primary key,
+  drv_path text collate "C" not null unique,
+  name text not null,
+  class_id int not null references classes,
+  -- The jobset that pays for it. Steps outlive jobsets, so this is no foreign key.
+  jobset_id int not null,
+  status text not null default 'waiting' check (status in (
+    'waiting', 'resolving', 'ready', 'running', 'succeeded', 'failed', 'dependency-failed', 'timed-out', 'log-limit',
+    'output-limit', 'cancelled', 'aborted', 'unsupported', 'not-deterministic')),
+  needs_resolving boolean not null default false,
+  -- For `dependency-failed`: the step that itself failed.
+  cause_id bigint references steps,
+  error text,
+  -- The machines on which an attempt was interrupted, once for each try.
+  faulted_on int[] not null default '{}',
+  bumped_at timestamptz,
+  priority int not null,
+  -- Seconds: for this step, and for the longest chain of steps that starts with it.
+  estimate float8 not null,
+  remaining float8 not null,
+  timeout int not null,
+  max_silent int not null,
+  ready_at timestamptz,
+  finished_at timestamptz,
+  check ((status = 'dependency-failed') = (cause_id is not null))
+);
+create index steps_ready on steps (class_id, jobset_id, bumped_at, priority desc, remaining desc, id)
+  where status = 'ready';
+create index steps_oldest on steps (class_id, ready_at, id) where status = 'ready';
+create index on steps (id) where status = 'resolving';
+create index on steps (cause_id) where cause_id is not null;
+
+-- The large part of a step, apart from the row that changes with every state.
+create table derivations (
+  step_id bigint primary key references steps on delete cascade,
+  text bytea not null,
+  outputs jsonb not null,
+  -- Its sources, and those outputs of its input derivations that it uses.
+  inputs text[] not null
+);
+
+create table edges (
+  step_id bigint not null,
+  dependency_id bigint not null,
+  -- True exactly while the dependency has not succeeded.
+  pending boolean not null,
+  primary key (step_id, dependency_id)
+);
+create index on edges (dependency_id);
+create index edges_pending on edges (step_id) where pending;
+
+create table attempts (
+  id bigint generated always as identity primary key,
+  step_id bigint not null references steps on delete cascade,
+  machine_id int not null references machines,
+  -- Null once the remote process is known to have stopped.
+  slot int,
+  process_id uuid,
+  status text not null default 'running' check (status in (
+    'running', 'succeeded', 'failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic', 'cancelled',
+    'interrupted')),
+  phase text not null default 'copying' check (phase in ('copying', 'building', 'publishing')),
+  log uuid not null default gen_random_uuid(),
+  error text,
+  milliseconds jsonb not null default '{}',
+  started_at timestamptz not null default now(),
+  finished_at timestamptz
+);
+create unique index one_attempt_in_a_slot on attempts (machine_id, slot) where slot is not null;
+create unique index one_attempt_at_a_step on attempts (step_id) where status = 'running';
+create index on attempts (step_id, id);
+
+create table builds (
+  id bigint generated always as identity primary key,
+  jobset_id int not null references jobsets on delete cascade,
+  job text collate "C" not null,
+  drv_path text collate "C" not null,
+  system text not null,
+  outputs jsonb not null,
+  meta jsonb not null,
+  constituents text[],
+  constituent_drvs text[] not null,
+  step_id bigint references steps,
+  status text not null check (status in (
+    'queued', 'building', 'succeeded', 'failed', 'dependency-failed', 'failed-with-output', 'timed-out', 'log-limit',
+    'output-limit', 'cancelled', 'aborted', 'unsupported', 'not-deterministic')),
+  created_at timestamptz not null default now(),
+  finished_at timestamptz,
+  unique (jobset_id, job, drv_path)
+);
+create index on builds (step_id);
+
+create table jobs (
+  evaluation_id bigint not null references evaluations on delete cascade,
+  name text collate "C" not null,
+  build_id bigint references builds on delete cascade,
+  error text,
+  primary key (evaluation_id, name),
+  check ((build_id is null) <> (error is null))
+);
+create index on jobs (build_id, evaluation_id);
+
+-- What Kiln's cache holds. A row is written after its narinfo.
+create table cache_paths (
+  path text collate "C" primary key,
+  nar_hash text not null,
+  nar_size bigint not null,
+  refs text[] not null,
+  deriver text,
+  ca text,
+  url text not null,
+  compression text not null,
+  -- It has the file nix-support/failed.
+  marks_failure boolean not null,
+  created_at timestamptz not null default now()
+);
+create index on cache_paths (deriver) where marks_failure;
+
+-- What the upstream caches answered. `upstream` is null if none of them has the path with its whole closure.
+create table upstream_paths (
+  path text collate "C" primary key,
+  -- A digest of the upstreams and keys that were configured: under others the answer means nothing.
+  asked text not null,
+  upstream text,
+  info jsonb,
+  refs text[] not null,
+  expires_at timestamptz not null
+);
+
+-- Machine time, which decays with age, and the typical duration of one of the jobset's steps.
+create table usage (
+  jobset_id int primary key,
+  seconds float8 not null,
+  typical float8 not null,
+  at timestamptz not null
+);
+
+create table durations (
+  name text collate "C" primary key,
+  seconds float8 not null
+);
+
+-- What each machine probably holds. Only a hint for placing, so a crash may empty it.
+create unlogged table machine_paths (
+  path text collate "C" not null,
+  machine_id int not null,
+  seen_at timestamptz not null default now(),
+  primary key (path, machine_id)
+);
+create index on machine_paths (seen_at);

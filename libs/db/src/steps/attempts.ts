@@ -1,0 +1,81 @@
+import type { Phase } from "@kiln/contracts";
+import { durationKey } from "@kiln/scheduler";
+import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache-paths";
+import { json, only, storable, type Sql, type Transaction } from "../connect";
+import { lock, lockShared } from "../locks";
+import type { Claim } from "./claim";
+import { chargeAttempt, rememberDuration } from "./shares";
+import { failSteps, requeueSteps, succeedStep, type Failure } from "./transitions";
+
+export type Outcome =
+  | { status: "succeeded"; published: CachePath[]; built: boolean }
+  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
+  /** Not the build's fault. It costs the step a try only if the step could have brought it about. */
+  | { status: "interrupted"; error: string; costsTry: boolean };
+
+export interface Report {
+  outcome: Outcome;
+  phase: Phase;
+  milliseconds: Partial<Record<Phase, number>>;
+  /** The token of a session that may still be building. The slot stays taken until it is killed. */
+  abandoned: string | null;
+}
+
+/** Records how an attempt ended. If it was cancelled or has lost its lease, that only frees its slot. */
+export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<void> {
+  const { outcome, phase, milliseconds, abandoned } = report;
+  const error = outcome.status === "succeeded" ? null : storable(outcome.error);
+  await sql.begin(async (tx) => {
+    const [, current, freed] = await tx.batch([
+      (outcome.status === "succeeded" ? lockShared : lock)(tx, "graph"),
+      tx`update attempts set status = ${outcome.status}, error = ${error}, finished_at = now()
+         where id = ${claim.attemptId} and status = 'running'`,
+      tx`update attempts
+         set process_id = null, slot = case when ${abandoned !== null} then slot end, phase = ${phase},
+           milliseconds = ${json(tx, milliseconds)}
+         where id = ${claim.attemptId} and process_id is not null`,
+    ]);
+    if (abandoned !== null) await tx`update sessions set process_id = null where token = ${abandoned}`;
+    if (current.count > 0) await apply(tx, claim, report, maxTries);
+    if (freed.count > 0) await chargeAttempt(tx, claim.attemptId);
+  });
+}
+
+async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: Report, maxTries: number) {
+  switch (outcome.status) {
+    case "succeeded": {
+      const held = [...claim.inputs, ...outcome.published.map(({ path }) => path)];
+      const seconds = (milliseconds.building ?? 0) / 1000;
+      await Promise.all([
+        insertCachePaths(tx, outcome.published).execute(),
+        succeedStep(tx, claim.stepId),
+        noteHeldPaths(tx, claim.machineId, held).execute(),
+        outcome.built && rememberDuration(tx, durationKey(claim.name), seconds).execute(),
+      ]);
+      return;
+    }
+    case "interrupted": {
+      const tries = outcome.costsTry ? await chargeTry(tx, claim) : 0;
+      if (tries < maxTries) return requeueSteps(tx, [claim.stepId]);
+      return failSteps(tx, [claim.stepId], "aborted", `Given up after ${tries} tries. The last: ${outcome.error}`);
+    }
+    default:
+      return failSteps(tx, [claim.stepId], outcome.status, outcome.error);
+  }
+}
+
+async function chargeTry(tx: Transaction, { stepId, machineId }: Claim): Promise<number> {
+  const rows = await tx<{ tries: number }[]>`
+    update steps set faulted_on = faulted_on || ${machineId}::int where id = ${stepId}
+    returning cardinality(faulted_on) as tries`;
+  return only(rows).tries;
+}
+
+export async function setPhase(sql: Sql, attemptId: number, phase: Phase): Promise<void> {
+  await sql`update attempts set phase = ${phase} where id = ${attemptId} and status = 'running'`;
+}
+
+/** The attempts in whose slots this process still works. Those not running were cancelled under it. */
+export const heldAttempts = (sql: Sql, processId: string) => sql<(Claim & { running: boolean })[]>`
+  select id as attempt_id, status = 'running' as running from attempts
+  where slot is not null and process_id = ${processId}`;

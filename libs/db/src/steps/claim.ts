@@ -1,0 +1,91 @@
+import type { StorePath } from "@kiln/nix-core";
+import { freeSlots, type Candidate, type Placement, type Situation } from "@kiln/scheduler";
+import { only, type Sql, type Transaction } from "../connect";
+import { lock, lockShared } from "../locks";
+import { readMachineStates } from "../machines/read";
+import { readyColumns } from "./ready";
+import { readShares } from "./shares";
+import { startSteps } from "./transitions";
+
+/** An attempt that a worker has just claimed, with all that it needs to carry it out. */
+export interface Claim {
+  attemptId: number;
+  stepId: number;
+  classId: number;
+  machineId: number;
+  log: string;
+  name: string;
+  drvPath: StorePath;
+  text: Buffer;
+  inputs: StorePath[];
+  timeout: number;
+  maxSilent: number;
+}
+
+type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
+
+/**
+ * Lets `decide` place those of the offered steps that are still ready, and claims the slots and attempts. Workers take
+ * turns here, so each decides on the true load of every machine.
+ */
+export async function claimSteps(sql: Sql, processId: string, offered: readonly number[], decide: Decide) {
+  return sql.begin(async (tx): Promise<Claim[]> => {
+    const [, , lease, machines, ready, jobsets] = await Promise.all([
+      lockShared(tx, "graph").execute(),
+      lock(tx, "placement").execute(),
+      tx<{ held: boolean; now: number }[]>`
+        select exists (select from processes where id = ${processId}) as held,
+          (extract(epoch from now()) * 1000)::float8 as now`.execute(),
+      readMachineStates(tx).execute(),
+      tx<Omit<Candidate, "held">[]>`
+        select ${readyColumns(tx)}, faulted_on from steps where id = any(${offered}) and status = 'ready'`.execute(),
+      readShares(tx),
+    ]);
+    const { held: leased, now } = only(lease);
+    const free = machines.filter((machine) => machine.state === "available" && freeSlots(machine) > 0);
+    if (!leased || ready.length === 0 || free.length === 0) return [];
+
+    const held = free.length > 1 ? await heldInputs(tx, offered) : new Map<number, Map<number, number>>();
+    const candidates = ready.map((step) => ({ ...step, held: held.get(step.id) ?? new Map<number, number>() }));
+    const placements = decide({ candidates, machines, jobsets, now });
+    if (placements.length === 0) return [];
+
+    const claims = placements.map((placement) => claim(tx, processId, placement).execute());
+    const stepIds = placements.map((placement) => placement.stepId);
+    const [rows] = await Promise.all([Promise.all(claims), startSteps(tx, stepIds)]);
+    return rows.map(only);
+  });
+}
+
+async function heldInputs(tx: Transaction, stepIds: readonly number[]) {
+  const rows = await tx<{ stepId: number; machineId: number; bytes: number }[]>`
+    select step_id, machine_id, sum(nar_size)::float8 as bytes
+    from derivations, unnest(inputs) input,
+      lateral (select machine_id, nar_size from machine_paths join cache_paths using (path) where path = input offset 0) held
+    where step_id = any(${stepIds})
+    group by step_id, machine_id`;
+  const held = new Map<number, Map<number, number>>();
+  for (const { stepId, machineId, bytes } of rows) {
+    held.set(stepId, (held.get(stepId) ?? new Map<number, number>()).set(machineId, bytes));
+  }
+  return held;
+}
+
+// A job's own limits hold for its step, even where what depends on it allows more.
+const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<Claim[]>`
+  with attempt as (
+    insert into attempts (step_id, machine_id, process_id, slot)
+    select ${stepId}, id, ${processId}, slot
+    from machines, generate_series(1, max_jobs) slot
+    where id = ${machineId}
+      and slot <> all(array(select slot from attempts where machine_id = ${machineId} and slot is not null))
+    limit 1
+    returning id, log, machine_id
+  )
+  select attempt.id as attempt_id, steps.id as step_id, class_id, machine_id, log, name, drv_path, text, inputs,
+    coalesce(own.timeout, steps.timeout) as timeout, coalesce(own.max_silent, steps.max_silent) as max_silent
+  from attempt, steps join derivations on step_id = steps.id, (
+    select max((meta->'timeout')::int) as timeout, max((meta->'maxSilent')::int) as max_silent
+    from builds where step_id = ${stepId} and status in ('queued', 'building')
+  ) own
+  where steps.id = ${stepId}`;

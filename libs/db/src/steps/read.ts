@@ -1,0 +1,103 @@
+import type { RunningStep, Step } from "@kiln/contracts";
+import { only, type json, type Queries } from "../connect";
+import { UNFINISHED } from "./transitions";
+
+type Fragment = ReturnType<typeof json>;
+
+/** A JSON list of the `RunningStep`s whose `attempts` row meets the condition. */
+export const runningSteps = (sql: Queries, condition: Fragment) => sql`
+  (select coalesce(jsonb_agg(jsonb_build_object(
+      'step', step_id, 'name', (select name from steps where id = step_id), 'attempt', attempts.id,
+      'machine', (select name from machines host where host.id = machine_id), 'phase', phase,
+      'startedAt', iso(started_at)) order by attempts.id), '[]')
+   from attempts where attempts.status = 'running' and ${condition})`;
+
+export interface StepRow extends Omit<Step, "reason"> {
+  classId: number;
+  prefersLocal: boolean;
+  /** The names of the first few steps that it waits for, and how many there are. */
+  awaited: string[];
+  awaitedCount: number;
+  causeName: string | null;
+}
+
+export const readSteps = (sql: Queries, ids: readonly number[]) => sql<StepRow[]>`
+  select steps.id, name, drv_path, class_id, system, features, prefers_local, status, error,
+    (select name from steps cause where cause.id = steps.cause_id) as cause_name,
+    array(select dependency_id from edges where step_id = steps.id) as dependencies,
+    array(
+      select (select name from steps dependency where dependency.id = dependency_id)
+      from edges where step_id = steps.id and pending limit 10
+    ) as awaited,
+    (select count(*) from edges where step_id = steps.id and pending) as awaited_count,
+    (select coalesce(jsonb_agg(jsonb_build_object(
+        'id', attempts.id, 'machine', (select name from machines where id = machine_id), 'status', attempts.status,
+        'phase', phase, 'error', attempts.error, 'startedAt', iso(started_at), 'finishedAt', iso(attempts.finished_at),
+        'milliseconds', milliseconds) order by attempts.id), '[]')
+     from attempts where step_id = steps.id) as attempts
+  from steps join classes on classes.id = class_id
+  where steps.id = any(${ids})
+  order by array_position(${ids}::bigint[], steps.id)`;
+
+/** A step, and then those below it, nearest first. The walk stops once the page is full. */
+export async function stepsBelow(sql: Queries, id: number, offset: number, limit: number): Promise<number[]> {
+  const rows = await sql<{ id: number }[]>`
+    with recursive below(id) as (
+      select ${id}::bigint
+      union
+      select unnest(array(select dependency_id from edges where step_id = below.id order by dependency_id)) from below
+    )
+    select id from below offset ${offset} limit ${limit}`;
+  return rows.map((row) => row.id);
+}
+
+/** The table `needed(id)`, for a `with recursive`: the steps in `roots`, and all that they still wait for. */
+export const neededBy = (sql: Queries, roots: Fragment) => sql`
+  needed(id) as (
+    ${roots}
+    union
+    select unnest(array(select dependency_id from edges where step_id = needed.id and pending)) from needed
+  )`;
+
+export interface Work {
+  stepsLeft: number;
+  running: RunningStep[];
+  readyClasses: number[];
+}
+
+export async function readWork(sql: Queries, evaluationId: number): Promise<Work> {
+  const roots = sql`
+    select build.step_id from jobs,
+      lateral (select step_id from builds where id = build_id and status in ('queued', 'building') limit 1) build
+    where evaluation_id = ${evaluationId}`;
+  return only(
+    await sql<Work[]>`
+      with recursive ${neededBy(sql, roots)}, work as (
+        select step.* from needed,
+          lateral (select id, status, class_id from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
+      )
+      select (select count(*) from work) as steps_left,
+        array(select distinct class_id from work where status = 'ready') as ready_classes,
+        ${runningSteps(sql, sql`step_id = any(array(select id from work where status = 'running'))`)} as running`,
+  );
+}
+
+export interface AttemptLog {
+  log: string;
+  /** Its worker may still write to the log. */
+  open: boolean;
+}
+
+const logColumns = (sql: Queries) => sql`log, process_id is not null as open`;
+
+export async function findAttemptLog(sql: Queries, id: number): Promise<AttemptLog | undefined> {
+  return (await sql<AttemptLog[]>`select ${logColumns(sql)} from attempts where id = ${id}`)[0];
+}
+
+export async function findLatestLog(sql: Queries, drvPath: string): Promise<AttemptLog | undefined> {
+  const [row] = await sql<AttemptLog[]>`
+    select ${logColumns(sql)} from attempts
+    where step_id = (select id from steps where drv_path = ${drvPath}) and phase <> 'copying'
+    order by id desc limit 1`;
+  return row;
+}

@@ -1,0 +1,51 @@
+import type { ReadyStep, StepClass } from "@kiln/scheduler";
+import { idsOf, type Queries, type Sql } from "../connect";
+import { lock } from "../locks";
+import { failSteps } from "./transitions";
+
+export const readyColumns = (sql: Queries) => sql`
+  id, class_id, jobset_id, priority, remaining, estimate,
+  (extract(epoch from bumped_at) * 1000)::float8 as bumped_at, (extract(epoch from ready_at) * 1000)::float8 as ready_at`;
+
+export interface ClassInUse extends StepClass {
+  /** Seconds for which the oldest ready step has waited with the machines as they are now. Null if none is ready. */
+  waited: number | null;
+}
+
+const machinesChangedAt = (sql: Queries) => sql`(select max(changed_at) from machines)`;
+
+export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
+  select id, system, features, prefers_local, (
+    select extract(epoch from now() - greatest(ready_at, ${machinesChangedAt(sql)}))::float8
+    from steps where class_id = classes.id and status = 'ready' order by ready_at limit 1
+  ) as waited
+  from classes`;
+
+/** From each jobset the best `limit` ready steps of a class, and the class's oldest. Its cost ignores the backlog. */
+export const bestReadySteps = (sql: Queries, classId: number, limit: number) => sql<ReadyStep[]>`
+  with recursive owners(owner) as (
+    select min(jobset_id) from steps where status = 'ready' and class_id = ${classId}
+    union all
+    select (select min(jobset_id) from steps where status = 'ready' and class_id = ${classId} and jobset_id > owner)
+    from owners where owner is not null
+  )
+  select best.* from owners, lateral (
+    select ${readyColumns(sql)} from steps where status = 'ready' and class_id = ${classId} and jobset_id = owner
+    order by steps.bumped_at, priority desc, remaining desc, id limit ${limit}
+  ) best
+  union (
+    select ${readyColumns(sql)} from steps where status = 'ready' and class_id = ${classId}
+    order by steps.ready_at, id limit 1
+  )`;
+
+/** Ends the steps of a class that have been ready for `seconds`, during which no machine was added or changed. */
+export async function giveUpOnClass(sql: Sql, classId: number, seconds: number, reason: string): Promise<void> {
+  await sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    const due = await tx<{ id: number }[]>`
+      select id from steps
+      where status = 'ready' and class_id = ${classId}
+        and greatest(ready_at, ${machinesChangedAt(tx)}) <= now() - make_interval(secs => ${seconds})`;
+    await failSteps(tx, idsOf(due), "unsupported", reason);
+  });
+}

@@ -1,0 +1,155 @@
+import type { StorePath } from "@kiln/nix-core";
+import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
+import { idsOf, json, only, type Queries, type Transaction } from "../connect";
+import { passDemandsDown, raiseDemands } from "./demands";
+import { FORGOTTEN, REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
+
+export type Outputs = Record<string, StorePath | null>;
+
+export interface PlannedStep {
+  drvPath: StorePath;
+  name: string;
+  system: string;
+  features: string[];
+  prefersLocal: boolean;
+  needsResolving: boolean;
+  text: Buffer;
+  outputs: Outputs;
+  inputs: StorePath[];
+  /** Input derivations whose outputs no cache has. Each is a step: in the same plan, or stored already. */
+  dependencies: StorePath[];
+}
+
+/** Assumed for a step when nothing like it, and nothing of its jobset, has been built. */
+const FIRST_ESTIMATE = 1;
+
+/** Those of these derivations that planning need not look into: their steps are under way, or known to fail. */
+export async function findStandingSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
+  const rows = await sql<{ drvPath: StorePath }[]>`
+    select drv_path from steps
+    where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...REMEMBERED, "dependency-failed"]})`;
+  return new Set(rows.map((row) => row.drvPath));
+}
+
+/** Adds steps to the graph for the jobs in `wanted`. The caller holds the lock on the graph. */
+export async function storeSteps(
+  tx: Transaction,
+  jobsetId: number,
+  steps: readonly PlannedStep[],
+  wanted: readonly (readonly [StorePath, Demand])[],
+): Promise<void> {
+  if (wanted.length === 0) return;
+  const estimate = await estimator(tx, jobsetId, steps);
+  const graph = new Map(steps.map((step) => [step.drvPath, { ...step, estimate: estimate(step.name) }]));
+  const demands = inheritDemands(graph, wanted);
+
+  const fresh = await insertSteps(tx, jobsetId, [...graph.values()], demands);
+  const met = [...demands].filter(([drvPath]) => !fresh.has(drvPath));
+  const metIds = idsOf(await tx<{ id: number }[]>`select id from steps where drv_path = any(${met.map(([p]) => p)})`);
+  const reopened = await reopenSteps(tx, [...(await blockers(tx, metIds, FORGOTTEN)), ...(await vanished(tx, metIds))]);
+
+  const opened = [...fresh.values(), ...reopened];
+  await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;
+  await storeDerivations(tx, steps, opened);
+  await settleSteps(tx, opened);
+  if (met.length > 0) await passDemandsDown(tx, await raiseDemands(tx, jobsetId, met), jobsetId);
+}
+
+async function estimator(tx: Transaction, jobsetId: number, steps: readonly PlannedStep[]) {
+  const { known, typical } = only(
+    await tx<{ known: Record<string, number> | null; typical: number | null }[]>`
+      select
+        (select jsonb_object_agg(name, seconds) from durations
+         where name = any(${steps.map((step) => durationKey(step.name))})) as known,
+        (select typical from usage where jobset_id = ${jobsetId}) as typical`,
+  );
+  const seconds = new Map(Object.entries(known ?? {}));
+  return (name: string) => seconds.get(durationKey(name)) ?? typical ?? FIRST_ESTIMATE;
+}
+
+async function insertSteps(
+  tx: Transaction,
+  jobsetId: number,
+  steps: readonly (PlannedStep & { estimate: number })[],
+  demands: ReadonlyMap<StorePath, Demand>,
+): Promise<Map<StorePath, number>> {
+  if (steps.length === 0) return new Map();
+  const classIds = new Map<string, number>();
+  const rows = [];
+  for (const { drvPath, name, system, features, prefersLocal, needsResolving, estimate } of steps) {
+    const key = JSON.stringify([system, features, prefersLocal]);
+    const classId = classIds.get(key) ?? (await ensureClass(tx, system, features, prefersLocal));
+    classIds.set(key, classId);
+    rows.push({ drvPath, name, classId, needsResolving, estimate, ...demands.get(drvPath) });
+  }
+  const inserted = await tx<{ id: number; drvPath: StorePath }[]>`
+    insert into steps
+      (drv_path, name, class_id, jobset_id, needs_resolving, priority, estimate, remaining, timeout, max_silent)
+    select "drvPath", name, "classId", ${jobsetId}, "needsResolving", priority, estimate, estimate + after, timeout,
+      "maxSilent"
+    from jsonb_to_recordset(${json(tx, rows)}) as step(
+      "drvPath" text, name text, "classId" int, "needsResolving" boolean, priority int, estimate float8, after float8,
+      timeout int, "maxSilent" int)
+    on conflict (drv_path) do nothing
+    returning id, drv_path`;
+  return new Map(inserted.map(({ id, drvPath }) => [drvPath, id]));
+}
+
+async function ensureClass(tx: Transaction, system: string, features: string[], local: boolean): Promise<number> {
+  const rows = await tx<{ id: number }[]>`
+    with known as (
+      select id from classes where system = ${system} and features = ${features} and prefers_local = ${local}
+    ), added as (
+      insert into classes (system, features, prefers_local)
+      select ${system}, ${features}, ${local} where not exists (select from known)
+      returning id
+    )
+    select id from known union all select id from added`;
+  return only(rows).id;
+}
+
+/** Steps that succeeded, but whose outputs have left the cache. Others succeeded while the plan was being made. */
+async function vanished(tx: Transaction, ids: readonly number[]): Promise<number[]> {
+  return idsOf(
+    await tx<{ id: number }[]>`
+      select id from steps join derivations on step_id = id
+      where id = any(${ids}) and status = 'succeeded' and exists (
+        select from jsonb_each_text(outputs) output
+        where (select true from cache_paths where path = output.value) is null
+          and (select true from upstream_paths where path = output.value and upstream is not null) is null)`,
+  );
+}
+
+/** A reopened step takes the new plan's edges, since caches have changed since its old ones were made. */
+async function storeDerivations(tx: Transaction, steps: readonly PlannedStep[], opened: readonly number[]) {
+  if (steps.length === 0) return;
+  const rows = await tx<{ id: number; drvPath: StorePath }[]>`select id, drv_path from steps where id = any(${opened})`;
+  const ids = new Map(rows.map(({ id, drvPath }) => [drvPath, id]));
+  const planned = steps.flatMap((step) => {
+    const id = ids.get(step.drvPath);
+    return id === undefined ? [] : [{ ...step, id }];
+  });
+  const derivations = planned.map(({ id, text, outputs, inputs }) => ({
+    id,
+    text: text.toString("base64"),
+    outputs,
+    inputs,
+  }));
+  await tx.batch([
+    tx`
+      insert into derivations (step_id, text, outputs, inputs)
+      select id, decode(text, 'base64'), outputs, inputs
+      from jsonb_to_recordset(${json(tx, derivations)}) as planned(id bigint, text text, outputs jsonb, inputs text[])
+      on conflict (step_id) do nothing`,
+    tx`delete from edges where step_id = any(${idsOf(planned)}) and pending`,
+    tx`
+      insert into edges (step_id, dependency_id, pending)
+      select edge.step_id, dependency.id, dependency.status <> 'succeeded'
+      from unnest(
+        ${planned.flatMap((step) => step.dependencies.map(() => step.id))}::bigint[],
+        ${planned.flatMap((step) => step.dependencies)}::text[]
+      ) as edge(step_id, drv_path),
+      lateral (select id, status from steps where drv_path = edge.drv_path limit 1) dependency
+      on conflict do nothing`,
+  ]);
+}

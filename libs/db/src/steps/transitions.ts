@@ -1,0 +1,140 @@
+/*
+ * The step's state machine. No other file changes a step's status.
+ *
+ *   waiting ──▶ (resolving) ──▶ ready ◀──▶ running ──▶ succeeded
+ *      │                          │           └──────▶ failed, timed-out, log-limit, output-limit,
+ *      ▼                          ▼                    not-deterministic, aborted
+ *   dependency-failed        unsupported
+ *
+ * Any unfinished step can be cancelled, and any finished one reopened as `waiting`. Builds follow their step.
+ *
+ * Callers hold the lock on the graph. `startSteps` and `succeedStep` need it only shared, so that steps start and finish
+ * side by side; all else walks the graph, and needs it alone.
+ */
+import type { StepStatus } from "@kiln/contracts";
+import { followSteps } from "../builds/follow";
+import { idsOf, storable, type Transaction } from "../connect";
+
+export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
+/** The derivation's own fault. These stand until a person restarts the step. */
+export const REMEMBERED: StepStatus[] = ["failed", "timed-out", "log-limit", "output-limit", "not-deterministic"];
+/** Nothing is known against the derivation. Whatever next needs the step reopens it. */
+export const FORGOTTEN: StepStatus[] = ["cancelled", "aborted", "unsupported"];
+
+export type Failure = Exclude<
+  StepStatus,
+  "waiting" | "resolving" | "ready" | "running" | "succeeded" | "cancelled" | "dependency-failed"
+>;
+
+type Ids = readonly number[];
+type Rows = { id: number }[];
+
+export async function startSteps(tx: Transaction, ids: Ids): Promise<void> {
+  await tx.batch([tx`update steps set status = 'running' where id = any(${ids})`, followSteps(tx, ids)]);
+}
+
+export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
+  await tx.batch([
+    tx`update steps set status = 'ready' where id = any(${ids}) and status in ('running', 'resolving')`,
+    followSteps(tx, ids),
+  ]);
+}
+
+export async function succeedStep(tx: Transaction, id: number): Promise<void> {
+  const dependents = () => tx`array(select step_id from edges where dependency_id = ${id})`;
+  await tx.batch([
+    tx`update steps set status = 'succeeded', finished_at = now() where id = ${id}`,
+    tx`update edges set pending = false where dependency_id = ${id}`,
+    // Of two dependencies that finish together, the second waits here, and then sees the edge that the first cleared.
+    tx`select from steps where id = any(${dependents()}) and status = 'waiting' order by id for no key update`,
+    promote(tx, dependents()),
+    followSteps(tx, [id]),
+  ]);
+}
+
+export async function failSteps(tx: Transaction, ids: Ids, status: Failure, error: string): Promise<void> {
+  await tx`update steps set status = ${status}, error = ${storable(error)}, finished_at = now() where id = any(${ids})`;
+  await followSteps(tx, [...ids, ...(await failDependents(tx, ids))]);
+}
+
+/** A running step's attempt is fenced at once. Its slot stays taken until its worker has stopped the build. */
+export async function cancelSteps(tx: Transaction, ids: Ids): Promise<void> {
+  await tx.batch([
+    tx`update steps set status = 'cancelled', bumped_at = null, finished_at = now()
+       where id = any(${ids}) and status = any(${UNFINISHED})`,
+    tx`update attempts set status = 'cancelled', finished_at = now() where step_id = any(${ids}) and status = 'running'`,
+    followSteps(tx, ids),
+  ]);
+}
+
+/** Makes finished steps wait again. `settleSteps` must follow. */
+export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> {
+  if (ids.length === 0) return [];
+  const reopened = idsOf(
+    await tx<Rows>`
+      update steps
+      set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', ready_at = null, finished_at = null
+      where id = any(${ids}) and status <> all(${UNFINISHED})
+      returning id`,
+  );
+  await tx`update edges set pending = true where dependency_id = any(${reopened}) and not pending`;
+  return reopened;
+}
+
+/** The steps with one of these statuses that are among `ids`, or are the cause that one of `ids` failed by. */
+export async function blockers(tx: Transaction, ids: Ids, statuses: readonly StepStatus[]): Promise<number[]> {
+  return idsOf(
+    await tx<Rows>`
+      select id from steps
+      where id = any(array(select coalesce(cause_id, id) from steps where id = any(${ids}))) and status = any(${statuses})`,
+  );
+}
+
+/**
+ * Gives new and reopened steps their true status. On the way it reopens what they need and was given up (`retry`), and
+ * what had failed because of them. Returns every step that it opened.
+ */
+export async function settleSteps(tx: Transaction, opened: Ids, retry = FORGOTTEN): Promise<number[]> {
+  let all: number[] = [];
+  for (let frontier = opened; frontier.length > 0; ) {
+    all = all.concat(frontier);
+    const victims = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
+    const needed = await blockers(tx, await pendingDependencies(tx, frontier), retry);
+    frontier = await reopenSteps(tx, [...victims, ...needed]);
+  }
+  if (all.length === 0) return all;
+
+  const failed = await tx<Rows>`
+    select id from steps where id = any(${await pendingDependencies(tx, all)}) and status <> all(${UNFINISHED})`;
+  const doomed = await failDependents(tx, idsOf(failed));
+  await tx.batch([promote(tx, tx`${all}::bigint[]`), followSteps(tx, [...all, ...doomed])]);
+  return all;
+}
+
+async function pendingDependencies(tx: Transaction, ids: Ids): Promise<number[]> {
+  return idsOf(await tx<Rows>`select distinct dependency_id as id from edges where step_id = any(${ids}) and pending`);
+}
+
+const promote = (tx: Transaction, ids: ReturnType<typeof followSteps>) => tx`
+  update steps set status = case when needs_resolving then 'resolving' else 'ready' end, ready_at = now()
+  where id = any(${ids}) and status = 'waiting'
+    and (select true from edges where step_id = steps.id and pending limit 1) is null`;
+
+async function failDependents(tx: Transaction, failed: Ids): Promise<number[]> {
+  let all: number[] = [];
+  for (let frontier = failed; frontier.length > 0; all = all.concat(frontier)) {
+    frontier = idsOf(
+      await tx<Rows>`
+        update steps set status = 'dependency-failed', cause_id = hit.cause, finished_at = now()
+        from (
+          select step_id, min(coalesce(failed.cause_id, failed.id)) as cause
+          from steps failed join edges on dependency_id = failed.id
+          where failed.id = any(${frontier})
+          group by step_id
+        ) hit
+        where steps.id = hit.step_id and steps.status = 'waiting'
+        returning steps.id`,
+    );
+  }
+  return all;
+}

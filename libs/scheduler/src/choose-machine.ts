@@ -1,0 +1,23 @@
+import type { Machine } from "./matching";
+import { first } from "./order";
+
+/** Nix's rule: the lowest load for its speed, and then the faster. */
+const compareLoads = (a: Machine, b: Machine) =>
+  a.busy.length / a.speed - b.busy.length / b.speed || b.speed - a.speed || a.id - b.id;
+
+/**
+ * Chooses among machines that each have a free slot. `held` is the bytes of the step's inputs on each machine.
+ * A step that prefers a local build is quicker than its copying, so for it the inputs count first.
+ */
+export function chooseMachine<M extends Machine>(
+  free: readonly M[],
+  held: ReadonlyMap<number, number>,
+  prefersLocal: boolean,
+): M | undefined {
+  const idlest = first(free, compareLoads);
+  if (!idlest) return undefined;
+  const peers = prefersLocal
+    ? free
+    : free.filter((machine) => machine.speed === idlest.speed && machine.busy.length <= idlest.busy.length + 1);
+  return first(peers, (a, b) => (held.get(b.id) ?? 0) - (held.get(a.id) ?? 0) || compareLoads(a, b));
+}

@@ -1,0 +1,7 @@
+export * from "./choose-machine";
+export * from "./inherit";
+export * from "./matching";
+export * from "./order";
+export * from "./place";
+export * from "./retry";
+export * from "./why";

@@ -1,0 +1,93 @@
+import type { Machine } from "./matching";
+
+/** A step whose dependencies are built. Times are milliseconds since the epoch, and durations are seconds. */
+export interface ReadyStep {
+  id: number;
+  classId: number;
+  jobsetId: number;
+  bumpedAt: number | null;
+  priority: number;
+  /** The expected duration of the longest chain of steps that starts with this one. */
+  remaining: number;
+  estimate: number;
+  readyAt: number;
+}
+
+export interface Share {
+  shares: number;
+  /** Recent machine time, in seconds. */
+  used: number;
+}
+
+export const DEFAULT_SHARES = 100;
+/** Machine time counts half as much after this many seconds. */
+export const USAGE_HALF_LIFE = 3600;
+
+/** Machine time by jobset, which grows as steps are chosen, so that one round of choices is fair in itself. */
+export class Ledger {
+  private readonly charged = new Map<number, number>();
+
+  constructor(private readonly jobsets: ReadonlyMap<number, Share>) {}
+
+  usedPerShare(jobsetId: number): number {
+    const { shares, used } = this.jobsets.get(jobsetId) ?? { shares: DEFAULT_SHARES, used: 0 };
+    return (used + (this.charged.get(jobsetId) ?? 0)) / shares;
+  }
+
+  charge(step: ReadyStep): void {
+    this.charged.set(step.jobsetId, (this.charged.get(step.jobsetId) ?? 0) + step.estimate);
+  }
+}
+
+/** Negative if `a` goes first. */
+export function compareSteps(a: ReadyStep, b: ReadyStep, ledger: Ledger): number {
+  return (
+    (a.bumpedAt ?? Number.MAX_SAFE_INTEGER) - (b.bumpedAt ?? Number.MAX_SAFE_INTEGER) ||
+    ledger.usedPerShare(a.jobsetId) - ledger.usedPerShare(b.jobsetId) ||
+    b.priority - a.priority ||
+    b.remaining - a.remaining ||
+    a.id - b.id
+  );
+}
+
+export const compareAges = (a: ReadyStep, b: ReadyStep) => a.readyAt - b.readyAt || a.id - b.id;
+
+export function first<T>(items: Iterable<T>, compare: (a: T, b: T) => number): T | undefined {
+  let best: T | undefined;
+  for (const item of items) if (best === undefined || compare(item, best) < 0) best = item;
+  return best;
+}
+
+export const MAX_WINDOW = 128;
+
+/** How many steps a class's queue holds: enough to fill its machines twice without another dispatch. */
+export function windowSize(machines: readonly Machine[]): number {
+  const slots = machines.reduce((sum, machine) => sum + machine.maxJobs, 0);
+  return slots === 0 ? 0 : Math.min(MAX_WINDOW, 2 * slots + 4);
+}
+
+/**
+ * The steps of one class to offer to the workers, in order. Each jobset's best step is among them where there is room,
+ * since shares move between two dispatches, and so is the oldest step, which may be owed a turn.
+ */
+export function chooseWindow(steps: readonly ReadyStep[], jobsets: ReadonlyMap<number, Share>, size: number) {
+  const ledger = new Ledger(jobsets);
+  const compare = (a: ReadyStep, b: ReadyStep) => compareSteps(a, b, ledger);
+  const lines = new Map<number, ReadyStep[]>();
+  for (const step of steps.toSorted(compare)) {
+    const line = lines.get(step.jobsetId);
+    if (line) line.push(step);
+    else lines.set(step.jobsetId, [step]);
+  }
+  const heads = () => [...lines.values()].flatMap((line) => line.slice(0, 1));
+  const bests = heads().slice(0, size);
+
+  const window = new Set<ReadyStep>();
+  for (let next = first(heads(), compare); next && window.size < size; next = first(heads(), compare)) {
+    window.add(next);
+    ledger.charge(next);
+    lines.get(next.jobsetId)?.shift();
+  }
+  const oldest = size > 0 ? first(steps, compareAges) : undefined;
+  return [...new Set([...window, ...bests, ...(oldest ? [oldest] : [])])];
+}

@@ -1,0 +1,60 @@
+import { canTake, freeSlots, machinesFor, mismatch, type Machine, type StepClass } from "./matching";
+
+export interface Wait {
+  /** `unsupported`: no machine could ever take it. `unavailable`: those that could are down or drained. */
+  kind: "unsupported" | "unavailable" | "busy" | "starting";
+  reason: string;
+}
+
+type Known = Machine & { error: string | null };
+
+const SHOWN = 10;
+
+/** The first few items, and how many more there are. */
+export function someOf(items: readonly string[], total = items.length, separator = "; "): string {
+  const shown = items.slice(0, SHOWN);
+  return [...shown, ...(total > shown.length ? [`and ${total - shown.length} more`] : [])].join(separator);
+}
+
+export function describeClass({ system, features }: Pick<StepClass, "system" | "features">): string {
+  return features.length === 0 ? system : `${system} with ${features.join(", ")}`;
+}
+
+/** Why a ready step of this class has not started. */
+export function whyClassWaits(stepClass: StepClass, machines: readonly Known[]): Wait {
+  const name = describeClass(stepClass);
+  const capable = machines.filter((machine) => canTake(machine, stepClass));
+  if (capable.length === 0) {
+    const details = machines.length === 0 ? "the farm has no machines" : someOf(machines.map((m) => lack(m, stepClass)));
+    return { kind: "unsupported", reason: `No machine can build for ${name}: ${details}` };
+  }
+  const usable = machinesFor(stepClass, capable);
+  const out = capable.filter((machine) => machine.state !== "available");
+  const states = someOf([...usable, ...out].map(state));
+  if (usable.length === 0) return { kind: "unavailable", reason: `No machine for ${name} is in service: ${states}` };
+  if (usable.some((machine) => freeSlots(machine) > 0)) {
+    return { kind: "starting", reason: `Waiting for a worker to take it: ${states}` };
+  }
+  return { kind: "busy", reason: `Waiting for a free slot for ${name}: ${states}` };
+}
+
+function lack(machine: Machine, stepClass: StepClass): string {
+  const { wrongSystem, missingFeatures, unrequestedFeatures } = mismatch(machine, stepClass);
+  const faults = [
+    wrongSystem && `builds only for ${machine.systems.join(", ")}`,
+    missingFeatures.length > 0 && `lacks ${missingFeatures.join(", ")}`,
+    unrequestedFeatures.length > 0 && `takes only steps that require ${unrequestedFeatures.join(", ")}`,
+  ];
+  return `${machine.name} ${faults.filter(Boolean).join(" and ")}`;
+}
+
+function state(machine: Known): string {
+  switch (machine.state) {
+    case "down":
+      return `${machine.name} is down${machine.error ? ` (${machine.error})` : ""}`;
+    case "drained":
+      return `${machine.name} is drained`;
+    case "available":
+      return `${machine.name} has ${machine.busy.length} of ${machine.maxJobs} slots busy`;
+  }
+}
