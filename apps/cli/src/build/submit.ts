@@ -1,0 +1,48 @@
+import type { Evaluation, Input, NewEvaluation } from "@kiln/contracts";
+import type { BuildOptions } from "../commands/build";
+import type { FarmClient } from "../farm/client";
+import { parseInputs, parseSystems } from "../inputs/parse";
+import { tell, warning } from "../terminal/output";
+import { count, harmlessLine, size } from "../terminal/text";
+import type { Folder } from "../upload/select";
+import { sizeOf, uploadFolder } from "../upload/send";
+import { readInputFolder, readSource } from "../upload/source";
+
+type Submission = ReturnType<typeof prepare>;
+
+/** Finds every mistake that can be found without the farm. */
+export function prepare(dir: string, options: BuildOptions) {
+  const warn = (message: string) => tell(warning(message));
+  const systems = parseSystems(options.system ?? []);
+  const given = parseInputs(options.input ?? []);
+  const source = readSource(dir, options.file, warn);
+  const inputs = [...given].map(([name, input]): [string, Input | Folder] => [
+    name,
+    input.type === "folder" ? readInputFolder(input.value, warn) : input,
+  ]);
+  return { source, inputs, systems, allowImportFromDerivation: options.allowImportFromDerivation ?? false };
+}
+
+export async function submit(farm: FarmClient, { source, inputs, ...settings }: Submission): Promise<Evaluation> {
+  const upload = async (what: string, folder: Folder) => {
+    const { files, bytes } = sizeOf(folder);
+    tell(`Uploading ${harmlessLine(what)}: ${count(files, "file")}, ${size(bytes)}`);
+    return (await uploadFolder(farm, folder)).id;
+  };
+  const id = await upload(source.name, source.folder);
+  const sent = new Map<string, Input>();
+  for (const [name, input] of inputs) {
+    sent.set(
+      name,
+      input.type === "directory" ? { type: "upload", value: await upload(`input ${name}`, input) } : input,
+    );
+  }
+  const request: NewEvaluation = {
+    upload: id,
+    name: source.name,
+    file: source.file,
+    inputs: Object.fromEntries(sent),
+    ...settings,
+  };
+  return farm.change<Evaluation>("POST", "/evaluations", request);
+}

@@ -1,0 +1,21 @@
+import { BUILD_STATUSES, type Evaluation, type Progress } from "@kiln/contracts";
+import { told } from "../terminal/output";
+import { statusColour } from "../terminal/status";
+import { count } from "../terminal/text";
+
+/** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
+export function jobCounts({ counts }: Evaluation): string {
+  const total = Object.values(counts).reduce((sum, n) => sum + n, 0);
+  const parts = BUILD_STATUSES.flatMap((status) => {
+    const n = counts[status];
+    return n ? statusColour(status, told)(`${n} ${status}`) : [];
+  });
+  return total === 0 ? "No jobs" : `${count(total, "job")}: ${parts.join(", ")}`;
+}
+
+export function progressLine({ evaluation, stepsLeft }: Progress): string {
+  if (evaluation.status === "queued") return "Waiting for an evaluator";
+  const counts = `${jobCounts(evaluation)}; ${count(stepsLeft, "step")} left`;
+  if (evaluation.status !== "evaluating") return counts;
+  return Object.values(evaluation.counts).some(Boolean) ? `Evaluating. ${counts}` : "Evaluating";
+}

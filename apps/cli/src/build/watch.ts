@@ -1,0 +1,32 @@
+import type { Evaluation, Progress } from "@kiln/contracts";
+import type { FarmClient } from "../farm/client";
+import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { isTerminal, warning } from "../terminal/output";
+import { LiveDisplay, PlainDisplay } from "./displays";
+
+/** Shows an evaluation's progress until every job has its final status. */
+export async function watchEvaluation(farm: FarmClient, id: number): Promise<Evaluation> {
+  const display = isTerminal(process.stderr) ? new LiveDisplay() : new PlainDisplay();
+  const warned = new Set<string>();
+
+  function show(progress: Progress): boolean {
+    const { warnings, finished } = progress.evaluation;
+    for (const text of warnings) {
+      if (!warned.has(text)) display.note(warning(text));
+      warned.add(text);
+    }
+    if (!finished) display.show(progress);
+    return finished;
+  }
+
+  const follow = (inTouch: () => void) =>
+    farm.follow<Progress>(`/evaluations/${id}/progress`, (progress) => {
+      inTouch();
+      return show(progress);
+    });
+  try {
+    return (await rideOutOutages(follow, () => display.note(warning(OUTAGE_NOTICE)))).evaluation;
+  } finally {
+    display.close();
+  }
+}

@@ -1,0 +1,56 @@
+import { once } from "node:events";
+import { forgetFarm, recordFarm } from "../farm/record";
+import { print, tell } from "../terminal/output";
+import { configure } from "../up/configuration";
+import { lockDataFolder } from "../up/lock";
+import { preflight } from "../up/preflight";
+import { ServerRefused } from "../up/server-process";
+import { Services } from "../up/services";
+import { welcome } from "../up/welcome";
+
+export interface UpOptions {
+  data?: string;
+  port?: number;
+  host?: string;
+  machines?: string;
+  workers: number;
+}
+
+export async function up(options: UpOptions): Promise<void> {
+  const configuration = configure(options, process.env);
+  const dataDir = configuration.settings.KILN_DATA_DIR;
+  const lock = lockDataFolder(dataDir);
+  const stopping = stopRequests();
+  const stopRequested = once(stopping.signal, "abort");
+  const services = new Services(stopping.signal);
+  try {
+    await preflight(configuration, lock.afterCrash);
+    tell(`Starting Kiln in ${dataDir}`);
+    const url = await services.start(configuration, options.workers);
+    const greeting = await welcome(url, configuration);
+    recordFarm(dataDir, url);
+    print(greeting);
+    // Whoever forked us, as `npm start` does, hears what our own servers tell us.
+    if (process.connected) process.send?.({ type: "ready", url, dataDir });
+    await stopRequested;
+    tell("Stopping Kiln");
+  } catch (error) {
+    if (error instanceof ServerRefused) process.exitCode = error.exitStatus;
+    // A start that was interrupted on request has not failed.
+    else if (!stopping.signal.aborted) throw error;
+  } finally {
+    stopping.abort();
+    forgetFarm(dataDir);
+    await services.stop();
+    lock.release();
+  }
+}
+
+/** Repeated signals change nothing: under npm one Ctrl-C arrives twice, and stopping has deadlines of its own. */
+function stopRequests(): AbortController {
+  const stopping = new AbortController();
+  for (const event of ["SIGINT", "SIGTERM", "SIGHUP", "disconnect"]) process.on(event, () => stopping.abort());
+  // The children keep this process alive; the channel to a parent should not.
+  process.channel?.unref();
+  return stopping;
+}

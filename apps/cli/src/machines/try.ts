@@ -1,0 +1,46 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { type LocalStore, openLocalStore } from "@kiln/local-nix";
+import { MachineError, type MachineProbe, probeMachine } from "@kiln/machines";
+import type { MachineEntry } from "@kiln/nix-core";
+import pLimit from "p-limit";
+import { messageOf } from "../terminal/exit";
+
+export type Trial = { probe: MachineProbe; error: null } | { probe: null; error: string };
+
+const AT_ONCE = 16;
+
+/** One result for each machine, in their order. */
+export async function tryMachines(machines: MachineEntry[], trialBuild: boolean): Promise<Trial[]> {
+  // A check leaves nothing behind, and stays out of a running farm's store.
+  const scratch = await mkdtemp(join(tmpdir(), "kiln-check-"));
+  let store: Promise<LocalStore> | undefined;
+  const options = { farmKey: null, localStore: () => (store ??= openLocalStore(scratch)), trialBuild };
+  try {
+    return await pLimit(AT_ONCE).map(machines, async (machine): Promise<Trial> => {
+      try {
+        return { probe: await probeMachine(machine, options), error: null };
+      } catch (error) {
+        const remedy = error instanceof MachineError ? `\n${error.remedy}` : "";
+        return { probe: null, error: messageOf(error) + remedy };
+      }
+    });
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
+
+/** What the file promises of a machine and its own Nix does not. Nix refuses the steps that rely on it. */
+export function unmetClaims(machine: MachineEntry, { systems, features }: MachineProbe): string[] {
+  // Behind a forced command, a machine tells nothing about itself.
+  if (systems.length === 0) return [];
+  const lacks = (setting: string, has: string[], claimed: string[]) => {
+    const missing = [...new Set(claimed)].filter((name) => !has.includes(name));
+    return missing.length > 0 ? [`${machine.name} does not have ${missing.join(", ")} in its ${setting}`] : [];
+  };
+  return [
+    ...lacks("system or extra-platforms", [...systems, "builtin"], machine.systems),
+    ...lacks("system-features", features, [...machine.supportedFeatures, ...machine.mandatoryFeatures]),
+  ];
+}

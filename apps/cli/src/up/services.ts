@@ -1,0 +1,64 @@
+import { join } from "node:path";
+import { type Running, startPostgres, startRedis, supervise } from "@kiln/embedded";
+import { tell, warning } from "../terminal/output";
+import { type Configuration, secretKey } from "./configuration";
+import { localUrl } from "./port";
+import { postgresFolder } from "./preflight";
+import { startServer } from "./server-process";
+
+const STOP_ORDER = ["workers", "api", "storage"] as const;
+type Tier = (typeof STOP_ORDER)[number];
+
+/** The processes of one farm. After `start`, whether it succeeded or not, `stop` ends all that it started. */
+export class Services {
+  private readonly started: { tier: Tier; stop: () => Promise<void> }[] = [];
+
+  /** `signal` abandons a start, and ends the restarts. */
+  constructor(private readonly signal: AbortSignal) {}
+
+  /** Resolves with the farm's URL once every process serves. */
+  async start({ env: given, settings }: Configuration, workers: number): Promise<string> {
+    const dataDir = settings.KILN_DATA_DIR;
+    const env: NodeJS.ProcessEnv = { ...given, KILN_SECRET_KEY: given.KILN_SECRET_KEY || secretKey(dataDir) };
+
+    const database = async () => {
+      const start = (signal: AbortSignal) => startPostgres(postgresFolder(dataDir), signal);
+      env.KILN_DATABASE_URL ||= (await this.keep("storage", "PostgreSQL", start)).url;
+    };
+    const redis = async () => {
+      const start = (signal: AbortSignal) => startRedis(join(dataDir, "redis"), signal);
+      env.KILN_REDIS_URL ||= (await this.keep("storage", "Redis", start)).url;
+    };
+    await allOrFirstFailure([database(), redis()]);
+
+    const api = await this.keep("api", "The API", (signal) => startServer("api", env, signal));
+    const port = settings.KILN_PORT || Number(new URL(api.url ?? "").port);
+    // A restarted API must come back where its clients look for it.
+    env.KILN_PORT = String(port);
+
+    await allOrFirstFailure(
+      Array.from({ length: workers }, (_, index) =>
+        this.keep("workers", `Worker ${index + 1}`, (signal) => startServer("worker", env, signal)),
+      ),
+    );
+    return localUrl(settings.KILN_HOST, port);
+  }
+
+  async stop(): Promise<void> {
+    for (const tier of STOP_ORDER) {
+      await Promise.all(this.started.filter((service) => service.tier === tier).map(({ stop }) => stop()));
+    }
+  }
+
+  private async keep<T extends Running>(tier: Tier, name: string, start: (signal: AbortSignal) => Promise<T>) {
+    const supervised = await supervise(name, start, { signal: this.signal, report: (fault) => tell(warning(fault)) });
+    this.started.push({ tier, stop: () => supervised.stop() });
+    return supervised.first;
+  }
+}
+
+/** Unlike `Promise.all`, it leaves nothing still starting, which `stop` would miss. */
+async function allOrFirstFailure(work: Promise<unknown>[]): Promise<void> {
+  await Promise.allSettled(work);
+  await Promise.all(work);
+}
