@@ -6,3 +6,5 @@ export * from "./machine";
 export * from "./nix-store";
 export * from "./temp-dir";
 export { createSshKey } from "./sshd";
+export * from "./farm";
+export * from "./kiln";
