@@ -1,0 +1,31 @@
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { ROOT, run } from "./run.mjs";
+
+const BUNDLES = ["cli/main.js", "api/main.js", "worker/main.js", "web/index.html"];
+const CONFIGURATION = /^(package.*\.json|tsconfig.*\.json|nx\.json|rolldown\.config\.mjs)$/;
+const NOT_BUNDLED = /^(node_modules|testkit)$|\.test\.tsx?$/;
+
+export function buildBundles() {
+  const stamp = join(ROOT, "dist", "sources.sha256");
+  const hash = hashSources(ROOT);
+  const whole = BUNDLES.every((bundle) => existsSync(join(ROOT, "dist", bundle)));
+  if (whole && existsSync(stamp) && readFileSync(stamp, "utf8") === hash) return;
+  // A build that fails halfway must not pass for the one before it.
+  rmSync(stamp, { force: true });
+  run("Building Kiln", ["npm", "run", "build"]);
+  writeFileSync(stamp, hash);
+}
+
+/** By contents, since switching branches changes the times of files that end up the same. */
+export function hashSources(root) {
+  const filesIn = (folder) =>
+    readdirSync(join(root, folder), { withFileTypes: true })
+      .filter((entry) => !NOT_BUNDLED.test(entry.name) && (entry.isFile() || entry.isDirectory()))
+      .flatMap((entry) => (entry.isFile() ? join(folder, entry.name) : filesIn(join(folder, entry.name))));
+  const files = [...readdirSync(root).filter((name) => CONFIGURATION.test(name)), ...["apps", "libs"].flatMap(filesIn)];
+  const hash = createHash("sha256");
+  for (const file of files.sort()) hash.update(`\0${file}\0`).update(readFileSync(join(root, file)));
+  return hash.digest("hex");
+}
