@@ -1,0 +1,67 @@
+import { once } from "node:events";
+import { createServer, type RequestListener } from "node:http";
+import { freePort, onCleanup } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { FarmClient } from "./client";
+import { FarmUnreachable } from "./http";
+import { rideOutOutages } from "./patience";
+
+/** A server that misbehaves in ways that a real farm cannot be made to on demand. */
+async function clientOf(listener: RequestListener): Promise<FarmClient> {
+  const port = await freePort();
+  const server = createServer(listener).listen(port, "127.0.0.1");
+  await once(server, "listening");
+  onCleanup(() => server.close().closeAllConnections());
+  return new FarmClient({ url: `http://127.0.0.1:${port}`, token: "secret" });
+}
+
+test("a list is read to its last page", async () => {
+  const farm = await clientOf((request, response) => {
+    const second = request.url === "/api/v1/things?limit=5000&cursor=a%26b";
+    response.end(JSON.stringify(second ? { items: [3], next: null } : { items: [1, 2], next: "a&b" }));
+  });
+  expect(await farm.list("/things")).toEqual([1, 2, 3]);
+});
+
+test("a refusal in the middle of an upload ends it with the problem's detail", async () => {
+  const farm = await clientOf((_request, response) => response.writeHead(413).end('{ "detail": "Too large" }'));
+  async function* endless() {
+    for (;;) yield Buffer.alloc(65_536);
+  }
+  await expect(farm.upload("/uploads", { type: "text/plain", content: endless() })).rejects.toThrow("Too large");
+});
+
+test("a fault in reading an upload is not blamed on the farm", async () => {
+  const farm = await clientOf((request) => request.resume());
+  async function* failing() {
+    yield Buffer.alloc(8);
+    throw new Error("The file changed");
+  }
+  await expect(farm.upload("/uploads", { type: "text/plain", content: failing() })).rejects.toThrow(
+    /^The file changed/,
+  );
+});
+
+test("a server that is no farm is named as such", async () => {
+  const farm = await clientOf((_request, response) => response.end("<html>"));
+  await expect(farm.get("/cache")).rejects.toThrow("Check that KILN_URL names a Kiln farm");
+});
+
+test("events are followed through a cut connection and a proxy's error, which count as one outage", async () => {
+  let requests = 0;
+  const farm = await clientOf((_request, response) => {
+    if (++requests === 1) response.write("data: 1\n\n: alive\n\ndata: 9", () => response.destroy());
+    else if (requests === 2) response.writeHead(502).end("<html>");
+    else response.write("data: 2\n\n");
+  });
+  const seen: Array<number | string> = [];
+  const follow = () => farm.follow<number>("/events", (event) => seen.push(event) > 0 && event === 2);
+  expect(await rideOutOutages(follow, () => seen.push("outage"))).toBe(2);
+  expect(seen).toEqual([1, "outage", 2]);
+});
+
+test("a farm that stays away is given up", async () => {
+  const farm = new FarmClient({ url: `http://127.0.0.1:${await freePort()}`, token: undefined });
+  const ask = () => farm.get("/cache");
+  await expect(rideOutOutages(ask, () => undefined, 50)).rejects.toThrow(FarmUnreachable);
+});
