@@ -1,3 +1,4 @@
-export { readNixConfig, type NixConfig } from "./config";
+export { isAtLeast, readNixConfig, type NixConfig } from "./config";
 export { LocalNixError, runNix, stripColours, type NixResult } from "./program";
 export { openLocalStore, type LocalStore, type Upstreams } from "./store";
+export { unpackNar } from "./unpack-nar";

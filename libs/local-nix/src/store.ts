@@ -1,7 +1,7 @@
 import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import { mkdir, realpath } from "node:fs/promises";
 import { join } from "node:path";
-import { readSettings, readVersion } from "./config";
+import { isAtLeast, readSettings, readVersion } from "./config";
 import { daemonObstacle } from "./daemon";
 import { nixEnvironment } from "./environment";
 import { LocalNixError, runNix } from "./program";
@@ -49,6 +49,8 @@ export async function openLocalStore(
     substituters: upstreams.substituters.join(" "),
     "trusted-public-keys": upstreams.trustedPublicKeys.join(" "),
     "extra-experimental-features": "ca-derivations",
+    // With no builders, the hook is a process started for nothing. Old releases cannot do without one.
+    ...(reason !== null && isAtLeast(version, 2, 26) && { "build-hook": "" }),
     ...(reason !== null && {
       "build-users-group": "",
       sandbox: "true",
