@@ -1,0 +1,9 @@
+export {
+  type Argument,
+  EvaluationError,
+  type EvaluationRequest,
+  type EvaluatorSettings,
+  type Found,
+  type JobMeta,
+} from "./evaluation";
+export { Evaluator } from "./evaluator";
