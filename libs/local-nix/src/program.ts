@@ -1,5 +1,4 @@
 import { spawn } from "node:child_process";
-import { stripVTControlCharacters } from "node:util";
 
 /** The host's Nix is missing or does not work. The message is complete, and needs no stack trace. */
 export class LocalNixError extends Error {
@@ -14,7 +13,8 @@ export interface NixResult {
 }
 
 export function stripColours(text: string): string {
-  return stripVTControlCharacters(text);
+  // eslint-disable-next-line no-control-regex -- a colour code begins with the escape character
+  return text.replace(/\x1b\[[\d;]*[A-Za-z]/g, "");
 }
 
 export function startFailure(program: string, error: NodeJS.ErrnoException): LocalNixError {
