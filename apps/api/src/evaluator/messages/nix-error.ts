@@ -13,7 +13,7 @@ export function splitError(text: string): { main: string; frames: Frame[] } {
   const plain = text.replace(/^ {7}/gm, "");
   // Nix 2.8 prints the message and then the frames. Later releases print the outermost frame first and the message last.
   const messageAt = plain.startsWith("error:\n") ? plain.indexOf("\n\nerror: ") : -1;
-  const [first = "", ...chunks] = (messageAt < 0 ? plain : plain.slice(0, messageAt)).split(/\n+… /);
+  const [first = "", ...chunks] = (messageAt < 0 ? plain : plain.slice(0, messageAt)).split(/\n\n?… /);
   const main = messageAt < 0 ? first : plain.slice(messageAt + 2);
 
   const frames = chunks.map((chunk) => ({

@@ -45,9 +45,13 @@ export type Constituents = z.infer<typeof aggregate>;
 export type Description = Exclude<z.infer<typeof report>, { event: "begin" }>;
 export type Report = Description | { event: "begin"; name: string };
 
-/** Reads what `say` in walk.nix printed after the secret. */
-export function parseReport(text: string): Report {
+/** Reads what `say` in walk.nix printed after the secret. Null if it is no report: Nix 2.8 puts `inf` into JSON. */
+export function parseReport(text: string): Report | null {
   const end = text.indexOf("\n");
-  const parsed = report.parse(JSON.parse(text.slice(0, end)));
-  return parsed.event === "begin" ? { event: "begin", name: text.slice(end + 1) } : parsed;
+  try {
+    const parsed = report.parse(JSON.parse(text.slice(0, end)));
+    return parsed.event === "begin" ? { event: "begin", name: text.slice(end + 1) } : parsed;
+  } catch {
+    return null;
+  }
 }

@@ -3,6 +3,7 @@ import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { LocalNixError, type LocalStore, runNix } from "@kiln/local-nix";
+import { allowedFolders } from "../sources/allowed-uris";
 import { planJail } from "./jail-mounts";
 import { readNixConf } from "./nix-conf";
 import type { Command } from "./repl";
@@ -81,6 +82,7 @@ export function noJail(store: LocalStore): Jail {
 
 /** Why Nix cannot run in a jail on this host, or null if it can. */
 export async function jailObstacle(store: LocalStore, allowedUris: string[]): Promise<string | null> {
+  if (allowedFolders(allowedUris).includes("/")) return "KILN_ALLOWED_URIS allows every file of the server";
   const jail = createJail(store, allowedUris);
   try {
     const { program, args, env } = jail.confine({

@@ -67,10 +67,7 @@ async function findMembers(
   for (const wanted of constituents.names) {
     let matches = entries.has(wanted) ? [wanted] : [];
     if (matches.length === 0 && constituents.globs) {
-      const matcher = globMatcher(wanted);
-      matches = [...entries.keys()].filter((name) => name !== job.name && matcher(name));
-      await setImmediate();
-      signal.throwIfAborted();
+      matches = (await matching(wanted, entries.keys(), signal)).filter((name) => name !== job.name);
     }
     if (matches.length === 0) matches = enclosing(wanted, entries);
 
@@ -80,6 +77,18 @@ async function findMembers(
     else members.problems.push(`its constituent '${wanted}' does not exist`);
   }
   return members;
+}
+
+/** Many patterns against many jobs take a while, during which the server must go on answering. */
+async function matching(pattern: string, names: Iterable<string>, signal: AbortSignal): Promise<string[]> {
+  const matcher = globMatcher(pattern.slice(0, 1000));
+  const matches: string[] = [];
+  let tried = 0;
+  for (const name of names) {
+    if (tried++ % 500 === 0) await setImmediate().then(() => signal.throwIfAborted());
+    if (matcher(name)) matches.push(name);
+  }
+  return matches;
 }
 
 /** A set that was skipped or failed stands for the jobs in it, whose names nobody knows. */

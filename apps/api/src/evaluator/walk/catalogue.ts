@@ -72,7 +72,8 @@ export class Catalogue implements Discovery {
 
   private addJob(place: Place, { drvPath, output, meta, aggregate }: Outcome & { event: "job" }): void {
     if (!isStorePath(drvPath) || !isDrvPath(drvPath)) {
-      return this.fail(place, "error: this job's drvPath is not the path of a derivation");
+      this.fail(place, "error: this job's drvPath is not the path of a derivation");
+      return;
     }
     const job: FoundJob = {
       kind: "job",
@@ -82,7 +83,10 @@ export class Catalogue implements Discovery {
       constituents: null,
       constituentDrvs: [],
     };
-    if (!aggregate) return this.add(job, { drvPath, output });
+    if (!aggregate) {
+      this.add(job, { drvPath, output });
+      return;
+    }
     this.remember(job.name, { drvPath, output });
     this.aggregates.push({ place, job, output, constituents: aggregate });
     this.context.session.keep([drvPath]).catch((error: unknown) => this.context.stop.abort(error));

@@ -86,9 +86,9 @@ export class Walker {
     const stop = await repl.visit(this.prepared.program, request, (text) => {
       const report = parseReport(text);
       if (now.place && rest[0]) {
-        finish(now.place, rest[0], report.event === "begin" ? UNREADABLE : report);
+        finish(now.place, rest[0], report && report.event !== "begin" ? report : UNREADABLE);
       }
-      if (report.event !== "begin" || !rest[0]) return;
+      if (report?.event !== "begin" || !rest[0]) return;
       now.place = childOf(rest[0].parent, rest[0].from, report.name);
       // The top expression is no single job, and may take all the time there is.
       if (now.place.path.length > 1) {
@@ -109,4 +109,7 @@ export class Walker {
   }
 }
 
-const UNREADABLE: Outcome = { event: "failed", message: "error: this job's meta or constituents are too large" };
+const UNREADABLE: Outcome = {
+  event: "failed",
+  message: "error: this job's meta or constituents are too large, or cannot be put into JSON",
+};
