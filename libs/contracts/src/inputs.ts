@@ -31,4 +31,7 @@ export const RelativePath = text(1000)
   .refine((path) => path !== "", "must not be empty")
   .refine((path) => !path.startsWith("/") && !path.split("/").includes(".."), "must stay inside its folder");
 
-export const Systems = z.array(z.string().regex(/^[\w.-]{1,100}$/, "must be a system, such as x86_64-linux")).min(1).max(100);
+export const Systems = z
+  .array(z.string().regex(/^[\w.-]{1,100}$/, "must be a system, such as x86_64-linux"))
+  .min(1)
+  .max(100);

@@ -13,7 +13,10 @@ export const text = (limit: number) =>
 export const Name = z
   .string()
   .max(100)
-  .regex(/^[A-Za-z0-9_][A-Za-z0-9_.-]*$/, 'must hold only letters, digits, "_", "." and "-", and not begin with "." or "-"');
+  .regex(
+    /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/,
+    'must hold only letters, digits, "_", "." and "-", and not begin with "." or "-"',
+  );
 
 export const PageQuery = z.object({
   cursor: text(10_000).optional(),

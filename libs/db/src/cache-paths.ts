@@ -43,7 +43,7 @@ export async function readClosure(sql: Queries, roots: readonly StorePath[]) {
       (select jsonb_build_object('path', path, 'narHash', nar_hash, 'narSize', nar_size, 'references', refs,
          'deriver', deriver, 'ca', ca, 'url', url, 'compression', compression, 'upstream', null)
        from cache_paths where path = closure.path),
-      (select info || jsonb_build_object('upstream', upstream) from upstream_paths where path = closure.path)
+      (select info from upstream_paths where path = closure.path)
     ) as source
     from closure`;
   return {

@@ -18,7 +18,12 @@ export function connect(url: string): Sql {
     transform: { column: { from: postgres.toCamel } },
     types: {
       int8: { to: INT8, from: [INT8], serialize: String, parse: Number },
-      time: { to: TIMESTAMPTZ, from: [TIMESTAMPTZ], serialize: String, parse: (at: string) => new Date(at).toISOString() },
+      time: {
+        to: TIMESTAMPTZ,
+        from: [TIMESTAMPTZ],
+        serialize: String,
+        parse: (at: string) => new Date(at).toISOString(),
+      },
     },
     connection: {
       application_name: "kiln",

@@ -18,3 +18,5 @@ export * from "./steps/shares";
 export * from "./steps/store-steps";
 export * from "./tokens";
 export { connect, type Queries, type Sql } from "./connect";
+export * from "./steps/resolve";
+export * from "./upstream-paths";

@@ -10,7 +10,9 @@ export async function migrate(sql: Sql): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "migrations");
     await tx`create table if not exists migrations (version int primary key, at timestamptz not null default now())`;
-    const { version } = only(await tx<{ version: number }[]>`select coalesce(max(version), 0) as version from migrations`);
+    const { version } = only(
+      await tx<{ version: number }[]>`select coalesce(max(version), 0) as version from migrations`,
+    );
     if (version > MIGRATIONS.length) {
       throw new StartError(
         `The database has format ${version}, and this Kiln knows only up to ${MIGRATIONS.length}. Run a newer Kiln.`,

@@ -12,7 +12,8 @@ export async function registerProcess(sql: Sql, process: { id: string; role: Rol
 
 /** False if the lease has been taken away. */
 export async function renewLease(sql: Sql, id: string, seconds: number): Promise<boolean> {
-  const renewed = await sql`update processes set expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
+  const renewed =
+    await sql`update processes set expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
   return renewed.count > 0;
 }
 

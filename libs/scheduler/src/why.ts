@@ -25,7 +25,8 @@ export function whyClassWaits(stepClass: StepClass, machines: readonly Known[]):
   const name = describeClass(stepClass);
   const capable = machines.filter((machine) => canTake(machine, stepClass));
   if (capable.length === 0) {
-    const details = machines.length === 0 ? "the farm has no machines" : someOf(machines.map((m) => lack(m, stepClass)));
+    const details =
+      machines.length === 0 ? "the farm has no machines" : someOf(machines.map((m) => lack(m, stepClass)));
     return { kind: "unsupported", reason: `No machine can build for ${name}: ${details}` };
   }
   const usable = machinesFor(stepClass, capable);

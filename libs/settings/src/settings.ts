@@ -29,8 +29,12 @@ const variables = z.object({
   KILN_PUBLIC_URL: matching(/^https?:\/\/\S+$/, "a URL such as https://ci.example.org").optional(),
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
-  KILN_UPSTREAMS: words(matching(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),
-  KILN_UPSTREAM_KEYS: words(matching(/^[^:]+:[A-Za-z0-9+/]{43}=$/, "keys as name:base64, separated by spaces")).optional(),
+  KILN_UPSTREAMS: words(
+    matching(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces"),
+  ).optional(),
+  KILN_UPSTREAM_KEYS: words(
+    matching(/^[^:]+:[A-Za-z0-9+/]{43}=$/, "keys as name:base64, separated by spaces"),
+  ).optional(),
   KILN_ALLOWED_URIS: words(z.string()).default([]),
   KILN_UNSUPPORTED_AFTER: whole(900, 0, 31_536_000),
   KILN_EVALUATIONS: whole(4, 1, 1000),

@@ -4,6 +4,7 @@ export {
   type EvaluationRequest,
   type EvaluatorSettings,
   type Found,
+  type FoundJob,
   type JobMeta,
 } from "./evaluation";
 export { Evaluator } from "./evaluator";

@@ -45,10 +45,15 @@ export async function queueEvaluation(sql: Queries, jobsetId: number, recipe: Re
   return only(rows).id;
 }
 
-export async function takeEvaluation(sql: Sql, processId: string): Promise<EvaluationRun | undefined> {
+export async function takeEvaluation(
+  sql: Sql,
+  processId: string,
+  except: readonly number[],
+): Promise<EvaluationRun | undefined> {
   const [run] = await sql<EvaluationRun[]>`
     update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1
-    where id = (select id from evaluations where status = 'queued' order by id limit 1 for no key update skip locked)
+    where id = (select id from evaluations where status = 'queued' and id <> all(${except})
+      order by id limit 1 for no key update skip locked)
     returning id, jobset_id, process_id, recipe, runs`;
   return run;
 }
@@ -57,9 +62,13 @@ export async function takeEvaluation(sql: Sql, processId: string): Promise<Evalu
 export const isCurrent = (sql: Queries, run: EvaluationRun) =>
   sql`id = ${run.id} and status = 'evaluating' and process_id = ${run.processId}`;
 
-export async function listCurrentRuns(sql: Sql, processId: string): Promise<number[]> {
-  const rows = await sql<{ id: number }[]>`
-    select id from evaluations where status = 'evaluating' and process_id = ${processId}`;
+/** Those of `running` that are still this process's. Any other that it holds was dropped by a fault, and is requeued. */
+export async function listCurrentRuns(sql: Sql, processId: string, running: readonly number[]): Promise<number[]> {
+  const held = () => sql`status = 'evaluating' and process_id = ${processId}`;
+  const [, rows] = await sql.batch([
+    sql`update evaluations set status = 'queued', process_id = null where ${held()} and id <> all(${running})`,
+    sql<{ id: number }[]>`select id from evaluations where ${held()}`,
+  ]);
   return rows.map((row) => row.id);
 }
 

@@ -15,7 +15,11 @@ export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | n
   });
 }
 
-export async function changeMachines<T>(sql: Sql, fallback: MachineEntry | null, change: (tx: Transaction) => Promise<T>) {
+export async function changeMachines<T>(
+  sql: Sql,
+  fallback: MachineEntry | null,
+  change: (tx: Transaction) => Promise<T>,
+) {
   const { result } = await sql.begin(async (tx) => {
     await lock(tx, "machines");
     const result = await change(tx);
@@ -56,6 +60,7 @@ export async function putMachines(tx: Transaction, origin: Origin, entries: read
     set origin = excluded.origin, systems = excluded.systems, key = excluded.key, max_jobs = excluded.max_jobs,
       speed = excluded.speed, supported_features = excluded.supported_features,
       mandatory_features = excluded.mandatory_features, host_key = excluded.host_key, removed = false,
+      added_at = case when old.removed then now() else old.added_at end, needs_trial = false,
       changed_at = now(), health = 'unknown', faults = 0, retry_at = null
     where old.removed or
       (old.origin, old.systems, old.key, old.max_jobs, old.speed, old.supported_features, old.mandatory_features,

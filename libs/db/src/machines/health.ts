@@ -2,13 +2,14 @@ import { backoffMs } from "@kiln/scheduler";
 import { only, storable, type Sql } from "../connect";
 
 /** Takes a machine out of service for a pause that grows with each fault. Faults within one pause count as one. */
-export async function markMachineDown(sql: Sql, id: number, error: string): Promise<void> {
+export async function markMachineDown(sql: Sql, id: number, error: string, needsTrial: boolean): Promise<void> {
   await sql.begin(async (tx) => {
     const [machine] = await tx<{ faults: number }[]>`
       select faults from machines where id = ${id} and (health <> 'down' or retry_at <= now()) for no key update`;
     if (!machine) return;
     await tx`
       update machines set health = 'down', faults = faults + 1, error = ${storable(error, 2000)}, error_at = now(),
+        needs_trial = ${needsTrial},
         retry_at = now() + make_interval(secs => ${backoffMs(machine.faults + 1) / 1000})
       where id = ${id}`;
   });
@@ -17,7 +18,7 @@ export async function markMachineDown(sql: Sql, id: number, error: string): Prom
 /** A machine that answers may still fail every build, so its faults are forgiven only after a quiet while. */
 export async function markMachineUp(sql: Sql, id: number, vitals: { load: number | null; freeDisk: number | null }) {
   await sql`
-    update machines set health = 'up', retry_at = null, load = ${vitals.load}, free_disk = ${vitals.freeDisk},
+    update machines set health = 'up', retry_at = null, needs_trial = false, load = ${vitals.load}, free_disk = ${vitals.freeDisk},
       faults = case when health = 'up' and error_at < now() - interval '10 minutes' then 0 else faults end
     where id = ${id} and (health <> 'down' or retry_at <= now())`;
 }

@@ -24,14 +24,18 @@ export interface MachineAccess extends MachineEntry {
   health: MachineView["health"];
   /** Milliseconds until a machine that is down may be tried again. */
   retryIn: number;
+  needsTrial: boolean;
+  seenHostKey: string | null;
+  addedAt: string;
 }
 
-/** A removed machine is among them while it still has a slot taken. */
+/** A removed machine is among them while something of Kiln's may still run on it. */
 export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
   select id, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key, removed, drained,
-    health, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
+    health, needs_trial, seen_host_key, added_at, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
   from machines
-  where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)`;
+  where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)
+    or exists (select from sessions where machine_id = machines.id)`;
 
 export const listMachines = (sql: Queries, { after = 0, limit = 100_000, id = null }: MachineFilter = {}) => sql<
   MachineView[]
@@ -40,7 +44,7 @@ export const listMachines = (sql: Queries, { after = 0, limit = 100_000, id = nu
     coalesce(host_key, seen_host_key) as host_key, health, drained, error, error_at, retry_at, load, free_disk,
     (select count(*) from attempts where machine_id = machines.id and slot is not null) as busy_slots,
     ${runningSteps(sql, sql`attempts.machine_id = machines.id and attempts.slot is not null`)} as running
-  from machines where not removed and id > ${after} and (${id}::int is null or id = ${id}) order by id limit ${limit}`;
+  from machines where not removed and id > ${after}::bigint and (${id}::bigint is null or id = ${id}) order by id limit ${limit}`;
 
 interface MachineFilter {
   after?: number;

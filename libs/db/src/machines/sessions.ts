@@ -1,4 +1,4 @@
-import type { Sql } from "../connect";
+import type { Queries, Sql } from "../connect";
 
 export interface SessionRecord {
   token: string;
@@ -10,15 +10,17 @@ export async function recordSession(sql: Sql, processId: string, { token, pid, m
   await sql`insert into sessions (token, machine_id, process_id, pid) values (${token}, ${machineId}, ${processId}, ${pid})`;
 }
 
-/** Forgets a session that its worker closed. One that was abandoned meanwhile is left to be killed. */
-export async function forgetSession(sql: Sql, token: string): Promise<void> {
-  await sql`delete from sessions where token = ${token} and process_id is not null`;
+export async function abandonSession(sql: Queries, token: string): Promise<void> {
+  await sql`update sessions set process_id = null where token = ${token}`;
 }
 
-export const listAbandonedSessions = (sql: Sql) =>
-  sql<SessionRecord[]>`select token, pid, machine_id from sessions where process_id is null`;
+/** Those on a machine that is down wait for its return. */
+export const listAbandonedSessions = (sql: Sql) => sql<SessionRecord[]>`
+  select token, pid, machine_id from sessions join machines on machines.id = machine_id
+  where process_id is null and health <> 'down'`;
 
-export async function confirmKilled(sql: Sql, token: string): Promise<void> {
+/** For a session whose process is known to be gone. */
+export async function forgetSession(sql: Sql, token: string): Promise<void> {
   await sql`delete from sessions where token = ${token}`;
 }
 

@@ -46,9 +46,12 @@ create table machines (
   drained boolean not null default false,
   -- A removed machine keeps its row, for the attempts that ran on it.
   removed boolean not null default false,
+  added_at timestamptz not null default now(),
   changed_at timestamptz not null default now(),
   health text not null default 'unknown' check (health in ('unknown', 'up', 'down')),
   faults int not null default 0,
+  -- It answered, but could not build: only a trial build shows that it is well again.
+  needs_trial boolean not null default false,
   error text,
   error_at timestamptz,
   retry_at timestamptz,

@@ -1,8 +1,9 @@
 import type { Phase } from "@kiln/contracts";
 import { durationKey } from "@kiln/scheduler";
 import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache-paths";
-import { json, only, storable, type Sql, type Transaction } from "../connect";
+import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
+import { abandonSession } from "../machines/sessions";
 import type { Claim } from "./claim";
 import { chargeAttempt, rememberDuration } from "./shares";
 import { failSteps, requeueSteps, succeedStep, type Failure } from "./transitions";
@@ -35,7 +36,7 @@ export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxT
            milliseconds = ${json(tx, milliseconds)}
          where id = ${claim.attemptId} and process_id is not null`,
     ]);
-    if (abandoned !== null) await tx`update sessions set process_id = null where token = ${abandoned}`;
+    if (abandoned !== null) await abandonSession(tx, abandoned);
     if (current.count > 0) await apply(tx, claim, report, maxTries);
     if (freed.count > 0) await chargeAttempt(tx, claim.attemptId);
   });
@@ -71,11 +72,25 @@ async function chargeTry(tx: Transaction, { stepId, machineId }: Claim): Promise
   return only(rows).tries;
 }
 
-export async function setPhase(sql: Sql, attemptId: number, phase: Phase): Promise<void> {
-  await sql`update attempts set phase = ${phase} where id = ${attemptId} and status = 'running'`;
+/** `note` says what holds the phase up. */
+export async function setPhase(sql: Sql, attemptId: number, phase: Phase, note: string | null): Promise<void> {
+  await sql`
+    update attempts set phase = ${phase}, error = ${note && storable(note)} where id = ${attemptId} and status = 'running'`;
 }
 
-/** The attempts in whose slots this process still works. Those not running were cancelled under it. */
-export const heldAttempts = (sql: Sql, processId: string) => sql<(Claim & { running: boolean })[]>`
-  select id as attempt_id, status = 'running' as running from attempts
-  where slot is not null and process_id = ${processId}`;
+export async function listRunningAttempts(sql: Sql, processId: string): Promise<number[]> {
+  return idsOf(
+    await sql<{ id: number }[]>`select id from attempts where status = 'running' and process_id = ${processId}`,
+  );
+}
+
+/** Undoes the claims of a process that it never started: all but `started`. */
+export async function handBackAttempts(sql: Sql, processId: string, started: readonly number[]): Promise<void> {
+  await sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    const steps = await tx<{ id: number; status: string }[]>`
+      delete from attempts where slot is not null and process_id = ${processId} and id <> all(${started})
+      returning step_id as id, status`;
+    await requeueSteps(tx, idsOf(steps.filter(({ status }) => status === "running")));
+  });
+}

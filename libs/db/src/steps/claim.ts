@@ -4,7 +4,7 @@ import { only, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { readMachineStates } from "../machines/read";
 import { readyColumns } from "./ready";
-import { readShares } from "./shares";
+import { byId, readShares } from "./shares";
 import { startSteps } from "./transitions";
 
 /** An attempt that a worker has just claimed, with all that it needs to carry it out. */
@@ -39,7 +39,7 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
       readMachineStates(tx).execute(),
       tx<Omit<Candidate, "held">[]>`
         select ${readyColumns(tx)}, faulted_on from steps where id = any(${offered}) and status = 'ready'`.execute(),
-      readShares(tx),
+      readShares(tx).execute(),
     ]);
     const { held: leased, now } = only(lease);
     const free = machines.filter((machine) => machine.state === "available" && freeSlots(machine) > 0);
@@ -47,7 +47,7 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
 
     const held = free.length > 1 ? await heldInputs(tx, offered) : new Map<number, Map<number, number>>();
     const candidates = ready.map((step) => ({ ...step, held: held.get(step.id) ?? new Map<number, number>() }));
-    const placements = decide({ candidates, machines, jobsets, now });
+    const placements = decide({ candidates, machines, jobsets: byId(jobsets), now });
     if (placements.length === 0) return [];
 
     const claims = placements.map((placement) => claim(tx, processId, placement).execute());

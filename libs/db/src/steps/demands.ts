@@ -1,7 +1,7 @@
 import type { StorePath } from "@kiln/nix-core";
 import { Ledger, type Demand } from "@kiln/scheduler";
 import { idsOf, json, type Transaction } from "../connect";
-import { readShares } from "./shares";
+import { byId, readShares } from "./shares";
 import { UNFINISHED } from "./transitions";
 
 type Fragment = ReturnType<typeof json>;
@@ -24,7 +24,7 @@ export async function raiseDemands(
 /** Passes these steps' bumps, priorities, limits and remaining paths down to all that they wait for. */
 export async function passDemandsDown(tx: Transaction, ids: readonly number[], jobsetId: number | null): Promise<void> {
   const heavier = ids.length > 0 && jobsetId !== null ? await heavierJobsets(tx, jobsetId) : [];
-  for (let frontier = ids; frontier.length > 0; ) {
+  for (let frontier = ids; frontier.length > 0;) {
     const source = tx`
       select dependency_id as id, min(bumped_at) as bumped_at, max(priority) as priority, max(remaining) as after,
         max(timeout) as timeout, max(max_silent) as max_silent
@@ -37,7 +37,7 @@ export async function passDemandsDown(tx: Transaction, ids: readonly number[], j
 
 /** A shared step goes to the jobset that has used less, so that it does not wait behind the other's backlog. */
 async function heavierJobsets(tx: Transaction, jobsetId: number): Promise<number[]> {
-  const shares = await readShares(tx);
+  const shares = byId(await readShares(tx));
   const ledger = new Ledger(shares);
   return [...shares.keys()].filter((other) => ledger.usedPerShare(other) > ledger.usedPerShare(jobsetId));
 }

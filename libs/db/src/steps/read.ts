@@ -12,18 +12,18 @@ export const runningSteps = (sql: Queries, condition: Fragment) => sql`
       'startedAt', iso(started_at)) order by attempts.id), '[]')
    from attempts where attempts.status = 'running' and ${condition})`;
 
-export interface StepRow extends Omit<Step, "reason"> {
+export interface StepWait {
   classId: number;
-  prefersLocal: boolean;
   /** The names of the first few steps that it waits for, and how many there are. */
   awaited: string[];
   awaitedCount: number;
-  causeName: string | null;
 }
 
-export const readSteps = (sql: Queries, ids: readonly number[]) => sql<StepRow[]>`
-  select steps.id, name, drv_path, class_id, system, features, prefers_local, status, error,
-    (select name from steps cause where cause.id = steps.cause_id) as cause_name,
+export async function readSteps(sql: Queries, ids: readonly number[]) {
+  const rows = await sql<(Omit<Step, "reason"> & StepWait)[]>`
+  select steps.id, name, drv_path, class_id, system, features, status,
+    coalesce(error, (select format('Its dependency %s did not build', name) from steps cause where cause.id = steps.cause_id))
+      as error,
     array(select dependency_id from edges where step_id = steps.id) as dependencies,
     array(
       select (select name from steps dependency where dependency.id = dependency_id)
@@ -38,6 +38,11 @@ export const readSteps = (sql: Queries, ids: readonly number[]) => sql<StepRow[]
   from steps join classes on classes.id = class_id
   where steps.id = any(${ids})
   order by array_position(${ids}::bigint[], steps.id)`;
+  return rows.map(({ classId, awaited, awaitedCount, ...step }) => ({
+    step,
+    wait: { classId, awaited, awaitedCount },
+  }));
+}
 
 /** A step, and then those below it, nearest first. The walk stops once the page is full. */
 export async function stepsBelow(sql: Queries, id: number, offset: number, limit: number): Promise<number[]> {

@@ -6,8 +6,7 @@ const decayed = (sql: Queries) => sql`
   usage.seconds * power(0.5::float8, least(100, extract(epoch from now() - usage.at)::float8 / ${USAGE_HALF_LIFE}))`;
 
 /** Each jobset's shares and recent machine time. A running step counts for at least its estimate. */
-export async function readShares(sql: Queries): Promise<Map<number, Share>> {
-  const rows = await sql<({ id: number } & Share)[]>`
+export const readShares = (sql: Queries) => sql<({ id: number } & Share)[]>`
     select jobsets.id, shares, coalesce(${decayed(sql)}, 0) + coalesce(running.seconds, 0) as used
     from jobsets
     left join usage on usage.jobset_id = jobsets.id
@@ -17,8 +16,8 @@ export async function readShares(sql: Queries): Promise<Map<number, Share>> {
       where status = 'running'
       group by jobset_id
     ) running on running.jobset_id = jobsets.id`;
-  return new Map(rows.map(({ id, ...share }) => [id, share]));
-}
+
+export const byId = <Row extends { id: number }>(rows: readonly Row[]) => new Map(rows.map((row) => [row.id, row]));
 
 export const chargeAttempt = (sql: Queries, attemptId: number) => sql`
   insert into usage (jobset_id, seconds, typical, at)

@@ -96,7 +96,7 @@ export async function blockers(tx: Transaction, ids: Ids, statuses: readonly Ste
  */
 export async function settleSteps(tx: Transaction, opened: Ids, retry = FORGOTTEN): Promise<number[]> {
   let all: number[] = [];
-  for (let frontier = opened; frontier.length > 0; ) {
+  for (let frontier = opened; frontier.length > 0;) {
     all = all.concat(frontier);
     const victims = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
     const needed = await blockers(tx, await pendingDependencies(tx, frontier), retry);

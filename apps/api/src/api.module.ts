@@ -1,0 +1,67 @@
+import { Module, StandardSchemaValidationPipe } from "@nestjs/common";
+import { APP_FILTER, APP_GUARD, APP_PIPE } from "@nestjs/core";
+import { AccessGuard } from "./access/access.guard";
+import { AdministratorService } from "./access/administrator.service";
+import { BuildsController } from "./builds/builds.controller";
+import { BuildsService } from "./builds/builds.service";
+import { CacheController } from "./cache/cache.controller";
+import { CacheService } from "./cache/cache.service";
+import { DispatchService } from "./dispatch/dispatch.service";
+import { ResolverService } from "./dispatch/resolver.service";
+import { EvaluationsController } from "./evaluations/evaluations.controller";
+import { EvaluationsService } from "./evaluations/evaluations.service";
+import { HostNixService } from "./evaluations/host-nix.service";
+import { ProgressService } from "./evaluations/progress.service";
+import { RunnerService } from "./evaluations/runner.service";
+import { EventsController } from "./events/events.controller";
+import { EventsService } from "./events/events.service";
+import { HealthController } from "./health/health.controller";
+import { HealthService } from "./health/health.service";
+import { ProblemFilter } from "./http/problem.filter";
+import { TreesService } from "./inputs/trees.service";
+import { UploadsController } from "./inputs/uploads.controller";
+import { UploadsService } from "./inputs/uploads.service";
+import { LogsController } from "./logs/logs.controller";
+import { LogsService } from "./logs/logs.service";
+import { MachinesFileService } from "./machines/machines-file.service";
+import { MachinesController } from "./machines/machines.controller";
+import { MachinesService } from "./machines/machines.service";
+import { PlannerService } from "./planning/planner.service";
+import { UpstreamsService } from "./planning/upstreams.service";
+
+@Module({
+  controllers: [
+    BuildsController,
+    CacheController,
+    EvaluationsController,
+    EventsController,
+    HealthController,
+    LogsController,
+    MachinesController,
+    UploadsController,
+  ],
+  providers: [
+    { provide: APP_GUARD, useClass: AccessGuard },
+    { provide: APP_FILTER, useClass: ProblemFilter },
+    { provide: APP_PIPE, useValue: new StandardSchemaValidationPipe({ maxErrorMessagesLength: 2000 }) },
+    AdministratorService,
+    BuildsService,
+    CacheService,
+    DispatchService,
+    EvaluationsService,
+    EventsService,
+    HealthService,
+    HostNixService,
+    LogsService,
+    MachinesFileService,
+    MachinesService,
+    PlannerService,
+    ProgressService,
+    ResolverService,
+    RunnerService,
+    TreesService,
+    UploadsService,
+    UpstreamsService,
+  ],
+})
+export class ApiModule {}

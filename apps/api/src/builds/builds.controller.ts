@@ -1,0 +1,32 @@
+import { Build, pageOf, PageQuery, Step } from "@kiln/contracts";
+import { Controller, Get, Query } from "@nestjs/common";
+import { Needs } from "../access/access.guard";
+import { Answers } from "../http/openapi";
+import { IdParam } from "../http/parameters";
+import { BuildsService } from "./builds.service";
+
+@Controller("api/v1")
+export class BuildsController {
+  constructor(private readonly builds: BuildsService) {}
+
+  @Get("builds/:id")
+  @Needs("read")
+  @Answers(Build)
+  build(@IdParam() id: number) {
+    return this.builds.get(id);
+  }
+
+  @Get("builds/:id/steps")
+  @Needs("read")
+  @Answers(pageOf(Step))
+  steps(@IdParam() id: number, @Query({ schema: PageQuery }) query: PageQuery) {
+    return this.builds.steps(id, query);
+  }
+
+  @Get("steps/:id")
+  @Needs("read")
+  @Answers(Step)
+  step(@IdParam() id: number) {
+    return this.builds.step(id);
+  }
+}

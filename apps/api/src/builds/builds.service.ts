@@ -1,0 +1,31 @@
+import type { Build, Page, PageQuery, Step } from "@kiln/contracts";
+import { findBuild, readSteps, stepsBelow, type Sql } from "@kiln/db";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { Reasons } from "../dispatch/reasons";
+import { found, numericCursor, toPage } from "../http/parameters";
+
+@Injectable()
+export class BuildsService {
+  constructor(@Inject(SQL) private readonly sql: Sql) {}
+
+  async get(id: number): Promise<Build> {
+    return found(await findBuild(this.sql, id), `build ${id}`);
+  }
+
+  async steps(id: number, { cursor, limit }: PageQuery): Promise<Page<Step>> {
+    const { step } = await this.get(id);
+    const offset = numericCursor(cursor, 0);
+    const ids = step === null ? [] : await stepsBelow(this.sql, step, offset, limit + 1);
+    return toPage(await this.describe(ids), limit, () => offset + limit);
+  }
+
+  async step(id: number): Promise<Step> {
+    return found((await this.describe([id]))[0], `step ${id}`);
+  }
+
+  private async describe(ids: readonly number[]): Promise<Step[]> {
+    const [rows, reasons] = await Promise.all([readSteps(this.sql, ids), Reasons.read(this.sql)]);
+    return rows.map(({ step, wait }) => ({ ...step, reason: reasons.ofStep(step.status, wait) }));
+  }
+}

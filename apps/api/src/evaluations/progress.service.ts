@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Progress } from "@kiln/contracts";
+import { readWork, type Sql } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { Alarm, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { Reasons } from "../dispatch/reasons";
+import { sendEvents, type ServerEvent } from "../http/streams";
+import { EvaluationsService } from "./evaluations.service";
+
+const RECHECK_MS = 5000;
+const SHORTEST_REST_MS = 50;
+const LONGEST_REST_MS = 5000;
+/** A watcher rests this many times as long as its last look took, so that a large evaluation is looked at seldom. */
+const REST_FACTOR = 8;
+
+@Injectable()
+export class ProgressService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly evaluations: EvaluationsService,
+  ) {}
+
+  async send(reply: FastifyReply, id: number): Promise<void> {
+    await this.evaluations.require(id);
+    await sendEvents(reply, (gone) => this.follow(id, gone));
+  }
+
+  private async *follow(id: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
+    const alarm = new Alarm(this.bus, ["steps", "attempts", "evaluations", "machines"]);
+    try {
+      for (let last = ""; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+        const start = performance.now();
+        const progress = await this.look(id);
+        const rest = Math.min(LONGEST_REST_MS, Math.max(SHORTEST_REST_MS, REST_FACTOR * (performance.now() - start)));
+        const data = JSON.stringify(progress);
+        if (data !== last) yield { data };
+        if (progress.evaluation.finished) return;
+        last = data;
+        await sleep(rest);
+      }
+    } finally {
+      alarm.stop();
+    }
+  }
+
+  private async look(id: number): Promise<Progress> {
+    const [evaluation, { stepsLeft, running, readyClasses }] = await Promise.all([
+      this.evaluations.get(id),
+      readWork(this.sql, id),
+    ]);
+    const reasons = readyClasses.length > 0 ? await Reasons.read(this.sql) : null;
+    const obstacles = readyClasses
+      .flatMap((classId) => reasons?.ofClass(classId) ?? [])
+      .filter(({ kind }) => kind === "unsupported" || kind === "unavailable")
+      .map(({ reason }) => reason);
+    return { evaluation, stepsLeft, running, obstacles: [...new Set(obstacles)] };
+  }
+}

@@ -1,0 +1,19 @@
+import { Change } from "@kiln/contracts";
+import { Controller, Get, Res } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { Needs } from "../access/access.guard";
+import { Answers } from "../http/openapi";
+import { sendEvents } from "../http/streams";
+import { EventsService } from "./events.service";
+
+@Controller("api/v1/events")
+export class EventsController {
+  constructor(private readonly events: EventsService) {}
+
+  @Get()
+  @Needs("read")
+  @Answers(Change)
+  follow(@Res() reply: FastifyReply) {
+    return sendEvents(reply, (gone) => this.events.follow(gone));
+  }
+}

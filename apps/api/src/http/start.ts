@@ -1,0 +1,38 @@
+import { messageOf, NEST_OPTIONS, type Server } from "@kiln/server";
+import { StartError, type Settings } from "@kiln/settings";
+import type { DynamicModule } from "@nestjs/common";
+import { NestFactory } from "@nestjs/core";
+import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fastify";
+import { ApiModule } from "../api.module";
+import { serveDashboard } from "../dashboard/serve-dashboard";
+import { serveOpenApi } from "./openapi";
+
+const MAX_JSON_BYTES = 1024 * 1024;
+
+export async function startApi(parts: DynamicModule, settings: Settings): Promise<Server> {
+  const adapter = new FastifyAdapter({
+    bodyLimit: MAX_JSON_BYTES,
+    forceCloseConnections: true,
+    routerOptions: { maxParamLength: 1000 },
+  });
+  const module = { module: ApiModule, imports: [parts] };
+  const app = await NestFactory.create<NestFastifyApplication>(module, adapter, NEST_OPTIONS);
+  const fastify = adapter.getInstance();
+  // Left unread, for the route to stream.
+  fastify.addContentTypeParser("application/x-nix-nar", (_request, _body, done) => done(null));
+  fastify.addHook("onRequest", (_request, reply, done) => {
+    reply.raw.setHeader("x-content-type-options", "nosniff");
+    reply.raw.setHeader("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
+    done();
+  });
+  await serveDashboard(app);
+  serveOpenApi(app);
+  await app.init();
+
+  const { KILN_HOST: host, KILN_PORT: port } = settings;
+  await app.listen(port, host).catch((cause: unknown) => {
+    const message = `Cannot listen on ${host} port ${port} (${messageOf(cause)}). Choose another with KILN_PORT.`;
+    throw new StartError(message, { cause });
+  });
+  return { url: await app.getUrl(), close: () => app.close() };
+}

@@ -1,0 +1,97 @@
+import { LogStore } from "@kiln/cache";
+import type { LogQuery } from "@kiln/contracts";
+import { findAttemptLog, findLatestLog, type Sql } from "@kiln/db";
+import { isStorePath, STORE_DIR } from "@kiln/nix-core";
+import { Bus, LogTails } from "@kiln/queue";
+import { Alarm, faultLog, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { found } from "../http/parameters";
+import { sendEvents, sendStream, type ServerEvent } from "../http/streams";
+
+const TEXT = "text/plain; charset=utf-8";
+/** How soon a follower notices an end that no signal told of. */
+const RECHECK_MS = 5000;
+
+@Injectable()
+export class LogsService {
+  private readonly report = faultLog("logs");
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly store: LogStore,
+    private readonly tails: LogTails,
+    private readonly bus: Bus,
+  ) {}
+
+  async sendText(reply: FastifyReply, attemptId: number, query: LogQuery): Promise<void> {
+    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const start = await this.startOf(log, query);
+    await sendStream(reply, TEXT, () => this.readFrom(log, start));
+  }
+
+  async sendLatest(reply: FastifyReply, drvName: string): Promise<void> {
+    const drvPath = `${STORE_DIR}/${drvName}`;
+    const { log } = found(
+      isStorePath(drvPath) ? await findLatestLog(this.sql, drvPath) : null,
+      "log of that derivation",
+    );
+    await sendStream(reply, TEXT, () => this.readFrom(log, 0));
+  }
+
+  async sendLive(reply: FastifyReply, attemptId: number, query: LogQuery, lastEventId = ""): Promise<void> {
+    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const start = /^\d{1,15}$/.test(lastEventId) ? Number(lastEventId) : await this.startOf(log, query);
+    await sendEvents(reply, (gone) => this.follow(attemptId, log, start, gone));
+  }
+
+  private async *follow(attemptId: number, log: string, start: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
+    const alarm = new Alarm(this.bus, [`log:${log}`]);
+    try {
+      for (let position = start; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+        // Asked first: once the log is closed, the read below sees all of it.
+        const open = (await findAttemptLog(this.sql, attemptId))?.open;
+        for await (const bytes of this.readFrom(log, position)) {
+          position += bytes.length;
+          yield { id: position, data: bytes.toString("base64") };
+        }
+        if (!open) return yield { event: "end", data: "end" };
+      }
+    } finally {
+      alarm.stop();
+    }
+  }
+
+  /** All that there is of a log now, from an offset. */
+  private async *readFrom(log: string, start: number): AsyncGenerator<Buffer> {
+    let position = start;
+    // The tail is read before the chunks, since bytes move from the first to the second.
+    const tail = await this.readTail(log);
+    if (!tail || tail.offset > position || tail.offset + tail.bytes.length <= position) {
+      for (const chunk of await this.store.chunks(log)) {
+        if (chunk.offset > position || chunk.offset + chunk.length <= position) continue;
+        yield (await this.store.read(log, chunk)).subarray(position - chunk.offset);
+        position = chunk.offset + chunk.length;
+      }
+    }
+    if (tail && tail.offset <= position && position < tail.offset + tail.bytes.length) {
+      yield tail.bytes.subarray(position - tail.offset);
+    }
+  }
+
+  private async startOf(log: string, query: LogQuery): Promise<number> {
+    if (query.tail === undefined) return query.offset;
+    const tail = await this.readTail(log);
+    const last = (await this.store.chunks(log)).at(-1);
+    const size = Math.max(tail ? tail.offset + tail.bytes.length : 0, last ? last.offset + last.length : 0);
+    return Math.max(0, size - query.tail);
+  }
+
+  /** Without Redis, the stored chunks are still served. */
+  private readTail(log: string) {
+    return this.tails.read(log).catch((error: unknown) => {
+      this.report(error);
+      return null;
+    });
+  }
+}

@@ -1,0 +1,75 @@
+import { BinaryCache } from "@kiln/cache";
+import type { Meta } from "@kiln/contracts";
+import { findCachedPaths, findStandingSteps, type Plan, type Sql } from "@kiln/db";
+import type { LocalStore } from "@kiln/local-nix";
+import type { StorePath } from "@kiln/nix-core";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import type { FoundJob } from "../evaluator";
+import { publishSources } from "./publish-sources";
+import { readDerivation } from "./read-derivation";
+import { UpstreamsService } from "./upstreams.service";
+import { Walk } from "./walk";
+import { withDependents } from "./with-dependents";
+
+const INT_MAX = 2 ** 31 - 1;
+/** Stands for Nix's limit of 0, which means none. */
+const NO_LIMIT_SECONDS = 2_000_000;
+
+/** Turns jobs into the steps that remain to be built, and puts the sources of those into the cache. */
+@Injectable()
+export class PlannerService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly cache: BinaryCache,
+    private readonly upstreams: UpstreamsService,
+  ) {}
+
+  async plan(store: LocalStore, found: readonly FoundJob[], warn: (warning: string) => void): Promise<Plan> {
+    const walk = new Walk({
+      read: (drvPath) => readDerivation(store, drvPath),
+      cached: (paths) => findCachedPaths(this.sql, paths),
+      standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
+      upstream: (paths) => this.upstreams.find(paths, warn),
+    });
+    await walk.descend(found.map(({ drvPath }) => drvPath));
+    const steps = walk.steps();
+    const graph = new Map([...steps].map(([drvPath, { dependencies }]) => [drvPath, dependencies]));
+    const refusals = refusalsAbove(graph, walk.refused);
+
+    const plan: Plan = { steps: [], jobs: [], errors: [] };
+    for (const job of found) {
+      const file = walk.file(job.drvPath);
+      const refusal = refusals.get(job.drvPath);
+      if (refusal !== undefined) {
+        plan.errors.push({ name: job.name, message: refusal });
+      } else if (file) {
+        const { system, outputs } = file;
+        plan.jobs.push({ ...job, system, outputs, meta: bounded(job.meta), cached: walk.isMet([job.drvPath, null]) });
+      }
+    }
+    const needed = new Set(plan.jobs.filter(({ cached }) => !cached).map(({ drvPath }) => drvPath));
+    for (const drvPath of needed) for (const dependency of graph.get(drvPath) ?? []) needed.add(dependency);
+    const kept = [...steps.values()].filter(({ drvPath }) => needed.has(drvPath));
+    const sources = kept.flatMap((step) => step.sources);
+    await publishSources(this.sql, this.cache, store, sources);
+    return { ...plan, steps: kept };
+  }
+}
+
+/** Each derivation that is refused or needs one that is, with one of the reasons. */
+function refusalsAbove(graph: Map<StorePath, StorePath[]>, refused: Map<StorePath, string>): Map<StorePath, string> {
+  const refusals = new Map(refused);
+  // A dependent is always reached after one of its dependencies.
+  for (const drvPath of withDependents(graph, refused.keys())) {
+    const below = graph.get(drvPath)?.find((dependency) => refusals.has(dependency));
+    if (below) refusals.set(drvPath, refusals.get(below) ?? "");
+  }
+  return refusals;
+}
+
+function bounded(meta: Meta): Meta {
+  const seconds = (limit: number) => (limit >= 1 ? Math.min(NO_LIMIT_SECONDS, Math.floor(limit)) : NO_LIMIT_SECONDS);
+  const priority = Math.max(-INT_MAX, Math.min(INT_MAX, Math.round(meta.priority)));
+  return { ...meta, priority, timeout: seconds(meta.timeout), maxSilent: seconds(meta.maxSilent) };
+}

@@ -1,0 +1,108 @@
+import type { PlannedStep } from "@kiln/db";
+import { FormatError, pathName, type StorePath } from "@kiln/nix-core";
+import type { DrvFile } from "./read-derivation";
+import type { Availability } from "./upstreams.service";
+
+export interface Lookups {
+  read(drvPath: StorePath): DrvFile;
+  cached(paths: StorePath[]): Promise<Set<StorePath>>;
+  /** Derivations that are steps already, and need no second look. */
+  standing(drvPaths: StorePath[]): Promise<Set<StorePath>>;
+  upstream(paths: StorePath[]): Promise<Availability>;
+}
+
+/** A derivation, and the names of those of its outputs that something needs. Null means all. */
+type Need = readonly [StorePath, readonly string[] | null];
+
+/** Walks down from jobs, a level at a time, and stops wherever the needed outputs are in a cache. */
+export class Walk {
+  /** Derivations that Kiln cannot take, with the reason. */
+  readonly refused = new Map<StorePath, string>();
+  private readonly files = new Map<StorePath, DrvFile>();
+  private readonly available = new Map<StorePath, boolean>();
+  private readonly unanswered = new Set<StorePath>();
+  private readonly standing = new Set<StorePath>();
+  private readonly toBuild = new Map<StorePath, DrvFile>();
+
+  constructor(private readonly lookups: Lookups) {}
+
+  async descend(jobs: readonly StorePath[]): Promise<void> {
+    for (let level: Need[] = jobs.map((drvPath) => [drvPath, null]); level.length > 0;) {
+      await this.lookUp(level);
+      const next: Need[] = [];
+      for (const need of level) {
+        const [drvPath] = need;
+        const file = this.file(drvPath);
+        if (!file || this.isMet(need) || this.standing.has(drvPath) || this.toBuild.has(drvPath)) continue;
+        this.toBuild.set(drvPath, file);
+        for (const input of file.inputDrvs) next.push(input);
+      }
+      level = next;
+    }
+  }
+
+  file(drvPath: StorePath): DrvFile | undefined {
+    if (!this.files.has(drvPath) && !this.refused.has(drvPath)) {
+      try {
+        this.files.set(drvPath, this.lookups.read(drvPath));
+      } catch (error) {
+        if (!(error instanceof FormatError)) throw error;
+        this.refused.set(drvPath, `Kiln cannot build ${drvPath}: ${error.message}`);
+      }
+    }
+    return this.files.get(drvPath);
+  }
+
+  isMet(need: Need): boolean {
+    return this.pathsOf(need).every((path) => path !== null && this.available.get(path) === true);
+  }
+
+  /** The new steps, each with the sources that it reads. */
+  steps(): Map<StorePath, PlannedStep & { sources: StorePath[] }> {
+    return new Map([...this.toBuild].map(([drvPath, file]) => [drvPath, this.toStep(drvPath, file)]));
+  }
+
+  private toStep(drvPath: StorePath, file: DrvFile) {
+    const needs = [...file.inputDrvs];
+    const used = needs.flatMap((need) => this.pathsOf(need)).filter((path) => path !== null);
+    return {
+      drvPath,
+      name: pathName(drvPath).replace(/\.drv$/, ""),
+      system: file.system,
+      features: file.requiredFeatures,
+      prefersLocal: file.preferLocalBuild,
+      needsResolving: Object.values(file.outputs).some((path) => path !== null && this.unanswered.has(path)),
+      text: file.text,
+      outputs: file.outputs,
+      inputs: [...new Set([...file.inputSrcs, ...used])],
+      dependencies: needs.filter((need) => !this.isMet(need)).map(([dependency]) => dependency),
+      sources: file.inputSrcs,
+    };
+  }
+
+  private pathsOf([drvPath, names]: Need): (StorePath | null)[] {
+    const file = this.file(drvPath);
+    if (!file) return [null];
+    return names === null ? Object.values(file.outputs) : names.map((name) => file.outputs[name] ?? null);
+  }
+
+  private async lookUp(level: readonly Need[]): Promise<void> {
+    const owners = new Map<StorePath, StorePath>();
+    for (const need of level) {
+      for (const path of this.pathsOf(need)) if (path !== null && !this.available.has(path)) owners.set(path, need[0]);
+    }
+    const drvPaths = [...new Set(level.map(([drvPath]) => drvPath))].filter((drvPath) => !this.toBuild.has(drvPath));
+    const [cached, standing] = await Promise.all([
+      this.lookups.cached([...owners.keys()]),
+      this.lookups.standing(drvPaths),
+    ]);
+    for (const drvPath of standing) this.standing.add(drvPath);
+
+    const substitutable = [...owners]
+      .filter(([path, drvPath]) => !cached.has(path) && this.file(drvPath)?.allowSubstitutes)
+      .map(([path]) => path);
+    const { present, unknown } = await this.lookups.upstream(substitutable);
+    for (const path of owners.keys()) this.available.set(path, cached.has(path) || present.has(path));
+    for (const path of substitutable) if (unknown.has(path)) this.unanswered.add(path);
+  }
+}

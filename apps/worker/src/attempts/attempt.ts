@@ -1,0 +1,104 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { CacheError } from "@kiln/cache";
+import type { Phase } from "@kiln/contracts";
+import type { Claim, Outcome, Report } from "@kiln/db";
+import type { MachineLink } from "@kiln/machines";
+import { FormatError, parseDerivation } from "@kiln/nix-core";
+import { backoffMs } from "@kiln/scheduler";
+import { messageOf } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { describeFault } from "../machines/health.service";
+import { build } from "./build";
+import { Line } from "./line";
+import type { LogWriter } from "./log-writer";
+import type { Transfers } from "./transfers.service";
+import { Verdict, type Suspicion } from "./verdict";
+
+/** Most phases of small steps are over sooner, and are not worth a write to the database. */
+const SHOW_PHASE_AFTER_MS = 150;
+const TRIES_OF_A_DAMAGED_TRANSFER = 3;
+const LONGEST_PAUSE_MS = 8000;
+
+interface Means {
+  settings: Settings;
+  transfers: Transfers;
+  log: LogWriter;
+  showPhase(phase: Phase, note: string | null): void;
+}
+
+/** One try at a step on one machine: copy the inputs, build, publish the outputs. */
+export class Attempt {
+  private phase: Phase = "copying";
+  private readonly milliseconds: Report["milliseconds"] = {};
+  private readonly line: Line;
+
+  constructor(
+    private readonly claim: Claim,
+    link: MachineLink,
+    private readonly controller: AbortController,
+    private readonly means: Means,
+  ) {
+    this.line = new Line(link, controller, means.settings.KILN_STALL_TIMEOUT);
+  }
+
+  async run(): Promise<{ report: Report; suspicion: Suspicion | null }> {
+    const ending = await this.realise().catch((error: unknown) => this.judge(error));
+    const [abandoned] = await Promise.all([this.line.close(), this.means.log.close()]);
+    const [outcome, suspicion] = ending instanceof Verdict ? [ending.outcome, ending.suspicion] : [ending, null];
+    return { report: { outcome, phase: this.phase, milliseconds: this.milliseconds, abandoned }, suspicion };
+  }
+
+  private async realise(): Promise<Outcome> {
+    const { claim, line } = this;
+    const { settings, transfers, log } = this.means;
+    const drv = parseDerivation(claim.text);
+    await this.during("copying", () => this.persist(() => transfers.copyInputs(line, claim.inputs)));
+    const maxLogSize = settings.KILN_MAX_LOG_MIB * 1024 ** 2;
+    const { outputs, built } = await this.during("building", () => build(line, claim, drv, log, maxLogSize));
+    log.flush();
+    const publish = () => transfers.publishOutputs(line, claim, outputs);
+    const published = await this.during("publishing", () => this.persist(publish));
+    return { status: "succeeded", published, built };
+  }
+
+  private async during<T>(phase: Phase, work: () => Promise<T>): Promise<T> {
+    this.phase = phase;
+    const start = performance.now();
+    const timer = setTimeout(() => this.means.showPhase(phase, null), SHOW_PHASE_AFTER_MS);
+    try {
+      return await work();
+    } finally {
+      clearTimeout(timer);
+      this.milliseconds[phase] = Math.round(performance.now() - start);
+    }
+  }
+
+  /** Repeats a transfer while the cache is away or the bytes arrive damaged, so that neither costs a build. */
+  private async persist<T>(transfer: () => Promise<T>): Promise<T> {
+    const deadline = Date.now() + this.means.settings.KILN_STALL_TIMEOUT * 1000;
+    for (let tries = 1; ; tries++) {
+      try {
+        return await transfer();
+      } catch (error) {
+        const again =
+          error instanceof CacheError
+            ? Date.now() < deadline
+            : error instanceof FormatError && tries < TRIES_OF_A_DAMAGED_TRANSFER;
+        if (!again || this.controller.signal.aborted) throw error;
+        this.means.showPhase(this.phase, `Trying again: ${messageOf(error)}`);
+        await sleep(Math.min(LONGEST_PAUSE_MS, backoffMs(tries) / 4), null, { signal: this.controller.signal });
+      }
+    }
+  }
+
+  private async judge(thrown: unknown): Promise<Verdict> {
+    const error: unknown = this.controller.signal.aborted ? this.controller.signal.reason : thrown;
+    if (error instanceof Verdict) return error;
+    if (error instanceof CacheError) {
+      return new Verdict({ status: "interrupted", error: error.message, costsTry: this.phase === "copying" });
+    }
+    const message = [describeFault(error), await this.line.whyLost()].filter(Boolean).join(": ");
+    // A machine that never answered has seen nothing of the step.
+    return new Verdict({ status: "interrupted", error: message, costsTry: this.line.answered }, "connection");
+  }
+}

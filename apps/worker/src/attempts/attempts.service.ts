@@ -1,0 +1,130 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  finishAttempt,
+  handBackAttempts,
+  listRunningAttempts,
+  setPhase,
+  type Claim,
+  type Report,
+  type Sql,
+} from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { backoffMs } from "@kiln/scheduler";
+import { faultLog, Lease, messageOf, Pump, SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
+import { FleetService } from "../machines/fleet.service";
+import { HealthService } from "../machines/health.service";
+import { Attempt } from "./attempt";
+import { LogWriters } from "./log-writer";
+import { Transfers } from "./transfers.service";
+import { Verdict } from "./verdict";
+
+const LONGEST_REPORT_PAUSE_MS = 4000;
+
+const interruption = (error: string) => new Verdict({ status: "interrupted", error, costsTry: false });
+const unstarted = (error: string): Report => ({
+  outcome: interruption(error).outcome,
+  phase: "copying",
+  milliseconds: {},
+  abandoned: null,
+});
+
+/** The attempts that this worker has claimed: runs each to its report, and stops those that were taken from it. */
+@Injectable()
+export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown {
+  private readonly running = new Map<number, { controller: AbortController; done: Promise<void> }>();
+  private readonly pump = new Pump("attempts", () => this.stopRevoked());
+  private readonly report = faultLog("attempts");
+  private claimsInDoubt = false;
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly bus: Bus,
+    private readonly lease: Lease,
+    private readonly fleet: FleetService,
+    private readonly health: HealthService,
+    private readonly transfers: Transfers,
+    private readonly logs: LogWriters,
+  ) {}
+
+  onModuleInit(): void {
+    this.bus.listen(["revoked"], this.pump.wake);
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.pump.stop();
+    const attempts = [...this.running.values()];
+    for (const { controller } of attempts) controller.abort(interruption("The worker was stopped"));
+    await Promise.all(attempts.map(({ done }) => done));
+  }
+
+  /** A claim can commit though its answer is lost. After an error, such attempts are handed back before the next. */
+  async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
+    if (this.claimsInDoubt) {
+      await handBackAttempts(this.sql, this.lease.id, [...this.running.keys()]);
+      this.bus.send("steps");
+    }
+    this.claimsInDoubt = true;
+    const claims = await claim();
+    this.claimsInDoubt = false;
+    return claims;
+  }
+
+  /** Resolves when the attempt has been reported. It never rejects. */
+  start(claim: Claim): Promise<void> {
+    const controller = new AbortController();
+    const done = this.carryOut(claim, controller)
+      .then((report) => this.finish(claim, report))
+      .finally(() => this.running.delete(claim.attemptId));
+    this.running.set(claim.attemptId, { controller, done });
+    return done;
+  }
+
+  private async carryOut(claim: Claim, controller: AbortController): Promise<Report> {
+    try {
+      return await this.fleet.use(claim.machineId, async (link) => {
+        const attempt = new Attempt(claim, link, controller, {
+          settings: this.settings,
+          transfers: this.transfers,
+          log: this.logs.open(claim.log),
+          showPhase: (phase, note) => {
+            setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), this.report);
+          },
+        });
+        const { report, suspicion } = await attempt.run();
+        // Before the report frees the slot, so that the next step does not go to a machine that is ill.
+        if (suspicion) await this.health.check(claim.machineId, suspicion === "build").catch(this.report);
+        return report;
+      });
+    } catch (error) {
+      this.report(error);
+      return unstarted(messageOf(error));
+    }
+  }
+
+  /** A result is never dropped because the database is away. */
+  private async finish(claim: Claim, report: Report): Promise<void> {
+    for (let failures = 1; ; failures++) {
+      try {
+        await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
+        this.bus.send("steps", `log:${claim.log}`);
+        if (report.abandoned !== null) this.bus.send("revoked");
+        return;
+      } catch (error) {
+        this.report(error);
+        await sleep(Math.min(LONGEST_REPORT_PAUSE_MS, backoffMs(failures) / 4));
+      }
+    }
+  }
+
+  private async stopRevoked(): Promise<void> {
+    const started = [...this.running];
+    if (started.length === 0) return;
+    const current = new Set(await listRunningAttempts(this.sql, this.lease.id));
+    for (const [id, { controller }] of started) {
+      if (!current.has(id)) controller.abort(interruption("The attempt was taken from its worker"));
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import type { MachineLink, Session } from "@kiln/machines";
+import type { ServeClient, StorePath } from "@kiln/nix-core";
+import { Verdict } from "./verdict";
+
+/** A machine that fetches for itself reports no progress, so it gets this many stall timeouts. */
+const SUBSTITUTION_STALLS = 12;
+
+/** An attempt's line to its machine: a session that is replaced when it breaks, and cut when the attempt is aborted. */
+export class Line {
+  /** The machine has replied to a request of this attempt. */
+  answered = false;
+  private current: Session | null = null;
+  private bytesMoved = 0;
+  private stall: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly link: MachineLink,
+    private readonly controller: AbortController,
+    private readonly stallSeconds: number,
+  ) {
+    this.signal.addEventListener("abort", () => void this.current?.abort(), { once: true });
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  end(verdict: Verdict): void {
+    this.controller.abort(verdict);
+  }
+
+  async session(): Promise<Session> {
+    if (!this.current?.client.usable) {
+      await this.current?.abort();
+      this.signal.throwIfAborted();
+      this.current = await this.link.acquire();
+    }
+    this.signal.throwIfAborted();
+    return this.current;
+  }
+
+  /** Runs requests that must keep moving: the attempt ends if neither an answer nor `counted` bytes come in time. */
+  async transfer<T>(requests: (client: ServeClient) => Promise<T>): Promise<T> {
+    const { client } = await this.session();
+    this.stall = setTimeout(() => {
+      const error = `A transfer made no progress for ${this.stallSeconds} s`;
+      this.end(new Verdict({ status: "interrupted", error, costsTry: this.answered }, "connection"));
+    }, this.stallSeconds * 1000);
+    try {
+      const result = await requests(client);
+      this.answered = true;
+      return result;
+    } finally {
+      clearTimeout(this.stall);
+    }
+  }
+
+  async *counted(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const piece of source) {
+      this.bytesMoved += piece.length;
+      this.stall?.refresh();
+      yield piece;
+    }
+  }
+
+  /** Lets the machine fetch paths from its own substituters. Whatever goes wrong, the worker can still relay them. */
+  async substitute(paths: readonly StorePath[]): Promise<void> {
+    const deadline = AbortSignal.timeout(this.stallSeconds * 1000 * SUBSTITUTION_STALLS);
+    await Promise.allSettled([this.link.substitute(paths, AbortSignal.any([this.signal, deadline]))]);
+  }
+
+  /** The last words of a session that broke. */
+  async whyLost(): Promise<string | null> {
+    if (!this.current || this.current.client.usable) return null;
+    await this.current.abort();
+    return this.current.closed;
+  }
+
+  /** Returns the token of a session whose process may still be running, if there is one. */
+  async close(): Promise<string | null> {
+    const session = this.current;
+    this.current = null;
+    if (!session) return null;
+    if (session.client.usable && !this.signal.aborted) {
+      session.release(this.bytesMoved);
+      return null;
+    }
+    return (await session.abort()) ? null : session.process.token;
+  }
+}

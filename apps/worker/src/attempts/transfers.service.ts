@@ -1,0 +1,96 @@
+import { BinaryCache, CacheError, Upstream } from "@kiln/cache";
+import { readClosure, type CachePath, type Claim, type Fetchable, type Sql } from "@kiln/db";
+import { ProtocolError, referencesFirst, type PathInfo, type StorePath } from "@kiln/nix-core";
+import { messageOf, SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { Inject, Injectable } from "@nestjs/common";
+import type { Line } from "./line";
+import { Verdict } from "./verdict";
+
+/** Moves store paths between the cache and a machine. */
+@Injectable()
+export class Transfers {
+  /** The configured upstreams, which may carry credentials that the database does not hold. */
+  private readonly upstreams: Upstream[];
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly cache: BinaryCache,
+  ) {
+    this.upstreams = (settings.KILN_UPSTREAMS ?? []).map((url) => new Upstream(url));
+  }
+
+  async copyInputs(line: Line, inputs: readonly StorePath[]): Promise<void> {
+    // A machine that has a path has its closure, so the usual answer ends here.
+    const absent = await lacking(line, inputs);
+    if (absent.length === 0) return;
+
+    const { found, lost } = await this.closure(absent);
+    const below = [...found.map(({ path }) => path), ...lost].filter((path) => !absent.includes(path));
+    let missing = new Set([...absent, ...(below.length > 0 ? await lacking(line, below) : [])]);
+    const gone = lost.find((path) => missing.has(path));
+    if (gone) throw new Verdict({ status: "interrupted", error: `No cache has the input ${gone}`, costsTry: true });
+
+    const upstream = found.filter((source) => source.upstream !== null && missing.has(source.path));
+    if (upstream.length > 0) {
+      await line.substitute(upstream.map(({ path }) => path));
+      missing = new Set(await lacking(line, [...missing]));
+    }
+    const sources = found.filter(({ path }) => missing.has(path)).map((source) => ({ ...source, signatures: [] }));
+    for (const source of referencesFirst(sources)) {
+      await line.transfer((client) => client.addPath(source, line.counted(this.readNar(source, line.signal))));
+    }
+  }
+
+  async publishOutputs(line: Line, claim: Claim, outputs: ReadonlyMap<string, StorePath>): Promise<CachePath[]> {
+    const paths = new Set(outputs.values());
+    const infos = await line.transfer((client) => client.queryPathInfos(paths));
+    if (infos.length !== paths.size) throw new ProtocolError("The machine lacks an output that it has just built");
+    this.checkSize(infos);
+    await this.checkReferences(infos, new Set([...paths, ...claim.inputs]));
+
+    const published: CachePath[] = [];
+    for (const info of referencesFirst(infos)) {
+      const nar = { ...info, deriver: claim.drvPath };
+      published.push(
+        await line.transfer((client) => this.cache.publish(nar, line.counted(client.dumpPath(nar.path, nar.narSize)))),
+      );
+    }
+    return published;
+  }
+
+  private readNar(source: Fetchable, signal: AbortSignal): AsyncIterable<Uint8Array> {
+    if (source.upstream === null) return this.cache.readNar(source);
+    const upstream = this.upstreams.find(({ name }) => name === source.upstream) ?? new Upstream(source.upstream);
+    return upstream.readNar(source, signal);
+  }
+
+  private checkSize(infos: readonly PathInfo[]): void {
+    const mebibytes = infos.reduce((sum, { narSize }) => sum + narSize, 0) / 1024 ** 2;
+    const limit = this.settings.KILN_MAX_OUTPUT_MIB;
+    if (mebibytes <= limit) return;
+    const error = `The outputs take ${Math.ceil(mebibytes)} MiB, over the limit of ${limit} MiB (KILN_MAX_OUTPUT_MIB)`;
+    throw new Verdict({ status: "output-limit", error });
+  }
+
+  /** A narinfo may appear only after all of its references. */
+  private async checkReferences(infos: readonly PathInfo[], known: ReadonlySet<StorePath>): Promise<void> {
+    const others = infos.flatMap(({ references }) => references).filter((path) => !known.has(path));
+    if (others.length === 0) return;
+    const [lost] = (await this.closure(others)).lost;
+    if (lost) throw new ProtocolError(`An output refers to ${lost}, which no cache has`);
+  }
+
+  private async closure(paths: readonly StorePath[]) {
+    return readClosure(this.sql, paths).catch((cause: unknown) => {
+      throw new CacheError(`The cache's index cannot be read: ${messageOf(cause)}`, { cause });
+    });
+  }
+}
+
+/** Which of the paths the machine lacks. Those that it has are kept from its garbage collector from now on. */
+async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePath[]> {
+  const valid = await line.transfer((client) => client.queryValidPaths(paths, { lock: true }));
+  return paths.filter((path) => !valid.has(path));
+}

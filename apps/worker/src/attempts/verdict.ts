@@ -1,0 +1,51 @@
+import type { Outcome } from "@kiln/db";
+import { stripColours } from "@kiln/local-nix";
+import type { BuildResult } from "@kiln/nix-core";
+
+export type Ending = Exclude<Outcome, { status: "succeeded" }>;
+
+/** What to check on the machine after a fault: that it answers, or that it can build. */
+export type Suspicion = "connection" | "build";
+
+/** Ends an attempt early, with the outcome that it is to report. */
+export class Verdict extends Error {
+  constructor(
+    readonly outcome: Ending,
+    readonly suspicion: Suspicion | null = null,
+  ) {
+    super(outcome.error);
+  }
+}
+
+const DISK_FULL = /build failure may have been caused by lack of free disk space\s*$/;
+
+/** Whose fault a build's status is. Null if the outputs are there. */
+export function judgeBuild(result: BuildResult, fixedOutput: boolean): Verdict | null {
+  const error = stripColours(result.message).trim() || `Nix reported ${result.status}`;
+  const machineFault = () => new Verdict({ status: "interrupted", error, costsTry: true }, "build");
+  switch (result.status) {
+    case "built":
+    case "substituted":
+    case "already-valid":
+    case "resolves-to-already-valid":
+      return null;
+    case "permanent-failure":
+    case "cached-failure":
+    case "input-rejected":
+    case "output-rejected":
+      return new Verdict({ status: "failed", error });
+    case "transient-failure":
+      // Nix gives this status to every failure of a fixed-output build, and to any other only on a full disk.
+      return fixedOutput && !DISK_FULL.test(error) ? new Verdict({ status: "failed", error }) : machineFault();
+    case "timed-out":
+      return new Verdict({ status: "timed-out", error });
+    case "log-limit-exceeded":
+      return new Verdict({ status: "log-limit", error });
+    case "not-deterministic":
+      return new Verdict({ status: "not-deterministic", error });
+    case "misc-failure":
+    case "dependency-failed":
+    case "no-substituters":
+      return machineFault();
+  }
+}

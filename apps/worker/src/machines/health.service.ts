@@ -1,0 +1,102 @@
+import { markMachineDown, markMachineUp, type MachineAccess, type Sql } from "@kiln/db";
+import { MachineError, probeMachine, type MachineLink } from "@kiln/machines";
+import { Bus } from "@kiln/queue";
+import { faultLog, messageOf, Pump, SQL } from "@kiln/server";
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
+import { FleetService } from "./fleet.service";
+
+const VITALS_EVERY_MS = 30_000;
+const MIN_FREE_DISK = 64 * 1024 * 1024;
+
+export const describeFault = (error: unknown) =>
+  error instanceof MachineError ? `${error.message.replace(/\.$/, "")}. ${error.remedy}` : messageOf(error);
+
+/** Takes machines out of service when they fail a check, and brings them back when they pass one. */
+@Injectable()
+export class HealthService implements OnModuleInit, OnModuleDestroy {
+  private readonly pump = new Pump("health", () => this.checkThoseDue());
+  private readonly checking = new Set<number>();
+  private readonly checkedAt = new Map<number, number>();
+  private readonly report = faultLog("health");
+  private stopping = false;
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly fleet: FleetService,
+  ) {}
+
+  onModuleInit(): void {
+    this.bus.listen(["machines"], this.pump.wake);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    this.stopping = true;
+    return this.pump.stop();
+  }
+
+  /**
+   * Checks a machine, with a trial build if `trial`. After an attempt's fault this tells whether the machine is ill or
+   * the step alone was the trouble, so that one bad step cannot take good machines out of service.
+   */
+  async check(id: number, trial: boolean): Promise<void> {
+    await this.fleet.use(id, async (link, machine) => {
+      const vitals = await this.examine(link, machine, trial).catch((error: unknown) => this.takeOut(id, error, trial));
+      if (!vitals) return;
+      await markMachineUp(this.sql, id, vitals);
+      this.bus.send(machine.health === "up" ? "attempts" : "machines");
+    });
+  }
+
+  async takeOut(id: number, error: unknown, needsTrial = false): Promise<undefined> {
+    if (this.stopping) return;
+    await markMachineDown(this.sql, id, describeFault(error), needsTrial);
+    this.bus.send("machines");
+  }
+
+  private async checkThoseDue(): Promise<void> {
+    for (const machine of await this.fleet.refresh()) {
+      if (machine.removed || this.checking.has(machine.id)) continue;
+      const wait = this.dueIn(machine);
+      if (wait > 0) {
+        this.pump.wakeIn(wait);
+        continue;
+      }
+      // Not awaited: a machine that hangs must not hold up the others.
+      this.checking.add(machine.id);
+      void this.check(machine.id, machine.needsTrial)
+        .then(this.pump.wake, this.report)
+        .finally(() => {
+          this.checkedAt.set(machine.id, Date.now());
+          this.checking.delete(machine.id);
+        });
+    }
+  }
+
+  private dueIn({ id, health, retryIn }: MachineAccess): number {
+    switch (health) {
+      case "unknown":
+        return 0;
+      case "down":
+        return retryIn;
+      case "up":
+        return (this.checkedAt.get(id) ?? 0) + VITALS_EVERY_MS - Date.now();
+    }
+  }
+
+  private async examine(link: MachineLink, machine: MachineAccess, trial: boolean) {
+    // This also leaves a session warm for the next step.
+    (await link.acquire()).release(0);
+    const vitals = await link.vitals();
+    if (vitals.freeDisk !== null && vitals.freeDisk < MIN_FREE_DISK) {
+      const mebibytes = Math.floor(vitals.freeDisk / 1024 ** 2);
+      const message = `The disk of ${machine.name} is full: ${mebibytes} MiB are free`;
+      throw new MachineError("nix", message, "Free some space, for instance with nix-collect-garbage.");
+    }
+    if (trial) {
+      const hostKey = machine.hostKey ?? machine.seenHostKey;
+      await probeMachine({ ...machine, hostKey }, { ...this.fleet.access, trialBuild: true });
+    }
+    return vitals;
+  }
+}

@@ -1,0 +1,53 @@
+import { forgetSession, freeOrphanedSlots, listAbandonedSessions, type SessionRecord, type Sql } from "@kiln/db";
+import { MachineError } from "@kiln/machines";
+import { Bus } from "@kiln/queue";
+import { faultLog, Pump, SQL } from "@kiln/server";
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
+import { FleetService } from "./fleet.service";
+import { HealthService } from "./health.service";
+
+/** Kills the remote processes that lost their worker or their connection, and then frees the slots that they held. */
+@Injectable()
+export class ReaperService implements OnModuleInit, OnModuleDestroy {
+  private readonly pump = new Pump("reaper", () => this.reap());
+  private readonly killing = new Set<string>();
+  private readonly report = faultLog("reaper");
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly fleet: FleetService,
+    private readonly health: HealthService,
+  ) {}
+
+  onModuleInit(): void {
+    this.bus.listen(["revoked", "machines"], this.pump.wake);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.pump.stop();
+  }
+
+  private async reap(): Promise<void> {
+    for (const session of await listAbandonedSessions(this.sql)) {
+      if (this.killing.has(session.token)) continue;
+      this.killing.add(session.token);
+      void this.kill(session)
+        .catch(this.report)
+        .finally(() => this.killing.delete(session.token));
+    }
+    if (await freeOrphanedSlots(this.sql)) this.bus.send("offered", "attempts");
+  }
+
+  private async kill(session: SessionRecord): Promise<void> {
+    try {
+      // Behind a forced command there is nothing to kill with: the closed channel has to do.
+      if (session.pid !== null) await this.fleet.use(session.machineId, (link) => link.kill(session));
+    } catch (error) {
+      if (!(error instanceof MachineError)) throw error;
+      return this.health.takeOut(session.machineId, error);
+    }
+    await forgetSession(this.sql, session.token);
+    this.pump.wake();
+  }
+}

@@ -1,0 +1,20 @@
+import "reflect-metadata";
+import { NEST_OPTIONS, runServer } from "@kiln/server";
+import { Module } from "@nestjs/common";
+import { NestFactory } from "@nestjs/core";
+import { AttemptsService } from "./attempts/attempts.service";
+import { LogWriters } from "./attempts/log-writer";
+import { Transfers } from "./attempts/transfers.service";
+import { FleetService } from "./machines/fleet.service";
+import { HealthService } from "./machines/health.service";
+import { ReaperService } from "./machines/reaper.service";
+import { PlacementService } from "./placement/placement.service";
+
+@Module({
+  providers: [FleetService, HealthService, ReaperService, PlacementService, AttemptsService, Transfers, LogWriters],
+})
+class WorkerModule {}
+
+await runServer("worker", (parts) =>
+  NestFactory.createApplicationContext({ module: WorkerModule, imports: [parts] }, NEST_OPTIONS),
+);

@@ -1,0 +1,44 @@
+import { claimSteps, listClasses, type Sql } from "@kiln/db";
+import { Bus, StepQueues } from "@kiln/queue";
+import { place } from "@kiln/scheduler";
+import { Lease, Pump, SQL } from "@kiln/server";
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
+import { AttemptsService } from "../attempts/attempts.service";
+
+/** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
+@Injectable()
+export class PlacementService implements OnModuleInit, OnModuleDestroy {
+  private readonly pump = new Pump("placement", () => this.round());
+  private turn = 0;
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly queues: StepQueues,
+    private readonly lease: Lease,
+    private readonly attempts: AttemptsService,
+  ) {}
+
+  onModuleInit(): void {
+    this.bus.listen(["offered", "machines"], this.pump.wake);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.pump.stop();
+  }
+
+  private async round(): Promise<void> {
+    const classes = (await listClasses(this.sql)).filter(({ waited }) => waited !== null);
+    const offered = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
+    if (offered.length === 0) return;
+
+    const claims = await this.attempts.claiming(() =>
+      claimSteps(this.sql, this.lease.id, offered, (situation) => place({ ...situation, classes, turn: this.turn })),
+    );
+    if (claims.length === 0) return;
+    this.turn += claims.length;
+    for (const claim of claims) void this.attempts.start(claim).then(this.pump.wake);
+    await Promise.all(claims.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
+    this.bus.send("steps");
+  }
+}

@@ -1,0 +1,82 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { text } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
+import zstd from "@toondepauw/node-zstd";
+import { CacheError } from "./storage";
+
+const LEVEL = 3;
+export const FRAME_BYTES = 4 * 1024 * 1024;
+const FRAMES_AT_ONCE = 3;
+/** Below this, handing the work to a thread takes longer than doing it. */
+const INLINE_BYTES = 32 * 1024;
+
+const inlineEncoder = new zstd.Encoder(LEVEL);
+const inlineDecoder = new zstd.Decoder();
+
+export async function compress(bytes: Buffer): Promise<Buffer> {
+  return bytes.length <= INLINE_BYTES ? inlineEncoder.encodeSync(bytes) : new zstd.Encoder(LEVEL).encode(bytes);
+}
+
+/** Only for what Kiln itself has compressed, whose `size` can be trusted. */
+export async function decompress(bytes: Buffer, size: number): Promise<Buffer> {
+  try {
+    return size <= INLINE_BYTES ? inlineDecoder.decodeSync(bytes) : await new zstd.Decoder().decode(bytes);
+  } catch (cause) {
+    throw new CacheError(`A file in the cache is damaged: ${String(cause)}`, { cause });
+  }
+}
+
+/** Compresses a stream as zstd frames in a row, several at a time and off the main thread. */
+export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
+  const underWay: Promise<Buffer>[] = [];
+  let pieces: Uint8Array[] = [];
+  let size = 0;
+  const startFrame = () => {
+    const frame = compress(Buffer.concat(pieces, size));
+    // It is awaited in its turn, unless the stream is abandoned first.
+    void Promise.allSettled([frame]);
+    underWay.push(frame);
+    [pieces, size] = [[], 0];
+  };
+  for await (const piece of source) {
+    pieces.push(piece);
+    size += piece.length;
+    if (size < FRAME_BYTES) continue;
+    startFrame();
+    if (underWay.length >= FRAMES_AT_ONCE) for (const frame of underWay.splice(0, 1)) yield await frame;
+  }
+  if (size > 0) startFrame();
+  for (const frame of underWay) yield await frame;
+}
+
+const PROGRAMS = new Map([
+  ["zstd", "zstd"],
+  ["xz", "xz"],
+  ["bzip2", "bzip2"],
+  ["gzip", "gzip"],
+]);
+
+export const canDecompress = (compression: string) => compression === "none" || PROGRAMS.has(compression);
+
+/** Decompresses through the system's program, since npm's bindings hold a whole file in memory. */
+export async function* decompressStream(source: AsyncIterable<Uint8Array>, compression: string) {
+  if (compression === "none") return yield* source;
+  const program = PROGRAMS.get(compression);
+  if (program === undefined) throw new CacheError(`Kiln cannot read NARs compressed with ${compression}`);
+  const child = spawn(program, ["-d", "-c"]);
+  const ended = Promise.allSettled([once(child, "close"), pipeline(source, child.stdin), text(child.stderr)]);
+  try {
+    for await (const chunk of child.stdout) if (chunk instanceof Uint8Array) yield chunk;
+    const [closed, fed, complaint] = await ended;
+    if (closed.status === "rejected") throw new CacheError(`The program ${program} cannot be run. Install it.`);
+    if (child.exitCode === 0) return;
+    const reasons = [
+      fed.status === "rejected" && String(fed.reason),
+      complaint.status === "fulfilled" && complaint.value,
+    ];
+    throw new CacheError(`A NAR cannot be decompressed: ${reasons.filter(Boolean).join("; ").trim()}`);
+  } finally {
+    child.kill();
+  }
+}

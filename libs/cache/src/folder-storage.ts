@@ -1,0 +1,112 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, open, readdir, readFile, rename, rm, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { CacheError, type Storage } from "./storage";
+
+const PARTIAL = "partial";
+const PARTIAL_EXPIRY_MS = 24 * 3600 * 1000;
+
+const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
+
+export class FolderStorage implements Storage {
+  constructor(private readonly root: string) {}
+
+  /** Creates the folder, and removes what crashed writers left in it. */
+  async prepare(): Promise<void> {
+    await this.attempt("created", () => mkdir(this.path(PARTIAL), { recursive: true }));
+    for (const name of await this.list(PARTIAL)) {
+      const file = this.path(`${PARTIAL}/${name}`);
+      const info = await this.find(() => stat(file));
+      if (info && info.mtimeMs < Date.now() - PARTIAL_EXPIRY_MS) await rm(file, { force: true });
+    }
+  }
+
+  read(key: string) {
+    return this.find(() => readFile(this.path(key)));
+  }
+
+  open(key: string) {
+    return this.find(async () => {
+      const file = await open(this.path(key));
+      const { size } = await file.stat();
+      return { stream: file.createReadStream({ highWaterMark: Math.min(size + 1, 1024 * 1024) }), size };
+    });
+  }
+
+  size(key: string) {
+    return this.find(async () => (await stat(this.path(key))).size);
+  }
+
+  async list(folder: string) {
+    return (await this.find(() => readdir(this.path(folder)))) ?? [];
+  }
+
+  write(key: string, bytes: Uint8Array) {
+    return this.writeStream([bytes], () => key);
+  }
+
+  async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string) {
+    const partial = this.path(`${PARTIAL}/${randomUUID()}`);
+    const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
+    try {
+      for await (const chunk of source) await this.attempt("written", () => file.appendFile(chunk));
+      const target = this.path(key());
+      await this.attempt("written", async () => {
+        await file.datasync();
+        await inFolder(target, () => rename(partial, target));
+        await syncFolder(dirname(target));
+      });
+    } catch (error) {
+      await Promise.allSettled([rm(partial, { force: true })]);
+      throw error;
+    } finally {
+      await file.close();
+    }
+  }
+
+  private path(key: string): string {
+    if (key.split("/").includes("..")) throw new CacheError(`The name ${JSON.stringify(key)} leads out of the cache`);
+    return join(this.root, key);
+  }
+
+  private find<T>(action: () => Promise<T>): Promise<T | null> {
+    return this.attempt("read", async () => {
+      try {
+        return await action();
+      } catch (error) {
+        if (isMissing(error)) return null;
+        throw error;
+      }
+    });
+  }
+
+  private async attempt<T>(verb: string, action: () => Promise<T>): Promise<T> {
+    try {
+      return await action();
+    } catch (cause) {
+      const detail = cause instanceof Error ? cause.message : String(cause);
+      throw new CacheError(`The cache in ${this.root} cannot be ${verb}: ${detail}`, { cause });
+    }
+  }
+}
+
+/** Runs an action that creates `file`, and makes the file's folder if that turns out to be missing. */
+async function inFolder<T>(file: string, action: () => Promise<T>): Promise<T> {
+  try {
+    return await action();
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+    const first = await mkdir(dirname(file), { recursive: true });
+    if (first !== undefined) await syncFolder(dirname(first));
+    return action();
+  }
+}
+
+async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path);
+  try {
+    await folder.sync();
+  } finally {
+    await folder.close();
+  }
+}

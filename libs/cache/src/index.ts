@@ -1,0 +1,6 @@
+export * from "./binary-cache";
+export * from "./folder-storage";
+export * from "./log-store";
+export * from "./storage";
+export * from "./upload-store";
+export * from "./upstream";

@@ -1,0 +1,35 @@
+import { compress, decompress } from "./compression";
+import { CacheError, type Storage } from "./storage";
+
+export interface Chunk {
+  offset: number;
+  length: number;
+}
+
+const folder = (log: string) => `logs/${log.slice(0, 2)}/${log}`;
+const key = (log: string, { offset, length }: Chunk) => `${folder(log)}/${offset}-${length}.zst`;
+
+/** Logs, each a row of immutable chunks named after the bytes that they hold. */
+export class LogStore {
+  constructor(private readonly storage: Storage) {}
+
+  async append(log: string, offset: number, bytes: Buffer): Promise<void> {
+    await this.storage.write(key(log, { offset, length: bytes.length }), await compress(bytes));
+  }
+
+  async chunks(log: string): Promise<Chunk[]> {
+    const names = await this.storage.list(folder(log));
+    return names
+      .flatMap((name) => {
+        const match = /^(\d+)-(\d+)\.zst$/.exec(name);
+        return match ? [{ offset: Number(match[1]), length: Number(match[2]) }] : [];
+      })
+      .sort((a, b) => a.offset - b.offset);
+  }
+
+  async read(log: string, chunk: Chunk): Promise<Buffer> {
+    const file = await this.storage.read(key(log, chunk));
+    if (!file) throw new CacheError(`${key(log, chunk)} is missing from the cache`);
+    return decompress(file, chunk.length);
+  }
+}

@@ -1,0 +1,47 @@
+import { createHash } from "node:crypto";
+import { FormatError, NarScanner, sha256Base32, sha256FromDigest } from "@kiln/nix-core";
+import { compressFrames, decompress, decompressStream } from "./compression";
+import { CacheError, type Storage } from "./storage";
+
+export class UploadTooLarge extends Error {}
+
+const key = (id: string) => `uploads/${id}.nar.zst`;
+/** A file this small cannot unpack to more than memory holds. */
+const SMALL_FILE = 4096;
+
+/** Folders sent by `kiln build`, as NARs. An upload's id is the hash of its NAR. */
+export class UploadStore {
+  constructor(private readonly storage: Storage) {}
+
+  async add(nar: AsyncIterable<Uint8Array>, maxBytes: number): Promise<{ id: string; size: number }> {
+    const hash = createHash("sha256");
+    const scanner = new NarScanner(({ path, type }) => {
+      if (path.length === 0 && type !== "directory") throw new FormatError("the NAR does not hold a folder");
+    });
+    let size = 0;
+    async function* checked() {
+      for await (const piece of nar) {
+        size += piece.length;
+        if (size > maxBytes) throw new UploadTooLarge();
+        if (scanner.write(piece) < piece.length) throw new FormatError("bytes follow the end of the NAR");
+        hash.update(piece);
+        yield piece;
+      }
+      scanner.end();
+    }
+    const id = () => sha256Base32(sha256FromDigest(hash.copy().digest()));
+    await this.storage.writeStream(compressFrames(checked()), () => key(id()));
+    return { id: id(), size };
+  }
+
+  async has(id: string): Promise<boolean> {
+    return (await this.storage.size(key(id))) !== null;
+  }
+
+  async *read(id: string): AsyncGenerator<Uint8Array> {
+    const file = await this.storage.open(key(id));
+    if (!file) throw new CacheError(`The upload ${id} is missing from the cache`);
+    if (file.size > SMALL_FILE) yield* decompressStream(file.stream, "zstd");
+    else yield await decompress(Buffer.concat(await file.stream.toArray()), Infinity);
+  }
+}

@@ -1,0 +1,52 @@
+import { Queue } from "bullmq";
+import type { Redis } from "ioredis";
+
+// BullMQ refuses a bare number as a job's id.
+const JOB = "step-";
+const jobId = (stepId: number) => `${JOB}${stepId}`;
+
+/** One BullMQ queue for each class, holding the ids of a short window of ready steps. */
+export class StepQueues {
+  private readonly queues = new Map<number, Queue>();
+
+  constructor(
+    private readonly redis: Redis,
+    private readonly onError: (error: unknown) => void,
+  ) {}
+
+  async peek(classId: number): Promise<number[]> {
+    const ids = await this.queue(classId).getRanges(["waiting"], 0, -1, true);
+    return ids.map((id) => Number(id.slice(JOB.length)));
+  }
+
+  /** Makes the queue, which held `offered`, hold `window` instead. */
+  async replace(classId: number, offered: readonly number[], window: readonly number[]): Promise<void> {
+    const added = window.filter((id) => !offered.includes(id));
+    const jobs = added.map((id) => ({ name: "step", data: null, opts: { jobId: jobId(id) } }));
+    const dropped = offered.filter((id) => !window.includes(id));
+    await Promise.all([
+      jobs.length > 0 && this.queue(classId).addBulk(jobs),
+      ...dropped.map((id) => this.take(classId, id)),
+    ]);
+  }
+
+  async take(classId: number, stepId: number): Promise<void> {
+    await this.queue(classId).remove(jobId(stepId));
+  }
+
+  private queue(classId: number): Queue {
+    let queue = this.queues.get(classId);
+    if (!queue) {
+      queue = new Queue(`class-${classId}`, {
+        connection: this.redis,
+        prefix: "kiln:queue",
+        // Otherwise a queue first used while Redis is away would keep that failure.
+        skipVersionCheck: true,
+        skipWaitingForReady: true,
+        streams: { events: { maxLen: 100 } },
+      }).on("error", this.onError);
+      this.queues.set(classId, queue);
+    }
+    return queue;
+  }
+}

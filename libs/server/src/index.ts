@@ -1,0 +1,6 @@
+export * from "./alarm";
+export * from "./lease";
+export * from "./log";
+export * from "./parts";
+export * from "./pump";
+export * from "./run-server";

@@ -1,0 +1,87 @@
+import { randomBytes } from "node:crypto";
+import { fileURLToPath } from "node:url";
+import { BinaryCache, FolderStorage, LogStore, UploadStore } from "@kiln/cache";
+import { connect, migrate, Secrets, type Role } from "@kiln/db";
+import { generateFarmKey } from "@kiln/machines";
+import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
+import { Bus, connectRedis, LogTails, Redis, StepQueues } from "@kiln/queue";
+import { StartError, type Settings } from "@kiln/settings";
+import { Module, type DynamicModule } from "@nestjs/common";
+import { Lease } from "./lease";
+import { faultLog, messageOf } from "./log";
+
+/** Injection tokens for the parts that are not classes. */
+export const SQL = Symbol("Sql");
+export const SETTINGS = Symbol("Settings");
+export const FARM_KEY = Symbol("the farm's private SSH key");
+
+export interface Parts {
+  /** Provides what all processes share: PostgreSQL, Redis and the cache. */
+  module: DynamicModule;
+  close(): Promise<void>;
+}
+
+export async function connectParts(role: Role, settings: Settings): Promise<Parts> {
+  const sql = await reach("PostgreSQL (KILN_DATABASE_URL)", async () => {
+    const sql = connect(settings.KILN_DATABASE_URL);
+    await migrate(sql);
+    return sql;
+  });
+  const secrets = new Secrets(sql, settings.KILN_SECRET_KEY);
+  // Nix finds a key by its name, so two farms must not share one.
+  const signingKey = await secrets.ensure("signing-key", () =>
+    generateSecretKey(`kiln-${randomBytes(4).toString("hex")}`),
+  );
+  const farmKey = await secrets.ensure("ssh-key", () => generateFarmKey().privateKey);
+
+  const report = faultLog("redis");
+  const openRedis = () => reach("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
+  const [redis, subscriber] = await Promise.all([openRedis(), openRedis()]);
+  const bus = new Bus(redis, subscriber, report);
+
+  const cache = await reach("The cache (KILN_CACHE_URL)", async () => {
+    const storage = new FolderStorage(fileURLToPath(settings.KILN_CACHE_URL));
+    const cache = new BinaryCache(storage, parseSecretKey(signingKey));
+    await storage.prepare();
+    await cache.prepare();
+    return cache;
+  });
+
+  const lease = new Lease(sql, bus, role, settings.KILN_LEASE_SECONDS);
+  await lease.take();
+
+  const providers = [
+    { provide: SETTINGS, useValue: settings },
+    { provide: SQL, useValue: sql },
+    { provide: FARM_KEY, useValue: farmKey },
+    { provide: Secrets, useValue: secrets },
+    { provide: Redis, useValue: redis },
+    { provide: Bus, useValue: bus },
+    { provide: StepQueues, useValue: new StepQueues(redis, report) },
+    { provide: LogTails, useValue: new LogTails(redis) },
+    { provide: BinaryCache, useValue: cache },
+    { provide: LogStore, useValue: new LogStore(cache.storage) },
+    { provide: UploadStore, useValue: new UploadStore(cache.storage) },
+    { provide: Lease, useValue: lease },
+  ];
+  return {
+    module: { module: PartsModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
+    async close() {
+      await lease.giveUp();
+      await Promise.allSettled([redis.quit(), subscriber.quit(), sql.end({ timeout: 2 })]);
+    },
+  };
+}
+
+@Module({})
+class PartsModule {}
+
+async function reach<T>(part: string, open: () => Promise<T>): Promise<T> {
+  try {
+    return await open();
+  } catch (cause) {
+    throw cause instanceof StartError
+      ? cause
+      : new StartError(`${part} cannot be used: ${messageOf(cause)}`, { cause });
+  }
+}

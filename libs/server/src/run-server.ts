@@ -1,0 +1,44 @@
+import type { Role } from "@kiln/db";
+import { LocalNixError } from "@kiln/local-nix";
+import { MachinesFileError } from "@kiln/machines";
+import { readSettings, StartError, type Settings } from "@kiln/settings";
+import { ConsoleLogger, type DynamicModule } from "@nestjs/common";
+import { faultLog, notice } from "./log";
+import { connectParts } from "./parts";
+
+const STOP_MS = 15_000;
+
+export interface Server {
+  url?: string;
+  close(): Promise<void>;
+}
+
+export const NEST_OPTIONS = {
+  abortOnError: false,
+  logger: new ConsoleLogger({ prefix: "Kiln", colors: false, logLevels: ["fatal", "error", "warn"] }),
+};
+
+/** The life of a server process: from its settings to a signal, or to the death of the `kiln up` that started it. */
+export async function runServer(role: Role, start: (parts: DynamicModule, settings: Settings) => Promise<Server>) {
+  const stopRequested = new Promise((resolve) => {
+    for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
+  });
+  try {
+    const settings = readSettings(process.env);
+    const parts = await connectParts(role, settings);
+    const server = await start(parts.module, settings);
+    if (process.send) process.send({ type: "ready", url: server.url });
+    else notice(`The ${role} is running${server.url ? ` at ${server.url}` : ""}`);
+
+    await stopRequested;
+    setTimeout(() => process.exit(1), STOP_MS);
+    await server.close().catch(faultLog(role));
+    await parts.close().catch(faultLog(role));
+    process.exit(0);
+  } catch (error) {
+    if (!(error instanceof StartError || error instanceof LocalNixError || error instanceof MachinesFileError)) {
+      throw error;
+    }
+    process.stderr.write(`${error.message}\n`, () => process.exit(2));
+  }
+}
