@@ -8,3 +8,4 @@ export * from "./temp-dir";
 export { createSshKey } from "./sshd";
 export * from "./farm";
 export * from "./kiln";
+export * from "./jobs";

@@ -1,0 +1,72 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import {
+  createNixStore,
+  fetchFromFarm,
+  LOCAL_SYSTEM,
+  runProgram,
+  startFarm,
+  startMachine,
+  tempDir,
+} from "@kiln/testkit";
+import type { TestMachine } from "@kiln/testkit";
+import { alternate, freshProject, mustSucceed, timed, type Figure } from "./measure";
+
+const SLOTS = 4;
+
+/** Times `kiln build` on two SSH machines, beside a local `nix-build` and Nix's own remote builds on the same machines. */
+export async function benchBuilding(workloads: string[], runs: number, withPeer: boolean): Promise<Figure[]> {
+  const machines = await Promise.all([startMachine(), startMachine()]);
+  const farm = await startFarm({ machines: machines.map((machine) => machine.line({ slots: SLOTS })) });
+  const local = await createNixStore();
+  const remote = await remoteBuilds(machines);
+
+  async function nixBuild(workload: string, args: string[], env: NodeJS.ProcessEnv) {
+    const dir = await freshProject(workload);
+    const build = () => runProgram("nix-build", [dir, "--no-out-link", ...args], { env: { ...local.env, ...env } });
+    const [seconds, result] = await timed(build);
+    mustSucceed(result);
+    return seconds;
+  }
+
+  async function kilnBuild(workload: string) {
+    const dir = await freshProject(workload);
+    const [seconds, run] = await timed(() => farm.build(dir));
+    const outputs = mustSucceed(run).jobs.map((job) => job.outputs?.out);
+    await fetchFromFarm(farm, outputs);
+    return seconds;
+  }
+
+  // The measure is of a running farm, so its sessions are opened first.
+  await kilnBuild("wide");
+  const figures: Figure[] = [];
+  for (const workload of workloads) {
+    const contenders = {
+      "nix-build -j8": () => nixBuild(workload, ["-j8"], {}),
+      "kiln build": () => kilnBuild(workload),
+      ...(withPeer && { "nix-build --builders": () => nixBuild(workload, remote.args, remote.env) }),
+    };
+    figures.push(...(await alternate(workload, runs, contenders)));
+  }
+  await remote.disconnect();
+  return figures;
+}
+
+/** Nix's best settings: one shared, persistent SSH connection to each machine. */
+async function remoteBuilds(machines: TestMachine[]) {
+  const dir = await tempDir();
+  const config = join(dir, "ssh_config");
+  const aliases = machines.map((_, index) => `machine${index}`);
+  const hosts = machines.map(({ port, user, keyFile }, index) => {
+    return `Host ${aliases[index]}\n Port ${port}\n User ${user}\n IdentityFile ${keyFile}\n`;
+  });
+  const shared = `Host *\n HostName 127.0.0.1\n StrictHostKeyChecking accept-new\n UserKnownHostsFile ${dir}/known_hosts
+ ControlMaster auto\n ControlPath ${dir}/%n\n ControlPersist 600\n LogLevel ERROR\n`;
+  await writeFile(config, hosts.join("") + shared);
+  const builders = aliases.map((alias) => `ssh://${alias} ${LOCAL_SYSTEM} - ${SLOTS}`).join("; ");
+  return {
+    args: ["-j0", "--builders", builders],
+    env: { NIX_SSHOPTS: `-F ${config}` },
+    disconnect: () => Promise.all(aliases.map((alias) => runProgram("ssh", ["-F", config, "-O", "exit", alias]))),
+  };
+}
