@@ -25,6 +25,7 @@ export const Evaluation = z.object({
   status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
   error: z.string().nullable(),
+  previous: Id.nullable().describe("The last evaluation of the jobset before this one that ran to its end"),
   warnings: z.array(z.string()),
   inputs: z.record(z.string(), LockedInput),
   flake: z.string().nullable().describe("The locked flake reference"),
@@ -56,6 +57,22 @@ export type Job = z.infer<typeof Job>;
 
 export const JobsQuery = PageQuery.extend({ status: z.enum([...BUILD_STATUSES, "unsuccessful"]).optional() });
 export type JobsQuery = z.infer<typeof JobsQuery>;
+
+export const JOB_CHANGES = ["new", "removed", "newly-failing", "fixed"] as const;
+
+/** How a job differs from the job of its name in the previous evaluation. */
+export const JobChange = z.object({
+  name: z.string(),
+  change: z.enum(JOB_CHANGES),
+  status: z.enum(BUILD_STATUSES).nullable(),
+  build: Id.nullable(),
+  previousStatus: z.enum(BUILD_STATUSES).nullable(),
+  previousBuild: Id.nullable(),
+});
+export type JobChange = z.infer<typeof JobChange>;
+
+export const ChangesQuery = PageQuery.extend({ change: z.enum(JOB_CHANGES).optional() });
+export type ChangesQuery = z.infer<typeof ChangesQuery>;
 
 export const RunningStep = z.object({
   step: Id,

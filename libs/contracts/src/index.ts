@@ -4,3 +4,4 @@ export * from "./inputs";
 export * from "./machines";
 export * from "./statuses";
 export * from "./values";
+export * from "./jobsets";

@@ -1,0 +1,94 @@
+import { z } from "zod";
+import { Input, InputName, Inputs, RelativePath, Systems } from "./inputs";
+import { Id, Name, PageQuery, Time, text } from "./values";
+
+/** Where a declarative project's jobsets are described. */
+export const Declaration = z.strictObject({ input: Input, file: RelativePath });
+export type Declaration = z.infer<typeof Declaration>;
+
+export const ProjectSettings = z.strictObject({
+  description: text(2000),
+  enabled: z.boolean(),
+  allowLocalInputs: z.boolean().describe("Its jobsets may read the server's disk. Only an administrator can set this"),
+  declaration: Declaration.nullable(),
+});
+export type ProjectSettings = z.infer<typeof ProjectSettings>;
+
+export const ProjectChanges = ProjectSettings.partial();
+export type ProjectChanges = z.infer<typeof ProjectChanges>;
+
+export const NewProject = ProjectChanges.extend({ name: Name });
+export type NewProject = z.infer<typeof NewProject>;
+
+export const Project = z.object({
+  name: z.string(),
+  ...ProjectSettings.shape,
+  credentials: z.array(z.string()).describe("The URL prefixes that it has credentials for"),
+  createdAt: Time,
+});
+export type Project = z.infer<typeof Project>;
+
+export const CredentialQuery = z.object({ prefix: text(2000).min(1) });
+export type CredentialQuery = z.infer<typeof CredentialQuery>;
+
+export const Credential = z.strictObject({
+  ...CredentialQuery.shape,
+  secret: z.union(
+    [
+      z.strictObject({ token: text(10_000).min(1), username: text(200).nullable().default(null) }),
+      z.strictObject({ sshKey: text(20_000).min(1) }),
+    ],
+    "must hold either a token or an sshKey",
+  ),
+});
+export type Credential = z.infer<typeof Credential>;
+
+export const JobsetSource = z.discriminatedUnion("kind", [
+  z.strictObject({ kind: z.literal("flake"), reference: text(2000) }),
+  z.strictObject({
+    kind: z.literal("file"),
+    input: InputName,
+    file: RelativePath.nullable().describe("Null: flake.nix, release.nix or default.nix, the first that exists"),
+  }),
+]);
+export type JobsetSource = z.infer<typeof JobsetSource>;
+
+export const JobsetSettings = z.strictObject({
+  description: text(2000),
+  enabled: z.boolean(),
+  oneShot: z.boolean().describe("It is disabled by its next evaluation"),
+  source: JobsetSource,
+  inputs: Inputs,
+  systems: Systems.nullable().describe("Null: all, or for a flake those of the machines"),
+  allowImportFromDerivation: z.boolean(),
+  pollSeconds: z.int().min(0).max(31_536_000).describe("0: only when triggered"),
+  shares: z.int().min(1).max(1_000_000_000),
+});
+export type JobsetSettings = z.infer<typeof JobsetSettings>;
+
+export const JobsetChanges = JobsetSettings.partial();
+export type JobsetChanges = z.infer<typeof JobsetChanges>;
+
+export const NewJobset = JobsetChanges.extend({ name: Name, source: JobsetSource });
+export type NewJobset = z.infer<typeof NewJobset>;
+
+export const Jobset = z.object({
+  project: z.string(),
+  name: z.string(),
+  ...JobsetSettings.shape,
+  source: JobsetSource.nullable().describe("Null for the uploads of `kiln build`, and for `.jobsets` of a plain list"),
+  declared: z.boolean().describe("Its settings come from the project's declaration"),
+  pending: z.boolean().describe("It has been triggered, and its inputs have not been looked at yet"),
+  checkedAt: Time.nullable(),
+  error: z.string().nullable().describe("Why its inputs could not be fetched, or why its latest evaluation failed"),
+  evaluation: Id.nullable().describe("The latest"),
+});
+export type Jobset = z.infer<typeof Jobset>;
+
+export const JobsetsQuery = PageQuery.extend({ project: text(100).optional() });
+export type JobsetsQuery = z.infer<typeof JobsetsQuery>;
+
+export const Trigger = z
+  .strictObject({ force: z.boolean().default(false).describe("Evaluate even if no input has changed") })
+  .prefault({});
+export type Trigger = z.infer<typeof Trigger>;
