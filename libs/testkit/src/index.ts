@@ -9,3 +9,4 @@ export { createSshKey } from "./sshd";
 export * from "./farm";
 export * from "./kiln";
 export * from "./jobs";
+export * from "./repository";

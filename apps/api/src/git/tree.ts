@@ -1,0 +1,92 @@
+import { rm } from "node:fs/promises";
+import { join, posix } from "node:path";
+import { GitError, printable, quote } from "./git-error";
+import type { Mirror } from "./mirror";
+
+export interface TreeEntry {
+  kind: "file" | "link" | "folder" | "submodule";
+  id: string;
+  size: number;
+  path: string;
+}
+
+/** What a checkout has used so far, with all its submodules. */
+export interface Usage {
+  entries: number;
+  bytes: number;
+  submodules: number;
+}
+
+const MAX_ENTRIES = 1_000_000;
+const MAX_GIB = 16;
+const MAX_SUBMODULES = 500;
+/** Linux's limit for a path, and the columns before it. */
+const MAX_RECORD = 4096 + 100;
+const KINDS: Record<string, TreeEntry["kind"]> = { "120000": "link", "040000": "folder", "160000": "submodule" };
+
+/** What is at `path`. Links are not followed, and submodules not entered. */
+export async function findEntry(mirror: Mirror, rev: string, path: string): Promise<TreeEntry | null> {
+  const normal = posix.normalize(path).replace(/\/$/, "");
+  if (/^(\/|\.\.(\/|$)|$)|\0/.test(normal) || normal.length > MAX_RECORD) return null;
+  if (normal === ".") return { kind: "folder", id: rev, size: 0, path: "" };
+  const [record] = (await mirror.git(["ls-tree", "-z", "--long", rev, "--", normal])).toString().split("\0");
+  return record ? parseEntry(record) : null;
+}
+
+export async function readRegularFile(mirror: Mirror, rev: string, path: string, maxBytes: number) {
+  const entry = await findEntry(mirror, rev, path);
+  if (entry?.kind !== "file") return null;
+  if (entry.size <= maxBytes) return mirror.git(["cat-file", "blob", entry.id], { maxBytes });
+  throw new GitError(`The file ${quote(path)} in ${quote(mirror.url)} has more than ${maxBytes} bytes. Shorten it.`);
+}
+
+/** Writes the tree into the empty folder `dir`, and gives its submodules, which are empty folders so far. */
+export async function writeTree(mirror: Mirror, rev: string, dir: string, usage: Usage): Promise<TreeEntry[]> {
+  const submodules = await surveyTree(mirror, rev, usage);
+  const index = join(mirror.home, "index");
+  const env = { GIT_INDEX_FILE: index, GIT_WORK_TREE: dir };
+  const removeIndex = () => Promise.all([index, `${index}.lock`].map((file) => rm(file, { force: true })));
+  await removeIndex();
+  try {
+    // The first refuses ".git" and ".." in a path. The second, unforced, neither replaces a file nor follows a link.
+    let result = await mirror.tryGit(["read-tree", rev], { env });
+    if (result.ok) result = await mirror.tryGit(["checkout-index", "--all"], { env });
+    if (result.ok) return submodules;
+    throw new GitError(
+      `Could not write commit ${rev} of ${quote(mirror.url)} (${printable(result.stderr.trim(), 500)}). ` +
+        "Check that the commit can be checked out with git, and that the disk has room.",
+    );
+  } finally {
+    await removeIndex();
+  }
+}
+
+/** A few kilobytes of trees that repeat one another can stand for billions of files, so they are counted first. */
+async function surveyTree(mirror: Mirror, rev: string, usage: Usage): Promise<TreeEntry[]> {
+  const tooMuch = (what: string) =>
+    new GitError(`Commit ${rev} of ${quote(mirror.url)} takes the checkout past ${what}. Use a smaller tree.`);
+  const submodules: TreeEntry[] = [];
+  let rest = "";
+  const onOutput = (chunk: Buffer) => {
+    // Latin-1 keeps the bytes of a character that is split between chunks.
+    const records = (rest + chunk.toString("latin1")).split("\0");
+    if (records.some((record) => record.length > MAX_RECORD)) throw tooMuch("the longest path that Linux allows");
+    rest = records.pop() ?? "";
+    for (const entry of records.map(parseEntry)) {
+      usage.bytes += entry.size;
+      if (++usage.entries > MAX_ENTRIES) throw tooMuch(`${MAX_ENTRIES} files and folders`);
+      if (usage.bytes > MAX_GIB * 2 ** 30) throw tooMuch(`${MAX_GIB} GiB`);
+      if (entry.kind !== "submodule") continue;
+      if (++usage.submodules > MAX_SUBMODULES) throw tooMuch(`${MAX_SUBMODULES} submodules`);
+      submodules.push({ ...entry, path: Buffer.from(entry.path, "latin1").toString() });
+    }
+  };
+  await mirror.git(["ls-tree", "-r", "-t", "-z", "--long", rev], { onOutput });
+  return submodules;
+}
+
+function parseEntry(record: string): TreeEntry {
+  const tab = record.indexOf("\t");
+  const [mode = "", , id = "", size] = record.slice(0, tab).split(/ +/);
+  return { kind: KINDS[mode] ?? "file", id, size: Number(size) || 0, path: record.slice(tab + 1) };
+}
