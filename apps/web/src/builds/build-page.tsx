@@ -1,6 +1,6 @@
 import "./build-page.css";
 import type { Build, Step } from "@kiln/contracts";
-import { useInfiniteQuery, useQuery } from "@tanstack/react-query";
+import { useInfiniteQuery, type UseInfiniteQueryResult, useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
 import { buildQuery, stepQuery, stepsQuery } from "../api/queries";
 import { Loaded } from "../design/loaded";
@@ -9,14 +9,13 @@ import { Panel, PanelBody } from "../design/panel";
 import { StatusBadge } from "../statuses/status";
 import { StepLog } from "../steps/step-log";
 import { Ago, Duration } from "../units/time";
-import { BuildDetails, Outputs } from "./build-details";
 import { defaultStep } from "./default-step";
 import { Explanation } from "./explanation";
+import { Results } from "./results";
 import { StepList } from "./step-list";
 
 export function BuildPage() {
   const { id } = useParams({ from: "/builds/$id" });
-  const search = useSearch({ from: "/builds/$id" });
   const steps = useInfiniteQuery(stepsQuery(id));
   return (
     <Loaded query={useQuery(buildQuery(id))}>
@@ -24,30 +23,7 @@ export function BuildPage() {
         <>
           <BuildHeader build={build} />
           <Explanation build={build} steps={steps.data ?? []} />
-          {build.step !== null && (
-            <Loaded query={steps}>
-              {(loaded) => {
-                const selected = search.step ?? defaultStep(build, loaded);
-                return (
-                  <div className="build-work">
-                    {selected !== null && <SelectedLog id={selected} steps={loaded} attempt={search.attempt} />}
-                    <Panel title="Steps">
-                      <StepList steps={loaded} selected={selected} />
-                      {steps.hasNextPage && (
-                        <PanelBody>
-                          <button className="button" onClick={() => void steps.fetchNextPage()}>
-                            {steps.isFetchingNextPage ? "Loading…" : "Show more steps"}
-                          </button>
-                        </PanelBody>
-                      )}
-                    </Panel>
-                  </div>
-                );
-              }}
-            </Loaded>
-          )}
-          <Outputs build={build} />
-          <BuildDetails build={build} />
+          {build.step === null ? <Results build={build} /> : <Work build={build} query={steps} />}
         </>
       )}
     </Loaded>
@@ -80,6 +56,33 @@ function BuildHeader({ build }: { build: Build }) {
         </span>
       )}
     </PageHeader>
+  );
+}
+
+function Work({ build, query }: { build: Build; query: UseInfiniteQueryResult<Step[]> }) {
+  const search = useSearch({ from: "/builds/$id" });
+  return (
+    <Loaded query={query}>
+      {(steps) => {
+        const selected = search.step ?? defaultStep(build, steps);
+        return (
+          <div className="build-work">
+            <div>{selected !== null && <SelectedLog id={selected} steps={steps} attempt={search.attempt} />}</div>
+            <Panel title="Steps">
+              <StepList steps={steps} selected={selected} />
+              {query.hasNextPage && (
+                <PanelBody>
+                  <button className="button" onClick={() => void query.fetchNextPage()}>
+                    {query.isFetchingNextPage ? "Loading…" : "Show more steps"}
+                  </button>
+                </PanelBody>
+              )}
+            </Panel>
+            <Results build={build} />
+          </div>
+        );
+      }}
+    </Loaded>
   );
 }
 

@@ -37,7 +37,6 @@ function Failure({ build: { status, cause, error } }: { build: Build }) {
 }
 
 function Wait({ steps }: { steps: Step[] }) {
-  if (steps.some((step) => step.status === "running")) return null;
   // A step that waits for its dependencies only passes the question on to those that are ready.
   const ready = steps.filter((step) => step.status === "ready" && step.reason !== null);
   const blocked = ready.length > 0 ? ready : steps.slice(0, 1).filter((step) => step.reason !== null);

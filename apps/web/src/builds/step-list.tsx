@@ -25,17 +25,20 @@ const StepRow = memo(function StepRow({ step, selected }: { step: Step; selected
     <Row
       icon={<StatusIcon status={status} />}
       title={
-        <Link from="/builds/$id" search={{ step: id }} data-selected={selected}>
+        <Link from="/builds/$id" search={{ step: id }} aria-current={selected || undefined}>
           {name}
         </Link>
       }
     >
       <div className="cluster loose muted">
-        <StatusLabel status={last?.status === "running" ? last.phase : status} />
+        {reason === null ? (
+          <StatusLabel status={last?.status === "running" ? last.phase : status} />
+        ) : (
+          <span>{reason}</span>
+        )}
         {last && <Duration from={last.startedAt} to={last.finishedAt} />}
         {attempts.length > 1 && <span>{formatCount(attempts.length, "attempt")}</span>}
       </div>
-      {reason && <p className="muted">{reason}</p>}
     </Row>
   );
 });

@@ -15,7 +15,9 @@ export function JobProgress({ evaluation }: { evaluation: Evaluation }) {
         ))}
       </div>
       <p className="muted">
-        {parts.map(({ status, count }) => `${formatNumber(count)} ${LOOKS[status].label.toLowerCase()}`).join(", ")}
+        {parts
+          .map(({ status, count }) => `${formatNumber(count)}\u00a0${LOOKS[status].label.toLowerCase()}`)
+          .join(", ")}
       </p>
     </div>
   );

@@ -9,7 +9,7 @@ import { Rows } from "../design/rows";
 import { LOOKS } from "../statuses/looks";
 import { formatNumber } from "../units/format";
 import { JobRow } from "./job-row";
-import { countJobs, countUnsuccessful, tallies } from "./outcome";
+import { countJobs, countUnsuccessful, isUnsuccessful, tallies } from "./outcome";
 
 type Filter = JobsQuery["status"];
 
@@ -28,8 +28,8 @@ export function Jobs({ evaluation }: { evaluation: Evaluation }) {
               ) : (
                 <Rows>
                   {items.map((job) => (
-                    // Unfiltered, the failures above the list have said why already.
-                    <JobRow key={job.name} job={job} explained={status !== undefined} />
+                    // A job that did not evaluate has no page of its own to say why.
+                    <JobRow key={job.name} job={job} explained={status !== undefined || job.build === null} />
                   ))}
                 </Rows>
               )}
@@ -45,10 +45,12 @@ export function Jobs({ evaluation }: { evaluation: Evaluation }) {
 /** The filters that would show something, and the chosen one in any case. */
 function filtersOf(evaluation: Evaluation, chosen: Filter): { status: Filter; count: number }[] {
   const unsuccessful = countUnsuccessful(evaluation);
+  const parts = tallies(evaluation);
+  const mixed = parts.filter(({ status }) => isUnsuccessful(status)).length > 1 || chosen === "unsuccessful";
   const filters = [
     { status: undefined, count: countJobs(evaluation) },
-    ...(unsuccessful > 0 ? [{ status: "unsuccessful" as const, count: unsuccessful }] : []),
-    ...tallies(evaluation),
+    ...(mixed ? [{ status: "unsuccessful" as const, count: unsuccessful }] : []),
+    ...parts,
   ];
   return filters.some(({ status }) => status === chosen) ? filters : [...filters, { status: chosen, count: 0 }];
 }

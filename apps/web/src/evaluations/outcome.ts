@@ -6,7 +6,7 @@ export interface Tally {
   count: number;
 }
 
-const isUnsuccessful = (status: BuildStatus) => isFinal(status) && status !== "succeeded";
+export const isUnsuccessful = (status: BuildStatus) => isFinal(status) && status !== "succeeded";
 
 const FINISHED_FIRST = [...BUILD_STATUSES.filter(isFinal), "building", "queued"] as const;
 

@@ -2,6 +2,7 @@ import "./shell.css";
 import { Link, Outlet } from "@tanstack/react-router";
 import { Notice } from "../design/notice";
 import { useChanges } from "../live/use-changes";
+import logo from "./kiln.svg";
 
 export function Shell() {
   const { offline } = useChanges();
@@ -13,7 +14,7 @@ export function Shell() {
       <header className="top-bar">
         <nav aria-label="Main">
           <span className="brand">
-            <img src="/kiln.svg" alt="" width={20} height={20} />
+            <img src={logo} alt="" width={20} height={20} />
             Kiln
           </span>
           <Link to="/">Evaluations</Link>

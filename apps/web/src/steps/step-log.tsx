@@ -32,7 +32,7 @@ export function StepLog({ step, attempt: chosen }: { step: Step; attempt: number
       }
     >
       <LogViewer key={attempt.id} attempt={attempt.id} />
-      <AttemptSummary attempt={attempt} />
+      <AttemptSummary attempt={attempt} stepError={step.error} />
     </Panel>
   );
 }
@@ -54,7 +54,8 @@ function AttemptLinks({ step, shown }: { step: Step; shown: Attempt }) {
   ));
 }
 
-function AttemptSummary({ attempt }: { attempt: Attempt }) {
+/** Leaves out an error that became the step's own, which the top of the page gives. */
+function AttemptSummary({ attempt, stepError }: { attempt: Attempt; stepError: string | null }) {
   const { status, phase, machine, startedAt, finishedAt, milliseconds, error } = attempt;
   const phases = PHASES.flatMap((name) => {
     const spent = milliseconds[name];
@@ -70,7 +71,7 @@ function AttemptSummary({ attempt }: { attempt: Attempt }) {
           {phases.length > 0 && ` (${phases.join(", ")})`}
         </span>
       </div>
-      {error && <p>{error}</p>}
+      {error && error !== stepError && <p>{error}</p>}
     </div>
   );
 }

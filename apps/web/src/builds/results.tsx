@@ -3,7 +3,16 @@ import { FetchCommand } from "../cache/cache-commands";
 import { Fact, Facts } from "../design/facts";
 import { Panel, PanelBody } from "../design/panel";
 
-export function Outputs({ build: { outputs, status } }: { build: Build }) {
+export function Results({ build }: { build: Build }) {
+  return (
+    <div className="stack">
+      <Outputs build={build} />
+      <Details build={build} />
+    </div>
+  );
+}
+
+function Outputs({ build: { outputs, status } }: { build: Build }) {
   const paths = Object.values(outputs).filter((path) => path !== null);
   const fetchable = (status === "succeeded" || status === "failed-with-output") && paths.length > 0;
   return (
@@ -22,7 +31,7 @@ export function Outputs({ build: { outputs, status } }: { build: Build }) {
   );
 }
 
-export function BuildDetails({ build: { drvPath, meta, constituents } }: { build: Build }) {
+function Details({ build: { drvPath, meta, constituents } }: { build: Build }) {
   return (
     <Panel title="Details">
       <PanelBody>
