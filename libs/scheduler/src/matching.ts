@@ -30,24 +30,30 @@ export interface Mismatch {
   unrequestedFeatures: string[];
 }
 
+const hasSystem = (machine: Abilities, system: string) => system === "builtin" || machine.systems.includes(system);
+
+const offers = (machine: Abilities, feature: string) =>
+  machine.supportedFeatures.includes(feature) || machine.mandatoryFeatures.includes(feature);
+
 export function mismatch(machine: Abilities, needs: Needs): Mismatch {
-  const offers = (feature: string) =>
-    machine.supportedFeatures.includes(feature) || machine.mandatoryFeatures.includes(feature);
   return {
-    wrongSystem: needs.system !== "builtin" && !machine.systems.includes(needs.system),
-    missingFeatures: needs.features.filter((feature) => !offers(feature)),
+    wrongSystem: !hasSystem(machine, needs.system),
+    missingFeatures: needs.features.filter((feature) => !offers(machine, feature)),
     unrequestedFeatures: machine.mandatoryFeatures.filter((feature) => !needs.features.includes(feature)),
   };
 }
 
-export function canTake(machine: Abilities, needs: Needs): boolean {
-  const { wrongSystem, missingFeatures, unrequestedFeatures } = mismatch(machine, needs);
-  return !wrongSystem && missingFeatures.length === 0 && unrequestedFeatures.length === 0;
-}
+/** Whether there is no mismatch. It builds no lists, since each round asks it for every class and machine. */
+export const canTake = (machine: Abilities, needs: Needs) =>
+  hasSystem(machine, needs.system) &&
+  needs.features.every((feature) => offers(machine, feature)) &&
+  machine.mandatoryFeatures.every((feature) => needs.features.includes(feature));
+
+export const inService = (machine: Machine) => machine.state === "available" && machine.maxJobs > 0;
 
 /** The machines that steps of a class may go to now, whether or not they have a free slot. */
 export function machinesFor<M extends Machine>(stepClass: StepClass, machines: readonly M[]): M[] {
-  const able = machines.filter((machine) => machine.state === "available" && canTake(machine, stepClass));
+  const able = machines.filter((machine) => inService(machine) && canTake(machine, stepClass));
   const local = stepClass.prefersLocal ? able.filter((machine) => machine.name === "localhost") : [];
   return local.length > 0 ? local : able;
 }

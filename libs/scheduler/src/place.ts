@@ -1,6 +1,8 @@
 import { chooseMachine } from "./choose-machine";
-import { freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
+import { openLanes, type Entry, type Filling, type Lane } from "./lane";
+import type { Machine, StepClass } from "./matching";
 import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } from "./order";
+import { isNeeded, owedClaims, rivalClaims } from "./scarcity";
 
 export interface Candidate extends ReadyStep {
   /** Machines on which an attempt at this step was interrupted. */
@@ -24,92 +26,100 @@ export interface Placement {
   machineId: number;
 }
 
-/** So that nothing starves, one turn in this many goes to the oldest step, if it has waited `OVERDUE_MS`. */
+/** So that nothing starves, one turn in this many, on average, goes to the oldest step, if it has waited `OVERDUE_MS`. */
 export const OLDEST_TURN = 17;
 export const OVERDUE_MS = 3_600_000;
 
-type Filling = Machine & { busy: number[] };
-interface Lane {
-  stepClass: StepClass;
-  machines: Set<Filling>;
-  waiting: Set<Candidate>;
-  /** Classes that can use only some of this class's machines. */
-  scarcer: Lane[];
-}
-
-/** Chooses steps and machines together, across classes, until no free slot fits a candidate. */
-export function place(situation: Situation): Placement[] {
-  const lanes = lanesOf(situation);
-  const ledger = new Ledger(situation.jobsets);
-  const placements: Placement[] = [];
-  for (;;) {
-    const oldestTurn = (situation.turn + placements.length) % OLDEST_TURN === 0;
-    const isOwed = (step: Candidate) => oldestTurn && situation.now - step.readyAt >= OVERDUE_MS;
-    const options = lanes.flatMap((lane) => {
-      const free = [...lane.machines].filter((machine) => freeSlots(machine) > 0);
-      return free.length === 0 ? [] : [...lane.waiting].map((step) => ({ step, lane, free }));
-    });
-    options.sort(({ step: a }, { step: b }) =>
-      isOwed(a) || isOwed(b) ? compareAges(a, b) : compareSteps(a, b, ledger),
-    );
-    const choice = firstThatFits(options);
-    if (!choice) return placements;
-    const { step, lane, machine } = choice;
-    lane.waiting.delete(step);
-    machine.busy.push(step.classId);
-    ledger.charge(step);
-    placements.push({ stepId: step.id, machineId: machine.id });
-  }
-}
-
-function lanesOf({ candidates, classes, machines }: Situation): Lane[] {
-  const filling = machines.map((machine) => ({ ...machine, busy: [...machine.busy] }));
-  const lanes = classes.flatMap((stepClass): Lane[] => {
-    const waiting = new Set(candidates.filter((step) => step.classId === stepClass.id));
-    if (waiting.size === 0) return [];
-    return [{ stepClass, waiting, machines: new Set(machinesFor(stepClass, filling)), scarcer: [] }];
-  });
-  for (const lane of lanes) {
-    lane.scarcer = lanes.filter(
-      (other) =>
-        other.machines.size < lane.machines.size && [...other.machines].every((machine) => lane.machines.has(machine)),
-    );
-  }
-  return lanes;
-}
-
-function firstThatFits(options: { step: Candidate; lane: Lane; free: Filling[] }[]) {
-  for (const { step, lane, free } of options) {
-    const open = free.filter(
-      (machine) => !avoids(step, lane, machine) && freeSlots(machine) > slotsOwed(step, lane, machine),
-    );
-    const machine = chooseMachine(open, step.held, lane.stepClass.prefersLocal);
-    if (machine) return { step, lane, machine };
-  }
-  return undefined;
-}
-
-/** A step returns to a machine that interrupted it only when no other has done so less often. */
-function avoids(step: Candidate, lane: Lane, machine: Filling): boolean {
-  if (!step.faultedOn.includes(machine.id)) return false;
-  const faults = ({ id }: Machine) => step.faultedOn.filter((faulted) => faulted === id).length;
-  const cleanest = first(lane.machines, (a, b) => faults(a) - faults(b)) ?? machine;
-  return faults(machine) > faults(cleanest);
-}
+const GOLDEN_FRACTION = (Math.sqrt(5) - 1) / 2;
 
 /**
- * How many of a machine's slots a step must leave to waiting steps that have fewer machines to choose from. Within a
- * jobset those always go first. Between jobsets shares decide, but a scarce class keeps one slot. A bump owes nothing.
+ * Such turns come 8, 13 or 21 apart, in a pattern that never repeats. With a fixed period, machines that finish in
+ * rhythm could take every one of them from the only machine that an overdue step can use.
  */
-function slotsOwed(step: Candidate, lane: Lane, machine: Filling): number {
-  if (step.bumpedAt !== null) return 0;
-  let owed = 0;
-  for (const scarce of lane.scarcer) {
-    if (!scarce.machines.has(machine)) continue;
-    const waiting = [...scarce.waiting].filter((other) => !avoids(other, scarce, machine));
-    const ofSameJobset = waiting.filter((other) => other.jobsetId === step.jobsetId).length;
-    const shutOut = waiting.length > 0 && !machine.busy.includes(scarce.stepClass.id);
-    owed += Math.max(ofSameJobset, shutOut ? 1 : 0);
+const isOldestTurn = (turn: number) => (turn * GOLDEN_FRACTION) % 1 < 1 / OLDEST_TURN;
+
+/** Chooses steps and machines together, across classes, until no candidate can use a free slot. */
+export function place(situation: Situation): Placement[] {
+  const round = new Round(situation);
+  for (let next = round.next(); next; next = round.next()) round.takeTurn(next.entry, next.urgent);
+  return round.placements;
+}
+
+/** Every turn places a step or sets one aside for want of a slot, so a round ends, and it keeps no slot empty. */
+class Round {
+  readonly placements: Placement[] = [];
+  private readonly ledger: Ledger;
+  private lanes: Lane[];
+  /** Each jobset's steps, best last. Charging a jobset does not change their order, so they are sorted once. */
+  private readonly lines = new Map<number, Entry[]>();
+  /** Oldest last. */
+  private readonly overdue: Entry[];
+
+  constructor(private readonly situation: Situation) {
+    this.ledger = new Ledger(situation.jobsets);
+    this.lanes = openLanes(situation);
+    const entries = this.lanes.flatMap((lane) => lane.entries());
+    for (const entry of entries) {
+      const line = this.lines.get(entry.step.jobsetId);
+      if (line) line.push(entry);
+      else this.lines.set(entry.step.jobsetId, [entry]);
+    }
+    for (const line of this.lines.values()) line.sort((a, b) => this.compare(b, a));
+    this.overdue = entries
+      .filter(({ step }) => situation.now - step.readyAt >= OVERDUE_MS)
+      .sort((a, b) => compareAges(b.step, a.step));
   }
-  return owed;
+
+  /** Whose turn it is. An urgent step gives way to none. */
+  next(): { entry: Entry; urgent: boolean } | undefined {
+    this.lanes = this.lanes.filter((lane) => lane.isOpen);
+    if (this.lanes.length === 0) return undefined;
+    const oldest = isOldestTurn(this.situation.turn + this.placements.length) ? headOf(this.overdue) : undefined;
+    if (oldest) return { entry: oldest, urgent: true };
+    const heads = [...this.lines.values()].map(headOf).filter((head) => head !== undefined);
+    const entry = first(heads, this.compare);
+    return entry && { entry, urgent: entry.step.bumpedAt !== null };
+  }
+
+  takeTurn(entry: Entry, urgent: boolean): void {
+    const { step, lane } = entry;
+    const choose = (machines: readonly Filling[]) => chooseMachine(machines, step.held, lane.stepClass.prefersLocal);
+    const free = lane.freeFor(step);
+    const best = choose(free);
+    if (!best) return lane.remove(step);
+
+    const rivals = rivalClaims(lane, this.lanes);
+    if (!isNeeded(best, rivals)) return this.start(entry, best);
+    const spare = choose(free.filter((machine) => !isNeeded(machine, rivals)));
+    if (spare) return this.start(entry, spare);
+
+    const owed = urgent ? [] : owedClaims(entry, this.lanes);
+    const allowed = choose(free.filter((machine) => !isNeeded(machine, owed)));
+    if (allowed) return this.start(entry, allowed);
+
+    const claimants = owed.filter((claim) => claim.lane.machines.has(best)).flatMap((claim) => claim.lane.entries());
+    const own = claimants.filter((other) => other.step.jobsetId === step.jobsetId);
+    const heir = first(own.length > 0 ? own : claimants, this.compare);
+    if (heir) this.takeTurn(heir, false);
+    else this.start(entry, best);
+  }
+
+  private start({ step, lane }: Entry, machine: Filling): void {
+    lane.remove(step);
+    machine.busy.push(step.classId);
+    for (const other of this.lanes) other.noteTaken(machine, step.classId);
+    this.ledger.charge(step);
+    this.placements.push({ stepId: step.id, machineId: machine.id });
+  }
+
+  private readonly compare = (a: Entry, b: Entry) => compareSteps(a.step, b.step, this.ledger);
+}
+
+/** The last entry that may still start. Those after it are dropped. */
+function headOf(line: Entry[]): Entry | undefined {
+  for (let head = line.at(-1); head; head = line.at(-1)) {
+    if (head.lane.isOpen && head.lane.has(head.step)) return head;
+    line.pop();
+  }
+  return undefined;
 }

@@ -1,7 +1,7 @@
-import { canTake, freeSlots, machinesFor, mismatch, type Machine, type StepClass } from "./matching";
+import { canTake, freeSlots, inService, machinesFor, mismatch, type Machine, type StepClass } from "./matching";
 
 export interface Wait {
-  /** `unsupported`: no machine could ever take it. `unavailable`: those that could are down or drained. */
+  /** `unsupported`: no machine could ever take it. `unavailable`: those that could are not in service. */
   kind: "unsupported" | "unavailable" | "busy" | "starting";
   reason: string;
 }
@@ -30,13 +30,14 @@ export function whyClassWaits(stepClass: StepClass, machines: readonly Known[]):
     return { kind: "unsupported", reason: `No machine can build for ${name}: ${details}` };
   }
   const usable = machinesFor(stepClass, capable);
-  const out = capable.filter((machine) => machine.state !== "available");
+  const out = capable.filter((machine) => !inService(machine));
   const states = someOf([...usable, ...out].map(state));
   if (usable.length === 0) return { kind: "unavailable", reason: `No machine for ${name} is in service: ${states}` };
   if (usable.some((machine) => freeSlots(machine) > 0)) {
     return { kind: "starting", reason: `Waiting for a worker to take it: ${states}` };
   }
-  return { kind: "busy", reason: `Waiting for a free slot for ${name}: ${states}` };
+  const narrowed = usable.length + out.length < capable.length ? " (preferLocalBuild)" : "";
+  return { kind: "busy", reason: `Waiting for a free slot for ${name}${narrowed}: ${states}` };
 }
 
 function lack(machine: Machine, stepClass: StepClass): string {
@@ -56,6 +57,7 @@ function state(machine: Known): string {
     case "drained":
       return `${machine.name} is drained`;
     case "available":
+      if (machine.maxJobs === 0) return `${machine.name} has no slots`;
       return `${machine.name} has ${machine.busy.length} of ${machine.maxJobs} slots busy`;
   }
 }

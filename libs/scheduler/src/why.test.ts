@@ -1,0 +1,77 @@
+import { expect, test } from "vitest";
+import type { Machine } from "./matching";
+import { ARM, KVM, LOCAL, PLAIN, machine, taken, times } from "./specimens";
+import { someOf, whyClassWaits } from "./why";
+
+const known = (id: number, traits: Partial<Machine> = {}, error: string | null = null) => ({
+  ...machine(id, traits),
+  error,
+});
+
+test("a farm without machines says so", () => {
+  expect(whyClassWaits(PLAIN, [])).toEqual({
+    kind: "unsupported",
+    reason: "No machine can build for x86_64-linux: the farm has no machines",
+  });
+});
+
+test("an unsupported step is told all that each machine lacks", () => {
+  const machines = [known(1), known(2, { systems: [ARM.system], mandatoryFeatures: ["perf"] })];
+  expect(whyClassWaits(KVM, machines)).toEqual({
+    kind: "unsupported",
+    reason:
+      "No machine can build for x86_64-linux with kvm: m1 lacks kvm; " +
+      "m2 builds only for aarch64-linux and lacks kvm and takes only steps that require perf",
+  });
+});
+
+test("a step whose machines are down or drained is not unsupported", () => {
+  const machines = [
+    known(1, { state: "down" }, "refused"),
+    known(2, { state: "down" }),
+    known(3, { state: "drained" }),
+  ];
+  expect(whyClassWaits(PLAIN, machines)).toEqual({
+    kind: "unavailable",
+    reason: "No machine for x86_64-linux is in service: m1 is down (refused); m2 is down; m3 is drained",
+  });
+});
+
+test("a machine without slots is not called busy", () => {
+  expect(whyClassWaits(PLAIN, [known(1, { maxJobs: 0 })])).toEqual({
+    kind: "unavailable",
+    reason: "No machine for x86_64-linux is in service: m1 has no slots",
+  });
+});
+
+test("a step that waits for a slot hears of the machines that fit it, those in service first", () => {
+  const machines = [
+    known(1, { state: "drained" }),
+    known(2, { maxJobs: 2, busy: taken(2) }),
+    known(3, { systems: [ARM.system] }),
+  ];
+  expect(whyClassWaits(PLAIN, machines)).toEqual({
+    kind: "busy",
+    reason: "Waiting for a free slot for x86_64-linux: m2 has 2 of 2 slots busy; m1 is drained",
+  });
+});
+
+test("a step with a free slot waits only for a worker", () => {
+  expect(whyClassWaits(PLAIN, [known(1, { maxJobs: 2, busy: taken(1) })])).toEqual({
+    kind: "starting",
+    reason: "Waiting for a worker to take it: m1 has 1 of 2 slots busy",
+  });
+});
+
+test("a step that waits for localhost beside an idle machine says why", () => {
+  expect(whyClassWaits(LOCAL, [known(1), known(2, { name: "localhost", busy: taken(1) })])).toEqual({
+    kind: "busy",
+    reason: "Waiting for a free slot for x86_64-linux (preferLocalBuild): localhost has 1 of 1 slots busy",
+  });
+});
+
+test("a long list shows ten items and counts the rest", () => {
+  expect(someOf(times(10, String))).toBe("1; 2; 3; 4; 5; 6; 7; 8; 9; 10");
+  expect(someOf(times(12, String))).toBe("1; 2; 3; 4; 5; 6; 7; 8; 9; 10; and 2 more");
+  expect(someOf(["a", "b"], 40, ", ")).toBe("a, b, and 38 more");
+});
