@@ -2,13 +2,17 @@
 import { Command } from "commander";
 import { version } from "../package.json";
 import { describeBuild } from "./usage/build";
+import { describeEvaluations } from "./usage/evaluations";
+import { describeJobsets } from "./usage/jobsets";
 import { describeMachines } from "./usage/machines";
+import { describeProjects } from "./usage/projects";
 import { describeServers, describeUp } from "./usage/servers";
 
 const KILN = `
 Examples:
   kiln up                          Start a farm that builds on this host
   kiln build ./my-project          Build a folder's jobs on it
+  kiln jobset add URL              Build each new commit of a repository
 
 Environment:
   KILN_URL, KILN_TOKEN   The farm and the token. Unset, kiln finds the "kiln up"
@@ -28,6 +32,9 @@ export function createProgram(): Command {
 
   describeUp(kiln);
   describeBuild(kiln);
+  describeProjects(kiln);
+  describeJobsets(kiln);
+  describeEvaluations(kiln);
   describeMachines(kiln);
   describeServers(kiln);
   return kiln;

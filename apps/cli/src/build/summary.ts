@@ -4,11 +4,11 @@ import { statusColour } from "../terminal/status";
 import { count } from "../terminal/text";
 
 /** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
-export function jobCounts({ counts }: Evaluation): string {
+export function jobCounts({ counts }: Evaluation, colours = told): string {
   const total = Object.values(counts).reduce((sum, n) => sum + n, 0);
   const parts = BUILD_STATUSES.flatMap((status) => {
     const n = counts[status];
-    return n ? statusColour(status, told)(`${n} ${status}`) : [];
+    return n ? statusColour(status, colours)(`${n} ${status}`) : [];
   });
   return total === 0 ? "No jobs" : `${count(total, "job")}: ${parts.join(", ")}`;
 }

@@ -4,19 +4,23 @@ import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
 import { isTerminal, warning } from "../terminal/output";
 import { LiveDisplay, PlainDisplay } from "./displays";
 
-/** Shows an evaluation's progress until every job has its final status. */
-export async function watchEvaluation(farm: FarmClient, id: number): Promise<Evaluation> {
+/** Shows an evaluation's progress until every job has its final status, or until `isEnough` says so. */
+export async function watchEvaluation(
+  farm: FarmClient,
+  id: number,
+  isEnough = (evaluation: Evaluation) => evaluation.finished,
+): Promise<Evaluation> {
   const display = isTerminal(process.stderr) ? new LiveDisplay() : new PlainDisplay();
   const warned = new Set<string>();
 
   function show(progress: Progress): boolean {
-    const { warnings, finished } = progress.evaluation;
-    for (const text of warnings) {
+    const enough = isEnough(progress.evaluation);
+    for (const text of progress.evaluation.warnings) {
       if (!warned.has(text)) display.note(warning(text));
       warned.add(text);
     }
-    if (!finished) display.show(progress);
-    return finished;
+    if (!enough) display.show(progress);
+    return enough;
   }
 
   const follow = (inTouch: () => void) =>

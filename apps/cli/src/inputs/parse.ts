@@ -34,10 +34,12 @@ function parseValue(value: string): GivenInput {
   const type = value.startsWith("git://") ? undefined : PREFIXES.find((prefix) => value.startsWith(`${prefix}:`));
   if (type) return { type, value: value.slice(type.length + 1) };
   if (isBoolean(value)) return { type: "boolean", value };
-  // Not every shell expands a tilde that follows "=".
-  if (FOLDER.test(value)) return { type: "folder", value: resolve(value.replace(/^~/, () => homedir())) };
+  if (FOLDER.test(value)) return { type: "folder", value: absolutePath(value) };
   return { type: GIT_URL.test(value) ? "git" : "string", value };
 }
+
+/** Not every shell expands a tilde that follows "=". */
+export const absolutePath = (path: string) => resolve(path.replace(/^~(?=\/)/, () => homedir()));
 
 const isBoolean = (value: string) => value === "true" || value === "false";
 

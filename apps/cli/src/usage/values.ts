@@ -10,3 +10,7 @@ export function wholeNumber(min: number, max: number) {
     throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
   };
 }
+
+export const JSON_OPTION = ["--json", "print the result as one JSON document"] as const;
+
+export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;

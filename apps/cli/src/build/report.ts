@@ -1,0 +1,34 @@
+import type { Job } from "@kiln/contracts";
+import type { FarmClient } from "../farm/client";
+import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { CommandError, EXIT } from "../terminal/exit";
+import { print, printJson, tell, told, warning } from "../terminal/output";
+import { harmlessLine } from "../terminal/text";
+import { describeFailures } from "./failures";
+import { evaluationFault, resultDocument, resultTable } from "./results";
+import { jobCounts } from "./summary";
+import { watchEvaluation } from "./watch";
+
+/** Follows an evaluation until every job has its final status, prints the results, and sets the exit status. */
+export async function reportBuilds(farm: FarmClient, id: number, options: { json?: boolean }): Promise<void> {
+  tell(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
+
+  const evaluation = await watchEvaluation(farm, id);
+  const jobs = await rideOutOutages(
+    () => farm.list<Job>(`/evaluations/${id}/jobs`),
+    () => tell(warning(OUTAGE_NOTICE)),
+  );
+
+  if (options.json) printJson(resultDocument(evaluation, jobs));
+  else if (jobs.length > 0) print(resultTable(jobs).join("\n"));
+
+  const failures = await describeFailures(farm, jobs);
+  if (failures.length > 0) tell(`\n${failures.join("\n\n")}\n`);
+  if (evaluation.skippedSystems.length > 0) {
+    tell(`${told.yellow("Skipped systems:")} ${harmlessLine(evaluation.skippedSystems.join(", "))}`);
+  }
+  const fault = evaluationFault(evaluation);
+  if (fault === null || jobs.length > 0) tell(jobCounts(evaluation));
+  if (fault !== null) throw new CommandError(fault, EXIT.failed);
+  if (failures.length > 0) process.exitCode = EXIT.failed;
+}

@@ -1,0 +1,86 @@
+import type { Evaluation, JobChange, LockedInput, Page } from "@kiln/contracts";
+import { evaluationFault } from "../build/results";
+import { jobCounts } from "../build/summary";
+import { FarmClient } from "../farm/client";
+import { jobsetRoute, parseAddress, projectRoute } from "../jobsets/address";
+import { printFacts, printRows } from "../terminal/listing";
+import { print, printed, printJson, warning } from "../terminal/output";
+import { table } from "../terminal/table";
+import { harmless, harmlessLine, indent } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+const MOST_LINES = 30;
+const CHANGE_HEADINGS: Record<JobChange["change"], string> = {
+  new: "New",
+  removed: "Removed",
+  "newly-failing": "Newly failing",
+  fixed: "Fixed",
+};
+
+export async function listEvaluations(scope: string | undefined, options: JsonOption & { limit: number }) {
+  const farm = new FarmClient();
+  const query = new URLSearchParams({ limit: String(options.limit), ...(await filterFor(farm, scope)) });
+  const { items: evaluations } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
+  if (options.json) return printJson({ evaluations });
+  printRows(
+    ["ID", "JOBSET", "CREATED", "STATUS", "JOBS"],
+    evaluations.map((evaluation) => [
+      String(evaluation.id),
+      `${evaluation.project}:${evaluation.jobset}`,
+      evaluation.createdAt.replace(/\.\d+/, ""),
+      evaluation.status,
+      jobCounts(evaluation),
+    ]),
+    "No evaluations.",
+  );
+}
+
+/** Also makes sure that the project or jobset exists: a misspelt one would look like one without evaluations. */
+async function filterFor(farm: FarmClient, scope: string | undefined): Promise<Record<string, string>> {
+  if (scope === undefined) return {};
+  const address = scope.includes(":") ? parseAddress(scope) : undefined;
+  await farm.get(address ? jobsetRoute(address) : projectRoute(scope));
+  return address ? { project: address.project, jobset: address.name } : { project: scope };
+}
+
+export async function showEvaluation(id: number, options: JsonOption): Promise<void> {
+  const farm = new FarmClient();
+  const evaluation = await farm.get<Evaluation>(`/evaluations/${id}`);
+  const changes = await farm.list<JobChange>(`/evaluations/${id}/changes`);
+  if (options.json) return printJson({ ...evaluation, changes });
+
+  const inputs = Object.entries(evaluation.inputs);
+  printFacts([
+    ["Evaluation", `${id} of ${evaluation.project}:${evaluation.jobset}`],
+    ["Status", evaluation.status],
+    ["Created", evaluation.createdAt],
+    ["Previous", evaluation.previous === null ? null : String(evaluation.previous)],
+    ["Flake", evaluation.flake],
+    ...inputs.map(([name, input]): [string, string] => ["Input", describeInput(name, input)]),
+    ["Skipped systems", evaluation.skippedSystems.join(", ")],
+    ["Page", farm.link(`/evaluations/${id}`)],
+  ]);
+  print(`\n${jobCounts(evaluation, printed)}`);
+  for (const text of evaluation.warnings) print(warning(text));
+  const fault = evaluationFault(evaluation);
+  if (fault !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(fault).trimEnd())}`);
+
+  for (const [name, { commits }] of inputs) {
+    const rows = commits.map(({ revision, author, subject }) => [revision.slice(0, 12), author, subject]);
+    printSection(`Commits in ${harmlessLine(name)}`, rows);
+  }
+  for (const [kind, heading] of Object.entries(CHANGE_HEADINGS)) {
+    const rows = changes.filter(({ change }) => change === kind).map(({ name, status }) => [name, status ?? ""]);
+    printSection(heading, rows);
+  }
+}
+
+function describeInput(name: string, { type, value, revision }: LockedInput): string {
+  return `${name}=${type}:${value}${revision === null ? "" : ` at ${revision}`}`;
+}
+
+function printSection(heading: string, rows: string[][]): void {
+  if (rows.length === 0) return;
+  const rest = rows.length > MOST_LINES ? [`and ${rows.length - MOST_LINES} more; --json lists them all`] : [];
+  print(`\n${printed.bold(`${heading}:`)}\n${indent([...table(rows.slice(0, MOST_LINES)), ...rest].join("\n"))}`);
+}

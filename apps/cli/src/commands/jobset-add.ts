@@ -1,0 +1,67 @@
+import type { Credential, Jobset, NewJobset, NewProject } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { FarmRefusal } from "../farm/http";
+import { addressOf, jobsetRoute, projectRoute } from "../jobsets/address";
+import { namesFor, parseOrigin } from "../jobsets/origin";
+import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
+import { newSettings, type SettingOptions } from "../jobsets/settings";
+import { readSecret, type SecretOptions } from "../projects/secret";
+import { CommandError } from "../terminal/exit";
+import { tell } from "../terminal/output";
+import { harmlessLine } from "../terminal/text";
+
+export interface AddOptions extends SettingOptions, SecretOptions, WaitOptions {
+  project?: string;
+  name?: string;
+  disabled?: boolean;
+}
+
+export async function addJobset(url: string, options: AddOptions): Promise<void> {
+  const origin = parseOrigin(url, options);
+  const usual = namesFor(origin);
+  const { project = usual.project, name = usual.name } = options;
+  const request: NewJobset = { name, enabled: !options.disabled, ...newSettings(origin, options) };
+  const secret = await readSecret(options);
+  const farm = new FarmClient();
+
+  // Asked first, so that a jobset's credential is not replaced by a command that then fails.
+  if (await exists(farm, jobsetRoute({ project, name }))) {
+    const address = addressOf({ project, name });
+    throw new CommandError(`The jobset ${address} exists. Change it with "kiln jobset set", or choose another --name.`);
+  }
+  const isNewProject = !(await exists(farm, projectRoute(project))) && (await createProject(farm, { name: project }));
+  let jobset: Jobset;
+  try {
+    if (secret) {
+      const credential: Credential = { prefix: origin.repository, secret };
+      await farm.change("PUT", `${projectRoute(project)}/credentials`, credential);
+    }
+    jobset = await farm.change<Jobset>("POST", `${projectRoute(project)}/jobsets`, request);
+  } catch (error) {
+    if (isNewProject && error instanceof FarmRefusal) await deleteIfEmpty(farm, project);
+    throw error;
+  }
+  tell(harmlessLine(`Added the jobset ${addressOf(jobset)}`));
+  await reportOutcome(farm, jobset, options);
+}
+
+const exists = (farm: FarmClient, route: string) => succeeds(farm.get(route), 404);
+
+/** False if another command has just created it. */
+const createProject = (farm: FarmClient, project: NewProject) =>
+  succeeds(farm.change("POST", "/projects", project), 409);
+
+async function succeeds(request: Promise<unknown>, expectedRefusal: number): Promise<boolean> {
+  try {
+    await request;
+    return true;
+  } catch (error) {
+    if (error instanceof FarmRefusal && error.httpStatus === expectedRefusal) return false;
+    throw error;
+  }
+}
+
+async function deleteIfEmpty(farm: FarmClient, project: string): Promise<void> {
+  const jobsets = await farm.list<Jobset>("/jobsets", { project });
+  if (jobsets.length === 0) await farm.change("DELETE", projectRoute(project));
+}

@@ -1,0 +1,116 @@
+import type { Credential, Declaration, Jobset, NewProject, Project, ProjectChanges } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { projectRoute } from "../jobsets/address";
+import { parseOrigin } from "../jobsets/origin";
+import { printJobsets } from "../jobsets/show";
+import { readSecret, type SecretOptions } from "../projects/secret";
+import { confirm } from "../terminal/confirm";
+import { CommandError } from "../terminal/exit";
+import { printFacts, printRows } from "../terminal/listing";
+import { print, printJson, tell } from "../terminal/output";
+import { count } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export interface ProjectOptions extends JsonOption {
+  description?: string;
+  /** False for --no-declaration. */
+  declaration?: string | false;
+  declarationFile?: string;
+  allowLocalInputs?: boolean;
+  disabled?: boolean;
+}
+
+const DECLARATION_FILE = "spec.json";
+
+export async function addProject(name: string, options: ProjectOptions): Promise<void> {
+  const request: NewProject = { name, enabled: !options.disabled, ...settingsOf(options, null) };
+  const project = await new FarmClient().change<Project>("POST", "/projects", request);
+  if (options.json) printJson(project);
+  tell(`Added the project ${name}`);
+  if (project.declaration) tell(`"kiln jobset evaluate ${name}:.jobsets" waits until its declaration is read.`);
+}
+
+export async function listProjects(options: JsonOption): Promise<void> {
+  const projects = await new FarmClient().list<Project>("/projects");
+  if (options.json) return printJson({ projects });
+  printRows(
+    ["PROJECT", "STATE", "DESCRIPTION"],
+    projects.map((project) => [project.name, stateOf(project), project.description]),
+    'No projects. "kiln jobset add URL" creates one.',
+  );
+}
+
+export async function showProject(name: string, options: JsonOption): Promise<void> {
+  const farm = new FarmClient();
+  const project = await farm.get<Project>(projectRoute(name));
+  const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
+  if (options.json) return printJson({ ...project, jobsets });
+  printProject(project);
+  print("");
+  printJobsets(jobsets);
+}
+
+export async function setProject(name: string, options: ProjectOptions): Promise<void> {
+  const farm = new FarmClient();
+  const changes = settingsOf(options, (await farm.get<Project>(projectRoute(name))).declaration);
+  if (JSON.stringify(changes) === "{}") throw new CommandError("Nothing to change. Add --help to see the settings.");
+  const project = await farm.change<Project>("PATCH", projectRoute(name), changes);
+  if (options.json) printJson(project);
+  else printProject(project);
+}
+
+export async function switchProject(name: string, enabled: boolean, options: JsonOption): Promise<void> {
+  const changes: ProjectChanges = { enabled };
+  const project = await new FarmClient().change<Project>("PATCH", projectRoute(name), changes);
+  if (options.json) printJson(project);
+  else tell(`${enabled ? "Enabled" : "Disabled"} the project ${name}`);
+}
+
+export async function deleteProject(name: string, options: { yes?: boolean }): Promise<void> {
+  const farm = new FarmClient();
+  await farm.get(projectRoute(name));
+  const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
+  await confirm(`Delete the project ${name}, with ${count(jobsets.length, "jobset")} and all history?`, options);
+  await farm.change("DELETE", projectRoute(name));
+  tell(`Deleted the project ${name}`);
+}
+
+export async function addCredential(name: string, prefix: string, options: SecretOptions): Promise<void> {
+  const secret = await readSecret(options);
+  if (!secret) throw new CommandError('Give --token-file or --ssh-key. The file "-" is standard input.');
+  await new FarmClient().change("PUT", `${projectRoute(name)}/credentials`, { prefix, secret } satisfies Credential);
+  tell(`The project ${name} has a credential for ${prefix}`);
+}
+
+export async function removeCredential(name: string, prefix: string): Promise<void> {
+  await new FarmClient().change("DELETE", `${projectRoute(name)}/credentials?prefix=${encodeURIComponent(prefix)}`);
+  tell(`The project ${name} no longer has a credential for ${prefix}`);
+}
+
+function settingsOf(options: ProjectOptions, present: Declaration | null): ProjectChanges {
+  const { description, allowLocalInputs } = options;
+  return { description, allowLocalInputs, declaration: declarationOf(options, present) };
+}
+
+function declarationOf({ declaration, declarationFile }: ProjectOptions, present: Declaration | null) {
+  if (declaration === false) return null;
+  if (declaration === undefined && declarationFile === undefined) return undefined;
+  const input = declaration === undefined ? present?.input : parseOrigin(declaration, {}).place;
+  if (!input) throw new CommandError("--declaration-file goes with --declaration URL.");
+  if (input.type === "flake") throw new CommandError("--declaration: expected a git URL or a folder, not a flake.");
+  return { input, file: declarationFile ?? present?.file ?? DECLARATION_FILE };
+}
+
+function printProject(project: Project): void {
+  const { declaration } = project;
+  printFacts([
+    ["Project", project.name],
+    ["Description", project.description],
+    ["State", stateOf(project)],
+    ["Declaration", declaration && `${declaration.file} in ${declaration.input.value}`],
+    ["Local inputs", project.allowLocalInputs ? "allowed" : null],
+    ["Credentials", project.credentials.join(" ")],
+  ]);
+}
+
+const stateOf = ({ enabled }: Project) => (enabled ? "enabled" : "disabled");

@@ -1,0 +1,99 @@
+import type { Inputs, Jobset, JobsetChanges, JobsetSource } from "@kiln/contracts";
+import { parseInputs, parseSystems } from "../inputs/parse";
+import { CommandError } from "../terminal/exit";
+import { type Origin, parseOrigin } from "./origin";
+
+export interface SettingOptions {
+  branch?: string;
+  file?: string;
+  flake?: boolean;
+  sourceName?: string;
+  input?: string[];
+  system?: string[];
+  poll?: number;
+  shares?: number;
+  oneShot?: boolean;
+  description?: string;
+  allowImportFromDerivation?: boolean;
+}
+
+export interface ChangeOptions extends SettingOptions {
+  url?: string;
+  removeInput?: string[];
+  defaultSystems?: boolean;
+}
+
+const SOURCE_NAME = "src";
+
+export function newSettings(origin: Origin, options: SettingOptions): JobsetChanges & { source: JobsetSource } {
+  return { ...plainSettings(options), ...placeSource(origin, givenInputs(options), options) };
+}
+
+/** Only what the options mention, since a declared jobset refuses changes to anything else. */
+export function changedSettings(jobset: Jobset, options: ChangeOptions): JobsetChanges {
+  const { url, branch, flake, file, sourceName, input, removeInput } = options;
+  const changes = { ...plainSettings(options), ...(options.defaultSystems && { systems: null }) };
+  if ([url, branch, flake, file, sourceName, input, removeInput].every((value) => value === undefined)) return changes;
+
+  const unknown = removeInput?.find((name) => !Object.hasOwn(jobset.inputs, name));
+  if (unknown !== undefined) throw new CommandError(`--remove-input: the jobset has no input "${unknown}".`);
+  const inputs = { ...without(jobset.inputs, removeInput ?? []), ...givenInputs(options) };
+  const before = jobset.source?.kind === "file" ? jobset.source : undefined;
+
+  if (url === undefined && branch === undefined && !flake) {
+    if (file === undefined && sourceName === undefined) return { ...changes, inputs };
+    if (!before) throw new CommandError("--file and --source-name do not apply to a flake reference.");
+    return { ...changes, inputs, source: { ...before, input: sourceName ?? before.input, file: file ?? before.file } };
+  }
+  const origin = parseOrigin(url ?? presentUrl(jobset, branch !== undefined), options);
+  const kept = origin.place.type === "flake" ? undefined : before;
+  const place = { sourceName: sourceName ?? kept?.input, file: file ?? kept?.file ?? undefined };
+  return { ...changes, ...placeSource(origin, without(inputs, before ? [before.input] : []), place) };
+}
+
+function presentUrl({ source, inputs }: Jobset, withoutBranch: boolean): string {
+  if (source?.kind === "flake") {
+    if (!withoutBranch) return source.reference;
+    const [base = "", query = ""] = source.reference.split("?");
+    const others = query.split("&").filter((parameter) => parameter !== "" && !/^re[fv]=/.test(parameter));
+    const repository = base.replace(/^((?:github|gitlab|sourcehut):[^/]+\/[^/]+)\/.*/, "$1");
+    return others.length > 0 ? `${repository}?${others.join("&")}` : repository;
+  }
+  const input = source && inputs[source.input];
+  if (input?.type !== "git") throw new CommandError("The jobset follows no git repository. Name one with --url.");
+  return withoutBranch ? input.value.trim().replace(/\s+\S+$/, "") : input.value;
+}
+
+function placeSource({ place }: Origin, inputs: Inputs, { file, sourceName }: SettingOptions) {
+  if (place.type === "flake") {
+    if (file !== undefined || sourceName !== undefined) {
+      throw new CommandError("--file and --source-name do not apply to a flake reference. For a subfolder, add ?dir=.");
+    }
+    return { source: { kind: "flake", reference: place.value } as const, inputs };
+  }
+  const name = sourceName ?? SOURCE_NAME;
+  if (Object.hasOwn(inputs, name)) {
+    throw new CommandError(`The repository itself is the input "${name}". Give it another name with --source-name.`);
+  }
+  return { source: { kind: "file", input: name, file: file ?? null } as const, inputs: { ...inputs, [name]: place } };
+}
+
+function plainSettings(options: SettingOptions): JobsetChanges {
+  const { description, oneShot, allowImportFromDerivation, shares, poll, system } = options;
+  const systems = system && parseSystems(system);
+  return { description, oneShot, allowImportFromDerivation, shares, pollSeconds: poll, systems };
+}
+
+/** A jobset looks at its inputs again and again, so a folder is read where it is and not uploaded. */
+function givenInputs(options: SettingOptions): Inputs {
+  return Object.fromEntries(
+    [...parseInputs(options.input ?? [])].map(([name, { type, value }]) => [
+      name,
+      { type: type === "folder" ? "path" : type, value },
+    ]),
+  );
+}
+
+function without(inputs: Inputs, names: string[]): Inputs {
+  return Object.fromEntries(Object.entries(inputs).filter(([name]) => !names.includes(name)));
+}

@@ -1,0 +1,47 @@
+import type { Jobset } from "@kiln/contracts";
+import { printFacts, printRows } from "../terminal/listing";
+import { print, printed } from "../terminal/output";
+import type { Cell } from "../terminal/table";
+import { duration, harmless, indent } from "../terminal/text";
+import { addressOf } from "./address";
+
+export function printJobsets(jobsets: Jobset[]): void {
+  printRows(
+    ["JOBSET", "STATE", "EVALUATION", "SOURCE"],
+    jobsets.map((jobset) => [addressOf(jobset), stateOf(jobset), String(jobset.evaluation ?? "-"), sourceOf(jobset)]),
+    'No jobsets. Add one with "kiln jobset add URL".',
+  );
+}
+
+export function printJobset(jobset: Jobset): void {
+  const { inputs, pollSeconds, error } = jobset;
+  printFacts([
+    ["Jobset", addressOf(jobset)],
+    ["Description", jobset.description],
+    ["State", stateOf(jobset)],
+    ["Declared", jobset.declared ? "by its project" : null],
+    ["Source", sourceOf(jobset)],
+    ...Object.entries(inputs).map(([name, { type, value }]): [string, Cell] => ["Input", `${name}=${type}:${value}`]),
+    ["Systems", jobset.systems?.join(", ") ?? null],
+    ["Polling", pollSeconds > 0 ? `every ${duration(pollSeconds * 1000)}` : "off"],
+    ["Shares", String(jobset.shares)],
+    ["Import from derivation", jobset.allowImportFromDerivation ? "allowed" : null],
+    ["Checked", jobset.checkedAt],
+    ["Evaluation", jobset.evaluation === null ? null : String(jobset.evaluation)],
+  ]);
+  if (error !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(error).trimEnd())}`);
+}
+
+function stateOf({ enabled, oneShot, pending, error }: Jobset): Cell {
+  if (pending) return { text: "checking", paint: printed.cyan };
+  if (!enabled) return { text: "disabled", paint: printed.dim };
+  if (error !== null) return { text: "error", paint: printed.red };
+  return { text: oneShot ? "one-shot" : "enabled", paint: printed.green };
+}
+
+function sourceOf({ source, inputs }: Jobset): string {
+  if (source === null) return "-";
+  if (source.kind === "flake") return source.reference;
+  const place = inputs[source.input]?.value ?? source.input;
+  return source.file === null ? place : `${source.file} in ${place}`;
+}
