@@ -53,9 +53,9 @@ async function obtainCommit(mirror: Mirror, rev: string, ref: string | null): Pr
 
 async function fetchRef(mirror: Mirror, ref: string | null): Promise<string | null> {
   const name = ref ?? "HEAD";
-  // Git by itself prefers a tag, with which someone could stand in for a protected branch.
-  const candidates = name === "HEAD" || name.startsWith("refs/") ? [name] : [`refs/heads/${name}`, name];
-  for (const candidate of candidates) {
+  // Git by itself prefers a tag, which could stand in for a protected branch, and prunes what a short name fetched.
+  const prefixes = name === "HEAD" || name.startsWith("refs/") ? [""] : ["refs/heads/", "refs/tags/", "refs/"];
+  for (const candidate of prefixes.map((prefix) => prefix + name)) {
     const local = localName(candidate);
     if (await fetchFromRemote(mirror, `+${candidate}:${local}`)) return mirror.findCommit(local);
   }

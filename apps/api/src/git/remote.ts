@@ -41,7 +41,7 @@ export async function fetchFromRemote(mirror: Mirror, refspec: string): Promise<
   const secret = secretFor(location, operation.credentials);
   const config: Record<string, string> = {
     "http.lowSpeedLimit": "1",
-    "http.lowSpeedTime": String(Math.min(MAX_STALL_SECONDS, Math.ceil(operation.timeoutSeconds / 10))),
+    "http.lowSpeedTime": String(Math.min(MAX_STALL_SECONDS, Math.ceil(operation.timeoutSeconds / 4))),
   };
   const hidden: string[] = [];
   if (secret && "token" in secret) {
