@@ -122,7 +122,7 @@ describe("a failure", () => {
       ["far", "dependency-failed"],
       ["near", "dependency-failed"],
     ]);
-    expect(run.job("far").error).toMatch(/dependency broken did not build .*-broken\.drv.* exit code 3/s);
+    expect(run.job("far").error).toMatch(/dependency broken did not build: .*-broken\.drv.* exit code 3/s);
     expect(run.stderr).toContain("the last words");
     expect(startedOn(left, right, virtual).filter((name) => name === "broken")).toHaveLength(1);
   });

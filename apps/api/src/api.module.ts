@@ -12,15 +12,22 @@ import { EvaluationsController } from "./evaluations/evaluations.controller";
 import { EvaluationsService } from "./evaluations/evaluations.service";
 import { HostNixService } from "./evaluations/host-nix.service";
 import { ProgressService } from "./evaluations/progress.service";
+import { RunService } from "./evaluations/run.service";
 import { RunnerService } from "./evaluations/runner.service";
 import { EventsController } from "./events/events.controller";
 import { EventsService } from "./events/events.service";
 import { HealthController } from "./health/health.controller";
 import { HealthService } from "./health/health.service";
 import { ProblemFilter } from "./http/problem.filter";
+import { LockerService } from "./inputs/locker.service";
+import { RepositoriesService } from "./inputs/repositories.service";
 import { TreesService } from "./inputs/trees.service";
 import { UploadsController } from "./inputs/uploads.controller";
 import { UploadsService } from "./inputs/uploads.service";
+import { CheckService } from "./jobsets/check.service";
+import { CheckerService } from "./jobsets/checker.service";
+import { JobsetsController } from "./jobsets/jobsets.controller";
+import { JobsetsService } from "./jobsets/jobsets.service";
 import { LogsController } from "./logs/logs.controller";
 import { LogsService } from "./logs/logs.service";
 import { MachinesFileService } from "./machines/machines-file.service";
@@ -28,6 +35,9 @@ import { MachinesController } from "./machines/machines.controller";
 import { MachinesService } from "./machines/machines.service";
 import { PlannerService } from "./planning/planner.service";
 import { UpstreamsService } from "./planning/upstreams.service";
+import { DeclarationsService } from "./projects/declarations.service";
+import { ProjectsController } from "./projects/projects.controller";
+import { ProjectsService } from "./projects/projects.service";
 
 @Module({
   controllers: [
@@ -36,8 +46,10 @@ import { UpstreamsService } from "./planning/upstreams.service";
     EvaluationsController,
     EventsController,
     HealthController,
+    JobsetsController,
     LogsController,
     MachinesController,
+    ProjectsController,
     UploadsController,
   ],
   providers: [
@@ -47,17 +59,25 @@ import { UpstreamsService } from "./planning/upstreams.service";
     AdministratorService,
     BuildsService,
     CacheService,
+    CheckService,
+    CheckerService,
+    DeclarationsService,
     DispatchService,
     EvaluationsService,
     EventsService,
     HealthService,
     HostNixService,
+    JobsetsService,
+    LockerService,
     LogsService,
     MachinesFileService,
     MachinesService,
     PlannerService,
     ProgressService,
+    ProjectsService,
+    RepositoriesService,
     ResolverService,
+    RunService,
     RunnerService,
     TreesService,
     UploadsService,

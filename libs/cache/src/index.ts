@@ -4,3 +4,4 @@ export * from "./log-store";
 export * from "./storage";
 export * from "./upload-store";
 export * from "./upstream";
+export * from "./nar-sources";

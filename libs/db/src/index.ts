@@ -20,3 +20,8 @@ export * from "./tokens";
 export { connect, type Queries, type Sql } from "./connect";
 export * from "./steps/resolve";
 export * from "./upstream-paths";
+export * from "./builds/control";
+export * from "./jobsets/checks";
+export * from "./jobsets/follows";
+export * from "./jobsets/jobsets";
+export * from "./jobsets/projects";

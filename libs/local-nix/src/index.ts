@@ -3,3 +3,4 @@ export { LocalNixError, runNix, stripColours, type NixResult } from "./program";
 export { openLocalStore, type LocalStore, type Upstreams } from "./store";
 export { unpackNar } from "./unpack-nar";
 export { withServeClient } from "./with-serve-client";
+export { packNar } from "./pack-nar";

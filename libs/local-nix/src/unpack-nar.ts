@@ -31,9 +31,9 @@ export async function unpackNar(nar: AsyncIterable<Uint8Array>, dir: string): Pr
       throw error;
     }
   }
-  const [sent, ended] = await Promise.allSettled([pipeline(checked, child.stdin), exit]);
+  // Nix exits once it has the whole NAR, which may be before its input is closed: a broken pipe alone is no fault.
+  const [, ended] = await Promise.allSettled([pipeline(checked, child.stdin), exit]);
   if (ended.status === "rejected") throw ended.reason;
   if (faults.length > 0) throw faults[0];
   if (ended.value !== 0) throw new LocalNixError(`Cannot unpack into ${dir}: ${stripColours(stderr).trim()}`);
-  if (sent.status === "rejected") throw sent.reason;
 }

@@ -4,3 +4,4 @@ export * from "./log";
 export * from "./parts";
 export * from "./pump";
 export * from "./run-server";
+export * from "./tasks";

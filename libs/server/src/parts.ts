@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { fileURLToPath } from "node:url";
-import { BinaryCache, FolderStorage, LogStore, UploadStore } from "@kiln/cache";
+import { BinaryCache, FolderStorage, LogStore, NarSources, UploadStore } from "@kiln/cache";
 import { connect, migrate, Secrets, type Role } from "@kiln/db";
 import { generateFarmKey } from "@kiln/machines";
 import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
@@ -60,6 +60,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     { provide: StepQueues, useValue: new StepQueues(redis, report) },
     { provide: LogTails, useValue: new LogTails(redis) },
     { provide: BinaryCache, useValue: cache },
+    { provide: NarSources, useValue: new NarSources(cache, settings.KILN_UPSTREAMS ?? []) },
     { provide: LogStore, useValue: new LogStore(cache.storage) },
     { provide: UploadStore, useValue: new UploadStore(cache.storage) },
     { provide: Lease, useValue: lease },

@@ -60,7 +60,7 @@ export async function runProgram(
 export function findProgram(name: string): string {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin"];
   const found = folders.map((folder) => join(folder, name)).find((path) => path.startsWith("/") && existsSync(path));
-  if (!found) throw new Error(`The tests need the program ${name}: run "npm run setup"`);
+  if (!found) throw new Error(`The tests need the program ${name}: run "npm run setup -- --tests"`);
   return found;
 }
 

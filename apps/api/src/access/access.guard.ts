@@ -1,8 +1,15 @@
 import { timingSafeEqual } from "node:crypto";
-import { findUserByToken, hashToken, type Sql } from "@kiln/db";
+import { findUserByToken, hashToken, type Sql, type User } from "@kiln/db";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
-import { applyDecorators, ForbiddenException, Inject, Injectable, UnauthorizedException } from "@nestjs/common";
+import {
+  applyDecorators,
+  createParamDecorator,
+  ForbiddenException,
+  Inject,
+  Injectable,
+  UnauthorizedException,
+} from "@nestjs/common";
 import type { CanActivate, ExecutionContext } from "@nestjs/common";
 import { Reflector } from "@nestjs/core";
 import { ApiBearerAuth } from "@nestjs/swagger";
@@ -15,6 +22,14 @@ const Needed = Reflector.createDecorator<Permission>();
 
 export const Needs = (permission: Permission) =>
   applyDecorators(Needed(permission), ...(permission === "read" ? [] : [ApiBearerAuth()]));
+
+/** Whoever holds KILN_ADMIN_TOKEN. */
+const OPERATOR: User = { name: "admin", administrator: true };
+
+const callers = new WeakMap<FastifyRequest, User>();
+
+/** The `User` behind a request to a route that needs a token. */
+export const Caller = createParamDecorator((_, context) => callers.get(context.switchToHttp().getRequest()));
 
 @Injectable()
 export class AccessGuard implements CanActivate {
@@ -29,13 +44,13 @@ export class AccessGuard implements CanActivate {
     if (permission === undefined) throw new ForbiddenException("This route declares no permission");
     if (permission === "read") return true;
 
-    const { authorization = "" } = context.switchToHttp().getRequest<FastifyRequest>().headers;
-    const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
+    const request = context.switchToHttp().getRequest<FastifyRequest>();
+    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
     if (token === undefined) throw new UnauthorizedException("This needs a token, sent as `Authorization: Bearer …`");
-    if (this.isAdminToken(token)) return true;
-    const user = await findUserByToken(this.sql, token);
+    const user = this.isAdminToken(token) ? OPERATOR : await findUserByToken(this.sql, token);
     if (!user) throw new UnauthorizedException("The token is not valid on this farm");
     if (permission === "administer" && !user.administrator) throw new ForbiddenException("This needs an administrator");
+    callers.set(request, user);
     return true;
   }
 

@@ -4,7 +4,6 @@ import type { NestFastifyApplication } from "@nestjs/platform-fastify";
 
 /** The bundles of all apps lie side by side. */
 const ROOT = join(import.meta.dirname, "..", "web");
-const PAGES = ["/", "/evaluations/:id", "/builds/:id", "/machines"];
 
 export async function serveDashboard(app: NestFastifyApplication): Promise<void> {
   const fastify = app.getHttpAdapter().getInstance();
@@ -15,7 +14,11 @@ export async function serveDashboard(app: NestFastifyApplication): Promise<void>
     maxAge: "1y",
     immutable: true,
   });
-  for (const page of PAGES) {
-    fastify.get(page, (_request, reply) => reply.sendFile("index.html", ROOT, { maxAge: 0, immutable: false }));
-  }
+  // The dashboard knows its own pages, and has one for an address that it does not know.
+  fastify.get("/*", (request, reply) => {
+    const isPage =
+      request.url === "/" || (request.headers.accept?.includes("text/html") && !request.url.startsWith("/api/"));
+    if (!isPage) return reply.callNotFound();
+    return reply.header("vary", "accept").sendFile("index.html", ROOT, { maxAge: 0, immutable: false });
+  });
 }

@@ -1,7 +1,18 @@
-import { Evaluation, EvaluationsQuery, Job, JobsQuery, NewEvaluation, pageOf, Progress } from "@kiln/contracts";
+import {
+  ChangesQuery,
+  Evaluation,
+  EvaluationsQuery,
+  Job,
+  JobChange,
+  JobsQuery,
+  NewEvaluation,
+  pageOf,
+  Progress,
+} from "@kiln/contracts";
+import type { User } from "@kiln/db";
 import { Body, Controller, Get, Post, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Needs } from "../access/access.guard";
+import { Caller, Needs } from "../access/access.guard";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { EvaluationsService } from "./evaluations.service";
@@ -17,8 +28,8 @@ export class EvaluationsController {
   @Post()
   @Needs("change")
   @Answers(Evaluation, 201)
-  create(@Body({ schema: NewEvaluation }) request: NewEvaluation) {
-    return this.evaluations.create(request);
+  create(@Body({ schema: NewEvaluation }) request: NewEvaluation, @Caller() user: User) {
+    return this.evaluations.create(request, user);
   }
 
   @Get()
@@ -40,6 +51,13 @@ export class EvaluationsController {
   @Answers(pageOf(Job))
   jobs(@IdParam() id: number, @Query({ schema: JobsQuery }) query: JobsQuery) {
     return this.evaluations.jobs(id, query);
+  }
+
+  @Get(":id/changes")
+  @Needs("read")
+  @Answers(pageOf(JobChange))
+  changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery) {
+    return this.evaluations.changes(id, query);
   }
 
   @Get(":id/progress")

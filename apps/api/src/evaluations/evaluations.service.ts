@@ -1,10 +1,13 @@
+import type { ChangesQuery, JobChange } from "@kiln/contracts";
 import type { Evaluation, EvaluationsQuery, Job, JobsQuery, NewEvaluation, Page } from "@kiln/contracts";
 import { ensureUploadJobset, evaluationExists, findEvaluation, listEvaluations, listJobs } from "@kiln/db";
-import { queueEvaluation, type Sql } from "@kiln/db";
+import { findProject, listChanges, queueEvaluation, UPLOADS_PROJECT, type Sql, type User } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../http/parameters";
+import { checkInputs } from "../inputs/check-inputs";
+import { unlocked } from "../inputs/locker.service";
 import { UploadsService } from "../inputs/uploads.service";
 
 const MAX_PAGE = 200;
@@ -17,15 +20,20 @@ export class EvaluationsService {
     private readonly uploads: UploadsService,
   ) {}
 
-  async create({ upload, name, file, inputs, systems, allowImportFromDerivation }: NewEvaluation): Promise<Evaluation> {
-    await this.uploads.require(upload);
-    const locked = Object.entries(inputs).map(
-      ([key, input]) => [key, { ...input, revision: null, commits: [] }] satisfies [string, unknown],
-    );
-    const id = await queueEvaluation(this.sql, await ensureUploadJobset(this.sql, jobsetName(name)), {
-      source: { type: "upload", value: upload, revision: upload, commits: [] },
+  async create(request: NewEvaluation, user: User): Promise<Evaluation> {
+    const { upload, file, inputs, systems, allowImportFromDerivation } = request;
+    const jobset = jobsetName(request.name);
+    const mayReadDisk = user.administrator || (await findProject(this.sql, UPLOADS_PROJECT))?.allowLocalInputs === true;
+    checkInputs(inputs, { project: UPLOADS_PROJECT, jobset }, mayReadDisk);
+    const source = unlocked({ type: "upload", value: upload });
+    for (const { type, value } of [source, ...Object.values(inputs)])
+      if (type === "upload") await this.uploads.require(value);
+
+    const id = await queueEvaluation(this.sql, await ensureUploadJobset(this.sql, jobset), {
+      source,
+      flakeReference: false,
       file,
-      inputs: Object.fromEntries(locked),
+      inputs: Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, unlocked(input)])),
       systems,
       allowImportFromDerivation,
     });
@@ -48,6 +56,15 @@ export class EvaluationsService {
       await listEvaluations(this.sql, { before, limit: limit + 1, project, jobset }),
       limit,
       ({ id }) => id,
+    );
+  }
+
+  async changes(id: number, query: ChangesQuery): Promise<Page<JobChange>> {
+    await this.require(id);
+    return toPage(
+      await listChanges(this.sql, id, { ...query, limit: query.limit + 1 }),
+      query.limit,
+      ({ name }) => name,
     );
   }
 

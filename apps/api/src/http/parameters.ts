@@ -1,10 +1,12 @@
-import type { Page } from "@kiln/contracts";
+import { text, type Page } from "@kiln/contracts";
 import { BadRequestException, NotFoundException, Param } from "@nestjs/common";
 import { z } from "zod";
 
 const Id = z.coerce.number("the id must be a number").int().min(0).max(Number.MAX_SAFE_INTEGER);
 
 export const IdParam = () => Param("id", { schema: Id });
+
+export const NameParam = (name: string) => Param(name, { schema: text(1000) });
 
 export function found<T>(value: T | null | undefined, what: string): T {
   if (value === undefined || value === null) throw new NotFoundException(`There is no ${what}`);

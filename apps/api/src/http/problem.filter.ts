@@ -5,6 +5,7 @@ import { faultLog } from "@kiln/server";
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
+import { InputError } from "../inputs/parse-input";
 
 const Messages = z.object({ message: z.array(z.string()) });
 const RefusedByFastify = z.object({ statusCode: z.number().min(400).max(499), message: z.string() });
@@ -27,6 +28,7 @@ export class ProblemFilter implements ExceptionFilter {
     if (error instanceof HttpException) {
       return [error.getStatus(), Messages.safeParse(error.getResponse()).data?.message.join("; ") ?? error.message];
     }
+    if (error instanceof InputError) return [400, error.message];
     const refusal = RefusedByFastify.safeParse(error).data;
     if (refusal) return [refusal.statusCode, refusal.message];
     this.report(error);

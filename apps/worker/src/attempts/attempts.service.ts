@@ -10,7 +10,7 @@ import {
 } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, Pump, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, Lease, messageOf, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
@@ -33,9 +33,9 @@ const unstarted = (error: string): Report => ({
 /** The attempts that this worker has claimed: runs each to its report, and stops those that were taken from it. */
 @Injectable()
 export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown {
-  private readonly running = new Map<number, { controller: AbortController; done: Promise<void> }>();
   private readonly pump = new Pump("attempts", () => this.stopRevoked());
   private readonly report = faultLog("attempts");
+  private readonly tasks = new Tasks(this.report);
   private claimsInDoubt = false;
 
   constructor(
@@ -55,15 +55,13 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
 
   async beforeApplicationShutdown(): Promise<void> {
     await this.pump.stop();
-    const attempts = [...this.running.values()];
-    for (const { controller } of attempts) controller.abort(interruption("The worker was stopped"));
-    await Promise.all(attempts.map(({ done }) => done));
+    await this.tasks.abortAll(interruption("The worker was stopped"));
   }
 
   /** A claim can commit though its answer is lost. After an error, such attempts are handed back before the next. */
   async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
     if (this.claimsInDoubt) {
-      await handBackAttempts(this.sql, this.lease.id, [...this.running.keys()]);
+      await handBackAttempts(this.sql, this.lease.id, this.tasks.ids);
       this.bus.send("steps");
     }
     this.claimsInDoubt = true;
@@ -74,12 +72,9 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
 
   /** Resolves when the attempt has been reported. It never rejects. */
   start(claim: Claim): Promise<void> {
-    const controller = new AbortController();
-    const done = this.carryOut(claim, controller)
-      .then((report) => this.finish(claim, report))
-      .finally(() => this.running.delete(claim.attemptId));
-    this.running.set(claim.attemptId, { controller, done });
-    return done;
+    return this.tasks.start(claim.attemptId, async (controller) =>
+      this.finish(claim, await this.carryOut(claim, controller)),
+    );
   }
 
   private async carryOut(claim: Claim, controller: AbortController): Promise<Report> {
@@ -120,11 +115,10 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   }
 
   private async stopRevoked(): Promise<void> {
-    const started = [...this.running];
+    const started = this.tasks.ids;
     if (started.length === 0) return;
     const current = new Set(await listRunningAttempts(this.sql, this.lease.id));
-    for (const [id, { controller }] of started) {
-      if (!current.has(id)) controller.abort(interruption("The attempt was taken from its worker"));
-    }
+    const revoked = started.filter((id) => !current.has(id));
+    this.tasks.abort(revoked, interruption("The attempt was taken from its worker"));
   }
 }

@@ -1,5 +1,5 @@
-import { BinaryCache, CacheError, Upstream } from "@kiln/cache";
-import { readClosure, type CachePath, type Claim, type Fetchable, type Sql } from "@kiln/db";
+import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
+import { readClosure, type CachePath, type Claim, type Sql } from "@kiln/db";
 import { ProtocolError, referencesFirst, type PathInfo, type StorePath } from "@kiln/nix-core";
 import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -10,16 +10,12 @@ import { Verdict } from "./verdict";
 /** Moves store paths between the cache and a machine. */
 @Injectable()
 export class Transfers {
-  /** The configured upstreams, which may carry credentials that the database does not hold. */
-  private readonly upstreams: Upstream[];
-
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
-  ) {
-    this.upstreams = (settings.KILN_UPSTREAMS ?? []).map((url) => new Upstream(url));
-  }
+    private readonly nars: NarSources,
+  ) {}
 
   async copyInputs(line: Line, inputs: readonly StorePath[]): Promise<void> {
     // A machine that has a path has its closure, so the usual answer ends here.
@@ -39,7 +35,7 @@ export class Transfers {
     }
     const sources = found.filter(({ path }) => missing.has(path)).map((source) => ({ ...source, signatures: [] }));
     for (const source of referencesFirst(sources)) {
-      await line.transfer((client) => client.addPath(source, line.counted(this.readNar(source, line.signal))));
+      await line.transfer((client) => client.addPath(source, line.counted(this.nars.read(source, line.signal))));
     }
   }
 
@@ -58,12 +54,6 @@ export class Transfers {
       );
     }
     return published;
-  }
-
-  private readNar(source: Fetchable, signal: AbortSignal): AsyncIterable<Uint8Array> {
-    if (source.upstream === null) return this.cache.readNar(source);
-    const upstream = this.upstreams.find(({ name }) => name === source.upstream) ?? new Upstream(source.upstream);
-    return upstream.readNar(source, signal);
   }
 
   private checkSize(infos: readonly PathInfo[]): void {

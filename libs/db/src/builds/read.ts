@@ -18,7 +18,7 @@ const causeColumn = (sql: Queries) => sql`
 const errorColumn = (sql: Queries) => sql`
   case build.status
     when 'cancelled' then 'The build was cancelled'
-    when 'dependency-failed' then format('Its dependency %s did not build (%s): %s', cause.name, cause.drv_path, cause.error)
+    when 'dependency-failed' then format('Its dependency %s did not build: %s', cause.name, cause.error)
     when 'failed-with-output' then
       case when build.constituents is null then 'Its output holds nix-support/failed'
       else 'Its output, or that of a constituent, holds nix-support/failed' end

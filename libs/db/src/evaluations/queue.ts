@@ -5,7 +5,10 @@ import { json, only, storable, type Queries, type Sql } from "../connect";
 export interface Recipe {
   /** The tree that holds the expression: an input by name, or one that the expression does not get as an argument. */
   source: string | LockedInput;
-  file: string;
+  /** That input's value is a flake reference. */
+  flakeReference: boolean;
+  /** Null: the first of the usual names that exists. */
+  file: string | null;
   inputs: Record<string, LockedInput>;
   systems: string[] | null;
   allowImportFromDerivation: boolean;
@@ -14,6 +17,8 @@ export interface Recipe {
 export interface EvaluationRun {
   id: number;
   jobsetId: number;
+  project: string;
+  jobset: string;
   processId: string;
   recipe: Recipe;
   /** How often it has been started, this time included. */
@@ -54,7 +59,8 @@ export async function takeEvaluation(
     update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1
     where id = (select id from evaluations where status = 'queued' and id <> all(${except})
       order by id limit 1 for no key update skip locked)
-    returning id, jobset_id, process_id, recipe, runs`;
+    returning id, jobset_id, process_id, recipe, runs, (select name from jobsets where id = jobset_id) as jobset,
+      (select projects.name from jobsets join projects on projects.id = project_id where jobsets.id = jobset_id) as project`;
   return run;
 }
 
@@ -88,4 +94,9 @@ export async function endEvaluation(
     set status = ${error === null ? "evaluated" : "failed"}, error = ${error && storable(error)}, flake = ${flake},
       skipped_systems = ${skippedSystems}, process_id = null, evaluated_at = now()
     where ${isCurrent(sql, run)}`;
+}
+
+/** Records the revisions that a run has found for inputs that came without any. */
+export async function lockRecipe(sql: Sql, run: EvaluationRun, recipe: Recipe): Promise<void> {
+  await sql`update evaluations set recipe = ${json(sql, recipe)} where ${isCurrent(sql, run)}`;
 }

@@ -1,10 +1,15 @@
-import type { Evaluation } from "@kiln/contracts";
+import type { ChangesQuery, Evaluation, JobChange } from "@kiln/contracts";
 import type { json, Queries } from "../connect";
+
+/** The evaluation that the row `evaluation` is compared with. */
+const previousOf = (sql: Queries) => sql`
+  (select max(id) from evaluations earlier
+   where earlier.jobset_id = evaluation.jobset_id and earlier.id < evaluation.id and earlier.status = 'evaluated')`;
 
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Evaluation[]>`
   select evaluation.id, project, jobset, status,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
-    error, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
+    error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
   from (
     select evaluations.*, projects.name as project, jobsets.name as jobset
     from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
@@ -34,4 +39,27 @@ export function listEvaluations(
     ${project === undefined ? sql`` : sql`and projects.name = ${project}`}
     ${jobset === undefined ? sql`` : sql`and jobsets.name = ${jobset}`}`;
   return select(sql, condition, limit);
+}
+
+/** Jobs count as removed only once the evaluation has run to its end. A cancelled job neither breaks nor fixes. */
+export function listChanges(sql: Queries, id: number, { cursor, limit, change }: ChangesQuery) {
+  const side = (evaluation: ReturnType<typeof json>) => sql`
+    select name, build_id, coalesce((select status from builds where id = build_id), 'eval-error') as status
+    from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
+  const undecided = ["queued", "building", "cancelled", "succeeded"];
+  return sql<JobChange[]>`
+    select * from (
+      select name, this.status, this.build_id as build, before.status as previous_status,
+        before.build_id as previous_build,
+        case
+          when before.name is null then 'new'
+          when this.name is null then (select 'removed' from evaluations where id = ${id} and status = 'evaluated')
+          when before.status = 'succeeded' and this.status <> all(${undecided}) then 'newly-failing'
+          when this.status = 'succeeded' and before.status <> all(${undecided}) then 'fixed'
+        end as change
+      from (${side(sql`${id}`)}) this
+      full join (${side(sql`(select ${previousOf(sql)} from evaluations evaluation where id = ${id})`)}) before using (name)
+    ) compared
+    where change = coalesce(${change ?? null}, change)
+    order by name limit ${limit}`;
 }

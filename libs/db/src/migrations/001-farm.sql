@@ -69,17 +69,55 @@ create table sessions (
 
 create table projects (
   id int generated always as identity primary key,
-  name text not null unique,
+  name text collate "C" not null unique,
+  description text not null default '',
+  enabled boolean not null default true,
+  allow_local_inputs boolean not null default false,
+  declaration jsonb,
   created_at timestamptz not null default now()
+);
+
+create table credentials (
+  project_id int not null references projects on delete cascade,
+  prefix text not null,
+  sealed bytea not null,
+  primary key (project_id, prefix)
 );
 
 create table jobsets (
   id int generated always as identity primary key,
   project_id int not null references projects on delete cascade,
   name text not null,
+  description text not null default '',
+  enabled boolean not null default true,
+  one_shot boolean not null default false,
+  source jsonb,
+  inputs jsonb not null default '{}',
+  systems text[],
+  allow_import_from_derivation boolean not null default false,
+  poll_seconds int not null default 0,
   shares int not null default 100 check (shares > 0),
+  declared boolean not null default false,
+  -- Triggers are counted. One check answers all that came before it began, so a burst costs one further check.
+  triggers bigint not null default 0,
+  answered bigint not null default 0,
+  -- The number of the last trigger that asked for an evaluation even of unchanged inputs.
+  forced bigint not null default 0,
+  checker uuid references processes on delete set null,
+  checked_at timestamptz,
+  error text,
   created_at timestamptz not null default now(),
   unique (project_id, name)
+);
+
+-- A jobset is triggered when the latest success of a job that it follows is no longer `seen`.
+create table follows (
+  jobset_id int not null references jobsets on delete cascade,
+  project text not null,
+  jobset text not null,
+  job text not null,
+  seen bigint,
+  primary key (jobset_id, project, jobset, job)
 );
 
 create table evaluations (
@@ -98,7 +136,7 @@ create table evaluations (
   evaluated_at timestamptz
 );
 create index on evaluations (jobset_id, id);
-create index on evaluations (id) where status in ('queued', 'evaluating');
+create index on evaluations (id, jobset_id) where status in ('queued', 'evaluating');
 
 create table classes (
   id int generated always as identity primary key,
@@ -122,6 +160,8 @@ create table steps (
   -- For `dependency-failed`: the step that itself failed.
   cause_id bigint references steps,
   error text,
+  -- A person has cleared its failure: the next evaluation that needs it tries it again.
+  forgiven boolean not null default false,
   -- The machines on which an attempt was interrupted, once for each try.
   faulted_on int[] not null default '{}',
   bumped_at timestamptz,
@@ -139,6 +179,8 @@ create index steps_ready on steps (class_id, jobset_id, bumped_at, priority desc
   where status = 'ready';
 create index steps_oldest on steps (class_id, ready_at, id) where status = 'ready';
 create index on steps (id) where status = 'resolving';
+create index steps_remembered on steps (id)
+  where status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven;
 create index on steps (cause_id) where cause_id is not null;
 
 -- The large part of a step, apart from the row that changes with every state.

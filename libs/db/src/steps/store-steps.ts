@@ -2,7 +2,7 @@ import type { StorePath } from "@kiln/nix-core";
 import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
 import { idsOf, json, only, type Queries, type Transaction } from "../connect";
 import { passDemandsDown, raiseDemands } from "./demands";
-import { FORGOTTEN, REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
+import { REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
 
 export type Outputs = Record<string, StorePath | null>;
 
@@ -27,7 +27,8 @@ const FIRST_ESTIMATE = 1;
 export async function findStandingSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
   const rows = await sql<{ drvPath: StorePath }[]>`
     select drv_path from steps
-    where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...REMEMBERED, "dependency-failed"]})`;
+    where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...REMEMBERED, "dependency-failed"]})
+      and not forgiven`;
   return new Set(rows.map((row) => row.drvPath));
 }
 
@@ -46,7 +47,7 @@ export async function storeSteps(
   const fresh = await insertSteps(tx, jobsetId, [...graph.values()], demands);
   const met = [...demands].filter(([drvPath]) => !fresh.has(drvPath));
   const metIds = idsOf(await tx<{ id: number }[]>`select id from steps where drv_path = any(${met.map(([p]) => p)})`);
-  const reopened = await reopenSteps(tx, [...(await blockers(tx, metIds, FORGOTTEN)), ...(await vanished(tx, metIds))]);
+  const reopened = await reopenSteps(tx, [...(await blockers(tx, metIds)), ...(await vanished(tx, metIds))]);
 
   const opened = [...fresh.values(), ...reopened];
   await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;

@@ -60,7 +60,7 @@ export async function failSteps(tx: Transaction, ids: Ids, status: Failure, erro
 /** A running step's attempt is fenced at once. Its slot stays taken until its worker has stopped the build. */
 export async function cancelSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
-    tx`update steps set status = 'cancelled', bumped_at = null, finished_at = now()
+    tx`update steps set status = 'cancelled', finished_at = now()
        where id = any(${ids}) and status = any(${UNFINISHED})`,
     tx`update attempts set status = 'cancelled', finished_at = now() where step_id = any(${ids}) and status = 'running'`,
     followSteps(tx, ids),
@@ -73,7 +73,8 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
   const reopened = idsOf(
     await tx<Rows>`
       update steps
-      set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', ready_at = null, finished_at = null
+      set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', forgiven = false,
+        bumped_at = null, ready_at = null, finished_at = null
       where id = any(${ids}) and status <> all(${UNFINISHED})
       returning id`,
   );
@@ -81,25 +82,26 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
   return reopened;
 }
 
-/** The steps with one of these statuses that are among `ids`, or are the cause that one of `ids` failed by. */
-export async function blockers(tx: Transaction, ids: Ids, statuses: readonly StepStatus[]): Promise<number[]> {
+/** The steps that were given up or forgiven, and are among `ids` or are the cause that one of `ids` failed by. */
+export async function blockers(tx: Transaction, ids: Ids): Promise<number[]> {
   return idsOf(
     await tx<Rows>`
       select id from steps
-      where id = any(array(select coalesce(cause_id, id) from steps where id = any(${ids}))) and status = any(${statuses})`,
+      where id = any(array(select coalesce(cause_id, id) from steps where id = any(${ids})))
+        and (status = any(${FORGOTTEN}) or forgiven)`,
   );
 }
 
 /**
- * Gives new and reopened steps their true status. On the way it reopens what they need and was given up (`retry`), and
+ * Gives new and reopened steps their true status. On the way it reopens what they need and was given up, and
  * what had failed because of them. Returns every step that it opened.
  */
-export async function settleSteps(tx: Transaction, opened: Ids, retry = FORGOTTEN): Promise<number[]> {
+export async function settleSteps(tx: Transaction, opened: Ids): Promise<number[]> {
   let all: number[] = [];
   for (let frontier = opened; frontier.length > 0;) {
     all = all.concat(frontier);
     const victims = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
-    const needed = await blockers(tx, await pendingDependencies(tx, frontier), retry);
+    const needed = await blockers(tx, await pendingDependencies(tx, frontier));
     frontier = await reopenSteps(tx, [...victims, ...needed]);
   }
   if (all.length === 0) return all;

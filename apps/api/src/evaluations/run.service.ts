@@ -1,0 +1,84 @@
+import { addWarning, endEvaluation, lockRecipe, readMachineStates, storePlan } from "@kiln/db";
+import type { EvaluationRun, Sql } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { faultLog, messageOf, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { EvaluationError, type Found } from "../evaluator";
+import { LockerService } from "../inputs/locker.service";
+import { InputError } from "../inputs/parse-input";
+import { TreesService } from "../inputs/trees.service";
+import { PlannerService } from "../planning/planner.service";
+import { findEntry, lockedFlake } from "./entry";
+import { HostNixService } from "./host-nix.service";
+
+/** An evaluation that has taken its process down this often is not started again. */
+const MAX_RUNS = 5;
+const WARNINGS_OF_A_BATCH = 10;
+
+/** Runs one evaluation, from its recipe to its stored jobs. */
+@Injectable()
+export class RunService {
+  private readonly report = faultLog("evaluations");
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly nix: HostNixService,
+    private readonly locker: LockerService,
+    private readonly trees: TreesService,
+    private readonly planner: PlannerService,
+  ) {}
+
+  async run(run: EvaluationRun, signal: AbortSignal): Promise<void> {
+    const skipped = new Set<string>();
+    let ending: { flake: string | null; error: string | null };
+    try {
+      if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
+      ending = { flake: await this.evaluate(run, skipped, signal), error: null };
+    } catch (cause) {
+      if (signal.aborted) return;
+      if (!(cause instanceof EvaluationError || cause instanceof InputError)) this.report(cause);
+      ending = { flake: null, error: messageOf(cause) };
+    }
+    await endEvaluation(this.sql, run, { ...ending, skippedSystems: [...skipped].sort() });
+  }
+
+  /** Returns the locked flake reference, if there is one. */
+  private async evaluate(run: EvaluationRun, skipped: Set<string>, signal: AbortSignal): Promise<string | null> {
+    const recipe = await this.locker.lock(run.recipe, run, signal);
+    if (JSON.stringify(recipe) !== JSON.stringify(run.recipe)) await lockRecipe(this.sql, run, recipe);
+    const evaluator = await this.nix.evaluator();
+
+    return this.trees.lay(recipe, run, signal, async (laid) => {
+      const entry = await findEntry(recipe, laid);
+      const systems = recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null);
+      const request = { ...entry, systems, allowImportFromDerivation: recipe.allowImportFromDerivation };
+      let narHash: string | null = null;
+      async function* batches() {
+        narHash = (yield* evaluator.evaluate(request, signal)).flakeNarHash;
+      }
+      for await (const batch of batches()) {
+        for (const found of batch) if (found.kind === "skipped") skipped.add(found.system);
+        if (!(await this.store(run, batch))) break;
+      }
+      return lockedFlake(recipe, run, entry, narHash);
+    });
+  }
+
+  private async machineSystems(): Promise<string[] | null> {
+    const systems = new Set((await readMachineStates(this.sql)).flatMap((machine) => machine.systems));
+    return systems.size > 0 ? [...systems] : null;
+  }
+
+  /** False if the evaluation has been taken from this run. */
+  private async store(run: EvaluationRun, batch: readonly Found[]): Promise<boolean> {
+    const warnings = new Set<string>();
+    const jobs = batch.filter((found) => found.kind === "job");
+    const plan = await this.planner.plan(await this.nix.store(), jobs, (warning) => warnings.add(warning));
+    plan.errors.push(...batch.filter((found) => found.kind === "error"));
+    for (const warning of [...warnings].slice(0, WARNINGS_OF_A_BATCH)) await addWarning(this.sql, run.id, warning);
+    const stored = await storePlan(this.sql, run, plan);
+    this.bus.send("steps");
+    return stored;
+  }
+}

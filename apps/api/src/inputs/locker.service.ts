@@ -1,0 +1,88 @@
+import { realpath, stat } from "node:fs/promises";
+import { UploadStore, UploadTooLarge } from "@kiln/cache";
+import type { Input, LockedInput } from "@kiln/contracts";
+import { findBuild, findLatestSuccess, type JobName, type Recipe, type Sql } from "@kiln/db";
+import { LocalNixError, packNar } from "@kiln/local-nix";
+import { SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { Inject, Injectable } from "@nestjs/common";
+import { InputError, naming, parseInput, type Owner, type ParsedInput } from "./parse-input";
+import { RepositoriesService } from "./repositories.service";
+
+export const unlocked = (input: Input): LockedInput => ({ ...input, revision: null, commits: [] });
+
+/** Finds the exact revision that each input has now. */
+@Injectable()
+export class LockerService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly uploads: UploadStore,
+    private readonly repositories: RepositoriesService,
+  ) {}
+
+  /** Locks those inputs that have no revision yet. Their commits are counted from `previous`. */
+  async lock(recipe: Recipe, owner: Owner, signal: AbortSignal, previous?: Recipe): Promise<Recipe> {
+    const inputs: Recipe["inputs"] = {};
+    for (const [name, input] of Object.entries(recipe.inputs)) {
+      try {
+        const parsed = parseInput(input, owner, recipe.flakeReference && name === recipe.source);
+        const revision = input.revision ?? (await this.revisionOf(parsed, owner, signal));
+        const before = previous?.inputs[name]?.type === "git" ? previous.inputs[name].revision : null;
+        inputs[name] = { ...input, revision };
+        if (parsed.type === "git" && revision && before && before !== revision) {
+          const access = await this.repositories.access(owner.project, signal);
+          inputs[name].commits = await this.repositories.mirrors.commitsBetween(
+            parsed.source,
+            before,
+            revision,
+            access,
+          );
+        }
+      } catch (error) {
+        throw naming(name, error);
+      }
+    }
+    return { ...recipe, inputs };
+  }
+
+  private async revisionOf(input: ParsedInput, owner: Owner, signal: AbortSignal): Promise<string | null> {
+    switch (input.type) {
+      case "git":
+        return this.repositories.mirrors.resolve(input.source, await this.repositories.access(owner.project, signal));
+      case "path":
+        return this.snapshot(input.value, signal);
+      case "build":
+        return String(await this.success(input.build));
+      case "upload":
+      case "string":
+      case "nix":
+      case "boolean":
+        return null;
+    }
+  }
+
+  /** A folder becomes an upload, so that any API can evaluate it as it is now. */
+  private async snapshot(path: string, signal: AbortSignal): Promise<string> {
+    const found = await stat(path).catch(() => null);
+    if (!found?.isDirectory()) throw new InputError(`the server has no folder ${path}`);
+    const limit = this.settings.KILN_MAX_UPLOAD_MIB;
+    try {
+      return (await this.uploads.add(packNar(await realpath(path), signal), limit * 1024 ** 2)).id;
+    } catch (error) {
+      if (error instanceof UploadTooLarge) throw new InputError(`${path} is over ${limit} MiB (KILN_MAX_UPLOAD_MIB)`);
+      throw error instanceof LocalNixError ? new InputError(error.message) : error;
+    }
+  }
+
+  private async success(build: JobName | number): Promise<number> {
+    if (typeof build === "number") {
+      if ((await findBuild(this.sql, build))?.status === "succeeded") return build;
+      throw new InputError(`there is no successful build ${build}`);
+    }
+    const id = await findLatestSuccess(this.sql, build);
+    if (id === null)
+      throw new InputError(`the job ${build.project}:${build.jobset}:${build.job} has not succeeded yet`);
+    return id;
+  }
+}

@@ -1,0 +1,89 @@
+import { isDeepStrictEqual } from "node:util";
+import type { JobsetSettings } from "@kiln/contracts";
+import {
+  DECLARATION_JOB,
+  DECLARATION_JOBSET,
+  findJobset,
+  findLatestEvaluation,
+  readMachineStates,
+  setFollows,
+} from "@kiln/db";
+import type { Check, JobName, Recipe, Sql } from "@kiln/db";
+import { messageOf, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { LockerService } from "../inputs/locker.service";
+import { InputError, parseInput, type Owner } from "../inputs/parse-input";
+import { DeclarationsService } from "../projects/declarations.service";
+import { recipeOf } from "./recipe";
+
+export interface CheckOutcome {
+  /** What to evaluate, if anything has changed. */
+  recipe?: Recipe;
+  error?: string;
+}
+
+/** Looks at one jobset's inputs, and decides whether they call for an evaluation. */
+@Injectable()
+export class CheckService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly locker: LockerService,
+    private readonly declarations: DeclarationsService,
+  ) {}
+
+  async check(check: Check, signal: AbortSignal): Promise<CheckOutcome> {
+    const owner = { project: check.project, jobset: check.name };
+    if (check.name === DECLARATION_JOBSET) return this.checkDeclaration(check, owner, signal);
+    const jobset = (await findJobset(this.sql, check.project, check.name))?.jobset;
+    if (!jobset?.source) return {};
+    const settings = { ...jobset, source: jobset.source };
+    await setFollows(this.sql, check.id, followedJobs(settings, owner));
+    return { recipe: await this.changedRecipe(check, owner, recipeOf(settings), signal) };
+  }
+
+  private async checkDeclaration(check: Check, owner: Owner, signal: AbortSignal): Promise<CheckOutcome> {
+    const generator = await this.declarations.read(check, signal);
+    const ownJob = { ...owner, job: DECLARATION_JOB };
+    await setFollows(this.sql, check.id, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
+    if (!generator) return {};
+
+    const unlocked = recipeOf(generator.settings);
+    const inputs = unlocked.flakeReference ? unlocked.inputs : { ...generator.inputs, ...unlocked.inputs };
+    const recipe = await this.changedRecipe(check, owner, { ...unlocked, inputs }, signal);
+    try {
+      await this.declarations.applyGenerated(ownJob, signal);
+      return { recipe };
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      // The new evaluation may be what mends the output.
+      return { recipe, error: messageOf(error) };
+    }
+  }
+
+  private async changedRecipe(check: Check, owner: Owner, unlocked: Recipe, signal: AbortSignal) {
+    const previous = await findLatestEvaluation(this.sql, check.id, "evaluated");
+    const recipe = await this.locker.lock(unlocked, owner, signal, previous?.recipe);
+    const latest = await findLatestEvaluation(this.sql, check.id);
+    if (check.forced || !latest || !isDeepStrictEqual(essence(recipe), essence(latest.recipe))) return recipe;
+    // The fault may have been the server's or the network's, so a trigger tries again, though a poll does not.
+    if (latest.status !== "evaluated") return check.triggered ? recipe : undefined;
+    if (recipe.systems !== null || latest.skippedSystems.length === 0) return undefined;
+    const systems = (await readMachineStates(this.sql)).flatMap((machine) => machine.systems);
+    return latest.skippedSystems.some((system) => systems.includes(system)) ? recipe : undefined;
+  }
+}
+
+const essence = (recipe: Recipe) => ({
+  ...recipe,
+  inputs: new Map(
+    Object.entries(recipe.inputs).map(([name, { type, value, revision }]) => [name, [type, value, revision]]),
+  ),
+});
+
+/** A jobset does not follow its own jobs: each success would change its inputs, without end. */
+function followedJobs({ inputs }: JobsetSettings, owner: Owner): JobName[] {
+  return Object.values(inputs)
+    .map((input) => parseInput(input, owner))
+    .flatMap((input) => (input.type === "build" && typeof input.build !== "number" ? [input.build] : []))
+    .filter(({ project, jobset }) => project !== owner.project || jobset !== owner.jobset);
+}

@@ -1,0 +1,92 @@
+import type { Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
+import { changeJobset, createJobset, DECLARATION_JOBSET, deleteJobset, findJobset, listJobsets } from "@kiln/db";
+import { triggerJobset, UPLOADS_PROJECT, type JobsetRow, type Sql, type User } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { SQL } from "@kiln/server";
+import { ConflictException, Inject, Injectable } from "@nestjs/common";
+import { found, numericCursor, toPage } from "../http/parameters";
+import type { Owner } from "../inputs/parse-input";
+import { ProjectsService } from "../projects/projects.service";
+import { checkSettings, DEFAULT_SETTINGS } from "./recipe";
+
+const label = ({ project, jobset }: Owner) => `${project}:${jobset}`;
+const declaredIn = (project: string) =>
+  new ConflictException(`The jobsets of ${project} come from its declaration. Change them there`);
+
+@Injectable()
+export class JobsetsService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly projects: ProjectsService,
+  ) {}
+
+  async list({ project, cursor, limit }: JobsetsQuery): Promise<Page<Jobset>> {
+    if (project !== undefined) await this.projects.get(project);
+    const page = toPage(
+      await listJobsets(this.sql, project, numericCursor(cursor, 0), limit + 1),
+      limit,
+      ({ id }) => id,
+    );
+    return { ...page, items: page.items.map(({ jobset }) => jobset) };
+  }
+
+  async get(owner: Owner): Promise<Jobset> {
+    return (await this.find(owner)).jobset;
+  }
+
+  async create(projectName: string, { name, ...given }: NewJobset, user: User): Promise<Jobset> {
+    const project = await this.projects.get(projectName);
+    if (project.declaration) throw declaredIn(projectName);
+    if (projectName === UPLOADS_PROJECT)
+      throw new ConflictException(`The project ${projectName} is for \`kiln build\``);
+    const owner = { project: projectName, jobset: name };
+    const settings = { ...DEFAULT_SETTINGS, ...given };
+    checkSettings(settings, owner, user.administrator || project.allowLocalInputs);
+    if (!(await createJobset(this.sql, projectName, name, settings))) {
+      throw new ConflictException(`The jobset ${label(owner)} exists already`);
+    }
+    this.bus.send("jobsets");
+    return this.get(owner);
+  }
+
+  async change(owner: Owner, changes: JobsetChanges, user: User): Promise<Jobset> {
+    const { id, jobset } = await this.find(owner);
+    if (jobset.declared) throw declaredIn(owner.project);
+    if (!jobset.source && Object.keys(changes).some((key) => key !== "shares" && key !== "description")) {
+      throw new ConflictException(`${label(owner)} holds uploads, and has only shares and a description to change`);
+    }
+    const settings = { ...jobset, ...changes };
+    if (settings.source && (changes.source ?? changes.inputs)) {
+      const mayReadDisk = user.administrator || (await this.projects.get(owner.project)).allowLocalInputs;
+      checkSettings({ ...settings, source: settings.source }, owner, mayReadDisk);
+    }
+    await changeJobset(this.sql, id, settings);
+    this.bus.send("jobsets", "steps");
+    return this.get(owner);
+  }
+
+  async delete(owner: Owner): Promise<void> {
+    const { id, jobset } = await this.find(owner);
+    if (jobset.name === DECLARATION_JOBSET || (jobset.declared && jobset.enabled)) throw declaredIn(owner.project);
+    await deleteJobset(this.sql, id);
+    this.bus.send("jobsets", "evaluations", "steps", "revoked");
+  }
+
+  async trigger(owner: Owner, { force }: Trigger): Promise<Jobset> {
+    const { id, jobset } = await this.find(owner);
+    if (owner.project === UPLOADS_PROJECT)
+      throw new ConflictException(`Run \`kiln build\` to evaluate ${label(owner)}`);
+    if (!jobset.enabled) throw new ConflictException(`The jobset ${label(owner)} is disabled`);
+    if (!(await this.projects.get(owner.project)).enabled) {
+      throw new ConflictException(`The project ${owner.project} is disabled`);
+    }
+    await triggerJobset(this.sql, id, force);
+    this.bus.send("jobsets");
+    return this.get(owner);
+  }
+
+  private async find(owner: Owner): Promise<JobsetRow> {
+    return found(await findJobset(this.sql, owner.project, owner.jobset), `jobset ${label(owner)}`);
+  }
+}

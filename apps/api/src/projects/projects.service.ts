@@ -1,0 +1,86 @@
+import type { Credential, NewProject, Page, PageQuery, Project, ProjectChanges } from "@kiln/contracts";
+import {
+  changeProject,
+  createProject,
+  DECLARATION_JOBSET,
+  deleteCredential,
+  deleteProject,
+  findProject,
+} from "@kiln/db";
+import { listProjects, putCredential, Secrets, UPLOADS_PROJECT, type Sql, type User } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { SQL } from "@kiln/server";
+import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
+import { found, toPage } from "../http/parameters";
+import { checkInputs } from "../inputs/check-inputs";
+
+@Injectable()
+export class ProjectsService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly secrets: Secrets,
+    private readonly bus: Bus,
+  ) {}
+
+  async list({ cursor = "", limit }: PageQuery): Promise<Page<Project>> {
+    return toPage(await listProjects(this.sql, cursor, limit + 1), limit, ({ name }) => name);
+  }
+
+  async get(name: string): Promise<Project> {
+    return found(await findProject(this.sql, name), `project ${name}`);
+  }
+
+  async create({ name, ...settings }: NewProject, user: User): Promise<Project> {
+    checkChanges(name, settings, user, false);
+    if (!(await createProject(this.sql, name, settings)))
+      throw new ConflictException(`The project ${name} exists already`);
+    this.bus.send("jobsets");
+    return this.get(name);
+  }
+
+  async change(name: string, changes: ProjectChanges, user: User): Promise<Project> {
+    checkChanges(name, changes, user, (await this.get(name)).allowLocalInputs);
+    await changeProject(this.sql, name, changes);
+    this.bus.send("jobsets", "steps", "revoked");
+    return this.get(name);
+  }
+
+  async delete(name: string): Promise<void> {
+    await this.get(name);
+    await deleteProject(this.sql, name);
+    this.bus.send("jobsets", "evaluations", "steps", "revoked");
+  }
+
+  async putCredential(name: string, credential: Credential): Promise<Project> {
+    await this.get(name);
+    // Prefixes are shown to every reader.
+    if (/^https?:\/\/[^/]*@/i.test(credential.prefix)) {
+      throw new BadRequestException("The prefix must not hold a user name or a password");
+    }
+    await putCredential(this.sql, this.secrets, name, credential);
+    this.bus.send("jobsets");
+    return this.get(name);
+  }
+
+  async deleteCredential(name: string, prefix: string): Promise<void> {
+    found((await deleteCredential(this.sql, name, prefix)) || null, `credential of ${name} for ${prefix}`);
+  }
+}
+
+function checkChanges(
+  project: string,
+  { allowLocalInputs, declaration }: ProjectChanges,
+  user: User,
+  allowed: boolean,
+) {
+  if (allowLocalInputs === true && !allowed && !user.administrator) {
+    throw new ForbiddenException("Only an administrator can allow local inputs");
+  }
+  if (!declaration) return;
+  if (project === UPLOADS_PROJECT) throw new ConflictException(`The project ${project} is for \`kiln build\``);
+  if (declaration.input.type !== "git" && declaration.input.type !== "path") {
+    throw new BadRequestException("A declaration lies in a git or a path input");
+  }
+  const mayReadDisk = user.administrator || (allowLocalInputs ?? allowed);
+  checkInputs({ declaration: declaration.input }, { project, jobset: DECLARATION_JOBSET }, mayReadDisk);
+}

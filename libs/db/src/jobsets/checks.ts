@@ -1,0 +1,70 @@
+import { storable, type Queries, type Sql } from "../connect";
+import { queueEvaluation, type Recipe } from "../evaluations/queue";
+
+/** One look at a jobset's inputs, which may lead to an evaluation. */
+export interface Check {
+  id: number;
+  project: string;
+  name: string;
+  processId: string;
+  /** The triggers that this check answers. */
+  triggers: number;
+  triggered: boolean;
+  forced: boolean;
+}
+
+/** Enabled, not being checked, and with no evaluation under way: a trigger waits for that to end. */
+const idle = (sql: Queries) => sql`
+  checker is null and enabled and (select enabled from projects where id = project_id)
+  and id <> all(array(select jobset_id from evaluations where status in ('queued', 'evaluating')))`;
+
+const pollAt = (sql: Queries) => sql`checked_at + make_interval(secs => nullif(poll_seconds, 0))`;
+
+/** Takes a jobset that is due. Checks that this process holds but no longer runs, after a fault, are given up. */
+export async function takeCheck(sql: Sql, processId: string, running: readonly number[]): Promise<Check | undefined> {
+  const [, [check]] = await sql.batch([
+    sql`update jobsets set checker = null where checker = ${processId} and id <> all(${running})`,
+    sql<Check[]>`
+      update jobsets set checker = ${processId}
+      where id = (
+        select id from jobsets
+        where ${idle(sql)} and id <> all(${running}) and (triggers > answered or ${pollAt(sql)} <= now())
+        order by triggers > answered desc, checked_at nulls first limit 1 for no key update skip locked)
+      returning id, name, (select name from projects where id = project_id) as project, checker as process_id, triggers,
+        triggers > answered as triggered, forced > answered as forced`,
+  ]);
+  return check;
+}
+
+export async function msUntilNextPoll(sql: Sql): Promise<number | null> {
+  const [row] = await sql<{ ms: number | null }[]>`
+    select (extract(epoch from min(${pollAt(sql)}) - now()) * 1000)::float8 as ms from jobsets where ${idle(sql)}`;
+  return row?.ms ?? null;
+}
+
+export interface PastEvaluation {
+  recipe: Recipe;
+  status: string;
+  skippedSystems: string[];
+}
+
+export async function findLatestEvaluation(sql: Sql, jobsetId: number, status: string | null = null) {
+  const [latest] = await sql<PastEvaluation[]>`
+    select recipe, status, skipped_systems from evaluations
+    where jobset_id = ${jobsetId} and status = coalesce(${status}, status) order by id desc limit 1`;
+  return latest;
+}
+
+/** Ends a check, and queues an evaluation if it found a `recipe`. */
+export async function finishCheck(sql: Sql, check: Check, { recipe, error }: { recipe?: Recipe; error?: string }) {
+  await sql.begin(async (tx) => {
+    const [jobset] = await tx<{ enabled: boolean }[]>`
+      update jobsets set checker = null, answered = ${check.triggers}, checked_at = now(),
+        error = ${error === undefined ? null : storable(error)}
+      where id = ${check.id} and checker = ${check.processId}
+      returning enabled`;
+    if (!recipe || !jobset?.enabled) return;
+    await queueEvaluation(tx, check.id, recipe);
+    await tx`update jobsets set enabled = false where id = ${check.id} and one_shot`;
+  });
+}

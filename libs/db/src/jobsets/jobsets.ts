@@ -1,0 +1,125 @@
+import type { Jobset, JobsetSettings } from "@kiln/contracts";
+import { cancelBuilds } from "../builds/control";
+import { idsOf, json, type Queries, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+
+/** Hydra's name for the jobset that reads a project's declaration, and for its job that may generate one. */
+export const DECLARATION_JOBSET = ".jobsets";
+export const DECLARATION_JOB = "jobsets";
+
+/** A jobset that has nothing of its own to evaluate has no source. */
+type StoredSettings = Pick<Jobset, keyof JobsetSettings>;
+
+export interface JobsetRow {
+  id: number;
+  jobset: Jobset;
+}
+
+const generatorError = (sql: Queries) => sql`
+  case when jobsets.name = ${DECLARATION_JOBSET} and source is not null and latest.status = 'evaluated' then (
+    select case
+      when jobs.name is null then format('The declaration has no job named "%s"', ${DECLARATION_JOB}::text)
+      when status not in ('queued', 'building', 'succeeded') then format('Its build %s ended as %s', build_id, status)
+      else jobs.error end
+    from (select) one
+    left join jobs on evaluation_id = latest.id and jobs.name = ${DECLARATION_JOB}
+    left join builds on builds.id = build_id
+  ) end`;
+
+async function select(sql: Queries, condition: ReturnType<typeof json>, limit: number): Promise<JobsetRow[]> {
+  const rows = await sql<(Jobset & { id: number })[]>`
+    select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
+      inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,
+      triggers > answered and jobsets.enabled and projects.enabled as pending,
+      coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
+    from jobsets join projects on projects.id = project_id
+    left join lateral (
+      select id, status, error from evaluations where jobset_id = jobsets.id order by id desc limit 1
+    ) latest on true
+    where ${condition} order by jobsets.id limit ${limit}`;
+  return rows.map(({ id, ...jobset }) => ({ id, jobset }));
+}
+
+export const listJobsets = (sql: Queries, project: string | undefined, after: number, limit: number) =>
+  select(
+    sql,
+    sql`jobsets.id > ${after}::bigint and projects.name = coalesce(${project ?? null}, projects.name)`,
+    limit,
+  );
+
+export async function findJobset(sql: Queries, project: string, name: string): Promise<JobsetRow | undefined> {
+  return (await select(sql, sql`projects.name = ${project} and jobsets.name = ${name}`, 1))[0];
+}
+
+const COLUMNS =
+  "description, enabled, one_shot, source, inputs, systems, allow_import_from_derivation, poll_seconds, shares";
+
+/** The values of `COLUMNS`. */
+const values = (sql: Queries, settings: StoredSettings) => sql`
+  ${settings.description}::text, ${settings.enabled}::boolean, ${settings.oneShot}::boolean,
+  nullif(${json(sql, settings.source)}, 'null'), ${json(sql, settings.inputs)}, ${settings.systems}::text[],
+  ${settings.allowImportFromDerivation}::boolean, ${settings.pollSeconds}::int, ${settings.shares}::int`;
+
+/** False if the name is taken. */
+export async function createJobset(
+  sql: Queries,
+  project: string,
+  name: string,
+  settings: JobsetSettings,
+  declared = false,
+) {
+  const created = await sql`
+    insert into jobsets (project_id, name, declared, triggers, ${sql.unsafe(COLUMNS)})
+    select id, ${name}, ${declared}, 1, ${values(sql, settings)} from projects where name = ${project}
+    on conflict do nothing`;
+  return created.count > 0;
+}
+
+/** A change triggers the jobset, if it is a change at all. */
+export async function changeJobset(sql: Queries, id: number, settings: StoredSettings): Promise<void> {
+  await sql`
+    update jobsets set (${sql.unsafe(COLUMNS)}) = (${values(sql, settings)}), triggers = triggers + 1
+    where id = ${id} and (${sql.unsafe(COLUMNS)}) is distinct from (${values(sql, settings)})`;
+}
+
+export async function triggerJobset(sql: Queries, id: number, force: boolean): Promise<void> {
+  await sql`
+    update jobsets set triggers = triggers + 1, forced = case when ${force} then triggers + 1 else forced end
+    where id = ${id}`;
+}
+
+/** Makes a project's jobsets those of its declaration. Any other is disabled, and keeps its history. */
+export async function declareJobsets(sql: Sql, project: string, declared: ReadonlyMap<string, JobsetSettings>) {
+  await sql.begin(async (tx) => {
+    const existing = await tx<{ id: number; name: string; spent: boolean }[]>`
+      update jobsets set declared = true
+      where project_id = (select id from projects where name = ${project} and declaration is not null)
+        and name <> ${DECLARATION_JOBSET}
+      returning id, name, one_shot and not enabled and checked_at is not null as spent`;
+    const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
+    for (const [name, settings] of declared) {
+      const old = byName.get(name);
+      // Reading the declaration again does not fire a one-shot jobset again.
+      if (old)
+        await changeJobset(tx, old.id, old.spent && settings.oneShot ? { ...settings, enabled: false } : settings);
+      else await createJobset(tx, project, name, settings, true);
+    }
+    await tx`update jobsets set enabled = false where id = any(${idsOf(existing.filter(({ name }) => !declared.has(name)))})`;
+  });
+}
+
+export async function deleteJobset(sql: Sql, id: number): Promise<void> {
+  await sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    await deleteJobsets(tx, [id]);
+  });
+}
+
+/** Deletes their history too. What they built stays in the cache. The caller holds the lock on the graph. */
+export async function deleteJobsets(tx: Transaction, ids: readonly number[]): Promise<void> {
+  if (ids.length === 0) return;
+  const builds = await tx<{ id: number }[]>`
+    select id from builds where jobset_id = any(${ids}) and status in ('queued', 'building', 'dependency-failed')`;
+  await cancelBuilds(tx, idsOf(builds));
+  await tx.batch([tx`delete from jobsets where id = any(${ids})`, tx`delete from usage where jobset_id = any(${ids})`]);
+}

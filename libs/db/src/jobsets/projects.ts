@@ -1,0 +1,96 @@
+import type { Credential, Project, ProjectSettings } from "@kiln/contracts";
+import { idsOf, json, only, type Queries, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+import type { Secrets } from "../secrets";
+import { DECLARATION_JOBSET, deleteJobsets } from "./jobsets";
+
+const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Project[]>`
+  select name, description, enabled, allow_local_inputs, declaration, created_at,
+    array(select prefix from credentials where project_id = projects.id order by prefix) as credentials
+  from projects where ${condition} order by name limit ${limit}`;
+
+export const listProjects = (sql: Queries, after: string, limit: number) => select(sql, sql`name > ${after}`, limit);
+
+export async function findProject(sql: Queries, name: string): Promise<Project | undefined> {
+  return (await select(sql, sql`name = ${name}`, 1))[0];
+}
+
+/** False if the name is taken. */
+export async function createProject(sql: Sql, name: string, settings: Partial<ProjectSettings>): Promise<boolean> {
+  return sql.begin(async (tx) => {
+    if ((await tx`insert into projects (name) values (${name}) on conflict do nothing`).count === 0) return false;
+    await applyChanges(tx, name, settings);
+    return true;
+  });
+}
+
+export async function changeProject(sql: Sql, name: string, changes: Partial<ProjectSettings>): Promise<void> {
+  await sql.begin((tx) => applyChanges(tx, name, changes));
+}
+
+/** A declaration is looked after by a jobset of its own. Without one, the declared jobsets stay as ordinary ones. */
+async function applyChanges(tx: Transaction, name: string, changes: Partial<ProjectSettings>): Promise<void> {
+  await lock(tx, "graph");
+  const { id, declarative } = only(
+    await tx<{ id: number; declarative: boolean }[]>`
+      update projects set description = coalesce(${changes.description ?? null}, description),
+        enabled = coalesce(${changes.enabled ?? null}, enabled),
+        allow_local_inputs = coalesce(${changes.allowLocalInputs ?? null}, allow_local_inputs),
+        declaration = nullif(coalesce(${json(tx, changes)}->'declaration', declaration), 'null')
+      where name = ${name}
+      returning id, declaration is not null as declarative`,
+  );
+  if (declarative) {
+    await tx`
+      insert into jobsets (project_id, name, declared, poll_seconds, triggers)
+      values (${id}, ${DECLARATION_JOBSET}, true, 300, 1)
+      on conflict (project_id, name) do update set triggers = jobsets.triggers + 1`;
+    return;
+  }
+  const own = await tx<
+    { id: number }[]
+  >`select id from jobsets where project_id = ${id} and name = ${DECLARATION_JOBSET}`;
+  await deleteJobsets(tx, idsOf(own));
+  await tx`update jobsets set declared = false where project_id = ${id} and declared`;
+}
+
+export async function deleteProject(sql: Sql, name: string): Promise<void> {
+  await sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    const jobsets = await tx<{ id: number }[]>`
+      select jobsets.id from jobsets join projects on projects.id = project_id where projects.name = ${name}`;
+    await deleteJobsets(tx, idsOf(jobsets));
+    await tx`delete from projects where name = ${name}`;
+  });
+}
+
+const secretName = (project: string, prefix: string) => `credential of ${project} for ${prefix}`;
+const projectId = (sql: Queries, name: string) => sql`(select id from projects where name = ${name})`;
+
+/** Jobsets of the project that could not fetch their inputs try again with it. */
+export async function putCredential(sql: Sql, secrets: Secrets, project: string, { prefix, secret }: Credential) {
+  const sealed = secrets.seal(secretName(project, prefix), JSON.stringify(secret));
+  await sql.batch([
+    sql`insert into credentials (project_id, prefix, sealed) values (${projectId(sql, project)}, ${prefix}, ${sealed})
+        on conflict (project_id, prefix) do update set sealed = excluded.sealed`,
+    sql`update jobsets set triggers = triggers + 1 where project_id = ${projectId(sql, project)} and error is not null`,
+  ]);
+}
+
+export async function deleteCredential(sql: Sql, project: string, prefix: string): Promise<boolean> {
+  return (
+    (await sql`delete from credentials where project_id = ${projectId(sql, project)} and prefix = ${prefix}`).count > 0
+  );
+}
+
+/** With the project's id, which a later project of the same name does not share. */
+export async function readCredentials(sql: Sql, secrets: Secrets, project: string) {
+  const rows = await sql<{ id: number; prefix: string | null; sealed: Buffer | null }[]>`
+    select id, prefix, sealed from projects left join credentials on project_id = id where name = ${project}`;
+  const credentials = rows.flatMap(({ prefix, sealed }): Credential[] => {
+    if (prefix === null || sealed === null) return [];
+    // The seal proves that `putCredential` wrote it.
+    return [{ prefix, secret: JSON.parse(secrets.open(secretName(project, prefix), sealed)) as Credential["secret"] }];
+  });
+  return { projectId: rows[0]?.id ?? 0, credentials };
+}
