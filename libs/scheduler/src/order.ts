@@ -20,8 +20,11 @@ export interface Share {
 }
 
 export const DEFAULT_SHARES = 100;
-/** Machine time counts half as much after this many seconds. */
-export const USAGE_HALF_LIFE = 3600;
+/**
+ * Machine time counts half as much after this many seconds. It must be far longer than a step: a step's time starts
+ * to fade only when it ends, so a short memory overcharges the jobsets whose steps are long.
+ */
+export const USAGE_HALF_LIFE = 12 * 3600;
 
 /** Machine time by jobset, which grows as steps are chosen, so that one round of choices is fair in itself. */
 export class Ledger {

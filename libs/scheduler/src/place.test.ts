@@ -114,6 +114,21 @@ describe("the only kvm machine", () => {
     expect(placed([step(1), kvm(2, { faultedOn: [1] })], machines)).toEqual({ 1: 1 });
   });
 
+  test("goes to the kvm step that a plain step gave way to, and not to the next in order", () => {
+    const machines = [
+      scarce({ systems: [PLAIN.system, ARM.system], maxJobs: 2, busy: [KVM.id] }),
+      full,
+      machine(3, { systems: [ARM.system], busy: [ARM.id] }),
+    ];
+    const steps = [step(1), step(2, { classId: ARM.id, jobsetId: 3, priority: 50 }), kvm(3, { priority: 0 })];
+    expect(placed(steps, machines)).toEqual({ 3: 1 });
+  });
+
+  test("returns to the plain step that gave way, if the kvm steps go elsewhere", () => {
+    const steps = [step(1), kvm(2, { faultedOn: [1] }), kvm(3, { faultedOn: [1] })];
+    expect(placed(steps, [scarce(), full, scarce({}, 3)])).toEqual({ 1: 1, 2: 3 });
+  });
+
   test("goes to an overdue plain step on its turn", () => {
     const steps = [step(1), kvm(2, { readyAt: OVERDUE_MS })];
     expect(placed(steps, [scarce(), full], { now: OVERDUE_MS, turn: 0 })).toEqual({ 1: 1 });
@@ -138,6 +153,18 @@ describe("the oldest step", () => {
     const turns = turnsWon(OVERDUE_MS + 5);
     expect(Math.abs(turns.length - 100)).toBeLessThanOrEqual(1);
     expect(Math.max(...turns.map((turn, index) => turn - (turns[index - 1] ?? 0)))).toBeLessThanOrEqual(21);
+  });
+
+  test("takes a turn that shares gave to another jobset only if it is no longer than the step that it replaces", () => {
+    const jobsets = new Map([[2, { shares: 100, used: 9999 }]]);
+    const round = (estimate: number) =>
+      placed([step(1, { readyAt: 9 }), step(2, { jobsetId: 2, estimate })], [machine(1)], {
+        jobsets,
+        now: OVERDUE_MS,
+        turn: 0,
+      });
+    expect(round(10)).toEqual({ 2: 1 });
+    expect(round(11)).toEqual({ 1: 1 });
   });
 
   test("gets none before", () => {

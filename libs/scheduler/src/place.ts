@@ -2,7 +2,7 @@ import { chooseMachine } from "./choose-machine";
 import { openLanes, type Entry, type Filling, type Lane } from "./lane";
 import type { Machine, StepClass } from "./matching";
 import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } from "./order";
-import { isNeeded, owedClaims, rivalClaims } from "./scarcity";
+import { isNeeded, owedClaims, rivalClaims, type Claim } from "./scarcity";
 
 export interface Candidate extends ReadyStep {
   /** Machines on which an attempt at this step was interrupted. */
@@ -52,7 +52,7 @@ class Round {
   private lanes: Lane[];
   /** Each jobset's steps, best last. Charging a jobset does not change their order, so they are sorted once. */
   private readonly lines = new Map<number, Entry[]>();
-  /** Oldest last. */
+  /** Oldest first. */
   private readonly overdue: Entry[];
 
   constructor(private readonly situation: Situation) {
@@ -67,18 +67,18 @@ class Round {
     for (const line of this.lines.values()) line.sort((a, b) => this.compare(b, a));
     this.overdue = entries
       .filter(({ step }) => situation.now - step.readyAt >= OVERDUE_MS)
-      .sort((a, b) => compareAges(b.step, a.step));
+      .sort((a, b) => compareAges(a.step, b.step));
   }
 
   /** Whose turn it is. An urgent step gives way to none. */
   next(): { entry: Entry; urgent: boolean } | undefined {
     this.lanes = this.lanes.filter((lane) => lane.isOpen);
     if (this.lanes.length === 0) return undefined;
-    const oldest = isOldestTurn(this.situation.turn + this.placements.length) ? headOf(this.overdue) : undefined;
-    if (oldest) return { entry: oldest, urgent: true };
     const heads = [...this.lines.values()].map(headOf).filter((head) => head !== undefined);
     const entry = first(heads, this.compare);
-    return entry && { entry, urgent: entry.step.bumpedAt !== null };
+    if (!entry) return undefined;
+    const oldest = isOldestTurn(this.situation.turn + this.placements.length) ? this.oldestFor(entry.step) : undefined;
+    return oldest ? { entry: oldest, urgent: true } : { entry, urgent: entry.step.bumpedAt !== null };
   }
 
   takeTurn(entry: Entry, urgent: boolean): void {
@@ -86,22 +86,35 @@ class Round {
     const choose = (machines: readonly Filling[]) => chooseMachine(machines, step.held, lane.stepClass.prefersLocal);
     const free = lane.freeFor(step);
     const best = choose(free);
-    if (!best) return lane.remove(step);
-
-    const rivals = rivalClaims(lane, this.lanes);
-    if (!isNeeded(best, rivals)) return this.start(entry, best);
-    const spare = choose(free.filter((machine) => !isNeeded(machine, rivals)));
-    if (spare) return this.start(entry, spare);
+    if (!best) {
+      lane.remove(step);
+      return;
+    }
+    const sparing = (claims: readonly Claim[]) =>
+      isNeeded(best, claims) ? choose(free.filter((machine) => !isNeeded(machine, claims))) : best;
 
     const owed = urgent ? [] : owedClaims(entry, this.lanes);
-    const allowed = choose(free.filter((machine) => !isNeeded(machine, owed)));
-    if (allowed) return this.start(entry, allowed);
-
-    const claimants = owed.filter((claim) => claim.lane.machines.has(best)).flatMap((claim) => claim.lane.entries());
-    const own = claimants.filter((other) => other.step.jobsetId === step.jobsetId);
-    const heir = first(own.length > 0 ? own : claimants, this.compare);
+    const machine = sparing(rivalClaims(lane, this.lanes)) ?? sparing(owed);
+    const heir = machine ? undefined : this.heirOf(step, best, owed);
     if (heir) this.takeTurn(heir, false);
-    else this.start(entry, best);
+    else this.start(entry, machine ?? best);
+  }
+
+  /** The step that this one gives way to on a machine: one of its own jobset, if any is owed the slot. */
+  private heirOf({ jobsetId }: Candidate, machine: Filling, owed: readonly Claim[]): Entry | undefined {
+    const claimants = owed.filter(({ lane }) => lane.machines.has(machine)).flatMap(({ lane }) => lane.entries());
+    const own = claimants.filter(({ step }) => step.jobsetId === jobsetId);
+    return first(own.length > 0 ? own : claimants, this.compare);
+  }
+
+  /**
+   * The overdue step that takes this one's turn. A turn that shares gave to one jobset goes to another only for a step
+   * that is no longer: a few turns for long steps could be most of the farm's time.
+   */
+  private oldestFor({ bumpedAt, jobsetId, estimate }: Candidate): Entry | undefined {
+    const mayReplace = (step: Candidate) =>
+      bumpedAt !== null || step.jobsetId === jobsetId || step.estimate <= estimate;
+    return this.overdue.find((entry) => mayStart(entry) && mayReplace(entry.step));
   }
 
   private start({ step, lane }: Entry, machine: Filling): void {
@@ -115,10 +128,12 @@ class Round {
   private readonly compare = (a: Entry, b: Entry) => compareSteps(a.step, b.step, this.ledger);
 }
 
+const mayStart = ({ step, lane }: Entry) => lane.isOpen && lane.has(step);
+
 /** The last entry that may still start. Those after it are dropped. */
 function headOf(line: Entry[]): Entry | undefined {
   for (let head = line.at(-1); head; head = line.at(-1)) {
-    if (head.lane.isOpen && head.lane.has(head.step)) return head;
+    if (mayStart(head)) return head;
     line.pop();
   }
   return undefined;
