@@ -1,4 +1,5 @@
 export * from "./choose-machine";
+export * from "./estimate-finish";
 export * from "./inherit";
 export * from "./matching";
 export * from "./order";
