@@ -33,16 +33,22 @@ import { LogsService } from "./logs/logs.service";
 import { MachinesFileService } from "./machines/machines-file.service";
 import { MachinesController } from "./machines/machines.controller";
 import { MachinesService } from "./machines/machines.service";
+import { ProbeService } from "./machines/probe.service";
 import { PlannerService } from "./planning/planner.service";
 import { UpstreamsService } from "./planning/upstreams.service";
 import { DeclarationsService } from "./projects/declarations.service";
 import { ProjectsController } from "./projects/projects.controller";
 import { ProjectsService } from "./projects/projects.service";
+import { ControlController } from "./queue/control.controller";
+import { ControlService } from "./queue/control.service";
+import { QueueController } from "./queue/queue.controller";
+import { QueueService } from "./queue/queue.service";
 
 @Module({
   controllers: [
     BuildsController,
     CacheController,
+    ControlController,
     EvaluationsController,
     EventsController,
     HealthController,
@@ -50,6 +56,7 @@ import { ProjectsService } from "./projects/projects.service";
     LogsController,
     MachinesController,
     ProjectsController,
+    QueueController,
     UploadsController,
   ],
   providers: [
@@ -61,6 +68,7 @@ import { ProjectsService } from "./projects/projects.service";
     CacheService,
     CheckService,
     CheckerService,
+    ControlService,
     DeclarationsService,
     DispatchService,
     EvaluationsService,
@@ -73,8 +81,10 @@ import { ProjectsService } from "./projects/projects.service";
     MachinesFileService,
     MachinesService,
     PlannerService,
+    ProbeService,
     ProgressService,
     ProjectsService,
+    QueueService,
     RepositoriesService,
     ResolverService,
     RunService,

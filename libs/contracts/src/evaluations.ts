@@ -88,6 +88,7 @@ export type RunningStep = z.infer<typeof RunningStep>;
 export const Progress = z.object({
   evaluation: Evaluation,
   stepsLeft: z.int(),
+  estimatedFinish: Time.nullable().describe("Null in the first second, and while a step has no machine in service"),
   running: z.array(RunningStep),
   obstacles: z.array(z.string()).describe("Why ready steps cannot start, other than busy machines"),
 });

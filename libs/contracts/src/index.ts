@@ -5,3 +5,4 @@ export * from "./machines";
 export * from "./statuses";
 export * from "./values";
 export * from "./jobsets";
+export * from "./queue";

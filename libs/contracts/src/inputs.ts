@@ -8,7 +8,11 @@ export const InputName = z
   .max(100)
   .regex(/^[A-Za-z_][A-Za-z0-9_-]*$/, 'must be a Nix identifier: letters, digits, "_" and "-"');
 
-export const Input = z.strictObject({ type: z.enum(INPUT_TYPES), value: text(65_536) });
+const InputType = z.enum(INPUT_TYPES, {
+  error: ({ input }) => `Kiln has no inputs of type ${JSON.stringify(input)}, only ${INPUT_TYPES.join(", ")}`,
+});
+
+export const Input = z.strictObject({ type: InputType, value: text(65_536) });
 export type Input = z.infer<typeof Input>;
 
 export const Inputs = z

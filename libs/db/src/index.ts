@@ -25,3 +25,5 @@ export * from "./jobsets/checks";
 export * from "./jobsets/follows";
 export * from "./jobsets/jobsets";
 export * from "./jobsets/projects";
+export * from "./steps/failures";
+export * from "./steps/queue";

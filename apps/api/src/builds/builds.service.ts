@@ -2,7 +2,7 @@ import type { Build, Page, PageQuery, Step } from "@kiln/contracts";
 import { findBuild, readSteps, stepsBelow, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
-import { Reasons } from "../dispatch/reasons";
+import { Reasons } from "../queue/reasons";
 import { found, numericCursor, toPage } from "../http/parameters";
 
 @Injectable()
@@ -26,6 +26,6 @@ export class BuildsService {
 
   private async describe(ids: readonly number[]): Promise<Step[]> {
     const [rows, reasons] = await Promise.all([readSteps(this.sql, ids), Reasons.read(this.sql)]);
-    return rows.map(({ step, wait }) => ({ ...step, reason: reasons.ofStep(step.status, wait) }));
+    return rows.map((row) => ({ ...row.step, reason: reasons.whyWaiting(row) }));
   }
 }

@@ -1,15 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Progress } from "@kiln/contracts";
+import type { Estimate, Progress } from "@kiln/contracts";
 import { readWork, type Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { Alarm, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Reasons } from "../dispatch/reasons";
 import { sendEvents, type ServerEvent } from "../http/streams";
+import { QueueService } from "../queue/queue.service";
+import { Reasons } from "../queue/reasons";
 import { EvaluationsService } from "./evaluations.service";
 
 const RECHECK_MS = 5000;
+const ESTIMATE_EVERY_MS = 1000;
 const SHORTEST_REST_MS = 50;
 const LONGEST_REST_MS = 5000;
 /** A watcher rests this many times as long as its last look took, so that a large evaluation is looked at seldom. */
@@ -21,6 +23,7 @@ export class ProgressService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
     private readonly evaluations: EvaluationsService,
+    private readonly queue: QueueService,
   ) {}
 
   async send(reply: FastifyReply, id: number): Promise<void> {
@@ -30,10 +33,13 @@ export class ProgressService {
 
   private async *follow(id: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
     const alarm = new Alarm(this.bus, ["steps", "attempts", "evaluations", "machines"]);
+    let estimate: Estimate = { estimatedFinish: null };
+    let estimatedAt = performance.now();
     try {
       for (let last = ""; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
         const start = performance.now();
-        const progress = await this.look(id);
+        if (start - estimatedAt >= ESTIMATE_EVERY_MS) [estimate, estimatedAt] = [await this.queue.estimate(id), start];
+        const progress: Progress = { ...(await this.look(id)), ...estimate };
         const rest = Math.min(LONGEST_REST_MS, Math.max(SHORTEST_REST_MS, REST_FACTOR * (performance.now() - start)));
         const data = JSON.stringify(progress);
         if (data !== last) yield { data };
@@ -46,7 +52,7 @@ export class ProgressService {
     }
   }
 
-  private async look(id: number): Promise<Progress> {
+  private async look(id: number): Promise<Omit<Progress, keyof Estimate>> {
     const [evaluation, { stepsLeft, running, readyClasses }] = await Promise.all([
       this.evaluations.get(id),
       readWork(this.sql, id),

@@ -1,16 +1,35 @@
+import { watch, type FSWatcher } from "node:fs";
 import { availableParallelism } from "node:os";
-import { syncMachines, type Sql } from "@kiln/db";
-import { readMachinesFile } from "@kiln/machines";
+import { basename, dirname } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
+import type { MachinesSetup } from "@kiln/contracts";
+import { recordFileProblems, syncMachines, type Sql } from "@kiln/db";
+import { MachinesFileError, readMachinesFile } from "@kiln/machines";
 import type { MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
-import { SETTINGS, SQL } from "@kiln/server";
+import { faultLog, notice, Pump, SETTINGS, SQL } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
-import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { HostNixService } from "../evaluations/host-nix.service";
 
-/** Makes the machines file's entries the farm's machines. */
+/** An editor may empty a file before it writes it, so an edit counts once the file has stayed the same this long. */
+const SETTLE_MS = 250;
+
+interface Reading {
+  machines: MachineEntry[];
+  problems: MachinesSetup["problems"];
+  files: string[];
+}
+
+/** Keeps the farm's machines as the machines file lists them. */
 @Injectable()
-export class MachinesFileService implements OnModuleInit {
+export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
+  private pump: Pump | undefined;
+  private applied: Reading | undefined;
+  private watchers: FSWatcher[] = [];
+  private readonly report = faultLog("machines file");
+
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -20,16 +39,19 @@ export class MachinesFileService implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     const path = this.settings.KILN_MACHINES_FILE;
-    const contents = path === undefined ? null : await readMachinesFile(path);
-    if (contents?.problems.length) {
-      throw new StartError(
-        contents.problems.map(({ file, line, message }) => `${file}:${line}: ${message}`).join("\n"),
-      );
+    if (path === undefined) {
+      // Of several APIs only one may have the file. `kiln up` is alone, so without a file it has no such machines.
+      await syncMachines(this.sql, this.settings.KILN_BUILD_LOCALLY ? [] : null, await this.fallback());
+      return this.bus.send("machines");
     }
-    // Of several APIs only one may have the file. `kiln up` is alone, so without a file it has no such machines.
-    const listed = contents?.resolved ?? (this.settings.KILN_BUILD_LOCALLY ? [] : null);
-    await syncMachines(this.sql, listed, await this.fallback());
-    this.bus.send("machines");
+    this.pump = new Pump("machines file", () => this.reread(path));
+    await this.apply(await read(path));
+    this.pump.wake();
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await this.pump?.stop();
+    this.watch([]);
   }
 
   /** The machine of a farm that has no other. */
@@ -46,5 +68,53 @@ export class MachinesFileService implements OnModuleInit {
       mandatoryFeatures: [],
       hostKey: null,
     };
+  }
+
+  private async reread(path: string): Promise<void> {
+    const reading = await read(path);
+    if (isDeepStrictEqual(reading, this.applied)) return;
+    await sleep(SETTLE_MS);
+    if (isDeepStrictEqual(reading, await read(path))) await this.apply(reading);
+    else this.pump?.wake();
+  }
+
+  private async apply(reading: Reading): Promise<void> {
+    const { machines, problems, files } = reading;
+    if (problems.length === 0) {
+      await syncMachines(this.sql, machines, await this.fallback());
+    } else {
+      const lines = problems.map(({ file, line, message }) =>
+        line === null ? message : `${file}:${line}: ${message}`,
+      );
+      if (!(await recordFileProblems(this.sql, problems))) throw new StartError(lines.join("\n"));
+      notice([...lines, "The last good list of machines stays."].join("\n"));
+    }
+    this.applied = reading;
+    this.watch(files);
+    this.bus.send("machines");
+  }
+
+  /** Watches folders, since editors replace files. What a watch misses, such as a moved link, the pump's sweep finds. */
+  private watch(files: readonly string[]): void {
+    for (const watcher of this.watchers) watcher.close();
+    this.watchers = [...new Set(files.map((file) => dirname(file)))].flatMap((folder) => {
+      try {
+        const names = new Set<string | null>(files.map((file) => basename(file)));
+        return [watch(folder, (_, name) => names.has(name) && this.pump?.wake()).on("error", this.report)];
+      } catch (error) {
+        this.report(error);
+        return [];
+      }
+    });
+  }
+}
+
+async function read(path: string): Promise<Reading> {
+  try {
+    const { resolved, problems, files } = await readMachinesFile(path);
+    return { machines: resolved, problems: problems.slice(0, 100), files };
+  } catch (error) {
+    if (!(error instanceof MachinesFileError)) throw error;
+    return { machines: [], problems: [{ file: path, line: null, message: error.message }], files: [path] };
   }
 }

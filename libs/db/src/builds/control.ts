@@ -1,8 +1,44 @@
-import { idsOf, type Transaction } from "../connect";
+import { idsOf, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
-import { cancelSteps, UNFINISHED } from "../steps/transitions";
+import { cancelSteps, FORGOTTEN, REMEMBERED, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
+import { followSteps } from "./follow";
 
+export type Action = "cancel" | "restart" | "bump";
 type Rows = { id: number }[];
+
+const ACTIONS = { cancel: cancelBuilds, restart: restartBuilds, bump: bumpBuilds };
+
+/** Returns how many builds the action applied to. */
+export function controlBuild(sql: Sql, id: number, action: Action): Promise<number> {
+  return sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    return ACTIONS[action](tx, [id]);
+  });
+}
+
+/** Cancelling also stops the evaluator, and spares builds that a later evaluation has too. Restarting runs it again. */
+export function controlEvaluation(sql: Sql, id: number, action: Action): Promise<number> {
+  return sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    if (action === "cancel") {
+      await tx`
+        update evaluations set status = 'cancelled', process_id = null, evaluated_at = now()
+        where id = ${id} and status in ('queued', 'evaluating')`;
+    } else if (action === "restart") {
+      await tx`
+        update evaluations set status = 'queued', runs = 0, error = null, evaluated_at = null
+        where id = ${id} and status in ('cancelled', 'failed')`;
+    }
+    const builds = await tx<Rows>`
+      select build_id as id from jobs
+      where evaluation_id = ${id} and build_id is not null and (${action !== "cancel"} or (
+        select true from jobs later join evaluations on evaluations.id = later.evaluation_id
+        where later.build_id = jobs.build_id and later.evaluation_id > ${id} and status <> 'cancelled' limit 1) is null)`;
+    return ACTIONS[action](tx, idsOf(builds));
+  });
+}
 
 /** Those steps among `roots`, and below them, that have one of these statuses. */
 async function stepsNeededBy(tx: Transaction, roots: readonly number[], statuses: readonly string[]) {
@@ -37,4 +73,25 @@ export async function cancelBuilds(tx: Transaction, ids: readonly number[]): Pro
     candidates.filter((id) => !kept.has(id)),
   );
   return cancelled.count;
+}
+
+/** Tries again every step that stands in the way of these builds. Other builds that failed by those follow. */
+async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
+  const restarted = await tx<Rows>`
+    update builds set status = 'queued', finished_at = null
+    where id = any(${ids}) and status not in ('queued', 'building', 'succeeded', 'failed-with-output')
+    returning step_id as id`;
+  const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...REMEMBERED, ...FORGOTTEN]);
+  await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)), null);
+  // A cancelled build's step may have gone on for another build.
+  await followSteps(tx, idsOf(restarted));
+  return restarted.length;
+}
+
+async function bumpBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
+  const steps = await tx<Rows>`
+    select step_id as id from builds where id = any(${ids}) and status in ('queued', 'building')`;
+  await tx`update steps set bumped_at = coalesce(bumped_at, now()) where id = any(${idsOf(steps)})`;
+  await passDemandsDown(tx, idsOf(steps), null);
+  return steps.length;
 }

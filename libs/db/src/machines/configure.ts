@@ -1,25 +1,66 @@
-import type { Machine } from "@kiln/contracts";
+import type { Machine, MachinesSetup } from "@kiln/contracts";
 import type { MachineEntry } from "@kiln/nix-core";
-import { json, type Sql, type Transaction } from "../connect";
+import { json, only, storable, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 
 type Origin = Machine["origin"];
 
-/**
- * Makes the machines file's entries the farm's machines of that origin. `fallback` is a machine only while the farm
- * has no other.
- */
-export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | null, fallback: MachineEntry | null) {
+type Problems = MachinesSetup["problems"];
+
+/** The machine of a farm that has no other, if there is to be one. */
+type Fallback = MachineEntry | null;
+
+/** Makes the machines file's entries the farm's machines of that origin. With null, only the fallback is seen to. */
+export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | null, fallback: Fallback) {
   await changeMachines(sql, fallback, async (tx) => {
-    if (listed) await replaceMachines(tx, "file", listed);
+    if (!listed) return;
+    await replaceMachines(tx, "file", listed);
+    await tx`insert into machines_file (problems) values ('[]') on conflict (singleton) do update set problems = '[]'`;
   });
 }
 
-export async function changeMachines<T>(
-  sql: Sql,
-  fallback: MachineEntry | null,
-  change: (tx: Transaction) => Promise<T>,
-) {
+/** False if there is no last good list to stay with. */
+export async function recordFileProblems(sql: Sql, problems: Problems): Promise<boolean> {
+  const stored = problems.map((problem) => ({ ...problem, message: storable(problem.message) }));
+  return (await sql`update machines_file set problems = ${json(sql, stored)}`).count > 0;
+}
+
+export async function readFileProblems(sql: Sql): Promise<Problems> {
+  return (await sql<{ problems: Problems }[]>`select problems from machines_file`)[0]?.problems ?? [];
+}
+
+/** Returns its id, or null if the name is taken. */
+export function addMachine(sql: Sql, entry: MachineEntry, fallback: Fallback): Promise<number | null> {
+  return changeMachines(sql, fallback, async (tx) => {
+    const taken = await tx`select from machines where name = ${entry.name} and not removed and origin <> 'default'`;
+    if (taken.count > 0) return null;
+    await putMachines(tx, "api", [entry]);
+    return only(await tx<{ id: number }[]>`select id from machines where name = ${entry.name}`).id;
+  });
+}
+
+export const changeMachine = (sql: Sql, entry: MachineEntry, fallback: Fallback) =>
+  changeMachines(sql, fallback, (tx) => putMachines(tx, "api", [entry]));
+
+/** Its running steps finish. */
+export const removeMachine = (sql: Sql, id: number, fallback: Fallback) =>
+  changeMachines(sql, fallback, (tx) => removeMachines(tx, [id]));
+
+/** Resuming also ends a pause after a fault. */
+export async function setDrained(sql: Sql, id: number, drained: boolean): Promise<void> {
+  await sql`
+    update machines set drained = ${drained}, retry_at = case when ${drained} or retry_at is null then retry_at else now() end
+    where id = ${id}`;
+}
+
+/** Forgets the key that was pinned on first contact, so that the next contact pins another. */
+export async function forgetHostKey(sql: Sql, id: number): Promise<void> {
+  await sql`
+    update machines set seen_host_key = null, added_at = now(), health = 'unknown', faults = 0, retry_at = null
+    where id = ${id}`;
+}
+
+async function changeMachines<T>(sql: Sql, fallback: Fallback, change: (tx: Transaction) => Promise<T>): Promise<T> {
   const { result } = await sql.begin(async (tx) => {
     await lock(tx, "machines");
     const result = await change(tx);
@@ -41,7 +82,7 @@ async function replaceMachines(tx: Transaction, origin: Origin, entries: readonl
 }
 
 /** A removed machine forgets its pinned host key, so that a reinstalled host can be added again. */
-export async function removeMachines(tx: Transaction, ids: readonly number[]): Promise<void> {
+async function removeMachines(tx: Transaction, ids: readonly number[]): Promise<void> {
   await tx`
     update machines set removed = true, drained = false, seen_host_key = null, error = null, error_at = null,
       changed_at = now()
@@ -49,7 +90,7 @@ export async function removeMachines(tx: Transaction, ids: readonly number[]): P
 }
 
 /** Adds or changes machines by name. A changed one is tried again at once, since the change may have mended it. */
-export async function putMachines(tx: Transaction, origin: Origin, entries: readonly MachineEntry[]): Promise<void> {
+async function putMachines(tx: Transaction, origin: Origin, entries: readonly MachineEntry[]): Promise<void> {
   await tx`
     insert into machines as old
       (origin, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key)

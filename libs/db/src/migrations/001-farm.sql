@@ -46,6 +46,7 @@ create table machines (
   drained boolean not null default false,
   -- A removed machine keeps its row, for the attempts that ran on it.
   removed boolean not null default false,
+  -- Workers drop their connections when this changes.
   added_at timestamptz not null default now(),
   changed_at timestamptz not null default now(),
   health text not null default 'unknown' check (health in ('unknown', 'up', 'down')),
@@ -57,6 +58,12 @@ create table machines (
   retry_at timestamptz,
   load float8,
   free_disk bigint
+);
+
+-- One row, once a good machines file has been read: what is wrong with the file now.
+create table machines_file (
+  singleton boolean primary key default true check (singleton),
+  problems jsonb not null
 );
 
 -- Each `nix-store --serve` that a worker has started. One without a process is abandoned, and must be killed.
@@ -242,6 +249,7 @@ create table builds (
   unique (jobset_id, job, drv_path)
 );
 create index on builds (step_id);
+create index builds_unfinished on builds (id) where status in ('queued', 'building');
 
 create table jobs (
   evaluation_id bigint not null references evaluations on delete cascade,

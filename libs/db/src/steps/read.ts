@@ -36,8 +36,8 @@ export async function readSteps(sql: Queries, ids: readonly number[]) {
         'milliseconds', milliseconds) order by attempts.id), '[]')
      from attempts where step_id = steps.id) as attempts
   from steps join classes on classes.id = class_id
-  where steps.id = any(${ids})
-  order by array_position(${ids}::bigint[], steps.id)`;
+  join unnest(${ids}::bigint[]) with ordinality asked(id, position) on asked.id = steps.id
+  order by position`;
   return rows.map(({ classId, awaited, awaitedCount, ...step }) => ({
     step,
     wait: { classId, awaited, awaitedCount },
@@ -70,14 +70,16 @@ export interface Work {
   readyClasses: number[];
 }
 
+/** The steps of an evaluation's unfinished builds. */
+export const stepsOfEvaluation = (sql: Queries, evaluationId: number) => sql`
+  select build.step_id from jobs,
+    lateral (select step_id from builds where id = build_id and status in ('queued', 'building') limit 1) build
+  where evaluation_id = ${evaluationId}`;
+
 export async function readWork(sql: Queries, evaluationId: number): Promise<Work> {
-  const roots = sql`
-    select build.step_id from jobs,
-      lateral (select step_id from builds where id = build_id and status in ('queued', 'building') limit 1) build
-    where evaluation_id = ${evaluationId}`;
   return only(
     await sql<Work[]>`
-      with recursive ${neededBy(sql, roots)}, work as (
+      with recursive ${neededBy(sql, stepsOfEvaluation(sql, evaluationId))}, work as (
         select step.* from needed,
           lateral (select id, status, class_id from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
       )

@@ -51,7 +51,7 @@ export async function prepareHostKeyCheck(hop: Hop, trust: HostKeyTrust): Promis
       const mend =
         trust.pinned === null && expected.length > 0
           ? `remove the old key with "ssh-keygen -R '${hop.knownAs}'"`
-          : "pin the new key: the eighth column of the machines file takes the base64 of its public key line";
+          : `put it in the eighth column of the machines file, or run "kiln machines forget-host-key"`;
       throw new MachineError(
         "host-key",
         `The host key of ${hop.label} has changed: expected ${accepted.map(fingerprint).join(" or ")}, ` +

@@ -1,0 +1,52 @@
+import { Affected, pageOf, PageQuery, RememberedFailure } from "@kiln/contracts";
+import type { Action } from "@kiln/db";
+import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/common";
+import { z } from "zod";
+import { Needs } from "../access/access.guard";
+import { Answers } from "../http/openapi";
+import { IdParam } from "../http/parameters";
+import { ControlService } from "./control.service";
+
+const ActionParam = () => Param("action", { schema: z.enum(["cancel", "restart", "bump"]) });
+
+@Controller("api/v1")
+export class ControlController {
+  constructor(private readonly control: ControlService) {}
+
+  @Post("builds/:id/:action")
+  @Needs("change")
+  @HttpCode(200)
+  @Answers(Affected)
+  build(@IdParam() id: number, @ActionParam() action: Action) {
+    return this.control.build(id, action);
+  }
+
+  @Post("evaluations/:id/:action")
+  @Needs("change")
+  @HttpCode(200)
+  @Answers(Affected)
+  evaluation(@IdParam() id: number, @ActionParam() action: Action) {
+    return this.control.evaluation(id, action);
+  }
+
+  @Get("failures")
+  @Needs("read")
+  @Answers(pageOf(RememberedFailure))
+  failures(@Query({ schema: PageQuery }) query: PageQuery) {
+    return this.control.failures(query);
+  }
+
+  @Delete("failures")
+  @Needs("change")
+  @Answers(Affected)
+  clearAll() {
+    return this.control.clear(null);
+  }
+
+  @Delete("failures/:id")
+  @Needs("change")
+  @Answers(Affected)
+  clear(@IdParam() step: number) {
+    return this.control.clear(step);
+  }
+}

@@ -1,0 +1,44 @@
+import type { Affected, Page, PageQuery, RememberedFailure } from "@kiln/contracts";
+import { controlBuild, controlEvaluation, findBuild, forgiveFailures, listRememberedFailures } from "@kiln/db";
+import type { Action, Sql } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { SQL } from "@kiln/server";
+import { ConflictException, Inject, Injectable, NotFoundException } from "@nestjs/common";
+import { EvaluationsService } from "../evaluations/evaluations.service";
+import { found, numericCursor, toPage } from "../http/parameters";
+
+/** What a person can do to builds: cancel, restart, bump, and clear remembered failures. */
+@Injectable()
+export class ControlService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly evaluations: EvaluationsService,
+  ) {}
+
+  async build(id: number, action: Action): Promise<Affected> {
+    const count = await controlBuild(this.sql, id, action);
+    this.bus.send("steps", "revoked");
+    if (count > 0) return { count };
+    const { status } = found(await findBuild(this.sql, id), `build ${id}`);
+    throw new ConflictException(`There is nothing to ${action}: the status of build ${id} is ${status}`);
+  }
+
+  async evaluation(id: number, action: Action): Promise<Affected> {
+    await this.evaluations.require(id);
+    const count = await controlEvaluation(this.sql, id, action);
+    this.bus.send("steps", "revoked", "evaluations");
+    return { count };
+  }
+
+  async failures({ cursor, limit }: PageQuery): Promise<Page<RememberedFailure>> {
+    const failures = await listRememberedFailures(this.sql, numericCursor(cursor, Number.MAX_SAFE_INTEGER), limit + 1);
+    return toPage(failures, limit, ({ step }) => step);
+  }
+
+  async clear(step: number | null): Promise<Affected> {
+    const count = await forgiveFailures(this.sql, step);
+    if (step !== null && count === 0) throw new NotFoundException(`No failure of step ${step} is remembered`);
+    return { count };
+  }
+}

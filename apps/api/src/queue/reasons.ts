@@ -1,0 +1,42 @@
+import { hasWorker, listClasses, readMachineStates, type MachineState, type readSteps, type Sql } from "@kiln/db";
+import { someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/scheduler";
+
+type StepRow = Awaited<ReturnType<typeof readSteps>>[number];
+
+/** The farm at one moment, as far as it explains why steps wait. */
+export class Reasons {
+  private constructor(
+    readonly classes: readonly StepClass[],
+    readonly machines: readonly MachineState[],
+    readonly workerRuns: boolean,
+  ) {}
+
+  static async read(sql: Sql): Promise<Reasons> {
+    return new Reasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
+  }
+
+  ofClass(classId: number): Wait {
+    const stepClass = this.classes.find(({ id }) => id === classId);
+    if (!stepClass) return { kind: "starting", reason: "Waiting to be dispatched" };
+    const wait = whyClassWaits(stepClass, this.machines);
+    if (this.workerRuns || wait.kind === "unsupported") return wait;
+    return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
+  }
+
+  /** Null for a step that runs or has finished. */
+  whyWaiting({ step, wait: { classId, awaited, awaitedCount } }: StepRow): string | null {
+    if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
+    if (step.status === "resolving") return "Looking for its outputs in the caches";
+    if (step.status !== "ready") return null;
+    const last = step.attempts.at(-1);
+    const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
+    return this.ofClass(classId).reason + interrupted;
+  }
+
+  /** What a step is doing, whatever its status. */
+  activity(row: StepRow): string {
+    const last = row.step.attempts.at(-1);
+    if (row.step.status !== "running" || !last) return this.whyWaiting(row) ?? `It has ended as ${row.step.status}`;
+    return `Running on ${last.machine}: ${last.phase}${last.error === null ? "" : `. ${last.error}`}`;
+  }
+}

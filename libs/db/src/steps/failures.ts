@@ -1,0 +1,21 @@
+import type { RememberedFailure } from "@kiln/contracts";
+import type { Queries, Sql } from "../connect";
+import { lock } from "../locks";
+
+// Spelled out, as in the index `steps_remembered`, so that the index is used.
+const remembered = (sql: Queries) =>
+  sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven`;
+
+export const listRememberedFailures = (sql: Queries, before: number, limit: number) => sql<RememberedFailure[]>`
+  select id as step, name, drv_path, status, error, finished_at,
+    (select max(id) from attempts where step_id = steps.id) as attempt
+  from steps where ${remembered(sql)} and id < ${before} order by id desc limit ${limit}`;
+
+/** Lets the next evaluation that needs a step try it again: one step, or with null all. Returns how many. */
+export function forgiveFailures(sql: Sql, stepId: number | null): Promise<number> {
+  return sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    const which = stepId === null ? tx`` : tx`and id = ${stepId}`;
+    return (await tx`update steps set forgiven = true where ${remembered(tx)} ${which}`).count;
+  });
+}

@@ -1,0 +1,88 @@
+import type { Queue, QueuedBuild, StepStatus } from "@kiln/contracts";
+import { only, type json, type Queries } from "../connect";
+import { neededBy, stepsOfEvaluation } from "./read";
+import { UNFINISHED } from "./transitions";
+
+export const countReadySteps = (sql: Queries) =>
+  sql<
+    { id: number; ready: number }[]
+  >`select class_id as id, count(*) as ready from steps where status = 'ready' group by 1`;
+
+export const listQueuedBuilds = (sql: Queries, after: number, limit: number) => sql<
+  (Omit<QueuedBuild, "reason"> & { step: number })[]
+>`
+  select builds.id, projects.name as project, jobsets.name as jobset, job, status, step_id as step,
+    (select bumped_at is not null from steps where id = step_id) as bumped
+  from builds join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
+  where status in ('queued', 'building') and builds.id > ${after} order by builds.id limit ${limit}`;
+
+/** An unfinished build counts for the latest evaluation that has it. */
+export const listUnfinishedEvaluations = (sql: Queries, limit: number) => sql<
+  Omit<Queue["evaluations"][number], "estimatedFinish">[]
+>`
+  select unfinished.id, projects.name as project, jobsets.name as jobset, builds
+  from (
+    select (select max(evaluation_id) from jobs where build_id = builds.id) as id, jobset_id, count(*) as builds
+    from builds where status in ('queued', 'building') group by 1, 2
+  ) unfinished join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
+  order by unfinished.id limit ${limit}`;
+
+export interface StepAhead {
+  id: number;
+  classId: number;
+  status: StepStatus;
+  estimate: number;
+  dependencies: number[];
+  startedAt: number | null;
+}
+
+export interface Outlook {
+  now: number;
+  stepsLeft: number;
+  /** At most `limit`: those that wait for no other, and then those with the longest chains after them. */
+  steps: StepAhead[];
+  /** By class, the seconds of work besides `steps` that is expected to be done first or alongside. */
+  backlog: [classId: number, seconds: number][];
+}
+
+export type Goal = { evaluation: number } | { step: number };
+
+/**
+ * What remains to be done for an evaluation or a step. Unless that was bumped, ready steps that rank before it in its
+ * own jobset compete in full, and each other jobset competes by its shares.
+ */
+export async function readOutlook(sql: Queries, goal: Goal, limit: number): Promise<Outlook> {
+  const roots: ReturnType<typeof json> =
+    "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);
+  return only(
+    await sql<Outlook[]>`
+      with recursive ${neededBy(sql, roots)}, work as materialized (
+        select step.*, row_number() over (order by status = 'waiting', remaining desc) <= ${limit} as shown
+        from needed, lateral (select * from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
+      ), own as (
+        select class_id, min(jobset_id) as jobset_id, sum(estimate) as seconds, bool_and(bumped_at is not null) as bumped,
+          coalesce(sum(estimate) filter (where not shown), 0) as unshown, min(priority) as priority,
+          min(remaining) as remaining, max(id) as last
+        from work group by class_id
+      )
+      select (extract(epoch from now()) * 1000)::float8 as now, (select count(*) from work) as steps_left,
+        (select coalesce(jsonb_agg(jsonb_build_object(
+           'id', id, 'classId', class_id, 'status', status, 'estimate', estimate,
+           'dependencies', array(select dependency_id from edges where step_id = work.id and pending),
+           'startedAt', (select extract(epoch from started_at) * 1000 from attempts
+                         where step_id = work.id and status = 'running'))), '[]')
+         from work where shown) as steps,
+        (select coalesce(jsonb_agg(jsonb_build_array(class_id, unshown + case when bumped then 0 else (
+           select coalesce(sum(case when rival.jobset_id = own.jobset_id then rival.seconds else least(
+             rival.seconds,
+             own.seconds * (select shares from jobsets where id = rival.jobset_id)
+               / (select shares from jobsets where id = own.jobset_id)) end), 0)
+           from (
+             select jobset_id, sum(estimate) as seconds from steps
+             where status = 'ready' and class_id = own.class_id and not exists (select from work where id = steps.id)
+               and (jobset_id <> own.jobset_id or (priority, remaining, -id) > (own.priority, own.remaining, -own.last))
+             group by jobset_id
+           ) rival) end)), '[]')
+         from own) as backlog`,
+  );
+}
