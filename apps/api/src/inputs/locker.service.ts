@@ -6,7 +6,7 @@ import { LocalNixError, packNar } from "@kiln/local-nix";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
-import { InputError, naming, parseInput, type Owner, type ParsedInput } from "./parse-input";
+import { InputError, isOwnJob, naming, parseInput, type Owner, type ParsedInput } from "./parse-input";
 import { RepositoriesService } from "./repositories.service";
 
 export const unlocked = (input: Input): LockedInput => ({ ...input, revision: null, commits: [] });
@@ -27,6 +27,7 @@ export class LockerService {
     for (const [name, input] of Object.entries(recipe.inputs)) {
       try {
         const parsed = parseInput(input, owner, recipe.flakeReference && name === recipe.source);
+        if (await this.awaitsOwnJob(parsed, owner)) continue;
         const revision = input.revision ?? (await this.revisionOf(parsed, owner, signal));
         const before = previous?.inputs[name]?.type === "git" ? previous.inputs[name].revision : null;
         inputs[name] = { ...input, revision };
@@ -44,6 +45,12 @@ export class LockerService {
       }
     }
     return { ...recipe, inputs };
+  }
+
+  /** A jobset's own job cannot succeed before the jobset is evaluated, so until then the expression goes without. */
+  private async awaitsOwnJob(input: ParsedInput, owner: Owner): Promise<boolean> {
+    if (input.type !== "build" || typeof input.build === "number" || !isOwnJob(input.build, owner)) return false;
+    return (await findLatestSuccess(this.sql, input.build)) === null;
   }
 
   private async revisionOf(input: ParsedInput, owner: Owner, signal: AbortSignal): Promise<string | null> {

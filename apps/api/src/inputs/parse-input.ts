@@ -47,6 +47,9 @@ function parseBuild(value: string, owner: Owner): JobName | number {
   return { project: match[1] ?? owner.project, jobset: match[2] ?? owner.jobset, job: match[3] };
 }
 
+export const isOwnJob = ({ project, jobset }: JobName, owner: Owner) =>
+  project === owner.project && jobset === owner.jobset;
+
 export const readsServerDisk = (input: ParsedInput) =>
   input.type === "path" || (input.type === "git" && isLocalRepository(input.source.url));
 

@@ -12,7 +12,7 @@ import type { Check, JobName, Recipe, Sql } from "@kiln/db";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LockerService } from "../inputs/locker.service";
-import { InputError, parseInput, type Owner } from "../inputs/parse-input";
+import { InputError, isOwnJob, parseInput, type Owner } from "../inputs/parse-input";
 import { DeclarationsService } from "../projects/declarations.service";
 import { recipeOf } from "./recipe";
 
@@ -85,5 +85,5 @@ function followedJobs({ inputs }: JobsetSettings, owner: Owner): JobName[] {
   return Object.values(inputs)
     .map((input) => parseInput(input, owner))
     .flatMap((input) => (input.type === "build" && typeof input.build !== "number" ? [input.build] : []))
-    .filter(({ project, jobset }) => project !== owner.project || jobset !== owner.jobset);
+    .filter((job) => !isOwnJob(job, owner));
 }

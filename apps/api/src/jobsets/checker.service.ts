@@ -39,7 +39,10 @@ export class CheckerService implements OnApplicationBootstrap, OnModuleDestroy {
   private async round(): Promise<void> {
     while (this.tasks.ids.length < CHECKS_AT_ONCE) {
       const check = await takeCheck(this.sql, this.lease.id, this.tasks.ids);
-      if (!check) return this.pump.wakeIn(Math.max(10, (await msUntilNextPoll(this.sql)) ?? Infinity));
+      if (!check) {
+        this.pump.wakeIn(Math.max(10, (await msUntilNextPoll(this.sql)) ?? Infinity));
+        return;
+      }
       void this.tasks
         .start(check.id, ({ signal }) => this.check(check, signal))
         .then(() => this.bus.send("jobsets", "evaluations"));

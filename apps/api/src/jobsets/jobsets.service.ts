@@ -1,6 +1,6 @@
 import type { Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
 import { changeJobset, createJobset, DECLARATION_JOBSET, deleteJobset, findJobset, listJobsets } from "@kiln/db";
-import { triggerJobset, UPLOADS_PROJECT, type JobsetRow, type Sql, type User } from "@kiln/db";
+import { triggerJobset, undeclaredSettings, UPLOADS_PROJECT, type JobsetRow, type Sql, type User } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -52,8 +52,9 @@ export class JobsetsService {
 
   async change(owner: Owner, changes: JobsetChanges, user: User): Promise<Jobset> {
     const { id, jobset } = await this.find(owner);
-    if (jobset.declared) throw declaredIn(owner.project);
-    if (!jobset.source && Object.keys(changes).some((key) => key !== "shares" && key !== "description")) {
+    const goesBeyond = (allowed: string[]) => Object.keys(changes).some((key) => !allowed.includes(key));
+    if (jobset.declared && goesBeyond(Object.keys(undeclaredSettings(jobset)))) throw declaredIn(owner.project);
+    if (owner.project === UPLOADS_PROJECT && goesBeyond(["shares", "description"])) {
       throw new ConflictException(`${label(owner)} holds uploads, and has only shares and a description to change`);
     }
     const settings = { ...jobset, ...changes };

@@ -5,7 +5,7 @@ import { buffer } from "node:stream/consumers";
 import { NarSources } from "@kiln/cache";
 import type { Declaration, JobsetSettings, LockedInput, Project } from "@kiln/contracts";
 import { changeJobset, declareJobsets, findBuild, findLatestSuccess, findProject, readClosure } from "@kiln/db";
-import type { Check, JobName, Sql } from "@kiln/db";
+import { findJobset, undeclaredSettings, type Check, type JobName, type Sql } from "@kiln/db";
 import { NarScanner, parseStorePath, type NarEntry } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
@@ -46,7 +46,12 @@ export class DeclarationsService {
       await changeJobset(this.sql, check.id, { ...DEFAULT_SETTINGS, source: null });
       return null;
     }
-    const settings = { ...declaration.settings, enabled: true, oneShot: false };
+    const own = (await findJobset(this.sql, project.name, check.name))?.jobset ?? DEFAULT_SETTINGS;
+    const settings = { ...declaration.settings, ...undeclaredSettings(own), enabled: true, oneShot: false };
+    // As in Hydra, the generator's expression may lie beside the declaration.
+    if (settings.source.kind === "file" && settings.source.input === "declInput") {
+      settings.inputs = { declInput: input, ...settings.inputs };
+    }
     this.checkJobset(project, check.name, settings, file);
     await changeJobset(this.sql, check.id, settings);
     const projectName = unlocked({ type: "string", value: project.name });

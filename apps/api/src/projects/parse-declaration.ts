@@ -10,7 +10,17 @@ const MAX_JOBSETS = 10_000;
 const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build"] as const;
 
 /** Hydra's files spell numbers and flags in every way that Perl accepts. */
-const Whole = z.union([z.number(), z.boolean(), z.string().regex(/^\d+$/)], "must be a whole number").transform(Number);
+const NOT_WHOLE = "must be a whole number";
+const Whole = z.union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE).transform(Number);
+
+/** An error names the key that the file has. */
+const HYDRA_KEYS = new Map([
+  ["source.reference", "flake"],
+  ["source.input", "nixexprinput"],
+  ["source.file", "nixexprpath"],
+  ["pollSeconds", "checkinterval"],
+  ["shares", "schedulingshares"],
+]);
 
 const HydraInput = z.object({
   type: z.enum(INPUT_TYPES, {
@@ -43,7 +53,8 @@ export function parseDeclaration(bytes: Uint8Array, file: string): ParsedDeclara
   if (undecoded >= 0) throw new InputError(`${file}: line ${undecoded + 1} is not UTF-8. Save the file as UTF-8`);
   const document = check(z.record(z.string(), z.unknown(), "must be a JSON object"), parseJson(text, file), file);
   const entries = Object.entries(document);
-  if (entries.some(([, value]) => typeof value !== "object" || value === null)) {
+  // A jobset of a list may be named like a setting, but its value is an object.
+  if (entries.some(([key, value]) => Object.hasOwn(HydraJobset.shape, key) && typeof value !== "object")) {
     return { kind: "generator", settings: toSettings(document, file) };
   }
   if (entries.length > MAX_JOBSETS) throw new InputError(`${file} has more than ${MAX_JOBSETS} jobsets`);
@@ -86,6 +97,6 @@ function check<T>(schema: z.ZodType<T>, value: unknown, where: string): T {
   if (result.success) return result.data;
   const faults = result.error.issues
     .slice(0, 5)
-    .map(({ path, message }) => [path.join("."), message].filter(Boolean).join(": "));
+    .map(({ path, message }) => [HYDRA_KEYS.get(path.join(".")) ?? path.join("."), message].filter(Boolean).join(": "));
   throw new InputError(`${where}: ${faults.join("; ")}`);
 }

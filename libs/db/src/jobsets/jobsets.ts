@@ -10,13 +10,20 @@ export const DECLARATION_JOB = "jobsets";
 /** A jobset that has nothing of its own to evaluate has no source. */
 type StoredSettings = Pick<Jobset, keyof JobsetSettings>;
 
+type UndeclaredSettings = Pick<JobsetSettings, "systems" | "allowImportFromDerivation">;
+
+/** Hydra's format cannot say these, so they are set on the jobset itself, and outlast its declaration's changes. */
+export function undeclaredSettings({ systems, allowImportFromDerivation }: UndeclaredSettings): UndeclaredSettings {
+  return { systems, allowImportFromDerivation };
+}
+
 export interface JobsetRow {
   id: number;
   jobset: Jobset;
 }
 
 const generatorError = (sql: Queries) => sql`
-  case when jobsets.name = ${DECLARATION_JOBSET} and source is not null and latest.status = 'evaluated' then (
+  case when jobsets.name = ${DECLARATION_JOBSET} and latest.status = 'evaluated' then (
     select case
       when jobs.name is null then format('The declaration has no job named "%s"', ${DECLARATION_JOB}::text)
       when status not in ('queued', 'building', 'succeeded') then format('Its build %s ended as %s', build_id, status)
@@ -34,7 +41,10 @@ async function select(sql: Queries, condition: ReturnType<typeof json>, limit: n
       coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
     from jobsets join projects on projects.id = project_id
     left join lateral (
-      select id, status, error from evaluations where jobset_id = jobsets.id order by id desc limit 1
+      select id, status, error from evaluations
+      -- A declaration that has become a plain list is no longer described by its generator's evaluations.
+      where jobset_id = jobsets.id and (jobsets.name <> ${DECLARATION_JOBSET} or source is not null)
+      order by id desc limit 1
     ) latest on true
     where ${condition} order by jobsets.id limit ${limit}`;
   return rows.map(({ id, ...jobset }) => ({ id, jobset }));
@@ -91,18 +101,24 @@ export async function triggerJobset(sql: Queries, id: number, force: boolean): P
 /** Makes a project's jobsets those of its declaration. Any other is disabled, and keeps its history. */
 export async function declareJobsets(sql: Sql, project: string, declared: ReadonlyMap<string, JobsetSettings>) {
   await sql.begin(async (tx) => {
-    const existing = await tx<{ id: number; name: string; spent: boolean }[]>`
-      update jobsets set declared = true
-      where project_id = (select id from projects where name = ${project} and declaration is not null)
-        and name <> ${DECLARATION_JOBSET}
-      returning id, name, one_shot and not enabled and checked_at is not null as spent`;
+    const [owner] = await tx<{ id: number }[]>`
+      select id from projects where name = ${project} and declaration is not null`;
+    // The declaration was taken away while it was being fetched.
+    if (!owner) return;
+    const existing = await tx<({ id: number; name: string; spent: boolean } & UndeclaredSettings)[]>`
+      update jobsets set declared = true where project_id = ${owner.id} and name <> ${DECLARATION_JOBSET}
+      returning id, name, systems, allow_import_from_derivation,
+        one_shot and not enabled and checked_at is not null as spent`;
     const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
     for (const [name, settings] of declared) {
       const old = byName.get(name);
+      if (!old) {
+        await createJobset(tx, project, name, settings, true);
+        continue;
+      }
       // Reading the declaration again does not fire a one-shot jobset again.
-      if (old)
-        await changeJobset(tx, old.id, old.spent && settings.oneShot ? { ...settings, enabled: false } : settings);
-      else await createJobset(tx, project, name, settings, true);
+      const enabled = settings.enabled && !(old.spent && settings.oneShot);
+      await changeJobset(tx, old.id, { ...settings, ...undeclaredSettings(old), enabled });
     }
     await tx`update jobsets set enabled = false where id = any(${idsOf(existing.filter(({ name }) => !declared.has(name)))})`;
   });
