@@ -21,7 +21,10 @@ export async function listEvaluations(scope: string | undefined, options: JsonOp
   const farm = new FarmClient();
   const query = new URLSearchParams({ limit: String(options.limit), ...(await filterFor(farm, scope)) });
   const { items: evaluations } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
-  if (options.json) return printJson({ evaluations });
+  if (options.json) {
+    printJson({ evaluations });
+    return;
+  }
   printRows(
     ["ID", "JOBSET", "CREATED", "STATUS", "JOBS"],
     evaluations.map((evaluation) => [
@@ -47,7 +50,10 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
   const farm = new FarmClient();
   const evaluation = await farm.get<Evaluation>(`/evaluations/${id}`);
   const changes = await farm.list<JobChange>(`/evaluations/${id}/changes`);
-  if (options.json) return printJson({ ...evaluation, changes });
+  if (options.json) {
+    printJson({ ...evaluation, changes });
+    return;
+  }
 
   const inputs = Object.entries(evaluation.inputs);
   printFacts([

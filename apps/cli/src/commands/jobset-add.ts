@@ -33,7 +33,7 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
   let jobset: Jobset;
   try {
     if (secret) {
-      const credential: Credential = { prefix: origin.repository, secret };
+      const credential: Credential = { prefix: origin.repository.replace(/^(https?:\/\/)[^/]*@/, "$1"), secret };
       await farm.change("PUT", `${projectRoute(project)}/credentials`, credential);
     }
     jobset = await farm.change<Jobset>("POST", `${projectRoute(project)}/jobsets`, request);

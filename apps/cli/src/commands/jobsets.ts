@@ -1,6 +1,6 @@
 import type { Jobset, JobsetChanges, Trigger } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { jobsetRoute, parseAddress, projectRoute } from "../jobsets/address";
+import { jobsetRoute, parseAddress } from "../jobsets/address";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { changedSettings, type ChangeOptions } from "../jobsets/settings";
 import { printJobset, printJobsets } from "../jobsets/show";
@@ -16,8 +16,6 @@ const routeOf = (address: string) => jobsetRoute(parseAddress(address));
 
 export async function listJobsets(project: string | undefined, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  // A misspelt project would look like an empty one.
-  if (project !== undefined) await farm.get(projectRoute(project));
   const jobsets = await farm.list<Jobset>("/jobsets", project === undefined ? {} : { project });
   if (options.json) printJson({ jobsets });
   else printJobsets(jobsets);

@@ -32,7 +32,10 @@ export async function addProject(name: string, options: ProjectOptions): Promise
 
 export async function listProjects(options: JsonOption): Promise<void> {
   const projects = await new FarmClient().list<Project>("/projects");
-  if (options.json) return printJson({ projects });
+  if (options.json) {
+    printJson({ projects });
+    return;
+  }
   printRows(
     ["PROJECT", "STATE", "DESCRIPTION"],
     projects.map((project) => [project.name, stateOf(project), project.description]),
@@ -44,7 +47,10 @@ export async function showProject(name: string, options: JsonOption): Promise<vo
   const farm = new FarmClient();
   const project = await farm.get<Project>(projectRoute(name));
   const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
-  if (options.json) return printJson({ ...project, jobsets });
+  if (options.json) {
+    printJson({ ...project, jobsets });
+    return;
+  }
   printProject(project);
   print("");
   printJobsets(jobsets);
@@ -68,7 +74,6 @@ export async function switchProject(name: string, enabled: boolean, options: Jso
 
 export async function deleteProject(name: string, options: { yes?: boolean }): Promise<void> {
   const farm = new FarmClient();
-  await farm.get(projectRoute(name));
   const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
   await confirm(`Delete the project ${name}, with ${count(jobsets.length, "jobset")} and all history?`, options);
   await farm.change("DELETE", projectRoute(name));

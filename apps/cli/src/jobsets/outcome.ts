@@ -32,6 +32,8 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
     throw failure(jobset, error);
   }
   if (id === null) {
+    // The jobset that reads a plain list of jobsets has no source, and never an evaluation.
+    if (jobset.source) tell(`It is not evaluated while ${jobset.enabled ? "its project" : "it"} is disabled.`);
     if (options.json) printJson(options.wait ? { evaluation: null, jobs: [] } : jobset);
     return;
   }

@@ -93,8 +93,12 @@ function withSettings(command: Command): Command {
     .option("--source-name <name>", "the argument that receives the repository (default: src)")
     .option("-i, --input <name=value>", "an argument for the expression; may be repeated", repeated)
     .option("-s, --system <system>", "build only for these systems; may be repeated, or hold commas", repeated)
-    .option("--poll <seconds>", "how often to look for changes; 0 is never", wholeNumber(0, 31_536_000))
-    .option("--shares <n>", "its share of busy machines, against other jobsets", wholeNumber(1, 1_000_000_000))
+    .option("--poll <seconds>", "how often to look for changes; 0 is never (default: 60)", wholeNumber(0, 31_536_000))
+    .option(
+      "--shares <n>",
+      "its share of busy machines, against other jobsets (default: 100)",
+      wholeNumber(1, 1_000_000_000),
+    )
     .option("--one-shot", "disable it after its next evaluation")
     .option("--description <text>", "what the jobset is")
     .option("--allow-import-from-derivation", "let the evaluation build what it needs to go on");
