@@ -2,18 +2,24 @@ import { availableParallelism } from "node:os";
 import { parseArgs } from "node:util";
 import { cleanUp } from "@kiln/testkit";
 import { benchBuilding } from "./building";
+import { benchEvaluating } from "./evaluating";
 import type { Figure } from "./measure";
 
 const BUILDING = ["wide", "chain", "layers"];
+const EVALUATING = new Map([
+  ["evaluate-5000", 5000],
+  ["evaluate-50000", 50_000],
+]);
+const ALL = [...BUILDING, ...EVALUATING.keys()];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { runs: { type: "string", default: "3" }, json: { type: "boolean" }, "no-peer": { type: "boolean" } },
 });
-const chosen = positionals.length > 0 ? positionals : BUILDING;
+const chosen = positionals.length > 0 ? positionals : ALL;
 const runs = Number(values.runs);
-if (!chosen.every((name) => BUILDING.includes(name)) || !(runs >= 1)) {
-  console.error(`Usage: npm run bench -- [--runs N] [--json] [--no-peer] [${BUILDING.join(" | ")}]...`);
+if (!chosen.every((name) => ALL.includes(name)) || !(runs >= 1)) {
+  console.error(`Usage: npm run bench -- [--runs N] [--json] [--no-peer] [${ALL.join(" | ")}]...`);
   process.exit(2);
 }
 
@@ -30,7 +36,13 @@ function summarise(figures: Figure[]) {
 }
 
 try {
-  const rows = summarise(await benchBuilding(chosen, runs, !values["no-peer"]));
+  const building = chosen.filter((name) => BUILDING.includes(name));
+  const figures = building.length > 0 ? await benchBuilding(building, runs, !values["no-peer"]) : [];
+  for (const [name, count] of EVALUATING) {
+    await cleanUp();
+    if (chosen.includes(name)) figures.push(...(await benchEvaluating(count, runs)));
+  }
+  const rows = summarise(figures);
   if (values.json) console.log(JSON.stringify({ cores: availableParallelism(), runs, rows }, null, 2));
   else console.table(rows);
 } finally {

@@ -1,0 +1,54 @@
+import { readFileSync } from "node:fs";
+import type { Evaluation, Page } from "@kiln/contracts";
+import { createNixStore, startFarm, waitFor, type Farm } from "@kiln/testkit";
+import { alternate, freshProject, mustSucceed, timed, type Figure } from "./measure";
+
+const PATIENCE_MS = 1_200_000;
+
+/** Times evaluating, planning and storing new jobs, beside `nix-instantiate`. The farm has no worker, so nothing is built. */
+export async function benchEvaluating(count: number, runs: number): Promise<Figure[]> {
+  const farm = await startFarm({ workers: 0 });
+  const local = await createNixStore();
+  const project = () => freshProject("many", `count = "${count}";`);
+
+  const [floor, kiln] = await alternate(`evaluate-${count}`, runs, {
+    "nix-instantiate": async () => {
+      const dir = await project();
+      const [seconds, result] = await timed(() => local.run("nix-instantiate", [dir]));
+      mustSucceed(result);
+      return seconds;
+    },
+    kiln: async () => evaluate(farm, await project(), count),
+  });
+  const mebibytes = peakMemoryOfApi(farm);
+  await farm.stop();
+  return [floor, { ...kiln, mebibytes }];
+}
+
+/** From the request to the last stored job, by the farm's own record. */
+async function evaluate(farm: Farm, dir: string, count: number): Promise<number> {
+  const latest = async () => (await farm.api<Page<Evaluation>>("GET", "/evaluations?limit=1")).items.at(0);
+  const before = (await latest())?.id;
+  const building = farm.kiln(["build", dir]);
+  const { id, counts, createdAt, evaluatedAt } = await waitFor(
+    "the evaluation",
+    async () => {
+      // Counting the jobs is work for the farm too, so it is asked seldom.
+      await new Promise((resolve) => setTimeout(resolve, count / 10));
+      const evaluation = await latest();
+      return evaluation?.id !== before && evaluation?.evaluatedAt !== null && evaluation;
+    },
+    PATIENCE_MS,
+  );
+  await farm.api("POST", `/evaluations/${id}/cancel`);
+  await building;
+  if (counts.queued !== count) throw new Error(`Expected ${count} queued jobs, found ${JSON.stringify(counts)}`);
+  return (Date.parse(String(evaluatedAt)) - Date.parse(createdAt)) / 1000;
+}
+
+function peakMemoryOfApi({ pid }: Farm): number {
+  const read = (path: string) => readFileSync(`/proc/${path}`, "utf8");
+  const children = read(`${pid}/task/${pid}/children`).trim().split(" ");
+  const api = children.find((child) => read(`${child}/cmdline`).includes("api/main.js"));
+  return Math.round(Number(/VmHWM:\s*(\d+)/.exec(read(`${api}/status`))?.[1]) / 1024);
+}
