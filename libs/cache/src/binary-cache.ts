@@ -5,13 +5,16 @@ import {
   NarScanner,
   parseNarInfo,
   printNarInfo,
+  printRealisation,
   publicKeyText,
+  realisationFileName,
   sha256Base32,
   sha256FromDigest,
   sign,
   STORE_DIR,
   type NarInfo,
   type PathInfo,
+  type Realisation,
   type SecretKey,
 } from "@kiln/nix-core";
 import { checkedNar } from "./checked-nar";
@@ -51,6 +54,14 @@ export class BinaryCache {
     const published = { ...info, ...file, signatures: [this.sign(fingerprint(info))] };
     await this.storage.write(key, Buffer.from(printNarInfo(published)));
     return published;
+  }
+
+  /** Signs and stores realisations. The caller has published their paths. */
+  async publishRealisations(realisations: readonly Realisation[]): Promise<void> {
+    for (const realisation of realisations) {
+      const text = printRealisation(realisation, this.key);
+      await this.storage.write(`realisations/${realisationFileName(realisation)}`, Buffer.from(text));
+    }
   }
 
   sign(message: string): string {

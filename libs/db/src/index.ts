@@ -9,6 +9,7 @@ export * from "./machines/read";
 export * from "./machines/sessions";
 export * from "./migrate";
 export * from "./processes";
+export * from "./realisations";
 export * from "./secrets";
 export * from "./steps/attempts";
 export * from "./steps/claim";

@@ -17,9 +17,11 @@ export {
 } from "./store/store-path";
 
 export { decodeByteString, type Derivation, type DerivationOutput } from "./derivation/derivation";
+export { DerivationHasher, type DrvHash } from "./derivation/hash-modulo";
 export { type DerivationOptions, derivationOptions } from "./derivation/options";
 export { parseDerivation } from "./derivation/parse";
 export { printDerivation } from "./derivation/print";
+export { type RealisedInput, type ResolvedDerivation, resolveDerivation } from "./derivation/resolve";
 
 export type { NarEntry } from "./nar/grammar";
 export { NarScanner } from "./nar/nar-scanner";
@@ -27,6 +29,14 @@ export { NAR_LIMITS } from "./nar/rules";
 export { type NarNode, writeNar } from "./nar/write-nar";
 
 export { type NarInfo, parseNarInfo, printNarInfo } from "./cache/narinfo";
+export {
+  isRealisationFileName,
+  MAX_REALISED_OUTPUT_LENGTH,
+  printRealisation,
+  type Realisation,
+  realisationFileName,
+  realisationsOf,
+} from "./cache/realisation";
 export {
   fingerprint,
   generateSecretKey,

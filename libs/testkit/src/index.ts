@@ -7,6 +7,8 @@ export * from "./nix-store";
 export * from "./temp-dir";
 export { createSshKey } from "./sshd";
 export * from "./farm";
+export * from "./floating";
+export * from "./steps";
 export * from "./kiln";
 export * from "./jobs";
 export * from "./repository";

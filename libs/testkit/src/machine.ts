@@ -55,7 +55,6 @@ export async function startMachine(options: TestMachineOptions = {}): Promise<Te
   const [store, publicKey, hostKey] = await Promise.all([
     createNixStore({
       ...options,
-      nixBin: options.nixBin ?? process.env.KILN_TEST_NIX,
       conf: `extra-sandbox-paths = /shared=${sharedDir}\n${options.conf ?? ""}`,
     }),
     createSshKey(keyFile),

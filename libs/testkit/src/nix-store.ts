@@ -13,7 +13,7 @@ export interface NixStoreOptions {
   features?: string[];
   /** More lines for nix.conf, which override those before them. */
   conf?: string;
-  /** A folder of Nix programs to use instead of the host's. */
+  /** A folder of Nix programs to use instead of the host's, or "" for those. The default is KILN_TEST_NIX. */
   nixBin?: string;
 }
 
@@ -26,6 +26,12 @@ export interface TestNixStore {
   has(storePath: string): boolean;
 }
 
+/** Such as 26, for Nix 2.26.3. */
+export async function nixMinorVersion(store: TestNixStore): Promise<number> {
+  const { stdout } = await store.run("nix-store", ["--version"]);
+  return Number(/ 2\.(\d+)/.exec(stdout)?.[1]);
+}
+
 /** A private, sandboxed Nix store that shares nothing with any other and reaches no network. */
 export async function createNixStore(options: NixStoreOptions = {}): Promise<TestNixStore> {
   const dir = await tempDir();
@@ -34,7 +40,7 @@ export async function createNixStore(options: NixStoreOptions = {}): Promise<Tes
     NIX_REMOTE: `local?root=${root}`,
     NIX_CONF_DIR: join(dir, "conf"),
     HOME: join(dir, "home"),
-    PATH: [options.nixBin, process.env.PATH].filter(Boolean).join(delimiter),
+    PATH: [options.nixBin ?? process.env.KILN_TEST_NIX, process.env.PATH].filter(Boolean).join(delimiter),
   };
   await Promise.all([root, env.NIX_CONF_DIR, env.HOME].map((folder) => mkdir(folder)));
 

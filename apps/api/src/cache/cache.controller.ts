@@ -33,6 +33,13 @@ export class CacheController {
     return this.cache.sendText(reply, `${hash}.narinfo`, "text/x-nix-narinfo");
   }
 
+  @Get("realisations/:file")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  realisation(@Param("file") file: string, @Res() reply: FastifyReply) {
+    return this.cache.sendRealisation(reply, file);
+  }
+
   @Get("nar/:file")
   @Needs("read")
   @ApiExcludeEndpoint()

@@ -1,5 +1,6 @@
 import { BinaryCache } from "@kiln/cache";
 import type { CacheInfo } from "@kiln/contracts";
+import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
@@ -23,6 +24,11 @@ export class CacheService {
   async sendText(reply: FastifyReply, key: string, type: string): Promise<void> {
     const text = found(await this.cache.storage.read(key), `${key} in the cache`);
     await reply.type(type).send(text);
+  }
+
+  async sendRealisation(reply: FastifyReply, name: string): Promise<void> {
+    const key = found(isRealisationFileName(name) ? `realisations/${name}` : null, "such realisation in the cache");
+    await this.sendText(reply, key, "application/json");
   }
 
   async sendNar(reply: FastifyReply, name: string): Promise<void> {

@@ -1,12 +1,19 @@
-import { findCachedPaths, finishResolving, listResolvingSteps, type Sql } from "@kiln/db";
+import { BinaryCache } from "@kiln/cache";
+import { findCachedPaths, findRealised, finishResolving, listResolvingSteps } from "@kiln/db";
+import type { Resolution, ResolvingStep, Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { faultLog, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
+import pLimit from "p-limit";
 import { UpstreamsService } from "../planning/upstreams.service";
+import { cutOff, resolvedHash, resolveFloating } from "./resolve-floating";
 
-const BATCH = 200;
+const WRITES_AT_ONCE = 16;
 
-/** Before a step is dispatched, asks again the upstreams that gave no answer when it was planned. */
+/**
+ * Settles, before a step is dispatched, what could not be known when it was planned: the answer of an upstream that gave
+ * none, and the paths of content-addressed inputs.
+ */
 @Injectable()
 export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly pump = new Pump("resolver", () => this.round());
@@ -15,6 +22,7 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
+    private readonly cache: BinaryCache,
     private readonly upstreams: UpstreamsService,
   ) {}
 
@@ -27,22 +35,39 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
   }
 
   private async round(): Promise<void> {
-    const steps = await listResolvingSteps(this.sql, BATCH);
+    const steps = await listResolvingSteps(this.sql);
     if (steps.length === 0) return;
+    const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));
+    const inputs = steps.flatMap(({ floating }) => floating?.inputs ?? []).map(({ drvHash }) => drvHash);
+    const realisedInputs = await findRealised(this.sql, inputs);
+    const resolutions = new Map(
+      steps.map((step): [number, Resolution] => {
+        if (cached.has(step)) return [step.id, { kind: "cached", realisations: [] }];
+        return [step.id, step.floating ? resolveFloating(step, realisedInputs) : { kind: "unchanged" }];
+      }),
+    );
+
+    const hashes = [...resolutions.values()].flatMap((resolution) => resolvedHash(resolution) ?? []);
+    const realised = await findRealised(this.sql, hashes);
+    for (const [id, resolution] of resolutions) resolutions.set(id, cutOff(resolution, realised));
+    await pLimit(WRITES_AT_ONCE).map(resolutions.values(), async (resolution) => {
+      if (resolution.kind === "cached") await this.cache.publishRealisations(resolution.realisations);
+    });
+    await finishResolving(this.sql, resolutions);
+    this.bus.send("steps");
+  }
+
+  private async findCached(steps: readonly ResolvingStep[]): Promise<Set<ResolvingStep>> {
     const paths = steps.flatMap(({ outputs }) => Object.values(outputs)).filter((path) => path !== null);
     const ours = await findCachedPaths(this.sql, paths);
     const { present } = await this.upstreams.find(
       paths.filter((path) => !ours.has(path)),
       this.report,
     );
-    const cached = steps.filter(({ outputs }) =>
-      Object.values(outputs).every((path) => path !== null && (ours.has(path) || present.has(path))),
+    return new Set(
+      steps.filter(({ outputs }) =>
+        Object.values(outputs).every((path) => path !== null && (ours.has(path) || present.has(path))),
+      ),
     );
-    await finishResolving(
-      this.sql,
-      steps.map(({ id }) => id),
-      new Set(cached.map(({ id }) => id)),
-    );
-    this.bus.send("steps");
   }
 }

@@ -1,11 +1,12 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Meta } from "@kiln/contracts";
-import { findCachedPaths, findStandingSteps, type Plan, type Sql } from "@kiln/db";
+import { findCachedPaths, findRealised, findStandingSteps, type Plan, type Sql } from "@kiln/db";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FoundJob } from "../evaluator";
+import { FloatingHashes } from "./floating-hashes";
 import { publishSources } from "./publish-sources";
 import { readDerivation } from "./read-derivation";
 import { UpstreamsService } from "./upstreams.service";
@@ -19,6 +20,8 @@ const NO_LIMIT_SECONDS = 2_000_000;
 /** Turns jobs into the steps that remain to be built, and puts the sources of those into the cache. */
 @Injectable()
 export class PlannerService {
+  private readonly hashes = new FloatingHashes();
+
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly cache: BinaryCache,
@@ -27,8 +30,9 @@ export class PlannerService {
 
   async plan(store: LocalStore, found: readonly FoundJob[], warn: (warning: string) => void): Promise<Plan> {
     const walk = new Walk({
-      read: (drvPath) => readDerivation(store, drvPath),
+      read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
       cached: (paths) => findCachedPaths(this.sql, paths),
+      realised: (hashes) => findRealised(this.sql, hashes),
       standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
       upstream: (paths) => this.upstreams.find(paths, warn),
     });
@@ -44,7 +48,7 @@ export class PlannerService {
       if (refusal !== undefined) {
         plan.errors.push({ name: job.name, message: refusal });
       } else if (file) {
-        const { system, outputs } = file;
+        const [system, outputs] = [file.system, walk.outputs(file)];
         plan.jobs.push({ ...job, system, outputs, meta: bounded(job.meta), cached: walk.isMet([job.drvPath, null]) });
       }
     }

@@ -1,11 +1,12 @@
-import type { PlannedStep } from "@kiln/db";
-import { FormatError, pathName, type StorePath } from "@kiln/nix-core";
+import type { Floating, Outputs, PlannedStep, Realised } from "@kiln/db";
+import { FormatError, pathName, type DrvHash, type StorePath } from "@kiln/nix-core";
 import type { DrvFile } from "./read-derivation";
 import type { Availability } from "./upstreams.service";
 
 export interface Lookups {
   read(drvPath: StorePath): DrvFile;
   cached(paths: StorePath[]): Promise<Set<StorePath>>;
+  realised(hashes: DrvHash[]): Promise<Realised>;
   /** Derivations that are steps already, and need no second look. */
   standing(drvPaths: StorePath[]): Promise<Set<StorePath>>;
   upstream(paths: StorePath[]): Promise<Availability>;
@@ -20,6 +21,7 @@ export class Walk {
   readonly refused = new Map<StorePath, string>();
   private readonly files = new Map<StorePath, DrvFile>();
   private readonly available = new Map<StorePath, boolean>();
+  private readonly realised: Realised = new Map();
   private readonly unanswered = new Set<StorePath>();
   private readonly standing = new Set<StorePath>();
   private readonly toBuild = new Map<StorePath, DrvFile>();
@@ -53,7 +55,19 @@ export class Walk {
     return this.files.get(drvPath);
   }
 
+  /** With the paths of those floating outputs that have been realised. */
+  outputs({ outputs, drvHash }: DrvFile): Outputs {
+    const realised = drvHash && this.realised.get(drvHash);
+    return realised ? { ...outputs, ...Object.fromEntries(realised) } : outputs;
+  }
+
   isMet(need: Need): boolean {
+    const [drvPath, names] = need;
+    const file = this.file(drvPath);
+    if (file?.drvHash) {
+      const realised = this.realised.get(file.drvHash);
+      return (names ?? Object.keys(file.outputs)).every((name) => realised?.has(name));
+    }
     return this.pathsOf(need).every((path) => path !== null && this.available.get(path) === true);
   }
 
@@ -65,19 +79,31 @@ export class Walk {
   private toStep(drvPath: StorePath, file: DrvFile) {
     const needs = [...file.inputDrvs];
     const used = needs.flatMap((need) => this.pathsOf(need)).filter((path) => path !== null);
+    const floating = this.floating(file, used);
     return {
       drvPath,
       name: pathName(drvPath).replace(/\.drv$/, ""),
       system: file.system,
       features: file.requiredFeatures,
       prefersLocal: file.preferLocalBuild,
-      needsResolving: Object.values(file.outputs).some((path) => path !== null && this.unanswered.has(path)),
+      needsResolving:
+        floating !== null || Object.values(file.outputs).some((path) => path !== null && this.unanswered.has(path)),
       text: file.text,
       outputs: file.outputs,
       inputs: [...new Set([...file.inputSrcs, ...used])],
+      floating,
       dependencies: needs.filter((need) => !this.isMet(need)).map(([dependency]) => dependency),
       sources: file.inputSrcs,
     };
+  }
+
+  private floating({ drvHash, inputDrvs }: DrvFile, known: StorePath[]): Floating | null {
+    const inputs: Floating["inputs"] = [];
+    for (const [drvPath, names] of inputDrvs) {
+      const hash = this.file(drvPath)?.drvHash;
+      if (hash) inputs.push(...names.map((output) => ({ drvPath, drvHash: hash, output })));
+    }
+    return drvHash === null && inputs.length === 0 ? null : { drvHash, inputs, known };
   }
 
   private pathsOf([drvPath, names]: Need): (StorePath | null)[] {
@@ -92,10 +118,15 @@ export class Walk {
       for (const path of this.pathsOf(need)) if (path !== null && !this.available.has(path)) owners.set(path, need[0]);
     }
     const drvPaths = [...new Set(level.map(([drvPath]) => drvPath))].filter((drvPath) => !this.toBuild.has(drvPath));
-    const [cached, standing] = await Promise.all([
+    const hashes = drvPaths.flatMap((drvPath) => this.file(drvPath)?.drvHash ?? []);
+    const [cached, realised, standing] = await Promise.all([
       this.lookups.cached([...owners.keys()]),
+      this.lookups.realised(hashes.filter((hash) => !this.realised.has(hash))),
       this.lookups.standing(drvPaths),
     ]);
+    // A later level must not get another answer than the one by which the walk has stopped or gone on.
+    for (const hash of hashes)
+      if (!this.realised.has(hash)) this.realised.set(hash, realised.get(hash) ?? new Map<string, StorePath>());
     for (const drvPath of standing) this.standing.add(drvPath);
 
     const substitutable = [...owners]

@@ -3,7 +3,7 @@ import { CacheError } from "@kiln/cache";
 import type { Phase } from "@kiln/contracts";
 import type { Claim, Outcome, Report } from "@kiln/db";
 import type { MachineLink } from "@kiln/machines";
-import { FormatError, parseDerivation } from "@kiln/nix-core";
+import { FormatError, parseDerivation, realisationsOf } from "@kiln/nix-core";
 import { backoffMs } from "@kiln/scheduler";
 import { messageOf } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -56,9 +56,10 @@ export class Attempt {
     const maxLogSize = settings.KILN_MAX_LOG_MIB * 1024 ** 2;
     const { outputs, built } = await this.during("building", () => build(line, claim, drv, log, maxLogSize));
     log.flush();
-    const publish = () => transfers.publishOutputs(line, claim, outputs);
+    const realisations = realisationsOf(claim.resolved?.hashes ?? [], outputs);
+    const publish = () => transfers.publishOutputs(line, claim, outputs, realisations);
     const published = await this.during("publishing", () => this.persist(publish));
-    return { status: "succeeded", published, built };
+    return { status: "succeeded", published, realisations, built };
   }
 
   private async during<T>(phase: Phase, work: () => Promise<T>): Promise<T> {

@@ -10,7 +10,9 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Builds a derivation whose inputs the machine has. Kiln watches the limits itself, since a Nix daemon ignores them. */
 export async function build(line: Line, claim: Claim, drv: Derivation, log: LogWriter, maxLogSize: number) {
-  const { drvPath, inputs, timeout, maxSilent } = claim;
+  const { inputs, timeout, maxSilent } = claim;
+  // The temporary paths of floating outputs follow from this path, and a build can see them.
+  const { drvPath } = claim.resolved ?? claim;
   const session = await line.session();
   const limit = (seconds: number, error: string) =>
     setTimeout(

@@ -1,6 +1,6 @@
 import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
 import { readClosure, type CachePath, type Claim, type Sql } from "@kiln/db";
-import { ProtocolError, referencesFirst, type PathInfo, type StorePath } from "@kiln/nix-core";
+import { ProtocolError, referencesFirst, type PathInfo, type Realisation, type StorePath } from "@kiln/nix-core";
 import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
@@ -39,7 +39,12 @@ export class Transfers {
     }
   }
 
-  async publishOutputs(line: Line, claim: Claim, outputs: ReadonlyMap<string, StorePath>): Promise<CachePath[]> {
+  async publishOutputs(
+    line: Line,
+    claim: Claim,
+    outputs: ReadonlyMap<string, StorePath>,
+    realisations: readonly Realisation[],
+  ): Promise<CachePath[]> {
     const paths = new Set(outputs.values());
     const infos = await line.transfer((client) => client.queryPathInfos(paths));
     if (infos.length !== paths.size) throw new ProtocolError("The machine lacks an output that it has just built");
@@ -53,6 +58,7 @@ export class Transfers {
         await line.transfer((client) => this.cache.publish(nar, line.counted(client.dumpPath(nar.path, nar.narSize)))),
       );
     }
+    await this.cache.publishRealisations(realisations);
     return published;
   }
 

@@ -13,6 +13,12 @@ export const statusFromStep = (sql: Queries) => sql`
       select from cache_paths where path = any(array(select value from jsonb_each_text(build.outputs))) and marks_failure
     ) or exists (
       select from cache_paths where deriver = any(build.constituent_drvs) and marks_failure
+    ) or exists (
+      -- A content-addressed path may have been published first for another derivation.
+      select from unnest(build.constituent_drvs) member(drv_path), jsonb_each_text((
+        select outputs from derivations
+        where step_id = (select id from steps where drv_path = member.drv_path) and floating is not null)) output
+      where (select marks_failure from cache_paths where path = output.value)
     ) then 'failed-with-output'
     else 'succeeded'
   end`;

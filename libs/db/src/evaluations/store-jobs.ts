@@ -62,7 +62,12 @@ const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJ
   select distinct on (build.name) ${jobsetId}, build.name, build.drv_path, system, outputs, meta, constituents,
     constituent_drvs, step.id, ${statusFromStep(tx)}, case when step.id is null or step.finished_at is not null then now() end
   from (
-    select *, "drvPath" as drv_path, "constituentDrvs" as constituent_drvs
+    select name, system, meta, constituents, cached, "drvPath" as drv_path, "constituentDrvs" as constituent_drvs,
+      -- A step may have found the missing paths since the plan was made.
+      coalesce(case when outputs <> jsonb_strip_nulls(outputs) then (
+        select known.outputs from derivations known
+        where step_id = (select id from steps where drv_path = "drvPath" and status = 'succeeded')
+      ) end, outputs) as outputs
     from jsonb_to_recordset(${json(tx, jobs)}) as job(
       name text, "drvPath" text, system text, outputs jsonb, meta jsonb, constituents text[], "constituentDrvs" text[],
       cached boolean)
@@ -72,6 +77,7 @@ const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJ
     where drv_path = build.drv_path and (not cached or status = 'succeeded') limit 1
   ) step on true
   on conflict (jobset_id, job, drv_path) do update
-  set meta = excluded.meta, step_id = excluded.step_id, status = excluded.status,
+  set outputs = excluded.outputs, meta = excluded.meta, step_id = excluded.step_id, status = excluded.status,
     finished_at = case when old.status = excluded.status then old.finished_at else excluded.finished_at end
-  where (old.meta, old.step_id, old.status) is distinct from (excluded.meta, excluded.step_id, excluded.status)`;
+  where (old.outputs, old.meta, old.step_id, old.status)
+    is distinct from (excluded.outputs, excluded.meta, excluded.step_id, excluded.status)`;

@@ -196,8 +196,15 @@ create table derivations (
   text bytea not null,
   outputs jsonb not null,
   -- Its sources, and those outputs of its input derivations that it uses.
-  inputs text[] not null
+  inputs text[] not null,
+  -- Null unless an input or an output has no path yet. `inputs` is then completed when the step is resolved, and
+  -- `outputs` when it succeeds.
+  floating jsonb,
+  -- What is built in its place, once the paths of its inputs are known.
+  resolved jsonb,
+  resolved_text bytea
 );
+create index on derivations ((resolved->>'drvPath')) where resolved is not null;
 
 create table edges (
   step_id bigint not null,
@@ -276,6 +283,15 @@ create table cache_paths (
   created_at timestamptz not null default now()
 );
 create index on cache_paths (deriver) where marks_failure;
+
+-- The paths of outputs that their derivations do not name. A row is written after its file in the cache.
+create table realisations (
+  drv_hash text collate "C" not null,
+  output text collate "C" not null,
+  path text collate "C" not null references cache_paths on delete cascade,
+  primary key (drv_hash, output)
+);
+create index on realisations (path);
 
 -- What the upstream caches answered. `upstream` is null if none of them has the path with its whole closure.
 create table upstream_paths (

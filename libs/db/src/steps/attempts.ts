@@ -1,15 +1,17 @@
 import type { Phase } from "@kiln/contracts";
+import type { Realisation } from "@kiln/nix-core";
 import { durationKey } from "@kiln/scheduler";
 import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache-paths";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/sessions";
+import { recordRealisations } from "../realisations";
 import type { Claim } from "./claim";
 import { chargeAttempt, rememberDuration } from "./shares";
 import { failSteps, requeueSteps, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
-  | { status: "succeeded"; published: CachePath[]; built: boolean }
+  | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
   | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
   /** Not the build's fault. It costs the step a try only if the step could have brought it about. */
   | { status: "interrupted"; error: string; costsTry: boolean };
@@ -49,6 +51,7 @@ async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: R
       const seconds = (milliseconds.building ?? 0) / 1000;
       await Promise.all([
         insertCachePaths(tx, outcome.published).execute(),
+        outcome.realisations.length > 0 && recordRealisations(tx, claim.stepId, outcome.realisations).execute(),
         succeedStep(tx, claim.stepId),
         noteHeldPaths(tx, claim.machineId, held).execute(),
         outcome.built && rememberDuration(tx, durationKey(claim.name), seconds).execute(),

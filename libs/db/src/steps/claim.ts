@@ -4,6 +4,7 @@ import { only, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { readMachineStates } from "../machines/read";
 import { readyColumns } from "./ready";
+import type { Resolved } from "./resolve";
 import { byId, readShares } from "./shares";
 import { startSteps } from "./transitions";
 
@@ -16,6 +17,8 @@ export interface Claim {
   log: string;
   name: string;
   drvPath: StorePath;
+  resolved: Resolved | null;
+  /** Of the resolved derivation, if there is one. */
   text: Buffer;
   inputs: StorePath[];
   timeout: number;
@@ -82,7 +85,8 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
     limit 1
     returning id, log, machine_id
   )
-  select attempt.id as attempt_id, steps.id as step_id, class_id, machine_id, log, name, drv_path, text, inputs,
+  select attempt.id as attempt_id, steps.id as step_id, class_id, machine_id, log, name, drv_path, resolved, inputs,
+    coalesce(resolved_text, text) as text,
     coalesce(own.timeout, steps.timeout) as timeout, coalesce(own.max_silent, steps.max_silent) as max_silent
   from attempt, steps join derivations on step_id = steps.id, (
     select max((meta->'timeout')::int) as timeout, max((meta->'maxSilent')::int) as max_silent

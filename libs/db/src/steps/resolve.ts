@@ -1,30 +1,90 @@
-import type { StorePath } from "@kiln/nix-core";
-import { idsOf, type Sql } from "../connect";
+import type { DrvHash, Realisation, StorePath } from "@kiln/nix-core";
+import { idsOf, json, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
-import type { Outputs } from "./store-steps";
-import { requeueSteps, succeedStep } from "./transitions";
+import { recordRealisations } from "../realisations";
+import { passDemandsDown } from "./demands";
+import type { Floating, Outputs } from "./store-steps";
+import { awaitStep, failSteps, requeueSteps, succeedStep } from "./transitions";
 
-export interface ResolvingStep {
-  id: number;
+const BATCH_STEPS = 200;
+const BATCH_BYTES = 16 * 1024 * 1024;
+
+export type ResolvingStep = { id: number; drvPath: StorePath; outputs: Outputs } & (
+  { floating: null; text: null } | { floating: Floating; text: Buffer }
+);
+
+/** What a machine builds in place of a step's own derivation. */
+export interface Resolved {
   drvPath: StorePath;
-  outputs: Outputs;
+  /** Under which its outputs are to be realised: its own hash first. None if their paths were known all along. */
+  hashes: DrvHash[];
 }
 
-export const listResolvingSteps = (sql: Sql, limit: number) => sql<ResolvingStep[]>`
-  select id, drv_path, outputs from steps join derivations on step_id = id
-  where status = 'resolving' order by id limit ${limit}`;
+export type Resolution =
+  /** Its outputs are in a cache, and so are these realisations. */
+  | { kind: "cached"; realisations: Realisation[] }
+  | { kind: "unchanged" }
+  | { kind: "resolved"; resolved: Resolved; text: Buffer; inputs: StorePath[]; outputCount: number }
+  | { kind: "failed" | "aborted"; error: string };
 
-/** Steps whose outputs turned out to be in a cache succeed without a build. The others become ready. */
-export async function finishResolving(sql: Sql, ids: readonly number[], cached: ReadonlySet<number>): Promise<void> {
+export const listResolvingSteps = (sql: Sql) => sql<ResolvingStep[]>`
+  select id, drv_path, outputs, floating, text from (
+    select *, sum(size) over (order by id) - size as bytes_before from (
+      select id, drv_path, outputs, floating, case when floating is not null then text end as text,
+        case when floating is null then 0 else octet_length(text) end as size
+      from steps join derivations on step_id = id
+      where status = 'resolving' order by id limit ${BATCH_STEPS}
+    ) first
+  ) counted
+  where bytes_before < ${BATCH_BYTES}`;
+
+/** Moves on those of the steps that are still resolving. */
+export async function finishResolving(sql: Sql, resolutions: ReadonlyMap<number, Resolution>): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "graph");
-    const still = idsOf(
-      await tx<{ id: number }[]>`select id from steps where id = any(${ids}) and status = 'resolving'`,
+    const ids = [...resolutions.keys()];
+    const still = new Set(
+      idsOf(await tx<{ id: number }[]>`select id from steps where id = any(${ids}) and status = 'resolving'`),
     );
     await requeueSteps(
       tx,
-      still.filter((id) => !cached.has(id)),
+      ids.filter((id) => still.has(id) && resolutions.get(id)?.kind === "unchanged"),
     );
-    for (const id of still) if (cached.has(id)) await succeedStep(tx, id);
+    for (const [id, resolution] of resolutions) if (still.has(id)) await apply(tx, id, resolution);
   });
+}
+
+async function apply(tx: Transaction, id: number, resolution: Resolution): Promise<void> {
+  switch (resolution.kind) {
+    case "cached":
+      if (resolution.realisations.length > 0) await recordRealisations(tx, id, resolution.realisations);
+      return succeedStep(tx, id);
+    case "resolved":
+      return dispatchOnce(tx, id, resolution);
+    case "failed":
+    case "aborted":
+      return failSteps(tx, [id], resolution.kind, resolution.error);
+    case "unchanged":
+      return;
+  }
+}
+
+/** Of steps that resolve to the same derivation, one is built. The others wait for it, and are then resolved again. */
+async function dispatchOnce(tx: Transaction, id: number, resolution: Extract<Resolution, { kind: "resolved" }>) {
+  const { resolved, text, inputs, outputCount } = resolution;
+  const [[twin], realised] = await tx.batch([
+    tx<{ id: number }[]>`
+      select step_id as id from derivations
+      where resolved->>'drvPath' = ${resolved.drvPath} and resolved is not null
+        and (select status from steps where id = step_id) in ('ready', 'running')
+      limit 1`,
+    tx`select from realisations where drv_hash = ${resolved.hashes[0] ?? null}`,
+    tx`update derivations set resolved = ${json(tx, resolved)}, resolved_text = ${text}, inputs = ${inputs}
+       where step_id = ${id}`,
+  ]);
+  // A twin has succeeded since the caller looked. The step stays as it is, and is cut off in the next round.
+  if (realised.count === outputCount) return;
+  if (!twin) return requeueSteps(tx, [id]);
+  await awaitStep(tx, id, twin.id);
+  await passDemandsDown(tx, [id], null);
 }

@@ -1,10 +1,19 @@
-import type { StorePath } from "@kiln/nix-core";
+import type { DrvHash, StorePath } from "@kiln/nix-core";
 import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
 import { idsOf, json, only, type Queries, type Transaction } from "../connect";
 import { passDemandsDown, raiseDemands } from "./demands";
 import { REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
 
 export type Outputs = Record<string, StorePath | null>;
+
+/** What it takes to resolve a derivation of which an input or an output has no path yet. */
+export interface Floating {
+  /** Null for a fixed output, which has its path whatever its inputs turn out to be. */
+  drvHash: DrvHash | null;
+  inputs: { drvPath: StorePath; drvHash: DrvHash; output: string }[];
+  /** The outputs of its other input derivations. */
+  known: StorePath[];
+}
 
 export interface PlannedStep {
   drvPath: StorePath;
@@ -16,6 +25,7 @@ export interface PlannedStep {
   text: Buffer;
   outputs: Outputs;
   inputs: StorePath[];
+  floating: Floating | null;
   /** Input derivations whose outputs no cache has. Each is a step: in the same plan, or stored already. */
   dependencies: StorePath[];
 }
@@ -116,8 +126,14 @@ async function vanished(tx: Transaction, ids: readonly number[]): Promise<number
       select id from steps join derivations on step_id = id
       where id = any(${ids}) and status = 'succeeded' and exists (
         select from jsonb_each_text(outputs) output
-        where (select true from cache_paths where path = output.value) is null
-          and (select true from upstream_paths where path = output.value and upstream is not null) is null)`,
+        where case
+          when floating->>'drvHash' is null then
+            (select true from cache_paths where path = output.value) is null
+            and (select true from upstream_paths where path = output.value and upstream is not null) is null
+          else
+            (select true from realisations realised
+             where drv_hash = floating->>'drvHash' and realised.output = output.key) is null
+          end)`,
   );
 }
 
@@ -130,17 +146,19 @@ async function storeDerivations(tx: Transaction, steps: readonly PlannedStep[], 
     const id = ids.get(step.drvPath);
     return id === undefined ? [] : [{ ...step, id }];
   });
-  const derivations = planned.map(({ id, text, outputs, inputs }) => ({
+  const derivations = planned.map(({ id, text, outputs, inputs, floating }) => ({
     id,
     text: text.toString("base64"),
     outputs,
     inputs,
+    floating,
   }));
   await tx.batch([
     tx`
-      insert into derivations (step_id, text, outputs, inputs)
-      select id, decode(text, 'base64'), outputs, inputs
-      from jsonb_to_recordset(${json(tx, derivations)}) as planned(id bigint, text text, outputs jsonb, inputs text[])
+      insert into derivations (step_id, text, outputs, inputs, floating)
+      select id, decode(text, 'base64'), outputs, inputs, floating
+      from jsonb_to_recordset(${json(tx, derivations)})
+        as planned(id bigint, text text, outputs jsonb, inputs text[], floating jsonb)
       on conflict (step_id) do nothing`,
     tx`delete from edges where step_id = any(${idsOf(planned)}) and pending`,
     tx`

@@ -6,6 +6,7 @@
  *      ▼                          ▼                    not-deterministic, aborted
  *   dependency-failed        unsupported
  *
+ * A resolving step can also succeed without an attempt, fail, or wait again for a step that builds the same.
  * Any unfinished step can be cancelled, and any finished one reopened as `waiting`. Builds follow their step.
  *
  * Callers hold the lock on the graph. `startSteps` and `succeedStep` need it only shared, so that steps start and finish
@@ -37,6 +38,17 @@ export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
     tx`update steps set status = 'ready' where id = any(${ids}) and status in ('running', 'resolving')`,
     followSteps(tx, ids),
+  ]);
+}
+
+/** Makes a resolving step wait for an unfinished one that builds the same resolved derivation. */
+export async function awaitStep(tx: Transaction, id: number, twinId: number): Promise<void> {
+  await tx.batch([
+    tx`update steps set status = 'waiting' where id = ${id}`,
+    // At an earlier time, the two may have waited the other way round.
+    tx`delete from edges where step_id = ${twinId} and dependency_id = ${id}`,
+    tx`insert into edges (step_id, dependency_id, pending) values (${id}, ${twinId}, true)
+       on conflict (step_id, dependency_id) do update set pending = true`,
   ]);
 }
 

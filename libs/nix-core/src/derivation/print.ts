@@ -4,8 +4,11 @@ import type { Derivation } from "./derivation";
 
 const ESCAPED: Partial<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
+/** For hashing, a derivation is printed with hashes in place of the paths of its input derivations. */
+type Printable = Omit<Derivation, "inputDrvs"> & { inputDrvs: ReadonlyMap<string, string[]> };
+
 /** Writes a `.drv` file as Nix would: everything but the arguments is sorted. */
-export function printDerivation(drv: Derivation): Buffer {
+export function printDerivation(drv: Printable): Buffer {
   const text = `Derive${tuple(
     map(drv.outputs, ({ path, hashAlgo, hash }) => [path ?? "", hashAlgo, hash].map(string).join(",")),
     map(drv.inputDrvs, (names) => strings(names.toSorted())),

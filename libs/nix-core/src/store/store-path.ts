@@ -75,6 +75,15 @@ export function sourcePath(name: string, narHash: Sha256): StorePath {
   return makePath("source", sha256Hex(narHash), name);
 }
 
+/** Where Nix puts an input-addressed output, given the derivation's hash in base 16. */
+export function outputPath(drvName: string, output: string, drvHash: string): StorePath {
+  return makePath(`output:${output}`, drvHash, outputPathName(drvName, output));
+}
+
+export function outputPathName(drvName: string, output: string): string {
+  return output === "out" ? drvName : `${drvName}-${output}`;
+}
+
 function makePath(kind: string, contentHex: string, name: string): StorePath {
   const digest = sha256(`${kind}:sha256:${contentHex}:${STORE_DIR}:${name}`);
   // The digest is folded onto itself, not cut short.

@@ -1,0 +1,14 @@
+import type { Farm } from "./farm";
+
+interface JobStep {
+  status: string;
+  reason: string | null;
+  attempts: { status: string; machine: string }[];
+}
+
+/** A job's own step, unless its outputs were in a cache. */
+export async function stepOf(farm: Farm, { build }: { build: number | null }): Promise<JobStep | undefined> {
+  return (await farm.api<{ items: JobStep[] }>("GET", `/builds/${String(build)}/steps?limit=1`)).items[0];
+}
+
+export const attemptsAt = async (farm: Farm, job: { build: number | null }) => (await stepOf(farm, job))?.attempts;
