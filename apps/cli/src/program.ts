@@ -6,6 +6,7 @@ import { describeEvaluations } from "./usage/evaluations";
 import { describeJobsets } from "./usage/jobsets";
 import { describeMachines } from "./usage/machines";
 import { describeProjects } from "./usage/projects";
+import { describeQueue } from "./usage/queue";
 import { describeServers, describeUp } from "./usage/servers";
 
 const KILN = `
@@ -35,6 +36,7 @@ export function createProgram(): Command {
   describeProjects(kiln);
   describeJobsets(kiln);
   describeEvaluations(kiln);
+  describeQueue(kiln);
   describeMachines(kiln);
   describeServers(kiln);
   return kiln;

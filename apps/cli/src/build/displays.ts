@@ -3,7 +3,7 @@ import { LiveRegion } from "../terminal/live-region";
 import { tell, told } from "../terminal/output";
 import { table } from "../terminal/table";
 import { count, duration, harmlessLine } from "../terminal/text";
-import { progressLine } from "./summary";
+import { estimateNote, progressLine } from "./summary";
 
 export interface Display {
   show(progress: Progress): void;
@@ -32,7 +32,7 @@ export class PlainDisplay implements Display {
 
     const line = progressLine(progress);
     if (line === this.counts.line || Date.now() - this.counts.at < COUNTS_EVERY_MS) return;
-    tell(line);
+    tell(line + estimateNote(progress));
     this.counts = { line, at: Date.now() };
   }
 
@@ -85,7 +85,7 @@ export class LiveDisplay implements Display {
     // An obstacle ends with its remedy, so it is broken into lines where others are cut.
     const pieces = new RegExp(`\\S.{0,${Math.max(20, (process.stderr.columns || 80) - 12)}}(?=\\s|$)|\\S+`, "g");
     return [
-      `${spinner} ${progressLine(this.progress)} ${told.dim(duration(now - this.startedAt))}`,
+      `${spinner} ${progressLine(this.progress)}${estimateNote(this.progress)} ${told.dim(`(${duration(now - this.startedAt)})`)}`,
       ...obstacles.flatMap((obstacle) =>
         (harmlessLine(obstacle).match(pieces) ?? []).map((piece, n) =>
           n === 0 ? waiting(piece) : `         ${piece}`,

@@ -1,7 +1,7 @@
 import { BUILD_STATUSES, type Evaluation, type Progress } from "@kiln/contracts";
 import { told } from "../terminal/output";
 import { statusColour } from "../terminal/status";
-import { count } from "../terminal/text";
+import { count, duration } from "../terminal/text";
 
 /** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
 export function jobCounts({ counts }: Evaluation, colours = told): string {
@@ -18,4 +18,12 @@ export function progressLine({ evaluation, stepsLeft }: Progress): string {
   const counts = `${jobCounts(evaluation)}; ${count(stepsLeft, "step")} left`;
   if (evaluation.status !== "evaluating") return counts;
   return Object.values(evaluation.counts).some(Boolean) ? `Evaluating. ${counts}` : "Evaluating";
+}
+
+/** Such as "about 2m 5s". Unfinished work always has some time left. */
+export const timeLeft = (finish: string) => `about ${duration(Math.max(1000, Date.parse(finish) - Date.now()))}`;
+
+/** To follow `progressLine`. While the evaluator runs, more work may come. */
+export function estimateNote({ evaluation, estimatedFinish }: Progress): string {
+  return estimatedFinish && evaluation.status !== "evaluating" ? `, done in ${timeLeft(estimatedFinish)}` : "";
 }

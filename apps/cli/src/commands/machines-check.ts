@@ -1,5 +1,6 @@
 import type { MachineEntry } from "@kiln/nix-core";
 import { describeProblem, readMachines } from "../machines/file";
+import { commaList } from "../machines/show";
 import { type Trial, tryMachines, unmetClaims } from "../machines/try";
 import { EXIT } from "../terminal/exit";
 import { print, printed, printJson, tell, told, warning } from "../terminal/output";
@@ -61,17 +62,16 @@ function machineDocument({ machine, trial }: Checked) {
 }
 
 function machineTable(checked: Checked[], tried: boolean): string[] {
-  const list = (names: string[]) => names.join(",") || "-";
   const headings = ["MACHINE", "SYSTEMS", "SLOTS", "SPEED", "SUPPORTED", "MANDATORY", ...(tried ? ["RESULT"] : [])];
   return table([
     headings.map((text) => ({ text, paint: printed.dim })),
     ...checked.map(({ machine, trial }) => [
       machine.name,
-      list(machine.systems),
+      commaList(machine.systems),
       String(machine.maxJobs),
       String(machine.speed),
-      list(machine.supportedFeatures),
-      list(machine.mandatoryFeatures),
+      commaList(machine.supportedFeatures),
+      commaList(machine.mandatoryFeatures),
       ...(trial ? [result(trial)] : []),
     ]),
   ]);

@@ -27,5 +27,6 @@ export const shellWord = (text: string) => (/^[\w./:@-]+$/.test(text) ? text : `
 
 export function size(bytes: number): string {
   if (bytes < 1024) return count(bytes, "byte");
-  return bytes < 2 ** 20 ? `${(bytes / 1024).toFixed(1)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+  if (bytes < 2 ** 20) return `${(bytes / 1024).toFixed(1)} KiB`;
+  return bytes < 2 ** 30 ? `${(bytes / 2 ** 20).toFixed(1)} MiB` : `${(bytes / 2 ** 30).toFixed(1)} GiB`;
 }

@@ -1,0 +1,53 @@
+import type { Affected, Page, RememberedFailure } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { CommandError } from "../terminal/exit";
+import { printRows } from "../terminal/listing";
+import { printed, printJson, tell } from "../terminal/output";
+import { count } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export interface ControlOptions extends JsonOption {
+  evaluation?: number;
+}
+
+const DONE = { cancel: "Cancelled", restart: "Restarted", bump: "Bumped" };
+
+export async function controlBuilds(action: keyof typeof DONE, build: number | undefined, options: ControlOptions) {
+  const { evaluation } = options;
+  if ((build === undefined) === (evaluation === undefined)) {
+    throw new CommandError("Give either a build's number or --evaluation N.");
+  }
+  const route = build === undefined ? `/evaluations/${String(evaluation)}` : `/builds/${build}`;
+  const affected = await new FarmClient().change<Affected>("POST", `${route}/${action}`);
+  if (options.json) printJson(affected);
+  else if (build !== undefined) tell(`${DONE[action]} build ${build}`);
+  else tell(`${DONE[action]} evaluation ${String(evaluation)}: ${count(affected.count, "build")}`);
+}
+
+export async function listFailures(options: JsonOption & { limit: number }): Promise<void> {
+  const page = await new FarmClient().get<Page<RememberedFailure>>(`/failures?limit=${options.limit}`);
+  if (options.json) {
+    printJson({ failures: page.items, moreFailures: page.next !== null });
+    return;
+  }
+  printRows(
+    ["STEP", "STATUS", "FINISHED", "DERIVATION"],
+    page.items.map(({ step, status, finishedAt, drvPath }) => [
+      String(step),
+      { text: status, paint: printed.red },
+      finishedAt.replace(/\.\d+/, ""),
+      drvPath,
+    ]),
+    "No failures are remembered.",
+  );
+  if (page.next !== null) tell(`These are the newest ${page.items.length}. --limit shows more.`);
+}
+
+export async function clearFailures(step: number | undefined, options: JsonOption): Promise<void> {
+  const affected = await new FarmClient().change<Affected>(
+    "DELETE",
+    `/failures${step === undefined ? "" : `/${step}`}`,
+  );
+  if (options.json) printJson(affected);
+  else tell(`Cleared ${count(affected.count, "failure")}`);
+}

@@ -1,0 +1,77 @@
+import type { Machine, MachinesSetup } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { type SettingOptions, settingsOf } from "../machines/settings";
+import { entryFacts, printMachines } from "../machines/show";
+import { CommandError } from "../terminal/exit";
+import { printFacts } from "../terminal/listing";
+import { print, printJson, tell, warning } from "../terminal/output";
+import { count, harmless, harmlessLine } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export async function listMachines(options: JsonOption): Promise<void> {
+  const farm = new FarmClient();
+  const [machines, { problems }] = await Promise.all([
+    farm.list<Machine>("/machines"),
+    farm.get<MachinesSetup>("/machines/setup"),
+  ]);
+  if (options.json) {
+    printJson({ machines, problems });
+    return;
+  }
+  printMachines(machines);
+  for (const { file, line, message } of problems)
+    tell(warning(line === null ? message : `${file}:${line}: ${message}`));
+  if (problems.length > 0) tell("The last good list of machines stays until the file is mended.");
+}
+
+export async function setMachine(given: string, options: SettingOptions & JsonOption): Promise<void> {
+  const changes = settingsOf(options);
+  if (Object.keys(changes).length === 0) throw new CommandError("Nothing to change. Add --help to see the settings.");
+  const farm = new FarmClient();
+  const machine = await farm.change<Machine>("PATCH", `/machines/${(await findMachine(farm, given)).id}`, changes);
+  if (options.json) printJson(machine);
+  else printFacts(entryFacts(machine));
+}
+
+const stillRunning = ({ busySlots }: Machine) =>
+  busySlots > 0 ? `. It finishes ${count(busySlots, "step")} first` : "";
+
+const SWITCHED = {
+  drain: (machine: Machine) => `Drained ${machine.name}${stillRunning(machine)}`,
+  resume: ({ name }: Machine) => `Resumed ${name}`,
+  "forget-host-key": ({ name }: Machine) =>
+    `Forgot the host key of ${name}. The next contact pins the one that it shows`,
+};
+
+export async function switchMachine(given: string, verb: keyof typeof SWITCHED, options: JsonOption): Promise<void> {
+  const farm = new FarmClient();
+  const machine = await farm.change<Machine>("POST", `/machines/${(await findMachine(farm, given)).id}/${verb}`);
+  if (options.json) printJson(machine);
+  else tell(harmlessLine(SWITCHED[verb](machine)));
+}
+
+export async function removeMachine(given: string): Promise<void> {
+  const farm = new FarmClient();
+  const machine = await findMachine(farm, given);
+  await farm.change("DELETE", `/machines/${machine.id}`);
+  tell(harmlessLine(`Removed ${machine.name}${stillRunning(machine)}`));
+}
+
+export async function printFarmKey(options: JsonOption): Promise<void> {
+  const { publicKey } = await new FarmClient().get<MachinesSetup>("/machines/setup");
+  if (options.json) printJson({ publicKey });
+  else print(harmlessLine(publicKey));
+}
+
+export async function exportMachines(options: JsonOption): Promise<void> {
+  const text = await new FarmClient().text("/machines/export");
+  if (options.json) printJson({ lines: text.split("\n").filter(Boolean) });
+  else process.stdout.write(harmless(text));
+}
+
+async function findMachine(farm: FarmClient, given: string): Promise<Machine> {
+  const machines = await farm.list<Machine>("/machines");
+  const machine = machines.find(({ name }) => name === given) ?? machines.find(({ id }) => String(id) === given);
+  if (machine) return machine;
+  throw new CommandError(`The farm has no machine ${given}. "kiln machines list" shows their addresses and numbers.`);
+}

@@ -1,0 +1,81 @@
+import type { Page, Queue, QueueClass, QueuedBuild, Why } from "@kiln/contracts";
+import { timeLeft } from "../build/summary";
+import { FarmClient } from "../farm/client";
+import { printFacts, printRows } from "../terminal/listing";
+import { print, printed, printJson, tell } from "../terminal/output";
+import { statusColour } from "../terminal/status";
+import { harmless } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export async function showQueue(options: JsonOption & { limit: number }): Promise<void> {
+  const farm = new FarmClient();
+  const [{ classes, evaluations }, { items: builds, next }] = await Promise.all([
+    farm.get<Queue>("/queue"),
+    farm.get<Page<QueuedBuild>>(`/queue/builds?limit=${options.limit}`),
+  ]);
+  if (options.json) {
+    printJson({ classes, evaluations, builds, moreBuilds: next !== null });
+    return;
+  }
+  if (builds.length === 0) {
+    tell("The queue is empty.");
+    return;
+  }
+  printRows(
+    ["STEPS FOR", "READY", "RUNNING", "SLOTS", "WHY THEY WAIT"],
+    classes.map((one) => [nameOf(one), String(one.ready), String(one.running), String(one.slots), one.reason ?? ""]),
+    "No step is ready.",
+  );
+  print("");
+  printRows(
+    ["EVALUATION", "JOBSET", "BUILDS", "FINISHES"],
+    evaluations.map(({ id, project, jobset, builds, estimatedFinish }) => [
+      String(id),
+      `${project}:${jobset}`,
+      String(builds),
+      finish(estimatedFinish),
+    ]),
+    "No evaluation is unfinished.",
+  );
+  print("");
+  printRows(
+    ["BUILD", "JOB", "STATUS", "WHY"],
+    builds.map(({ id, project, jobset, job, status, bumped, reason }) => [
+      String(id),
+      `${project}:${jobset}:${job}`,
+      { text: bumped ? `${status}, bumped` : status, paint: statusColour(status, printed) },
+      reason,
+    ]),
+    "",
+  );
+  if (next !== null) tell(`These are the oldest ${builds.length} builds. --limit shows more.`);
+}
+
+export async function explainBuild(id: number, options: JsonOption): Promise<void> {
+  const farm = new FarmClient();
+  const why = await farm.get<Why>(`/builds/${id}/why`);
+  if (options.json) {
+    printJson(why);
+    return;
+  }
+  const unfinished = why.stepsLeft > 0;
+  printFacts([
+    ["Build", farm.link(`/builds/${id}`)],
+    ["Status", { text: why.status, paint: statusColour(why.status, printed) }],
+    ["Steps left", unfinished ? String(why.stepsLeft) : null],
+    ["Finishes", unfinished ? finish(why.estimatedFinish) : null],
+  ]);
+  print(`\n${harmless(why.reason)}`);
+  if (why.stepsLeft <= 1 || why.front.length === 0) return;
+  print("");
+  printRows(
+    ["STEP", "STATUS", "WHY"],
+    why.front.map(({ name, status, reason }) => [name, status, reason]),
+    "",
+  );
+}
+
+const finish = (estimate: string | null) => (estimate === null ? "unknown" : `in ${timeLeft(estimate)}`);
+
+const nameOf = ({ system, features, prefersLocal }: QueueClass) =>
+  [system, ...features, ...(prefersLocal ? ["preferLocalBuild"] : [])].join(", ");

@@ -1,0 +1,57 @@
+import type { Machine, NewMachine } from "@kiln/contracts";
+import { printRows } from "../terminal/listing";
+import { print, printed } from "../terminal/output";
+import type { Cell } from "../terminal/table";
+import { duration, harmless, harmlessLine, indent, size } from "../terminal/text";
+
+export const commaList = (names: readonly string[] = []) => names.join(",") || "-";
+
+export function printMachines(machines: Machine[]): void {
+  printRows(
+    ["ID", "MACHINE", "STATE", "SLOTS", "SPEED", "LOAD", "FREE DISK", "SYSTEMS", "SUPPORTED", "MANDATORY"],
+    machines.map((machine) => [
+      String(machine.id),
+      machine.name,
+      stateOf(machine),
+      `${machine.busySlots}/${machine.maxJobs}`,
+      String(machine.speed),
+      machine.load?.toFixed(2) ?? "-",
+      machine.freeDisk === null ? "-" : size(machine.freeDisk),
+      commaList(machine.systems),
+      commaList(machine.supportedFeatures),
+      commaList(machine.mandatoryFeatures),
+    ]),
+    'No machines. "kiln machines add USER@HOST" adds one.',
+  );
+  for (const machine of machines) {
+    if (machine.error !== null) print(`\n${faultHeading(machine)}\n${indent(harmless(machine.error))}`);
+  }
+}
+
+export const entryFacts = (entry: NewMachine): [string, string | null][] => [
+  ["Machine", entry.name],
+  ["Systems", commaList(entry.systems)],
+  ["Slots", String(entry.maxJobs ?? 1)],
+  ["Speed", String(entry.speed ?? 1)],
+  ["Supported", commaList(entry.supportedFeatures)],
+  ["Mandatory", commaList(entry.mandatoryFeatures)],
+  ["Key", entry.key ?? null],
+];
+
+function stateOf({ health, drained, busySlots }: Machine): Cell {
+  if (health === "down") return { text: drained ? "down, drained" : "down", paint: printed.red };
+  if (drained) return { text: busySlots > 0 ? "draining" : "drained", paint: printed.yellow };
+  return health === "up" ? { text: "up", paint: printed.green } : { text: "connecting", paint: printed.cyan };
+}
+
+function faultHeading({ name, health, errorAt, retryAt }: Machine): string {
+  const machine = harmlessLine(name);
+  if (health !== "down") {
+    return printed.dim(
+      `Last error of ${machine}${errorAt ? `, ${duration(Date.now() - Date.parse(errorAt))} ago` : ""}:`,
+    );
+  }
+  return printed.red(
+    `${machine} is down${retryAt ? `; next try in ${duration(Date.parse(retryAt) - Date.now())}` : ""}:`,
+  );
+}
