@@ -1,4 +1,4 @@
-import { canTake, freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
+import { canTake, freeSlots, leastFaulted, machinesFor, type Machine, type StepClass } from "./matching";
 import type { Candidate, Situation } from "./place";
 
 /** A copy of a machine, whose slots fill up during a round. */
@@ -69,16 +69,9 @@ export class Lane {
     return [...this.steps].map((step) => ({ step, lane: this }));
   }
 
-  /** A step returns to a machine that interrupted it only when no other, free or not, has done so less often. */
   freeFor({ faultedOn }: Candidate): readonly Filling[] {
     if (faultedOn.length === 0) return this.free;
-    const faults = ({ id }: Machine) => faultedOn.reduce((count, faulted) => count + Number(faulted === id), 0);
-    let fewest = Infinity;
-    for (const machine of this.machines) {
-      fewest = Math.min(fewest, faults(machine));
-      if (fewest === 0) break;
-    }
-    return this.free.filter((machine) => faults(machine) === fewest);
+    return leastFaulted([...this.machines], faultedOn).filter((machine) => freeSlots(machine) > 0);
   }
 
   /** Whether this class can use only some of the other's machines, and none besides. */

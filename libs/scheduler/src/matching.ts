@@ -59,3 +59,10 @@ export function machinesFor<M extends Machine>(stepClass: StepClass, machines: r
 }
 
 export const freeSlots = (machine: Machine) => Math.max(0, machine.maxJobs - machine.busy.length);
+
+/** A step returns to a machine that interrupted it only when no other, free or not, has done so less often. */
+export function leastFaulted<M extends Machine>(machines: readonly M[], faultedOn: readonly number[]): M[] {
+  const faults = ({ id }: Machine) => faultedOn.reduce((count, faulted) => count + Number(faulted === id), 0);
+  const fewest = machines.reduce((least, machine) => Math.min(least, faults(machine)), Infinity);
+  return machines.filter((machine) => faults(machine) === fewest);
+}

@@ -75,3 +75,17 @@ test("a long list shows ten items and counts the rest", () => {
   expect(someOf(times(12, String))).toBe("1; 2; 3; 4; 5; 6; 7; 8; 9; 10; and 2 more");
   expect(someOf(["a", "b"], 40, ", ")).toBe("a, b, and 38 more");
 });
+
+test("a step that avoids a free machine which interrupted it says so", () => {
+  expect(whyClassWaits(PLAIN, [known(1), known(2, { busy: taken(1) })], [1])).toEqual({
+    kind: "busy",
+    reason:
+      "Waiting for a free slot for x86_64-linux: m1 is avoided because it interrupted the step; " +
+      "m2 has 1 of 1 slots busy",
+  });
+});
+
+test("a step avoids no machine when all in service have interrupted it equally often", () => {
+  const machines = [known(1), known(2, { busy: taken(1) }), known(3, { state: "drained" })];
+  expect(whyClassWaits(PLAIN, machines, [1, 2])).toEqual(whyClassWaits(PLAIN, machines));
+});

@@ -1,4 +1,13 @@
-import { canTake, freeSlots, inService, machinesFor, mismatch, type Machine, type StepClass } from "./matching";
+import {
+  canTake,
+  freeSlots,
+  inService,
+  leastFaulted,
+  machinesFor,
+  mismatch,
+  type Machine,
+  type StepClass,
+} from "./matching";
 
 export interface Wait {
   /** `unsupported`: no machine could ever take it. `unavailable`: those that could are not in service. */
@@ -20,8 +29,12 @@ export function describeClass({ system, features }: Pick<StepClass, "system" | "
   return features.length === 0 ? system : `${system} with ${features.join(", ")}`;
 }
 
-/** Why a ready step of this class has not started. */
-export function whyClassWaits(stepClass: StepClass, machines: readonly Known[]): Wait {
+/** Why a ready step of this class has not started. `faultedOn` are the machines that have interrupted it. */
+export function whyClassWaits(
+  stepClass: StepClass,
+  machines: readonly Known[],
+  faultedOn: readonly number[] = [],
+): Wait {
   const name = describeClass(stepClass);
   const capable = machines.filter((machine) => canTake(machine, stepClass));
   if (capable.length === 0) {
@@ -31,9 +44,14 @@ export function whyClassWaits(stepClass: StepClass, machines: readonly Known[]):
   }
   const usable = machinesFor(stepClass, capable);
   const out = capable.filter((machine) => !inService(machine));
-  const states = someOf([...usable, ...out].map(state));
+  const chosen = leastFaulted(usable, faultedOn);
+  const avoided = usable.filter((machine) => !chosen.includes(machine));
+  const states = someOf([
+    ...avoided.map((machine) => `${machine.name} is avoided because it interrupted the step`),
+    ...[...chosen, ...out].map(state),
+  ]);
   if (usable.length === 0) return { kind: "unavailable", reason: `No machine for ${name} is in service: ${states}` };
-  if (usable.some((machine) => freeSlots(machine) > 0)) {
+  if (chosen.some((machine) => freeSlots(machine) > 0)) {
     return { kind: "starting", reason: `Waiting for a worker to take it: ${states}` };
   }
   const narrowed = usable.length + out.length < capable.length ? " (preferLocalBuild)" : "";

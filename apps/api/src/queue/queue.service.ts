@@ -39,7 +39,7 @@ export class QueueService {
       const [ready, running] = [counts.get(id)?.ready ?? 0, busy.filter((classId) => classId === id).length];
       if (ready + running === 0) return [];
       const slots = machinesFor(stepClass, reasons.machines).reduce((sum, { maxJobs }) => sum + maxJobs, 0);
-      const { kind = null, reason = null } = ready > 0 ? reasons.ofClass(id) : {};
+      const { kind = null, reason = null } = ready > 0 ? reasons.ofClass(id, counts.get(id)?.faultedOn) : {};
       return [{ system, features: [...features], prefersLocal, ready, running, slots, wait: kind, reason }];
     });
     const evaluations = [];

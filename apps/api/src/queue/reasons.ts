@@ -15,22 +15,22 @@ export class Reasons {
     return new Reasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
   }
 
-  ofClass(classId: number): Wait {
+  ofClass(classId: number, faultedOn: readonly number[] = []): Wait {
     const stepClass = this.classes.find(({ id }) => id === classId);
     if (!stepClass) return { kind: "starting", reason: "Waiting to be dispatched" };
-    const wait = whyClassWaits(stepClass, this.machines);
+    const wait = whyClassWaits(stepClass, this.machines, faultedOn);
     if (this.workerRuns || wait.kind === "unsupported") return wait;
     return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
   }
 
   /** Null for a step that runs or has finished. */
-  whyWaiting({ step, wait: { classId, awaited, awaitedCount } }: StepRow): string | null {
+  whyWaiting({ step, wait: { classId, faultedOn, awaited, awaitedCount } }: StepRow): string | null {
     if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
     if (step.status === "resolving") return "Looking for its outputs in the caches";
     if (step.status !== "ready") return null;
     const last = step.attempts.at(-1);
     const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
-    return this.ofClass(classId).reason + interrupted;
+    return this.ofClass(classId, faultedOn).reason + interrupted;
   }
 
   /** What a step is doing, whatever its status. */

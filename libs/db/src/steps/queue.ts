@@ -3,10 +3,9 @@ import { only, type json, type Queries } from "../connect";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
 
-export const countReadySteps = (sql: Queries) =>
-  sql<
-    { id: number; ready: number }[]
-  >`select class_id as id, count(*) as ready from steps where status = 'ready' group by 1`;
+/** By class. `faultedOn` is empty unless every ready step has been interrupted, and is then that of one of them. */
+export const countReadySteps = (sql: Queries) => sql<{ id: number; ready: number; faultedOn: number[] }[]>`
+  select class_id as id, count(*) as ready, min(faulted_on) as faulted_on from steps where status = 'ready' group by 1`;
 
 export const listQueuedBuilds = (sql: Queries, after: number, limit: number) => sql<
   (Omit<QueuedBuild, "reason"> & { step: number })[]

@@ -14,6 +14,7 @@ export const runningSteps = (sql: Queries, condition: Fragment) => sql`
 
 export interface StepWait {
   classId: number;
+  faultedOn: number[];
   /** The names of the first few steps that it waits for, and how many there are. */
   awaited: string[];
   awaitedCount: number;
@@ -21,7 +22,7 @@ export interface StepWait {
 
 export async function readSteps(sql: Queries, ids: readonly number[]) {
   const rows = await sql<(Omit<Step, "reason"> & StepWait)[]>`
-  select steps.id, name, drv_path, class_id, system, features, status,
+  select steps.id, name, drv_path, class_id, faulted_on, system, features, status,
     coalesce(error, (select format('Its dependency %s did not build', name) from steps cause where cause.id = steps.cause_id))
       as error,
     array(select dependency_id from edges where step_id = steps.id) as dependencies,
@@ -38,9 +39,9 @@ export async function readSteps(sql: Queries, ids: readonly number[]) {
   from steps join classes on classes.id = class_id
   join unnest(${ids}::bigint[]) with ordinality asked(id, position) on asked.id = steps.id
   order by position`;
-  return rows.map(({ classId, awaited, awaitedCount, ...step }) => ({
+  return rows.map(({ classId, faultedOn, awaited, awaitedCount, ...step }) => ({
     step,
-    wait: { classId, awaited, awaitedCount },
+    wait: { classId, faultedOn, awaited, awaitedCount },
   }));
 }
 
