@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Role } from "@kiln/db";
 import { LocalNixError } from "@kiln/local-nix";
 import { MachinesFileError } from "@kiln/machines";
@@ -20,6 +21,8 @@ export const NEST_OPTIONS = {
 
 /** The life of a server process: from its settings to a signal, or to the death of the `kiln up` that started it. */
 export async function runServer(role: Role, start: (parts: DynamicModule, settings: Settings) => Promise<Server>) {
+  // On a large host V8 lets the heap grow to four times what is alive before it collects.
+  setFlagsFromString("--heap-growing-percent=40");
   const stopRequested = new Promise((resolve) => {
     for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
   });

@@ -1,0 +1,27 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { createFirstAdministrator, FIRST_ADMINISTRATOR, type Sql } from "@kiln/db";
+import { notice, SETTINGS, SQL } from "@kiln/server";
+import { adminPasswordFile, adminTokenFile, type Settings } from "@kiln/settings";
+import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
+import { hashPassword, randomPassword } from "./passwords";
+
+@Injectable()
+export class AdministratorService implements OnModuleInit {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    const folder = this.settings.KILN_DATA_DIR;
+    await createFirstAdministrator(this.sql, async (token) => {
+      const password = randomPassword();
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      await writeFile(adminTokenFile(folder), `${token}\n`, { mode: 0o600, flush: true });
+      await writeFile(adminPasswordFile(folder), `${password}\n`, { mode: 0o600, flush: true });
+      // `kiln up` tells this itself.
+      if (!process.send) notice(`The first password and token of the user ${FIRST_ADMINISTRATOR} are in ${folder}`);
+      return hashPassword(password);
+    });
+  }
+}

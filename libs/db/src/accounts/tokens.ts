@@ -1,0 +1,59 @@
+import { createHash, randomBytes } from "node:crypto";
+import type { IssuedToken, NewToken, Token } from "@kiln/contracts";
+import { only, type Queries } from "../connect";
+
+/** Someone who has proved who they are. */
+export interface Identity {
+  /** Null for whoever holds KILN_ADMIN_TOKEN. */
+  id: number | null;
+  name: string;
+  administrator: boolean;
+  readOnly: boolean;
+}
+
+export const hashToken = (token: string) => createHash("sha256").update(token).digest();
+const newSecret = () => `kiln_${randomBytes(32).toString("base64url")}`;
+
+/** A token and a browser's session are the same row, but neither stands in for the other. */
+export async function identify(sql: Queries, secret: string, kind: "token" | "session"): Promise<Identity | undefined> {
+  const [identity] = await sql<Identity[]>`
+    with token as (
+      select * from tokens
+      where hash = ${hashToken(secret)} and case when ${kind === "token"} then expires_at is null else expires_at > now() end
+    ), used as (
+      update tokens set used_at = now()
+      where id = (select id from token) and (used_at is null or used_at < now() - interval '1 hour')
+    )
+    select users.id, users.name, administrator, read_only from token join users on users.id = user_id`;
+  return identity;
+}
+
+export async function issueToken(sql: Queries, userId: number, { name, readOnly }: NewToken): Promise<IssuedToken> {
+  const secret = newSecret();
+  const rows = await sql<Token[]>`
+    insert into tokens (user_id, hash, name, read_only) values (${userId}, ${hashToken(secret)}, ${name}, ${readOnly})
+    returning id, name, read_only, created_at, used_at`;
+  return { ...only(rows), secret };
+}
+
+export const listTokens = (sql: Queries, userId: number, after: number, limit: number) => sql<Token[]>`
+  select id, name, read_only, created_at, used_at from tokens
+  where user_id = ${userId} and expires_at is null and id > ${after}::bigint order by id limit ${limit}`;
+
+export async function revokeToken(sql: Queries, userId: number, id: number): Promise<boolean> {
+  return (await sql`delete from tokens where id = ${id}::bigint and user_id = ${userId} and expires_at is null`).count > 0;
+}
+
+export async function openSession(sql: Queries, userId: number, seconds: number): Promise<string> {
+  const secret = newSecret();
+  await sql`
+    with expired as (delete from tokens where user_id = ${userId} and expires_at < now())
+    insert into tokens (user_id, hash, name, expires_at)
+    values (${userId}, ${hashToken(secret)}, 'session', now() + make_interval(secs => ${seconds}))`;
+  return secret;
+}
+
+/** Ends a session, or revokes a token. */
+export async function forgetSecret(sql: Queries, secret: string): Promise<void> {
+  await sql`delete from tokens where hash = ${hashToken(secret)}`;
+}
