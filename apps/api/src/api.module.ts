@@ -1,7 +1,16 @@
 import { Module, StandardSchemaValidationPipe } from "@nestjs/common";
-import { APP_FILTER, APP_GUARD, APP_PIPE } from "@nestjs/core";
+import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from "@nestjs/core";
 import { AccessGuard } from "./access/access.guard";
-import { AdministratorService } from "./access/administrator.service";
+import { AuditInterceptor } from "./access/audit.interceptor";
+import { AdministratorService } from "./accounts/administrator.service";
+import { AuditController } from "./accounts/audit.controller";
+import { MembersController } from "./accounts/members.controller";
+import { MembersService } from "./accounts/members.service";
+import { PasswordCheckService } from "./accounts/password-check.service";
+import { SessionsController } from "./accounts/sessions.controller";
+import { SessionsService } from "./accounts/sessions.service";
+import { UsersController } from "./accounts/users.controller";
+import { UsersService } from "./accounts/users.service";
 import { BuildsController } from "./builds/builds.controller";
 import { BuildsService } from "./builds/builds.service";
 import { CacheController } from "./cache/cache.controller";
@@ -34,6 +43,9 @@ import { MachinesFileService } from "./machines/machines-file.service";
 import { MachinesController } from "./machines/machines.controller";
 import { MachinesService } from "./machines/machines.service";
 import { ProbeService } from "./machines/probe.service";
+import { MilestonesService } from "./outbox/milestones.service";
+import { OutboxController } from "./outbox/outbox.controller";
+import { OutboxService } from "./outbox/outbox.service";
 import { PlannerService } from "./planning/planner.service";
 import { UpstreamsService } from "./planning/upstreams.service";
 import { DeclarationsService } from "./projects/declarations.service";
@@ -46,6 +58,7 @@ import { QueueService } from "./queue/queue.service";
 
 @Module({
   controllers: [
+    AuditController,
     BuildsController,
     CacheController,
     ControlController,
@@ -55,12 +68,17 @@ import { QueueService } from "./queue/queue.service";
     JobsetsController,
     LogsController,
     MachinesController,
+    MembersController,
+    OutboxController,
     ProjectsController,
     QueueController,
+    SessionsController,
     UploadsController,
+    UsersController,
   ],
   providers: [
     { provide: APP_GUARD, useClass: AccessGuard },
+    { provide: APP_INTERCEPTOR, useClass: AuditInterceptor },
     { provide: APP_FILTER, useClass: ProblemFilter },
     { provide: APP_PIPE, useValue: new StandardSchemaValidationPipe({ maxErrorMessagesLength: 2000 }) },
     AdministratorService,
@@ -80,6 +98,10 @@ import { QueueService } from "./queue/queue.service";
     LogsService,
     MachinesFileService,
     MachinesService,
+    MembersService,
+    MilestonesService,
+    OutboxService,
+    PasswordCheckService,
     PlannerService,
     ProbeService,
     ProgressService,
@@ -89,9 +111,11 @@ import { QueueService } from "./queue/queue.service";
     ResolverService,
     RunService,
     RunnerService,
+    SessionsService,
     TreesService,
     UploadsService,
     UpstreamsService,
+    UsersService,
   ],
 })
 export class ApiModule {}

@@ -22,6 +22,10 @@ export const Evaluation = z.object({
   id: Id,
   project: z.string(),
   jobset: z.string(),
+  ref: z
+    .string()
+    .nullable()
+    .describe("The branch or request, by its full name in git. Null for the jobset's own source"),
   status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
   error: z.string().nullable(),
@@ -76,7 +80,7 @@ export type ChangesQuery = z.infer<typeof ChangesQuery>;
 
 export const RunningStep = z.object({
   step: Id,
-  name: z.string(),
+  name: z.string().describe("`(private)` for a step that the caller may not see"),
   attempt: Id,
   machine: z.string(),
   phase: z.enum(PHASES),

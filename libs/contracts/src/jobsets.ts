@@ -9,6 +9,7 @@ export type Declaration = z.infer<typeof Declaration>;
 export const ProjectSettings = z.strictObject({
   description: text(2000),
   enabled: z.boolean(),
+  private: z.boolean().describe("Only its members and administrators see it"),
   allowLocalInputs: z.boolean().describe("Its jobsets may read the server's disk. Only an administrator can set this"),
   declaration: Declaration.nullable(),
 });

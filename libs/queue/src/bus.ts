@@ -14,6 +14,8 @@ export type Signal =
   | "machines"
   | "evaluations"
   | "jobsets"
+  /** Messages have been posted. */
+  | "outbox"
   | `log:${string}`;
 
 const PREFIX = "kiln:signal:";

@@ -9,3 +9,4 @@ export function defaultDataDir(): string {
 
 /** The API writes the first administrator's token here, and the CLI reads it. */
 export const adminTokenFile = (dataDir: string) => join(dataDir, "admin-token");
+export const adminPasswordFile = (dataDir: string) => join(dataDir, "admin-password");

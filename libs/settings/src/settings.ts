@@ -17,6 +17,8 @@ const words = (word: z.ZodString) =>
     .pipe(z.array(word));
 const path = z.string().transform((value) => resolve(value));
 
+const Network = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
+
 const variables = z.object({
   KILN_DATABASE_URL: matching(/^postgres(ql)?:\/\//, "a URL such as postgres://user@host/kiln"),
   KILN_REDIS_URL: matching(/^(rediss?|unix):\/\//, "a URL such as redis://host:6379 or unix:///path/to/socket"),
@@ -27,6 +29,15 @@ const variables = z.object({
   KILN_HOST: matching(/^[\w.:-]+$/, "an address to listen on, such as 0.0.0.0").default("127.0.0.1"),
   KILN_PORT: whole(3000, 0, 65_535),
   KILN_PUBLIC_URL: matching(/^https?:\/\/\S+$/, "a URL such as https://ci.example.org").optional(),
+  KILN_TRUSTED_PROXIES: words(
+    z
+      .string()
+      .refine(
+        (word) => Network.safeParse(word).success,
+        "addresses or networks, such as 10.0.0.0/8, separated by spaces",
+      ),
+  ).default(["127.0.0.0/8", "::1"]),
+  KILN_CLOSED: z.stringbool("true or false").default(false),
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
   KILN_UPSTREAMS: words(
@@ -56,7 +67,7 @@ export type Settings = z.infer<typeof variables>;
 export const SETTING_NAMES = Object.keys(variables.shape);
 
 /** Set but empty means "none" for these, and "unset" for all others. */
-const EMPTY_IS_A_VALUE = new Set(["KILN_UPSTREAMS", "KILN_UPSTREAM_KEYS"]);
+const EMPTY_IS_A_VALUE = new Set(["KILN_UPSTREAMS", "KILN_UPSTREAM_KEYS", "KILN_TRUSTED_PROXIES"]);
 const MAY_HOLD_A_SECRET = /_URL$|_KEY$|_TOKEN$|_UPSTREAMS$/;
 
 export function readSettings(env: NodeJS.ProcessEnv): Settings {

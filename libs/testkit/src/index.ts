@@ -12,3 +12,4 @@ export * from "./steps";
 export * from "./kiln";
 export * from "./jobs";
 export * from "./repository";
+export * from "./visitor";

@@ -1,61 +1,118 @@
 import { timingSafeEqual } from "node:crypto";
-import { findUserByToken, hashToken, type Sql, type User } from "@kiln/db";
+import { findStanding, FIRST_ADMINISTRATOR, hashToken, identify, maySeeStep, UPLOADS_PROJECT } from "@kiln/db";
+import type { ProjectSubject, Sql, StepSubject } from "@kiln/db";
+import { STORE_DIR } from "@kiln/nix-core";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
-import {
-  applyDecorators,
-  createParamDecorator,
-  ForbiddenException,
-  Inject,
-  Injectable,
-  UnauthorizedException,
-} from "@nestjs/common";
+import { ForbiddenException, Inject, Injectable, NotFoundException, UnauthorizedException } from "@nestjs/common";
 import type { CanActivate, ExecutionContext } from "@nestjs/common";
-import { Reflector } from "@nestjs/core";
-import { ApiBearerAuth } from "@nestjs/swagger";
 import type { FastifyRequest } from "fastify";
-
-/** `read` is open to all. `change` needs a token, and `administer` an administrator's. */
-type Permission = "read" | "change" | "administer";
-
-const Needed = Reflector.createDecorator<Permission>();
-
-export const Needs = (permission: Permission) =>
-  applyDecorators(Needed(permission), ...(permission === "read" ? [] : [ApiBearerAuth()]));
+import { idParameter, nameParameter } from "../http/parameters";
+import { setCaller, STRANGER, type Caller } from "./caller";
+import { credentialOf, isCrossOrigin, onlyReads } from "./credentials";
+import type { Permission } from "./needs";
 
 /** Whoever holds KILN_ADMIN_TOKEN. */
-const OPERATOR: User = { name: "admin", administrator: true };
-
-const callers = new WeakMap<FastifyRequest, User>();
-
-/** The `User` behind a request to a route that needs a token. */
-export const Caller = createParamDecorator((_, context) => callers.get(context.switchToHttp().getRequest()));
+const OPERATOR: Caller = { id: null, name: FIRST_ADMINISTRATOR, administrator: true, readOnly: false };
+const LOG_IN = "Log in, or send a token as `Authorization: Bearer …`";
 
 @Injectable()
 export class AccessGuard implements CanActivate {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
-    private readonly reflector: Reflector,
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
-    const permission = this.reflector.get<Permission | undefined>(Needed, context.getHandler());
-    if (permission === undefined) throw new ForbiddenException("This route declares no permission");
-    if (permission === "read") return true;
-
     const request = context.switchToHttp().getRequest<FastifyRequest>();
-    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
-    if (token === undefined) throw new UnauthorizedException("This needs a token, sent as `Authorization: Bearer …`");
-    const user = this.isAdminToken(token) ? OPERATOR : await findUserByToken(this.sql, token);
-    if (!user) throw new UnauthorizedException("The token is not valid on this farm");
-    if (permission === "administer" && !user.administrator) throw new ForbiddenException("This needs an administrator");
-    callers.set(request, user);
+    const { permission } = request.routeOptions.config;
+    if (permission === undefined) throw new ForbiddenException("This route declares no permission");
+    const credential = credentialOf(request);
+    if (!onlyReads(request) && !credential?.firm && isCrossOrigin(request, this.settings.KILN_PUBLIC_URL)) {
+      throw new ForbiddenException("A page of another site cannot change anything here");
+    }
+    if (permission === "proof") return true;
+
+    const caller = await this.authenticate(credential);
+    const project = permission === "nothing" ? undefined : await this.authorise(caller, permission, request);
+    setCaller(request, { ...caller, project });
     return true;
   }
 
-  private isAdminToken(token: string): boolean {
-    const expected = this.settings.KILN_ADMIN_TOKEN;
-    return expected !== undefined && timingSafeEqual(hashToken(token), hashToken(expected));
+  private async authenticate(credential: ReturnType<typeof credentialOf>): Promise<Caller> {
+    if (!credential) return STRANGER;
+    const { secret, kind, firm } = credential;
+    const operators = this.settings.KILN_ADMIN_TOKEN;
+    if (kind === "token" && operators && timingSafeEqual(hashToken(secret), hashToken(operators))) return OPERATOR;
+    const identity = await identify(this.sql, secret, kind);
+    if (!identity && firm) throw new UnauthorizedException("The token is not valid on this farm");
+    return identity ?? STRANGER;
+  }
+
+  /** Returns the project that the request is about, if there is one. */
+  private async authorise(
+    caller: Caller,
+    permission: Exclude<Permission, "nothing" | "proof">,
+    request: FastifyRequest,
+  ) {
+    const open = permission === "read" || permission.startsWith("view ");
+    if (caller.name === null && !open) throw new UnauthorizedException(`This needs a token or a login. ${LOG_IN}`);
+    if (caller.name === null && this.settings.KILN_CLOSED) {
+      throw new UnauthorizedException(`This farm is closed. ${LOG_IN}`);
+    }
+    if (caller.readOnly && !open) throw new ForbiddenException("This token is read-only");
+
+    switch (permission) {
+      case "read":
+        return undefined;
+      case "administer":
+        if (caller.administrator) return undefined;
+        throw new ForbiddenException("This needs an administrator");
+      case "be user":
+        if (caller.administrator || caller.name === nameParameter(request, "user")) return undefined;
+        throw new ForbiddenException("Only an administrator can do this for another user");
+      case "maintain uploads": {
+        const uploads = { kind: "project", name: UPLOADS_PROJECT } as const;
+        if (caller.administrator || (await findStanding(this.sql, caller, uploads))?.role === "maintainer")
+          return UPLOADS_PROJECT;
+        throw needsMaintainer(UPLOADS_PROJECT, caller);
+      }
+      case "view derivation":
+        return this.viewStep(caller, { kind: "derivation", drvPath: `${STORE_DIR}/${nameParameter(request, "drv")}` });
+      case "view step":
+        return this.viewStep(caller, { kind: "step", id: idParameter(request) });
+      case "view attempt":
+        return this.viewStep(caller, { kind: "attempt", id: idParameter(request) });
+      case "view project":
+      case "maintain project":
+        return this.enter(caller, { kind: "project", name: nameParameter(request, "project") }, !open);
+      case "view evaluation":
+      case "maintain evaluation":
+        return this.enter(caller, { kind: "evaluation", id: idParameter(request) }, !open);
+      case "view build":
+      case "maintain build":
+        return this.enter(caller, { kind: "build", id: idParameter(request) }, !open);
+    }
+  }
+
+  private async enter(caller: Caller, subject: ProjectSubject, toMaintain: boolean): Promise<string> {
+    const standing = await findStanding(this.sql, caller, subject);
+    if (!standing)
+      throw new NotFoundException(`There is no ${subject.kind} ${"id" in subject ? subject.id : subject.name}`);
+    if (toMaintain && !caller.administrator && standing.role !== "maintainer")
+      throw needsMaintainer(standing.project, caller);
+    return standing.project;
+  }
+
+  private async viewStep(caller: Caller, subject: StepSubject): Promise<undefined> {
+    if (await maySeeStep(this.sql, caller, subject)) return;
+    throw new NotFoundException(
+      `There is no ${"id" in subject ? `${subject.kind} ${subject.id}` : "log of that derivation"}`,
+    );
   }
 }
+
+const needsMaintainer = (project: string, { name }: Caller) =>
+  new ForbiddenException(
+    `This needs a maintainer of the project ${project}. Ask one to run: kiln member set ${project} ${name ?? ""} maintainer`,
+  );

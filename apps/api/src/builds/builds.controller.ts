@@ -1,6 +1,6 @@
 import { Build, pageOf, PageQuery, Step } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { BuildsService } from "./builds.service";
@@ -10,21 +10,21 @@ export class BuildsController {
   constructor(private readonly builds: BuildsService) {}
 
   @Get("builds/:id")
-  @Needs("read")
+  @Needs("view build")
   @Answers(Build)
   build(@IdParam() id: number) {
     return this.builds.get(id);
   }
 
   @Get("builds/:id/steps")
-  @Needs("read")
+  @Needs("view build")
   @Answers(pageOf(Step))
   steps(@IdParam() id: number, @Query({ schema: PageQuery }) query: PageQuery) {
     return this.builds.steps(id, query);
   }
 
   @Get("steps/:id")
-  @Needs("read")
+  @Needs("view step")
   @Answers(Step)
   step(@IdParam() id: number) {
     return this.builds.step(id);

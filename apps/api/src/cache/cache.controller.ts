@@ -3,7 +3,7 @@ import { CacheInfo } from "@kiln/contracts";
 import { Controller, Get, Header, Param, Req, Res } from "@nestjs/common";
 import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { CacheService } from "./cache.service";
 

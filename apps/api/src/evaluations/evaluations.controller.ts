@@ -9,10 +9,10 @@ import {
   pageOf,
   Progress,
 } from "@kiln/contracts";
-import type { User } from "@kiln/db";
 import { Body, Controller, Get, Post, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Caller, Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { EvaluationsService } from "./evaluations.service";
@@ -26,42 +26,43 @@ export class EvaluationsController {
   ) {}
 
   @Post()
-  @Needs("change")
+  @Needs("maintain uploads")
+  @Audited("Start evaluation {id} of the folder {jobset}")
   @Answers(Evaluation, 201)
-  create(@Body({ schema: NewEvaluation }) request: NewEvaluation, @Caller() user: User) {
-    return this.evaluations.create(request, user);
+  create(@Body({ schema: NewEvaluation }) request: NewEvaluation, @Who() caller: Caller) {
+    return this.evaluations.create(request, caller);
   }
 
   @Get()
   @Needs("read")
   @Answers(pageOf(Evaluation))
-  list(@Query({ schema: EvaluationsQuery }) query: EvaluationsQuery) {
-    return this.evaluations.list(query);
+  list(@Query({ schema: EvaluationsQuery }) query: EvaluationsQuery, @Who() caller: Caller) {
+    return this.evaluations.list(query, caller);
   }
 
   @Get(":id")
-  @Needs("read")
+  @Needs("view evaluation")
   @Answers(Evaluation)
   get(@IdParam() id: number) {
     return this.evaluations.get(id);
   }
 
   @Get(":id/jobs")
-  @Needs("read")
+  @Needs("view evaluation")
   @Answers(pageOf(Job))
   jobs(@IdParam() id: number, @Query({ schema: JobsQuery }) query: JobsQuery) {
     return this.evaluations.jobs(id, query);
   }
 
   @Get(":id/changes")
-  @Needs("read")
+  @Needs("view evaluation")
   @Answers(pageOf(JobChange))
   changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery) {
     return this.evaluations.changes(id, query);
   }
 
   @Get(":id/progress")
-  @Needs("read")
+  @Needs("view evaluation")
   @Answers(Progress)
   follow(@IdParam() id: number, @Res() reply: FastifyReply) {
     return this.progress.send(reply, id);

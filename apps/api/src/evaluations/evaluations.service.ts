@@ -1,7 +1,7 @@
 import type { ChangesQuery, JobChange } from "@kiln/contracts";
 import type { Evaluation, EvaluationsQuery, Job, JobsQuery, NewEvaluation, Page } from "@kiln/contracts";
 import { ensureUploadJobset, evaluationExists, findEvaluation, listEvaluations, listJobs } from "@kiln/db";
-import { findProject, listChanges, queueEvaluation, UPLOADS_PROJECT, type Sql, type User } from "@kiln/db";
+import { findProject, listChanges, queueEvaluation, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -20,7 +20,7 @@ export class EvaluationsService {
     private readonly uploads: UploadsService,
   ) {}
 
-  async create(request: NewEvaluation, user: User): Promise<Evaluation> {
+  async create(request: NewEvaluation, user: Viewer): Promise<Evaluation> {
     const { upload, file, inputs, systems, allowImportFromDerivation } = request;
     const jobset = jobsetName(request.name);
     const mayReadDisk = user.administrator || (await findProject(this.sql, UPLOADS_PROJECT))?.allowLocalInputs === true;
@@ -49,11 +49,11 @@ export class EvaluationsService {
     if (!(await evaluationExists(this.sql, id))) throw new NotFoundException(`There is no evaluation ${id}`);
   }
 
-  async list({ cursor, limit: asked, project, jobset }: EvaluationsQuery): Promise<Page<Evaluation>> {
+  async list({ cursor, limit: asked, project, jobset }: EvaluationsQuery, viewer: Viewer): Promise<Page<Evaluation>> {
     const limit = Math.min(asked, MAX_PAGE);
     const before = numericCursor(cursor, Number.MAX_SAFE_INTEGER);
     return toPage(
-      await listEvaluations(this.sql, { before, limit: limit + 1, project, jobset }),
+      await listEvaluations(this.sql, viewer, { before, limit: limit + 1, project, jobset }),
       limit,
       ({ id }) => id,
     );

@@ -1,7 +1,7 @@
 import { Change } from "@kiln/contracts";
 import { Controller, Get, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { sendEvents } from "../http/streams";
 import { EventsService } from "./events.service";

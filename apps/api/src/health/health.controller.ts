@@ -1,5 +1,5 @@
 import { Controller, Get } from "@nestjs/common";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { HealthService } from "./health.service";
 
 @Controller()
@@ -7,7 +7,7 @@ export class HealthController {
   constructor(private readonly health: HealthService) {}
 
   @Get("healthz")
-  @Needs("read")
+  @Needs("nothing")
   check() {
     return this.health.check();
   }

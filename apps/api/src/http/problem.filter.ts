@@ -6,6 +6,7 @@ import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { InputError } from "../inputs/parse-input";
+import { TooManyRequests } from "./too-many-requests";
 
 const Messages = z.object({ message: z.array(z.string()) });
 const RefusedByFastify = z.object({ statusCode: z.number().min(400).max(499), message: z.string() });
@@ -21,6 +22,7 @@ export class ProblemFilter implements ExceptionFilter {
     if (reply.raw.headersSent) return void reply.raw.destroy();
     const problem: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };
     if (status === 401) void reply.header("www-authenticate", "Bearer");
+    if (error instanceof TooManyRequests) void reply.header("retry-after", error.retryAfterSeconds);
     void reply.code(status).type("application/problem+json").send(JSON.stringify(problem));
   }
 

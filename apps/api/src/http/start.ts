@@ -1,8 +1,10 @@
+import fastifyCookie from "@fastify/cookie";
 import { messageOf, NEST_OPTIONS, type Server } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import type { DynamicModule } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fastify";
+import { listRoutes } from "../access/list-routes";
 import { ApiModule } from "../api.module";
 import { serveDashboard } from "../dashboard/serve-dashboard";
 import { serveOpenApi } from "./openapi";
@@ -12,6 +14,7 @@ const MAX_JSON_BYTES = 1024 * 1024;
 export async function startApi(parts: DynamicModule, settings: Settings): Promise<Server> {
   const adapter = new FastifyAdapter({
     bodyLimit: MAX_JSON_BYTES,
+    trustProxy: settings.KILN_TRUSTED_PROXIES,
     forceCloseConnections: true,
     routerOptions: { maxParamLength: 1000 },
   });
@@ -25,6 +28,8 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
     reply.raw.setHeader("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
     done();
   });
+  listRoutes(fastify);
+  await fastify.register(fastifyCookie);
   await serveDashboard(app);
   serveOpenApi(app);
   await app.init();

@@ -1,7 +1,7 @@
 import { realpath, stat } from "node:fs/promises";
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import type { Input, LockedInput } from "@kiln/contracts";
-import { findBuild, findLatestSuccess, type JobName, type Recipe, type Sql } from "@kiln/db";
+import { findBuild, findLatestSuccess, findProject, type JobName, type Recipe, type Sql } from "@kiln/db";
 import { LocalNixError, packNar } from "@kiln/local-nix";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -60,7 +60,7 @@ export class LockerService {
       case "path":
         return this.snapshot(input.value, signal);
       case "build":
-        return String(await this.success(input.build));
+        return String(await this.success(input.build, owner));
       case "upload":
       case "string":
       case "nix":
@@ -82,14 +82,20 @@ export class LockerService {
     }
   }
 
-  private async success(build: JobName | number): Promise<number> {
+  /** To any other project, the builds of a private one do not exist. */
+  private async success(build: JobName | number, owner: Owner): Promise<number> {
+    const shares = async (project: string) =>
+      project === owner.project || (await findProject(this.sql, project))?.private === false;
     if (typeof build === "number") {
-      if ((await findBuild(this.sql, build))?.status === "succeeded") return build;
+      const found = await findBuild(this.sql, build);
+      if (found?.status === "succeeded" && (await shares(found.project))) return build;
       throw new InputError(`there is no successful build ${build}`);
     }
-    const id = await findLatestSuccess(this.sql, build);
+    const id = (await shares(build.project)) ? await findLatestSuccess(this.sql, build) : null;
     if (id === null)
-      throw new InputError(`the job ${build.project}:${build.jobset}:${build.job} has not succeeded yet`);
+      throw new InputError(
+        `the job ${build.project}:${build.jobset}:${build.job} has not succeeded yet, or is private`,
+      );
     return id;
   }
 }

@@ -2,7 +2,7 @@ import { Upload } from "@kiln/contracts";
 import { Controller, Post, Req } from "@nestjs/common";
 import { ApiConsumes } from "@nestjs/swagger";
 import type { FastifyRequest } from "fastify";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { NAR_TYPE, UploadsService } from "./uploads.service";
 
@@ -11,7 +11,7 @@ export class UploadsController {
   constructor(private readonly uploads: UploadsService) {}
 
   @Post()
-  @Needs("change")
+  @Needs("maintain uploads")
   @ApiConsumes(NAR_TYPE)
   @Answers(Upload, 201)
   add(@Req() request: FastifyRequest) {

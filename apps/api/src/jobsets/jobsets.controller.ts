@@ -1,7 +1,7 @@
 import { Jobset, JobsetChanges, JobsetsQuery, NewJobset, pageOf, Trigger } from "@kiln/contracts";
-import type { User } from "@kiln/db";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from "@nestjs/common";
-import { Caller, Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { JobsetsService } from "./jobsets.service";
@@ -15,45 +15,49 @@ export class JobsetsController {
   @Get("jobsets")
   @Needs("read")
   @Answers(pageOf(Jobset))
-  list(@Query({ schema: JobsetsQuery }) query: JobsetsQuery) {
-    return this.jobsets.list(query);
+  list(@Query({ schema: JobsetsQuery }) query: JobsetsQuery, @Who() caller: Caller) {
+    return this.jobsets.list(query, caller);
   }
 
   @Post("projects/:project/jobsets")
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Create jobset {project}:{name}")
   @Answers(Jobset, 201)
-  create(@NameParam("project") project: string, @Body({ schema: NewJobset }) jobset: NewJobset, @Caller() user: User) {
-    return this.jobsets.create(project, jobset, user);
+  create(@NameParam("project") project: string, @Body({ schema: NewJobset }) jobset: NewJobset, @Who() caller: Caller) {
+    return this.jobsets.create(project, jobset, caller);
   }
 
   @Get(JOBSET)
-  @Needs("read")
+  @Needs("view project")
   @Answers(Jobset)
   get(@NameParam("project") project: string, @NameParam("jobset") jobset: string) {
     return this.jobsets.get({ project, jobset });
   }
 
   @Patch(JOBSET)
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Change jobset {project}:{jobset}")
   @Answers(Jobset)
   change(
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,
     @Body({ schema: JobsetChanges }) changes: JobsetChanges,
-    @Caller() user: User,
+    @Who() caller: Caller,
   ) {
-    return this.jobsets.change({ project, jobset }, changes, user);
+    return this.jobsets.change({ project, jobset }, changes, caller);
   }
 
   @Delete(JOBSET)
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Delete jobset {project}:{jobset}")
   @HttpCode(204)
   delete(@NameParam("project") project: string, @NameParam("jobset") jobset: string) {
     return this.jobsets.delete({ project, jobset });
   }
 
   @Post(`${JOBSET}/trigger`)
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Trigger jobset {project}:{jobset}")
   @HttpCode(202)
   @Answers(Jobset, 202)
   trigger(

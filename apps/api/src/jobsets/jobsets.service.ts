@@ -1,6 +1,14 @@
 import type { Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
 import { changeJobset, createJobset, DECLARATION_JOBSET, deleteJobset, findJobset, listJobsets } from "@kiln/db";
-import { triggerJobset, undeclaredSettings, UPLOADS_PROJECT, type JobsetRow, type Sql, type User } from "@kiln/db";
+import {
+  findStanding,
+  triggerJobset,
+  undeclaredSettings,
+  UPLOADS_PROJECT,
+  type JobsetRow,
+  type Sql,
+  type Viewer,
+} from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -21,10 +29,11 @@ export class JobsetsService {
     private readonly projects: ProjectsService,
   ) {}
 
-  async list({ project, cursor, limit }: JobsetsQuery): Promise<Page<Jobset>> {
-    if (project !== undefined) await this.projects.get(project);
+  async list({ project, cursor, limit }: JobsetsQuery, viewer: Viewer): Promise<Page<Jobset>> {
+    if (project !== undefined)
+      found(await findStanding(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
     const page = toPage(
-      await listJobsets(this.sql, project, numericCursor(cursor, 0), limit + 1),
+      await listJobsets(this.sql, viewer, project, numericCursor(cursor, 0), limit + 1),
       limit,
       ({ id }) => id,
     );
@@ -35,7 +44,7 @@ export class JobsetsService {
     return (await this.find(owner)).jobset;
   }
 
-  async create(projectName: string, { name, ...given }: NewJobset, user: User): Promise<Jobset> {
+  async create(projectName: string, { name, ...given }: NewJobset, user: Viewer): Promise<Jobset> {
     const project = await this.projects.get(projectName);
     if (project.declaration) throw declaredIn(projectName);
     if (projectName === UPLOADS_PROJECT)
@@ -50,7 +59,7 @@ export class JobsetsService {
     return this.get(owner);
   }
 
-  async change(owner: Owner, changes: JobsetChanges, user: User): Promise<Jobset> {
+  async change(owner: Owner, changes: JobsetChanges, user: Viewer): Promise<Jobset> {
     const { id, jobset } = await this.find(owner);
     const goesBeyond = (allowed: string[]) => Object.keys(changes).some((key) => !allowed.includes(key));
     if (jobset.declared && goesBeyond(Object.keys(undeclaredSettings(jobset)))) throw declaredIn(owner.project);

@@ -2,7 +2,7 @@ import { LogQuery } from "@kiln/contracts";
 import { Controller, Get, Headers, Param, Query, Res } from "@nestjs/common";
 import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
-import { Needs } from "../access/access.guard";
+import { Needs } from "../access/needs";
 import { IdParam } from "../http/parameters";
 import { LogsService } from "./logs.service";
 
@@ -11,13 +11,13 @@ export class LogsController {
   constructor(private readonly logs: LogsService) {}
 
   @Get("api/v1/attempts/:id/log")
-  @Needs("read")
+  @Needs("view attempt")
   read(@IdParam() id: number, @Query({ schema: LogQuery }) query: LogQuery, @Res() reply: FastifyReply) {
     return this.logs.sendText(reply, id, query);
   }
 
   @Get("api/v1/attempts/:id/log/stream")
-  @Needs("read")
+  @Needs("view attempt")
   follow(
     @IdParam() id: number,
     @Query({ schema: LogQuery }) query: LogQuery,
@@ -28,7 +28,7 @@ export class LogsController {
   }
 
   @Get("log/:drv")
-  @Needs("read")
+  @Needs("view derivation")
   @ApiExcludeEndpoint()
   ofDerivation(@Param("drv") drv: string, @Res() reply: FastifyReply) {
     return this.logs.sendLatest(reply, drv);

@@ -9,7 +9,8 @@ import {
   ProbeRequest,
 } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, Header, HttpCode, Patch, Post, Query } from "@nestjs/common";
-import { Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { MachinesService } from "./machines.service";
@@ -25,8 +26,8 @@ export class MachinesController {
   @Get()
   @Needs("read")
   @Answers(pageOf(Machine))
-  list(@Query({ schema: PageQuery }) query: PageQuery) {
-    return this.machines.list(query);
+  list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+    return this.machines.list(query, caller);
   }
 
   @Get("setup")
@@ -45,6 +46,7 @@ export class MachinesController {
 
   @Post("probe")
   @Needs("administer")
+  @Audited("Try machine {name}")
   @HttpCode(200)
   @Answers(Probe)
   probe(@Body({ schema: ProbeRequest }) request: ProbeRequest) {
@@ -53,6 +55,7 @@ export class MachinesController {
 
   @Post()
   @Needs("administer")
+  @Audited("Add machine {id}, {name}")
   @Answers(Machine, 201)
   add(@Body({ schema: NewMachine }) machine: NewMachine) {
     return this.machines.add(machine);
@@ -61,12 +64,13 @@ export class MachinesController {
   @Get(":id")
   @Needs("read")
   @Answers(Machine)
-  get(@IdParam() id: number) {
-    return this.machines.get(id);
+  get(@IdParam() id: number, @Who() caller: Caller) {
+    return this.machines.get(id, caller);
   }
 
   @Patch(":id")
   @Needs("administer")
+  @Audited("Change machine {name}")
   @Answers(Machine)
   change(@IdParam() id: number, @Body({ schema: MachineChanges }) changes: MachineChanges) {
     return this.machines.change(id, changes);
@@ -74,6 +78,7 @@ export class MachinesController {
 
   @Delete(":id")
   @Needs("administer")
+  @Audited("Remove machine {id}")
   @HttpCode(204)
   remove(@IdParam() id: number) {
     return this.machines.remove(id);
@@ -81,6 +86,7 @@ export class MachinesController {
 
   @Post(":id/drain")
   @Needs("administer")
+  @Audited("Drain machine {name}")
   @HttpCode(200)
   @Answers(Machine)
   drain(@IdParam() id: number) {
@@ -89,6 +95,7 @@ export class MachinesController {
 
   @Post(":id/resume")
   @Needs("administer")
+  @Audited("Resume machine {name}")
   @HttpCode(200)
   @Answers(Machine)
   resume(@IdParam() id: number) {
@@ -97,6 +104,7 @@ export class MachinesController {
 
   @Post(":id/forget-host-key")
   @Needs("administer")
+  @Audited("Forget the host key of {name}")
   @HttpCode(200)
   @Answers(Machine)
   forgetHostKey(@IdParam() id: number) {

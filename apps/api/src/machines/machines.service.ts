@@ -1,7 +1,7 @@
 import { isAbsolute } from "node:path";
 import type { Machine, MachineChanges, MachinesSetup, NewMachine, Page, PageQuery } from "@kiln/contracts";
 import { addMachine, changeMachine, forgetHostKey, listMachines, readFileProblems, readMachineAccess } from "@kiln/db";
-import { removeMachine, setDrained, type Sql } from "@kiln/db";
+import { removeMachine, setDrained, type Sql, type Viewer } from "@kiln/db";
 import { farmPublicKey } from "@kiln/machines";
 import { FormatError, parseMachines, printMachines, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
@@ -21,13 +21,13 @@ export class MachinesService {
     private readonly file: MachinesFileService,
   ) {}
 
-  async list({ cursor, limit }: PageQuery): Promise<Page<Machine>> {
-    const machines = await listMachines(this.sql, { after: numericCursor(cursor, 0), limit: limit + 1 });
+  async list({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<Machine>> {
+    const machines = await listMachines(this.sql, { after: numericCursor(cursor, 0), limit: limit + 1, viewer });
     return toPage(machines, limit, ({ id }) => id);
   }
 
-  async get(id: number): Promise<Machine> {
-    return found((await listMachines(this.sql, { id }))[0], `machine ${id}`);
+  async get(id: number, viewer?: Viewer): Promise<Machine> {
+    return found((await listMachines(this.sql, { id, viewer }))[0], `machine ${id}`);
   }
 
   async setup(): Promise<MachinesSetup> {

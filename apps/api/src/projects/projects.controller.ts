@@ -1,7 +1,7 @@
 import { Credential, CredentialQuery, NewProject, pageOf, PageQuery, Project, ProjectChanges } from "@kiln/contracts";
-import type { User } from "@kiln/db";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query } from "@nestjs/common";
-import { Caller, Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { ProjectsService } from "./projects.service";
@@ -13,51 +13,56 @@ export class ProjectsController {
   @Get()
   @Needs("read")
   @Answers(pageOf(Project))
-  list(@Query({ schema: PageQuery }) query: PageQuery) {
-    return this.projects.list(query);
+  list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+    return this.projects.list(query, caller);
   }
 
   @Post()
-  @Needs("change")
+  @Needs("administer")
+  @Audited("Create project {name}")
   @Answers(Project, 201)
-  create(@Body({ schema: NewProject }) project: NewProject, @Caller() user: User) {
-    return this.projects.create(project, user);
+  create(@Body({ schema: NewProject }) project: NewProject, @Who() caller: Caller) {
+    return this.projects.create(project, caller);
   }
 
   @Get(":project")
-  @Needs("read")
+  @Needs("view project")
   @Answers(Project)
   get(@NameParam("project") name: string) {
     return this.projects.get(name);
   }
 
   @Patch(":project")
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Change project {project}")
   @Answers(Project)
   change(
     @NameParam("project") name: string,
     @Body({ schema: ProjectChanges }) changes: ProjectChanges,
-    @Caller() user: User,
+    @Who() caller: Caller,
   ) {
-    return this.projects.change(name, changes, user);
+    return this.projects.change(name, changes, caller);
   }
 
   @Delete(":project")
-  @Needs("change")
+  @Needs("administer")
+  @Audited("Delete project {project}")
   @HttpCode(204)
   delete(@NameParam("project") name: string) {
     return this.projects.delete(name);
   }
 
   @Put(":project/credentials")
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Store a credential of {project} for {prefix}")
   @Answers(Project)
   putCredential(@NameParam("project") name: string, @Body({ schema: Credential }) credential: Credential) {
     return this.projects.putCredential(name, credential);
   }
 
   @Delete(":project/credentials")
-  @Needs("change")
+  @Needs("maintain project")
+  @Audited("Delete the credential of {project} for {prefix}")
   @HttpCode(204)
   deleteCredential(@NameParam("project") name: string, @Query({ schema: CredentialQuery }) query: CredentialQuery) {
     return this.projects.deleteCredential(name, query.prefix);

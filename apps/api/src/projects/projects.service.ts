@@ -7,7 +7,7 @@ import {
   deleteProject,
   findProject,
 } from "@kiln/db";
-import { listProjects, putCredential, Secrets, UPLOADS_PROJECT, type Sql, type User } from "@kiln/db";
+import { listProjects, putCredential, Secrets, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
@@ -22,15 +22,15 @@ export class ProjectsService {
     private readonly bus: Bus,
   ) {}
 
-  async list({ cursor = "", limit }: PageQuery): Promise<Page<Project>> {
-    return toPage(await listProjects(this.sql, cursor, limit + 1), limit, ({ name }) => name);
+  async list({ cursor = "", limit }: PageQuery, viewer: Viewer): Promise<Page<Project>> {
+    return toPage(await listProjects(this.sql, viewer, cursor, limit + 1), limit, ({ name }) => name);
   }
 
   async get(name: string): Promise<Project> {
     return found(await findProject(this.sql, name), `project ${name}`);
   }
 
-  async create({ name, ...settings }: NewProject, user: User): Promise<Project> {
+  async create({ name, ...settings }: NewProject, user: Viewer): Promise<Project> {
     checkChanges(name, settings, user, false);
     if (!(await createProject(this.sql, name, settings)))
       throw new ConflictException(`The project ${name} exists already`);
@@ -38,7 +38,7 @@ export class ProjectsService {
     return this.get(name);
   }
 
-  async change(name: string, changes: ProjectChanges, user: User): Promise<Project> {
+  async change(name: string, changes: ProjectChanges, user: Viewer): Promise<Project> {
     checkChanges(name, changes, user, (await this.get(name)).allowLocalInputs);
     await changeProject(this.sql, name, changes);
     this.bus.send("jobsets", "steps", "revoked");
@@ -70,7 +70,7 @@ export class ProjectsService {
 function checkChanges(
   project: string,
   { allowLocalInputs, declaration }: ProjectChanges,
-  user: User,
+  user: Viewer,
   allowed: boolean,
 ) {
   if (allowLocalInputs === true && !allowed && !user.administrator) {

@@ -2,7 +2,8 @@ import { Affected, pageOf, PageQuery, RememberedFailure } from "@kiln/contracts"
 import type { Action } from "@kiln/db";
 import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/common";
 import { z } from "zod";
-import { Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { ControlService } from "./control.service";
@@ -14,7 +15,8 @@ export class ControlController {
   constructor(private readonly control: ControlService) {}
 
   @Post("builds/:id/:action")
-  @Needs("change")
+  @Needs("maintain build")
+  @Audited("{action} build {id}")
   @HttpCode(200)
   @Answers(Affected)
   build(@IdParam() id: number, @ActionParam() action: Action) {
@@ -22,7 +24,8 @@ export class ControlController {
   }
 
   @Post("evaluations/:id/:action")
-  @Needs("change")
+  @Needs("maintain evaluation")
+  @Audited("{action} evaluation {id}")
   @HttpCode(200)
   @Answers(Affected)
   evaluation(@IdParam() id: number, @ActionParam() action: Action) {
@@ -32,19 +35,21 @@ export class ControlController {
   @Get("failures")
   @Needs("read")
   @Answers(pageOf(RememberedFailure))
-  failures(@Query({ schema: PageQuery }) query: PageQuery) {
-    return this.control.failures(query);
+  failures(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+    return this.control.failures(query, caller);
   }
 
   @Delete("failures")
-  @Needs("change")
+  @Needs("administer")
+  @Audited("Clear {count} remembered failures")
   @Answers(Affected)
   clearAll() {
     return this.control.clear(null);
   }
 
   @Delete("failures/:id")
-  @Needs("change")
+  @Needs("administer")
+  @Audited("Clear the remembered failure of step {id}")
   @Answers(Affected)
   clear(@IdParam() step: number) {
     return this.control.clear(step);

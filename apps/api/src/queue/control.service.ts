@@ -1,6 +1,6 @@
 import type { Affected, Page, PageQuery, RememberedFailure } from "@kiln/contracts";
 import { controlBuild, controlEvaluation, findBuild, forgiveFailures, listRememberedFailures } from "@kiln/db";
-import type { Action, Sql } from "@kiln/db";
+import type { Action, Sql, Viewer } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -31,8 +31,13 @@ export class ControlService {
     return { count };
   }
 
-  async failures({ cursor, limit }: PageQuery): Promise<Page<RememberedFailure>> {
-    const failures = await listRememberedFailures(this.sql, numericCursor(cursor, Number.MAX_SAFE_INTEGER), limit + 1);
+  async failures({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<RememberedFailure>> {
+    const failures = await listRememberedFailures(
+      this.sql,
+      viewer,
+      numericCursor(cursor, Number.MAX_SAFE_INTEGER),
+      limit + 1,
+    );
     return toPage(failures, limit, ({ step }) => step);
   }
 

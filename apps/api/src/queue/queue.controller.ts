@@ -1,6 +1,7 @@
 import { Estimate, pageOf, PageQuery, Queue, QueuedBuild, Why } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
-import { Needs } from "../access/access.guard";
+import { Who, type Caller } from "../access/caller";
+import { Needs } from "../access/needs";
 import { Answers } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { QueueService } from "./queue.service";
@@ -12,26 +13,26 @@ export class QueueController {
   @Get("queue")
   @Needs("read")
   @Answers(Queue)
-  overview() {
-    return this.queue.overview();
+  overview(@Who() caller: Caller) {
+    return this.queue.overview(caller);
   }
 
   @Get("queue/builds")
   @Needs("read")
   @Answers(pageOf(QueuedBuild))
-  builds(@Query({ schema: PageQuery }) query: PageQuery) {
-    return this.queue.builds(query);
+  builds(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+    return this.queue.builds(query, caller);
   }
 
   @Get("builds/:id/why")
-  @Needs("read")
+  @Needs("view build")
   @Answers(Why)
   why(@IdParam() id: number) {
     return this.queue.why(id);
   }
 
   @Get("evaluations/:id/estimate")
-  @Needs("read")
+  @Needs("view evaluation")
   @Answers(Estimate)
   estimate(@IdParam() id: number) {
     return this.queue.estimate(id);

@@ -15,7 +15,7 @@ import {
   listQueuedBuilds,
   listUnfinishedEvaluations,
 } from "@kiln/db";
-import { readOutlook, readSteps, type Outlook, type Sql } from "@kiln/db";
+import { readOutlook, readSteps, type Outlook, type Sql, type Viewer } from "@kiln/db";
 import { estimateFinish, machinesFor } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
@@ -31,7 +31,7 @@ const STEPS_OF_AN_ESTIMATE = 5000;
 export class QueueService {
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
-  async overview(): Promise<Queue> {
+  async overview(viewer: Viewer): Promise<Queue> {
     const [reasons, counts] = await Promise.all([Reasons.read(this.sql), countReadySteps(this.sql).then(byId)]);
     const busy = reasons.machines.flatMap((machine) => machine.busy);
     const classes = reasons.classes.flatMap((stepClass) => {
@@ -43,15 +43,15 @@ export class QueueService {
       return [{ system, features: [...features], prefersLocal, ready, running, slots, wait: kind, reason }];
     });
     const evaluations = [];
-    for (const evaluation of await listUnfinishedEvaluations(this.sql, SHOWN)) {
+    for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
       const outlook = await readOutlook(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
       evaluations.push({ ...evaluation, estimatedFinish: finishOf(outlook, reasons) });
     }
     return { classes, evaluations };
   }
 
-  async builds({ cursor, limit }: PageQuery): Promise<Page<QueuedBuild>> {
-    const builds = await listQueuedBuilds(this.sql, numericCursor(cursor, 0), limit + 1);
+  async builds({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<QueuedBuild>> {
+    const builds = await listQueuedBuilds(this.sql, viewer, numericCursor(cursor, 0), limit + 1);
     const stepIds = builds.map(({ step }) => step);
     const [rows, reasons] = await Promise.all([readSteps(this.sql, stepIds), Reasons.read(this.sql)]);
     const activities = new Map(rows.map((row) => [row.step.id, reasons.activity(row)]));

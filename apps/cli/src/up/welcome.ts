@@ -1,5 +1,5 @@
 import type { CacheInfo } from "@kiln/contracts";
-import { adminTokenFile } from "@kiln/settings";
+import { adminPasswordFile, adminTokenFile } from "@kiln/settings";
 import { FarmClient } from "../farm/client";
 import { localToken } from "../farm/locate";
 import { printed } from "../terminal/output";
@@ -24,7 +24,8 @@ Kiln is running at ${printed.bold(url)}
 
 ${indent(facts.join("\n"))}
 
-To log in as the administrator:
+To log in as the administrator in the browser, use the name admin and the first
+password, which is in ${adminPasswordFile(dataDir)}. In a shell:
 
   export KILN_URL=${shellWord(url)}
   export KILN_TOKEN="${token}"

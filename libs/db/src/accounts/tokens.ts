@@ -41,7 +41,9 @@ export const listTokens = (sql: Queries, userId: number, after: number, limit: n
   where user_id = ${userId} and expires_at is null and id > ${after}::bigint order by id limit ${limit}`;
 
 export async function revokeToken(sql: Queries, userId: number, id: number): Promise<boolean> {
-  return (await sql`delete from tokens where id = ${id}::bigint and user_id = ${userId} and expires_at is null`).count > 0;
+  return (
+    (await sql`delete from tokens where id = ${id}::bigint and user_id = ${userId} and expires_at is null`).count > 0
+  );
 }
 
 export async function openSession(sql: Queries, userId: number, seconds: number): Promise<string> {

@@ -1,4 +1,5 @@
 import { idsOf, type Sql, type Transaction } from "../connect";
+import { reopenEvaluations } from "../evaluations/milestones";
 import { lock } from "../locks";
 import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
@@ -14,7 +15,14 @@ const ACTIONS = { cancel: cancelBuilds, restart: restartBuilds, bump: bumpBuilds
 export function controlBuild(sql: Sql, id: number, action: Action): Promise<number> {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
-    return ACTIONS[action](tx, [id]);
+    const count = await ACTIONS[action](tx, [id]);
+    if (action === "restart" && count > 0) {
+      await reopenEvaluations(
+        tx,
+        idsOf(await tx<Rows>`select max(evaluation_id) as id from jobs where build_id = ${id}`),
+      );
+    }
+    return count;
   });
 }
 
@@ -28,7 +36,8 @@ export function controlEvaluation(sql: Sql, id: number, action: Action): Promise
         where id = ${id} and status in ('queued', 'evaluating')`;
     } else if (action === "restart") {
       await tx`
-        update evaluations set status = 'queued', runs = 0, error = null, evaluated_at = null
+        update evaluations set status = 'queued', runs = 0, error = null, evaluated_at = null, announced = false,
+          finished_at = null
         where id = ${id} and status in ('cancelled', 'failed')`;
     }
     const builds = await tx<Rows>`
@@ -36,7 +45,9 @@ export function controlEvaluation(sql: Sql, id: number, action: Action): Promise
       where evaluation_id = ${id} and build_id is not null and (${action !== "cancel"} or (
         select true from jobs later join evaluations on evaluations.id = later.evaluation_id
         where later.build_id = jobs.build_id and later.evaluation_id > ${id} and status <> 'cancelled' limit 1) is null)`;
-    return ACTIONS[action](tx, idsOf(builds));
+    const count = await ACTIONS[action](tx, idsOf(builds));
+    if (action === "restart" && count > 0) await reopenEvaluations(tx, [id]);
+    return count;
   });
 }
 

@@ -44,9 +44,17 @@ export async function ensureUploadJobset(sql: Sql, name: string): Promise<number
   return only(rows).id;
 }
 
-export async function queueEvaluation(sql: Queries, jobsetId: number, recipe: Recipe): Promise<number> {
+export async function queueEvaluation(
+  sql: Queries,
+  jobsetId: number,
+  recipe: Recipe,
+  ref: string | null = null,
+): Promise<number> {
   const rows = await sql<{ id: number }[]>`
-    insert into evaluations (jobset_id, recipe) values (${jobsetId}, ${json(sql, recipe)}) returning id`;
+    with earlier as (
+      update evaluations set latest = false where jobset_id = ${jobsetId} and latest and ref is not distinct from ${ref}
+    )
+    insert into evaluations (jobset_id, ref, recipe) values (${jobsetId}, ${ref}, ${json(sql, recipe)}) returning id`;
   return only(rows).id;
 }
 

@@ -1,4 +1,5 @@
 import type { ChangesQuery, Evaluation, JobChange } from "@kiln/contracts";
+import { projectVisible, type Viewer } from "../accounts/visibility";
 import type { json, Queries } from "../connect";
 
 /** The evaluation that the row `evaluation` is compared with. */
@@ -7,7 +8,7 @@ const previousOf = (sql: Queries) => sql`
    where earlier.jobset_id = evaluation.jobset_id and earlier.id < evaluation.id and earlier.status = 'evaluated')`;
 
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Evaluation[]>`
-  select evaluation.id, project, jobset, status,
+  select evaluation.id, project, jobset, ref, status,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
     error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
   from (
@@ -32,10 +33,11 @@ export async function evaluationExists(sql: Queries, id: number): Promise<boolea
 
 export function listEvaluations(
   sql: Queries,
+  viewer: Viewer,
   { before, limit, project, jobset }: { before: number; limit: number; project?: string; jobset?: string },
 ) {
   const condition = sql`
-    evaluations.id < ${before}
+    evaluations.id < ${before} and ${projectVisible(sql, viewer)}
     ${project === undefined ? sql`` : sql`and projects.name = ${project}`}
     ${jobset === undefined ? sql`` : sql`and jobsets.name = ${jobset}`}`;
   return select(sql, condition, limit);

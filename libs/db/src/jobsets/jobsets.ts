@@ -1,4 +1,5 @@
 import type { Jobset, JobsetSettings } from "@kiln/contracts";
+import { projectVisible, type Viewer } from "../accounts/visibility";
 import { cancelBuilds } from "../builds/control";
 import { idsOf, json, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
@@ -50,10 +51,11 @@ async function select(sql: Queries, condition: ReturnType<typeof json>, limit: n
   return rows.map(({ id, ...jobset }) => ({ id, jobset }));
 }
 
-export const listJobsets = (sql: Queries, project: string | undefined, after: number, limit: number) =>
+export const listJobsets = (sql: Queries, viewer: Viewer, project: string | undefined, after: number, limit: number) =>
   select(
     sql,
-    sql`jobsets.id > ${after}::bigint and projects.name = coalesce(${project ?? null}, projects.name)`,
+    sql`jobsets.id > ${after}::bigint and projects.name = coalesce(${project ?? null}, projects.name)
+      and ${projectVisible(sql, viewer)}`,
     limit,
   );
 

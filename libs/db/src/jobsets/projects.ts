@@ -1,15 +1,17 @@
 import type { Credential, Project, ProjectSettings } from "@kiln/contracts";
+import { projectVisible, type Viewer } from "../accounts/visibility";
 import { idsOf, json, only, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 import type { Secrets } from "../secrets";
 import { DECLARATION_JOBSET, deleteJobsets } from "./jobsets";
 
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Project[]>`
-  select name, description, enabled, allow_local_inputs, declaration, created_at,
+  select name, description, enabled, private, allow_local_inputs, declaration, created_at,
     array(select prefix from credentials where project_id = projects.id order by prefix) as credentials
   from projects where ${condition} order by name limit ${limit}`;
 
-export const listProjects = (sql: Queries, after: string, limit: number) => select(sql, sql`name > ${after}`, limit);
+export const listProjects = (sql: Queries, viewer: Viewer, after: string, limit: number) =>
+  select(sql, sql`name > ${after} and ${projectVisible(sql, viewer)}`, limit);
 
 export async function findProject(sql: Queries, name: string): Promise<Project | undefined> {
   return (await select(sql, sql`name = ${name}`, 1))[0];
@@ -35,6 +37,7 @@ async function applyChanges(tx: Transaction, name: string, changes: Partial<Proj
     await tx<{ id: number; declarative: boolean }[]>`
       update projects set description = coalesce(${changes.description ?? null}, description),
         enabled = coalesce(${changes.enabled ?? null}, enabled),
+        private = coalesce(${changes.private ?? null}, private),
         allow_local_inputs = coalesce(${changes.allowLocalInputs ?? null}, allow_local_inputs),
         declaration = nullif(coalesce(${json(tx, changes)}->'declaration', declaration), 'null')
       where name = ${name}

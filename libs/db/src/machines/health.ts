@@ -1,6 +1,9 @@
 import { backoffMs } from "@kiln/scheduler";
 import { only, storable, type Sql } from "../connect";
 
+/** Everyone sees a machine's error, and the path may be a private project's. The attempt keeps the whole message. */
+const withoutStorePaths = (error: string) => error.replace(/\b[0-9a-z]{32}-[\w+.?=-]+/g, "…");
+
 /** Takes a machine out of service for a pause that grows with each fault. Faults within one pause count as one. */
 export async function markMachineDown(sql: Sql, id: number, error: string, needsTrial: boolean): Promise<void> {
   await sql.begin(async (tx) => {
@@ -8,7 +11,7 @@ export async function markMachineDown(sql: Sql, id: number, error: string, needs
       select faults from machines where id = ${id} and (health <> 'down' or retry_at <= now()) for no key update`;
     if (!machine) return;
     await tx`
-      update machines set health = 'down', faults = faults + 1, error = ${storable(error, 2000)}, error_at = now(),
+      update machines set health = 'down', faults = faults + 1, error = ${storable(withoutStorePaths(error), 2000)}, error_at = now(),
         needs_trial = ${needsTrial},
         retry_at = now() + make_interval(secs => ${backoffMs(machine.faults + 1) / 1000})
       where id = ${id}`;

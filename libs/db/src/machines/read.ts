@@ -1,6 +1,7 @@
 import type { Machine as MachineView } from "@kiln/contracts";
 import type { MachineEntry } from "@kiln/nix-core";
 import type { Machine } from "@kiln/scheduler";
+import { SEES_ALL, type Viewer } from "../accounts/visibility";
 import type { Queries } from "../connect";
 import { runningSteps } from "../steps/read";
 
@@ -37,17 +38,19 @@ export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
   where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)
     or exists (select from sessions where machine_id = machines.id)`;
 
-export const listMachines = (sql: Queries, { after = 0, limit = 100_000, id = null }: MachineFilter = {}) => sql<
-  MachineView[]
->`
+export const listMachines = (
+  sql: Queries,
+  { after = 0, limit = 100_000, id = null, viewer = SEES_ALL }: MachineFilter = {},
+) => sql<MachineView[]>`
   select id, name, origin, systems, key, max_jobs, speed, supported_features, mandatory_features,
     coalesce(host_key, seen_host_key) as host_key, health, drained, error, error_at, retry_at, load, free_disk,
     (select count(*) from attempts where machine_id = machines.id and slot is not null) as busy_slots,
-    ${runningSteps(sql, sql`attempts.machine_id = machines.id and attempts.slot is not null`)} as running
+    ${runningSteps(sql, sql`attempts.machine_id = machines.id and attempts.slot is not null`, viewer)} as running
   from machines where not removed and id > ${after}::bigint and (${id}::bigint is null or id = ${id}) order by id limit ${limit}`;
 
 interface MachineFilter {
   after?: number;
   limit?: number;
   id?: number | null;
+  viewer?: Viewer;
 }

@@ -10,17 +10,26 @@ create table secrets (
 
 create table users (
   id int generated always as identity primary key,
-  name text not null unique,
+  name text collate "C" not null unique,
   administrator boolean not null,
+  -- Null for a user who works with tokens alone.
+  password_hash text,
   created_at timestamptz not null default now()
 );
+create unique index on users (lower(name));
 
 create table tokens (
   id int generated always as identity primary key,
   user_id int not null references users on delete cascade,
   hash bytea not null unique,
+  name text not null,
+  read_only boolean not null default false,
+  -- Only a browser's session has this.
+  expires_at timestamptz,
+  used_at timestamptz,
   created_at timestamptz not null default now()
 );
+create index on tokens (user_id);
 
 -- A row is a lease. The attempts, sessions and evaluations of a process count only while its row exists.
 create table processes (
@@ -79,10 +88,52 @@ create table projects (
   name text collate "C" not null unique,
   description text not null default '',
   enabled boolean not null default true,
+  private boolean not null default false,
   allow_local_inputs boolean not null default false,
   declaration jsonb,
   created_at timestamptz not null default now()
 );
+
+create table members (
+  project_id int not null references projects on delete cascade,
+  user_id int not null references users on delete cascade,
+  role text not null check (role in ('maintainer', 'viewer')),
+  primary key (project_id, user_id)
+);
+create index on members (user_id);
+
+-- Entries outlive their users and projects, so they hold names.
+create table audit (
+  id bigint generated always as identity primary key,
+  at timestamptz not null default now(),
+  actor text not null,
+  address text not null,
+  project text,
+  project_id int,
+  action text not null
+);
+create index on audit (project_id, id);
+
+-- What forges, mail servers and webhooks are to be told.
+create table outbox (
+  id bigint generated always as identity primary key,
+  kind text not null,
+  line text collate "C" not null,
+  project_id int not null references projects on delete cascade,
+  summary text not null,
+  payload text not null,
+  status text not null default 'waiting' check (status in ('waiting', 'sent', 'dropped')),
+  process_id uuid references processes on delete set null,
+  tries int not null default 0,
+  error text,
+  -- Of the next try, or else of the last.
+  due_at timestamptz not null default now(),
+  created_at timestamptz not null default now()
+);
+create index on outbox (line, id) where status = 'waiting';
+create index on outbox (due_at) where status <> 'waiting';
+create index on outbox (process_id) where process_id is not null;
+create index on outbox (project_id, id);
 
 create table credentials (
   project_id int not null references projects on delete cascade,
@@ -140,8 +191,17 @@ create table evaluations (
   warnings text[] not null default '{}',
   skipped_systems text[] not null default '{}',
   created_at timestamptz not null default now(),
-  evaluated_at timestamptz
+  evaluated_at timestamptz,
+  -- The full name of the branch or request that it is of. Null for the jobset's own source.
+  ref text collate "C",
+  -- No later evaluation has the same jobset and ref.
+  latest boolean not null default true,
+  -- Its milestones: that it has begun, and that its builds have finished, have been told.
+  announced boolean not null default false,
+  finished_at timestamptz
 );
+create index evaluations_latest on evaluations (jobset_id, ref) where latest;
+create index evaluations_open on evaluations (id) where finished_at is null;
 create index on evaluations (jobset_id, id);
 create index on evaluations (id, jobset_id) where status in ('queued', 'evaluating');
 
@@ -257,6 +317,7 @@ create table builds (
 );
 create index on builds (step_id);
 create index builds_unfinished on builds (id) where status in ('queued', 'building');
+create index on builds (jobset_id) where status in ('queued', 'building');
 
 create table jobs (
   evaluation_id bigint not null references evaluations on delete cascade,
@@ -267,6 +328,17 @@ create table jobs (
   check ((build_id is null) <> (error is null))
 );
 create index on jobs (build_id, evaluation_id);
+
+-- A finished build changes when it is restarted, or a step that it shares. What was told of it is then told again.
+create function reopen_evaluations() returns trigger language plpgsql as $$
+begin
+  update evaluations set announced = false, finished_at = null
+  where jobset_id = new.jobset_id and latest and finished_at is not null
+    and (select true from jobs where build_id = new.id and evaluation_id = evaluations.id);
+  return null;
+end $$;
+create trigger reopens after update of status on builds for each row
+  when (old.status not in ('queued', 'building') and new.status <> old.status) execute function reopen_evaluations();
 
 -- What Kiln's cache holds. A row is written after its narinfo.
 create table cache_paths (

@@ -1,4 +1,5 @@
 import type { RememberedFailure } from "@kiln/contracts";
+import { stepVisible, type Viewer } from "../accounts/visibility";
 import type { Queries, Sql } from "../connect";
 import { lock } from "../locks";
 
@@ -6,10 +7,13 @@ import { lock } from "../locks";
 const remembered = (sql: Queries) =>
   sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven`;
 
-export const listRememberedFailures = (sql: Queries, before: number, limit: number) => sql<RememberedFailure[]>`
+export const listRememberedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<
+  RememberedFailure[]
+>`
   select id as step, name, drv_path, status, error, finished_at,
     (select max(id) from attempts where step_id = steps.id) as attempt
-  from steps where ${remembered(sql)} and id < ${before} order by id desc limit ${limit}`;
+  from steps where ${remembered(sql)} and id < ${before} and ${stepVisible(sql, viewer, sql`steps.id`)}
+  order by id desc limit ${limit}`;
 
 /** Lets the next evaluation that needs a step try it again: one step, or with null all. Returns how many. */
 export function forgiveFailures(sql: Sql, stepId: number | null): Promise<number> {

@@ -1,4 +1,5 @@
 import type { Queue, QueuedBuild, StepStatus } from "@kiln/contracts";
+import { projectVisible, type Viewer } from "../accounts/visibility";
 import { only, type json, type Queries } from "../connect";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
@@ -7,16 +8,17 @@ import { UNFINISHED } from "./transitions";
 export const countReadySteps = (sql: Queries) => sql<{ id: number; ready: number; faultedOn: number[] }[]>`
   select class_id as id, count(*) as ready, min(faulted_on) as faulted_on from steps where status = 'ready' group by 1`;
 
-export const listQueuedBuilds = (sql: Queries, after: number, limit: number) => sql<
+export const listQueuedBuilds = (sql: Queries, viewer: Viewer, after: number, limit: number) => sql<
   (Omit<QueuedBuild, "reason"> & { step: number })[]
 >`
   select builds.id, projects.name as project, jobsets.name as jobset, job, status, step_id as step,
     (select bumped_at is not null from steps where id = step_id) as bumped
   from builds join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
-  where status in ('queued', 'building') and builds.id > ${after} order by builds.id limit ${limit}`;
+  where status in ('queued', 'building') and builds.id > ${after} and ${projectVisible(sql, viewer)}
+  order by builds.id limit ${limit}`;
 
 /** An unfinished build counts for the latest evaluation that has it. */
-export const listUnfinishedEvaluations = (sql: Queries, limit: number) => sql<
+export const listUnfinishedEvaluations = (sql: Queries, viewer: Viewer, limit: number) => sql<
   Omit<Queue["evaluations"][number], "estimatedFinish">[]
 >`
   select unfinished.id, projects.name as project, jobsets.name as jobset, builds
@@ -24,7 +26,7 @@ export const listUnfinishedEvaluations = (sql: Queries, limit: number) => sql<
     select (select max(evaluation_id) from jobs where build_id = builds.id) as id, jobset_id, count(*) as builds
     from builds where status in ('queued', 'building') group by 1, 2
   ) unfinished join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
-  order by unfinished.id limit ${limit}`;
+  where ${projectVisible(sql, viewer)} order by unfinished.id limit ${limit}`;
 
 export interface StepAhead {
   id: number;

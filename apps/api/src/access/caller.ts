@@ -1,0 +1,20 @@
+import type { Identity } from "@kiln/db";
+import { createParamDecorator } from "@nestjs/common";
+import type { FastifyRequest } from "fastify";
+
+export interface Caller extends Omit<Identity, "name"> {
+  /** Null for a stranger. */
+  name: string | null;
+  /** The project that the route's subject belongs to. */
+  project?: string;
+}
+
+export const STRANGER: Caller = { id: null, name: null, administrator: false, readOnly: true };
+
+const callers = new WeakMap<FastifyRequest, Caller>();
+
+export const setCaller = (request: FastifyRequest, caller: Caller) => void callers.set(request, caller);
+export const callerOf = (request: FastifyRequest) => callers.get(request) ?? STRANGER;
+
+/** The `Caller` behind the request. */
+export const Who = createParamDecorator((_, context) => callerOf(context.switchToHttp().getRequest()));

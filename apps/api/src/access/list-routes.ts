@@ -1,0 +1,16 @@
+import type { FastifyInstance } from "fastify";
+import type { Permission } from "./needs";
+
+const ROUTES = "/api/v1/routes";
+/** These have no controller, and so no guard. Each gives the same files on every farm. */
+const FIXED = new Set(["/*", "/assets/*", "/api/v1/openapi.json", ROUTES]);
+
+/** Serves the list of all routes with their permissions, those outside the OpenAPI document too. */
+export function listRoutes(fastify: FastifyInstance): void {
+  const routes: { method: string; url: string; permission: Permission | null }[] = [];
+  fastify.addHook("onRoute", ({ method, url, config }) => {
+    const permission = config?.permission ?? (FIXED.has(url) ? "nothing" : null);
+    for (const one of [method].flat()) routes.push({ method: one, url, permission });
+  });
+  fastify.get(ROUTES, () => routes);
+}

@@ -1,0 +1,38 @@
+import { Member, Membership, pageOf, PageQuery } from "@kiln/contracts";
+import { Body, Controller, Delete, Get, HttpCode, Put, Query } from "@nestjs/common";
+import { Audited, Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { NameParam } from "../http/parameters";
+import { MembersService } from "./members.service";
+
+@Controller("api/v1/projects/:project/members")
+export class MembersController {
+  constructor(private readonly members: MembersService) {}
+
+  @Get()
+  @Needs("maintain project")
+  @Answers(pageOf(Member))
+  list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {
+    return this.members.list(project, query);
+  }
+
+  @Put(":user")
+  @Needs("maintain project")
+  @Audited("Make {user} a {role} of {project}")
+  @Answers(Member)
+  set(
+    @NameParam("project") project: string,
+    @NameParam("user") user: string,
+    @Body({ schema: Membership }) membership: Membership,
+  ) {
+    return this.members.set(project, user, membership);
+  }
+
+  @Delete(":user")
+  @Needs("maintain project")
+  @Audited("Remove {user} from {project}")
+  @HttpCode(204)
+  remove(@NameParam("project") project: string, @NameParam("user") user: string) {
+    return this.members.remove(project, user);
+  }
+}

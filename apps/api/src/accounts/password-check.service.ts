@@ -1,0 +1,51 @@
+import type { Login } from "@kiln/contracts";
+import { findAccount, type Account, type Sql } from "@kiln/db";
+import { Redis } from "@kiln/queue";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from "rate-limiter-flexible";
+import { TooManyRequests } from "../http/too-many-requests";
+import { verifyPassword } from "./passwords";
+
+const WINDOW_SECONDS = 900;
+
+/** Checks passwords, at a limited rate of wrong ones. */
+@Injectable()
+export class PasswordCheckService {
+  private readonly limits: { limiter: RateLimiterRedis; key: (name: string, address: string) => string }[];
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    redis: Redis,
+  ) {
+    const limiter = (name: string, points: number) => {
+      const rate = { keyPrefix: `kiln:logins:${name}`, points, duration: WINDOW_SECONDS };
+      const insuranceLimiter = new RateLimiterMemory(rate);
+      return new RateLimiterRedis({ ...rate, storeClient: redis, rejectIfRedisNotReady: true, insuranceLimiter });
+    };
+    // In this order, one address cannot use up the tries that a user has from elsewhere.
+    this.limits = [
+      { limiter: limiter("pair", 10), key: (name, address) => `${address} ${name}` },
+      { limiter: limiter("address", 50), key: (_, address) => address },
+      { limiter: limiter("user", 200), key: (name) => name },
+    ];
+  }
+
+  /** Null for a wrong name or password. A try is counted before it is made, so that tries at once cannot pass the limit. */
+  async check({ name, password }: Login, address: string): Promise<Account | null> {
+    const account = await findAccount(this.sql, name);
+    const counters = this.limits.map(({ limiter, key }) => ({
+      limiter,
+      key: key((account?.name ?? name).toLowerCase(), address),
+    }));
+    for (const { limiter, key } of counters) {
+      await limiter.consume(key).catch((refusal: unknown) => {
+        if (!(refusal instanceof RateLimiterRes)) throw refusal;
+        throw new TooManyRequests("Too many wrong passwords", Math.ceil(refusal.msBeforeNext / 1000));
+      });
+    }
+    if (!(await verifyPassword(password, account?.passwordHash)) || !account) return null;
+    await Promise.all(counters.map(({ limiter, key }) => limiter.reward(key)));
+    return account;
+  }
+}

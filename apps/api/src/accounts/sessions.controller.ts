@@ -1,0 +1,41 @@
+import { IssuedToken, Login, Session, TokenLogin } from "@kiln/contracts";
+import { Body, Controller, Delete, Get, HttpCode, Post, Req, Res } from "@nestjs/common";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { Who, type Caller } from "../access/caller";
+import { Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { SessionsService } from "./sessions.service";
+
+@Controller("api/v1/session")
+export class SessionsController {
+  constructor(private readonly sessions: SessionsService) {}
+
+  @Get()
+  @Needs("nothing")
+  @Answers(Session)
+  describe(@Who() caller: Caller) {
+    return this.sessions.describe(caller);
+  }
+
+  @Post()
+  @Needs("proof")
+  @Answers(Session, 201)
+  logIn(@Body({ schema: Login }) login: Login, @Res({ passthrough: true }) reply: FastifyReply) {
+    return this.sessions.logIn(login, reply);
+  }
+
+  @Post("token")
+  @Needs("proof")
+  @Answers(IssuedToken, 201)
+  logInForToken(@Body({ schema: TokenLogin }) login: TokenLogin, @Req() request: FastifyRequest) {
+    return this.sessions.logInForToken(login, request);
+  }
+
+  /** Ends the session, or revokes the token, that the request carries. */
+  @Delete()
+  @Needs("nothing")
+  @HttpCode(204)
+  logOut(@Res({ passthrough: true }) reply: FastifyReply) {
+    return this.sessions.logOut(reply);
+  }
+}

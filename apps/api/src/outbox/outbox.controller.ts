@@ -1,0 +1,18 @@
+import { OutgoingMessage, pageOf, PageQuery } from "@kiln/contracts";
+import { Controller, Get, Query } from "@nestjs/common";
+import { Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { NameParam } from "../http/parameters";
+import { OutboxService } from "./outbox.service";
+
+@Controller("api/v1")
+export class OutboxController {
+  constructor(private readonly outbox: OutboxService) {}
+
+  @Get("projects/:project/messages")
+  @Needs("maintain project")
+  @Answers(pageOf(OutgoingMessage))
+  list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {
+    return this.outbox.list(project, query);
+  }
+}

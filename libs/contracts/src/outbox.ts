@@ -1,0 +1,15 @@
+import { z } from "zod";
+import { Id, Time } from "./values";
+
+/** A commit status, mail or webhook that Kiln has sent, or has yet to send. */
+export const OutgoingMessage = z.object({
+  id: Id,
+  kind: z.string(),
+  summary: z.string(),
+  status: z.enum(["waiting", "sent", "dropped"]),
+  tries: z.int(),
+  error: z.string().nullable().describe("Of its last try"),
+  createdAt: Time,
+  dueAt: Time.nullable().describe("Of its next try"),
+});
+export type OutgoingMessage = z.infer<typeof OutgoingMessage>;

@@ -1,0 +1,45 @@
+import type { Sql, Transaction } from "../connect";
+import { lockShared } from "../locks";
+
+/** An evaluation has begun, or has finished with all its builds. After a restart of one of those, it does both again. */
+export interface Milestone {
+  evaluationId: number;
+  projectId: number;
+  finished: boolean;
+}
+
+const BATCH = 20;
+
+/**
+ * Records the milestones that evaluations have reached, each in one transaction with the messages that `tell` posts
+ * about it. They follow from the builds' own rows, so a crash can delay one but never lose it. Returns how many.
+ */
+export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone: Milestone) => Promise<void>) {
+  const due = (tx: Sql | Transaction) => tx`
+    finished_at is null and (not announced or status not in ('queued', 'evaluating') and (
+      select true from builds
+      where builds.jobset_id = evaluations.jobset_id and builds.status in ('queued', 'building')
+        and (select true from jobs where build_id = builds.id and evaluation_id = evaluations.id)
+      limit 1) is null)`;
+  const candidates = await sql<
+    { id: number }[]
+  >`select id from evaluations where ${due(sql)} order by id limit ${BATCH}`;
+  for (const { id } of candidates) {
+    await sql.begin(async (tx) => {
+      // No build is restarted meanwhile.
+      await lockShared(tx, "graph");
+      const [milestone] = await tx<Milestone[]>`
+        update evaluations set announced = true, finished_at = case when announced then now() end
+        where id = ${id} and ${due(tx)}
+        returning id as evaluation_id, (select project_id from jobsets where id = jobset_id), finished_at is not null as finished`;
+      if (milestone) await tell(tx, milestone);
+    });
+  }
+  return candidates.length;
+}
+
+/** For a restart. The latest evaluations are reopened by a trigger, since any plan can revive a build of theirs. */
+export async function reopenEvaluations(tx: Transaction, ids: readonly number[]): Promise<void> {
+  await tx`
+    update evaluations set announced = false, finished_at = null where id = any(${ids}) and finished_at is not null`;
+}
