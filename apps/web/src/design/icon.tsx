@@ -9,6 +9,7 @@ const PATHS = {
   stopped: `${RING}M3.7 12.3l8.6-8.6`,
   clock: `${RING}M8 4.8V8l2.2 1.4`,
   spinner: "M8 1.75A6.25 6.25 0 1 1 1.75 8",
+  search: "M7 2a5 5 0 1 0 0 10a5 5 0 0 0 0-10M10.7 10.7L14 14",
   alert: "M8 2L1.5 13.5h13zM8 6.5v3M8 11.5v.01",
 };
 export type IconName = keyof typeof PATHS;

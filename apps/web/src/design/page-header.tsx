@@ -6,10 +6,12 @@ interface PageHeaderProps {
   /** Where the page belongs. */
   trail?: ReactNode;
   status?: ReactNode;
+  /** Buttons, at the other end of the title's line. */
+  actions?: ReactNode;
   children?: ReactNode;
 }
 
-export function PageHeader({ title, trail, status, children }: PageHeaderProps) {
+export function PageHeader({ title, trail, status, actions, children }: PageHeaderProps) {
   return (
     <header className="page-header">
       <title>{`${title} · Kiln`}</title>
@@ -21,6 +23,7 @@ export function PageHeader({ title, trail, status, children }: PageHeaderProps) 
       <div className="cluster loose">
         <h1>{title}</h1>
         {status}
+        {actions && <div className="page-actions cluster">{actions}</div>}
       </div>
       {children && <div className="cluster loose muted">{children}</div>}
     </header>

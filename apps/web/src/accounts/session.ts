@@ -1,0 +1,21 @@
+import type { Session } from "@kiln/contracts";
+import { queryOptions, useQuery } from "@tanstack/react-query";
+import { getJson } from "../api/request";
+
+export const sessionQuery = queryOptions({
+  queryKey: ["session"],
+  queryFn: () => getJson<Session>("/session"),
+  meta: { topics: [] },
+});
+
+/** Undefined until the farm has answered. */
+export const useSession = () => useQuery(sessionQuery).data;
+
+export const useAdministers = () => useSession()?.administrator ?? false;
+
+/** Only decides which controls are shown. The farm checks every request itself. */
+export function useMaintains(project: string): boolean {
+  const session = useSession();
+  if (!session) return false;
+  return session.administrator || session.roles.some((held) => held.project === project && held.role === "maintainer");
+}

@@ -1,0 +1,12 @@
+import { createRoute, lazyRouteComponent } from "@tanstack/react-router";
+import { pageSearch } from "../shell/parameters";
+import { getParentRoute } from "../shell/root-route";
+
+export const machineRoutes = [
+  createRoute({
+    getParentRoute,
+    path: "/machines",
+    validateSearch: pageSearch,
+    component: lazyRouteComponent(() => import("./machines-page"), "MachinesPage"),
+  }),
+] as const;
