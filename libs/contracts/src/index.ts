@@ -4,6 +4,7 @@ export * from "./evaluations";
 export * from "./inputs";
 export * from "./jobsets";
 export * from "./machines";
+export * from "./notifications";
 export * from "./outbox";
 export * from "./queue";
 export * from "./statuses";
