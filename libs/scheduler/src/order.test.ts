@@ -33,8 +33,8 @@ describe("a class's window", () => {
     expect(windowSize([machine(1, { maxJobs: 1000 })])).toBe(MAX_WINDOW);
   });
 
-  test("is empty when the class has no machine", () => {
-    expect(ids([step(1)], windowSize([]))).toEqual([]);
+  test("holds a few steps while the class has no machine, for the moment that one returns", () => {
+    expect(ids([step(1)], windowSize([]))).toEqual([1]);
   });
 
   test("holds the best steps in order, and then the oldest", () => {

@@ -63,10 +63,13 @@ export function first<T>(items: Iterable<T>, compare: (a: T, b: T) => number): T
 
 export const MAX_WINDOW = 128;
 
-/** How many steps a class's queue holds: enough to fill its machines twice without another dispatch. */
+/**
+ * How many steps a class's queue holds: enough to fill its machines twice without another dispatch. A class without
+ * slots keeps a few too, so that it is seen by the first round after its machine returns.
+ */
 export function windowSize(machines: readonly Machine[]): number {
   const slots = machines.reduce((sum, machine) => sum + machine.maxJobs, 0);
-  return slots === 0 ? 0 : Math.min(MAX_WINDOW, 2 * slots + 4);
+  return Math.min(MAX_WINDOW, 2 * slots + 4);
 }
 
 /**

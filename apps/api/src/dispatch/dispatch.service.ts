@@ -33,13 +33,12 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
       readShares(this.sql),
     ]);
     const jobsets = byId(shares);
-    await Promise.all(
-      classes.map(async (stepClass) => {
-        if (stepClass.waited === null) return;
-        await this.fill(stepClass, machines, jobsets);
-        await this.giveUpIfUnsupported(stepClass, stepClass.waited, machines);
-      }),
-    );
+    const waiting = classes.filter(({ waited }) => waited !== null);
+    await Promise.all(waiting.map((stepClass) => this.fill(stepClass, machines, jobsets)));
+    // Only once all are filled, or one class could take the slots that a scarcer one is owed. And also when nothing
+    // was added: a step that is ready again may never have left the queue.
+    if (waiting.length > 0) this.bus.send("offered");
+    await Promise.all(waiting.map((stepClass) => this.giveUpIfUnsupported(stepClass, machines)));
   }
 
   private async fill(stepClass: ClassInUse, machines: MachineState[], jobsets: Map<number, Share>): Promise<void> {
@@ -50,13 +49,12 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     ]);
     const window = chooseWindow(ready, jobsets, size).map(({ id }) => id);
     await this.queues.replace(stepClass.id, offered, window);
-    // Also when nothing was added: a step that is ready again may never have left the queue.
-    if (window.length > 0) this.bus.send("offered");
   }
 
-  private async giveUpIfUnsupported(stepClass: ClassInUse, waited: number, machines: MachineState[]): Promise<void> {
+  private async giveUpIfUnsupported(stepClass: ClassInUse, machines: MachineState[]): Promise<void> {
+    const { waited } = stepClass;
     const { kind, reason } = whyClassWaits(stepClass, machines);
-    if (kind !== "unsupported") return;
+    if (kind !== "unsupported" || waited === null) return;
     const patience = this.settings.KILN_UNSUPPORTED_AFTER;
     if (waited < patience) return this.pump.wakeIn((patience - waited) * 1000);
     await giveUpOnClass(this.sql, stepClass.id, patience, reason);

@@ -20,7 +20,8 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   ) {}
 
   onModuleInit(): void {
-    this.bus.listen(["offered", "machines"], this.pump.wake);
+    // A change of machines arrives as "offered" too, once the queues have been filled to suit it.
+    this.bus.listen(["offered"], this.pump.wake);
   }
 
   onModuleDestroy(): Promise<void> {
