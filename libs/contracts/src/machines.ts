@@ -29,13 +29,16 @@ const Words = z.array(text(200)).max(200);
 
 /** The columns of a machines file. */
 export const MachineSettings = z.strictObject({
-  systems: Words.min(1),
+  systems: Words.min(1, "must name at least one system"),
   key: text(4096).nullable().describe("A private key file on the workers' hosts. Null: the farm's own key"),
   maxJobs: z.int(),
   speed: z.number(),
   supportedFeatures: Words,
   mandatoryFeatures: Words,
-  hostKey: text(8192).nullable().describe("Such as `ssh-ed25519 AAAA…`. Null: known_hosts, or else the first contact"),
+  hostKey: text(8192)
+    .regex(/^\S+ \S/, "must be a public key such as ssh-ed25519 AAAA…")
+    .nullable()
+    .describe("Such as `ssh-ed25519 AAAA…`. Null: known_hosts, or else the first contact"),
 });
 export type MachineSettings = z.infer<typeof MachineSettings>;
 
