@@ -56,7 +56,10 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     const { kind, reason } = whyClassWaits(stepClass, machines);
     if (kind !== "unsupported" || waited === null) return;
     const patience = this.settings.KILN_UNSUPPORTED_AFTER;
-    if (waited < patience) return this.pump.wakeIn((patience - waited) * 1000);
+    if (waited < patience) {
+      this.pump.wakeIn((patience - waited) * 1000);
+      return;
+    }
     await giveUpOnClass(this.sql, stepClass.id, patience, reason);
     this.bus.send("steps");
   }
