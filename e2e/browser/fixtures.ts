@@ -1,7 +1,7 @@
-import { writeFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { cleanUp, type Farm, LOCAL_SYSTEM, startFarm, startMachine, type TestMachine } from "@kiln/testkit";
-import { test as base, expect } from "@playwright/test";
+import { test as base, expect, type Page } from "@playwright/test";
 
 export { expect };
 
@@ -54,3 +54,12 @@ export function project(jobs: string): Record<string, string> {
 }
 
 export const openGate = (machine: TestMachine, name: string) => writeFile(join(machine.sharedDir, name), "");
+
+export const adminPassword = async (farm: Farm) =>
+  (await readFile(join(farm.dataDir, "admin-password"), "utf8")).trim();
+
+/** Gives the page a session, as the administrator unless told otherwise. Call it before opening a page. */
+export async function logIn(page: Page, farm: Farm, login?: { name: string; password: string }): Promise<void> {
+  const data = login ?? { name: "admin", password: await adminPassword(farm) };
+  await expect(await page.request.post(`${farm.url}/api/v1/session`, { data })).toBeOK();
+}

@@ -4,6 +4,7 @@ import { QueryClientProvider } from "@tanstack/react-query";
 import { RouterProvider } from "@tanstack/react-router";
 import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
+import { FarmGate } from "./accounts/gates";
 import { createQueryClient } from "./api/query-client";
 import { router } from "./shell/routes";
 
@@ -13,7 +14,9 @@ if (!root) throw new Error("index.html has no element with the id root");
 createRoot(root).render(
   <StrictMode>
     <QueryClientProvider client={createQueryClient()}>
-      <RouterProvider router={router} />
+      <FarmGate>
+        <RouterProvider router={router} />
+      </FarmGate>
     </QueryClientProvider>
   </StrictMode>,
 );

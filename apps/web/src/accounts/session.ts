@@ -5,6 +5,8 @@ import { getJson } from "../api/request";
 export const sessionQuery = queryOptions({
   queryKey: ["session"],
   queryFn: () => getJson<Session>("/session"),
+  // Another tab may have logged in or out.
+  refetchOnWindowFocus: "always",
   meta: { topics: [] },
 });
 

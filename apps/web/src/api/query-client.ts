@@ -1,5 +1,6 @@
 import type { Topic } from "@kiln/contracts";
-import { QueryClient } from "@tanstack/react-query";
+import { MutationCache, QueryCache, QueryClient } from "@tanstack/react-query";
+import { sessionQuery } from "../accounts/session";
 import { ApiError } from "./request";
 
 declare module "@tanstack/react-query" {
@@ -10,7 +11,17 @@ declare module "@tanstack/react-query" {
 }
 
 export function createQueryClient(): QueryClient {
-  return new QueryClient({
+  // A refusal is the only sign that a session has ended or a role is gone. What is private is then "not found".
+  function onError(error: Error) {
+    if (error instanceof ApiError && [401, 403, 404].includes(error.status)) {
+      void client.invalidateQueries({ queryKey: sessionQuery.queryKey });
+    }
+  }
+  const client: QueryClient = new QueryClient({
+    queryCache: new QueryCache({
+      onError: (error, { queryKey }) => queryKey !== sessionQuery.queryKey && onError(error),
+    }),
+    mutationCache: new MutationCache({ onError }),
     defaultOptions: {
       queries: {
         // The farm says when an answer is out of date.
@@ -21,4 +32,5 @@ export function createQueryClient(): QueryClient {
       },
     },
   });
+  return client;
 }

@@ -9,4 +9,9 @@ export const machineRoutes = [
     validateSearch: pageSearch,
     component: lazyRouteComponent(() => import("./machines-page"), "MachinesPage"),
   }),
+  createRoute({
+    getParentRoute,
+    path: "/machines/new",
+    component: lazyRouteComponent(() => import("./new-machine-page"), "NewMachinePage"),
+  }),
 ] as const;

@@ -1,0 +1,32 @@
+import "./accounts.css";
+import { useQueryClient } from "@tanstack/react-query";
+import { send } from "../api/request";
+import { Form } from "../design/form";
+import { Field } from "../design/form-fields";
+import type { FormValues } from "../design/form-values";
+import { Panel } from "../design/panel";
+
+/** Stands in for a page until its visitor has logged in, so that the address is kept. */
+export function Login({ reason }: { reason?: string }) {
+  const client = useQueryClient();
+  async function logIn(values: FormValues) {
+    await send("POST", "/session", { name: values.text("name"), password: values.exact("password") });
+    await client.resetQueries();
+  }
+  return (
+    <div className="login stack">
+      <title>Log in · Kiln</title>
+      <h1>Log in to Kiln</h1>
+      <Panel title={reason ?? "Your account"}>
+        <Form submit="Log in" run={logIn}>
+          <Field label="Name" name="name" autoComplete="username" required autoFocus />
+          <Field label="Password" name="password" type="password" autoComplete="current-password" required />
+        </Form>
+      </Panel>
+      <p className="muted">
+        On a new farm the name is <code>admin</code>, and the password is in the file <code>admin-password</code> of its
+        data folder.
+      </p>
+    </div>
+  );
+}

@@ -1,0 +1,5 @@
+import { PageHeader } from "../design/page-header";
+
+export function QueuePage() {
+  return <PageHeader title="Queue" />;
+}

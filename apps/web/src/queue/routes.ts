@@ -1,0 +1,12 @@
+import { createRoute, lazyRouteComponent } from "@tanstack/react-router";
+import { pageSearch } from "../shell/parameters";
+import { getParentRoute } from "../shell/root-route";
+
+export const queueRoutes = [
+  createRoute({
+    getParentRoute,
+    path: "/queue",
+    validateSearch: pageSearch,
+    component: lazyRouteComponent(() => import("./queue-page"), "QueuePage"),
+  }),
+] as const;
