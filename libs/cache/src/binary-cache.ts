@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import {
   fingerprint,
+  FormatError,
   hashPart,
   NarScanner,
   parseNarInfo,
@@ -49,7 +50,9 @@ export class BinaryCache {
    */
   async publish(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<Published> {
     const key = `${hashPart(info.path)}.narinfo`;
-    const [earlier, file] = await Promise.all([this.findWhole(key), this.writeNar(info, nar)]);
+    // One after the other, so that nothing is still reading `nar` when this throws.
+    const earlier = await this.findWhole(key);
+    const file = await this.writeNar(info, nar);
     if (earlier) return { ...earlier, marksFailure: file.marksFailure };
     const published = { ...info, ...file, signatures: [this.sign(fingerprint(info))] };
     await this.storage.write(key, Buffer.from(printNarInfo(published)));
@@ -83,8 +86,8 @@ export class BinaryCache {
 
   private async findWhole(key: string): Promise<NarInfo | null> {
     const text = await this.storage.read(key);
-    if (!text) return null;
-    const info = parseNarInfo(text.toString());
+    const info = text && readable(text);
+    if (!info) return null;
     const ours = info.signatures.includes(this.sign(fingerprint(info)));
     return ours && (await this.storage.size(info.url)) !== null ? info : null;
   }
@@ -113,5 +116,15 @@ export class BinaryCache {
     const url = () => `nar/${sha256Base32(fileHash())}.nar.zst`;
     await this.storage.writeStream(measured(), url);
     return { ...seen, url: url(), compression: "zstd", fileHash: fileHash() };
+  }
+}
+
+/** Null for a damaged narinfo. No client can have used it, so it may be replaced. */
+function readable(text: Buffer): NarInfo | null {
+  try {
+    return parseNarInfo(text.toString());
+  } catch (error) {
+    if (error instanceof FormatError) return null;
+    throw error;
   }
 }

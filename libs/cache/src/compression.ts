@@ -7,6 +7,7 @@ import { CacheError } from "./storage";
 
 const LEVEL = 3;
 export const FRAME_BYTES = 4 * 1024 * 1024;
+const FRAME_MAGIC = Buffer.from("28b52ffd", "hex");
 const FRAMES_AT_ONCE = 3;
 /** Below this, handing the work to a thread takes longer than doing it. */
 const INLINE_BYTES = 32 * 1024;
@@ -50,6 +51,9 @@ export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncG
   for (const frame of underWay) yield await frame;
 }
 
+/** May be wrong only in saying no: a frame's contents can look like the start of another. */
+export const isOneFrame = (bytes: Buffer) => bytes.lastIndexOf(FRAME_MAGIC) === 0;
+
 const PROGRAMS = new Map([
   ["zstd", "zstd"],
   ["xz", "xz"],
@@ -61,7 +65,10 @@ export const canDecompress = (compression: string) => compression === "none" || 
 
 /** Decompresses through the system's program, since npm's bindings hold a whole file in memory. */
 export async function* decompressStream(source: AsyncIterable<Uint8Array>, compression: string) {
-  if (compression === "none") return yield* source;
+  if (compression === "none") {
+    yield* source;
+    return;
+  }
   const program = PROGRAMS.get(compression);
   if (program === undefined) throw new CacheError(`Kiln cannot read NARs compressed with ${compression}`);
   const child = spawn(program, ["-d", "-c"]);
@@ -70,7 +77,8 @@ export async function* decompressStream(source: AsyncIterable<Uint8Array>, compr
     for await (const chunk of child.stdout) if (chunk instanceof Uint8Array) yield chunk;
     const [closed, fed, complaint] = await ended;
     if (closed.status === "rejected") throw new CacheError(`The program ${program} cannot be run. Install it.`);
-    if (child.exitCode === 0) return;
+    // A source that breaks between two frames looks whole to the program.
+    if (child.exitCode === 0 && fed.status === "fulfilled") return;
     const reasons = [
       fed.status === "rejected" && String(fed.reason),
       complaint.status === "fulfilled" && complaint.value,

@@ -27,7 +27,20 @@ export class LogStore {
       .sort((a, b) => a.offset - b.offset);
   }
 
-  async read(log: string, chunk: Chunk): Promise<Buffer> {
+  /** A log from an offset: its chunks, and then what `tail` adds. The tail may be older or newer than the chunks. */
+  async *readFrom(log: string, start: number, tail: { offset: number; bytes: Buffer } | null): AsyncGenerator<Buffer> {
+    let position = start;
+    for (const chunk of await this.chunks(log)) {
+      if (chunk.offset > position || chunk.offset + chunk.length <= position) continue;
+      yield (await this.read(log, chunk)).subarray(position - chunk.offset);
+      position = chunk.offset + chunk.length;
+    }
+    if (tail && tail.offset <= position && position < tail.offset + tail.bytes.length) {
+      yield tail.bytes.subarray(position - tail.offset);
+    }
+  }
+
+  private async read(log: string, chunk: Chunk): Promise<Buffer> {
     const file = await this.storage.read(key(log, chunk));
     if (!file) throw new CacheError(`${key(log, chunk)} is missing from the cache`);
     return decompress(file, chunk.length);

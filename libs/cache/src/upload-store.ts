@@ -1,12 +1,14 @@
 import { createHash } from "node:crypto";
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { FormatError, NarScanner, sha256Base32, sha256FromDigest } from "@kiln/nix-core";
-import { compressFrames, decompress, decompressStream } from "./compression";
+import { compressFrames, decompress, decompressStream, FRAME_BYTES, isOneFrame } from "./compression";
 import { CacheError, type Storage } from "./storage";
 
 export class UploadTooLarge extends Error {}
 
 const key = (id: string) => `uploads/${id}.nar.zst`;
-/** A file this small cannot unpack to more than memory holds. */
+/** For a file this small, starting a program takes longer than unpacking it. */
 const SMALL_FILE = 4096;
 
 /** Folders sent by `kiln build`, as NARs. An upload's id is the hash of its NAR. */
@@ -41,7 +43,8 @@ export class UploadStore {
   async *read(id: string): AsyncGenerator<Uint8Array> {
     const file = await this.storage.open(key(id));
     if (!file) throw new CacheError(`The upload ${id} is missing from the cache`);
-    if (file.size > SMALL_FILE) yield* decompressStream(file.stream, "zstd");
-    else yield await decompress(Buffer.concat(await file.stream.toArray()), Infinity);
+    const small = file.size > SMALL_FILE ? null : await buffer(file.stream);
+    if (small && isOneFrame(small)) yield await decompress(small, FRAME_BYTES);
+    else yield* decompressStream(small ? Readable.from([small]) : file.stream, "zstd");
   }
 }

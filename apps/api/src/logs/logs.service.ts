@@ -51,31 +51,27 @@ export class LogsService {
       for (let position = start; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
         // Asked first: once the log is closed, the read below sees all of it.
         const open = (await findAttemptLog(this.sql, attemptId))?.open;
-        for await (const bytes of this.readFrom(log, position)) {
+        for await (const bytes of this.readFrom(log, position, open)) {
           position += bytes.length;
           yield { id: position, data: bytes.toString("base64") };
         }
-        if (!open) return yield { event: "end", data: "end" };
+        if (open) continue;
+        yield { event: "end", data: "end" };
+        return;
       }
     } finally {
       alarm.stop();
     }
   }
 
-  /** All that there is of a log now, from an offset. */
-  private async *readFrom(log: string, start: number): AsyncGenerator<Buffer> {
-    let position = start;
+  /** All that there is of a log now, from an offset. One who will `lookAgain` may get less, without a visit to storage. */
+  private async *readFrom(log: string, start: number, lookAgain = false): AsyncGenerator<Buffer> {
     // The tail is read before the chunks, since bytes move from the first to the second.
     const tail = await this.readTail(log);
-    if (!tail || tail.offset > position || tail.offset + tail.bytes.length <= position) {
-      for (const chunk of await this.store.chunks(log)) {
-        if (chunk.offset > position || chunk.offset + chunk.length <= position) continue;
-        yield (await this.store.read(log, chunk)).subarray(position - chunk.offset);
-        position = chunk.offset + chunk.length;
-      }
-    }
-    if (tail && tail.offset <= position && position < tail.offset + tail.bytes.length) {
-      yield tail.bytes.subarray(position - tail.offset);
+    if (lookAgain && tail && tail.offset <= start && start < tail.offset + tail.bytes.length) {
+      yield tail.bytes.subarray(start - tail.offset);
+    } else {
+      yield* this.store.readFrom(log, start, tail);
     }
   }
 

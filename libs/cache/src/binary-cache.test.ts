@@ -1,0 +1,170 @@
+import { execFileSync } from "node:child_process";
+import { createHash, randomBytes } from "node:crypto";
+import { readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import { fingerprint, FormatError, generateSecretKey, parseNarInfo, parsePublicKey } from "@kiln/nix-core";
+import { parseSecretKey, parseStorePath, sha256FromDigest, verify, writeNar } from "@kiln/nix-core";
+import type { NarNode, PathInfo } from "@kiln/nix-core";
+import { tempDir } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { BinaryCache } from "./binary-cache";
+import { compress, decompressStream, FRAME_BYTES } from "./compression";
+import { FolderStorage } from "./folder-storage";
+import { CacheError } from "./storage";
+import { UploadStore, UploadTooLarge } from "./upload-store";
+
+const HASH = "1".repeat(32);
+const NARINFO = `${HASH}.narinfo`;
+
+async function* pieces(bytes: Buffer, size = 64 * 1024) {
+  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+}
+
+const file = (bytes: Buffer): NarNode => ({
+  type: "regular",
+  executable: false,
+  size: bytes.length,
+  contents: () => pieces(bytes),
+});
+const folder = (name: string, node: NarNode): NarNode => ({
+  type: "directory",
+  entries: async () => [{ name: Buffer.from(name), node }],
+});
+
+async function pack(node: NarNode) {
+  const nar = await buffer(writeNar(node));
+  const narHash = sha256FromDigest(createHash("sha256").update(nar).digest());
+  const path = parseStorePath(`/nix/store/${HASH}-result`);
+  const info: PathInfo = {
+    path,
+    narHash,
+    narSize: nar.length,
+    references: [],
+    deriver: null,
+    ca: null,
+    signatures: [],
+  };
+  return { nar, info };
+}
+
+async function open(Storage = FolderStorage) {
+  const dir = await tempDir();
+  const storage = new Storage(dir);
+  const files = async () =>
+    (await readdir(dir, { recursive: true, withFileTypes: true }))
+      .filter((entry) => entry.isFile())
+      .map(({ name }) => name);
+  return { dir, files, storage, cache: new BinaryCache(storage, parseSecretKey(generateSecretKey("test"))) };
+}
+
+const hello = await pack(file(Buffer.from("hello")));
+
+test.each([
+  ["is cut short", hello.nar.subarray(0, -8), /ends after 112 of its 120 bytes/],
+  ["is empty", Buffer.alloc(0), /ends after 0 of/],
+  ["goes on", Buffer.concat([hello.nar, Buffer.alloc(8)]), /is longer than/],
+  ["has other contents", Buffer.from(hello.nar.toString("latin1").replace("hello", "jello"), "latin1"), /has the hash/],
+])("a NAR that %s leaves nothing in the cache", async (_, bytes, message) => {
+  const { cache, files } = await open();
+  const error = await cache.publish(hello.info, pieces(bytes, 8)).catch((error: unknown) => error);
+  expect(error).toBeInstanceOf(FormatError);
+  expect(String(error)).toMatch(message);
+  expect(await files()).toEqual([]);
+});
+
+test("the signed narinfo is written once its NAR is in place", async () => {
+  const narsAtNarInfo: string[][] = [];
+  class Watched extends FolderStorage {
+    override async write(key: string, bytes: Uint8Array) {
+      narsAtNarInfo.push(await this.list("nar"));
+      return super.write(key, bytes);
+    }
+  }
+  const { cache, dir } = await open(Watched);
+  await cache.publish(hello.info, pieces(hello.nar));
+  const info = parseNarInfo(await readFile(join(dir, NARINFO), "utf8"));
+  expect(narsAtNarInfo).toEqual([[info.url.replace("nar/", "")]]);
+  expect(verify([parsePublicKey(cache.publicKey)], fingerprint(hello.info), info.signatures)).toBe(true);
+});
+
+test.each([FRAME_BYTES - 112, FRAME_BYTES - 104, 4 * FRAME_BYTES + 5])(
+  "a file of %i bytes comes back whole, through Kiln and through stock zstd",
+  async (size) => {
+    const { cache, dir } = await open();
+    const { nar, info } = await pack(file(Buffer.alloc(size, randomBytes(1021))));
+    const published = await cache.publish(info, pieces(nar));
+    const stored = await readFile(join(dir, published.url));
+    expect(published).toMatchObject({
+      fileSize: stored.length,
+      fileHash: sha256FromDigest(createHash("sha256").update(stored).digest()),
+    });
+    expect(execFileSync("zstd", ["-dc"], { input: stored, maxBuffer: 2 * nar.length }).equals(nar)).toBe(true);
+    expect((await buffer(cache.readNar(published))).equals(nar)).toBe(true);
+  },
+);
+
+test("a path keeps its first contents, unless their NAR is gone", async () => {
+  const { cache, dir } = await open();
+  const other = await pack(file(Buffer.from("other")));
+  const first = await cache.publish(hello.info, pieces(hello.nar));
+  expect(await cache.publish(other.info, pieces(other.nar))).toEqual(first);
+  await rm(join(dir, first.url));
+  await expect(buffer(cache.readNar(first))).rejects.toThrow(/is missing from the cache/);
+  expect((await cache.publish(other.info, pieces(other.nar))).narHash).toBe(other.info.narHash);
+});
+
+test("a damaged narinfo is replaced", async () => {
+  const { cache, dir } = await open();
+  await writeFile(join(dir, NARINFO), "StorePath: /nix/st");
+  await cache.publish(hello.info, pieces(hello.nar));
+  expect(parseNarInfo(await readFile(join(dir, NARINFO), "utf8")).narHash).toBe(hello.info.narHash);
+});
+
+test("a publication that fails does not go on reading its source, which the next try needs", async () => {
+  class Unreadable extends FolderStorage {
+    override read = () => Promise.reject(new CacheError("away"));
+  }
+  const { cache } = await open(Unreadable);
+  const source = pieces(hello.nar, 8);
+  await expect(cache.publish(hello.info, source)).rejects.toThrow("away");
+  await cache.storage.write("later", Buffer.alloc(1));
+  expect(await buffer(source)).toEqual(hello.nar);
+});
+
+test("only nix-support/failed at the top marks a failure", async () => {
+  const marker = folder("nix-support", folder("failed", file(Buffer.alloc(0))));
+  const marks = async (node: NarNode) => {
+    const { nar, info } = await pack(node);
+    return (await (await open()).cache.publish(info, pieces(nar))).marksFailure;
+  };
+  expect([await marks(marker), await marks(folder("share", marker))]).toEqual([true, false]);
+});
+
+test("a source that breaks between two frames is the cache's fault, and no short file", async () => {
+  async function* broken() {
+    yield await compress(Buffer.from("first frame"));
+    throw new CacheError("The upstream went away");
+  }
+  await expect(buffer(decompressStream(broken(), "zstd"))).rejects.toThrow(/The upstream went away/);
+});
+
+test("an upload that compresses to almost nothing comes back whole, and in pieces", async () => {
+  const uploads = new UploadStore((await open()).storage);
+  const { nar } = await pack(folder("zeros", file(Buffer.alloc(5 * FRAME_BYTES))));
+  const { id } = await uploads.add(pieces(nar), nar.length);
+  const read: Buffer[] = await Readable.from(uploads.read(id)).toArray();
+  expect(Buffer.concat(read).equals(nar)).toBe(true);
+  expect(Math.max(...read.map(({ length }) => length))).toBeLessThanOrEqual(FRAME_BYTES);
+});
+
+test("an upload that is too large, cut short or no folder is not kept", async () => {
+  const { storage, files } = await open();
+  const uploads = new UploadStore(storage);
+  const { nar } = await pack(folder("a", file(Buffer.from("a"))));
+  await expect(uploads.add(pieces(nar), nar.length - 1)).rejects.toThrow(UploadTooLarge);
+  await expect(uploads.add(pieces(nar.subarray(0, -8)), 1000)).rejects.toThrow(FormatError);
+  await expect(uploads.add(pieces(hello.nar), 1000)).rejects.toThrow(/does not hold a folder/);
+  expect(await files()).toEqual([]);
+});
