@@ -9,9 +9,9 @@ const INT8 = 20;
 const TIMESTAMPTZ = 1184;
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
-export function connect(url: string): Sql {
-  const sql = postgres(url, {
-    max: 12,
+export function connect(url: string, connections = 12): Sql {
+  return postgres(url, {
+    max: connections,
     connect_timeout: 10,
     query_timeout: 600,
     onnotice: false,
@@ -36,8 +36,6 @@ export function connect(url: string): Sql {
       idle_in_transaction_session_timeout: 15_000,
     },
   });
-  // The custom types change how values are read, and add none that statements could name.
-  return sql as unknown as Sql;
 }
 
 /** The row of a statement that always gives one. */

@@ -9,11 +9,15 @@ export class Lease {
   /** Changes when the lease was lost: what was claimed under the old id no longer counts. */
   id = randomUUID();
   private readonly pump = new Pump("lease", () => this.renew());
-  private renewedAt = 0;
-  private steadySince = 0;
+  /** Taking a lease away waits for the lock on the graph, which renewing must never do. */
+  private readonly expiry = new Pump("lease", () => this.expireOthers());
+  private renewedAt = -Infinity;
+  private steadySince = Infinity;
 
+  /** Renewals have a connection to themselves, `reserved`, since all those of `sql` may be waiting for a lock. */
   constructor(
     private readonly sql: Sql,
+    private readonly reserved: Sql,
     private readonly bus: Bus,
     private readonly role: Role,
     private readonly seconds: number,
@@ -27,27 +31,36 @@ export class Lease {
   /** Hands this process's work back at once, instead of when the lease would run out. */
   async giveUp(): Promise<void> {
     await this.pump.stop();
+    await this.expiry.stop();
     await this.expire(this.id);
   }
 
   private register(id: string): Promise<void> {
-    return registerProcess(this.sql, { id, role: this.role, host: hostname() }, this.seconds);
+    return registerProcess(this.reserved, { id, role: this.role, host: hostname() }, this.seconds);
   }
 
   private async renew(): Promise<void> {
-    const half = this.seconds * 500;
-    this.pump.wakeIn(half / 4);
-    if (!(await renewLease(this.sql, this.id, this.seconds))) {
+    this.pump.wakeIn(this.halfMs / 4);
+    if (!(await renewLease(this.reserved, this.id, this.seconds))) {
       const id = randomUUID();
       await this.register(id);
       this.id = id;
       this.bus.send("revoked", "offered");
     }
-    // After an outage of the database every lease has run out. The others get time to renew theirs.
     const now = Date.now();
-    if (now - this.renewedAt > half) this.steadySince = now;
+    if (now - this.renewedAt > this.halfMs) this.steadySince = now;
     this.renewedAt = now;
-    if (now - this.steadySince >= half / 2) await this.expire(null);
+    this.expiry.wake();
+  }
+
+  /** After an outage of the database every lease has run out. The others get time to renew theirs. */
+  private async expireOthers(): Promise<void> {
+    const steady = Date.now() - this.renewedAt <= this.halfMs && this.renewedAt - this.steadySince >= this.halfMs / 2;
+    if (steady) await this.expire(null);
+  }
+
+  private get halfMs(): number {
+    return this.seconds * 500;
   }
 
   private async expire(leaving: string | null): Promise<void> {

@@ -47,7 +47,8 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     return cache;
   });
 
-  const lease = new Lease(sql, bus, role, settings.KILN_LEASE_SECONDS);
+  const reserved = connect(settings.KILN_DATABASE_URL, 1);
+  const lease = new Lease(sql, reserved, bus, role, settings.KILN_LEASE_SECONDS);
   await lease.take();
 
   const providers = [
@@ -69,7 +70,12 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     module: { module: PartsModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
       await lease.giveUp();
-      await Promise.allSettled([redis.quit(), subscriber.quit(), sql.end({ timeout: 2 })]);
+      await Promise.allSettled([
+        redis.quit(),
+        subscriber.quit(),
+        sql.end({ timeout: 2 }),
+        reserved.end({ timeout: 2 }),
+      ]);
     },
   };
 }

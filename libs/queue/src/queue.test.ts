@@ -1,0 +1,71 @@
+import { startRedis } from "@kiln/embedded";
+import { onCleanup, tempDir, waitFor } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { Bus, connectRedis, LogTails, StepQueues, type Signal } from "./index";
+
+const folder = await tempDir();
+let server = await startRedis(folder);
+const ignore = () => undefined;
+const [redis, subscriber] = [await connectRedis(server.url, ignore), await connectRedis(server.url, ignore)];
+onCleanup(async () => {
+  for (const client of [redis, subscriber]) client.disconnect();
+  await server.stop();
+});
+const bus = new Bus(redis, subscriber, ignore);
+const queues = new StepQueues(redis, ignore);
+
+function listening(signal: Signal) {
+  const heard: Signal[] = [];
+  const stop = bus.listen([signal], (one) => heard.push(one));
+  return { heard, stop, hears: (count: number) => waitFor(`call ${count} for ${signal}`, () => heard.length >= count) };
+}
+
+test("a queue holds its class's window, each step once, however stale the dispatcher's view", async () => {
+  await queues.replace(1, [], [10, 11, 12]);
+  await queues.replace(2, [], [20]);
+  await queues.replace(1, [10, 11, 99], [11, 12, 13]);
+  await queues.take(1, 11);
+  await queues.take(1, 11);
+  expect([await queues.peek(1), await queues.peek(2)]).toEqual([[12, 13], [20]]);
+});
+
+test("a listener is called when it begins to hear, on each signal, and not after it has stopped", async () => {
+  const [first, second] = [listening("log:a"), listening("log:a")];
+  await first.hears(1);
+  second.stop();
+  const before = second.heard.length;
+  bus.send("log:b", "log:a");
+  await first.hears(2);
+  expect([first.heard, second.heard.length]).toEqual([["log:a", "log:a"], before]);
+  first.stop();
+  await waitFor("the channel to be left", async () => (await redis.publish("kiln:signal:log:a", "")) === 0);
+});
+
+test("a log's tail keeps any bytes at an offset beyond 32 bits, and expires by itself", async () => {
+  const tails = new LogTails(redis);
+  const tail = { offset: 2 ** 35 + 1, bytes: Buffer.from([0, 255, 10, 0xc3]) };
+  await tails.write("a", tail);
+  expect(await tails.read("a")).toEqual(tail);
+  expect(await redis.ttl("kiln:log:a")).toBeGreaterThan(0);
+  await tails.delete("a");
+  expect(await tails.read("a")).toBeNull();
+});
+
+test("while Redis is away commands fail, and once it is back every listener is called and every queue works", async () => {
+  const early = listening("steps");
+  await early.hears(1);
+  await queues.replace(3, [], [30]);
+  await server.stop();
+  await waitFor("the clients to notice", () => redis.status !== "ready" && subscriber.status !== "ready");
+  await expect(queues.peek(3)).rejects.toThrow();
+  await expect(queues.replace(4, [], [40])).rejects.toThrow();
+  const late = listening("machines");
+  await late.hears(1);
+
+  server = await startRedis(folder);
+  await Promise.all([early.hears(2), late.hears(2), waitFor("the client to return", () => redis.status === "ready")]);
+  bus.send("machines");
+  await late.hears(3);
+  for (const id of [3, 4]) await queues.replace(id, await queues.peek(id), [id * 10]);
+  expect([await queues.peek(3), await queues.peek(4)]).toEqual([[30], [40]]);
+});
