@@ -10,6 +10,7 @@ const whole = (fallback: number, min: number, max: number) => {
   return digits.pipe(z.number().min(min, expected).max(max, expected)).default(fallback);
 };
 const matching = (pattern: RegExp, expected: string) => z.string(expected).regex(pattern, expected);
+const url = (pattern: RegExp, expected: string) => matching(pattern, expected).refine(isUrl, expected);
 const words = (word: z.ZodString) =>
   z
     .string()
@@ -28,7 +29,7 @@ const variables = z.object({
   KILN_DATA_DIR: path.default(defaultDataDir),
   KILN_HOST: matching(/^[\w.:-]+$/, "an address to listen on, such as 0.0.0.0").default("127.0.0.1"),
   KILN_PORT: whole(3000, 0, 65_535),
-  KILN_PUBLIC_URL: matching(/^https?:\/\/\S+$/, "a URL such as https://ci.example.org").optional(),
+  KILN_PUBLIC_URL: url(/^https?:\/\/\S+$/, "a URL such as https://ci.example.org").optional(),
   KILN_TRUSTED_PROXIES: words(
     z
       .string()
@@ -40,9 +41,7 @@ const variables = z.object({
   KILN_CLOSED: z.stringbool("true or false").default(false),
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
-  KILN_UPSTREAMS: words(
-    matching(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces"),
-  ).optional(),
+  KILN_UPSTREAMS: words(url(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),
   KILN_UPSTREAM_KEYS: words(
     matching(/^[^:]+:[A-Za-z0-9+/]{43}=$/, "keys as name:base64, separated by spaces"),
   ).optional(),
@@ -81,4 +80,10 @@ export function readSettings(env: NodeJS.ProcessEnv): Settings {
     return `${name} is wrong: expected ${message}${MAY_HOLD_A_SECRET.test(name) ? "" : `, found ${JSON.stringify(value)}`}`;
   });
   throw new StartError([...new Set(faults)].join("\n"));
+}
+
+function isUrl(text: string): boolean {
+  if (!URL.canParse(text)) return false;
+  const { username, password } = new URL(text);
+  return !/%(?![\da-f]{2})/i.test(`${username}:${password}`);
 }
