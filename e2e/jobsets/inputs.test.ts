@@ -124,6 +124,8 @@ describe("a private repository", () => {
 
     await add("stranger:token", url);
     expect((await checked("stranger:token")).error).toContain("--token-file");
+    const typo = { prefix: "htps://host/acme", secret: { token: "s3cret", username: null } };
+    await expect(farm.api("PUT", "/projects/private/credentials", typo)).rejects.toThrow(/400: .*names no remote/);
     await kiln("project", "credential", "remove", "private", url);
     await expect(rebuilt("private:token")).rejects.toThrow("--token-file");
   });
@@ -137,6 +139,23 @@ describe("a private repository", () => {
 
     expect((await rebuilt("private:key")).statuses).toEqual({ hello: "succeeded" });
   });
+});
+
+it("of two jobsets that follow each other the second is refused, and a trace is the first's warning", async () => {
+  const { dir } = await createRepository(release(`{ ... }: { hello = builtins.trace "look" (plain "circle" [ ]); }`));
+  const follow = (address: string, value: string) =>
+    farm.api("PATCH", route(address), {
+      inputs: { src: { type: "git", value: dir }, other: { type: "build", value } },
+    });
+  await Promise.all(["circle:a", "circle-too:b"].map((address) => add(address, dir)));
+  await built("circle-too:b");
+  await follow("circle:a", "circle-too:b:hello");
+  expect((await built("circle:a")).warnings).toEqual(["trace: look"]);
+
+  await follow("circle-too:b", "circle:a:hello");
+
+  expect((await checked("circle-too:b")).error).toContain("circle:a:hello makes a cycle");
+  expect((await rebuilt("circle:a")).statuses).toEqual({ hello: "succeeded" });
 });
 
 describe("bad input", async () => {

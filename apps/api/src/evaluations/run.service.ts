@@ -13,6 +13,7 @@ import { HostNixService } from "./host-nix.service";
 
 /** An evaluation that has taken its process down this often is not started again. */
 const MAX_RUNS = 5;
+const MAX_TRACES = 20;
 const WARNINGS_OF_A_BATCH = 10;
 
 /** Runs one evaluation, from its recipe to its stored jobs. */
@@ -31,20 +32,31 @@ export class RunService {
 
   async run(run: EvaluationRun, signal: AbortSignal): Promise<void> {
     const skipped = new Set<string>();
+    const traces = new Set<string>();
+    const onTrace = (message: string) => {
+      if (traces.size < MAX_TRACES) traces.add(message);
+      else if (!traces.has(message)) traces.add(`Only the first ${MAX_TRACES} traces are shown`);
+    };
     let ending: { flake: string | null; error: string | null };
     try {
       if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
-      ending = { flake: await this.evaluate(run, skipped, signal), error: null };
+      ending = { flake: await this.evaluate(run, skipped, onTrace, signal), error: null };
     } catch (cause) {
       if (signal.aborted) return;
       if (!(cause instanceof EvaluationError || cause instanceof InputError)) this.report(cause);
       ending = { flake: null, error: messageOf(cause) };
     }
+    for (const trace of traces) await addWarning(this.sql, run.id, trace);
     await endEvaluation(this.sql, run, { ...ending, skippedSystems: [...skipped].sort() });
   }
 
   /** Returns the locked flake reference, if there is one. */
-  private async evaluate(run: EvaluationRun, skipped: Set<string>, signal: AbortSignal): Promise<string | null> {
+  private async evaluate(
+    run: EvaluationRun,
+    skipped: Set<string>,
+    onTrace: (message: string) => void,
+    signal: AbortSignal,
+  ): Promise<string | null> {
     const recipe = await this.locker.lock(run.recipe, run, signal);
     if (JSON.stringify(recipe) !== JSON.stringify(run.recipe)) await lockRecipe(this.sql, run, recipe);
     const evaluator = await this.nix.evaluator();
@@ -52,7 +64,7 @@ export class RunService {
     return this.trees.lay(recipe, run, signal, async (laid) => {
       const entry = await findEntry(recipe, laid);
       const systems = recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null);
-      const request = { ...entry, systems, allowImportFromDerivation: recipe.allowImportFromDerivation };
+      const request = { ...entry, systems, onTrace, allowImportFromDerivation: recipe.allowImportFromDerivation };
       let narHash: string | null = null;
       async function* batches() {
         narHash = (yield* evaluator.evaluate(request, signal)).flakeNarHash;

@@ -28,6 +28,17 @@ describe("finding jobs", () => {
     expect(names("job")).toEqual(["0", "1.b", "2.0"]);
   });
 
+  test("the expression's traces and warnings are passed on, and none of Kiln's own", async () => {
+    const traces = new Set<string>();
+    const jobs = `{ a = builtins.trace "look" (job "a" {}); b = (builtins.warn or builtins.trace) "old" (job "b" {}); }`;
+    const flake = { "flake.nix": `{ outputs = _: { hydraJobs = import ./jobs.nix; }; }`, "jobs.nix": PRELUDE + jobs };
+    for (const source of [jobs, flake]) {
+      traces.clear();
+      await evaluate(source, { onTrace: (message) => traces.add(message.replace("evaluation warning", "trace")) });
+      expect([...traces].sort()).toEqual(["trace: look", "trace: old"]);
+    }
+  });
+
   test("odd names and traces are carried as they are, and disturb nothing", async () => {
     const odd = ["a.b", 'q"uote', "new\nline", "${x}", "größe-😀", "", ":q", "with space"];
     const { names, found } = await evaluate({

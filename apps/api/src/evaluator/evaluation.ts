@@ -45,6 +45,8 @@ export interface EvaluationRequest {
   /** Null stands for all. */
   systems: string[] | null;
   allowImportFromDerivation: boolean;
+  /** Gets what `builtins.trace` and `builtins.warn` print. Each Nix process may say the same again. */
+  onTrace?: (message: string) => void;
 }
 
 export interface JobMeta {

@@ -16,7 +16,8 @@ export async function findJobs(context: Context, outbox: Outbox): Promise<{ flak
   const { entry } = request;
   const repls = new Set<Repl>();
   const startRepl = (searchPath: string[]) => {
-    const repl = new Repl(jail.confine(replCommand(store, settings, request, searchPath)), settings.memoryMiB);
+    const command = jail.confine(replCommand(store, settings, request, searchPath));
+    const repl = new Repl(command, settings.memoryMiB, request.onTrace);
     repls.add(repl);
     void repl.ended.then(() => repls.delete(repl));
     return repl;

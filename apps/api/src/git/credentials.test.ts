@@ -13,7 +13,7 @@ import {
   waitFor,
 } from "@kiln/testkit";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { secretFor } from "./credentials";
+import { isCredentialPrefix, secretFor } from "./credentials";
 import { accessWith, filesIn, processesIn, sourceOf } from "./git.fixture";
 import { GitMirrors } from "./index";
 import { parseLocation } from "./location";
@@ -42,6 +42,12 @@ test.each([
   ["", "https://host/acme", token, false],
 ])("a credential for %j, at %s, with %j, is used: %s", (prefix, url, secret, used) => {
   expect(secretFor(parseLocation(url), [{ prefix, secret }])).toBe(used ? secret : null);
+});
+
+test("a prefix that could cover no remote repository is told from one that could", () => {
+  const good = ["host", "host:8443/acme", "git@host:", "github:acme", "git+https://host/acme"];
+  const bad = ["", "htps://host/acme", "https://host/acme?x", "https://", "/srv/git", "my host", "host/../acme"];
+  expect([...good, ...bad].filter(isCredentialPrefix)).toEqual(good);
 });
 
 test("the credential with the longest prefix wins", () => {

@@ -41,6 +41,11 @@ function namesOf({ segments }: Location): string[] {
   return segments.map((segment, index) => (index === last ? segment.replace(/\.git$/i, "") : segment).toLowerCase());
 }
 
+/** Whether any remote repository could lie below a prefix. */
+export function isCredentialPrefix(prefix: string): boolean {
+  return Boolean(parsePrefix(prefix)?.host);
+}
+
 /** A prefix that cannot be read covers nothing, and must not keep the other credentials from working. */
 function parsePrefix(prefix: string): Location | null {
   const [scheme = "", path = ""] = prefix.split(":");

@@ -1,4 +1,4 @@
-export type { GitAccess, GitCredential } from "./credentials";
+export { isCredentialPrefix, type GitAccess, type GitCredential } from "./credentials";
 export { lockedFlakeReference, parseFlakeReference } from "./flake-reference";
 export { GitError } from "./git-error";
 export { GitMirrors } from "./git-mirrors";

@@ -3,6 +3,7 @@ import type { JobsetSettings } from "@kiln/contracts";
 import {
   DECLARATION_JOB,
   DECLARATION_JOBSET,
+  findFollowingBack,
   findJobset,
   findLatestEvaluation,
   readMachineStates,
@@ -37,14 +38,14 @@ export class CheckService {
     const jobset = (await findJobset(this.sql, check.project, check.name))?.jobset;
     if (!jobset?.source) return {};
     const settings = { ...jobset, source: jobset.source };
-    await setFollows(this.sql, check.id, followedJobs(settings, owner));
+    await this.follow(check, followedJobs(settings, owner));
     return { recipe: await this.changedRecipe(check, owner, recipeOf(settings), signal) };
   }
 
   private async checkDeclaration(check: Check, owner: Owner, signal: AbortSignal): Promise<CheckOutcome> {
     const generator = await this.declarations.read(check, signal);
     const ownJob = { ...owner, job: DECLARATION_JOB };
-    await setFollows(this.sql, check.id, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
+    await this.follow(check, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
     if (!generator) return {};
 
     const unlocked = recipeOf(generator.settings);
@@ -58,6 +59,17 @@ export class CheckService {
       // The new evaluation may be what mends the output.
       return { recipe, error: messageOf(error) };
     }
+  }
+
+  private async follow(check: Check, jobs: JobName[]): Promise<void> {
+    const back = await findFollowingBack(this.sql, check.id, jobs);
+    await setFollows(this.sql, check.id, back ? [] : jobs);
+    if (!back) return;
+    const other = `${back.project}:${back.jobset}`;
+    throw new InputError(
+      `The build input ${other}:${back.job} makes a cycle: ${other} follows this jobset, so each would trigger the ` +
+        "other without end. Remove one of the inputs, or give it a build's id",
+    );
   }
 
   private async changedRecipe(check: Check, owner: Owner, unlocked: Recipe, signal: AbortSignal) {

@@ -11,6 +11,7 @@ import { listProjects, putCredential, Secrets, UPLOADS_PROJECT, type Sql, type V
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
+import { isCredentialPrefix } from "../git";
 import { found, toPage } from "../http/parameters";
 import { checkInputs } from "../inputs/check-inputs";
 
@@ -56,6 +57,11 @@ export class ProjectsService {
     // Prefixes are shown to every reader.
     if (/^https?:\/\/[^/]*@/i.test(credential.prefix)) {
       throw new BadRequestException("The prefix must not hold a user name or a password");
+    }
+    if (!isCredentialPrefix(credential.prefix)) {
+      throw new BadRequestException(
+        "The prefix names no remote repository, group or host. Write it as https://host/group or git@host:group",
+      );
     }
     await putCredential(this.sql, this.secrets, name, credential);
     this.bus.send("jobsets");

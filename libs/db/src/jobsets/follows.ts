@@ -35,6 +35,24 @@ export async function setFollows(sql: Sql, jobsetId: number, jobs: readonly JobN
   ]);
 }
 
+/** The first of `jobs` whose jobset follows this one, directly or through other enabled jobsets. */
+export async function findFollowingBack(sql: Queries, jobsetId: number, jobs: readonly JobName[]) {
+  const [job] = await sql<JobName[]>`
+    with recursive named as (
+      select jobsets.id, projects.name as project, jobsets.name as jobset
+      from jobsets join projects on projects.id = project_id where jobsets.enabled and projects.enabled
+    ), followers(id) as (
+      select ${jobsetId}::int
+      union
+      select jobset_id from followers join named using (id) join follows using (project, jobset)
+    )
+    select project, jobset, job
+    from jsonb_to_recordset(${json(sql, jobs)}) as target(project text, jobset text, job text)
+      join named using (project, jobset) join followers using (id)
+    where id <> ${jobsetId} limit 1`;
+  return job;
+}
+
 /** True if a followed job has a new latest success. */
 export async function triggerFollowers(sql: Sql): Promise<boolean> {
   const triggered = await sql`

@@ -36,7 +36,11 @@ export class Repl {
   private lastFile: string | null = null;
   private lastWords = "";
 
-  constructor({ program, args, env }: Command, memoryMiB: number) {
+  constructor(
+    { program, args, env }: Command,
+    memoryMiB: number,
+    private readonly onTrace?: (message: string) => void,
+  ) {
     // A process group of its own, so that the git or ssh that it runs ends with it.
     this.child = spawn(program, args, { env, cwd: "/", detached: true, stdio: ["pipe", "ignore", "pipe"] });
     // A write to a process that has died fails; its exit says why.
@@ -86,10 +90,12 @@ export class Repl {
     const prefix = `trace: ${this.secret}`;
     if (text.startsWith(prefix)) return this.request?.onReport(text.slice(prefix.length));
     const plain = stripColours(text);
+    const file = /^(?:trace: )?evaluating file '(.*)'$/.exec(plain)?.[1];
     if (plain.includes(`# end ${this.secret}`))
       this.finish(this.error ?? { cause: "silence", lastFile: this.lastFile });
     else if (plain.startsWith("error:")) this.error = { cause: "error", message: plain };
-    else this.lastFile = /^(?:trace: )?evaluating file '(.*)'$/.exec(plain)?.[1] ?? this.lastFile;
+    else if (file !== undefined) this.lastFile = file;
+    else if (/^(trace|evaluation warning): /.test(plain)) this.onTrace?.(plain);
   }
 
   private explainExit(how: string): Stop {
