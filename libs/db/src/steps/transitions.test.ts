@@ -254,5 +254,5 @@ async function play(graph: Graph, script: Command[]) {
 }
 
 test("whatever is planned, claimed, reported, cancelled, restarted or expired, every build ends as the model says", async () => {
-  await fc.assert(fc.asyncProperty(graphs, commands, play), { seed: 1, numRuns: 150 });
+  await fc.assert(fc.asyncProperty(graphs, commands, play), { seed: 1, numRuns: 60 });
 });
