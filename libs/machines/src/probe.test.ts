@@ -79,6 +79,12 @@ describe("discovery", () => {
     expect((await machine.store.run("nix-store", ["--version"])).stdout).toContain(`(Nix) ${found.nixVersion}\n`);
   });
 
+  test("a machine with ca-derivations passes one trial build after another", async () => {
+    const first = await probe(machine, { trialBuild: true });
+
+    expect(await probe(machine, { trialBuild: true })).toMatchObject({ hostKey: first.hostKey });
+  });
+
   test("localhost is probed without SSH", async () => {
     vi.stubEnv("NIX_CONF_DIR", (await createNixStore()).env.NIX_CONF_DIR);
     vi.stubEnv("NIX_DAEMON_SOCKET_PATH", join(sshDir, "no-daemon"));

@@ -21,7 +21,8 @@ export async function runTrialBuild(machine: string, session: ServeSession, syst
 /** Null, or what Nix said of the failure. */
 async function build(machine: string, session: ServeSession, system: string): Promise<string | null> {
   // A machine takes a trusted user's word for an output path, so any fresh one will do.
-  const out = textPath(NAME, Buffer.from(randomUUID()), []);
+  const nonce = randomUUID();
+  const out = textPath(NAME, Buffer.from(nonce), []);
   const drv: Derivation = {
     outputs: new Map([["out", { path: out, hashAlgo: "", hash: "" }]]),
     inputDrvs: new Map(),
@@ -29,7 +30,8 @@ async function build(machine: string, session: ServeSession, system: string): Pr
     system,
     builder: "/bin/sh",
     args: ["-c", 'echo built > "$out"'],
-    env: new Map([["out", out]]),
+    // With ca-derivations on, Nix knows a derivation by all but its output paths, and would answer with the last trial.
+    env: new Map(Object.entries({ out, nonce })),
   };
   const drvPath = textPath(`${NAME}.drv`, printDerivation(drv), []);
   const building = session.client.build(drvPath, drv, [], { timeout: 0, maxSilent: 0, maxLogSize: 0 });
