@@ -12,7 +12,7 @@ import { build } from "./build";
 import { Line } from "./line";
 import type { LogWriter } from "./log-writer";
 import type { Transfers } from "./transfers.service";
-import { Verdict, type Suspicion } from "./verdict";
+import { judgeCrash, Verdict, type Suspicion } from "./verdict";
 
 /** Most phases of small steps are over sooner, and are not worth a write to the database. */
 const SHOW_PHASE_AFTER_MS = 150;
@@ -99,6 +99,8 @@ export class Attempt {
       return new Verdict({ status: "interrupted", error: error.message, costsTry: this.phase === "copying" });
     }
     const message = [describeFault(error), await this.line.whyLost()].filter(Boolean).join(": ");
+    const crash = judgeCrash(message);
+    if (crash) return crash;
     // A machine that never answered has seen nothing of the step.
     return new Verdict({ status: "interrupted", error: message, costsTry: this.line.answered }, "connection");
   }

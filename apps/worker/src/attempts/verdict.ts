@@ -19,6 +19,22 @@ export class Verdict extends Error {
 
 const DISK_FULL = /build failure may have been caused by lack of free disk space\s*$/;
 
+/** Faults of a derivation to which Nix gives the same status as to those of a machine. */
+const MISFILED = [
+  /^error: cycle detected in build of /,
+  /^error: file '.*' has an unsupported type$/s,
+  /^error: invalid file name '.*' in 'exportReferencesGraph'$/s,
+];
+
+const REFERENCE_CRASH = /\S+ nix::StorePath nix::Store::makeFixedOutputPath.*Assertion `references\.empty\(\)' failed/;
+
+/** Null, unless a session's last words show that the derivation itself has crashed Nix, as it would on every try. */
+export function judgeCrash(lastWords: string): Verdict | null {
+  const words = REFERENCE_CRASH.exec(lastWords)?.[0];
+  if (!words) return null;
+  return new Verdict({ status: "failed", error: `A fixed output must not refer to a store path. Nix crashed: ${words}` });
+}
+
 /** Whose fault a build's status is. Null if the outputs are there. */
 export function judgeBuild(result: BuildResult, fixedOutput: boolean): Verdict | null {
   const error = stripColours(result.message).trim() || `Nix reported ${result.status}`;
@@ -44,6 +60,7 @@ export function judgeBuild(result: BuildResult, fixedOutput: boolean): Verdict |
     case "not-deterministic":
       return new Verdict({ status: "not-deterministic", error });
     case "misc-failure":
+      return MISFILED.some((words) => words.test(error)) ? new Verdict({ status: "failed", error }) : machineFault();
     case "dependency-failed":
     case "no-substituters":
       return machineFault();
