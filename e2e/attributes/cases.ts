@@ -95,7 +95,7 @@ export const cases = (origin: string): Case[] => [
   {
     what: "a fixed output with a reference",
     nix: `make "printf \${leaf} > $out" (flat "sha256" "\${leaf}")`,
-    refused: /illegal path references in fixed-output|must not reference store paths|`references.empty\(\)' failed/,
+    refused: /is not allowed to refer to other store paths|`references.empty\(\)' failed/,
   },
   {
     what: "impureEnvVars, with the machine's values and none of the server's",

@@ -3,7 +3,7 @@ import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { ROOT, run, SetupError } from "./run.mjs";
 
-const find = (name, others = []) =>
+export const find = (name, others = []) =>
   [...(process.env.PATH ?? "").split(delimiter).filter(Boolean), ...others]
     .map((folder) => join(folder, name))
     .find((path) => existsSync(path));
@@ -43,8 +43,11 @@ function missingPrograms(forTests) {
   return programs.filter(([, , present]) => !present).map(([name, debianPackage]) => ({ name, debianPackage }));
 }
 
-export async function installPrograms(forTests) {
-  const missing = missingPrograms(forTests);
+export const installPrograms = (forTests) => installMissing(() => missingPrograms(forTests));
+
+/** `findMissing` lists the programs that are not there, each with its Debian package. */
+export async function installMissing(findMissing) {
+  const missing = findMissing();
   if (missing.length === 0) return;
   const names = (programs) => programs.map(({ name }) => name).join(", ");
   const packages = missing.map(({ debianPackage }) => debianPackage);
@@ -65,7 +68,7 @@ export async function installPrograms(forTests) {
   } catch (error) {
     throw new SetupError(`${error.message} ${byHand}`);
   }
-  const still = missingPrograms(forTests);
+  const still = findMissing();
   if (still.length > 0) throw new SetupError(`Installed, but still not on the PATH: ${names(still)}`);
 }
 

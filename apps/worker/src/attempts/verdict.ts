@@ -22,6 +22,7 @@ const DISK_FULL = /build failure may have been caused by lack of free disk space
 /** Faults of a derivation to which Nix gives the same status as to those of a machine. */
 const MISFILED = [
   /^error: cycle detected in build of /,
+  /^error: fixed output derivation '.*' is not allowed to refer to other store paths/,
   /^error: file '.*' has an unsupported type$/s,
   /^error: invalid file name '.*' in 'exportReferencesGraph'$/s,
 ];

@@ -1,0 +1,45 @@
+// Needs a second Nix in KILN_TEST_NIX, so only `npm run test:nix-2.26` runs it.
+import { FLOATING, nixMinorVersion, release, startedOn, startFarm, startMachine, substituteJob } from "@kiln/testkit";
+import { expect, it } from "vitest";
+
+const NIX = { host: { nixBin: "" }, newer: { nixBin: process.env.KILN_TEST_NIX } };
+const [host, newer] = await Promise.all([
+  startMachine({ ...NIX.host, features: ["host", "ca-derivations"] }),
+  startMachine({ ...NIX.newer, features: ["newer", "ca-derivations"] }),
+]);
+const farm = await startFarm({ machines: [host.line({ slots: 2 }), newer.line({ slots: 2 })] });
+
+/** Each link refers to itself and to the one before, which the other machine has built. */
+const zigzag = (kind: string, attributes: string) =>
+  release(`let
+    link = n: side: before: drv "${kind}\${toString n}" "echo $out \${before} > $out"
+      (${attributes} // { requiredSystemFeatures = [ side ]; });
+    last = link 4 "newer" (link 3 "host" (link 2 "newer" (link 1 "host" "")));
+  in { top = drv "${kind}-top" "cat \${last} > $out" { requiredSystemFeatures = [ "host" ]; }; }`);
+
+it("has one machine with Nix 2.26 and one with the host's release", async () => {
+  expect(await nixMinorVersion(newer.store)).toBe(26);
+  expect(await nixMinorVersion(host.store)).not.toBe(26);
+});
+
+it.each([
+  ["ordinary", "{ }"],
+  ["floating", FLOATING],
+])("passes %s outputs both ways between the releases, and serves the result to each", async (kind, attributes) => {
+  const files = zigzag(kind, attributes);
+
+  const run = await farm.build(files);
+
+  expect(run.jobs).toMatchObject([{ status: "succeeded", error: null }]);
+  const started = [host, newer].map((machine) => startedOn(machine).filter((name) => name.startsWith(kind)));
+  expect(started).toEqual([
+    [`${kind}1`, `${kind}3`, `${kind}-top`],
+    [`${kind}2`, `${kind}4`],
+  ]);
+  for (const nix of [NIX.host, NIX.newer]) {
+    expect(await substituteJob(farm, files, "top", nix)).toEqual({
+      path: run.job("top").outputs?.out,
+      text: expect.stringMatching(`^/nix/store/\\w+-${kind}4 /nix/store/\\w+-${kind}3\n$`),
+    });
+  }
+});

@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config";
+import base from "../../vitest.config.ts";
+
+export default defineConfig({
+  test: {
+    ...base.test,
+    include: [
+      "libs/{nix-core,machines,local-nix}/src/**/*.test.ts",
+      "apps/api/src/evaluator/**/*.test.ts",
+      "e2e/{attributes,content-addressed}.test.ts",
+      "e2e/**/*.mixed.ts",
+    ],
+  },
+});
