@@ -33,7 +33,10 @@ beforeAll(async () => {
 });
 
 /** Without the layout, and without the folders in which the stores lie. */
-const squeezed = (text: string | null) => String(text).replace(/\s+/g, " ").replace(/'[^' ]+\/root\/nix\//g, "'/nix/");
+const squeezed = (text: string | null) =>
+  String(text)
+    .replace(/\s+/g, " ")
+    .replace(/'[^' ]+\/root\/nix\//g, "'/nix/");
 
 for (const [index, { what, refused: always, refusedBefore }] of all.entries()) {
   const refused = refusedBefore && minor < refusedBefore.minor ? refusedBefore.message : always;
@@ -57,7 +60,10 @@ for (const [index, { what, refused: always, refusedBefore }] of all.entries()) {
       expect(Object.values(ours.outputs ?? {}).sort()).toEqual(theirs.paths);
       for (const path of theirs.paths) {
         const narInfo = await fetch(`${farm.url}/${hashPart(path)}.narinfo`);
-        expect(factsOf(await narInfo.text())).toEqual(local.facts(path));
+        const facts = local.facts(path);
+        // The cache leaves out a content address that other releases of Nix would refuse.
+        const ca = facts.references.includes(path) ? null : facts.ca;
+        expect(factsOf(await narInfo.text())).toEqual({ ...facts, ca });
       }
     });
   }

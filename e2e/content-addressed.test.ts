@@ -1,6 +1,15 @@
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { attemptsAt, createNixStore, createUserStore, FLOATING, openGate, release, startedOn, startFarm } from "@kiln/testkit";
+import {
+  attemptsAt,
+  createNixStore,
+  createUserStore,
+  FLOATING,
+  openGate,
+  release,
+  startedOn,
+  startFarm,
+} from "@kiln/testkit";
 import { startMachine, stepOf, substituteJob, tempDir, waitFor, writeProject, type BuildRun } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 

@@ -30,6 +30,7 @@ const DEFINITIONS = `
   middle = input "middle" "echo \${leaf} > $out" { };
   split = input "split" "echo out > $out; echo dev > $dev" { outputs = [ "out" "dev" ]; };
   afloat = input "afloat" "echo $out \${leaf} > $out; echo $out > $dev" (floating // { outputs = [ "out" "dev" ]; });
+  adrift = input "adrift" "echo \${leaf} > $out" floating;
   deferred = input "deferred" "echo \${afloat.dev} > $out" { };
   fixedOnFloating = input "fixed-on-floating" "test -e \${afloat}; printf fixed > $out" (flat "sha256" "fixed");
   refer = make "echo \${middle} > $out";
@@ -60,7 +61,7 @@ export const cases = (origin: string): Case[] => [
   },
   {
     what: "exportReferencesGraph in structured attributes",
-    nix: `structured "cat .attrs.json > $out" { exportReferencesGraph.graph = [ middle afloat ]; }`,
+    nix: `structured "cat .attrs.json > $out" { exportReferencesGraph.graph = [ middle adrift ]; }`,
   },
   {
     what: "exportReferencesGraph with a file name that is not allowed",

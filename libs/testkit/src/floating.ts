@@ -23,7 +23,10 @@ export async function createUserStore(farm: Farm, options: NixStoreOptions = {})
  * cannot build.
  */
 export async function substituteJob(farm: Farm, files: Record<string, string>, job: string, nix: NixStoreOptions = {}) {
-  const [dir, store] = await Promise.all([writeProject(files), createUserStore(farm, { ...nix, conf: "max-jobs = 0" })]);
+  const [dir, store] = await Promise.all([
+    writeProject(files),
+    createUserStore(farm, { ...nix, conf: "max-jobs = 0" }),
+  ]);
   const { code, stdout, stderr } = await store.run("nix-build", [join(dir, "release.nix"), "--no-out-link", "-A", job]);
   if (code !== 0) throw new Error(`nix-build could not substitute ${job}: ${stderr}`);
   const path = stdout.trim();

@@ -53,7 +53,7 @@ export class Transfers {
 
     const published: CachePath[] = [];
     for (const info of referencesFirst(infos)) {
-      const nar = { ...info, deriver: claim.drvPath };
+      const nar = { ...info, deriver: claim.drvPath, ca: portableAddress(info) };
       published.push(
         await line.transfer((client) => this.cache.publish(nar, line.counted(client.dumpPath(nar.path, nar.narSize)))),
       );
@@ -90,3 +90,9 @@ async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePa
   const valid = await line.transfer((client) => client.queryValidPaths(paths, { lock: true }));
   return paths.filter((path) => !valid.has(path));
 }
+
+/**
+ * Releases of Nix disagree on the content address of a path that refers to itself, and refuse one from another release.
+ * Without it, they go by the NAR's hash and the signature.
+ */
+const portableAddress = ({ path, references, ca }: PathInfo) => (references.includes(path) ? null : ca);

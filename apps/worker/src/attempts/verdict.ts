@@ -33,7 +33,10 @@ const REFERENCE_CRASH = /\S+ nix::StorePath nix::Store::makeFixedOutputPath.*Ass
 export function judgeCrash(lastWords: string): Verdict | null {
   const words = REFERENCE_CRASH.exec(lastWords)?.[0];
   if (!words) return null;
-  return new Verdict({ status: "failed", error: `A fixed output must not refer to a store path. Nix crashed: ${words}` });
+  return new Verdict({
+    status: "failed",
+    error: `A fixed output must not refer to a store path. Nix crashed: ${words}`,
+  });
 }
 
 /** Whose fault a build's status is. Null if the outputs are there. */
