@@ -29,7 +29,9 @@ export const Evaluation = z.object({
   status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
   error: z.string().nullable(),
-  previous: Id.nullable().describe("The last evaluation of the jobset before this one that ran to its end"),
+  previous: Id.nullable().describe(
+    "The last one of its ref before it that ran to its end; for a request, that of its target branch",
+  ),
   warnings: z.array(z.string()),
   inputs: z.record(z.string(), LockedInput),
   flake: z.string().nullable().describe("The locked flake reference"),
@@ -40,7 +42,11 @@ export const Evaluation = z.object({
 });
 export type Evaluation = z.infer<typeof Evaluation>;
 
-export const EvaluationsQuery = PageQuery.extend({ project: text(100).optional(), jobset: text(100).optional() });
+export const EvaluationsQuery = PageQuery.extend({
+  project: text(100).optional(),
+  jobset: text(100).optional(),
+  ref: text(1000).optional().describe("A full name such as refs/pull/7/head, or `own` for the jobsets' own sources"),
+});
 export type EvaluationsQuery = z.infer<typeof EvaluationsQuery>;
 
 /** The step at the root of a failure, and its last attempt, whose log tells why. */

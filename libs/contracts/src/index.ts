@@ -1,6 +1,7 @@
 export * from "./accounts";
 export * from "./builds";
 export * from "./evaluations";
+export * from "./forges";
 export * from "./inputs";
 export * from "./jobsets";
 export * from "./machines";

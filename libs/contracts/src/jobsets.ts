@@ -64,6 +64,10 @@ export const JobsetSettings = z.strictObject({
   allowImportFromDerivation: z.boolean(),
   pollSeconds: z.int().min(0).max(31_536_000).describe("0: only when triggered"),
   shares: z.int().min(1).max(1_000_000_000),
+  branches: z.array(text(200).min(1)).max(50).describe("Patterns, such as release-*, of further branches to follow"),
+  requests: z.boolean().describe("It follows the pull or merge requests into the branches that it follows"),
+  cancelOnBranches: z.boolean().describe("A push to a branch cancels what only its older commits need"),
+  cancelOnRequests: z.boolean().describe("The same for a push to a request"),
 });
 export type JobsetSettings = z.infer<typeof JobsetSettings>;
 
@@ -82,7 +86,8 @@ export const Jobset = z.object({
   pending: z.boolean().describe("It has been triggered, and its inputs have not been looked at yet"),
   checkedAt: Time.nullable(),
   error: z.string().nullable().describe("Why its inputs could not be fetched, or why its latest evaluation failed"),
-  evaluation: Id.nullable().describe("The latest"),
+  evaluation: Id.nullable().describe("The latest of its own source"),
+  refsError: z.string().nullable().describe("Why its branches or requests could not all be listed"),
 });
 export type Jobset = z.infer<typeof Jobset>;
 
@@ -90,6 +95,9 @@ export const JobsetsQuery = PageQuery.extend({ project: text(100).optional() });
 export type JobsetsQuery = z.infer<typeof JobsetsQuery>;
 
 export const Trigger = z
-  .strictObject({ force: z.boolean().default(false).describe("Evaluate even if no input has changed") })
+  .strictObject({
+    force: z.boolean().default(false).describe("Evaluate even if no input has changed"),
+    ref: text(1000).optional().describe("A branch or request, by its full name, instead of the jobset's own source"),
+  })
   .prefault({});
 export type Trigger = z.infer<typeof Trigger>;

@@ -49,11 +49,11 @@ export class EvaluationsService {
     if (!(await evaluationExists(this.sql, id))) throw new NotFoundException(`There is no evaluation ${id}`);
   }
 
-  async list({ cursor, limit: asked, project, jobset }: EvaluationsQuery, viewer: Viewer): Promise<Page<Evaluation>> {
+  async list({ cursor, limit: asked, ...filters }: EvaluationsQuery, viewer: Viewer): Promise<Page<Evaluation>> {
     const limit = Math.min(asked, MAX_PAGE);
     const before = numericCursor(cursor, Number.MAX_SAFE_INTEGER);
     return toPage(
-      await listEvaluations(this.sql, viewer, { before, limit: limit + 1, project, jobset }),
+      await listEvaluations(this.sql, viewer, { ...filters, before, limit: limit + 1 }),
       limit,
       ({ id }) => id,
     );

@@ -18,6 +18,10 @@ export const DEFAULT_SETTINGS: Omit<JobsetSettings, "source"> = {
   allowImportFromDerivation: false,
   pollSeconds: 60,
   shares: 100,
+  branches: [],
+  requests: false,
+  cancelOnBranches: false,
+  cancelOnRequests: true,
 };
 
 const inputsOf = ({ source, inputs }: JobsetSettings): Inputs =>

@@ -1,11 +1,13 @@
-import type { ChangesQuery, Evaluation, JobChange } from "@kiln/contracts";
+import type { ChangesQuery, Evaluation, EvaluationsQuery, JobChange } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import type { json, Queries } from "../connect";
 
 /** The evaluation that the row `evaluation` is compared with. */
 const previousOf = (sql: Queries) => sql`
-  (select max(id) from evaluations earlier
-   where earlier.jobset_id = evaluation.jobset_id and earlier.id < evaluation.id and earlier.status = 'evaluated')`;
+  coalesce(evaluation.base_id, (
+    select max(id) from evaluations earlier
+    where earlier.jobset_id = evaluation.jobset_id and earlier.ref is not distinct from evaluation.ref
+      and earlier.id < evaluation.id and earlier.status = 'evaluated'))`;
 
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Evaluation[]>`
   select evaluation.id, project, jobset, ref, status,
@@ -34,12 +36,13 @@ export async function evaluationExists(sql: Queries, id: number): Promise<boolea
 export function listEvaluations(
   sql: Queries,
   viewer: Viewer,
-  { before, limit, project, jobset }: { before: number; limit: number; project?: string; jobset?: string },
+  { before, limit, project, jobset, ref }: EvaluationsQuery & { before: number },
 ) {
   const condition = sql`
     evaluations.id < ${before} and ${projectVisible(sql, viewer)}
     ${project === undefined ? sql`` : sql`and projects.name = ${project}`}
-    ${jobset === undefined ? sql`` : sql`and jobsets.name = ${jobset}`}`;
+    ${jobset === undefined ? sql`` : sql`and jobsets.name = ${jobset}`}
+    ${ref === undefined ? sql`` : ref === "own" ? sql`and ref is null` : sql`and ref = ${ref}`}`;
   return select(sql, condition, limit);
 }
 

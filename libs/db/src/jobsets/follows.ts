@@ -6,7 +6,7 @@ export interface JobName {
   job: string;
 }
 
-/** The build of the job that the row `target` names, in the last evaluation in which it has succeeded. */
+/** The build of the job that the row `target` names, in the last evaluation of its jobset's own source in which it has succeeded. */
 const latestSuccess = (sql: Queries) => sql`
   (select success.id
    from evaluations, lateral (
@@ -15,7 +15,7 @@ const latestSuccess = (sql: Queries) => sql`
    ) success
    where jobset_id = (
      select jobsets.id from jobsets join projects on projects.id = project_id
-     where projects.name = target.project and jobsets.name = target.jobset)
+     where projects.name = target.project and jobsets.name = target.jobset) and ref is null
    order by evaluations.id desc limit 1)`;
 
 export async function findLatestSuccess(sql: Queries, name: JobName): Promise<number | null> {

@@ -11,11 +11,15 @@ export const DECLARATION_JOB = "jobsets";
 /** A jobset that has nothing of its own to evaluate has no source. */
 type StoredSettings = Pick<Jobset, keyof JobsetSettings>;
 
-type UndeclaredSettings = Pick<JobsetSettings, "systems" | "allowImportFromDerivation">;
+type UndeclaredSettings = Pick<
+  JobsetSettings,
+  "systems" | "allowImportFromDerivation" | "branches" | "requests" | "cancelOnBranches" | "cancelOnRequests"
+>;
 
 /** Hydra's format cannot say these, so they are set on the jobset itself, and outlast its declaration's changes. */
-export function undeclaredSettings({ systems, allowImportFromDerivation }: UndeclaredSettings): UndeclaredSettings {
-  return { systems, allowImportFromDerivation };
+export function undeclaredSettings(settings: UndeclaredSettings): UndeclaredSettings {
+  const { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests } = settings;
+  return { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests };
 }
 
 export interface JobsetRow {
@@ -38,13 +42,14 @@ async function select(sql: Queries, condition: ReturnType<typeof json>, limit: n
   const rows = await sql<(Jobset & { id: number })[]>`
     select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
       inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,
+      branches, requests, cancel_on_branches, cancel_on_requests, refs_error,
       triggers > answered and jobsets.enabled and projects.enabled as pending,
       coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
     from jobsets join projects on projects.id = project_id
     left join lateral (
       select id, status, error from evaluations
       -- A declaration that has become a plain list is no longer described by its generator's evaluations.
-      where jobset_id = jobsets.id and (jobsets.name <> ${DECLARATION_JOBSET} or source is not null)
+      where jobset_id = jobsets.id and ref is null and (jobsets.name <> ${DECLARATION_JOBSET} or source is not null)
       order by id desc limit 1
     ) latest on true
     where ${condition} order by jobsets.id limit ${limit}`;
@@ -63,14 +68,16 @@ export async function findJobset(sql: Queries, project: string, name: string): P
   return (await select(sql, sql`projects.name = ${project} and jobsets.name = ${name}`, 1))[0];
 }
 
-const COLUMNS =
-  "description, enabled, one_shot, source, inputs, systems, allow_import_from_derivation, poll_seconds, shares";
+const COLUMNS = `description, enabled, one_shot, source, inputs, systems, allow_import_from_derivation, poll_seconds,
+  shares, branches, requests, cancel_on_branches, cancel_on_requests`;
 
 /** The values of `COLUMNS`. */
 const values = (sql: Queries, settings: StoredSettings) => sql`
   ${settings.description}::text, ${settings.enabled}::boolean, ${settings.oneShot}::boolean,
   nullif(${json(sql, settings.source)}, 'null'), ${json(sql, settings.inputs)}, ${settings.systems}::text[],
-  ${settings.allowImportFromDerivation}::boolean, ${settings.pollSeconds}::int, ${settings.shares}::int`;
+  ${settings.allowImportFromDerivation}::boolean, ${settings.pollSeconds}::int, ${settings.shares}::int,
+  ${settings.branches}::text[], ${settings.requests}::boolean, ${settings.cancelOnBranches}::boolean,
+  ${settings.cancelOnRequests}::boolean`;
 
 /** False if the name is taken. */
 export async function createJobset(
@@ -87,11 +94,15 @@ export async function createJobset(
   return created.count > 0;
 }
 
-/** A change triggers the jobset, if it is a change at all. */
+/** A change triggers the jobset and its refs, if it is a change at all. */
 export async function changeJobset(sql: Queries, id: number, settings: StoredSettings): Promise<void> {
   await sql`
-    update jobsets set (${sql.unsafe(COLUMNS)}) = (${values(sql, settings)}), triggers = triggers + 1
-    where id = ${id} and (${sql.unsafe(COLUMNS)}) is distinct from (${values(sql, settings)})`;
+    with changed as (
+      update jobsets set (${sql.unsafe(COLUMNS)}) = (${values(sql, settings)}), triggers = triggers + 1
+      where id = ${id} and (${sql.unsafe(COLUMNS)}) is distinct from (${values(sql, settings)})
+      returning id
+    )
+    update refs set triggers = triggers + 1 where jobset_id = (select id from changed) and not closed`;
 }
 
 export async function triggerJobset(sql: Queries, id: number, force: boolean): Promise<void> {
@@ -109,7 +120,7 @@ export async function declareJobsets(sql: Sql, project: string, declared: Readon
     if (!owner) return;
     const existing = await tx<({ id: number; name: string; spent: boolean } & UndeclaredSettings)[]>`
       update jobsets set declared = true where project_id = ${owner.id} and name <> ${DECLARATION_JOBSET}
-      returning id, name, systems, allow_import_from_derivation,
+      returning id, name, systems, allow_import_from_derivation, branches, requests, cancel_on_branches, cancel_on_requests,
         one_shot and not enabled and checked_at is not null as spent`;
     const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
     for (const [name, settings] of declared) {

@@ -155,6 +155,10 @@ create table jobsets (
   allow_import_from_derivation boolean not null default false,
   poll_seconds int not null default 0,
   shares int not null default 100 check (shares > 0),
+  branches text[] not null default '{}',
+  requests boolean not null default false,
+  cancel_on_branches boolean not null default false,
+  cancel_on_requests boolean not null default true,
   declared boolean not null default false,
   -- Triggers are counted. One check answers all that came before it began, so a burst costs one further check.
   triggers bigint not null default 0,
@@ -164,9 +168,103 @@ create table jobsets (
   checker uuid references processes on delete set null,
   checked_at timestamptz,
   error text,
+  -- A survey lists its branches and requests. It answers the same triggers as a check, but waits for no evaluation.
+  surveyed bigint not null default 0,
+  surveyor uuid references processes on delete set null,
+  surveyed_at timestamptz,
+  refs_error text,
   created_at timestamptz not null default now(),
   unique (project_id, name)
 );
+
+-- The branches and requests that a jobset follows besides its own source. Each is triggered and checked as a jobset is.
+create table refs (
+  id int generated always as identity primary key,
+  jobset_id int not null references jobsets on delete cascade,
+  ref text collate "C" not null,
+  -- Where it was found. The jobset may since have been given another source.
+  repository text not null,
+  kind text not null check (kind in ('branch', 'request')),
+  name text not null,
+  number int,
+  title text,
+  author text,
+  url text,
+  head text not null,
+  target text,
+  fork boolean not null,
+  approved text,
+  closed boolean not null default false,
+  -- By the forge's clock, which puts webhooks that overtake one another in order.
+  updated_at timestamptz,
+  changed_at timestamptz not null default now(),
+  triggers bigint not null default 1,
+  answered bigint not null default 0,
+  forced bigint not null default 0,
+  checker uuid references processes on delete set null,
+  error text,
+  unique (jobset_id, ref)
+);
+create index refs_triggered on refs (id) where triggers > answered and not closed;
+create index on refs (checker) where checker is not null;
+
+create table forges (
+  project_id int primary key references projects on delete cascade,
+  kind text not null check (kind in ('github', 'gitlab', 'gitea')),
+  url text not null,
+  -- An administrator gave the URL, so it may be a private address.
+  consented boolean not null,
+  trust_forks boolean not null,
+  sealed_credential bytea,
+  sealed_webhook_secret bytea
+);
+
+create table deliveries (
+  id bigint generated always as identity primary key,
+  forge text not null,
+  -- A digest of the forge's id for it, and of whose secret it had.
+  key bytea unique,
+  event text not null,
+  repository text,
+  ref text,
+  commit text,
+  -- What is said of it where it has no effects.
+  outcome text not null,
+  repeats int not null default 0,
+  received_at timestamptz not null default now()
+);
+
+-- What a delivery meant to one jobset. A row without a jobset shows it to the project whose secret it had.
+create table delivery_effects (
+  delivery_id bigint not null references deliveries on delete cascade,
+  project_id int not null references projects on delete cascade,
+  jobset text,
+  triggered boolean not null,
+  outcome text
+);
+create index on delivery_effects (delivery_id);
+create index on delivery_effects (project_id, delivery_id);
+
+-- What a forge was last told of one commit by one jobset. It outlives the jobset, so that none is left pending.
+create table marks (
+  id bigint generated always as identity primary key,
+  project_id int not null references projects on delete cascade,
+  jobset_id int references jobsets on delete set null,
+  jobset text not null,
+  commit text not null,
+  -- Where the commit was last seen, and the trigger of that ref whose check will decide about it.
+  ref text collate "C",
+  trigger bigint not null,
+  -- Something has happened that the forge may have to be told.
+  stale boolean not null,
+  repository text,
+  statuses jsonb not null default '[]',
+  pending boolean not null default false,
+  changed_at timestamptz not null default now(),
+  unique (jobset_id, commit)
+);
+create index marks_open on marks (id) where stale or pending;
+create index on marks (changed_at) where not pending;
 
 -- A jobset is triggered when the latest success of a job that it follows is no longer `seen`.
 create table follows (
@@ -196,11 +294,19 @@ create table evaluations (
   ref text collate "C",
   -- No later evaluation has the same jobset and ref.
   latest boolean not null default true,
+  -- Of the input that holds the expression.
+  commit text generated always as (recipe->'inputs'->(recipe->>'source')->>'revision') stored,
+  -- For a request, and for a new branch: the evaluation of another ref that it is compared with.
+  base_id bigint,
+  -- Its ref has moved on or closed, and the builds that only such evaluations need are cancelled.
+  superseded boolean not null default false,
   -- Its milestones: that it has begun, and that its builds have finished, have been told.
   announced boolean not null default false,
   finished_at timestamptz
 );
 create index evaluations_latest on evaluations (jobset_id, ref) where latest;
+create index on evaluations (jobset_id, ref, id);
+create index on evaluations (jobset_id, commit);
 create index evaluations_open on evaluations (id) where finished_at is null;
 create index on evaluations (jobset_id, id);
 create index on evaluations (id, jobset_id) where status in ('queued', 'evaluating');
