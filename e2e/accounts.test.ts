@@ -1,7 +1,9 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { addUser, createNixStore, PASSWORD, release, startFarm, tempDir, visitor } from "@kiln/testkit";
+import { hashPart } from "@kiln/nix-core";
+import { addUser, createNixStore, kiln, PASSWORD, release, startFarm, tempDir, visitor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
+import { serve } from "./jobsets/jobsets.fixture";
 
 const farm = await startFarm({ env: { KILN_CLOSED: "true" } });
 const stranger = visitor(farm);
@@ -107,6 +109,15 @@ it("limits wrong passwords, even those sent at once, and not for the user at ano
   expect((await logIn("guessed", PASSWORD, from("127.0.0.3"))).status).toBe(201);
 });
 
+it("records what a request acted on, whatever else its body claims", async () => {
+  await farm.api("POST", "/projects", { name: "audited" });
+  await farm.api("PUT", "/projects/audited/credentials", { prefix: "real", secret: { token: "t" } });
+
+  await farm.api("DELETE", "/projects/audited/credentials?prefix=real", { prefix: "claimed" });
+
+  expect((await farm.api("GET", "/audit")).items[0].action).toBe("Delete the credential of audited for real");
+});
+
 it("keeps the last administrator, and refuses a name that differs from another only in case", async () => {
   await expect(farm.api("DELETE", "/users/admin")).rejects.toThrow("409: admin is the only administrator");
   await expect(farm.api("PATCH", "/users/admin", { administrator: false })).rejects.toThrow("409");
@@ -142,5 +153,50 @@ describe("a closed farm", () => {
       stderr: expect.stringMatching(/401|not appear to be a binary cache/),
     });
     expect(await copy(`netrc-file = ${netrc}`)).toMatchObject({ code: 0 });
+
+    const reader = visitor(farm, { authorization: `Bearer ${secret}` });
+    const [, nar] = /^URL: (.*)$/m.exec((await reader("GET", `/${hashPart(out)}.narinfo`)).text);
+    expect((await reader("GET", `/${nar}`)).headers.get("cache-control")).toMatch(/^private,/);
+  });
+});
+
+describe("the command line", () => {
+  it("logs in, sends the token to that farm alone, and revokes it on logging out", async () => {
+    const config = await tempDir();
+    const run = (args, input, env) => kiln(args, { input, env: { XDG_CONFIG_HOME: config, ...env } });
+    const logIn = (password) => run(["login", farm.url, "--user", "typing", "--password-stdin"], `${password}\n`);
+    await farm.kiln(["user", "add", "typing", "--password-stdin"], { input: PASSWORD });
+    await farm.kiln(["member", "set", "uploads", "typing", "maintainer"]);
+    const sent = [];
+    const other = await serve((request, response) => {
+      sent.push(request.headers.authorization);
+      response.writeHead(404).end();
+    });
+
+    expect(await logIn("a guess")).toMatchObject({ code: 2, stderr: expect.stringContaining("password is wrong") });
+    await logIn(PASSWORD);
+
+    const file = join(config, "kiln", "login");
+    const token = readFileSync(file, "utf8").split("\n")[1];
+    expect(statSync(file).mode & 0o777).toBe(0o600);
+    expect((await run(["whoami"])).stdout).toMatch(/User +typing\nMaintainer of +uploads/);
+    await run(["whoami"], "", { KILN_URL: other });
+    expect(sent).toEqual([undefined]);
+
+    await run(["logout"]);
+    expect(existsSync(file)).toBe(false);
+    expect((await stranger("GET", SESSION, undefined, { authorization: `Bearer ${token}` })).status).toBe(401);
+  });
+
+  it("resets the administrator's password without a token, whether the farm runs or not", async () => {
+    const reset = async () => (await kiln(["reset-password", "--data", farm.dataDir])).stdout.trim();
+
+    expect((await logIn("admin", await reset())).status).toBe(201);
+    await farm.stop();
+    const password = await reset();
+    await farm.start();
+
+    expect((await logIn("admin", password)).status).toBe(201);
+    expect((await farm.kiln(["audit", "--limit", "2"])).stdout).toContain("Reset the password of admin");
   });
 });

@@ -11,6 +11,8 @@ import { SessionsController } from "./accounts/sessions.controller";
 import { SessionsService } from "./accounts/sessions.service";
 import { UsersController } from "./accounts/users.controller";
 import { UsersService } from "./accounts/users.service";
+import { BadgesController } from "./badges/badges.controller";
+import { BadgesService } from "./badges/badges.service";
 import { BuildsController } from "./builds/builds.controller";
 import { BuildsService } from "./builds/builds.service";
 import { CacheController } from "./cache/cache.controller";
@@ -43,6 +45,9 @@ import { MachinesFileService } from "./machines/machines-file.service";
 import { MachinesController } from "./machines/machines.controller";
 import { MachinesService } from "./machines/machines.service";
 import { ProbeService } from "./machines/probe.service";
+import { NotifierService } from "./notifications/notifier.service";
+import { SubscriptionsController } from "./notifications/subscriptions.controller";
+import { SubscriptionsService } from "./notifications/subscriptions.service";
 import { MilestonesService } from "./outbox/milestones.service";
 import { OutboxController } from "./outbox/outbox.controller";
 import { OutboxService } from "./outbox/outbox.service";
@@ -59,6 +64,7 @@ import { QueueService } from "./queue/queue.service";
 @Module({
   controllers: [
     AuditController,
+    BadgesController,
     BuildsController,
     CacheController,
     ControlController,
@@ -73,6 +79,7 @@ import { QueueService } from "./queue/queue.service";
     ProjectsController,
     QueueController,
     SessionsController,
+    SubscriptionsController,
     UploadsController,
     UsersController,
   ],
@@ -82,6 +89,7 @@ import { QueueService } from "./queue/queue.service";
     { provide: APP_FILTER, useClass: ProblemFilter },
     { provide: APP_PIPE, useValue: new StandardSchemaValidationPipe({ maxErrorMessagesLength: 2000 }) },
     AdministratorService,
+    BadgesService,
     BuildsService,
     CacheService,
     CheckService,
@@ -100,6 +108,7 @@ import { QueueService } from "./queue/queue.service";
     MachinesService,
     MembersService,
     MilestonesService,
+    NotifierService,
     OutboxService,
     PasswordCheckService,
     PlannerService,
@@ -112,6 +121,7 @@ import { QueueService } from "./queue/queue.service";
     RunService,
     RunnerService,
     SessionsService,
+    SubscriptionsService,
     TreesService,
     UploadsService,
     UpstreamsService,

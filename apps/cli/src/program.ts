@@ -1,10 +1,12 @@
 // Every run loads this file and `usage/`, so they only describe the commands. A command's code is imported when called.
 import { Command } from "commander";
 import { version } from "../package.json";
+import { describeAccounts } from "./usage/accounts";
 import { describeBuild } from "./usage/build";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeJobsets } from "./usage/jobsets";
 import { describeMachines } from "./usage/machines";
+import { describeNotify } from "./usage/notify";
 import { describeProjects } from "./usage/projects";
 import { describeQueue } from "./usage/queue";
 import { describeServers, describeUp } from "./usage/servers";
@@ -16,8 +18,8 @@ Examples:
   kiln jobset add URL              Build each new commit of a repository
 
 Environment:
-  KILN_URL, KILN_TOKEN   The farm and the token. Unset, kiln finds the "kiln up"
-                         that runs on the default data folder.
+  KILN_URL, KILN_TOKEN   The farm and the token. Unset, those of "kiln login",
+                         or of the "kiln up" on the default data folder.
   NO_COLOR               Print no colours.
 
 Exit status: 0 success; 1 a job or a check failed; 2 wrong usage, or the farm
@@ -38,6 +40,8 @@ export function createProgram(): Command {
   describeEvaluations(kiln);
   describeQueue(kiln);
   describeMachines(kiln);
+  describeNotify(kiln);
+  describeAccounts(kiln);
   describeServers(kiln);
   return kiln;
 }

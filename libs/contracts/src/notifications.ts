@@ -87,3 +87,9 @@ export const Notification = z.object({
   log: z.object({ name: z.string(), text: z.string() }).nullable().describe("The end of a log that explains the break"),
 });
 export type Notification = z.infer<typeof Notification>;
+
+export const BadgeQuery = z.object({
+  branch: text(1000).optional().describe("A followed branch. Without it, the jobset's own source"),
+  label: text(100).optional().describe("In place of the name of the jobset or job"),
+});
+export type BadgeQuery = z.infer<typeof BadgeQuery>;

@@ -1,5 +1,6 @@
 export * from "./accounts/audit";
 export * from "./accounts/members";
+export * from "./accounts/passwords";
 export * from "./accounts/tokens";
 export * from "./accounts/users";
 export * from "./accounts/visibility";
@@ -20,6 +21,8 @@ export * from "./machines/health";
 export * from "./machines/read";
 export * from "./machines/sessions";
 export * from "./migrate";
+export * from "./notifications/subscriptions";
+export * from "./notifications/verdicts";
 export * from "./outbox";
 export * from "./processes";
 export * from "./realisations";

@@ -1,7 +1,7 @@
 import type { Transaction } from "./connect";
 
 const KILN = 0x4b696c6e;
-const LOCKS = { migrations: 1, graph: 2, placement: 3, machines: 4, administrator: 5 };
+const LOCKS = { migrations: 1, graph: 2, placement: 3, machines: 4, administrator: 5, verdicts: 20 };
 
 /** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */
 export const lock = (tx: Transaction, name: keyof typeof LOCKS) =>

@@ -1,5 +1,5 @@
 export { describeExit, stopChild } from "./child";
-export { findPostgres, startPostgres } from "./postgres";
+export { findPostgres, postgresUrl, startPostgres } from "./postgres";
 export { findProgram, requireProgram } from "./programs";
 export { findRedis, startRedis } from "./redis";
 export type { EmbeddedServer } from "./server";

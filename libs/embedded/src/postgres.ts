@@ -6,7 +6,7 @@ import { StartError } from "@kiln/settings";
 import { endOrphans } from "./orphans";
 import { findProgram, missingProgram, requireProgram, searchPath } from "./programs";
 import { type EmbeddedServer, launch, privateFolder, serverEnvironment } from "./server";
-import { socketFolder } from "./socket-folder";
+import { socketFolder, socketPath } from "./socket-folder";
 
 const DEBIAN_RELEASES = "/usr/lib/postgresql";
 const USER = "kiln";
@@ -42,7 +42,7 @@ export async function startPostgres(folder: string, signal?: AbortSignal): Promi
   return launch({
     name: "PostgreSQL",
     dir,
-    url: `postgres:///postgres?host=${sockets.path}&port=${PORT}&user=${USER}&sslmode=disable`,
+    url: postgresUrl(dir),
     sockets,
     wrapper,
     command: [join(bin, "postgres"), "-D", data, ...Object.entries(settings).map(([name, to]) => `--${name}=${to}`)],
@@ -52,6 +52,10 @@ export async function startPostgres(folder: string, signal?: AbortSignal): Promi
     signal,
   });
 }
+
+/** Where the PostgreSQL of `folder` is reached while it runs. */
+export const postgresUrl = (folder: string) =>
+  `postgres:///postgres?host=${socketPath(realpathSync(folder))}&port=${PORT}&user=${USER}&sslmode=disable`;
 
 /** The folder of the PostgreSQL programs that can open the database in `folder`; for a new one, the newest. */
 export function findPostgres(folder: string): string {

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { lstat, mkdir, rm, symlink } from "node:fs/promises";
 import { userInfo } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { StartError } from "@kiln/settings";
 
 /** A socket's path holds at most 107 bytes, and servers and URL parsers each give other characters a meaning. */
@@ -12,21 +12,28 @@ export interface SocketFolder {
   release(): Promise<void>;
 }
 
-/** A short, plain path that leads to `dir`, and is the same each time. */
-export async function socketFolder(dir: string): Promise<SocketFolder> {
-  if (USABLE.test(dir)) return { path: dir, release: () => Promise.resolve() };
+const ownId = () => process.getuid?.() ?? userInfo().uid;
 
-  const uid = process.getuid?.() ?? userInfo().uid;
+/** A short, plain path for `dir`, which is the same each time. */
+export function socketPath(dir: string): string {
+  if (USABLE.test(dir)) return dir;
   // Not TMPDIR, which can be long too, and differ from one start to the next.
-  const links = `/tmp/kiln-sockets-${uid}`;
+  return join(`/tmp/kiln-sockets-${ownId()}`, createHash("sha256").update(dir).digest("hex").slice(0, 24));
+}
+
+/** Makes `socketPath` lead to `dir`. */
+export async function socketFolder(dir: string): Promise<SocketFolder> {
+  const path = socketPath(dir);
+  if (path === dir) return { path, release: () => Promise.resolve() };
+
+  const links = dirname(path);
   await mkdir(links, { recursive: true, mode: 0o700 });
   const stats = await lstat(links);
-  if (!stats.isDirectory() || stats.uid !== uid || (stats.mode & 0o077) !== 0) {
+  if (!stats.isDirectory() || stats.uid !== ownId() || (stats.mode & 0o077) !== 0) {
     throw new StartError(
       `${links} is not a private folder of this user. Remove it, or choose a data folder with a short, plain path.`,
     );
   }
-  const path = join(links, createHash("sha256").update(dir).digest("hex").slice(0, 24));
   const release = () => rm(path, { force: true });
   await release();
   await symlink(dir, path);

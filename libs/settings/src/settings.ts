@@ -20,6 +20,9 @@ const path = z.string().transform((value) => resolve(value));
 
 const Network = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
 
+const SMTP_URL = "a URL such as smtps://user:password@mail.example.org";
+const SENDER = "a sender such as Kiln <ci@example.org>";
+
 const variables = z.object({
   KILN_DATABASE_URL: matching(/^postgres(ql)?:\/\//, "a URL such as postgres://user@host/kiln"),
   KILN_REDIS_URL: matching(/^(rediss?|unix):\/\//, "a URL such as redis://host:6379 or unix:///path/to/socket"),
@@ -39,6 +42,8 @@ const variables = z.object({
       ),
   ).default(["127.0.0.0/8", "::1"]),
   KILN_CLOSED: z.stringbool("true or false").default(false),
+  KILN_SMTP_URL: z.url({ protocol: /^smtps?$/, hostname: /./, error: SMTP_URL }).optional(),
+  KILN_MAIL_FROM: matching(/^([^\s<>@]+@[^\s<>@]+|[^\r\n<>]*<[^\s<>@]+@[^\s<>@]+>)$/, SENDER).optional(),
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
   KILN_UPSTREAMS: words(url(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),
@@ -71,7 +76,9 @@ const MAY_HOLD_A_SECRET = /_URL$|_KEY$|_TOKEN$|_UPSTREAMS$/;
 
 export function readSettings(env: NodeJS.ProcessEnv): Settings {
   const given = Object.entries(env).filter(([name, value]) => value !== "" || EMPTY_IS_A_VALUE.has(name));
-  const result = variables.safeParse(Object.fromEntries(given));
+  const result = variables
+    .refine((all) => !all.KILN_SMTP_URL || all.KILN_MAIL_FROM, { path: ["KILN_MAIL_FROM"], error: SENDER })
+    .safeParse(Object.fromEntries(given));
   if (result.success) return result.data;
   const faults = result.error.issues.map(({ path: [key], message }) => {
     const name = String(key);

@@ -9,6 +9,7 @@ export interface KilnOptions {
   /** Added to the tests' environment. `undefined` unsets a variable. */
   env?: NodeJS.ProcessEnv;
   cwd?: string;
+  input?: string;
 }
 
 /** The built CLI. */
@@ -31,6 +32,7 @@ export async function kilnEnvironment(): Promise<NodeJS.ProcessEnv> {
     ...Object.fromEntries(inherited),
     HOME: dir,
     XDG_DATA_HOME: undefined,
+    XDG_CONFIG_HOME: undefined,
     NIX_CONF_DIR: dir,
     // No daemon listens here, so the host's store stays untouched.
     NIX_DAEMON_SOCKET_PATH: join(dir, "no-daemon"),
@@ -39,8 +41,11 @@ export async function kilnEnvironment(): Promise<NodeJS.ProcessEnv> {
 }
 
 /** Runs the built `kiln` to its end. */
-export async function kiln(args: readonly string[], { env, cwd }: KilnOptions = {}): Promise<RunResult> {
-  return runProgram(process.execPath, [kilnProgram(), ...args], { cwd, env: { ...(await kilnEnvironment()), ...env } });
+export async function kiln(args: readonly string[], { env, ...options }: KilnOptions = {}): Promise<RunResult> {
+  return runProgram(process.execPath, [kilnProgram(), ...args], {
+    ...options,
+    env: { ...(await kilnEnvironment()), ...env },
+  });
 }
 
 /** Writes files, given by their relative paths, into `dir` or else a new folder named "project", and returns it. */

@@ -69,7 +69,8 @@ export class AccessGuard implements CanActivate {
         if (caller.administrator) return undefined;
         throw new ForbiddenException("This needs an administrator");
       case "be user":
-        if (caller.administrator || caller.name === nameParameter(request, "user")) return undefined;
+        if (caller.administrator || caller.name?.toLowerCase() === nameParameter(request, "user").toLowerCase())
+          return undefined;
         throw new ForbiddenException("Only an administrator can do this for another user");
       case "maintain uploads": {
         const uploads = { kind: "project", name: UPLOADS_PROJECT } as const;

@@ -39,7 +39,8 @@ export class AuditInterceptor implements NestInterceptor {
 
 /** Of a change it names the fields, and gives only values that cannot be secrets. */
 function describe(template: string, { params, query, body, method }: FastifyRequest, answer: unknown): string {
-  const changes = Fields.parse(body);
+  // No route reads the body of a DELETE, so one must not overrule the query that was acted on.
+  const changes = method === "DELETE" ? {} : Fields.parse(body);
   const values = { ...Fields.parse(query), ...changes, ...Fields.parse(answer), ...Fields.parse(params) };
   const action = template
     .replace(/\{(\w+)\}/g, (_, name: string) => String(values[name]))

@@ -1,9 +1,8 @@
 import { mkdir, writeFile } from "node:fs/promises";
-import { createFirstAdministrator, FIRST_ADMINISTRATOR, type Sql } from "@kiln/db";
+import { createFirstAdministrator, FIRST_ADMINISTRATOR, hashPassword, randomPassword, type Sql } from "@kiln/db";
 import { notice, SETTINGS, SQL } from "@kiln/server";
 import { adminPasswordFile, adminTokenFile, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
-import { hashPassword, randomPassword } from "./passwords";
 
 @Injectable()
 export class AdministratorService implements OnModuleInit {

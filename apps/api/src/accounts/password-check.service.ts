@@ -1,11 +1,11 @@
 import type { Login } from "@kiln/contracts";
-import { findAccount, type Account, type Sql } from "@kiln/db";
+import { findAccount, verifyPassword, type Account, type Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from "rate-limiter-flexible";
 import { TooManyRequests } from "../http/too-many-requests";
-import { verifyPassword } from "./passwords";
+import { networkOf } from "./network";
 
 const WINDOW_SECONDS = 900;
 
@@ -36,7 +36,7 @@ export class PasswordCheckService {
     const account = await findAccount(this.sql, name);
     const counters = this.limits.map(({ limiter, key }) => ({
       limiter,
-      key: key((account?.name ?? name).toLowerCase(), address),
+      key: key((account?.name ?? name).toLowerCase(), networkOf(address)),
     }));
     for (const { limiter, key } of counters) {
       await limiter.consume(key).catch((refusal: unknown) => {

@@ -1,7 +1,7 @@
 import type { IssuedToken, NewPassword, NewToken, NewUser, Page, PageQuery, Token } from "@kiln/contracts";
 import type { User, UserChanges } from "@kiln/contracts";
 import { createUser, deleteUser, findAccount, issueToken, listTokens, listUsers, revokeToken } from "@kiln/db";
-import { setAdministrator, setPassword, type Account, type Sql } from "@kiln/db";
+import { hashPassword, setAdministrator, setPassword, type Account, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
@@ -9,7 +9,6 @@ import { callerOf } from "../access/caller";
 import { credentialOf } from "../access/credentials";
 import { found, numericCursor, toPage } from "../http/parameters";
 import { PasswordCheckService } from "./password-check.service";
-import { hashPassword } from "./passwords";
 import { SessionsService } from "./sessions.service";
 
 const lastAdministrator = (name: string) =>

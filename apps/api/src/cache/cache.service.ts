@@ -36,7 +36,9 @@ export class CacheService {
       NAR_FILE.test(name) ? await this.cache.storage.open(`nar/${name}`) : null,
       "such NAR in the cache",
     );
-    const headers = { "content-length": file.size, "cache-control": "public, max-age=31536000, immutable" };
+    // A proxy must not hand a closed farm's file to the next who asks.
+    const audience = this.settings.KILN_CLOSED ? "private" : "public";
+    const headers = { "content-length": file.size, "cache-control": `${audience}, max-age=31536000, immutable` };
     await reply.type("application/x-nix-nar").headers(headers).send(file.stream);
   }
 }

@@ -1,3 +1,4 @@
+import { text } from "node:stream/consumers";
 import { LogStore } from "@kiln/cache";
 import type { LogQuery } from "@kiln/contracts";
 import { findAttemptLog, findLatestLog, type Sql } from "@kiln/db";
@@ -43,6 +44,14 @@ export class LogsService {
     const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
     const start = /^\d{1,15}$/.test(lastEventId) ? Number(lastEventId) : await this.startOf(log, query);
     await sendEvents(reply, (gone) => this.follow(attemptId, log, start, gone));
+  }
+
+  /** The last whole lines that fit into `bytes`, or else the end of the last line. */
+  async readEnd(attemptId: number, bytes: number): Promise<string> {
+    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const start = await this.startOf(log, { offset: 0, tail: bytes });
+    const end = await text(this.readFrom(log, start));
+    return start === 0 ? end : end.replace(/^[^\n]*\n(?=.)/s, "");
   }
 
   private async *follow(attemptId: number, log: string, start: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {

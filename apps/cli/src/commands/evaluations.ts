@@ -6,7 +6,7 @@ import { jobsetRoute, parseAddress, projectRoute } from "../jobsets/address";
 import { printFacts, printRows } from "../terminal/listing";
 import { print, printed, printJson, warning } from "../terminal/output";
 import { table } from "../terminal/table";
-import { harmless, harmlessLine, indent } from "../terminal/text";
+import { harmless, harmlessLine, indent, moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 const MOST_LINES = 30;
@@ -30,7 +30,7 @@ export async function listEvaluations(scope: string | undefined, options: JsonOp
     evaluations.map((evaluation) => [
       String(evaluation.id),
       `${evaluation.project}:${evaluation.jobset}`,
-      evaluation.createdAt.replace(/\.\d+/, ""),
+      moment(evaluation.createdAt),
       evaluation.status,
       jobCounts(evaluation),
     ]),

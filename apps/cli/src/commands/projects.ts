@@ -18,6 +18,8 @@ export interface ProjectOptions extends JsonOption {
   declarationFile?: string;
   allowLocalInputs?: boolean;
   disabled?: boolean;
+  private?: boolean;
+  public?: boolean;
 }
 
 const DECLARATION_FILE = "spec.json";
@@ -94,7 +96,8 @@ export async function removeCredential(name: string, prefix: string): Promise<vo
 
 function settingsOf(options: ProjectOptions, present: Declaration | null): ProjectChanges {
   const { description, allowLocalInputs } = options;
-  return { description, allowLocalInputs, declaration: declarationOf(options, present) };
+  const hidden = options.public ? false : options.private;
+  return { description, allowLocalInputs, private: hidden, declaration: declarationOf(options, present) };
 }
 
 function declarationOf({ declaration, declarationFile }: ProjectOptions, present: Declaration | null) {
@@ -118,4 +121,5 @@ function printProject(project: Project): void {
   ]);
 }
 
-const stateOf = ({ enabled }: Project) => (enabled ? "enabled" : "disabled");
+const stateOf = (project: Project) =>
+  `${project.enabled ? "enabled" : "disabled"}${project.private ? ", private" : ""}`;

@@ -94,10 +94,7 @@ function unreachable({ url }: FarmAddress, error: unknown): FarmUnreachable {
 function refusal({ url, token }: FarmAddress, status: number, detail: string | undefined, response: IncomingMessage) {
   if (status === 401) {
     const fault = token ? "does not accept this token" : "needs a token";
-    return new FarmRefusal(
-      `The farm at ${url} ${fault}. Set KILN_TOKEN; "kiln up" names the file that holds one.`,
-      status,
-    );
+    return new FarmRefusal(`The farm at ${url} ${fault}. Set KILN_TOKEN, or run "kiln login".`, status);
   }
   const answer = `${status} ${response.statusMessage ?? ""}`.trim();
   if (status >= 500) return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`);

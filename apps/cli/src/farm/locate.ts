@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { adminTokenFile, defaultDataDir } from "@kiln/settings";
 import { CommandError } from "../terminal/exit";
+import { storedLogin } from "./login";
 import { recordedFarm } from "./record";
 
 export interface FarmAddress {
@@ -10,25 +11,29 @@ export interface FarmAddress {
 }
 
 export function locateFarm(): FarmAddress {
-  const { KILN_URL, KILN_TOKEN } = process.env;
+  const { KILN_URL, KILN_TOKEN, KILN_DATA_DIR } = process.env;
   const dataDir = defaultDataDir();
   const local = recordedFarm(dataDir);
-  const url = KILN_URL ? checkedUrl(KILN_URL) : local;
+  const login = KILN_TOKEN?.trim() ? undefined : storedLogin();
+  // Whoever names a data folder means the farm that runs on it.
+  const preferred = KILN_DATA_DIR ? (local ?? login?.url) : (login?.url ?? local);
+  const url = KILN_URL ? checkedUrl(KILN_URL, "KILN_URL") : preferred;
   if (!url) {
     throw new CommandError(
-      `No farm runs on ${dataDir}. Start one with "kiln up", or set KILN_URL and KILN_TOKEN to use another.`,
+      `No farm runs on ${dataDir}. Start one with "kiln up", or use another with "kiln login URL" or KILN_URL.`,
     );
   }
-  // The local farm's token goes to no other farm.
+  // A stored token goes to no farm but its own.
+  if (login?.url === url) return login;
   const token = KILN_TOKEN?.trim() || (url === local ? localToken(dataDir) : undefined);
   if (token && !/^[!-~]+$/.test(token)) throw new CommandError("KILN_TOKEN is wrong: expected ASCII without spaces");
   return { url, token };
 }
 
-function checkedUrl(text: string): string {
+export function checkedUrl(text: string, what: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (url?.protocol === "http:" || url?.protocol === "https:") return url.origin + url.pathname.replace(/\/+$/, "");
-  throw new CommandError("KILN_URL is wrong: expected a URL such as http://127.0.0.1:3000");
+  throw new CommandError(`${what} is wrong: expected a URL such as http://127.0.0.1:3000`);
 }
 
 export function localToken(dataDir: string): string | undefined {

@@ -18,7 +18,7 @@ export const projectRoute = (name: string) => `/projects/${segment(name)}`;
 export const jobsetRoute = ({ project, name }: JobsetAddress) => `${projectRoute(project)}/jobsets/${segment(name)}`;
 
 /** A URL takes "." and ".." for steps, so that deleting the jobset `app:..` would delete the project. */
-function segment(name: string): string {
-  if (/^\.{0,2}$/.test(name)) throw new CommandError(`"${name}" cannot be the name of a project or a jobset.`);
+export function segment(name: string, of = "a project or a jobset"): string {
+  if (/^\.{0,2}$/.test(name)) throw new CommandError(`"${name}" cannot be the name of ${of}.`);
   return encodeURIComponent(name);
 }

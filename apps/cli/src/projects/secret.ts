@@ -13,19 +13,19 @@ export interface SecretOptions {
 export async function readSecret(options: SecretOptions): Promise<Credential["secret"] | undefined> {
   const { tokenFile, username = null, sshKey } = options;
   if (tokenFile !== undefined) {
-    const token = await read("--token-file", tokenFile);
+    const token = await readSecretFile("--token-file", tokenFile);
     if (/[\s\0]/.test(token)) throw new CommandError("--token-file: expected the token alone, on one line of UTF-8.");
     return { token, username };
   }
   if (username !== null) throw new CommandError("--username goes with --token-file.");
   if (sshKey === undefined) return undefined;
-  const key = await read("--ssh-key", sshKey);
+  const key = await readSecretFile("--ssh-key", sshKey);
   if (!key.includes("PRIVATE KEY-----")) throw new CommandError("--ssh-key: expected the private half of an SSH key.");
   // OpenSSH reads a key only with Unix line ends, the last one included.
   return { sshKey: `${key.replaceAll("\r\n", "\n")}\n` };
 }
 
-async function read(option: string, file: string): Promise<string> {
+export async function readSecretFile(option: string, file: string): Promise<string> {
   const contents = await (file === "-" ? text(process.stdin) : readFile(file, "utf8")).catch((error: unknown) => {
     throw new CommandError(`${option}: ${messageOf(error)}`);
   });

@@ -30,3 +30,6 @@ export function size(bytes: number): string {
   if (bytes < 2 ** 20) return `${(bytes / 1024).toFixed(1)} KiB`;
   return bytes < 2 ** 30 ? `${(bytes / 2 ** 20).toFixed(1)} MiB` : `${(bytes / 2 ** 30).toFixed(1)} GiB`;
 }
+
+/** A time of the API, to the second. */
+export const moment = (time: string) => time.replace(/\.\d+/, "");

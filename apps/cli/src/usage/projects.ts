@@ -16,6 +16,7 @@ export function describeProjects(kiln: Command): void {
       .addHelpText("after", examples(...uses.map((use) => `kiln project ${verb} ${use}`)));
 
   withSettings(about("add", "create a project", "app", "app --declaration https://example.org/ci.git"))
+    .alias("create")
     .option("--disabled", "evaluate none of its jobsets yet")
     .action(async (name: string, options: ProjectOptions) => (await commands()).addProject(name, options));
 
@@ -85,6 +86,8 @@ export function withSecret(command: Command): Command {
 function withSettings(command: Command): Command {
   return command
     .option("--description <text>", "what the project is")
+    .option("--private", "show it only to its members and to administrators")
+    .addOption(new Option("--public", "show it to all who can read the farm").conflicts("private"))
     .option("--declaration <url>", "a git repository ('URL [branch]') or folder that declares its jobsets")
     .option("--declaration-file <path>", "the JSON file in it, in Hydra's format (default: spec.json)")
     .option("--allow-local-inputs", "let its jobsets read the server's disk; for administrators")

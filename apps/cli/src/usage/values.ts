@@ -1,4 +1,4 @@
-import { InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 
 export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
@@ -14,3 +14,12 @@ export function wholeNumber(min: number, max: number) {
 export const JSON_OPTION = ["--json", "print the result as one JSON document"] as const;
 
 export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+
+/** Each of `uses` is the arguments of one example. */
+export function subcommand(parent: Command, name: string, description: string, ...uses: string[]): Command {
+  const start = `${parent.parent ? "kiln " : ""}${parent.name()} ${name}`;
+  return parent
+    .command(name)
+    .description(description)
+    .addHelpText("after", examples(...uses.map((use) => `${start} ${use}`.trimEnd())));
+}

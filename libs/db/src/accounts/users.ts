@@ -13,6 +13,11 @@ export const FIRST_ADMINISTRATOR = "admin";
 export const listUsers = (sql: Queries, after: string, limit: number) =>
   sql<User[]>`select name, administrator, created_at from users where name > ${after} order by name limit ${limit}`;
 
+export async function listAdministrators(sql: Queries): Promise<string[]> {
+  const rows = await sql<{ name: string }[]>`select name from users where administrator order by name`;
+  return rows.map(({ name }) => name);
+}
+
 /** Names that differ only in case are one name, so that nobody passes for another. */
 export async function findAccount(sql: Queries, name: string): Promise<Account | undefined> {
   const [account] = await sql<Account[]>`

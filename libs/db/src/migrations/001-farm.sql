@@ -446,6 +446,25 @@ end $$;
 create trigger reopens after update of status on builds for each row
   when (old.status not in ('queued', 'building') and new.status <> old.status) execute function reopen_evaluations();
 
+-- The jobs that were known to fail when an evaluation last finished. News is what differs from this.
+create table verdicts (
+  evaluation_id bigint primary key references evaluations on delete cascade,
+  failing text[] collate "C" not null
+);
+
+create table subscriptions (
+  id int generated always as identity primary key,
+  project_id int not null references projects on delete cascade,
+  -- By name, so that it outlives a declared jobset that comes and goes.
+  jobset text,
+  occasion text not null check (occasion in ('changes', 'always')),
+  target jsonb not null,
+  -- A webhook's URL and secret.
+  sealed bytea,
+  created_at timestamptz not null default now()
+);
+create index on subscriptions (project_id, id);
+
 -- What Kiln's cache holds. A row is written after its narinfo.
 create table cache_paths (
   path text collate "C" primary key,

@@ -1,0 +1,34 @@
+import { BadgeQuery } from "@kiln/contracts";
+import { Controller, Get, Query, Res } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { Needs } from "../access/needs";
+import { NameParam } from "../http/parameters";
+import { BadgesService } from "./badges.service";
+
+@Controller("api/v1/projects/:project/jobsets/:jobset")
+export class BadgesController {
+  constructor(private readonly badges: BadgesService) {}
+
+  @Get("badge.svg")
+  @Needs("view project")
+  ofJobset(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @Query({ schema: BadgeQuery }) query: BadgeQuery,
+    @Res() reply: FastifyReply,
+  ) {
+    return this.badges.send(reply, { project, jobset, job: null }, query);
+  }
+
+  @Get("jobs/:job/badge.svg")
+  @Needs("view project")
+  ofJob(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @NameParam("job") job: string,
+    @Query({ schema: BadgeQuery }) query: BadgeQuery,
+    @Res() reply: FastifyReply,
+  ) {
+    return this.badges.send(reply, { project, jobset, job }, query);
+  }
+}

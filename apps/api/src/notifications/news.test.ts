@@ -1,0 +1,44 @@
+import type { Verdict } from "@kiln/db";
+import { expect, test } from "vitest";
+import { describeVerdict, eventOf, testNews, usableMaintainers } from "./news";
+import { asChat, asMail } from "./wording";
+
+const named = (name: string) => ({ count: 1, jobs: [{ name, status: "failed" as const, build: 1 }] });
+
+const verdict = (changes: Partial<Verdict>): Verdict => ({
+  ...{ jobsetId: 1, project: "app", projectPrivate: false, jobset: "main", ref: null, error: null },
+  ...{ evaluation: 2, since: 1, failedBefore: false, overtaken: false, maintainers: [] },
+  ...{ broken: { count: 0, jobs: [] }, fixed: { count: 0, jobs: [] }, failing: 0, succeeded: 1, total: 1 },
+  ...changes,
+});
+
+function notification(changes: Partial<Verdict>) {
+  return { ...testNews("1", "app", null), ...describeVerdict(verdict(changes), "broken", []), url: null };
+}
+
+test("an evaluation that a later one has overtaken breaks nothing", () => {
+  expect(eventOf(verdict({ broken: named("a"), overtaken: true }))).toBe("finished");
+});
+
+test("an evaluation that fails like the one before is no new break", () => {
+  expect(eventOf(verdict({ error: "syntax error", failedBefore: true }))).toBe("finished");
+});
+
+test("only twenty maintainers are mailed, each with one whole address", () => {
+  const many = Array.from({ length: 30 }, (_, n) => `m${n}@example.org`);
+  const odd = ["root", "root@localhost", "A <a@example.org>", "a@example.org\r\nBcc: b@example.org"];
+
+  expect(usableMaintainers([...odd, ...many])).toEqual(many.slice(0, 20));
+});
+
+test("names of branches and jobs stay one line of text in a subject", () => {
+  const { subject } = asMail(notification({ ref: "refs/heads/=?utf-8?q?x?=", broken: named("a\r\nBcc: \x1b[1mb") }));
+
+  expect(subject).toBe("[Kiln] app:main (= ?utf-8?q?x?=): a Bcc: b broke");
+});
+
+test("a job's name cannot leave the code that a chat shows it in", () => {
+  expect(asChat(notification({ broken: named("```<!here>") })).text).toBe(
+    ":x: `app:main: '''&lt;!here&gt; broke`\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
+  );
+});

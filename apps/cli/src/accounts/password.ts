@@ -1,0 +1,49 @@
+import { createInterface } from "node:readline/promises";
+import { Writable } from "node:stream";
+import { text } from "node:stream/consumers";
+import { isatty } from "node:tty";
+import { CommandError } from "../terminal/exit";
+
+export interface PasswordOptions {
+  passwordStdin?: boolean;
+}
+
+/** Reads one line from the terminal. What is typed for a hidden question is not shown. */
+export async function ask(question: string, { hidden }: { hidden: boolean }): Promise<string> {
+  const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const output = hidden ? nowhere : process.stderr;
+  const terminal = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
+  // Only now, with the terminal's own echo off.
+  if (hidden) process.stderr.write(question);
+  // Ctrl-C and Ctrl-D reject the question.
+  const answer = await terminal.question(question).catch(() => null);
+  terminal.close();
+  if (hidden || answer === null) process.stderr.write("\n");
+  if (answer === null) throw new CommandError("Nothing was changed.");
+  return answer;
+}
+
+/** One password for each label: a line of standard input, or a hidden answer. Never an argument, which others can read. */
+export async function readPasswords(labels: string[], { passwordStdin }: PasswordOptions): Promise<string[]> {
+  if (passwordStdin) {
+    const lines = (await text(process.stdin)).replace(/\r?\n$/, "").split(/\r?\n/);
+    if (lines.length === labels.length && !lines.includes("")) return lines;
+    const expected = labels.map((label) => `a line with the ${label.toLowerCase()}`).join(", then ");
+    throw new CommandError(`--password-stdin: expected ${expected}.`);
+  }
+  if (!isatty(0)) throw new CommandError("There is no terminal to ask for a password on. Use --password-stdin.");
+  const answers: string[] = [];
+  for (const label of labels) answers.push(await ask(`${label}: `, { hidden: true }));
+  return answers;
+}
+
+/** On a terminal, the new password is typed twice. */
+export async function readNewPassword(options: PasswordOptions, withCurrent = false) {
+  const labels = [...(withCurrent ? ["Current password"] : []), "New password"];
+  const answers = await readPasswords(labels, options);
+  const password = answers.at(-1) ?? "";
+  if (!options.passwordStdin && password !== (await ask("The same again: ", { hidden: true }))) {
+    throw new CommandError("The two passwords differ. Nothing was changed.");
+  }
+  return { password, current: withCurrent ? answers[0] : undefined };
+}

@@ -1,0 +1,102 @@
+import { randomBytes } from "node:crypto";
+import type { NewSubscription, OutgoingMessage, Page, Subscription, TestResult } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { projectRoute } from "../jobsets/address";
+import { readSecretFile } from "../projects/secret";
+import { CommandError, EXIT } from "../terminal/exit";
+import { printRows } from "../terminal/listing";
+import { print, printJson, tell } from "../terminal/output";
+import { moment } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+interface SubscribeOptions {
+  jobset?: string;
+  always?: boolean;
+}
+
+export interface MailOptions extends SubscribeOptions {
+  maintainers?: boolean;
+  evenIfPrivate?: boolean;
+}
+
+export interface WebhookOptions extends SubscribeOptions {
+  slack?: boolean;
+  secretFile?: string;
+  allowPrivate?: boolean;
+}
+
+const route = (project: string) => `${projectRoute(project)}/subscriptions`;
+
+export async function addMail(project: string, addresses: string[], options: MailOptions): Promise<void> {
+  if (options.evenIfPrivate && !options.maintainers)
+    throw new CommandError("--even-if-private goes with --maintainers.");
+  if (addresses.length === 0 && !options.maintainers) throw new CommandError("Give an address, or --maintainers.");
+  const maintainers = options.evenIfPrivate ? "always" : options.maintainers ? "if-public" : "never";
+  await subscribe(project, { kind: "mail", addresses, maintainers }, options);
+}
+
+export async function addWebhook(project: string, given: string, options: WebhookOptions): Promise<void> {
+  const { slack, secretFile, allowPrivate = false } = options;
+  if (given === "-" && secretFile === "-") throw new CommandError("Standard input can hold the URL or the secret.");
+  const url = given === "-" ? await readSecretFile("The URL", "-") : given;
+  const made = secretFile === undefined && !slack ? randomBytes(24).toString("base64url") : null;
+  const secret = secretFile === undefined ? made : await readSecretFile("--secret-file", secretFile);
+  await subscribe(project, { kind: "webhook", url, form: slack ? "slack" : "kiln", secret, allowPrivate }, options);
+  if (made === null) return;
+  tell("Its messages are signed with this secret, which is shown only this once:");
+  print(made);
+}
+
+async function subscribe(project: string, target: NewSubscription["target"], { jobset, always }: SubscribeOptions) {
+  const request: NewSubscription = { target, jobset: jobset ?? null, when: always ? "always" : "changes" };
+  const { id } = await new FarmClient().change<Subscription>("POST", route(project), request);
+  tell(`Added subscription ${id}. "kiln notify test ${project} ${id}" tries it.`);
+}
+
+export async function listSubscriptions(project: string, options: JsonOption): Promise<void> {
+  const subscriptions = await new FarmClient().list<Subscription>(route(project));
+  if (options.json) return printJson({ subscriptions });
+  printRows(
+    ["ID", "JOBSET", "WHEN", "KIND", "TO"],
+    subscriptions.map(({ id, jobset, when, target }) => [String(id), jobset ?? "(all)", when, ...describe(target)]),
+    'No subscriptions. "kiln notify mail" and "kiln notify webhook" add one.',
+  );
+}
+
+const MAINTAINERS = { never: [], "if-public": ["maintainers while public"], always: ["maintainers"] };
+
+function describe(target: Subscription["target"]): [kind: string, to: string] {
+  if (target.kind === "mail") return ["mail", [...target.addresses, ...MAINTAINERS[target.maintainers]].join(", ")];
+  return [
+    target.form === "slack" ? "slack" : "webhook",
+    target.host + (target.allowPrivate ? " (may be private)" : ""),
+  ];
+}
+
+export async function removeSubscription(project: string, id: number): Promise<void> {
+  await new FarmClient().change("DELETE", `${route(project)}/${id}`);
+  tell(`Removed subscription ${id}`);
+}
+
+export async function testSubscription(project: string, id: number): Promise<void> {
+  const { error } = await new FarmClient().change<TestResult>("POST", `${route(project)}/${id}/test`);
+  if (error !== null) throw new CommandError(`The test message was not delivered: ${error}`, EXIT.failed);
+  tell("The test message was accepted");
+}
+
+export async function listMessages(project: string, options: JsonOption & { limit: number }): Promise<void> {
+  const path = `${projectRoute(project)}/messages?limit=${options.limit}`;
+  const { items: messages } = await new FarmClient().get<Page<OutgoingMessage>>(path);
+  if (options.json) return printJson({ messages });
+  printRows(
+    ["CREATED", "KIND", "STATUS", "MESSAGE", "ERROR"],
+    messages.map(({ createdAt, kind, status, summary, error }) => [
+      moment(createdAt),
+      kind,
+      status,
+      summary,
+      error ?? "",
+    ]),
+    "No recent messages.",
+  );
+}

@@ -1,0 +1,77 @@
+import { existsSync, rmSync, statSync } from "node:fs";
+import { userInfo } from "node:os";
+import { join, resolve } from "node:path";
+import { Password } from "@kiln/contracts";
+import { connect, findAccount, FIRST_ADMINISTRATOR, hashPassword, listAdministrators } from "@kiln/db";
+import { randomPassword, recordAudit, setPassword } from "@kiln/db";
+import { postgresUrl, startPostgres } from "@kiln/embedded";
+import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
+import { readNewPassword, type PasswordOptions } from "../accounts/password";
+import { recordedFarm } from "../farm/record";
+import { CommandError, messageOf } from "../terminal/exit";
+import { print, tell } from "../terminal/output";
+import { lockDataFolder } from "../up/lock";
+import { postgresFolder } from "../up/preflight";
+
+export interface ResetOptions extends PasswordOptions {
+  data?: string;
+}
+
+export async function resetPassword(name: string | undefined, options: ResetOptions): Promise<void> {
+  const password = options.passwordStdin ? (await readNewPassword(options)).password : randomPassword();
+  const fault = Password.safeParse(password).error?.issues[0];
+  if (fault) throw new CommandError(`The password is refused: ${fault.message}.`);
+  const reset = (url: string) => resetAt(url, name ?? FIRST_ADMINISTRATOR, password);
+  const outside = options.data ? undefined : process.env.KILN_DATABASE_URL;
+  const dataDir = options.data ? resolve(options.data) : defaultDataDir();
+  const user = await (outside ? reset(outside) : withOwnDatabase(dataDir, reset));
+  // The first password is no longer true.
+  if (!outside && user === FIRST_ADMINISTRATOR) rmSync(adminPasswordFile(dataDir), { force: true });
+  tell(`${user} has a new password. Their sessions in browsers have ended; their tokens still work.`);
+  if (!options.passwordStdin) print(password);
+}
+
+async function withOwnDatabase<T>(dataDir: string, work: (url: string) => Promise<T>): Promise<T> {
+  const folder = postgresFolder(dataDir);
+  if (existsSync(dataDir) && statSync(dataDir).uid !== process.getuid?.()) {
+    throw new CommandError(`${dataDir} belongs to another user. Run this command as the user that runs the farm.`);
+  }
+  if (!existsSync(join(folder, "data"))) {
+    throw new CommandError(
+      `${dataDir} holds no database. Name the farm's folder with --data, or set KILN_DATABASE_URL.`,
+    );
+  }
+  if (recordedFarm(dataDir)) return work(postgresUrl(folder));
+  const lock = lockDataFolder(dataDir);
+  try {
+    const postgres = await startPostgres(folder);
+    return await work(postgres.url).finally(() => postgres.stop());
+  } finally {
+    lock.release();
+  }
+}
+
+async function resetAt(url: string, name: string, password: string): Promise<string> {
+  if (!/^postgres(ql)?:\/\//.test(url)) {
+    throw new CommandError("KILN_DATABASE_URL is wrong: expected a URL such as postgres://user@host/kiln");
+  }
+  const sql = connect(url);
+  try {
+    const account = await findAccount(sql, name).catch((error: unknown) => {
+      throw new CommandError(`Cannot read the farm's users: ${messageOf(error)}. Check that this is its database.`);
+    });
+    if (!account) {
+      const administrators = (await listAdministrators(sql)).join(", ");
+      throw new CommandError(`There is no user ${name}. The administrators are: ${administrators}`);
+    }
+    const hash = await hashPassword(password);
+    const entry = { user: `(${userInfo().username})`, address: "the server's shell", project: null };
+    await sql.begin(async (tx) => {
+      await setPassword(tx, account.id, hash);
+      await recordAudit(tx, { ...entry, action: `Reset the password of ${account.name}` });
+    });
+    return account.name;
+  } finally {
+    await sql.end();
+  }
+}

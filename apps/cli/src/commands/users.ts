@@ -1,0 +1,92 @@
+import type { IssuedToken, NewPassword, NewToken, NewUser, Token, User } from "@kiln/contracts";
+import { loggedIn, userRoute } from "../accounts/address";
+import { readNewPassword, type PasswordOptions } from "../accounts/password";
+import { FarmClient } from "../farm/client";
+import { confirm } from "../terminal/confirm";
+import { CommandError } from "../terminal/exit";
+import { printRows } from "../terminal/listing";
+import { print, printJson, tell } from "../terminal/output";
+import { moment } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export interface UserOptions extends PasswordOptions {
+  administrator?: boolean;
+  /** False for --no-password. */
+  password?: boolean;
+}
+
+export interface TokenOptions extends JsonOption {
+  user?: string;
+  readOnly?: boolean;
+}
+
+export async function listUsers(options: JsonOption): Promise<void> {
+  const users = await new FarmClient().list<User>("/users");
+  if (options.json) return printJson({ users });
+  const rows = users.map((user) => [user.name, user.administrator ? "yes" : "no", moment(user.createdAt)]);
+  printRows(["USER", "ADMINISTRATOR", "CREATED"], rows, "No users.");
+}
+
+export async function addUser(name: string, options: UserOptions): Promise<void> {
+  const farm = new FarmClient();
+  const password = options.password === false ? null : (await readNewPassword(options)).password;
+  const user: NewUser = { name, password, administrator: options.administrator ?? false };
+  await farm.change("POST", "/users", user);
+  tell(`Added the ${user.administrator ? "administrator" : "user"} ${name}`);
+}
+
+export async function setUser(name: string, { administrator }: UserOptions): Promise<void> {
+  if (administrator === undefined) throw new CommandError("Give --administrator or --no-administrator.");
+  await new FarmClient().change("PATCH", userRoute(name), { administrator });
+  tell(`${name} is ${administrator ? "an" : "no"} administrator`);
+}
+
+export async function setPassword(name: string | undefined, options: PasswordOptions): Promise<void> {
+  const farm = new FarmClient();
+  const { user, administrator } = await loggedIn(farm);
+  const password: NewPassword = await readNewPassword(options, !administrator);
+  await farm.change("PUT", `${userRoute(name ?? user)}/password`, password);
+  tell(`Changed the password of ${name ?? user}. Their sessions in browsers have ended; their tokens still work.`);
+}
+
+export async function deleteUser(name: string, options: { yes?: boolean }): Promise<void> {
+  const farm = new FarmClient();
+  await confirm(`Delete the user ${name}, with their tokens and roles?`, options);
+  await farm.change("DELETE", userRoute(name));
+  tell(`Deleted the user ${name}`);
+}
+
+const tokensRoute = async (farm: FarmClient, { user }: TokenOptions) =>
+  `${userRoute(user ?? (await loggedIn(farm)).user)}/tokens`;
+
+export async function listTokens(options: TokenOptions): Promise<void> {
+  const farm = new FarmClient();
+  const tokens = await farm.list<Token>(await tokensRoute(farm, options));
+  if (options.json) return printJson({ tokens });
+  printRows(
+    ["ID", "NAME", "ACCESS", "CREATED", "USED"],
+    tokens.map(({ id, name, readOnly, createdAt, usedAt }) => [
+      String(id),
+      name,
+      readOnly ? "read-only" : "full",
+      moment(createdAt),
+      usedAt === null ? "never" : moment(usedAt),
+    ]),
+    'No tokens. "kiln token create NAME" makes one.',
+  );
+}
+
+export async function createToken(name: string, options: TokenOptions): Promise<void> {
+  const farm = new FarmClient();
+  const request: NewToken = { name, readOnly: options.readOnly ?? false };
+  const token = await farm.change<IssuedToken>("POST", await tokensRoute(farm, options), request);
+  tell(`Created token ${token.id}. It is shown only this once.`);
+  if (options.json) printJson(token);
+  else print(token.secret);
+}
+
+export async function revokeToken(id: number, options: TokenOptions): Promise<void> {
+  const farm = new FarmClient();
+  await farm.change("DELETE", `${await tokensRoute(farm, options)}/${id}`);
+  tell(`Revoked token ${id}`);
+}

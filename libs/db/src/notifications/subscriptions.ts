@@ -1,0 +1,51 @@
+import type { Subscription } from "@kiln/contracts";
+import { json, only, type Queries } from "../connect";
+import type { Secrets } from "../secrets";
+
+export interface WebhookSecrets {
+  url: string;
+  secret: string | null;
+}
+
+const secretName = (project: string) => `webhook of ${project}`;
+const projectId = (sql: Queries, name: string) => sql`(select id from projects where name = ${name})`;
+const columns = (sql: Queries) => sql`subscriptions.id, jobset, occasion as when, target, subscriptions.created_at`;
+
+export const listSubscriptions = (sql: Queries, project: string, after: number, limit: number) => sql<Subscription[]>`
+  select ${columns(sql)} from subscriptions
+  where project_id = ${projectId(sql, project)} and id > ${after}::bigint order by id limit ${limit}`;
+
+export async function createSubscription(
+  sql: Queries,
+  secrets: Secrets,
+  project: string,
+  { jobset, when, target }: Omit<Subscription, "id" | "createdAt">,
+  webhook: WebhookSecrets | null,
+): Promise<Subscription> {
+  const sealed = webhook && secrets.seal(secretName(project), JSON.stringify(webhook));
+  const rows = await sql<Subscription[]>`
+    insert into subscriptions (project_id, jobset, occasion, target, sealed)
+    values (${projectId(sql, project)}, ${jobset}, ${when}, ${json(sql, target)}, ${sealed})
+    returning ${columns(sql)}`;
+  return only(rows);
+}
+
+/** What it has yet to send is dropped when its turn comes. */
+export async function deleteSubscription(sql: Queries, project: string, id: number): Promise<boolean> {
+  const deleted = await sql`
+    delete from subscriptions where id = ${id}::bigint and project_id = ${projectId(sql, project)}`;
+  return deleted.count > 0;
+}
+
+/** A subscription with all that a delivery needs. */
+export async function openSubscription(sql: Queries, secrets: Secrets, project: string, id: number) {
+  const [row] = await sql<(Subscription & { sealed: Buffer | null; projectPrivate: boolean })[]>`
+    select ${columns(sql)}, sealed, private as project_private
+    from subscriptions join projects on projects.id = project_id
+    where subscriptions.id = ${id}::bigint and projects.name = ${project}`;
+  if (!row) return undefined;
+  const { sealed, ...subscription } = row;
+  // The seal proves that `createSubscription` wrote it.
+  const webhook = sealed && (JSON.parse(secrets.open(secretName(project), sealed)) as WebhookSecrets);
+  return { ...subscription, webhook };
+}

@@ -1,0 +1,112 @@
+import type { BuildStatus, LockedInput, Notification } from "@kiln/contracts";
+import { only, type Queries, type Transaction } from "../connect";
+import { lock } from "../locks";
+
+interface Judged {
+  jobsetId: number;
+  project: string;
+  projectPrivate: boolean;
+  jobset: string;
+  ref: string | null;
+  error: string | null;
+}
+
+interface Tally extends Pick<Notification, "broken" | "fixed" | "failing" | "total"> {
+  succeeded: number;
+  /** Of the jobs that broke or were fixed, as the repository spells them. */
+  maintainers: string[];
+}
+
+/** What a finished evaluation adds to that which was known before. */
+export interface Verdict extends Judged, Tally {
+  evaluation: number;
+  /** The evaluation whose verdict it is compared with: itself, after a restart. */
+  since: number | null;
+  /** Whether that one failed to evaluate. */
+  failedBefore: boolean;
+  /** A later evaluation has finished first, so what this one changed is out of date. */
+  overtaken: boolean;
+}
+
+const NAMED_JOBS = 20;
+
+/** The newest evaluation of a jobset's branch, up to `last`, that has a verdict. */
+export async function findJudged(sql: Queries, jobsetId: number, ref: string | null, last = Number.MAX_SAFE_INTEGER) {
+  const [judged] = await sql<{ id: number; failed: boolean }[]>`
+    select id, status = 'failed' as failed from evaluations
+    where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id <= ${last}
+      and (select true from verdicts where evaluation_id = evaluations.id)
+    order by id desc limit 1`;
+  return judged;
+}
+
+/** Records which jobs fail as of a finished evaluation. Requests, and cancelled evaluations, get no verdict. */
+export async function passVerdict(tx: Transaction, id: number): Promise<Verdict | undefined> {
+  const [judged] = await tx<Judged[]>`
+    select jobset_id, projects.name as project, private as project_private, jobsets.name as jobset, ref, evaluations.error
+    from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
+    where evaluations.id = ${id} and status in ('evaluated', 'failed') and (ref is null or ref like 'refs/heads/%')`;
+  if (!judged) return undefined;
+  // Two APIs must not both compare with the same earlier verdict.
+  await lock(tx, "verdicts");
+  const { jobsetId, ref } = judged;
+  const newest = await findJudged(tx, jobsetId, ref);
+  // A new branch is not to blame for what fails in the jobset's own source.
+  const since = (await findJudged(tx, jobsetId, ref, id)) ?? (await findJudged(tx, jobsetId, null, id));
+  return {
+    ...judged,
+    ...(await compare(tx, id, since?.id ?? null, judged.error === null)),
+    evaluation: id,
+    since: since?.id ?? null,
+    failedBefore: since?.failed ?? false,
+    overtaken: newest !== undefined && newest.id > id,
+  };
+}
+
+/** A job that was cancelled, or that a failed evaluation did not reach, stays as it was. */
+async function compare(tx: Transaction, id: number, since: number | null, whole: boolean): Promise<Tally> {
+  const named = (change: string) => tx`
+    jsonb_build_object('count', (select count(*) from changed where change = ${change}), 'jobs', (
+      select coalesce(jsonb_agg(first order by name), '[]')
+      from (select name, status, build from changed where change = ${change} order by name limit ${NAMED_JOBS}) first))`;
+  const rows = await tx<Tally[]>`
+    with job as (
+      select name, build_id as build, coalesce((select status from builds where id = build_id), 'eval-error') as status
+      from jobs where evaluation_id = ${id}
+    ), compared as (
+      select name, build, status, before.name is not null as failed, status not in ('succeeded', 'cancelled') as fails
+      from job full join (select unnest(failing) as name from verdicts where evaluation_id = ${since}) before using (name)
+    ), changed as (
+      select name, build, status, case when fails then 'broken' else 'fixed' end as change
+      from compared where fails and not failed or failed and status = 'succeeded'
+    ), recorded as (
+      insert into verdicts (evaluation_id, failing)
+      values (${id}, array(
+        select name from compared where fails or failed and coalesce(status = 'cancelled', not ${whole})))
+      on conflict (evaluation_id) do update set failing = excluded.failing
+    )
+    select ${named("broken")} as broken, ${named("fixed")} as fixed, count(status) as total,
+      count(*) filter (where fails) as failing, count(*) filter (where status = 'succeeded') as succeeded,
+      array(
+        select distinct jsonb_array_elements_text((select meta->'maintainers' from builds where id = build))
+        from changed order by 1 limit 1000
+      ) as maintainers
+    from compared`;
+  return only(rows);
+}
+
+/** The inputs of the evaluations that a verdict covers, the newest first. */
+export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation }: Verdict) {
+  const rows = await sql<{ inputs: Record<string, LockedInput> }[]>`
+    select recipe->'inputs' as inputs from evaluations
+    where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id > ${since ?? 0} and id <= ${evaluation}
+    order by id desc limit 50`;
+  return rows.map(({ inputs }) => inputs);
+}
+
+export async function findJobOutcome(sql: Queries, evaluation: number, name: string) {
+  const [job] = await sql<{ status: BuildStatus; error: string | null }[]>`
+    select coalesce((select status from builds where id = build_id), 'eval-error') as status, error
+    from jobs where evaluation_id = ${evaluation} and name = ${name}`;
+  return job;
+}
