@@ -9,7 +9,9 @@ export const MailAddress = z.email({ pattern: z.regexes.html5Email, error: "must
 const When = z.enum(["changes", "always"]).describe("`changes`: only when a job, or evaluating, breaks or is fixed");
 const Maintainers = z
   .enum(["never", "if-public", "always"])
-  .describe("Whether to mail the `meta.maintainers` of jobs that break or are fixed. `if-public` is about the project");
+  .describe(
+    "Whether to mail the `meta.maintainers` of jobs that break or are fixed. `if-public`: unless the project is private or the farm closed",
+  );
 const Form = z.enum(["kiln", "slack"]);
 const AllowPrivate = z.boolean().describe("It may lead to a private address. Only an administrator can set this");
 

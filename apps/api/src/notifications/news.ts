@@ -56,9 +56,8 @@ function commitsOf(evaluations: Record<string, LockedInput>[]): News["commits"] 
 export const wants = ({ jobset, when }: Subscription, news: Pick<News, "jobset" | "event">) =>
   (jobset === null || jobset === news.jobset) && (when === "always" || news.event !== "finished");
 
-export const mailsMaintainers = ({ target }: Subscription, projectPrivate: boolean) =>
-  target.kind === "mail" &&
-  (target.maintainers === "always" || (target.maintainers === "if-public" && !projectPrivate));
+export const mailsMaintainers = ({ target }: Subscription, hidden: boolean) =>
+  target.kind === "mail" && (target.maintainers === "always" || (target.maintainers === "if-public" && !hidden));
 
 /** A repository may write anything there. A name without a dot would be an account on the mail server itself. */
 export const usableMaintainers = (maintainers: readonly string[]) =>

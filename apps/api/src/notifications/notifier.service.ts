@@ -39,7 +39,7 @@ export class NotifierService {
     outbox: OutboxService,
     milestones: MilestonesService,
   ) {
-    milestones.register(tell);
+    milestones.register((tx, milestone) => tell(tx, milestone, settings.KILN_CLOSED));
     for (const kind of ["mail", "webhook"]) {
       // Only `tell` posts these kinds.
       outbox.register(kind, ({ payload }, signal) => this.deliver(payload as Letter, signal));
@@ -55,8 +55,8 @@ export class NotifierService {
       return callWebhook({ ...target, ...webhook }, await this.complete(news), signal);
     }
     const listed = target.kind === "mail" && target.addresses.some((address) => address === to);
-    if (to === null || !(listed || mailsMaintainers(subscription, projectPrivate))) {
-      throw new Undeliverable("The project has become private");
+    if (to === null || !(listed || mailsMaintainers(subscription, projectPrivate || this.settings.KILN_CLOSED))) {
+      throw new Undeliverable("The project is no longer public");
     }
     await sendMail(this.settings, to, await this.complete(news), signal);
   }
@@ -71,7 +71,12 @@ export class NotifierService {
   }
 }
 
-async function tell(tx: Transaction, { evaluationId, projectId, finished }: Milestone): Promise<NewMessage[]> {
+/** No project of a closed farm is public. */
+async function tell(
+  tx: Transaction,
+  { evaluationId, projectId, finished }: Milestone,
+  closed: boolean,
+): Promise<NewMessage[]> {
   // Also without subscribers, so that the first of them is not told of an old break.
   const verdict = finished ? await passVerdict(tx, evaluationId) : undefined;
   const event = verdict && eventOf(verdict);
@@ -95,7 +100,7 @@ async function tell(tx: Transaction, { evaluationId, projectId, finished }: Mile
     };
     if (target.kind === "webhook") add(String(id), target.host, null);
     else {
-      const more = mailsMaintainers(subscription, verdict.projectPrivate) ? maintainers : [];
+      const more = mailsMaintainers(subscription, verdict.projectPrivate || closed) ? maintainers : [];
       for (const address of [...target.addresses, ...more]) add(address.toLowerCase(), address, address);
     }
   }
