@@ -114,7 +114,7 @@ describe("every route that the API registers", () => {
 });
 
 describe("a private project", () => {
-  const LISTS = ["projects", "jobsets", "evaluations", "queue", "queue/builds", "failures", "machines"];
+  const LISTS = ["projects", "jobsets", "history", "evaluations", "queue", "queue/builds", "failures", "machines"];
 
   it.each(LISTS)("is in the list of %s for its viewer alone", async (list) => {
     expect((await viewer.ask("GET", `/api/v1/${list}`)).text).toContain(WORD);

@@ -17,15 +17,15 @@ for (const [screen, viewport] of Object.entries({
   laptop: { width: 1280, height: 720 },
   phone: { width: 390, height: 844 },
 })) {
-  test(`on a ${screen}, two clicks lead from the list to the cause and the end of its log`, async ({ page }) => {
+  test(`on a ${screen}, two clicks lead from the overview to the cause and the end of its log`, async ({ page }) => {
     await page.setViewportSize(viewport);
     await page.goto("/");
     await page.getByRole("link", { name: new RegExp(`#${run.evaluation}$`) }).click();
 
     const failures = page.getByRole("region", { name: "What went wrong" });
-    await expect(failures).toContainText("Also stopped: docs");
+    await expect(failures).toContainText("Stops 2 jobs: app, docs");
     await expect(failures).toContainText("this job does not evaluate");
-    await failures.getByRole("link", { name: "app" }).click();
+    await failures.getByRole("link", { name: "libbroken" }).click();
 
     await expect(page.getByText("Caused by libbroken")).toBeInViewport();
     await expect(page.getByRole("log").getByText("error: the flux capacitor is missing")).toBeInViewport();

@@ -9,7 +9,7 @@ async function watchBuild(page: Page, farm: Farm, job: string, script: string) {
   await page.goto("/");
   const folder = await writeProject(project(`${job} = sh "${job}" "${script}";`), join(await tempDir(), job));
   const run = farm.build(folder);
-  await page.getByRole("link", { name: `uploads / ${job}` }).click();
+  await page.getByRole("link", { name: `uploads / ${job} #` }).click();
   await page.getByRole("region", { name: "Jobs" }).getByRole("link", { name: job }).click();
   return { run };
 }

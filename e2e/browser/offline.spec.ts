@@ -2,7 +2,7 @@ import { expect, project, test } from "./fixtures";
 
 test("the page says when the farm is away, and catches up when it is back", async ({ page, farm }) => {
   await page.goto("/");
-  await expect(page.getByRole("heading", { name: "Evaluations" })).toBeVisible();
+  await expect(page.getByRole("heading", { name: "Overview" })).toBeVisible();
   await farm.stop();
   await expect(page.getByText("The farm cannot be reached")).toBeVisible();
 

@@ -17,6 +17,9 @@ import { BuildsController } from "./builds/builds.controller";
 import { BuildsService } from "./builds/builds.service";
 import { CacheController } from "./cache/cache.controller";
 import { CacheService } from "./cache/cache.service";
+import { DiagnosisController } from "./diagnosis/diagnosis.controller";
+import { DiagnosisService } from "./diagnosis/diagnosis.service";
+import { RebuildService } from "./diagnosis/rebuild.service";
 import { DispatchService } from "./dispatch/dispatch.service";
 import { ResolverService } from "./dispatch/resolver.service";
 import { EvaluationsController } from "./evaluations/evaluations.controller";
@@ -29,6 +32,8 @@ import { EventsController } from "./events/events.controller";
 import { EventsService } from "./events/events.service";
 import { HealthController } from "./health/health.controller";
 import { HealthService } from "./health/health.service";
+import { HistoryController } from "./history/history.controller";
+import { HistoryService } from "./history/history.service";
 import { ProblemFilter } from "./http/problem.filter";
 import { LockerService } from "./inputs/locker.service";
 import { RepositoriesService } from "./inputs/repositories.service";
@@ -60,6 +65,8 @@ import { ControlController } from "./queue/control.controller";
 import { ControlService } from "./queue/control.service";
 import { QueueController } from "./queue/queue.controller";
 import { QueueService } from "./queue/queue.service";
+import { SearchController } from "./search/search.controller";
+import { SearchService } from "./search/search.service";
 
 @Module({
   controllers: [
@@ -68,9 +75,11 @@ import { QueueService } from "./queue/queue.service";
     BuildsController,
     CacheController,
     ControlController,
+    DiagnosisController,
     EvaluationsController,
     EventsController,
     HealthController,
+    HistoryController,
     JobsetsController,
     LogsController,
     MachinesController,
@@ -78,6 +87,7 @@ import { QueueService } from "./queue/queue.service";
     OutboxController,
     ProjectsController,
     QueueController,
+    SearchController,
     SessionsController,
     SubscriptionsController,
     UploadsController,
@@ -96,10 +106,12 @@ import { QueueService } from "./queue/queue.service";
     CheckerService,
     ControlService,
     DeclarationsService,
+    DiagnosisService,
     DispatchService,
     EvaluationsService,
     EventsService,
     HealthService,
+    HistoryService,
     HostNixService,
     JobsetsService,
     LockerService,
@@ -116,10 +128,12 @@ import { QueueService } from "./queue/queue.service";
     ProgressService,
     ProjectsService,
     QueueService,
+    RebuildService,
     RepositoriesService,
     ResolverService,
     RunService,
     RunnerService,
+    SearchService,
     SessionsService,
     SubscriptionsService,
     TreesService,

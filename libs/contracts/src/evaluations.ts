@@ -81,7 +81,10 @@ export const JobChange = z.object({
 });
 export type JobChange = z.infer<typeof JobChange>;
 
-export const ChangesQuery = PageQuery.extend({ change: z.enum(JOB_CHANGES).optional() });
+export const ChangesQuery = PageQuery.extend({
+  change: z.enum(JOB_CHANGES).optional(),
+  against: z.coerce.number().pipe(Id).optional().describe("Another evaluation than the previous one"),
+});
 export type ChangesQuery = z.infer<typeof ChangesQuery>;
 
 export const RunningStep = z.object({

@@ -57,8 +57,8 @@ export class EvaluationsController {
   @Get(":id/changes")
   @Needs("view evaluation")
   @Answers(pageOf(JobChange))
-  changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery) {
-    return this.evaluations.changes(id, query);
+  changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery, @Who() caller: Caller) {
+    return this.evaluations.changes(id, query, caller);
   }
 
   @Get(":id/progress")

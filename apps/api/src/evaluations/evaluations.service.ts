@@ -1,7 +1,15 @@
 import type { ChangesQuery, JobChange } from "@kiln/contracts";
 import type { Evaluation, EvaluationsQuery, Job, JobsQuery, NewEvaluation, Page } from "@kiln/contracts";
 import { ensureUploadJobset, evaluationExists, findEvaluation, listEvaluations, listJobs } from "@kiln/db";
-import { findProject, listChanges, queueEvaluation, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
+import {
+  findProject,
+  findStanding,
+  listChanges,
+  queueEvaluation,
+  UPLOADS_PROJECT,
+  type Sql,
+  type Viewer,
+} from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -59,8 +67,10 @@ export class EvaluationsService {
     );
   }
 
-  async changes(id: number, query: ChangesQuery): Promise<Page<JobChange>> {
-    await this.require(id);
+  async changes(id: number, query: ChangesQuery, viewer: Viewer): Promise<Page<JobChange>> {
+    const { against } = query;
+    if (against !== undefined)
+      found(await findStanding(this.sql, viewer, { kind: "evaluation", id: against }), `evaluation ${against}`);
     return toPage(
       await listChanges(this.sql, id, { ...query, limit: query.limit + 1 }),
       query.limit,

@@ -1,19 +1,29 @@
-import type { Build, CacheInfo, Evaluation, Job, JobsQuery, Machine, Page, Step } from "@kiln/contracts";
+import type {
+  Build,
+  CacheInfo,
+  Evaluation,
+  EvaluationsQuery,
+  Job,
+  JobsQuery,
+  Machine,
+  Page,
+  Step,
+} from "@kiln/contracts";
 import { infiniteQueryOptions, queryOptions } from "@tanstack/react-query";
 import { getJson } from "./request";
 
-export const evaluationsQuery = (cursor: string | undefined) =>
+export const evaluationsQuery = (filter: Partial<EvaluationsQuery>) =>
   queryOptions({
-    queryKey: ["evaluations", cursor],
-    queryFn: () => getJson<Page<Evaluation>>("/evaluations", { cursor, limit: 30 }),
+    queryKey: ["evaluations", filter],
+    queryFn: () => getJson<Page<Evaluation>>("/evaluations", { limit: 30, ...filter }),
     meta: { topics: ["evaluations", "builds"] },
   });
 
-export const evaluationQuery = (id: number) =>
+export const evaluationQuery = (id: number, live = true) =>
   queryOptions({
-    queryKey: ["evaluation", id],
+    queryKey: ["evaluation", id, live],
     queryFn: () => getJson<Evaluation>(`/evaluations/${id}`),
-    meta: { topics: ["evaluations", "builds"] },
+    meta: { topics: live ? ["evaluations", "builds"] : [] },
   });
 
 export const jobsQuery = (evaluation: number, { status, cursor }: Pick<JobsQuery, "status" | "cursor">) =>

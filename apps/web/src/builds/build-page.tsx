@@ -1,29 +1,48 @@
 import "./build-page.css";
-import type { Build, Step } from "@kiln/contracts";
+import { type Build, isFinal, type Step } from "@kiln/contracts";
 import { useInfiniteQuery, type UseInfiniteQueryResult, useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
-import { buildQuery, stepQuery, stepsQuery } from "../api/queries";
-import { Loaded } from "../design/loaded";
+import { lazy, Suspense } from "react";
+import { buildQuery, evaluationQuery, stepQuery, stepsQuery } from "../api/queries";
+import { Loaded, Loading } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Panel, PanelBody } from "../design/panel";
+import { ViewTabs } from "../design/tabs";
+import { JobsetTrail } from "../jobsets/trail";
 import { StatusBadge } from "../statuses/status";
 import { StepLog } from "../steps/step-log";
 import { Ago, Duration } from "../units/time";
+import { Controls } from "./controls";
 import { defaultStep } from "./default-step";
 import { Explanation } from "./explanation";
+import { RebuildCauses } from "./rebuild-causes";
 import { Results } from "./results";
 import { StepList } from "./step-list";
 
+const Graph = lazy(() => import("./graph"));
+
 export function BuildPage() {
   const { id } = useParams({ from: "/builds/$id" });
-  const steps = useInfiniteQuery(stepsQuery(id));
+  const { view } = useSearch({ from: "/builds/$id" });
+  const steps = useInfiniteQuery({ ...stepsQuery(id), enabled: view === undefined });
   return (
     <Loaded query={useQuery(buildQuery(id))}>
       {(build) => (
         <>
           <BuildHeader build={build} />
-          <Explanation build={build} steps={steps.data ?? []} />
-          {build.step === null ? <Results build={build} /> : <Work build={build} query={steps} />}
+          <Explanation build={build} />
+          <ViewTabs
+            current={view}
+            views={[
+              [undefined, build.step === null ? "Outputs" : "Log"],
+              ["graph", "Graph"],
+              ["rebuild", "Why was this rebuilt?"],
+            ]}
+          />
+          <Suspense fallback={<Loading />}>{view === "graph" && <Graph build={id} />}</Suspense>
+          {view === "rebuild" && <RebuildCauses build={id} />}
+          {view === undefined &&
+            (build.step === null ? <Results build={build} /> : <Work build={build} query={steps} />)}
         </>
       )}
     </Loaded>
@@ -32,16 +51,36 @@ export function BuildPage() {
 
 function BuildHeader({ build }: { build: Build }) {
   const { id, project, jobset, job, evaluation, status, system, createdAt, finishedAt } = build;
+  const ref = useQuery(evaluationQuery(evaluation, false)).data?.ref ?? undefined;
+  const restartable = isFinal(status) && status !== "succeeded" && status !== "failed-with-output";
   return (
     <PageHeader
       title={job}
       status={<StatusBadge status={status} />}
       trail={
         <>
-          <Link to="/">Evaluations</Link>
+          <JobsetTrail project={project} jobset={jobset} />
           <Link to="/evaluations/$id" params={{ id: evaluation }}>
-            {project} / {jobset} #{evaluation}
+            Evaluation #{evaluation}
           </Link>
+        </>
+      }
+      actions={
+        <>
+          <Link
+            className="button"
+            to="/projects/$project/jobsets/$jobset/jobs/$job"
+            params={{ project, jobset, job }}
+            search={{ ref }}
+          >
+            History
+          </Link>
+          <Controls
+            project={project}
+            path={`/builds/${id}`}
+            unfinished={!isFinal(status)}
+            restart={restartable && "Restart"}
+          />
         </>
       }
     >

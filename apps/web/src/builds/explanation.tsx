@@ -1,13 +1,17 @@
-import { type Build, isFinal, type Step } from "@kiln/contracts";
+import { type Build, isFinal } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
 import { Notice } from "../design/notice";
 import { LOOKS } from "../statuses/looks";
+import { formatCount } from "../units/format";
+import { Estimate } from "../units/time";
+import { whyQuery } from "./queries";
 
 const REASONS_SHOWN = 3;
 
 /** Why the build failed, waits, or had nothing to do. */
-export function Explanation({ build, steps }: { build: Build; steps: Step[] }) {
-  if (!isFinal(build.status)) return <Wait steps={steps} />;
+export function Explanation({ build }: { build: Build }) {
+  if (!isFinal(build.status)) return <Wait build={build} />;
   if (build.status !== "succeeded") return <Failure build={build} />;
   if (build.step !== null) return null;
   return (
@@ -36,21 +40,35 @@ function Failure({ build: { status, cause, error } }: { build: Build }) {
   );
 }
 
-function Wait({ steps }: { steps: Step[] }) {
-  // A step that waits for its dependencies only passes the question on to those that are ready.
-  const ready = steps.filter((step) => step.status === "ready" && step.reason !== null);
-  const blocked = ready.length > 0 ? ready : steps.slice(0, 1).filter((step) => step.reason !== null);
-  if (blocked.length === 0) return null;
+function Wait({ build }: { build: Build }) {
+  const why = useQuery(whyQuery(build.id)).data;
+  if (!why || isFinal(why.status)) return null;
+  // A step that waits for its dependencies only passes the question on to those at the front.
+  const front = why.front.filter(({ step }) => step !== build.step);
+  const running = build.status === "building";
   return (
-    <Notice tone="neutral" icon="clock" title="Why it waits">
+    <Notice
+      tone={running ? "busy" : "neutral"}
+      icon={running ? "spinner" : "clock"}
+      title={running ? "It is being built" : "Why it waits"}
+    >
+      <p>{why.reason}</p>
       <ul>
-        {blocked.slice(0, REASONS_SHOWN).map(({ id, name, reason }) => (
-          <li key={id}>
+        {front.slice(0, REASONS_SHOWN).map(({ step, name, reason }) => (
+          <li key={step}>
             {name}: {reason}
           </li>
         ))}
-        {blocked.length > REASONS_SHOWN && <li>and {blocked.length - REASONS_SHOWN} more, listed with the steps</li>}
       </ul>
+      {/* A screen reader would read the notice out again with every second. */}
+      <p className="muted" aria-live="off">
+        {formatCount(why.stepsLeft, "step")} left
+        {why.estimatedFinish && (
+          <>
+            , <Estimate finish={why.estimatedFinish} />
+          </>
+        )}
+      </p>
     </Notice>
   );
 }

@@ -1,20 +1,26 @@
 import type { Build } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
 import { FetchCommand } from "../cache/cache-commands";
 import { Fact, Facts } from "../design/facts";
 import { Panel, PanelBody } from "../design/panel";
+import { formatBytes } from "../units/format";
+import { sizeQuery } from "./queries";
+import { Reproduce } from "./reproduce";
 
 export function Results({ build }: { build: Build }) {
   return (
     <div className="stack">
       <Outputs build={build} />
       <Details build={build} />
+      <Reproduce build={build} />
     </div>
   );
 }
 
-function Outputs({ build: { outputs, status } }: { build: Build }) {
+function Outputs({ build: { id, outputs, status } }: { build: Build }) {
   const paths = Object.values(outputs).filter((path) => path !== null);
   const fetchable = (status === "succeeded" || status === "failed-with-output") && paths.length > 0;
+  const closureSize = useQuery({ ...sizeQuery(id), enabled: fetchable }).data?.closureSize;
   return (
     <Panel title="Outputs" aside={!fetchable && <span className="muted">Not built</span>}>
       <PanelBody>
@@ -24,6 +30,7 @@ function Outputs({ build: { outputs, status } }: { build: Build }) {
               {path === null ? <span className="muted">Known once it is built</span> : <code>{path}</code>}
             </Fact>
           ))}
+          <Fact name="Closure size">{typeof closureSize === "number" && formatBytes(closureSize)}</Fact>
         </Facts>
         {fetchable && <FetchCommand paths={paths} />}
       </PanelBody>

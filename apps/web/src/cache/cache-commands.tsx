@@ -30,6 +30,6 @@ export function FetchCommand({ paths }: { paths: string[] }) {
   );
 }
 
-function shellWord(word: string): string {
+export function shellWord(word: string): string {
   return /^[\w+=:./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

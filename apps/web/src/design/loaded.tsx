@@ -27,7 +27,7 @@ export function Loaded<T>({ query, children }: LoadedProps<T>) {
   );
 }
 
-function Loading() {
+export function Loading() {
   return (
     <div className="placeholder loading muted" role="status">
       <Icon name="spinner" tone="neutral" />

@@ -6,12 +6,15 @@ import { Empty, Panel } from "../design/panel";
 import { followStream } from "../live/event-stream";
 import { RunningSteps } from "../machines/running-steps";
 import { formatCount } from "../units/format";
+import { Estimate } from "../units/time";
+
+const STEPS_SHOWN = 8;
 
 /** What the farm does for an unfinished evaluation, and what holds it up. */
 export function Activity({ evaluation }: { evaluation: number }) {
   const progress = useProgress(evaluation);
   if (!progress || progress.evaluation.finished) return null;
-  const { obstacles, running, stepsLeft } = progress;
+  const { obstacles, running, stepsLeft, estimatedFinish } = progress;
   return (
     <>
       {obstacles.length > 0 && (
@@ -23,8 +26,24 @@ export function Activity({ evaluation }: { evaluation: number }) {
           </ul>
         </Notice>
       )}
-      <Panel title="Running now" aside={<span className="muted">{formatCount(stepsLeft, "step")} left</span>}>
-        {running.length > 0 ? <RunningSteps steps={running} showMachine /> : <Empty>No step is running.</Empty>}
+      <Panel
+        title={running.length > STEPS_SHOWN ? `Running now: ${running.length}` : "Running now"}
+        aside={
+          <span className="muted">
+            {formatCount(stepsLeft, "step")} left
+            {estimatedFinish && (
+              <>
+                , <Estimate finish={estimatedFinish} />
+              </>
+            )}
+          </span>
+        }
+      >
+        {running.length > 0 ? (
+          <RunningSteps steps={running.slice(0, STEPS_SHOWN)} showMachine />
+        ) : (
+          <Empty>No step is running.</Empty>
+        )}
       </Panel>
     </>
   );

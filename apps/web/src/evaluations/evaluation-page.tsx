@@ -1,22 +1,28 @@
 import type { Evaluation } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
-import { Link, useParams } from "@tanstack/react-router";
+import { Link, useParams, useSearch } from "@tanstack/react-router";
 import { evaluationQuery } from "../api/queries";
+import { Controls } from "../builds/controls";
 import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
+import { ViewTabs } from "../design/tabs";
+import { JobsetTrail } from "../jobsets/trail";
 import { StatusBadge } from "../statuses/status";
 import { formatCount } from "../units/format";
 import { Ago, Duration } from "../units/time";
 import { Activity } from "./activity";
-import { Failures } from "./failures";
-import { Inputs } from "./inputs";
+import { Changes } from "./changes";
+import { FailureList } from "./failures";
+import { commitsOf, Inputs } from "./inputs";
 import { JobProgress } from "./job-progress";
 import { Jobs } from "./jobs";
 import { countJobs, countUnsuccessful, outcome } from "./outcome";
+import { AttemptTimeline } from "./timeline";
 
 export function EvaluationPage() {
   const { id } = useParams({ from: "/evaluations/$id" });
+  const { view } = useSearch({ from: "/evaluations/$id" });
   return (
     <Loaded query={useQuery(evaluationQuery(id))}>
       {(evaluation) => (
@@ -28,11 +34,26 @@ export function EvaluationPage() {
               <Verbatim>{evaluation.error}</Verbatim>
             </Notice>
           )}
-          {countUnsuccessful(evaluation) > 0 && <Failures evaluation={evaluation} />}
-          {!evaluation.finished && <Activity evaluation={id} />}
-          <Remarks evaluation={evaluation} />
-          <Jobs evaluation={evaluation} />
-          <Inputs evaluation={evaluation} />
+          <ViewTabs
+            current={view}
+            views={[
+              [undefined, "Jobs"],
+              ["changes", "Changes"],
+              ["timeline", "Timeline"],
+              ["inputs", "Commits and inputs"],
+            ]}
+          />
+          {view === undefined && (
+            <>
+              {countUnsuccessful(evaluation) > (evaluation.counts.cancelled ?? 0) && <FailureList evaluation={id} />}
+              {!evaluation.finished && <Activity evaluation={id} />}
+              <Remarks evaluation={evaluation} />
+              <Jobs evaluation={evaluation} />
+            </>
+          )}
+          {view === "changes" && <Changes evaluation={evaluation} />}
+          {view === "timeline" && <AttemptTimeline evaluation={id} />}
+          {view === "inputs" && <Inputs evaluation={evaluation} />}
         </>
       )}
     </Loaded>
@@ -40,13 +61,31 @@ export function EvaluationPage() {
 }
 
 function EvaluationHeader({ evaluation }: { evaluation: Evaluation }) {
-  const { id, project, jobset, createdAt, evaluatedAt } = evaluation;
+  const { id, project, jobset, ref, status, finished, createdAt, evaluatedAt } = evaluation;
+  const [commit, ...earlier] = commitsOf(evaluation);
+  const { "eval-error": unevaluated = 0, "failed-with-output": withOutput = 0 } = evaluation.counts;
+  const restartable =
+    status === "failed" || status === "cancelled" || countUnsuccessful(evaluation) > unevaluated + withOutput;
   return (
     <PageHeader
       title={`${project} / ${jobset} #${id}`}
-      trail={<Link to="/">Evaluations</Link>}
+      trail={<JobsetTrail project={project} jobset={jobset} gitRef={ref} />}
       status={<StatusBadge status={outcome(evaluation)} />}
+      actions={
+        <Controls
+          project={project}
+          path={`/evaluations/${id}`}
+          unfinished={!finished}
+          restart={restartable && "Restart what failed"}
+        />
+      }
     >
+      {commit && (
+        <Link from="/evaluations/$id" search={{ view: "inputs" }}>
+          {commit.subject}
+          {earlier.length > 0 && `, and ${formatCount(earlier.length, "more commit")}`}
+        </Link>
+      )}
       <span>{formatCount(countJobs(evaluation), "job")}</span>
       <span>
         Started <Ago time={createdAt} />

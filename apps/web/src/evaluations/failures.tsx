@@ -1,51 +1,82 @@
-import type { Evaluation } from "@kiln/contracts";
+import type { Failure, Failures } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { jobsQuery } from "../api/queries";
+import { getJson } from "../api/request";
 import { Loaded } from "../design/loaded";
+import { Verbatim } from "../design/notice";
 import { Panel, PanelBody } from "../design/panel";
-import { Rows } from "../design/rows";
+import { Row, Rows } from "../design/rows";
+import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatCount, formatNumber } from "../units/format";
-import { type FailureGroup, groupByCause } from "./failure-groups";
-import { JobRow } from "./job-row";
-import { countUnsuccessful } from "./outcome";
 
-const GROUPS_SHOWN = 5;
-const NAMES_SHOWN = 5;
+const SHOWN = 10;
 
-export function Failures({ evaluation }: { evaluation: Evaluation }) {
-  const total = countUnsuccessful(evaluation);
+/** One row for each cause, however many jobs it has stopped. */
+export function FailureList({ evaluation }: { evaluation: number }) {
+  const query = useQuery({
+    queryKey: ["evaluation failures", evaluation],
+    queryFn: () => getJson<Failures>(`/evaluations/${evaluation}/failures`),
+    meta: { topics: ["evaluations", "builds"] },
+  });
   return (
-    <Panel title="What went wrong" aside={<span className="muted">{formatCount(total, "job")} did not succeed</span>}>
-      <Loaded query={useQuery(jobsQuery(evaluation.id, { status: "unsuccessful" }))}>
-        {({ items, next }) => {
-          const groups = groupByCause(items);
-          return (
-            <>
-              <Rows>
-                {groups.slice(0, GROUPS_SHOWN).map(({ lead, others }) => (
-                  <JobRow key={lead.name} job={lead} explained>
-                    {others.length > 0 && <p className="muted">Also stopped: {listNames(others, next !== null)}</p>}
-                  </JobRow>
-                ))}
-              </Rows>
-              {(next !== null || groups.length > GROUPS_SHOWN) && (
-                <PanelBody>
-                  <Link from="/evaluations/$id" search={{ status: "unsuccessful" }} hash="jobs">
-                    See all {formatNumber(total)} unsuccessful jobs
-                  </Link>
-                </PanelBody>
-              )}
-            </>
-          );
-        }}
+    <Panel
+      title="What went wrong"
+      aside={query.data && <span className="muted">{formatCount(query.data.count, "cause")}</span>}
+    >
+      <Loaded query={query}>
+        {({ items, count }) => (
+          <>
+            <Rows>
+              {items.slice(0, SHOWN).map((failure) => (
+                <FailureRow key={failure.jobs[0]} failure={failure} />
+              ))}
+            </Rows>
+            {count > SHOWN && (
+              <PanelBody>
+                <Link from="/evaluations/$id" search={{ status: "unsuccessful" }} hash="jobs">
+                  See all unsuccessful jobs
+                </Link>
+              </PanelBody>
+            )}
+          </>
+        )}
       </Loaded>
     </Panel>
   );
 }
 
-function listNames(jobs: FailureGroup["others"], incomplete: boolean): string {
-  const names = jobs.slice(0, NAMES_SHOWN).map((job) => job.name);
-  const rest = jobs.length - names.length;
-  return names.join(", ") + (rest > 0 ? ` and ${incomplete ? "at least " : ""}${formatNumber(rest)} more` : "");
+function FailureRow({ failure: { cause, status, error, build, jobs, count, newlyFailing } }: { failure: Failure }) {
+  const title = cause?.name ?? jobs[0];
+  return (
+    <Row
+      icon={<StatusIcon status={status} />}
+      title={
+        build === null ? (
+          title
+        ) : (
+          <Link to="/builds/$id" params={{ id: build }}>
+            {title}
+          </Link>
+        )
+      }
+      aside={
+        <>
+          {newlyFailing > 0 && (
+            <span className="status-label" data-tone="bad">
+              <strong>{newlyFailing < count ? `${formatNumber(newlyFailing)} newly failing` : "Newly failing"}</strong>
+            </span>
+          )}
+          <StatusLabel status={status} />
+        </>
+      }
+    >
+      {error !== null && (status === "eval-error" ? <Verbatim>{error}</Verbatim> : <p>{error}</p>)}
+      {(cause !== null || count > 1) && (
+        <p className="muted">
+          Stops {formatCount(count, "job")}: {jobs.join(", ")}
+          {count > jobs.length && ` and ${formatNumber(count - jobs.length)} more`}
+        </p>
+      )}
+    </Row>
+  );
 }

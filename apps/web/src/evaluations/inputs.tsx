@@ -1,10 +1,19 @@
 import type { Evaluation, LockedInput } from "@kiln/contracts";
 import { Fact, Facts } from "../design/facts";
-import { Panel, PanelBody } from "../design/panel";
+import { Empty, Panel, PanelBody } from "../design/panel";
+
+/** Since the evaluation before, the newest first. */
+export const commitsOf = ({ inputs }: Evaluation) => Object.values(inputs).flatMap((input) => input.commits);
 
 export function Inputs({ evaluation: { inputs, flake } }: { evaluation: Evaluation }) {
   const entries = Object.entries(inputs);
-  if (entries.length === 0 && flake === null) return null;
+  if (entries.length === 0 && flake === null) {
+    return (
+      <Panel title="Inputs">
+        <Empty>It was made from an uploaded folder alone.</Empty>
+      </Panel>
+    );
+  }
   return (
     <Panel title="Inputs">
       <PanelBody>

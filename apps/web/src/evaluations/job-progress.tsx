@@ -1,10 +1,9 @@
 import "./job-progress.css";
-import type { Evaluation } from "@kiln/contracts";
+import type { PastEvaluation } from "@kiln/contracts";
 import { LOOKS } from "../statuses/looks";
-import { formatNumber } from "../units/format";
-import { tallies } from "./outcome";
+import { describeCounts, tallies } from "./outcome";
 
-export function JobProgress({ evaluation }: { evaluation: Evaluation }) {
+export function JobProgress({ evaluation }: { evaluation: PastEvaluation }) {
   const parts = tallies(evaluation);
   if (parts.length === 0) return null;
   return (
@@ -14,11 +13,7 @@ export function JobProgress({ evaluation }: { evaluation: Evaluation }) {
           <span key={status} data-tone={LOOKS[status].tone} data-status={status} style={{ flexGrow: count }} />
         ))}
       </div>
-      <p className="muted">
-        {parts
-          .map(({ status, count }) => `${formatNumber(count)}\u00a0${LOOKS[status].label.toLowerCase()}`)
-          .join(", ")}
-      </p>
+      <p className="muted">{describeCounts(evaluation)}</p>
     </div>
   );
 }

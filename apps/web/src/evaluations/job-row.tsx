@@ -1,6 +1,5 @@
 import type { Job } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
-import type { ReactNode } from "react";
 import { Verbatim } from "../design/notice";
 import { Row } from "../design/rows";
 import { StatusIcon, StatusLabel } from "../statuses/status";
@@ -9,10 +8,9 @@ interface JobRowProps {
   job: Job;
   /** Whether to say why the job did not succeed. */
   explained: boolean;
-  children?: ReactNode;
 }
 
-export function JobRow({ job, explained, children }: JobRowProps) {
+export function JobRow({ job, explained }: JobRowProps) {
   const { name, status, build, machine, error } = job;
   const place = machine ?? (status === "succeeded" ? "Already built" : null);
   return (
@@ -35,7 +33,6 @@ export function JobRow({ job, explained, children }: JobRowProps) {
       }
     >
       {explained && error !== null && (status === "eval-error" ? <Verbatim>{error}</Verbatim> : <p>{error}</p>)}
-      {children}
     </Row>
   );
 }

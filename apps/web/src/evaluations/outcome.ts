@@ -1,5 +1,6 @@
-import { BUILD_STATUSES, type BuildStatus, type Evaluation, isFinal } from "@kiln/contracts";
-import type { Status } from "../statuses/looks";
+import { BUILD_STATUSES, type BuildStatus, isFinal, type PastEvaluation } from "@kiln/contracts";
+import { LOOKS, type Status } from "../statuses/looks";
+import { formatNumber } from "../units/format";
 
 export interface Tally {
   status: BuildStatus;
@@ -11,19 +12,19 @@ export const isUnsuccessful = (status: BuildStatus) => isFinal(status) && status
 const FINISHED_FIRST = [...BUILD_STATUSES.filter(isFinal), "building", "queued"] as const;
 
 /** The statuses that have jobs, in the order in which a progress bar fills. */
-export function tallies({ counts }: Evaluation): Tally[] {
+export function tallies({ counts }: PastEvaluation): Tally[] {
   return FINISHED_FIRST.map((status) => ({ status, count: counts[status] ?? 0 })).filter(({ count }) => count > 0);
 }
 
 const sum = (parts: Tally[]) => parts.reduce((total, { count }) => total + count, 0);
 
-export const countJobs = (evaluation: Evaluation) => sum(tallies(evaluation));
+export const countJobs = (evaluation: PastEvaluation) => sum(tallies(evaluation));
 
-export const countUnsuccessful = (evaluation: Evaluation) =>
+export const countUnsuccessful = (evaluation: PastEvaluation) =>
   sum(tallies(evaluation).filter(({ status }) => isUnsuccessful(status)));
 
 /** One status for the evaluator's run and the jobs together. */
-export function outcome(evaluation: Evaluation): Status {
+export function outcome(evaluation: PastEvaluation): Status {
   if (evaluation.status === "failed") return "eval-error";
   if (evaluation.status !== "evaluated") return evaluation.status;
   if (!evaluation.finished) return "building";
@@ -31,3 +32,8 @@ export function outcome(evaluation: Evaluation): Status {
   if (unsuccessful === 0) return "succeeded";
   return unsuccessful === evaluation.counts.cancelled ? "cancelled" : "failed";
 }
+
+export const describeCounts = (evaluation: PastEvaluation) =>
+  tallies(evaluation)
+    .map(({ status, count }) => `${formatNumber(count)}\u00a0${LOOKS[status].label.toLowerCase()}`)
+    .join(", ");

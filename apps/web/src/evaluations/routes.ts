@@ -1,23 +1,31 @@
 import { BUILD_STATUSES, type JobsQuery } from "@kiln/contracts";
 import { createRoute } from "@tanstack/react-router";
-import { idParameter, pageSearch, type Search } from "../shell/parameters";
+import { idParameter, pageSearch, parseChoice, parseId, type Search } from "../shell/parameters";
 import { getParentRoute } from "../shell/root-route";
 import { EvaluationPage } from "./evaluation-page";
 import { EvaluationsPage } from "./evaluations-page";
 
-const JOB_FILTERS = [...BUILD_STATUSES, "unsuccessful"] as const;
+const VIEWS = ["changes", "timeline", "inputs"] as const;
 
-function jobsSearch(search: Search): Pick<JobsQuery, "status" | "cursor"> {
-  return { ...pageSearch(search), status: JOB_FILTERS.find((filter) => filter === search.status) };
+interface EvaluationSearch extends Pick<JobsQuery, "status" | "cursor"> {
+  view?: (typeof VIEWS)[number];
+  against?: number;
 }
 
+const evaluationSearch = (search: Search): EvaluationSearch => ({
+  ...pageSearch(search),
+  view: parseChoice(search.view, VIEWS),
+  status: parseChoice(search.status, [...BUILD_STATUSES, "unsuccessful"]),
+  against: parseId(search.against),
+});
+
 export const evaluationRoutes = [
-  createRoute({ getParentRoute, path: "/", validateSearch: pageSearch, component: EvaluationsPage }),
+  createRoute({ getParentRoute, path: "/evaluations", validateSearch: pageSearch, component: EvaluationsPage }),
   createRoute({
     getParentRoute,
     path: "/evaluations/$id",
     params: idParameter,
-    validateSearch: jobsSearch,
+    validateSearch: evaluationSearch,
     component: EvaluationPage,
   }),
 ] as const;

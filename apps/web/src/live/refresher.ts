@@ -1,6 +1,10 @@
 import type { Topic } from "@kiln/contracts";
 import type { QueryClient } from "@tanstack/react-query";
 
+/** A query that is overtaken by changes rests this many times as long as it took, which spares a busy farm. */
+const REST_FACTOR = 3;
+const LONGEST_REST_MS = 5000;
+
 export interface Refresher {
   refresh(topics: readonly Topic[] | "everything"): void;
   stop(): void;
@@ -13,20 +17,27 @@ export interface Refresher {
 export function startRefresher(client: QueryClient): Refresher {
   const cache = client.getQueryCache();
   const overtaken = new Set<string>();
+  const resting = new Set<string>();
+  const startedAt = new WeakMap<object, number>();
   const invalidate = (hashes: Set<string>) =>
     void client.invalidateQueries({ predicate: (query) => hashes.has(query.queryHash) }, { cancelRefetch: false });
 
-  const stop = cache.subscribe(({ query: { queryHash, state } }) => {
-    if (state.fetchStatus !== "idle" || !overtaken.delete(queryHash)) return;
-    // The finished fetch is still tidying up when it reports.
-    setTimeout(() => invalidate(new Set([queryHash])));
+  const stop = cache.subscribe(({ query }) => {
+    const { queryHash, state } = query;
+    const start = startedAt.get(query) ?? performance.now();
+    if (state.fetchStatus !== "idle") return void startedAt.set(query, start);
+    startedAt.delete(query);
+    if (!overtaken.delete(queryHash)) return;
+    resting.add(queryHash);
+    const again = () => resting.delete(queryHash) && invalidate(new Set([queryHash]));
+    setTimeout(again, Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - start)));
   });
 
   function refresh(topics: readonly Topic[] | "everything") {
     const idle = new Set<string>();
     for (const { meta, state, queryHash } of cache.getAll()) {
       if (topics !== "everything" && !meta?.topics.some((topic) => topics.includes(topic))) continue;
-      (state.fetchStatus === "idle" ? idle : overtaken).add(queryHash);
+      if (!resting.has(queryHash)) (state.fetchStatus === "idle" ? idle : overtaken).add(queryHash);
     }
     invalidate(idle);
   }

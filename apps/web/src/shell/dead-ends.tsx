@@ -7,7 +7,7 @@ export function NotFoundPage() {
     <>
       <PageHeader title="Not found" />
       <p>
-        There is no page at this address. <Link to="/">See the evaluations</Link>.
+        There is no page at this address. <Link to="/">Go to the overview</Link>.
       </p>
     </>
   );

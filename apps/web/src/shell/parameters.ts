@@ -24,3 +24,6 @@ export const idParameter = {
 export function pageSearch({ cursor }: Search): { cursor?: string } {
   return { cursor: parseText(cursor) };
 }
+
+export const parseChoice = <T extends string>(value: unknown, choices: readonly T[]) =>
+  choices.find((choice) => choice === value);

@@ -1,7 +1,9 @@
 import "./shell.css";
 import { Link, Outlet } from "@tanstack/react-router";
+import { AccountMenu } from "../accounts/account-menu";
 import { Notice } from "../design/notice";
 import { useChanges } from "../live/use-changes";
+import { SearchButton } from "../search/search-button";
 import logo from "./kiln.svg";
 
 export function Shell() {
@@ -12,14 +14,21 @@ export function Shell() {
         Skip to content
       </a>
       <header className="top-bar">
-        <nav aria-label="Main">
+        <div>
           <span className="brand">
             <img src={logo} alt="" width={20} height={20} />
             Kiln
           </span>
-          <Link to="/">Evaluations</Link>
-          <Link to="/machines">Machines</Link>
-        </nav>
+          <nav aria-label="Main">
+            <Link to="/">Overview</Link>
+            <Link to="/evaluations">Evaluations</Link>
+            <Link to="/queue">Queue</Link>
+            <Link to="/machines">Machines</Link>
+            <Link to="/settings">Settings</Link>
+          </nav>
+          <SearchButton />
+          <AccountMenu />
+        </div>
       </header>
       <main id="content" className="stack" tabIndex={-1}>
         {offline && (

@@ -11,6 +11,7 @@ export function formatBytes(bytes: number): string {
 
 export function formatDuration(milliseconds: number): string {
   if (milliseconds < 1000) return `${Math.max(0, Math.round(milliseconds))}ms`;
+  if (milliseconds < 10_000) return `${Math.floor(milliseconds / 100) / 10}s`;
   const seconds = Math.floor(milliseconds / 1000);
   const minutes = Math.floor(seconds / 60);
   if (minutes === 0) return `${seconds}s`;

@@ -22,7 +22,19 @@ export function Countdown({ to }: { to: string }) {
   return <span className="figure">{text}</span>;
 }
 
-const wholeSeconds = (milliseconds: number) => (milliseconds < 1000 ? "0s" : formatDuration(milliseconds));
+export function Estimate({ finish }: { finish: string }) {
+  const text = useClock((now) => {
+    const left = Date.parse(finish) - now;
+    if (left < 5000) return "nearly done";
+    const minutes = Math.round(left / 60_000);
+    if (minutes < 2) return `done in about ${5 * Math.round(left / 5000)}s`;
+    return `done in about ${minutes < 120 ? `${minutes}m` : `${Math.round(minutes / 60)}h`}`;
+  });
+  return <span title={new Date(finish).toLocaleString()}>{text}</span>;
+}
+
+const wholeSeconds = (milliseconds: number) =>
+  milliseconds < 1000 ? "0s" : formatDuration(milliseconds - (milliseconds % 1000));
 
 // One clock for the page, so that all its times move together.
 let now = Date.now();

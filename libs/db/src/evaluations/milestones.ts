@@ -1,5 +1,6 @@
 import type { Sql, Transaction } from "../connect";
 import { lockShared } from "../locks";
+import { countJobs } from "./counts";
 
 /** An evaluation has begun, or has finished with all its builds. After a restart of one of those, it does both again. */
 export interface Milestone {
@@ -29,7 +30,8 @@ export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone
       // No build is restarted meanwhile.
       await lockShared(tx, "graph");
       const [milestone] = await tx<Milestone[]>`
-        update evaluations set announced = true, finished_at = case when announced then now() end
+        update evaluations set announced = true, finished_at = case when announced then now() end,
+          final_counts = case when announced then ${countJobs(tx, tx`evaluations.id`)} end
         where id = ${id} and ${due(tx)}
         returning id as evaluation_id, (select project_id from jobsets where id = jobset_id), finished_at is not null as finished`;
       if (milestone) await tell(tx, milestone);

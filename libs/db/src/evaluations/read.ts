@@ -1,6 +1,7 @@
 import type { ChangesQuery, Evaluation, EvaluationsQuery, JobChange } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import type { json, Queries } from "../connect";
+import { countJobs, jobStatus, listedCounts, UNDECIDED } from "./counts";
 
 /** The evaluation that the row `evaluation` is compared with. */
 const previousOf = (sql: Queries) => sql`
@@ -9,7 +10,9 @@ const previousOf = (sql: Queries) => sql`
     where earlier.jobset_id = evaluation.jobset_id and earlier.ref is not distinct from evaluation.ref
       and earlier.id < evaluation.id and earlier.status = 'evaluated'))`;
 
-const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Evaluation[]>`
+const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number, counts = listedCounts(sql)) => sql<
+  Evaluation[]
+>`
   select evaluation.id, project, jobset, ref, status,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
     error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
@@ -17,16 +20,11 @@ const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number)
     select evaluations.*, projects.name as project, jobsets.name as jobset
     from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
     where ${condition} order by evaluations.id desc limit ${limit}
-  ) evaluation, lateral (
-    select coalesce(jsonb_object_agg(job_status, count), '{}') as counts from (
-      select coalesce((select status from builds where id = build_id), 'eval-error') as job_status, count(*)
-      from jobs where evaluation_id = evaluation.id group by 1
-    ) grouped
-  ) counted
+  ) evaluation, lateral (select ${counts} as counts offset 0) counted
   order by evaluation.id desc`;
 
 export async function findEvaluation(sql: Queries, id: number): Promise<Evaluation | undefined> {
-  return (await select(sql, sql`evaluations.id = ${id}`, 1))[0];
+  return (await select(sql, sql`evaluations.id = ${id}`, 1, countJobs(sql, sql`evaluation.id`)))[0];
 }
 
 export async function evaluationExists(sql: Queries, id: number): Promise<boolean> {
@@ -47,11 +45,12 @@ export function listEvaluations(
 }
 
 /** Jobs count as removed only once the evaluation has run to its end. A cancelled job neither breaks nor fixes. */
-export function listChanges(sql: Queries, id: number, { cursor, limit, change }: ChangesQuery) {
+export function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
   const side = (evaluation: ReturnType<typeof json>) => sql`
-    select name, build_id, coalesce((select status from builds where id = build_id), 'eval-error') as status
+    select name, build_id, ${jobStatus(sql)} as status
     from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
-  const undecided = ["queued", "building", "cancelled", "succeeded"];
+  const other = sql`(select coalesce(${against ?? null}, ${previousOf(sql)}) from evaluations evaluation where id = ${id})`;
+  const undecided = [...UNDECIDED, "succeeded"];
   return sql<JobChange[]>`
     select * from (
       select name, this.status, this.build_id as build, before.status as previous_status,
@@ -63,7 +62,7 @@ export function listChanges(sql: Queries, id: number, { cursor, limit, change }:
           when this.status = 'succeeded' and before.status <> all(${undecided}) then 'fixed'
         end as change
       from (${side(sql`${id}`)}) this
-      full join (${side(sql`(select ${previousOf(sql)} from evaluations evaluation where id = ${id})`)}) before using (name)
+      full join (${side(other)}) before using (name)
     ) compared
     where change = coalesce(${change ?? null}, change)
     order by name limit ${limit}`;

@@ -290,6 +290,8 @@ create table evaluations (
   skipped_systems text[] not null default '{}',
   created_at timestamptz not null default now(),
   evaluated_at timestamptz,
+  -- Its jobs by status when it finished.
+  final_counts jsonb,
   -- The full name of the branch or request that it is of. Null for the jobset's own source.
   ref text collate "C",
   -- No later evaluation has the same jobset and ref.
@@ -310,6 +312,12 @@ create index on evaluations (jobset_id, commit);
 create index evaluations_open on evaluations (id) where finished_at is null;
 create index on evaluations (jobset_id, id);
 create index on evaluations (id, jobset_id) where status in ('queued', 'evaluating');
+
+create function revisions(recipe jsonb) returns text[] language sql immutable
+  return array(select value->>'revision' from jsonb_each(recipe->'inputs') where value->>'type' = 'git');
+create function short_revisions(recipe jsonb) returns text[] language sql immutable
+  return array(select left(revision, 7) from unnest(revisions(recipe)) revision);
+create index on evaluations using gin (short_revisions(recipe));
 
 create table classes (
   id int generated always as identity primary key,
@@ -413,6 +421,8 @@ create table builds (
   meta jsonb not null,
   constituents text[],
   constituent_drvs text[] not null,
+  -- Null until someone has asked for it.
+  closure_size bigint,
   step_id bigint references steps,
   status text not null check (status in (
     'queued', 'building', 'succeeded', 'failed', 'dependency-failed', 'failed-with-output', 'timed-out', 'log-limit',
@@ -422,6 +432,7 @@ create table builds (
   unique (jobset_id, job, drv_path)
 );
 create index on builds (step_id);
+create index on builds (drv_path);
 create index builds_unfinished on builds (id) where status in ('queued', 'building');
 create index on builds (jobset_id) where status in ('queued', 'building');
 

@@ -1,0 +1,50 @@
+import { Failures, Graph, Rebuild, Size, Timeline } from "@kiln/contracts";
+import { Controller, Get } from "@nestjs/common";
+import { Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { IdParam } from "../http/parameters";
+import { DiagnosisService } from "./diagnosis.service";
+import { RebuildService } from "./rebuild.service";
+
+@Controller("api/v1")
+export class DiagnosisController {
+  constructor(
+    private readonly diagnosis: DiagnosisService,
+    private readonly rebuilds: RebuildService,
+  ) {}
+
+  @Get("evaluations/:id/failures")
+  @Needs("view evaluation")
+  @Answers(Failures)
+  failures(@IdParam() id: number) {
+    return this.diagnosis.failures(id);
+  }
+
+  @Get("evaluations/:id/timeline")
+  @Needs("view evaluation")
+  @Answers(Timeline)
+  timeline(@IdParam() id: number) {
+    return this.diagnosis.timeline(id);
+  }
+
+  @Get("builds/:id/graph")
+  @Needs("view build")
+  @Answers(Graph)
+  graph(@IdParam() id: number) {
+    return this.diagnosis.graph(id);
+  }
+
+  @Get("builds/:id/size")
+  @Needs("view build")
+  @Answers(Size)
+  size(@IdParam() id: number) {
+    return this.diagnosis.size(id);
+  }
+
+  @Get("builds/:id/rebuild")
+  @Needs("view build")
+  @Answers(Rebuild)
+  rebuild(@IdParam() id: number) {
+    return this.rebuilds.explain(id);
+  }
+}

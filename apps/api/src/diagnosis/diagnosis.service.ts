@@ -1,0 +1,29 @@
+import type { Failures, Graph, Size, Timeline } from "@kiln/contracts";
+import { groupFailures, readClosureSizes, readGraph, readTimeline, type Sql } from "@kiln/db";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { EvaluationsService } from "../evaluations/evaluations.service";
+
+@Injectable()
+export class DiagnosisService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly evaluations: EvaluationsService,
+  ) {}
+
+  async failures(evaluation: number): Promise<Failures> {
+    return groupFailures(this.sql, evaluation, (await this.evaluations.get(evaluation)).previous);
+  }
+
+  timeline(evaluation: number): Promise<Timeline> {
+    return readTimeline(this.sql, evaluation);
+  }
+
+  graph(build: number): Promise<Graph> {
+    return readGraph(this.sql, build);
+  }
+
+  async size(build: number): Promise<Size> {
+    return { closureSize: (await readClosureSizes(this.sql, [build])).get(build) ?? null };
+  }
+}

@@ -1,0 +1,38 @@
+import { Grid, GridQuery, JobHistory, JobHistoryQuery, JobsetHistory, pageOf, PageQuery } from "@kiln/contracts";
+import { Controller, Get, Query } from "@nestjs/common";
+import { Who, type Caller } from "../access/caller";
+import { Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { NameParam } from "../http/parameters";
+import { HistoryService } from "./history.service";
+
+@Controller("api/v1")
+export class HistoryController {
+  constructor(private readonly history: HistoryService) {}
+
+  @Get("history")
+  @Needs("read")
+  @Answers(pageOf(JobsetHistory))
+  jobsets(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+    return this.history.jobsets(query, caller);
+  }
+
+  @Get("projects/:project/jobsets/:jobset/jobs")
+  @Needs("view project")
+  @Answers(Grid)
+  grid(@NameParam("project") project: string, @NameParam("jobset") jobset: string, @Query({ schema: GridQuery }) query: GridQuery) {
+    return this.history.grid({ project, jobset }, query);
+  }
+
+  @Get("projects/:project/jobsets/:jobset/jobs/:job")
+  @Needs("view project")
+  @Answers(JobHistory)
+  job(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @NameParam("job") job: string,
+    @Query({ schema: JobHistoryQuery }) query: JobHistoryQuery,
+  ) {
+    return this.history.job({ project, jobset }, job, query);
+  }
+}

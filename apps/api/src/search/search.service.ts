@@ -1,0 +1,25 @@
+import type { Hits } from "@kiln/contracts";
+import { searchJobs, searchJobsets, searchRevision, searchStorePath, type Sql, type Viewer } from "@kiln/db";
+import { STORE_DIR } from "@kiln/nix-core";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+
+/** A store path as people paste it: bare, whole, or with a file below it. */
+const STORE_HASH = /(?:^|\/)([0-9a-df-np-sv-z]{32})(?:-|$)/;
+const REVISION = /^[0-9a-f]{7,40}$/i;
+
+@Injectable()
+export class SearchService {
+  constructor(@Inject(SQL) private readonly sql: Sql) {}
+
+  async search(text: string, viewer: Viewer): Promise<Hits> {
+    const hash = STORE_HASH.exec(text)?.[1];
+    const found = await Promise.all([
+      hash === undefined ? [] : searchStorePath(this.sql, viewer, `${STORE_DIR}/${hash}`),
+      REVISION.test(text) ? searchRevision(this.sql, viewer, text.toLowerCase()) : [],
+      searchJobsets(this.sql, viewer, text),
+      searchJobs(this.sql, viewer, text),
+    ]);
+    return { items: found.flat() };
+  }
+}

@@ -1,0 +1,93 @@
+import type { Jobset } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
+import { Link, useParams, useSearch } from "@tanstack/react-router";
+import { lazy, Suspense } from "react";
+import { useMaintains } from "../accounts/session";
+import { send } from "../api/request";
+import { Action } from "../design/action";
+import { Loaded, Loading } from "../design/loaded";
+import { Notice, Verbatim } from "../design/notice";
+import { PageHeader } from "../design/page-header";
+import { ViewTabs } from "../design/tabs";
+import { EvaluationList } from "../evaluations/evaluation-list";
+import { Ago } from "../units/time";
+import { JobGrid } from "./job-grid";
+import { jobsetPath, jobsetQuery } from "./queries";
+import { Refs } from "./refs";
+import { JobsetTrail, refName } from "./trail";
+
+const Settings = lazy(async () => ({ default: (await import("../settings/jobset-settings")).JobsetSettings }));
+const from = "/projects/$project/jobsets/$jobset";
+
+export function JobsetPage() {
+  const name = useParams({ from });
+  const { view, ref, cursor } = useSearch({ from });
+  return (
+    <Loaded query={useQuery(jobsetQuery(name))}>
+      {(jobset) => (
+        <>
+          <JobsetHeader jobset={jobset} gitRef={ref} />
+          {jobset.error !== null && ref === undefined && (
+            <Notice tone="bad" title="It could not be evaluated">
+              <Verbatim>{jobset.error}</Verbatim>
+            </Notice>
+          )}
+          <ViewTabs
+            current={view}
+            keep={{ ref }}
+            views={[
+              [undefined, "Jobs"],
+              ["evaluations", "Evaluations"],
+              ...(ref === undefined
+                ? ([
+                    ["refs", "Branches and requests"],
+                    ["settings", "Settings"],
+                  ] as const)
+                : []),
+            ]}
+          />
+          {view === undefined && <JobGrid />}
+          {view === "evaluations" && (
+            <EvaluationList title="Newest first" filter={{ ...name, ref: ref ?? "own", cursor }} />
+          )}
+          {view === "refs" && <Refs jobset={jobset} />}
+          <Suspense fallback={<Loading />}>{view === "settings" && <Settings jobset={jobset} />}</Suspense>
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | undefined }) {
+  const { project, name, description, enabled, source, pending, checkedAt } = jobset;
+  const maintains = useMaintains(project);
+  const trigger = () => send("POST", `${jobsetPath({ project, jobset: name })}/trigger`, { force: true });
+  return (
+    <PageHeader
+      title={gitRef === undefined ? `${project} / ${name}` : refName(gitRef)}
+      trail={gitRef === undefined ? <Link to="/">Overview</Link> : <JobsetTrail project={project} jobset={name} />}
+      actions={
+        maintains && (
+          <>
+            <Link className="button" to="/projects/$project/settings" params={{ project }}>
+              Project settings
+            </Link>
+            {enabled && source && <Action run={trigger}>Evaluate now</Action>}
+          </>
+        )
+      }
+    >
+      {description && <span>{description}</span>}
+      {!enabled && <strong>Disabled</strong>}
+      {pending ? (
+        <span>Looking at its inputs…</span>
+      ) : (
+        checkedAt && (
+          <span>
+            Inputs checked <Ago time={checkedAt} />
+          </span>
+        )
+      )}
+    </PageHeader>
+  );
+}

@@ -1,0 +1,30 @@
+import type { Queries } from "../connect";
+
+/** Of those builds that have their outputs. A size is worked out when it is first asked for, and then kept. */
+export async function readClosureSizes(sql: Queries, ids: readonly number[]): Promise<Map<number, number>> {
+  const rows = await sql<{ id: number; size: number | null }[]>`
+    with measured as (
+      update builds set closure_size = (
+        with recursive closure(path) as (
+          select value collate "C" from jsonb_each_text(builds.outputs)
+          union
+          select unnest(coalesce(
+            (select refs from cache_paths where path = closure.path),
+            (select refs from upstream_paths where path = closure.path))) collate "C"
+          from closure
+        )
+        select case when count(size) = count(*) then sum(size) end from (
+          select coalesce(
+            (select nar_size from cache_paths where path = closure.path),
+            (select (info->'narSize')::bigint from upstream_paths where path = closure.path)) as size
+          from closure
+        ) sizes)
+      where id = any(array(
+        select id from builds where id = any(${ids}) and closure_size is null and status in ('succeeded', 'failed-with-output')
+        for no key update skip locked))
+      returning id, closure_size
+    )
+    select id, coalesce(builds.closure_size, measured.closure_size) as size
+    from builds left join measured using (id) where id = any(${ids})`;
+  return new Map(rows.flatMap(({ id, size }) => (size === null ? [] : [[id, size] as const])));
+}

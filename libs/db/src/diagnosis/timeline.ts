@@ -1,0 +1,35 @@
+import type { TimedAttempt, Timeline } from "@kiln/contracts";
+import type { Queries } from "../connect";
+
+const ATTEMPTS = 1000;
+
+/** What ran for an evaluation. The critical path leads from its last attempt down, always to the latest dependency. */
+export async function readTimeline(sql: Queries, id: number): Promise<Timeline> {
+  const since = () => sql`(select created_at from evaluations where id = ${id})`;
+  const open = () => sql`(finished_at is null or finished_at > ${since()})`;
+  const rows = await sql<(TimedAttempt & { total: number })[]>`
+    with recursive worked(id) as (
+      select (select step_id from builds where id = build_id) from jobs where evaluation_id = ${id}
+      union
+      select unnest(array(
+        select dependency_id from edges
+        where step_id = worked.id and (select ${open()} from steps where id = dependency_id))) from worked
+    ), ran as materialized (
+      select attempt.*, coalesce(finished_at, now()) as until
+      from worked, lateral (select * from attempts where step_id = worked.id and ${open()} offset 0) attempt
+    ), chain(id) as (
+      (select step_id from ran order by until desc, started_at desc limit 1)
+      union
+      select latest.id from chain, lateral (
+        select steps.id from edges, lateral (select id, finished_at from steps where id = dependency_id limit 1) steps
+        where step_id = chain.id and finished_at > ${since()} order by finished_at desc limit 1) latest
+    )
+    select id as attempt, step_id as step, (select name from steps where id = step_id), status, started_at, finished_at,
+      (select name from machines where id = machine_id) as machine, critical, total
+    from (
+      select *, step_id in (select id from chain) as critical, count(*) over () as total
+      from ran order by critical desc, until - started_at desc limit ${ATTEMPTS}
+    ) shown
+    order by started_at, id`;
+  return { items: rows.map(({ total: _, ...attempt }) => attempt), count: rows[0]?.total ?? 0 };
+}
