@@ -72,7 +72,10 @@ export async function requestOutside(request: OutsideRequest): Promise<OutsideAn
 /** The socket connects to the very addresses that are judged here, so a name cannot change its answer in between. */
 const lookUpPublic: LookupFunction = (host, options, done) => {
   lookup(host, options, (error, found, family) => {
-    if (error) return done(error, found, family);
+    if (error) {
+      done(error, found, family);
+      return;
+    }
     const addresses = typeof found === "string" ? [found] : found.map(({ address }) => address);
     done(addresses.every(isPublicAddress) ? null : new PrivateAddress(host), found, family);
   });

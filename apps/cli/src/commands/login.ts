@@ -43,7 +43,10 @@ export async function logIn(given: string | undefined, options: LoginOptions): P
 
 export async function logOut(): Promise<void> {
   const login = storedLogin();
-  if (!login) return tell("You are not logged in.");
+  if (!login) {
+    tell("You are not logged in.");
+    return;
+  }
   forgetLogin();
   await revoke(login);
   tell(`Logged out of ${login.url}`);
@@ -60,7 +63,10 @@ async function revoke(login: StoredLogin): Promise<void> {
 export async function whoAmI(options: JsonOption): Promise<void> {
   const farm = new FarmClient();
   const session = await loggedIn(farm);
-  if (options.json) return printJson({ url: farm.address.url, ...session });
+  if (options.json) {
+    printJson({ url: farm.address.url, ...session });
+    return;
+  }
   const projects = (role: string) => session.roles.flatMap((one) => (one.role === role ? [one.project] : [])).join(" ");
   printFacts([
     ["Farm", farm.address.url],

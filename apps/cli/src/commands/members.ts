@@ -11,7 +11,10 @@ const memberRoute = (project: string, user: string) => `${projectRoute(project)}
 
 export async function listMembers(project: string, options: JsonOption): Promise<void> {
   const members = await new FarmClient().list<Member>(`${projectRoute(project)}/members`);
-  if (options.json) return printJson({ members });
+  if (options.json) {
+    printJson({ members });
+    return;
+  }
   const rows = members.map(({ user, role }) => [user, role]);
   printRows(["USER", "ROLE"], rows, `No members. "kiln member set ${project} USER maintainer" adds one.`);
 }
@@ -39,7 +42,10 @@ export async function removeMember(project: string, user: string): Promise<void>
 export async function showAudit(project: string | undefined, options: JsonOption & { limit: number }): Promise<void> {
   const route = `${project === undefined ? "" : projectRoute(project)}/audit?limit=${options.limit}`;
   const { items: entries } = await new FarmClient().get<Page<AuditEntry>>(route);
-  if (options.json) return printJson({ entries });
+  if (options.json) {
+    printJson({ entries });
+    return;
+  }
   const rows = entries.map(({ at, user, address, action }) => [moment(at), user, address, action]);
   printRows(["TIME", "USER", "ADDRESS", "ACTION"], rows, "Nothing has been recorded.");
 }

@@ -55,7 +55,10 @@ async function subscribe(project: string, target: NewSubscription["target"], { j
 
 export async function listSubscriptions(project: string, options: JsonOption): Promise<void> {
   const subscriptions = await new FarmClient().list<Subscription>(route(project));
-  if (options.json) return printJson({ subscriptions });
+  if (options.json) {
+    printJson({ subscriptions });
+    return;
+  }
   printRows(
     ["ID", "JOBSET", "WHEN", "KIND", "TO"],
     subscriptions.map(({ id, jobset, when, target }) => [String(id), jobset ?? "(all)", when, ...describe(target)]),
@@ -87,7 +90,10 @@ export async function testSubscription(project: string, id: number): Promise<voi
 export async function listMessages(project: string, options: JsonOption & { limit: number }): Promise<void> {
   const path = `${projectRoute(project)}/messages?limit=${options.limit}`;
   const { items: messages } = await new FarmClient().get<Page<OutgoingMessage>>(path);
-  if (options.json) return printJson({ messages });
+  if (options.json) {
+    printJson({ messages });
+    return;
+  }
   printRows(
     ["CREATED", "KIND", "STATUS", "MESSAGE", "ERROR"],
     messages.map(({ createdAt, kind, status, summary, error }) => [

@@ -22,7 +22,10 @@ export interface TokenOptions extends JsonOption {
 
 export async function listUsers(options: JsonOption): Promise<void> {
   const users = await new FarmClient().list<User>("/users");
-  if (options.json) return printJson({ users });
+  if (options.json) {
+    printJson({ users });
+    return;
+  }
   const rows = users.map((user) => [user.name, user.administrator ? "yes" : "no", moment(user.createdAt)]);
   printRows(["USER", "ADMINISTRATOR", "CREATED"], rows, "No users.");
 }
@@ -62,7 +65,10 @@ const tokensRoute = async (farm: FarmClient, { user }: TokenOptions) =>
 export async function listTokens(options: TokenOptions): Promise<void> {
   const farm = new FarmClient();
   const tokens = await farm.list<Token>(await tokensRoute(farm, options));
-  if (options.json) return printJson({ tokens });
+  if (options.json) {
+    printJson({ tokens });
+    return;
+  }
   printRows(
     ["ID", "NAME", "ACCESS", "CREATED", "USED"],
     tokens.map(({ id, name, readOnly, createdAt, usedAt }) => [

@@ -1,0 +1,94 @@
+import { randomUUID } from "node:crypto";
+import { startPostgres } from "@kiln/embedded";
+import { onCleanup, tempDir } from "@kiln/testkit";
+import { beforeAll, expect, test } from "vitest";
+import { connect, json, only, type Sql } from "../connect";
+import { ensureUploadJobset } from "../evaluations/queue";
+import { migrate } from "../migrate";
+import { passVerdict } from "./verdicts";
+
+let sql: Sql;
+
+beforeAll(async () => {
+  const server = await startPostgres(await tempDir());
+  onCleanup(() => server.stop());
+  sql = connect(`${server.url}&synchronous_commit=off`);
+  onCleanup(() => sql.end());
+  await migrate(sql);
+});
+
+/** A new jobset. The function that it gives stores an evaluation whose jobs have ended with these statuses. */
+async function history() {
+  const jobset = await ensureUploadJobset(sql, randomUUID());
+  return async (jobs: Record<string, string>, ref: string | null = null, error: string | null = null) => {
+    const rows = await sql<{ id: number }[]>`
+      with evaluation as (
+        insert into evaluations (jobset_id, ref, status, error, recipe)
+        values (${jobset}, ${ref}, ${error === null ? "evaluated" : "failed"}, ${error}, '{}') returning id
+      ), build as (
+        insert into builds (jobset_id, job, drv_path, system, outputs, meta, constituent_drvs, status)
+        select ${jobset}, key, gen_random_uuid(), '', '{}', '{}', '{}', value from jsonb_each_text(${json(sql, jobs)})
+        returning id, job
+      ), job as (
+        insert into jobs (evaluation_id, name, build_id) select evaluation.id, job, build.id from evaluation, build
+      )
+      select id from evaluation`;
+    return only(rows).id;
+  };
+}
+
+const judge = (id: number) => sql.begin((tx) => passVerdict(tx, id));
+
+async function changes(id: Promise<number>) {
+  const verdict = await judge(await id);
+  return (
+    verdict && [
+      ...verdict.broken.jobs.map(({ name }) => `-${name}`),
+      ...verdict.fixed.jobs.map(({ name }) => `+${name}`),
+    ]
+  );
+}
+
+test("a request has no verdict, and leaves the jobset's own as it was", async () => {
+  const evaluate = await history();
+
+  expect(await changes(evaluate({ a: "failed" }, "refs/pull/1/head"))).toBeUndefined();
+  expect(await changes(evaluate({ a: "failed" }))).toEqual(["-a"]);
+});
+
+test("a branch starts from the jobset's own verdict, and then has its own", async () => {
+  const evaluate = await history();
+  await changes(evaluate({ a: "failed", b: "succeeded" }));
+
+  expect(await changes(evaluate({ a: "failed", b: "failed" }, "refs/heads/next"))).toEqual(["-b"]);
+  expect(await changes(evaluate({ a: "succeeded", b: "succeeded" }))).toEqual(["+a"]);
+  expect(await changes(evaluate({ a: "failed", b: "succeeded" }, "refs/heads/next"))).toEqual(["+b"]);
+});
+
+test("a failing job is remembered while it is cancelled or not reached, and forgotten once it is removed", async () => {
+  const evaluate = await history();
+  await changes(evaluate({ a: "failed", b: "failed" }));
+
+  expect(await changes(evaluate({}, null, "syntax error"))).toEqual([]);
+  expect(await changes(evaluate({ a: "cancelled" }))).toEqual([]);
+  expect(await changes(evaluate({ a: "succeeded", b: "failed" }))).toEqual(["-b", "+a"]);
+});
+
+test("an evaluation that finishes after a later one is overtaken, and the next is compared with the later", async () => {
+  const evaluate = await history();
+  const slow = await evaluate({ a: "failed" });
+  await changes(evaluate({ a: "succeeded" }));
+
+  expect(await judge(slow)).toMatchObject({ overtaken: true });
+  expect(await changes(evaluate({ a: "succeeded" }))).toEqual([]);
+});
+
+test("of thousands of broken jobs, all are counted and twenty named", async () => {
+  const evaluate = await history();
+  const jobs = Object.fromEntries(Array.from({ length: 5000 }, (_, n) => [`job${n}`, "failed"]));
+
+  const verdict = await judge(await evaluate(jobs));
+
+  expect([verdict?.broken.count, verdict?.broken.jobs.length]).toEqual([5000, 20]);
+  expect(await changes(evaluate(jobs))).toEqual([]);
+});
