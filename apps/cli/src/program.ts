@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { version } from "../package.json";
 import { describeAccounts } from "./usage/accounts";
 import { describeBuild } from "./usage/build";
+import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeJobsets } from "./usage/jobsets";
 import { describeMachines } from "./usage/machines";
@@ -40,6 +41,7 @@ export function createProgram(): Command {
   describeEvaluations(kiln);
   describeQueue(kiln);
   describeMachines(kiln);
+  describeCache(kiln);
   describeNotify(kiln);
   describeAccounts(kiln);
   describeServers(kiln);

@@ -24,6 +24,13 @@ import { CacheError, type Storage } from "./storage";
 
 export const CACHE_INFO = `StoreDir: ${STORE_DIR}\nWantMassQuery: 1\nPriority: 30\n`;
 
+/** The files that Kiln writes for a path, in the order in which to delete them. */
+export const filesOfPath = ({ path, url }: Pick<NarInfo, "path" | "url">) => [
+  `${hashPart(path)}.narinfo`,
+  `${hashPart(path)}.ls`,
+  url,
+];
+
 export type Published = NarInfo & { marksFailure: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
 

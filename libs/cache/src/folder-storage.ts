@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, open, readdir, readFile, rename, rm, stat } from "node:fs/promises";
+import { mkdir, open, opendir, readdir, readFile, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { CacheError, type Storage } from "./storage";
+import { CacheError, type ByteRange, type Storage, type StoredFile } from "./storage";
 
 const PARTIAL = "partial";
 const PARTIAL_EXPIRY_MS = 24 * 3600 * 1000;
@@ -25,11 +25,11 @@ export class FolderStorage implements Storage {
     return this.find(() => readFile(this.path(key)));
   }
 
-  open(key: string) {
+  open(key: string, range?: ByteRange) {
     return this.find(async () => {
       const file = await open(this.path(key));
       const { size } = await file.stat();
-      return { stream: file.createReadStream({ highWaterMark: Math.min(size + 1, 1024 * 1024) }), size };
+      return { stream: file.createReadStream({ ...range, highWaterMark: Math.min(size + 1, 1024 * 1024) }), size };
     });
   }
 
@@ -39,6 +39,24 @@ export class FolderStorage implements Storage {
 
   async list(folder: string) {
     return (await this.find(() => readdir(this.path(folder)))) ?? [];
+  }
+
+  async *scan(prefix: string): AsyncGenerator<StoredFile> {
+    const folder = prefix.slice(0, prefix.lastIndexOf("/") + 1);
+    for await (const entry of (await this.find(() => opendir(this.path(folder)))) ?? []) {
+      const key = folder + entry.name;
+      if (!key.startsWith(prefix) || key === PARTIAL) continue;
+      const info = await this.find(() => stat(this.path(key)));
+      if (info?.isDirectory()) yield* this.scan(`${key}/`);
+      else if (info) yield { key, size: info.size, modifiedAt: info.mtime };
+    }
+  }
+
+  async remove(keys: readonly string[]) {
+    for (const key of keys) await this.attempt("written", () => rm(this.path(key), { force: true }));
+    // Each log has a folder of its own, and empty ones would pile up. One that still holds files refuses to go.
+    const folders = new Set(keys.filter((key) => key.split("/").length > 2).map((key) => dirname(key)));
+    await Promise.allSettled([...folders].map((folder) => rmdir(this.path(folder))));
   }
 
   write(key: string, bytes: Uint8Array) {

@@ -3,13 +3,30 @@ import type { Readable } from "node:stream";
 /** The cache, an upstream or a log could not be read or written. No machine and no build is at fault. */
 export class CacheError extends Error {}
 
+export interface StoredFile {
+  key: string;
+  size: number;
+  modifiedAt: Date;
+}
+
+/** The bytes from `start` to `end`, both included. It lies within its file. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
 /** Files by key. A file appears whole or not at all, and is durable once its write has returned. */
 export interface Storage {
   read(key: string): Promise<Buffer | null>;
-  open(key: string): Promise<{ stream: Readable; size: number } | null>;
+  /** `size` is that of the whole file, also when the stream holds only a range. */
+  open(key: string, range?: ByteRange): Promise<{ stream: Readable; size: number } | null>;
   size(key: string): Promise<number | null>;
   /** The names of the files in a folder. */
   list(folder: string): Promise<string[]>;
+  /** Every file whose key starts with `prefix`, at any depth and in no particular order. */
+  scan(prefix: string): AsyncIterable<StoredFile>;
+  /** Deletes files in no particular order. One that is missing already is no error. */
+  remove(keys: readonly string[]): Promise<void>;
   write(key: string, bytes: Uint8Array): Promise<void>;
   /** For files named after their contents: `key` is asked once `source` has ended. Its errors pass through. */
   writeStream(source: AsyncIterable<Uint8Array>, key: () => string): Promise<void>;

@@ -6,14 +6,17 @@ export interface CachePath extends Omit<PathInfo, "signatures"> {
   url: string;
   compression: string;
   marksFailure: boolean;
+  /** Its narinfo is not Kiln's. */
+  adopted?: boolean;
 }
 
 // Rows are written in the order of their paths, so that two writers cannot deadlock.
 export const insertCachePaths = (sql: Queries, paths: readonly CachePath[]) => sql`
-  insert into cache_paths (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure)
-  select * from jsonb_to_recordset(${json(sql, paths)}) as published(
+  insert into cache_paths (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, adopted)
+  select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", adopted is true
+  from jsonb_to_recordset(${json(sql, paths)}) as published(
     path text, "narHash" text, "narSize" bigint, "references" text[], deriver text, ca text, url text, compression text,
-    "marksFailure" boolean)
+    "marksFailure" boolean, adopted boolean)
   order by path
   on conflict (path) do nothing`;
 
@@ -23,7 +26,7 @@ export async function findCachedPaths(sql: Queries, paths: readonly StorePath[])
   return new Set(rows.map((row) => row.path));
 }
 
-export interface Fetchable extends Omit<CachePath, "marksFailure"> {
+export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted"> {
   /** Null for Kiln's own cache. */
   upstream: string | null;
 }

@@ -488,6 +488,8 @@ create table cache_paths (
   compression text not null,
   -- It has the file nix-support/failed.
   marks_failure boolean not null,
+  -- Its narinfo is not Kiln's. Neither its files nor those of its references may be deleted.
+  adopted boolean not null default false,
   created_at timestamptz not null default now()
 );
 create index on cache_paths (deriver) where marks_failure;
