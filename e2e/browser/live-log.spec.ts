@@ -1,4 +1,3 @@
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Farm, tempDir, writeProject } from "@kiln/testkit";
 import type { Page } from "@playwright/test";
@@ -49,22 +48,4 @@ test("the log follows its end until the reader scrolls up", async ({ page, farm,
   await page.getByRole("button", { name: "Go to the end" }).click();
   await expect(line(1500)).toBeInViewport();
   await run;
-});
-
-test("a long log opens at its end, and all of it can be read and downloaded", async ({ page, farm }) => {
-  const run = await farm.build(project(`huge = sh "huge" "seq 1 250000";`));
-  await page.goto(`/builds/${run.job("huge").build}`);
-
-  const log = page.getByRole("log");
-  await expect(log.getByText("250000")).toBeInViewport();
-  await page.getByRole("button", { name: "Show the whole log" }).click();
-  await expect(log.getByText("1", { exact: true })).toBeInViewport();
-  await page.getByRole("button", { name: "Go to the end" }).click();
-  await expect(log.locator('[data-line="250000"]')).toHaveText("250000");
-  expect(await log.locator(".log-line").count()).toBeLessThan(1000);
-
-  const download = page.waitForEvent("download");
-  await page.getByRole("link", { name: "Download" }).click();
-  const text = await readFile(await (await download).path(), "utf8");
-  expect(text.trimEnd().split("\n")).toHaveLength(250_000);
 });

@@ -6,6 +6,7 @@ import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeJobsets } from "./usage/jobsets";
+import { describeLog } from "./usage/log";
 import { describeMachines } from "./usage/machines";
 import { describeNotify } from "./usage/notify";
 import { describeProjects } from "./usage/projects";
@@ -40,6 +41,7 @@ export function createProgram(): Command {
   describeJobsets(kiln);
   describeEvaluations(kiln);
   describeQueue(kiln);
+  describeLog(kiln);
   describeMachines(kiln);
   describeCache(kiln);
   describeNotify(kiln);

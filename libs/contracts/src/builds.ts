@@ -40,6 +40,7 @@ export const Attempt = z.object({
   status: z.enum(ATTEMPT_STATUSES),
   phase: z.enum(PHASES),
   error: z.string().nullable(),
+  readyAt: Time.describe("When its step began to wait for a slot, for this attempt"),
   startedAt: Time,
   finishedAt: Time.nullable(),
   milliseconds: z.partialRecord(z.enum(PHASES), z.int()),

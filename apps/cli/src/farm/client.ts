@@ -1,7 +1,8 @@
+import { addAbortSignal } from "node:stream";
 import type { Page } from "@kiln/contracts";
-import { createParser } from "eventsource-parser";
+import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { CommandError } from "../terminal/exit";
-import { type Body, chunksOf, FarmUnreachable, send, textOf } from "./http";
+import { type Body, bytesOf, chunksOf, FarmUnreachable, send, textOf } from "./http";
 import { type FarmAddress, locateFarm } from "./locate";
 
 const API = "/api/v1";
@@ -44,20 +45,35 @@ export class FarmClient {
     }
   }
 
+  async *bytes(path: string): AsyncGenerator<Buffer> {
+    yield* bytesOf(this.address, await send(this.address, "GET", API + path, "text/plain"));
+  }
+
   /** Hands over server-sent events until `isLast` says so, and returns that one. An earlier end is a lost farm. */
   async follow<T>(path: string, isLast: (event: T) => boolean): Promise<T> {
-    const response = await send(this.address, "GET", API + path, "text/event-stream");
-    const received: string[] = [];
-    const parser = createParser({ onEvent: ({ data }) => received.push(data) });
-    for await (const chunk of chunksOf(this.address, response)) {
-      parser.feed(chunk);
-      for (const data of received.splice(0).filter(Boolean)) {
-        // As in `json`.
-        const event = this.parse(data) as T;
-        if (isLast(event)) return event;
-      }
+    for await (const { data } of this.events(path)) {
+      if (data === "") continue;
+      // As in `json`.
+      const event = this.parse(data) as T;
+      if (isLast(event)) return event;
     }
-    throw new FarmUnreachable(`The farm at ${this.address.url} closed the connection.`);
+    throw this.closed();
+  }
+
+  /** Server-sent events, for as long as the connection lasts. */
+  async *events(path: string, signal?: AbortSignal): AsyncGenerator<EventSourceMessage> {
+    const response = await send(this.address, "GET", API + path, "text/event-stream");
+    const received: EventSourceMessage[] = [];
+    const parser = createParser({ onEvent: (event) => received.push(event) });
+    for await (const chunk of chunksOf(this.address, signal ? addAbortSignal(signal, response) : response)) {
+      parser.feed(chunk);
+      yield* received.splice(0);
+    }
+  }
+
+  /** The error for a stream that ended before its last event. */
+  closed(): FarmUnreachable {
+    return new FarmUnreachable(`The farm at ${this.address.url} closed the connection.`);
   }
 
   private async json<T>(method: string, path: string, body?: Body): Promise<T> {

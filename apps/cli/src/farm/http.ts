@@ -78,6 +78,14 @@ export async function* chunksOf(farm: FarmAddress, response: IncomingMessage): A
   }
 }
 
+export async function* bytesOf(farm: FarmAddress, response: IncomingMessage): AsyncGenerator<Buffer> {
+  try {
+    for await (const chunk of response) if (Buffer.isBuffer(chunk)) yield chunk;
+  } catch (error) {
+    throw unreachable(farm, error);
+  }
+}
+
 export async function textOf(farm: FarmAddress, response: IncomingMessage): Promise<string> {
   let text = "";
   for await (const chunk of chunksOf(farm, response)) text += chunk;

@@ -65,7 +65,17 @@ test("a colour lasts into later blocks until it is reset", () => {
 });
 
 test("however the bytes arrive, the blocks are the same, are bounded, and lose nothing", () => {
-  const piece = fc.constantFrom("word ", "\n", "\n".repeat(70), "\r", "é€🔥", "\x1b[31m", "\x1b[0m", "🔥".repeat(1500));
+  const piece = fc.constantFrom(
+    "word ",
+    "building\n",
+    "\n",
+    "\n".repeat(70),
+    "\r",
+    "é€🔥",
+    "\x1b[31m",
+    "\x1b[0m",
+    "🔥".repeat(1500),
+  );
   fc.assert(
     fc.property(fc.array(piece, { maxLength: 60, size: "max" }), fc.integer({ min: 1, max: 500 }), (pieces, size) => {
       const text = pieces.join("");
@@ -79,4 +89,18 @@ test("however the bytes arrive, the blocks are the same, are bounded, and lose n
       expect(blocks.every((block) => block.lines <= BLOCK_LINES && block.text.length <= BLOCK_CHARACTERS)).toBe(true);
     }),
   );
+});
+
+test("a beginning that arrives later gives the lines their numbers, and the blocks keep their ids", () => {
+  const [head, tail] = [new LineSplitter(), new LineSplitter()];
+  head.push(encode(`${"line\n".repeat(BLOCK_LINES + 2)}a long`));
+  tail.push(encode(` line\n${"line\n".repeat(BLOCK_LINES)}`));
+  tail.prepend(head);
+  tail.push(encode("more\n"));
+  expect(tail.blocks()).toMatchObject([
+    { id: -2, firstLine: 1 },
+    { id: -1, firstLine: BLOCK_LINES + 1, lines: 3 },
+    { id: 0, firstLine: BLOCK_LINES + 3, continued: true },
+    { id: 1, firstLine: 2 * BLOCK_LINES + 3, continued: false, lines: 2 },
+  ]);
 });

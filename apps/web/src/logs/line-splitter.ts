@@ -1,5 +1,10 @@
+import { findPhaseLine } from "./phase-line";
+import { plainText } from "./plain-text";
+
 /** A run of lines that is laid out as one piece. A log of a million lines is then a list of ten thousand. */
 export interface Block {
+  /** One more than that of the block before. It stays the same when the beginning of the log arrives later. */
+  id: number;
   /** With its line ends and escape sequences. */
   text: string;
   /** The number of its first line, from 1. */
@@ -9,10 +14,17 @@ export interface Block {
   continued: boolean;
   /** Escape sequences that restore the colours in force where it begins. */
   colours: string;
+  /** How many characters it shows. */
+  length: number;
+  /** The line that begins a phase is a block of its own. */
+  phase: boolean;
 }
 
 export const BLOCK_LINES = 100;
 export const BLOCK_CHARACTERS = 8192;
+
+/** Later ones are ordinary lines, or a build could have a block for each of millions. */
+export const MOST_PHASES = 200;
 
 const LONGEST_ESCAPE = 64;
 const COLOURS_KEPT = 16;
@@ -23,8 +35,9 @@ const COLOUR = /\x1b\[[\d;]{0,60}m/g;
 export class LineSplitter {
   // Not fatal: each byte that is not UTF-8 becomes U+FFFD, and the text around it survives.
   private readonly decoder = new TextDecoder();
-  private readonly closed: Block[] = [];
-  private next = { firstLine: 1, continued: false, colours: "" };
+  private closed: Block[] = [];
+  private next = { id: 0, firstLine: 1, continued: false, colours: "" };
+  private phases = 0;
   private rest = "";
 
   push(bytes: Uint8Array): void {
@@ -41,25 +54,52 @@ export class LineSplitter {
     return this.closed.concat(this.rest === "" ? [] : [this.blockOf(this.rest)]);
   }
 
+  /** Puts all that came before these lines in front of them. */
+  prepend(head: LineSplitter): void {
+    head.end();
+    if (head.rest !== "") head.close(head.rest.length, false);
+    const { id: count, firstLine, continued } = head.next;
+    const renumber = <T extends typeof this.next>(block: T): T => ({
+      ...block,
+      firstLine: block.firstLine + firstLine - 1,
+      continued: block.id === 0 ? continued : block.continued,
+    });
+    for (const block of head.closed) block.id -= count;
+    this.closed = head.closed.concat(this.closed.map(renumber));
+    this.next = renumber(this.next);
+  }
+
   private append(text: string): void {
     this.rest += text;
-    for (let end = endOfBlock(this.rest); end !== null; end = endOfBlock(this.rest)) {
-      const block = this.blockOf(this.rest.slice(0, end));
-      const continued = !block.text.endsWith("\n");
-      this.closed.push(block);
-      this.rest = this.rest.slice(end);
-      this.next = {
-        firstLine: block.firstLine + block.lines - (continued ? 1 : 0),
-        continued,
-        colours: coloursAfter(block),
-      };
+    for (;;) {
+      const end = endOfBlock(this.rest);
+      const phase =
+        this.phases < MOST_PHASES && findPhaseLine(this.rest.slice(0, end ?? undefined), this.next.continued);
+      if (phase) this.close(phase.start || phase.end, phase.start === 0);
+      else if (end !== null) this.close(end, false);
+      else return;
     }
   }
 
-  private blockOf(text: string): Block {
+  private close(end: number, phase: boolean): void {
+    const block = this.blockOf(this.rest.slice(0, end), phase);
+    const continued = !block.text.endsWith("\n");
+    this.closed.push(block);
+    this.rest = this.rest.slice(end);
+    if (phase) this.phases++;
+    this.next = {
+      id: block.id + 1,
+      firstLine: block.firstLine + block.lines - (continued ? 1 : 0),
+      continued,
+      colours: coloursAfter(block),
+    };
+  }
+
+  private blockOf(text: string, phase = false): Block {
     let lines = 1;
     for (let at = text.indexOf("\n"); at !== -1 && at < text.length - 1; at = text.indexOf("\n", at + 1)) lines++;
-    return { ...this.next, text, lines };
+    const { id, firstLine, continued, colours } = this.next;
+    return { id, firstLine, continued, colours, text, lines, length: plainText(text).length, phase };
   }
 }
 

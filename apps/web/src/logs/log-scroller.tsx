@@ -1,69 +1,78 @@
-import { useVirtualizer } from "@tanstack/react-virtual";
-import { type UIEvent, useCallback, useLayoutEffect, useRef, useState } from "react";
+import {
+  type KeyboardEvent,
+  type MouseEvent,
+  type ReactNode,
+  useEffectEvent,
+  useLayoutEffect,
+  useMemo,
+  useRef,
+} from "react";
+import { flushSync } from "react-dom";
+import { Layout } from "./layout";
 import type { Block } from "./line-splitter";
-import { LogBlock } from "./log-block";
-
-/** As in log.css. */
-const LINE_HEIGHT = 18;
-
-/**
- * Browsers cut off an element at 17 million pixels or so, which a long log passes. So at most two strides of
- * blocks can be scrolled through, and buttons move that range by one stride.
- */
-const STRIDE = 2000;
+import { END, type Place, Viewport } from "./viewport";
 
 interface LogScrollerProps {
   blocks: Block[];
-  numbered: boolean;
-  startAtEnd: boolean;
+  /** Each new object is gone to once. */
+  place: Place;
+  onPlace: (place: Place) => void;
+  children: (block: Block) => ReactNode;
 }
 
-export function LogScroller({ blocks, numbered, startAtEnd }: LogScrollerProps) {
+/** Draws only the blocks near the reader. Virtual lists from libraries need an element as tall as all their rows. */
+export function LogScroller({ blocks, place, onPlace, children }: LogScrollerProps) {
   const scroller = useRef<HTMLDivElement>(null);
-  const lastTop = useRef(0);
-  const blockToShow = useRef<number>(null);
-  // The first block of the range while the reader stays in one place; null while the view follows the end.
-  const [held, setHeld] = useState(startAtEnd ? null : 0);
+  const viewport = useRef<Viewport>(null);
+  const reached = useRef<Place>(null);
+  const layout = useMemo(() => new Layout(blocks), [blocks]);
+  const { first, end, above, below } = layout.around(place.block, window.innerHeight);
 
-  const following = held === null;
-  const first = held ?? Math.max(0, Math.ceil(blocks.length / STRIDE) - 2) * STRIDE;
-  const count = Math.min(blocks.length - first, 2 * STRIDE);
-  const hasLater = first + count < blocks.length;
-
-  // eslint-disable-next-line react-hooks/incompatible-library -- The warning is for React Compiler, which is not used.
-  const virtualizer = useVirtualizer({
-    count,
-    getScrollElement: () => scroller.current,
-    getItemKey: useCallback((index: number) => first + index, [first]),
-    // Never too high, as lines can only wrap: measuring a block then never looks like the reader scrolling up.
-    estimateSize: (index) => (blocks[first + index]?.lines ?? 1) * LINE_HEIGHT,
-    overscan: 1,
+  const onScroll = useEffectEvent((event: Event) => {
+    if (event.target !== scroller.current) return;
+    // Otherwise the router would note this position, and going back would restore it over the linked line.
+    event.stopPropagation();
+    const next = viewport.current?.scrolled(layout);
+    if (next) flushSync(() => onPlace({ ...next }));
   });
-  const height = virtualizer.getTotalSize();
-  const viewHeight = virtualizer.scrollRect?.height;
 
   useLayoutEffect(() => {
-    if (following && scroller.current) scroller.current.scrollTop = scroller.current.scrollHeight;
-  }, [following, height, viewHeight]);
+    if (!scroller.current) return;
+    const view = (viewport.current = new Viewport(scroller.current));
+    const resizes = new ResizeObserver(() => view.settle());
+    resizes.observe(scroller.current);
+    const listener = (event: Event) => onScroll(event);
+    window.addEventListener("scroll", listener, true);
+    return () => {
+      reached.current = null;
+      resizes.disconnect();
+      window.removeEventListener("scroll", listener, true);
+    };
+  }, []);
 
   useLayoutEffect(() => {
-    if (blockToShow.current !== null) virtualizer.scrollToIndex(blockToShow.current - first, { align: "start" });
-    blockToShow.current = null;
-  }, [first, virtualizer]);
+    viewport.current?.settle(reached.current === place ? undefined : place);
+    reached.current = place;
+  });
 
-  function onScroll({ currentTarget: { scrollTop, scrollHeight, clientHeight } }: UIEvent) {
-    const atEnd = scrollHeight - scrollTop - clientHeight < LINE_HEIGHT / 2;
-    if (atEnd && !hasLater) setHeld(null);
-    else if (scrollTop < lastTop.current) setHeld(first);
-    lastTop.current = scrollTop;
+  // The browser would glide there, through places that shift under it.
+  function onKeyDown(event: KeyboardEvent) {
+    if (event.key !== "Home" && event.key !== "End") return;
+    event.preventDefault();
+    onPlace(event.key === "Home" && blocks[0] ? { block: blocks[0].id, top: 0 } : END);
   }
 
-  function move(strides: number, show: number) {
-    blockToShow.current = show;
-    setHeld(first + strides * STRIDE);
+  /** A phase that is opened or closed stays under the pointer. */
+  function onClick({ target }: MouseEvent) {
+    const block = target instanceof Element && target.closest("button")?.closest<HTMLElement>("[data-block]");
+    if (block && viewport.current) onPlace(viewport.current.placeOf(block));
   }
 
-  const visible = virtualizer.getVirtualItems();
+  function goToEnd() {
+    onPlace(END);
+    scroller.current?.focus({ preventScroll: true });
+  }
+
   return (
     <div className="log-frame">
       <div
@@ -73,38 +82,22 @@ export function LogScroller({ blocks, numbered, startAtEnd }: LogScrollerProps) 
         aria-label="Log"
         aria-live="off"
         tabIndex={0}
-        onScroll={onScroll}
+        onKeyDown={onKeyDown}
+        onClick={onClick}
       >
-        <div className="log-text" style={{ height }}>
-          <div style={{ top: visible[0]?.start }}>
-            {visible.map(({ key, index }) => {
-              const block = blocks[first + index];
-              return (
-                <div key={key} ref={virtualizer.measureElement} data-index={index}>
-                  {block && <LogBlock block={block} numbered={numbered} />}
-                </div>
-              );
-            })}
+        <div className="log-spacer" style={{ height: above }} />
+        {blocks.slice(first, end).map((block) => (
+          <div key={block.id} data-block={block.id}>
+            {children(block)}
           </div>
-        </div>
+        ))}
+        <div className="log-spacer" style={{ height: below }} />
       </div>
-      <div className="log-controls cluster">
-        {first > 0 && visible[0]?.index === 0 && (
-          <button className="button" onClick={() => move(-1, first)}>
-            Earlier lines
-          </button>
-        )}
-        {hasLater && visible.at(-1)?.index === count - 1 && (
-          <button className="button" onClick={() => move(1, first + count - 1)}>
-            Later lines
-          </button>
-        )}
-        {!following && (
-          <button className="button" onClick={() => setHeld(null)}>
-            Go to the end
-          </button>
-        )}
-      </div>
+      {place.block !== null && (
+        <button className="button log-to-end" onClick={goToEnd}>
+          Go to the end
+        </button>
+      )}
     </div>
   );
 }

@@ -1,13 +1,9 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
-import { LineSplitter } from "./line-splitter";
+import { blocksOf } from "./blocks.fixture";
 import { styledLines } from "./styled-lines";
 
-function lines(log: string) {
-  const splitter = new LineSplitter();
-  splitter.push(new TextEncoder().encode(log));
-  return splitter.blocks().flatMap(styledLines);
-}
-
+const lines = (log: string) => blocksOf(log).flatMap(styledLines);
 const texts = (log: string) => lines(log).map((spans) => spans.map((span) => span.text).join(""));
 
 test("a colour holds from line to line, and from block to block", () => {
@@ -17,8 +13,8 @@ test("a colour holds from line to line, and from block to block", () => {
 });
 
 test("palette colours and true colours are understood", () => {
-  const [spans] = lines("\x1b[38;5;208ma\x1b[38;5;244mb\x1b[38;2;1;2;3mc");
-  expect(spans?.map((span) => span.style.color)).toEqual(["rgb(255, 135, 0)", "rgb(128, 128, 128)", "rgb(1, 2, 3)"]);
+  const [spans] = lines("\x1b[38;5;208ma\x1b[38;5;250mb\x1b[38;2;1;200;3mc");
+  expect(spans?.map((span) => span.style.color)).toEqual(["rgb(255, 135, 0)", "rgb(188, 188, 188)", "rgb(1, 200, 3)"]);
 });
 
 test("a progress meter leaves its last state, and CRLF is an ordinary line end", () => {
@@ -31,4 +27,19 @@ test("terminal commands vanish, and other control characters become visible", ()
     "␀␇␛[",
     "next",
   ]);
+});
+
+test("any colour is shown with a contrast of 4.5 on the terminal's ground", () => {
+  const luminance = (levels: number[]) =>
+    [0.2126, 0.7152, 0.0722].reduce((sum, weight, index) => {
+      const level = (levels[index] ?? 0) / 255;
+      return sum + weight * (level <= 0.04045 ? level / 12.92 : ((level + 0.055) / 1.055) ** 2.4);
+    }, 0.05);
+  const level = fc.nat(255);
+  fc.assert(
+    fc.property(fc.tuple(level, level, level), (levels) => {
+      const shown = lines(`\x1b[38;2;${levels.join(";")}mx`)[0]?.[0]?.style.color?.match(/\d+/g) ?? [];
+      expect(luminance(shown.map(Number)) / luminance([0x16, 0x19, 0x1d])).toBeGreaterThan(4.5);
+    }),
+  );
 });

@@ -1,29 +1,19 @@
 import Anser from "anser";
 import type { CSSProperties } from "react";
 import type { Block } from "./line-splitter";
+import { printable } from "./plain-text";
 
 export interface Span {
   text: string;
   style: CSSProperties;
 }
 
-/* eslint-disable no-control-regex -- Control characters are this file's subject. */
-/** Titles and links, cursor movements, and character sets: all that a terminal obeys, except colours. */
-const COMMANDS = /\x1b\][^\x07\x1b\n]*(?:\x07|\x1b\\)|\x1b\[(?![\d;]*m)[0-?]*[ -/]*[@-~]|\x1b[()][0-9A-Z]/g;
-const CONTROLS = /[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f]|\x1b(?!\[[\d;]*m)/g;
-/* eslint-enable no-control-regex */
-const CONTROL_PICTURES = 0x2400;
-
 /** A block's lines as a terminal would leave them. */
 export function styledLines({ colours, text, lines }: Block): Span[][] {
-  const printable = text
-    .replace(COMMANDS, "")
-    .replace(CONTROLS, (control) => String.fromCharCode(CONTROL_PICTURES + control.charCodeAt(0)));
-
   const result: Span[][] = [];
   let line: Span[] = [];
   let returned = false;
-  for (const entry of Anser.ansiToJson(colours + printable, { use_classes: true, remove_empty: true })) {
+  for (const entry of Anser.ansiToJson(colours + printable(text), { use_classes: true, remove_empty: true })) {
     const style = styleOf(entry);
     for (const piece of entry.content.split(/([\r\n])/)) {
       if (piece === "\r") {
@@ -45,23 +35,37 @@ export function styledLines({ colours, text, lines }: Block): Span[][] {
 
 function styleOf({ fg, bg, fg_truecolor, bg_truecolor, decorations }: Anser.AnserJsonEntry): CSSProperties {
   const style: CSSProperties = {};
-  if (fg) style.color = cssColour(fg, fg_truecolor);
-  if (bg) style.backgroundColor = `color-mix(in srgb, ${cssColour(bg, bg_truecolor)} 45%, transparent)`;
+  if (bg) {
+    // No pair that a program chooses can be trusted to be legible. White on a tint always is.
+    style.backgroundColor = `color-mix(in srgb, ${cssColour(bg, bg_truecolor)} 35%, var(--terminal))`;
+    style.color = "var(--ansi-bright-white)";
+  } else if (fg) style.color = cssColour(fg, fg_truecolor);
+  else if (decorations.includes("dim")) style.color = "var(--terminal-muted)";
   if (decorations.includes("bold")) style.fontWeight = "bold";
-  if (decorations.includes("dim")) style.opacity = 0.7;
   if (decorations.includes("italic")) style.fontStyle = "italic";
   if (decorations.includes("underline")) style.textDecoration = "underline";
   return style;
 }
 
 function cssColour(name: string, truecolor: string): string {
-  if (name === "ansi-truecolor") return `rgb(${truecolor})`;
+  if (name === "ansi-truecolor") return legible(truecolor.split(",").map(Number));
   if (!name.startsWith("ansi-palette-")) return `var(--${name})`;
   // xterm's palette: from 16 a cube of six levels a side, from 232 a ramp of greys.
   const index = Number(name.slice("ansi-palette-".length));
-  const levels = [36, 6, 1].map((place) => {
-    const level = Math.floor((index - 16) / place) % 6;
-    return index >= 232 ? 8 + 10 * (index - 232) : level && 55 + 40 * level;
-  });
-  return `rgb(${levels.join(", ")})`;
+  return legible(
+    [36, 6, 1].map((place) => {
+      const level = Math.floor((index - 16) / place) % 6;
+      return index >= 232 ? 8 + 10 * (index - 232) : level && 55 + 40 * level;
+    }),
+  );
+}
+
+/** Gives a contrast of 4.5 on the lightest ground that log.css puts under a line. */
+const LEAST_LUMINANCE = 0.29;
+
+/** Mixes in white until the colour can be read. */
+function legible(levels: number[]): string {
+  const [red = 0, green = 0, blue = 0] = levels.map((level) => ((level / 255 + 0.055) / 1.055) ** 2.4);
+  const dark = 0.2126 * red + 0.7152 * green + 0.0722 * blue < LEAST_LUMINANCE;
+  return dark ? legible(levels.map((level) => Math.ceil(level + (255 - level) / 16))) : `rgb(${levels.join(", ")})`;
 }

@@ -1,12 +1,12 @@
-import { type Attempt, PHASES, type Step } from "@kiln/contracts";
-import { Link } from "@tanstack/react-router";
+import { type Attempt, type Step } from "@kiln/contracts";
+import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { apiUrl } from "../api/request";
 import { Empty, Panel } from "../design/panel";
 import { LogViewer } from "../logs/log-viewer";
 import { LOOKS } from "../statuses/looks";
 import { StatusIcon, StatusLabel } from "../statuses/status";
-import { formatDuration } from "../units/format";
 import { Duration } from "../units/time";
+import { TimeSplit } from "./time-split";
 
 /** A step's attempts, and the log of the chosen one or else the last. */
 export function StepLog({ step, attempt: chosen }: { step: Step; attempt: number | undefined }) {
@@ -31,9 +31,25 @@ export function StepLog({ step, attempt: chosen }: { step: Step; attempt: number
         </>
       }
     >
-      <LogViewer key={attempt.id} attempt={attempt.id} />
+      <AttemptLog key={attempt.id} step={step.id} attempt={attempt} />
       <AttemptSummary attempt={attempt} stepError={step.error} />
     </Panel>
+  );
+}
+
+function AttemptLog({ step, attempt }: { step: number; attempt: Attempt }) {
+  const line = useSearch({ strict: false, select: (search) => search.line });
+  const navigate = useNavigate();
+  return (
+    <LogViewer
+      attempt={attempt.id}
+      running={attempt.status === "running"}
+      line={line}
+      lineHref={`?step=${step}&attempt=${attempt.id}&line=`}
+      onLine={(line) =>
+        void navigate({ to: ".", search: (old) => ({ ...old, step, attempt: attempt.id, line }), resetScroll: false })
+      }
+    />
   );
 }
 
@@ -56,21 +72,15 @@ function AttemptLinks({ step, shown }: { step: Step; shown: Attempt }) {
 
 /** Leaves out an error that became the step's own, which the top of the page gives. */
 function AttemptSummary({ attempt, stepError }: { attempt: Attempt; stepError: string | null }) {
-  const { status, phase, machine, startedAt, finishedAt, milliseconds, error } = attempt;
-  const phases = PHASES.flatMap((name) => {
-    const spent = milliseconds[name];
-    return spent === undefined ? [] : `${name} ${formatDuration(spent)}`;
-  });
+  const { status, phase, machine, startedAt, finishedAt, error } = attempt;
   return (
-    <div className="panel-body muted">
+    <div className="panel-body stack tight muted">
       <div className="cluster loose">
         <StatusLabel status={status === "running" ? phase : status} />
         <span>{machine}</span>
-        <span>
-          <Duration from={startedAt} to={finishedAt} />
-          {phases.length > 0 && ` (${phases.join(", ")})`}
-        </span>
+        <Duration from={startedAt} to={finishedAt} />
       </div>
+      <TimeSplit attempt={attempt} />
       {error && error !== stepError && <p>{error}</p>}
     </div>
   );

@@ -404,6 +404,7 @@ create table attempts (
   log uuid not null default gen_random_uuid(),
   error text,
   milliseconds jsonb not null default '{}',
+  ready_at timestamptz not null,
   started_at timestamptz not null default now(),
   finished_at timestamptz
 );

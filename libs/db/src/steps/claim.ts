@@ -77,8 +77,10 @@ async function heldInputs(tx: Transaction, stepIds: readonly number[]) {
 // A job's own limits hold for its step, even where what depends on it allows more.
 const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<Claim[]>`
   with attempt as (
-    insert into attempts (step_id, machine_id, process_id, slot)
-    select ${stepId}, id, ${processId}, slot
+    insert into attempts (step_id, machine_id, process_id, slot, ready_at)
+    select ${stepId}, id, ${processId}, slot, least(now(), greatest(
+      (select ready_at from steps where id = ${stepId}),
+      (select max(finished_at) from attempts where step_id = ${stepId})))
     from machines, generate_series(1, max_jobs) slot
     where id = ${machineId}
       and slot <> all(array(select slot from attempts where machine_id = ${machineId} and slot is not null))

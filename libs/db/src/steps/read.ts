@@ -37,7 +37,7 @@ export async function readSteps(sql: Queries, ids: readonly number[]) {
     (select coalesce(jsonb_agg(jsonb_build_object(
         'id', attempts.id, 'machine', (select name from machines where id = machine_id), 'status', attempts.status,
         'phase', phase, 'error', attempts.error, 'startedAt', iso(started_at), 'finishedAt', iso(attempts.finished_at),
-        'milliseconds', milliseconds) order by attempts.id), '[]')
+        'readyAt', iso(attempts.ready_at), 'milliseconds', milliseconds) order by attempts.id), '[]')
      from attempts where step_id = steps.id) as attempts
   from steps join classes on classes.id = class_id
   join unnest(${ids}::bigint[]) with ordinality asked(id, position) on asked.id = steps.id

@@ -7,10 +7,10 @@ import { resolveRoute } from "../ssh/route";
 import { type Command, type Ending, exitOf, type Host, TOKEN_VARIABLE } from "./host";
 import { commandLine, EXTEND_PATH, oneLine, setProgram } from "./shell";
 
-/** `exec` keeps the process id that has just been printed. */
+/** `exec` keeps the process id that has just been printed. Unless forced, Nix takes the colours out of a piped log. */
 const SERVE = oneLine(`
   ${EXTEND_PATH}
-  ${TOKEN_VARIABLE}=$1; export ${TOKEN_VARIABLE}
+  ${TOKEN_VARIABLE}=$1; CLICOLOR_FORCE=1; export ${TOKEN_VARIABLE} CLICOLOR_FORCE
   ${setProgram("$2")}
   shift 2
   echo "$${TOKEN_VARIABLE}=$$."

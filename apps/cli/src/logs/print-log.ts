@@ -1,0 +1,49 @@
+import type { FarmClient } from "../farm/client";
+import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { EXIT } from "../terminal/exit";
+import { printed, tell, warning } from "../terminal/output";
+import { LogFilter } from "./log-filter";
+
+export const patiently = <T>(work: (inTouch: () => void) => Promise<T>) =>
+  rideOutOutages(work, () => tell(warning(OUTAGE_NOTICE)));
+
+/** Prints what there is of an attempt's log. Given `until`, follows it to its end or that signal. */
+export async function printLog(farm: FarmClient, attempt: number, until?: AbortSignal): Promise<void> {
+  const filter = new LogFilter(printed.isColorSupported);
+  const path = `/attempts/${attempt}/log`;
+  let offset = 0;
+  try {
+    await patiently(async (inTouch) => {
+      const source = until
+        ? live(farm, `${path}/stream?offset=${offset}`, until)
+        : farm.bytes(`${path}?offset=${offset}`);
+      for await (const bytes of source) {
+        inTouch();
+        offset += bytes.length;
+        await write(filter.push(bytes));
+      }
+    });
+  } finally {
+    await write(filter.end());
+  }
+}
+
+async function* live(farm: FarmClient, path: string, until: AbortSignal): AsyncGenerator<Buffer> {
+  try {
+    for await (const { event, data } of farm.events(path, until)) {
+      if (event === "end") return;
+      yield Buffer.from(data, "base64");
+    }
+    throw farm.closed();
+  } catch (error) {
+    if (!until.aborted) throw error;
+  }
+}
+
+/** Waits for a slow reader, so that memory does not grow with the log. */
+async function write(text: string): Promise<void> {
+  const error = await new Promise((resolve) => process.stdout.write(text, resolve));
+  // With its reader gone, as `head` goes, there is no one to follow a build for.
+  if (error)
+    process.exit(error instanceof Error && "code" in error && error.code === "EPIPE" ? EXIT.success : EXIT.failed);
+}

@@ -1,0 +1,45 @@
+import { apiUrl } from "../api/request";
+import { LineSplitter } from "./line-splitter";
+import { pace } from "./pace";
+
+const PIECE_BYTES = 64 * 1024;
+const RETRY_MS = 1000;
+
+interface Watcher {
+  signal: AbortSignal;
+  onProgress: (bytes: number) => void;
+  onLost: () => void;
+}
+
+/** Reads a log's first `length` bytes, over as many connections as it takes. Null if it was stopped. */
+export async function readHead(attempt: number, length: number, { signal, onProgress, onLost }: Watcher) {
+  const splitter = new LineSplitter();
+  const breathe = pace();
+  let offset = 0;
+
+  async function readOn() {
+    const response = await fetch(apiUrl(`/attempts/${attempt}/log`, { offset }), { signal });
+    const reader = response.ok ? response.body?.getReader() : undefined;
+    while (reader && offset < length) {
+      const { value } = await reader.read();
+      if (!value) return;
+      for (let at = 0; at < value.length && offset < length; at += PIECE_BYTES) {
+        const piece = value.subarray(at, at + Math.min(PIECE_BYTES, length - offset));
+        splitter.push(piece);
+        offset += piece.length;
+        await breathe();
+      }
+      onProgress(offset);
+    }
+    await reader?.cancel();
+  }
+
+  for (;;) {
+    // However a connection ends, the offset tells whether it was too early.
+    await Promise.allSettled([readOn()]);
+    if (signal.aborted) return null;
+    if (offset === length) return splitter;
+    onLost();
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+}
