@@ -68,6 +68,12 @@ export const JobsetSettings = z.strictObject({
   requests: z.boolean().describe("It follows the pull or merge requests into the branches that it follows"),
   cancelOnBranches: z.boolean().describe("A push to a branch cancels what only its older commits need"),
   cancelOnRequests: z.boolean().describe("The same for a push to a request"),
+  keepEvaluations: z
+    .int()
+    .min(0)
+    .max(1_000_000)
+    .nullable()
+    .describe("How many of its last evaluations the garbage collector keeps. Null: as many as the farm says"),
 });
 export type JobsetSettings = z.infer<typeof JobsetSettings>;
 

@@ -22,6 +22,7 @@ export const DEFAULT_SETTINGS: Omit<JobsetSettings, "source"> = {
   requests: false,
   cancelOnBranches: false,
   cancelOnRequests: true,
+  keepEvaluations: null,
 };
 
 const inputsOf = ({ source, inputs }: JobsetSettings): Inputs =>

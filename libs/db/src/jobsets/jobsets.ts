@@ -42,7 +42,7 @@ async function select(sql: Queries, condition: ReturnType<typeof json>, limit: n
   const rows = await sql<(Jobset & { id: number })[]>`
     select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
       inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,
-      branches, requests, cancel_on_branches, cancel_on_requests, refs_error,
+      branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations, refs_error,
       triggers > answered and jobsets.enabled and projects.enabled as pending,
       coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
     from jobsets join projects on projects.id = project_id
@@ -69,7 +69,7 @@ export async function findJobset(sql: Queries, project: string, name: string): P
 }
 
 const COLUMNS = `description, enabled, one_shot, source, inputs, systems, allow_import_from_derivation, poll_seconds,
-  shares, branches, requests, cancel_on_branches, cancel_on_requests`;
+  shares, branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations`;
 
 /** The values of `COLUMNS`. */
 const values = (sql: Queries, settings: StoredSettings) => sql`
@@ -77,7 +77,7 @@ const values = (sql: Queries, settings: StoredSettings) => sql`
   nullif(${json(sql, settings.source)}, 'null'), ${json(sql, settings.inputs)}, ${settings.systems}::text[],
   ${settings.allowImportFromDerivation}::boolean, ${settings.pollSeconds}::int, ${settings.shares}::int,
   ${settings.branches}::text[], ${settings.requests}::boolean, ${settings.cancelOnBranches}::boolean,
-  ${settings.cancelOnRequests}::boolean`;
+  ${settings.cancelOnRequests}::boolean, ${settings.keepEvaluations}::int`;
 
 /** False if the name is taken. */
 export async function createJobset(

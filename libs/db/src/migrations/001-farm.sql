@@ -159,6 +159,7 @@ create table jobsets (
   requests boolean not null default false,
   cancel_on_branches boolean not null default false,
   cancel_on_requests boolean not null default true,
+  keep_evaluations int check (keep_evaluations >= 0),
   declared boolean not null default false,
   -- Triggers are counted. One check answers all that came before it began, so a burst costs one further check.
   triggers bigint not null default 0,
