@@ -3,7 +3,7 @@ import type { Role } from "@kiln/db";
 import { LocalNixError } from "@kiln/local-nix";
 import { MachinesFileError } from "@kiln/machines";
 import { readSettings, StartError, type Settings } from "@kiln/settings";
-import { ConsoleLogger, type DynamicModule } from "@nestjs/common";
+import { ConsoleLogger, type DynamicModule, type NestApplicationOptions } from "@nestjs/common";
 import { faultLog, notice } from "./log";
 import { connectParts } from "./parts";
 
@@ -14,7 +14,8 @@ export interface Server {
   close(): Promise<void>;
 }
 
-export const NEST_OPTIONS = {
+// eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Nest declares plain options as a class.
+export const NEST_OPTIONS: NestApplicationOptions = {
   abortOnError: false,
   logger: new ConsoleLogger({ prefix: "Kiln", colors: false, logLevels: ["fatal", "error", "warn"] }),
 };

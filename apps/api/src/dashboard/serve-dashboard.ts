@@ -18,7 +18,7 @@ export async function serveDashboard(app: NestFastifyApplication): Promise<void>
   fastify.get("/*", (request, reply) => {
     const isPage =
       request.url === "/" || (request.headers.accept?.includes("text/html") && !request.url.startsWith("/api/"));
-    if (!isPage) return reply.callNotFound();
-    return reply.header("vary", "accept").sendFile("index.html", ROOT, { maxAge: 0, immutable: false });
+    if (isPage) void reply.header("vary", "accept").sendFile("index.html", ROOT, { maxAge: 0, immutable: false });
+    else reply.callNotFound();
   });
 }

@@ -42,7 +42,8 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     if (path === undefined) {
       // Of several APIs only one may have the file. `kiln up` is alone, so without a file it has no such machines.
       await syncMachines(this.sql, this.settings.KILN_BUILD_LOCALLY ? [] : null, await this.fallback());
-      return this.bus.send("machines");
+      this.bus.send("machines");
+      return;
     }
     this.pump = new Pump("machines file", () => this.reread(path));
     await this.apply(await read(path));

@@ -48,7 +48,10 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   private async round(): Promise<void> {
     while (this.tasks.ids.length < LINES_AT_ONCE) {
       const message = await takeMessage(this.sql, this.lease.id, this.tasks.ids);
-      if (!message) return this.pump.wakeIn(Math.max(10, (await msUntilNextMessage(this.sql)) ?? Infinity));
+      if (!message) {
+        this.pump.wakeIn(Math.max(10, (await msUntilNextMessage(this.sql)) ?? Infinity));
+        return;
+      }
       void this.tasks
         .start(message.id, async (stop) =>
           recordDelivery(this.sql, message.id, this.lease.id, await this.deliver(message, stop)),

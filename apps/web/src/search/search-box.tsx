@@ -71,7 +71,7 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
               id={`hit-${index}`}
               role="option"
               aria-selected={index === chosen}
-              ref={index === chosen ? (item) => void item?.scrollIntoView({ block: "nearest" }) : undefined}
+              ref={index === chosen ? (item) => item?.scrollIntoView({ block: "nearest" }) : undefined}
               onClick={() => go(hit)}
             >
               <strong>{title}</strong>

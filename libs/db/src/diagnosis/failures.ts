@@ -31,5 +31,5 @@ export async function groupFailures(sql: Queries, id: number, previous: number |
         'attempt', (select max(id) from attempts where step_id = step.id)) end as cause
     from grouped left join lateral (select * from steps where id = grouped.cause limit 1) step on true
     order by newly_failing > 0 desc, count desc, jobs[1]`;
-  return { items: rows.map(({ groups: _, ...failure }) => failure), count: rows[0]?.groups ?? 0 };
+  return { items: rows.map(({ groups, ...failure }) => failure), count: rows[0]?.groups ?? 0 };
 }

@@ -31,5 +31,5 @@ export async function readTimeline(sql: Queries, id: number): Promise<Timeline> 
       from ran order by critical desc, until - started_at desc limit ${ATTEMPTS}
     ) shown
     order by started_at, id`;
-  return { items: rows.map(({ total: _, ...attempt }) => attempt), count: rows[0]?.total ?? 0 };
+  return { items: rows.map(({ total, ...attempt }) => attempt), count: rows[0]?.total ?? 0 };
 }

@@ -49,7 +49,9 @@ export async function storePlan(sql: Sql, run: EvaluationRun, { steps, jobs, err
           ${jobs.map((job) => job.drvPath)}::text[],
           ${[...jobs.map(() => null), ...errors.map(({ message }) => storable(message))]}::text[]
         ) as found(name, drv_path, error)
-        on conflict do nothing`,
+        -- A run that was restarted may get further than the one before.
+        on conflict (evaluation_id, name) do update set build_id = excluded.build_id, error = excluded.error
+        where jobs.error is not null`,
     ]);
     return true;
   });

@@ -78,7 +78,7 @@ async function dispatchOnce(tx: Transaction, id: number, resolution: Extract<Res
       where resolved->>'drvPath' = ${resolved.drvPath} and resolved is not null
         and (select status from steps where id = step_id) in ('ready', 'running')
       limit 1`,
-    tx`select from realisations where drv_hash = ${resolved.hashes[0] ?? null}`,
+    tx<object[]>`select from realisations where drv_hash = ${resolved.hashes[0] ?? null}`,
     tx`update derivations set resolved = ${json(tx, resolved)}, resolved_text = ${text}, inputs = ${inputs}
        where step_id = ${id}`,
   ]);
