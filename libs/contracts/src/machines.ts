@@ -85,3 +85,15 @@ export const MachinesSetup = z.object({
     .describe("Of the machines file. While there are any, its last good list stays"),
 });
 export type MachinesSetup = z.infer<typeof MachinesSetup>;
+
+export const MachinesUsage = z.object({
+  from: Time,
+  bucketSeconds: z.int(),
+  machines: z.array(
+    z.object({
+      id: Id,
+      busy: z.array(z.number()).describe("For each bucket, oldest first: the share of its present slots that was in use"),
+    }),
+  ),
+});
+export type MachinesUsage = z.infer<typeof MachinesUsage>;

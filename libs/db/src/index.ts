@@ -28,6 +28,7 @@ export * from "./machines/configure";
 export * from "./machines/health";
 export * from "./machines/read";
 export * from "./machines/sessions";
+export * from "./machines/usage";
 export * from "./migrate";
 export * from "./notifications/subscriptions";
 export * from "./notifications/verdicts";

@@ -2,6 +2,7 @@ import {
   Machine,
   MachineChanges,
   MachinesSetup,
+  MachinesUsage,
   NewMachine,
   pageOf,
   PageQuery,
@@ -35,6 +36,13 @@ export class MachinesController {
   @Answers(MachinesSetup)
   setup() {
     return this.machines.setup();
+  }
+
+  @Get("usage")
+  @Needs("read")
+  @Answers(MachinesUsage)
+  usage() {
+    return this.machines.usage();
   }
 
   @Get("export")

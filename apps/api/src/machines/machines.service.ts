@@ -1,7 +1,7 @@
 import { isAbsolute } from "node:path";
-import type { Machine, MachineChanges, MachinesSetup, NewMachine, Page, PageQuery } from "@kiln/contracts";
+import type { Machine, MachineChanges, MachinesSetup, MachinesUsage, NewMachine, Page, PageQuery } from "@kiln/contracts";
 import { addMachine, changeMachine, forgetHostKey, listMachines, readFileProblems, readMachineAccess } from "@kiln/db";
-import { removeMachine, setDrained, type Sql, type Viewer } from "@kiln/db";
+import { readMachineUsage, removeMachine, setDrained, type Sql, type Viewer } from "@kiln/db";
 import { farmPublicKey } from "@kiln/machines";
 import { FormatError, parseMachines, printMachines, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
@@ -11,6 +11,8 @@ import { found, numericCursor, toPage } from "../http/parameters";
 import { MachinesFileService } from "./machines-file.service";
 
 const DEFAULTS = { key: null, maxJobs: 1, speed: 1, supportedFeatures: [], mandatoryFeatures: [], hostKey: null };
+const USAGE_BUCKET_SECONDS = 1800;
+const USAGE_BUCKETS = 48;
 
 @Injectable()
 export class MachinesService {
@@ -32,6 +34,12 @@ export class MachinesService {
 
   async setup(): Promise<MachinesSetup> {
     return { publicKey: farmPublicKey(this.farmKey), problems: await readFileProblems(this.sql) };
+  }
+
+  async usage(): Promise<MachinesUsage> {
+    const from = new Date(Date.now() - USAGE_BUCKETS * USAGE_BUCKET_SECONDS * 1000).toISOString();
+    const machines = await readMachineUsage(this.sql, from, USAGE_BUCKET_SECONDS, USAGE_BUCKETS);
+    return { from, bucketSeconds: USAGE_BUCKET_SECONDS, machines };
   }
 
   async export(): Promise<string> {

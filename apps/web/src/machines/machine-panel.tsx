@@ -1,4 +1,8 @@
 import type { Machine } from "@kiln/contracts";
+import { Link } from "@tanstack/react-router";
+import { useAdministers } from "../accounts/session";
+import { route, send } from "../api/request";
+import { Action } from "../design/action";
 import { Fact, Facts } from "../design/facts";
 import { Notice, Verbatim } from "../design/notice";
 import { Panel, PanelBody } from "../design/panel";
@@ -6,18 +10,21 @@ import { StatusBadge } from "../statuses/status";
 import { formatBytes } from "../units/format";
 import { Ago, Countdown } from "../units/time";
 import { RunningSteps } from "./running-steps";
+import { Usage } from "./usage";
 
 const MOST_SLOTS_DRAWN = 64;
 
-export function MachinePanel({ machine }: { machine: Machine }) {
-  const { name, health, drained, systems, supportedFeatures, mandatoryFeatures, load, freeDisk, running } = machine;
+export function MachinePanel({ machine, title }: { machine: Machine; title?: string }) {
+  const administers = useAdministers();
+  const { id, name, health, drained, systems, supportedFeatures, mandatoryFeatures, load, freeDisk, running } = machine;
   return (
     <Panel
-      title={name}
+      title={title ?? <Link className="machine-name" to="/machines/$id" params={{ id }}>{name}</Link>}
       aside={
         <>
           {drained && <StatusBadge status="drained" />}
           <StatusBadge status={health} />
+{administers && <Action run={() => send("POST", route`/machines/${id}/${drained ? "resume" : "drain"}`)}>{drained ? "Resume" : "Drain"}</Action>}
         </>
       }
     >
@@ -26,6 +33,7 @@ export function MachinePanel({ machine }: { machine: Machine }) {
           <Fact name="Slots">
             <Slots machine={machine} />
           </Fact>
+          <Fact name="Last day"><Usage machine={id} /></Fact>
           <Fact name="Systems">{systems.join(", ")}</Fact>
           <Fact name="Features">{supportedFeatures.join(", ")}</Fact>
           <Fact name="Mandatory">{mandatoryFeatures.join(", ")}</Fact>
@@ -33,6 +41,7 @@ export function MachinePanel({ machine }: { machine: Machine }) {
           <Fact name="Load">{load?.toFixed(2)}</Fact>
           <Fact name="Free disk">{freeDisk !== null && formatBytes(freeDisk)}</Fact>
         </Facts>
+        {drained && <p className="muted">It finishes what it has, and gets no new steps until it is resumed.</p>}
         <LastError machine={machine} />
       </PanelBody>
       {running.length > 0 && <RunningSteps steps={running} />}

@@ -1,15 +1,18 @@
 import "./machines.css";
 import type { Machine } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
-import { useSearch } from "@tanstack/react-router";
+import { Link, useSearch } from "@tanstack/react-router";
+import { useAdministers } from "../accounts/session";
 import { machinesQuery } from "../api/queries";
-import { Command } from "../design/command";
+import { apiUrl } from "../api/request";
 import { Loaded } from "../design/loaded";
+import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
-import { Panel, PanelBody } from "../design/panel";
+import { Empty, Panel } from "../design/panel";
 import { formatCount } from "../units/format";
 import { MachinePanel } from "./machine-panel";
+import { setupQuery } from "./queries";
 
 export function MachinesPage() {
   const { cursor } = useSearch({ from: "/machines" });
@@ -17,7 +20,8 @@ export function MachinesPage() {
   const wholeFarm = cursor === undefined && query.data?.next === null ? query.data.items : [];
   return (
     <>
-      <PageHeader title="Machines">{wholeFarm.length > 0 && <Totals machines={wholeFarm} />}</PageHeader>
+      <PageHeader title="Machines" actions={<Actions />}>{wholeFarm.length > 0 && <Totals machines={wholeFarm} />}</PageHeader>
+<FileProblems />
       <Loaded query={query}>
         {({ items, next }) =>
           items.length === 0 && cursor === undefined ? (
@@ -34,6 +38,16 @@ export function MachinesPage() {
           )
         }
       </Loaded>
+    </>
+  );
+}
+
+function Actions() {
+  const administers = useAdministers();
+  return (
+    <>
+      <a className="button" href={apiUrl("/machines/export")} download="machines.conf">Export</a>
+      {administers && <Link className="button primary" to="/machines/new">Add a machine</Link>}
     </>
   );
 }
@@ -56,16 +70,24 @@ function Totals({ machines }: { machines: Machine[] }) {
   );
 }
 
+function FileProblems() {
+  const problems = useQuery(setupQuery).data?.problems ?? [];
+  if (problems.length === 0) return null;
+  const lines = problems.map(({ file, line, message }) => `${file}${line === null ? "" : `:${line}`}: ${message}`);
+  return (
+    <Notice tone="bad" title={`The machines file has ${formatCount(problems.length, "problem")}`}>
+      <p>Its last good list stays in use until the file is mended.</p>
+      <Verbatim>{lines.join("\n")}</Verbatim>
+    </Notice>
+  );
+}
+
 function NoMachines() {
   return (
     <Panel title="The farm has no machines">
-      <PanelBody>
-        <p>
-          List them in a file in Nix's format, which <code>remote-systems.conf.example</code> explains. Then check the
-          file, and start the farm with it:
-        </p>
-        <Command>{"kiln machines check machines.conf\nkiln up --machines machines.conf"}</Command>
-      </PanelBody>
+      <Empty>
+        Nothing is built until it has one. <Link to="/machines/new">Add a machine</Link> that has Nix and an SSH server.
+      </Empty>
     </Panel>
   );
 }

@@ -1,5 +1,5 @@
 import { createRoute, lazyRouteComponent } from "@tanstack/react-router";
-import { pageSearch } from "../shell/parameters";
+import { idParameter, pageSearch } from "../shell/parameters";
 import { getParentRoute } from "../shell/root-route";
 
 export const machineRoutes = [
@@ -13,5 +13,11 @@ export const machineRoutes = [
     getParentRoute,
     path: "/machines/new",
     component: lazyRouteComponent(() => import("./new-machine-page"), "NewMachinePage"),
+  }),
+  createRoute({
+    getParentRoute,
+    path: "/machines/$id",
+    params: idParameter,
+    component: lazyRouteComponent(() => import("./machine-page"), "MachinePage"),
   }),
 ] as const;

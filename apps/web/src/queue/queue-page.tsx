@@ -1,5 +1,100 @@
-import { PageHeader } from "../design/page-header";
+import "./queue.css";
+import type { Queue, QueuedBuild } from "@kiln/contracts";
+import { queryOptions, useQuery } from "@tanstack/react-query";
+import { Link } from "@tanstack/react-router";
+import { useMaintains } from "../accounts/session";
+import { getJson, route, send } from "../api/request";
+import { Action } from "../design/action";
+import { Loaded } from "../design/loaded";
+import { PagedRows } from "../design/paged-rows";
+import { Empty, Panel } from "../design/panel";
+import { Row, Rows } from "../design/rows";
+import { StatusIcon, StatusLabel } from "../statuses/status";
+import { formatCount } from "../units/format";
+import { Countdown } from "../units/time";
+import { Classes } from "./classes";
+import { QueueHeader } from "./queue-header";
+
+const queueQuery = queryOptions({
+  queryKey: ["queue"],
+  queryFn: () => getJson<Queue>("/queue"),
+  meta: { topics: ["builds", "machines", "evaluations"] },
+});
 
 export function QueuePage() {
-  return <PageHeader title="Queue" />;
+  return (
+    <>
+      <QueueHeader />
+      <Loaded query={useQuery(queueQuery)}>
+        {({ classes, evaluations }) => (
+          <div className="columns">
+            <Classes classes={classes} />
+            <Evaluations evaluations={evaluations} />
+          </div>
+        )}
+      </Loaded>
+      <Panel title="Builds">
+        <PagedRows path="/queue/builds" topics={["builds", "machines"]} empty="No build is queued.">
+          {(build: QueuedBuild) => <BuildRow key={build.id} build={build} />}
+        </PagedRows>
+      </Panel>
+    </>
+  );
+}
+
+function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
+  return (
+    <Panel title="Unfinished evaluations">
+      {evaluations.length === 0 ? (
+        <Empty>None has builds left.</Empty>
+      ) : (
+        <Rows>
+          {evaluations.map(({ id, project, jobset, builds, estimatedFinish }) => (
+            <Row
+              key={id}
+              icon={<StatusIcon status={estimatedFinish ? "building" : "queued"} />}
+              title={
+                <Link to="/evaluations/$id" params={{ id }}>
+                  {project} / {jobset} <span className="muted">#{id}</span>
+                </Link>
+              }
+            >
+              <p className="muted">
+                {formatCount(builds, "build")} left,{" "}
+                {estimatedFinish ? <>expected to finish <Countdown to={estimatedFinish} /></> : "waiting for a machine"}
+              </p>
+            </Row>
+          ))}
+        </Rows>
+      )}
+    </Panel>
+  );
+}
+
+function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } }: { build: QueuedBuild }) {
+  const maintains = useMaintains(project);
+  return (
+    <Row
+      icon={<StatusIcon status={status} />}
+      title={
+        <Link to="/builds/$id" params={{ id }}>
+          {job} <span className="muted">{project} / {jobset}</span>
+        </Link>
+      }
+      aside={
+        maintains && (
+          <div className="cluster">
+            {!bumped && <Action run={() => send("POST", route`/builds/${id}/bump`)}>Bump</Action>}
+            <Action run={() => send("POST", route`/builds/${id}/cancel`)}>Cancel</Action>
+          </div>
+        )
+      }
+    >
+      <div className="cluster loose muted">
+        <StatusLabel status={status} />
+        {bumped && <strong>Bumped</strong>}
+        <span>{reason}</span>
+      </div>
+    </Row>
+  );
 }

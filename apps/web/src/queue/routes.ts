@@ -9,4 +9,10 @@ export const queueRoutes = [
     validateSearch: pageSearch,
     component: lazyRouteComponent(() => import("./queue-page"), "QueuePage"),
   }),
+  createRoute({
+    getParentRoute,
+    path: "/queue/failures",
+    validateSearch: pageSearch,
+    component: lazyRouteComponent(() => import("./failures-page"), "FailuresPage"),
+  }),
 ] as const;

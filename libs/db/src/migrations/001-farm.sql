@@ -412,6 +412,7 @@ create table attempts (
 create unique index one_attempt_in_a_slot on attempts (machine_id, slot) where slot is not null;
 create unique index one_attempt_at_a_step on attempts (step_id) where status = 'running';
 create index on attempts (step_id, id);
+create index on attempts (finished_at);
 
 create table builds (
   id bigint generated always as identity primary key,

@@ -1,0 +1,100 @@
+import "./machines.css";
+import type { Machine, MachineSettings, Probe } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
+import { Link, useNavigate, useParams } from "@tanstack/react-router";
+import { useState } from "react";
+import { useAdministers } from "../accounts/session";
+import { route, send } from "../api/request";
+import { Action } from "../design/action";
+import { Form } from "../design/form";
+import { FieldGroup } from "../design/form-fields";
+import { changesFrom, type FormValues } from "../design/form-values";
+import { Loaded } from "../design/loaded";
+import { PageHeader } from "../design/page-header";
+import { Panel } from "../design/panel";
+import { AbilityFields, AccessFields, readAbilities, readAccess } from "./machine-fields";
+import { MachinePanel } from "./machine-panel";
+import { ProbeResult } from "./probe-result";
+import { machineQuery } from "./queries";
+
+const ORIGINS: Record<Machine["origin"], string> = {
+  file: "It comes from the machines file, and is changed or removed there.",
+  api: "It was added by an administrator.",
+  default: "It builds until another machine is added.",
+};
+
+export function MachinePage() {
+  const { id } = useParams({ from: "/machines/$id" });
+  const administers = useAdministers();
+  return (
+    <Loaded query={useQuery(machineQuery(id))}>
+      {(machine) => (
+        <>
+          <PageHeader title={machine.name} trail={<Link to="/machines" activeOptions={{ exact: true }}>Machines</Link>} actions={administers && machine.origin === "api" && <Remove machine={machine} />}>
+            {ORIGINS[machine.origin]}
+          </PageHeader>
+          <div className="columns even">
+            <div className="stack">
+              <MachinePanel machine={machine} title="State" />
+              {administers && <Connection machine={machine} />}
+            </div>
+            {administers && <Settings machine={machine} />}
+          </div>
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function Remove({ machine: { id, name } }: { machine: Machine }) {
+  const navigate = useNavigate();
+  return (
+    <Action
+      question={`Remove ${name} from the farm? To keep it and only stop new steps, drain it instead.`}
+      run={() => send("DELETE", route`/machines/${id}`).then(() => navigate({ to: "/machines" }))}
+    >
+      Remove
+    </Action>
+  );
+}
+
+function Settings({ machine }: { machine: Machine }) {
+  const fixed = machine.origin === "file";
+  function save(values: FormValues) {
+    const changes = changesFrom<MachineSettings>(machine, { ...readAbilities(values), ...readAccess(values) });
+    return send("PATCH", route`/machines/${machine.id}`, changes);
+  }
+  return (
+    <Panel title="Settings">
+      <Form submit={fixed ? undefined : "Save"} done="Saved" run={save}>
+        <FieldGroup disabled={fixed}>
+          <AbilityFields machine={machine} />
+          <AccessFields key={machine.hostKey} machine={machine} />
+        </FieldGroup>
+      </Form>
+    </Panel>
+  );
+}
+
+function Connection({ machine: { id, name, key, hostKey } }: { machine: Machine }) {
+  const [probe, setProbe] = useState<Probe | null>(null);
+  async function test() {
+    setProbe(null);
+    setProbe(await send<Probe>("POST", "/machines/probe", { name, key, hostKey }));
+  }
+  const forget = hostKey !== null && (
+    <Action
+      question={`Kiln will trust whichever host key ${name} shows next. Do this only if you know why its key has changed.`}
+      run={() => send("POST", route`/machines/${id}/forget-host-key`).then(() => setProbe(null))}
+    >
+      Forget the host key
+    </Action>
+  );
+  return (
+    <Panel title="Connection" aside={forget}>
+      <Form submit="Test the connection" pending="Trying the machine…" run={test}>
+        {probe ? <ProbeResult probe={probe} /> : <p>Connects as a worker would, and runs a trial build.</p>}
+      </Form>
+    </Panel>
+  );
+}

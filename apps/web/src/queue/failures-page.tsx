@@ -1,0 +1,49 @@
+import type { RememberedFailure } from "@kiln/contracts";
+import { Link } from "@tanstack/react-router";
+import { useAdministers } from "../accounts/session";
+import { route, send } from "../api/request";
+import { Action } from "../design/action";
+import { PagedRows } from "../design/paged-rows";
+import { Panel, PanelBody } from "../design/panel";
+import { Row } from "../design/rows";
+import { StatusIcon, StatusLabel } from "../statuses/status";
+import { Ago } from "../units/time";
+import { QueueHeader } from "./queue-header";
+
+export function FailuresPage() {
+  const administers = useAdministers();
+  const forgetAll = (
+    <Action question="Each of these steps is built again when an evaluation next needs it." run={() => send("DELETE", "/failures")}>
+      Forget all
+    </Action>
+  );
+  return (
+    <>
+      <QueueHeader />
+      <Panel title="Remembered failures" aside={administers && forgetAll}>
+        <PanelBody>
+          <p className="muted">
+            A build that needs one of these steps fails at once. Once the failure is forgotten, the next evaluation that
+            needs the step tries it again.
+          </p>
+        </PanelBody>
+        <PagedRows path="/failures" topics={["builds"]} empty="No failure is remembered.">
+          {({ step, name, status, error, finishedAt }: RememberedFailure) => (
+            <Row
+              key={step}
+              icon={<StatusIcon status={status} />}
+              title={<Link to="/steps/$id" params={{ id: step }}>{name}</Link>}
+              aside={administers && <Action run={() => send("DELETE", route`/failures/${step}`)}>Forget</Action>}
+            >
+              <div className="cluster loose muted">
+                <StatusLabel status={status} />
+                <Ago time={finishedAt} />
+                <span>{error.split("\n")[0]}</span>
+              </div>
+            </Row>
+          )}
+        </PagedRows>
+      </Panel>
+    </>
+  );
+}
