@@ -8,6 +8,7 @@ export * from "./inputs";
 export * from "./jobsets";
 export * from "./machines";
 export * from "./notifications";
+export * from "./origins";
 export * from "./outbox";
 export * from "./queue";
 export * from "./search";

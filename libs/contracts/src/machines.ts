@@ -92,7 +92,9 @@ export const MachinesUsage = z.object({
   machines: z.array(
     z.object({
       id: Id,
-      busy: z.array(z.number()).describe("For each bucket, oldest first: the share of its present slots that was in use"),
+      busy: z
+        .array(z.number())
+        .describe("For each bucket, oldest first: the share of its present slots that was in use"),
     }),
   ),
 });

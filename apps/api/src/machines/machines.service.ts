@@ -1,5 +1,13 @@
 import { isAbsolute } from "node:path";
-import type { Machine, MachineChanges, MachinesSetup, MachinesUsage, NewMachine, Page, PageQuery } from "@kiln/contracts";
+import type {
+  Machine,
+  MachineChanges,
+  MachinesSetup,
+  MachinesUsage,
+  NewMachine,
+  Page,
+  PageQuery,
+} from "@kiln/contracts";
 import { addMachine, changeMachine, forgetHostKey, listMachines, readFileProblems, readMachineAccess } from "@kiln/db";
 import { readMachineUsage, removeMachine, setDrained, type Sql, type Viewer } from "@kiln/db";
 import { farmPublicKey } from "@kiln/machines";

@@ -1,8 +1,9 @@
 import type { Credential, Jobset, NewJobset, NewProject } from "@kiln/contracts";
+import { credentialPrefix, namesFor } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
 import { addressOf, jobsetRoute, projectRoute } from "../jobsets/address";
-import { namesFor, parseOrigin } from "../jobsets/origin";
+import { parseOrigin } from "../jobsets/origin";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
 import { readSecret, type SecretOptions } from "../projects/secret";
@@ -33,7 +34,7 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
   let jobset: Jobset;
   try {
     if (secret) {
-      const credential: Credential = { prefix: origin.repository.replace(/^(https?:\/\/)[^/]*@/, "$1"), secret };
+      const credential: Credential = { prefix: credentialPrefix(origin), secret };
       await farm.change("PUT", `${projectRoute(project)}/credentials`, credential);
     }
     jobset = await farm.change<Jobset>("POST", `${projectRoute(project)}/jobsets`, request);

@@ -1,7 +1,7 @@
-import type { Jobset } from "@kiln/contracts";
+import { type Jobset, namesFor } from "@kiln/contracts";
 import { describe, expect, test } from "vitest";
 import { jobsetRoute, parseAddress } from "./address";
-import { namesFor, parseOrigin } from "./origin";
+import { parseOrigin } from "./origin";
 import { changedSettings, newSettings, type SettingOptions } from "./settings";
 
 function jobsetFor(url: string, options: SettingOptions = {}): Jobset {

@@ -1,7 +1,7 @@
-import type { Inputs, Jobset, JobsetChanges, JobsetSource } from "@kiln/contracts";
+import type { Inputs, Jobset, JobsetChanges, JobsetSource, Origin } from "@kiln/contracts";
 import { parseInputs, parseSystems } from "../inputs/parse";
 import { CommandError } from "../terminal/exit";
-import { type Origin, parseOrigin } from "./origin";
+import { parseOrigin } from "./origin";
 
 export interface SettingOptions {
   branch?: string;

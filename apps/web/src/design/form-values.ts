@@ -12,6 +12,11 @@ export class FormValues {
     return typeof value === "string" ? value : "";
   }
 
+  /** Of all the fields that share a name, as typed. */
+  all(name: string): string[] {
+    return this.data.getAll(name).filter((value) => typeof value === "string");
+  }
+
   text(name: string): string {
     return this.exact(name).trim();
   }

@@ -11,6 +11,7 @@ import { Rows } from "./rows";
 interface PagedRowsProps<T> {
   /** A route of the API that answers with pages of `T`. */
   path: string;
+  filter?: Record<string, string>;
   /** What changes the list. Without any, it is asked for again every few seconds. */
   topics?: Topic[];
   empty: ReactNode;
@@ -21,11 +22,11 @@ const POLL_MS = 5000;
 
 /** A list in a panel. Its cursor is in the URL, so a view has at most one. */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- The caller knows what its route answers.
-export function PagedRows<T>({ path, topics = [], empty, children }: PagedRowsProps<T>) {
+export function PagedRows<T>({ path, filter, topics = [], empty, children }: PagedRowsProps<T>) {
   const { cursor } = useSearch({ strict: false });
   const query = useQuery({
-    queryKey: ["rows", path, cursor],
-    queryFn: () => getJson<Page<T>>(path, { cursor, limit: 50 }),
+    queryKey: ["rows", path, filter, cursor],
+    queryFn: () => getJson<Page<T>>(path, { ...filter, cursor, limit: 50 }),
     refetchInterval: topics.length === 0 && POLL_MS,
     staleTime: 0,
     meta: { topics },

@@ -30,7 +30,15 @@ export function MachinePage() {
     <Loaded query={useQuery(machineQuery(id))}>
       {(machine) => (
         <>
-          <PageHeader title={machine.name} trail={<Link to="/machines" activeOptions={{ exact: true }}>Machines</Link>} actions={administers && machine.origin === "api" && <Remove machine={machine} />}>
+          <PageHeader
+            title={machine.name}
+            trail={
+              <Link to="/machines" activeOptions={{ exact: true }}>
+                Machines
+              </Link>
+            }
+            actions={administers && machine.origin === "api" && <Remove machine={machine} />}
+          >
             {ORIGINS[machine.origin]}
           </PageHeader>
           <div className="columns even">
@@ -60,16 +68,18 @@ function Remove({ machine: { id, name } }: { machine: Machine }) {
 
 function Settings({ machine }: { machine: Machine }) {
   const fixed = machine.origin === "file";
+  const { systems, maxJobs, speed, supportedFeatures, mandatoryFeatures, key, hostKey } = machine;
+  const shown: MachineSettings = { systems, maxJobs, speed, supportedFeatures, mandatoryFeatures, key, hostKey };
   function save(values: FormValues) {
-    const changes = changesFrom<MachineSettings>(machine, { ...readAbilities(values), ...readAccess(values) });
+    const changes = changesFrom(shown, { ...readAbilities(values), ...readAccess(values) });
     return send("PATCH", route`/machines/${machine.id}`, changes);
   }
   return (
     <Panel title="Settings">
       <Form submit={fixed ? undefined : "Save"} done="Saved" run={save}>
-        <FieldGroup disabled={fixed}>
+        <FieldGroup key={JSON.stringify(shown)} disabled={fixed}>
           <AbilityFields machine={machine} />
-          <AccessFields key={machine.hostKey} machine={machine} />
+          <AccessFields machine={machine} />
         </FieldGroup>
       </Form>
     </Panel>

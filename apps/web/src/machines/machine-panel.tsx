@@ -19,12 +19,22 @@ export function MachinePanel({ machine, title }: { machine: Machine; title?: str
   const { id, name, health, drained, systems, supportedFeatures, mandatoryFeatures, load, freeDisk, running } = machine;
   return (
     <Panel
-      title={title ?? <Link className="machine-name" to="/machines/$id" params={{ id }}>{name}</Link>}
+      title={
+        title ?? (
+          <Link className="machine-name" to="/machines/$id" params={{ id }}>
+            {name}
+          </Link>
+        )
+      }
       aside={
         <>
           {drained && <StatusBadge status="drained" />}
           <StatusBadge status={health} />
-{administers && <Action run={() => send("POST", route`/machines/${id}/${drained ? "resume" : "drain"}`)}>{drained ? "Resume" : "Drain"}</Action>}
+          {administers && (
+            <Action run={() => send("POST", route`/machines/${id}/${drained ? "resume" : "drain"}`)}>
+              {drained ? "Resume" : "Drain"}
+            </Action>
+          )}
         </>
       }
     >
@@ -33,7 +43,9 @@ export function MachinePanel({ machine, title }: { machine: Machine; title?: str
           <Fact name="Slots">
             <Slots machine={machine} />
           </Fact>
-          <Fact name="Last day"><Usage machine={id} /></Fact>
+          <Fact name="Last day">
+            <Usage machine={id} />
+          </Fact>
           <Fact name="Systems">{systems.join(", ")}</Fact>
           <Fact name="Features">{supportedFeatures.join(", ")}</Fact>
           <Fact name="Mandatory">{mandatoryFeatures.join(", ")}</Fact>

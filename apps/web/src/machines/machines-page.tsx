@@ -20,8 +20,10 @@ export function MachinesPage() {
   const wholeFarm = cursor === undefined && query.data?.next === null ? query.data.items : [];
   return (
     <>
-      <PageHeader title="Machines" actions={<Actions />}>{wholeFarm.length > 0 && <Totals machines={wholeFarm} />}</PageHeader>
-<FileProblems />
+      <PageHeader title="Machines" actions={<Actions />}>
+        {wholeFarm.length > 0 && <Totals machines={wholeFarm} />}
+      </PageHeader>
+      <FileProblems />
       <Loaded query={query}>
         {({ items, next }) =>
           items.length === 0 && cursor === undefined ? (
@@ -46,8 +48,14 @@ function Actions() {
   const administers = useAdministers();
   return (
     <>
-      <a className="button" href={apiUrl("/machines/export")} download="machines.conf">Export</a>
-      {administers && <Link className="button primary" to="/machines/new">Add a machine</Link>}
+      <a className="button" href={apiUrl("/machines/export")} download="machines.conf">
+        Export
+      </a>
+      {administers && (
+        <Link className="button primary" to="/machines/new">
+          Add a machine
+        </Link>
+      )}
     </>
   );
 }

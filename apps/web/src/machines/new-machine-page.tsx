@@ -76,12 +76,27 @@ function Steps() {
   return (
     <>
       <Panel title="2. Test the connection">
-        <Form submit={connects ? "Test the connection" : "Continue"} pending="Trying the machine…" run={test} onEdit={forget}>
-          <Field label="Address" name="name" required placeholder="ssh://nix@builder.example.org" hint="user@host, ssh://user@host:port, or localhost for the farm's own host" />
+        <Form
+          submit={connects ? "Test the connection" : "Continue"}
+          pending="Trying the machine…"
+          run={test}
+          onEdit={forget}
+        >
+          <Field
+            label="Address"
+            name="name"
+            required
+            placeholder="ssh://nix@builder.example.org"
+            hint="user@host, ssh://user@host:port, or localhost for the farm's own host"
+          />
           <MoreFields summary="Keys and options">
             <AccessFields />
             <Check label="Run a trial build" name="trialBuild" defaultChecked disabled={!connects} />
-            <Check label="Skip the test" hint="For a machine that is switched off" onChange={({ target }) => setConnects(!target.checked)} />
+            <Check
+              label="Skip the test"
+              hint="For a machine that is switched off"
+              onChange={({ target }) => setConnects(!target.checked)}
+            />
           </MoreFields>
         </Form>
         {probe && (

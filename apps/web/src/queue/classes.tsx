@@ -26,7 +26,16 @@ export function Classes({ classes }: { classes: QueueClass[] }) {
   const sorted = classes.toSorted((a, b) => verdictOf(a).rank - verdictOf(b).rank || backlog(b) - backlog(a));
   const offersMachine = useAdministers() && classes.some((each) => verdictOf(each) !== KEEPING_UP);
   return (
-    <Panel title="Steps by class" aside={offersMachine && <Link className="button" to="/machines/new">Add a machine</Link>}>
+    <Panel
+      title="Steps by class"
+      aside={
+        offersMachine && (
+          <Link className="button" to="/machines/new">
+            Add a machine
+          </Link>
+        )
+      }
+    >
       {sorted.length === 0 ? (
         <Empty>No step is ready or running.</Empty>
       ) : (
@@ -55,7 +64,9 @@ function ClassRow({ stepClass }: { stepClass: QueueClass }) {
       }
     >
       <p className="muted">
-        <span className="status-label" data-tone={tone}>{label}</span>
+        <span className="status-label" data-tone={tone}>
+          {label}
+        </span>
       </p>
       {reason && <p className="muted">{reason}</p>}
     </Row>

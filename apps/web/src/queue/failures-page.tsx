@@ -13,7 +13,10 @@ import { QueueHeader } from "./queue-header";
 export function FailuresPage() {
   const administers = useAdministers();
   const forgetAll = (
-    <Action question="Each of these steps is built again when an evaluation next needs it." run={() => send("DELETE", "/failures")}>
+    <Action
+      question="Each of these steps is built again when an evaluation next needs it."
+      run={() => send("DELETE", "/failures")}
+    >
       Forget all
     </Action>
   );
@@ -32,7 +35,11 @@ export function FailuresPage() {
             <Row
               key={step}
               icon={<StatusIcon status={status} />}
-              title={<Link to="/steps/$id" params={{ id: step }}>{name}</Link>}
+              title={
+                <Link to="/steps/$id" params={{ id: step }}>
+                  {name}
+                </Link>
+              }
               aside={administers && <Action run={() => send("DELETE", route`/failures/${step}`)}>Forget</Action>}
             >
               <div className="cluster loose muted">

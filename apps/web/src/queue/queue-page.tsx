@@ -61,7 +61,13 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
             >
               <p className="muted">
                 {formatCount(builds, "build")} left,{" "}
-                {estimatedFinish ? <>expected to finish <Countdown to={estimatedFinish} /></> : "waiting for a machine"}
+                {estimatedFinish ? (
+                  <>
+                    expected to finish <Countdown to={estimatedFinish} />
+                  </>
+                ) : (
+                  "waiting for a machine"
+                )}
               </p>
             </Row>
           ))}
@@ -78,7 +84,10 @@ function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } 
       icon={<StatusIcon status={status} />}
       title={
         <Link to="/builds/$id" params={{ id }}>
-          {job} <span className="muted">{project} / {jobset}</span>
+          {job}{" "}
+          <span className="muted">
+            {project} / {jobset}
+          </span>
         </Link>
       }
       aside={

@@ -1,13 +1,46 @@
 import { createRoute, lazyRouteComponent } from "@tanstack/react-router";
-import { pageSearch } from "../shell/parameters";
+import { pageSearch, type Search } from "../shell/parameters";
 import { getParentRoute } from "../shell/root-route";
 
-const page = (name: keyof typeof import("./pages")) => lazyRouteComponent(() => import("./pages"), name);
+const view = (name: keyof typeof import("./views")) => lazyRouteComponent(() => import("./views"), name);
+
+const farm = createRoute({
+  getParentRoute,
+  path: "/settings",
+  validateSearch: pageSearch,
+  component: view("SettingsLayout"),
+});
+const project = createRoute({
+  getParentRoute,
+  path: "/projects/$project/settings",
+  validateSearch: pageSearch,
+  component: view("ProjectLayout"),
+});
+const ofFarm = { getParentRoute: () => farm };
+const ofProject = { getParentRoute: () => project };
 
 export const settingsRoutes = [
-  createRoute({ getParentRoute, path: "/settings", validateSearch: pageSearch, component: page("SettingsPage") }),
-  createRoute({ getParentRoute, path: "/settings/account", component: page("SettingsPage") }),
-  createRoute({ getParentRoute, path: "/projects/new", component: page("SettingsPage") }),
-  createRoute({ getParentRoute, path: "/projects/$project/settings", component: page("SettingsPage") }),
-  createRoute({ getParentRoute, path: "/projects/$project/jobsets/new", component: page("SettingsPage") }),
+  farm.addChildren([
+    createRoute({ ...ofFarm, path: "/", component: view("ProjectList") }),
+    createRoute({ ...ofFarm, path: "cache", component: view("CachePage") }),
+    createRoute({ ...ofFarm, path: "account", component: view("OwnAccount") }),
+    createRoute({ ...ofFarm, path: "users", component: view("Users") }),
+    createRoute({ ...ofFarm, path: "users/$user", component: view("UserAccount") }),
+    createRoute({ ...ofFarm, path: "audit", component: view("FarmAudit") }),
+  ]),
+  project.addChildren([
+    createRoute({ ...ofProject, path: "/", component: view("General") }),
+    createRoute({ ...ofProject, path: "members", component: view("Members") }),
+    createRoute({ ...ofProject, path: "credentials", component: view("Credentials") }),
+    createRoute({ ...ofProject, path: "notifications", component: view("Notifications") }),
+    createRoute({ ...ofProject, path: "messages", component: view("Messages") }),
+    createRoute({ ...ofProject, path: "audit", component: view("ProjectAudit") }),
+  ]),
+  createRoute({
+    getParentRoute,
+    path: "/projects/new",
+    validateSearch: ({ empty }: Search): { empty?: true } => ({ empty: empty === true || undefined }),
+    component: view("NewProjectPage"),
+  }),
+  createRoute({ getParentRoute, path: "/projects/$project/jobsets/new", component: view("NewJobsetPage") }),
 ] as const;

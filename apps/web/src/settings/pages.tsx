@@ -1,5 +1,0 @@
-import { PageHeader } from "../design/page-header";
-
-export function SettingsPage() {
-  return <PageHeader title="Settings" />;
-}

@@ -1,0 +1,52 @@
+import type { Member, ProjectRole } from "@kiln/contracts";
+import { route, send } from "../../api/request";
+import { Action } from "../../design/action";
+import { FormDialog } from "../../design/form";
+import { NameField, Select } from "../../design/form-fields";
+import { Icon } from "../../design/icon";
+import { PagedRows } from "../../design/paged-rows";
+import { Panel } from "../../design/panel";
+import { Row } from "../../design/rows";
+import { useProject } from "./use-project";
+
+const ROLES: Record<ProjectRole, string> = {
+  viewer: "Viewer: sees the project while it is private",
+  maintainer: "Maintainer: changes it, and restarts and cancels its builds",
+};
+
+export function Members() {
+  const { project, path } = useProject();
+  const pathOf = (user: string) => path + route`/members/${user}`;
+  const add = (
+    <FormDialog
+      label="Add a member"
+      submit="Add"
+      run={(values) => send("PUT", pathOf(values.text("user")), { role: values.text("role") })}
+    >
+      <NameField label="User" name="user" hint="An administrator creates users in the farm's settings" />
+      <Select label="Role" name="role" options={ROLES} />
+    </FormDialog>
+  );
+  return (
+    <Panel title="Members" aside={add}>
+      <PagedRows path={`${path}/members`} empty="The project has no members. Administrators need no role.">
+        {({ user, role }: Member) => {
+          const other = role === "viewer" ? "maintainer" : "viewer";
+          const actions = (
+            <div className="cluster">
+              <Action run={() => send("PUT", pathOf(user), { role: other })}>{`Make ${other}`}</Action>
+              <Action question={`Remove ${user} from ${project}?`} run={() => send("DELETE", pathOf(user))}>
+                Remove
+              </Action>
+            </div>
+          );
+          return (
+            <Row key={user} icon={<Icon name="user" tone="neutral" />} title={user} aside={actions}>
+              <p className="muted">{ROLES[role]}</p>
+            </Row>
+          );
+        }}
+      </PagedRows>
+    </Panel>
+  );
+}

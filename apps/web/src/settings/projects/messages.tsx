@@ -1,0 +1,44 @@
+import type { OutgoingMessage } from "@kiln/contracts";
+import { Icon } from "../../design/icon";
+import { PagedRows } from "../../design/paged-rows";
+import { Panel } from "../../design/panel";
+import { Row } from "../../design/rows";
+import { formatNumber } from "../../units/format";
+import { Ago, Countdown } from "../../units/time";
+import { useProject } from "./use-project";
+
+const LOOKS = {
+  waiting: { label: "Waiting", icon: "clock", tone: "neutral" },
+  sent: { label: "Sent", icon: "check", tone: "good" },
+  dropped: { label: "Given up", icon: "cross", tone: "bad" },
+} as const;
+
+export function Messages() {
+  const { path } = useProject();
+  return (
+    <Panel title="Outgoing messages">
+      <PagedRows path={`${path}/messages`} empty="No commit status, mail or webhook has been sent.">
+        {({ id, kind, summary, status, tries, error, createdAt, dueAt }: OutgoingMessage) => (
+          <Row
+            key={id}
+            icon={<Icon name={LOOKS[status].icon} tone={LOOKS[status].tone} />}
+            title={summary}
+            aside={<Ago time={createdAt} />}
+          >
+            <div className="cluster loose muted">
+              <span>{LOOKS[status].label}</span>
+              <span>{kind}</span>
+              {tries > 1 && <span>{formatNumber(tries)} tries</span>}
+              {status === "waiting" && dueAt && (
+                <span>
+                  Next try <Countdown to={dueAt} />
+                </span>
+              )}
+            </div>
+            {error && <p className="muted">{error}</p>}
+          </Row>
+        )}
+      </PagedRows>
+    </Panel>
+  );
+}

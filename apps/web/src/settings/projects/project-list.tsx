@@ -1,0 +1,57 @@
+import type { Project } from "@kiln/contracts";
+import { Link } from "@tanstack/react-router";
+import { useAdministers, useMaintains } from "../../accounts/session";
+import { Icon } from "../../design/icon";
+import { PagedRows } from "../../design/paged-rows";
+import { Panel } from "../../design/panel";
+import { Row } from "../../design/rows";
+
+export function ProjectList() {
+  const administers = useAdministers();
+  return (
+    <Panel
+      title="Projects"
+      aside={
+        administers && (
+          <Link className="button" to="/projects/new">
+            New project
+          </Link>
+        )
+      }
+    >
+      <PagedRows
+        path="/projects"
+        topics={["jobsets"]}
+        empty={
+          <>
+            There are no projects. <Link to="/projects/new">Create one</Link> from a repository's URL.
+          </>
+        }
+      >
+        {(project: Project) => <ProjectRow key={project.name} project={project} />}
+      </PagedRows>
+    </Panel>
+  );
+}
+
+function ProjectRow({ project }: { project: Project }) {
+  const { name, description } = project;
+  const marks = [project.private && "Private", project.declaration && "Declarative", !project.enabled && "Disabled"];
+  return (
+    <Row
+      icon={<Icon name="folder" tone="neutral" />}
+      title={
+        useMaintains(name) ? (
+          <Link to="/projects/$project/settings" params={{ project: name }}>
+            {name}
+          </Link>
+        ) : (
+          name
+        )
+      }
+      aside={marks.filter(Boolean).join(", ")}
+    >
+      {description && <p className="muted">{description}</p>}
+    </Row>
+  );
+}
