@@ -1,7 +1,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { cleanUp, type Farm, LOCAL_SYSTEM, startFarm, startMachine, type TestMachine } from "@kiln/testkit";
-import { test as base, expect, type Page } from "@playwright/test";
+import { test as base, expect, type Locator, type Page } from "@playwright/test";
 
 export { expect };
 
@@ -62,4 +62,16 @@ export const adminPassword = async (farm: Farm) =>
 export async function logIn(page: Page, farm: Farm, login?: { name: string; password: string }): Promise<void> {
   const data = login ?? { name: "admin", password: await adminPassword(farm) };
   await expect(await page.request.post(`${farm.url}/api/v1/session`, { data })).toBeOK();
+}
+
+/** Presses a button that asks first, and agrees. */
+export async function confirm(within: Page | Locator, name: string): Promise<void> {
+  await within.getByRole("button", { name, exact: true }).click();
+  await within.getByRole("dialog").getByRole("button", { name, exact: true }).click();
+}
+
+/** Fills fields by their whole labels, and presses a button. */
+export async function submit(within: Page | Locator, button: string, fields: Record<string, string>): Promise<void> {
+  for (const [label, value] of Object.entries(fields)) await within.getByLabel(label, { exact: true }).fill(value);
+  await within.getByRole("button", { name: button, exact: true }).click();
 }

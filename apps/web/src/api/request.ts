@@ -24,6 +24,13 @@ export function apiUrl(path: string, parameters: Parameters = {}): string {
 
 export const getJson = <T>(path: string, parameters?: Parameters) => request<T>("GET", apiUrl(path, parameters));
 
+/** Null for what does not exist. */
+export const findJson = <T>(path: string) =>
+  getJson<T>(path).catch((error: unknown) => {
+    if (error instanceof ApiError && error.status === 404) return null;
+    throw error;
+  });
+
 export const send = <T = null>(method: "POST" | "PUT" | "PATCH" | "DELETE", path: string, body?: object) =>
   request<T>(method, apiUrl(path), body);
 

@@ -7,25 +7,36 @@ import { Form } from "../design/form";
 import { FieldGroup } from "../design/form-fields";
 import { changesFrom, type FormValues } from "../design/form-values";
 import { Panel, PanelBody } from "../design/panel";
-import { OptionFields, readOptions } from "./jobsets/option-fields";
+import { Badge } from "./jobsets/badge";
+import { OptionFields, type Options, readOptions } from "./jobsets/option-fields";
 import { readSource, SourceFields } from "./jobsets/source-fields";
 
-/** Where a jobset's settings are not all its own. */
-function limitOf({ declared, source }: Jobset) {
-  if (declared) {
-    const reason = "Most settings of this jobset come from its project's declaration, and are changed there.";
-    return { only: ["systems" as const, "allowImportFromDerivation" as const], reason };
-  }
-  if (source) return undefined;
-  return { only: ["shares" as const, "description" as const], reason: "This jobset holds the uploads of kiln build." };
+interface Limit {
+  only: (keyof Options)[];
+  reason: string;
 }
 
+const DECLARED: Limit = {
+  only: ["systems", "allowImportFromDerivation", "branches", "requests", "cancelOnBranches", "cancelOnRequests"],
+  reason: "Most settings of this jobset come from its project's declaration, and are changed there.",
+};
+const UPLOADS: Limit = { only: ["shares", "description"], reason: "This jobset holds the uploads of kiln build." };
+
 export function JobsetSettings({ jobset }: { jobset: Jobset }) {
+  return (
+    <div className="columns">
+      <Settings jobset={jobset} />
+      <Badge jobset={jobset} />
+    </div>
+  );
+}
+
+function Settings({ jobset }: { jobset: Jobset }) {
   const { project, name, source, inputs } = jobset;
   const maintains = useMaintains(project);
   const navigate = useNavigate();
   const path = route`/projects/${project}/jobsets/${name}`;
-  const limit = limitOf(jobset);
+  const limit = jobset.declared ? DECLARED : source ? undefined : UPLOADS;
 
   function save(values: FormValues) {
     const changes: JobsetChanges = { ...readOptions(values, limit?.only), ...(!limit && readSource(values)) };
@@ -33,7 +44,14 @@ export function JobsetSettings({ jobset }: { jobset: Jobset }) {
   }
 
   // The fields start afresh when the settings change, but not with every check of the inputs.
-  const version = JSON.stringify({ ...jobset, pending: null, checkedAt: null, error: null, evaluation: null });
+  const version = JSON.stringify({
+    ...jobset,
+    pending: null,
+    checkedAt: null,
+    error: null,
+    refsError: null,
+    evaluation: null,
+  });
   const actions = (
     <>
       <Link className="button" to="/projects/$project/settings" params={{ project }}>

@@ -15,6 +15,7 @@ export function SettingsLayout() {
         <Link to="/settings/cache">Cache</Link>
         <Link to="/settings/account">Your account</Link>
         {administers && <Link to="/settings/users">Users</Link>}
+        {administers && <Link to="/settings/deliveries">Deliveries</Link>}
         {administers && <Link to="/settings/audit">Audit log</Link>}
       </Tabs>
       <Outlet />

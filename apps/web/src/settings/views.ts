@@ -3,6 +3,8 @@ export { OwnAccount, UserAccount } from "../accounts/account-page";
 export { Users } from "../accounts/users";
 export { CachePage } from "../cache/cache-page";
 export { FarmAudit, ProjectAudit } from "./audit-log";
+export { FarmDeliveries } from "./forges/deliveries";
+export { ProjectForge } from "./forges/project-forge";
 export { NewJobsetPage } from "./jobsets/new-jobset-page";
 export { Credentials } from "./projects/credentials";
 export { General } from "./projects/general";

@@ -2,7 +2,6 @@ import { credentialPrefix, isPath, namesFor, pathOrigin, urlOrigin } from "@kiln
 import type { JobsetSettings, Origin } from "@kiln/contracts";
 import { useNavigate } from "@tanstack/react-router";
 import { useState } from "react";
-import { route } from "../../api/request";
 import { Form } from "../../design/form";
 import { Check, Field, FieldRow, MoreFields, NameField } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
@@ -40,7 +39,7 @@ export function NewJobsetForm({ project }: { project?: string }) {
       { name, ...readOptions(values), ...placeSource(origin, values) },
       secret && { prefix: credentialPrefix(origin), secret },
     );
-    await navigate({ href: route`/projects/${owner}/jobsets/${name}` });
+    await navigate({ to: "/projects/$project/jobsets/$jobset", params: { project: owner, jobset: name } });
   }
 
   return (

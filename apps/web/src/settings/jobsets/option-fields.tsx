@@ -1,8 +1,8 @@
 import type { JobsetSettings } from "@kiln/contracts";
-import { Check, Field, FieldRow } from "../../design/form-fields";
+import { Check, Field, FieldGroup, FieldRow } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
 
-type Options = Omit<JobsetSettings, "source" | "inputs">;
+export type Options = Omit<JobsetSettings, "source" | "inputs">;
 
 interface OptionFieldsProps {
   /** Without one, the fields start empty, and the farm's defaults apply to those that stay so. */
@@ -56,6 +56,32 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
           hint="The evaluation may build what it needs to go on"
         />
       </div>
+      <FieldGroup legend="Branches and requests">
+        <Field
+          label="Further branches"
+          {...named("branches")}
+          defaultValue={jobset?.branches.join(" ")}
+          hint="Names or patterns, such as release-*, separated by spaces"
+        />
+        <div className="stack tight">
+          <Check
+            label="Build pull and merge requests"
+            {...named("requests")}
+            defaultChecked={jobset?.requests}
+            hint="Those into the branches that it follows"
+          />
+          <Check
+            label="A push to a request cancels its older builds"
+            {...named("cancelOnRequests")}
+            defaultChecked={jobset?.cancelOnRequests ?? true}
+          />
+          <Check
+            label="A push to a branch cancels its older builds"
+            {...named("cancelOnBranches")}
+            defaultChecked={jobset?.cancelOnBranches}
+          />
+        </div>
+      </FieldGroup>
     </>
   );
 }
@@ -71,6 +97,11 @@ export function readOptions(values: FormValues, only?: (keyof Options)[]): Parti
     enabled: values.checked("enabled"),
     oneShot: values.checked("oneShot"),
     allowImportFromDerivation: values.checked("allowImportFromDerivation"),
+    // A branch's name may hold a comma.
+    branches: values.text("branches").split(/\s+/).filter(Boolean),
+    requests: values.checked("requests"),
+    cancelOnRequests: values.checked("cancelOnRequests"),
+    cancelOnBranches: values.checked("cancelOnBranches"),
   };
   return only ? Object.fromEntries(only.map((name) => [name, options[name]])) : options;
 }

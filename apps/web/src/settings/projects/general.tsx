@@ -1,7 +1,7 @@
 import type { Jobset, Project } from "@kiln/contracts";
 import { Link, useNavigate } from "@tanstack/react-router";
 import { useAdministers } from "../../accounts/session";
-import { route, send } from "../../api/request";
+import { send } from "../../api/request";
 import { Action } from "../../design/action";
 import { Form } from "../../design/form";
 import { FieldGroup } from "../../design/form-fields";
@@ -70,7 +70,7 @@ function JobsetRow({ jobset }: { jobset: Jobset }) {
     <Row
       icon={<Icon name={icon} tone={tone} />}
       title={
-        <Link to="." href={route`/projects/${project}/jobsets/${name}`}>
+        <Link to="/projects/$project/jobsets/$jobset" params={{ project, jobset: name }} search={{ view: "settings" }}>
           {name}
         </Link>
       }

@@ -9,6 +9,7 @@ const TABS = [
   ["/projects/$project/settings", "General"],
   ["/projects/$project/settings/members", "Members"],
   ["/projects/$project/settings/credentials", "Credentials"],
+  ["/projects/$project/settings/forge", "Forge"],
   ["/projects/$project/settings/notifications", "Notifications"],
   ["/projects/$project/settings/messages", "Outgoing messages"],
   ["/projects/$project/settings/audit", "Audit log"],

@@ -1,0 +1,40 @@
+import { LOCAL_SYSTEM } from "@kiln/testkit";
+import { expect, logIn, openGate, project, test } from "./fixtures";
+
+test("the queue says why builds wait, bumps and cancels them, and forgets failures", async ({
+  page,
+  farm,
+  machine,
+}) => {
+  await logIn(page, farm);
+  await page.goto("/queue");
+  const run = farm.build(
+    project(`
+      first = sh "queued-first" "gate queue";
+      second = sh "queued-second" "gate queue";
+      third = sh "queued-third" "gate queue; exit 1";
+      foreign = derivation { name = "foreign"; system = "riscv64-none"; builder = "/bin/sh"; };`),
+  );
+  const classes = page.getByRole("region", { name: "Steps by class" }).getByRole("listitem");
+  await expect(classes).toHaveText([
+    /^riscv64-none.*No machine can build/,
+    new RegExp(`^${LOCAL_SYSTEM}.*Short of machines.*1 ready, 2 running, 2 slots`),
+  ]);
+  await expect(page.getByRole("region", { name: "Unfinished evaluations" })).toContainText("4 builds left");
+
+  const foreign = page
+    .getByRole("region", { name: "Builds" })
+    .getByRole("listitem")
+    .filter({ hasText: /^foreign/ });
+  await foreign.getByRole("button", { name: "Bump" }).click();
+  await expect(foreign).toContainText("Bumped");
+  await foreign.getByRole("button", { name: "Cancel" }).click();
+  await expect(foreign).toBeHidden();
+  await openGate(machine, "queue");
+  expect((await run).job("foreign").status).toBe("cancelled");
+
+  await page.getByRole("link", { name: "Remembered failures" }).click();
+  const failure = page.getByRole("listitem").filter({ hasText: "queued-third" });
+  await failure.getByRole("button", { name: "Forget" }).click();
+  await expect(failure).toBeHidden();
+});
