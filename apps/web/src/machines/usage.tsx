@@ -28,6 +28,10 @@ export function Usage({ machine }: { machine: number }) {
           );
         })}
       </svg>
+      <span className="usage-axis muted" aria-hidden>
+        <span>A day ago</span>
+        <span>Now</span>
+      </span>
     </>
   );
 }

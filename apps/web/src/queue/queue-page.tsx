@@ -66,7 +66,7 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
                     expected to finish <Countdown to={estimatedFinish} />
                   </>
                 ) : (
-                  "waiting for a machine"
+                  "no estimate while a step has no machine"
                 )}
               </p>
             </Row>

@@ -1,5 +1,5 @@
 import type { Jobset, JobsetChanges } from "@kiln/contracts";
-import { Link, useNavigate } from "@tanstack/react-router";
+import { useNavigate } from "@tanstack/react-router";
 import { useMaintains } from "../accounts/session";
 import { route, send } from "../api/request";
 import { Action } from "../design/action";
@@ -52,23 +52,16 @@ function Settings({ jobset }: { jobset: Jobset }) {
     refsError: null,
     evaluation: null,
   });
-  const actions = (
-    <>
-      <Link className="button" to="/projects/$project/settings" params={{ project }}>
-        Project settings
-      </Link>
-      {!(jobset.declared && jobset.enabled) && (
-        <Action
-          question={`Delete the jobset ${project}:${name}, with its evaluations and builds?`}
-          run={() => send("DELETE", path).then(() => navigate({ to: "/" }))}
-        >
-          Delete the jobset
-        </Action>
-      )}
-    </>
+  const remove = !(jobset.declared && jobset.enabled) && (
+    <Action
+      question={`Delete the jobset ${project}:${name}, with its evaluations and builds?`}
+      run={() => send("DELETE", path).then(() => navigate({ to: "/" }))}
+    >
+      Delete the jobset
+    </Action>
   );
   return (
-    <Panel title="Settings" aside={maintains && actions}>
+    <Panel title="Settings" aside={maintains && remove}>
       {(limit ?? !maintains) && (
         <PanelBody>
           <p className="muted">{limit?.reason ?? `Maintainers of ${project} can change these settings.`}</p>

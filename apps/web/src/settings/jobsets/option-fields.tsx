@@ -15,47 +15,49 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
   const named = (name: keyof Options) => ({ name, disabled: only && !only.includes(name) });
   return (
     <>
-      <Field label="Description" {...named("description")} defaultValue={jobset?.description} maxLength={2000} />
-      <Field
-        label="Systems"
-        {...named("systems")}
-        defaultValue={jobset?.systems?.join(", ")}
-        hint="Separated by commas. Empty: all, or for a flake those of the machines"
-      />
-      <FieldRow>
+      <FieldGroup legend="Evaluating and building">
+        <Field label="Description" {...named("description")} defaultValue={jobset?.description} maxLength={2000} />
         <Field
-          label="Seconds between checks"
-          {...named("pollSeconds")}
-          type="number"
-          min={0}
-          max={31_536_000}
-          required={!!jobset}
-          defaultValue={jobset?.pollSeconds}
-          placeholder="60"
-          hint="0: only when it is triggered"
+          label="Systems"
+          {...named("systems")}
+          defaultValue={jobset?.systems?.join(", ")}
+          hint="Separated by commas. Empty: all, or for a flake those of the machines"
         />
-        <Field
-          label="Shares"
-          {...named("shares")}
-          type="number"
-          min={1}
-          max={1_000_000_000}
-          required={!!jobset}
-          defaultValue={jobset?.shares}
-          placeholder="100"
-          hint="Its part of busy machines, against other jobsets"
-        />
-      </FieldRow>
-      <div className="stack tight">
-        <Check label="Enabled" {...named("enabled")} defaultChecked={jobset?.enabled ?? true} />
-        <Check label="Disable it after its next evaluation" {...named("oneShot")} defaultChecked={jobset?.oneShot} />
-        <Check
-          label="Allow import from derivation"
-          {...named("allowImportFromDerivation")}
-          defaultChecked={jobset?.allowImportFromDerivation}
-          hint="The evaluation may build what it needs to go on"
-        />
-      </div>
+        <FieldRow>
+          <Field
+            label="Seconds between checks"
+            {...named("pollSeconds")}
+            type="number"
+            min={0}
+            max={31_536_000}
+            required={!!jobset}
+            defaultValue={jobset?.pollSeconds}
+            placeholder="60"
+            hint="0: only when it is triggered"
+          />
+          <Field
+            label="Shares"
+            {...named("shares")}
+            type="number"
+            min={1}
+            max={1_000_000_000}
+            required={!!jobset}
+            defaultValue={jobset?.shares}
+            placeholder="100"
+            hint="Its part of busy machines, against other jobsets"
+          />
+        </FieldRow>
+        <div className="stack tight">
+          <Check label="Enabled" {...named("enabled")} defaultChecked={jobset?.enabled ?? true} />
+          <Check label="Disable it after its next evaluation" {...named("oneShot")} defaultChecked={jobset?.oneShot} />
+          <Check
+            label="Allow import from derivation"
+            {...named("allowImportFromDerivation")}
+            defaultChecked={jobset?.allowImportFromDerivation}
+            hint="The evaluation may build what it needs to go on"
+          />
+        </div>
+      </FieldGroup>
       <FieldGroup legend="Branches and requests">
         <Field
           label="Further branches"
