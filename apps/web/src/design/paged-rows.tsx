@@ -21,7 +21,6 @@ interface PagedRowsProps<T> {
 const POLL_MS = 5000;
 
 /** A list in a panel. Its cursor is in the URL, so a view has at most one. */
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- The caller knows what its route answers.
 export function PagedRows<T>({ path, filter, topics = [], empty, children }: PagedRowsProps<T>) {
   const { cursor } = useSearch({ strict: false });
   const query = useQuery({

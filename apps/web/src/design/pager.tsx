@@ -14,7 +14,7 @@ export function Pager({ cursor, next, hash }: PagerProps) {
     <Link
       className="button"
       to="."
-      search={(search: object) => ({ ...search, cursor: to })}
+      search={(search) => ({ ...search, cursor: to })}
       hash={hash}
       activeOptions={{ explicitUndefined: true }}
     >

@@ -46,6 +46,15 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
             placeholder="100"
             hint="Its part of busy machines, against other jobsets"
           />
+          <Field
+            label="Evaluations to keep"
+            {...named("keepEvaluations")}
+            type="number"
+            min={0}
+            max={1_000_000}
+            defaultValue={jobset?.keepEvaluations ?? ""}
+            hint="Empty: as many as the farm says"
+          />
         </FieldRow>
         <div className="stack tight">
           <Check label="Enabled" {...named("enabled")} defaultChecked={jobset?.enabled ?? true} />
@@ -96,6 +105,7 @@ export function readOptions(values: FormValues, only?: (keyof Options)[]): Parti
     systems: systems.length > 0 ? systems : null,
     pollSeconds: numberOf("pollSeconds"),
     shares: numberOf("shares"),
+    keepEvaluations: numberOf("keepEvaluations") ?? null,
     enabled: values.checked("enabled"),
     oneShot: values.checked("oneShot"),
     allowImportFromDerivation: values.checked("allowImportFromDerivation"),
