@@ -76,6 +76,9 @@ describe("every route that the API registers", () => {
 
     expect(unguarded.map(({ method, url, permission }) => `${method} ${url}: ${permission}`).sort()).toEqual([
       "DELETE /api/v1/session: nothing",
+      "POST /api/push-gitea: proof",
+      "POST /api/push-github: proof",
+      "POST /api/push-gitlab: proof",
       "POST /api/v1/session/token: proof",
       "POST /api/v1/session: proof",
     ]);

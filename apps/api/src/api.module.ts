@@ -30,6 +30,12 @@ import { RunService } from "./evaluations/run.service";
 import { RunnerService } from "./evaluations/runner.service";
 import { EventsController } from "./events/events.controller";
 import { EventsService } from "./events/events.service";
+import { ForgeApiService } from "./forges/api/forge-api.service";
+import { ForgesController } from "./forges/forges.controller";
+import { ForgesService } from "./forges/forges.service";
+import { StatusesService } from "./forges/statuses/statuses.service";
+import { WebhooksController } from "./forges/webhooks/webhooks.controller";
+import { WebhooksService } from "./forges/webhooks/webhooks.service";
 import { HealthController } from "./health/health.controller";
 import { HealthService } from "./health/health.service";
 import { HistoryController } from "./history/history.controller";
@@ -44,6 +50,10 @@ import { CheckService } from "./jobsets/check.service";
 import { CheckerService } from "./jobsets/checker.service";
 import { JobsetsController } from "./jobsets/jobsets.controller";
 import { JobsetsService } from "./jobsets/jobsets.service";
+import { RefCheckService } from "./jobsets/refs/ref-check.service";
+import { RefsController } from "./jobsets/refs/refs.controller";
+import { RefsService } from "./jobsets/refs/refs.service";
+import { SurveyService } from "./jobsets/refs/survey.service";
 import { LogsController } from "./logs/logs.controller";
 import { LogsService } from "./logs/logs.service";
 import { MachinesFileService } from "./machines/machines-file.service";
@@ -53,6 +63,7 @@ import { ProbeService } from "./machines/probe.service";
 import { NotifierService } from "./notifications/notifier.service";
 import { SubscriptionsController } from "./notifications/subscriptions.controller";
 import { SubscriptionsService } from "./notifications/subscriptions.service";
+import { LinksService } from "./outbox/links.service";
 import { MilestonesService } from "./outbox/milestones.service";
 import { OutboxController } from "./outbox/outbox.controller";
 import { OutboxService } from "./outbox/outbox.service";
@@ -78,6 +89,7 @@ import { SearchService } from "./search/search.service";
     DiagnosisController,
     EvaluationsController,
     EventsController,
+    ForgesController,
     HealthController,
     HistoryController,
     JobsetsController,
@@ -87,11 +99,13 @@ import { SearchService } from "./search/search.service";
     OutboxController,
     ProjectsController,
     QueueController,
+    RefsController,
     SearchController,
     SessionsController,
     SubscriptionsController,
     UploadsController,
     UsersController,
+    WebhooksController,
   ],
   providers: [
     { provide: APP_GUARD, useClass: AccessGuard },
@@ -110,10 +124,13 @@ import { SearchService } from "./search/search.service";
     DispatchService,
     EvaluationsService,
     EventsService,
+    ForgeApiService,
+    ForgesService,
     HealthService,
     HistoryService,
     HostNixService,
     JobsetsService,
+    LinksService,
     LockerService,
     LogsService,
     MachinesFileService,
@@ -129,17 +146,22 @@ import { SearchService } from "./search/search.service";
     ProjectsService,
     QueueService,
     RebuildService,
+    RefCheckService,
+    RefsService,
     RepositoriesService,
     ResolverService,
     RunService,
     RunnerService,
     SearchService,
     SessionsService,
+    StatusesService,
     SubscriptionsService,
+    SurveyService,
     TreesService,
     UploadsService,
     UpstreamsService,
     UsersService,
+    WebhooksService,
   ],
 })
 export class ApiModule {}

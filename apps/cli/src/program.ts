@@ -5,6 +5,7 @@ import { describeAccounts } from "./usage/accounts";
 import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
+import { describeForges } from "./usage/forges";
 import { describeJobsets } from "./usage/jobsets";
 import { describeLog } from "./usage/log";
 import { describeMachines } from "./usage/machines";
@@ -39,6 +40,7 @@ export function createProgram(): Command {
   describeBuild(kiln);
   describeProjects(kiln);
   describeJobsets(kiln);
+  describeForges(kiln);
   describeEvaluations(kiln);
   describeQueue(kiln);
   describeLog(kiln);

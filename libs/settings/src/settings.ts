@@ -44,6 +44,7 @@ const variables = z.object({
   KILN_CLOSED: z.stringbool("true or false").default(false),
   KILN_SMTP_URL: z.url({ protocol: /^smtps?$/, hostname: /./, error: SMTP_URL }).optional(),
   KILN_MAIL_FROM: matching(/^([^\s<>@]+@[^\s<>@]+|[^\r\n<>]*<[^\s<>@]+@[^\s<>@]+>)$/, SENDER).optional(),
+  KILN_WEBHOOK_SECRETS: words(z.string()).default([]),
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
   KILN_UPSTREAMS: words(url(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),

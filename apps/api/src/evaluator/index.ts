@@ -8,3 +8,4 @@ export {
   type JobMeta,
 } from "./evaluation";
 export { Evaluator } from "./evaluator";
+export { globMatcher } from "./walk/glob";

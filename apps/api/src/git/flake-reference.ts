@@ -71,6 +71,12 @@ function unsupportedKind(base: string): string | null {
   return null;
 }
 
+/** The same flake at another ref, spelled so that `parseFlakeReference` gives the same URL. */
+export function flakeReferenceAt({ url, dir, submodules }: FlakeSource, ref: string): string {
+  const base = url.replace(/^(?=(https?|ssh|file):)/, "git+");
+  return withParameters(base, { ref, dir, submodules: submodules ? "1" : null });
+}
+
 /** Nix reads `narHash` only in a forge's reference. In a git URL it would be left as part of the remote's address. */
 export function lockedFlakeReference(source: FlakeSource, rev: string, narHash: string | null): string {
   const dir = source.dir === "" ? null : source.dir;

@@ -5,6 +5,7 @@ import { GitError, printable, quote } from "./git-error";
 import { describeRevision, type GitCommit, type GitRevision, listCommits } from "./history";
 import { Mirror, type Operation } from "./mirror";
 import { requireCommit, resolveRef } from "./refs";
+import { listRemote, type RemoteRefs } from "./remote";
 import { checkSource, type GitSource, isRevision } from "./source";
 import { readSubmodules, writeSubmodules } from "./submodules";
 import { findEntry, readRegularFile, writeTree } from "./tree";
@@ -27,6 +28,12 @@ export class GitMirrors {
   resolve(source: GitSource, access: GitAccess): Promise<string> {
     return this.operate(source, access, (operation) =>
       Mirror.use(source.url, operation, (mirror) => resolveRef(mirror, source.ref)),
+    );
+  }
+
+  listRefs(source: GitSource, patterns: readonly string[], access: GitAccess): Promise<RemoteRefs> {
+    return this.operate(source, access, (operation) =>
+      Mirror.use(source.url, operation, (mirror) => listRemote(mirror, patterns)),
     );
   }
 

@@ -1,7 +1,8 @@
 export { isCredentialPrefix, type GitAccess, type GitCredential } from "./credentials";
-export { lockedFlakeReference, parseFlakeReference } from "./flake-reference";
-export { GitError } from "./git-error";
+export { flakeReferenceAt, lockedFlakeReference, parseFlakeReference } from "./flake-reference";
+export { GitError, printable } from "./git-error";
 export { GitMirrors } from "./git-mirrors";
 export type { GitCommit, GitRevision } from "./history";
-export { isLocalRepository } from "./location";
+export { isLocalRepository, parseLocation } from "./location";
+export type { RemoteRefs } from "./remote";
 export { parseGitInput, type GitSource } from "./source";

@@ -3,11 +3,13 @@ import { join } from "node:path";
 import { secretFor } from "./credentials";
 import { gitEnvironment } from "./environment";
 import { explainFetchFailure, REDIRECTED } from "./fetch-failure";
+import { GitError, quote } from "./git-error";
 import { parseLocation } from "./location";
 import type { Mirror } from "./mirror";
 import { run } from "./run";
 
 const KEY_FILE = "ssh-key";
+const MAX_OUTPUT_BYTES = 16 * 1024 ** 2;
 const MAX_STALL_SECONDS = 120;
 const NOT_THERE =
   /couldn't find remote ref|not our ref|unadvertised object|no such remote ref|did not send all necessary/;
@@ -36,6 +38,33 @@ const FETCH = ["git", "fetch", "--prune", "--update-shallow", "--no-write-fetch-
  * False if the remote answers, but does not have or give what was asked for.
  */
 export async function fetchFromRemote(mirror: Mirror, refspec: string): Promise<boolean> {
+  await mirror.removeLeftovers();
+  return (await askRemote(mirror, FETCH, [refspec, "+refs/tags/*:refs/tags/*"])) !== null;
+}
+
+export interface RemoteRefs {
+  /** The full name of the default branch. */
+  head: string | null;
+  /** Commits by full name. */
+  refs: Map<string, string>;
+}
+
+/** The remote's refs that match these patterns, or end in a match. */
+export async function listRemote(mirror: Mirror, patterns: readonly string[]): Promise<RemoteRefs> {
+  const output = await askRemote(mirror, ["git", "ls-remote", "--symref"], ["HEAD", ...patterns]);
+  if (output === null || output.length >= MAX_OUTPUT_BYTES) {
+    throw new GitError(`The refs of ${quote(mirror.url)} cannot be listed within ${MAX_OUTPUT_BYTES / 1024 ** 2} MiB.`);
+  }
+  const text = output.toString();
+  const refs = Array.from(
+    text.matchAll(/^([\da-f]{40})\t(refs\/[^\n]+)$/gm),
+    ([, commit = "", ref = ""]) => [ref, commit] as const,
+  );
+  return { head: /^ref: (\S+)\tHEAD$/m.exec(text)?.[1] ?? null, refs: new Map(refs) };
+}
+
+/** The command's output. Null if the remote does not have or give what was asked for. */
+async function askRemote(mirror: Mirror, command: readonly string[], refs: readonly string[]): Promise<Buffer | null> {
   const { url, home, operation } = mirror;
   const location = parseLocation(url);
   const secret = secretFor(location, operation.credentials);
@@ -59,12 +88,11 @@ export async function fetchFromRemote(mirror: Mirror, refspec: string): Promise<
     GIT_SSH_COMMAND: SSH_COMMAND,
     GIT_SSH_VARIANT: "ssh",
   };
-  const fetchFrom = (address: string) => {
-    const args = [...ENDS_WITH_PARENT, ...FETCH, "--", address, refspec, "+refs/tags/*:refs/tags/*"];
-    return run("setpriv", args, { cwd: home, env, signal: operation.signal });
+  const askAt = (address: string) => {
+    const args = [...ENDS_WITH_PARENT, ...command, "--", address, ...refs];
+    return run("setpriv", args, { cwd: home, env, signal: operation.signal, maxBytes: MAX_OUTPUT_BYTES });
   };
 
-  await mirror.removeLeftovers();
   const keyFile = join(home, KEY_FILE);
   try {
     if (location.transport === "ssh") {
@@ -72,13 +100,13 @@ export async function fetchFromRemote(mirror: Mirror, refspec: string): Promise<
       // OpenSSH cannot read a key with CRLF, or without the last newline.
       await writeFile(keyFile, `${key.replaceAll("\r", "").trim()}\n`, { mode: 0o600 });
     }
-    let { ok, stderr } = await fetchFrom(url);
+    let { ok, stdout, stderr } = await askAt(url);
     // GitLab redirects to the spelling with ".git", which is under the same prefix.
     if (!ok && REDIRECTED.test(stderr) && location.segments.length > 0 && !/\.git\/*$/.test(url)) {
-      const again = await fetchFrom(url.replace(/\/*$/, ".git"));
-      if (again.ok || NOT_THERE.test(again.stderr)) ({ ok, stderr } = again);
+      const again = await askAt(url.replace(/\/*$/, ".git"));
+      if (again.ok || NOT_THERE.test(again.stderr)) ({ ok, stdout, stderr } = again);
     }
-    if (ok || NOT_THERE.test(stderr)) return ok;
+    if (ok || NOT_THERE.test(stderr)) return ok ? stdout : null;
     const said = hidden.reduce((text, word) => (word ? text.replaceAll(word, "***") : text), stderr);
     throw explainFetchFailure(url, said, { hadCredential: secret !== null, folder: operation.folder });
   } finally {

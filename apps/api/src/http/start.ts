@@ -7,6 +7,7 @@ import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fa
 import { listRoutes } from "../access/list-routes";
 import { ApiModule } from "../api.module";
 import { serveDashboard } from "../dashboard/serve-dashboard";
+import { takeWebhooksRaw } from "../forges/webhooks/raw-body";
 import { serveOpenApi } from "./openapi";
 
 const MAX_JSON_BYTES = 1024 * 1024;
@@ -28,6 +29,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
     reply.raw.setHeader("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
     done();
   });
+  takeWebhooksRaw(fastify);
   listRoutes(fastify);
   await fastify.register(fastifyCookie);
   await serveDashboard(app);

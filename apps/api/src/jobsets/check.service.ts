@@ -9,7 +9,7 @@ import {
   readMachineStates,
   setFollows,
 } from "@kiln/db";
-import type { Check, JobName, Recipe, Sql } from "@kiln/db";
+import type { Check, JobName, PastEvaluation, Recipe, Sql } from "@kiln/db";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LockerService } from "../inputs/locker.service";
@@ -73,15 +73,19 @@ export class CheckService {
   }
 
   private async changedRecipe(check: Check, owner: Owner, unlocked: Recipe, signal: AbortSignal) {
-    const previous = await findLatestEvaluation(this.sql, check.id, "evaluated");
+    const previous = await findLatestEvaluation(this.sql, check.id, null, "evaluated");
     const recipe = await this.locker.lock(unlocked, owner, signal, previous?.recipe);
-    const latest = await findLatestEvaluation(this.sql, check.id);
-    if (check.forced || !latest || !isDeepStrictEqual(essence(recipe), essence(latest.recipe))) return recipe;
+    const latest = await findLatestEvaluation(this.sql, check.id, null);
+    return (await this.isWorthEvaluating(check, recipe, latest)) ? recipe : undefined;
+  }
+
+  async isWorthEvaluating(check: Check, recipe: Recipe, last: PastEvaluation | undefined): Promise<boolean> {
+    if (check.forced || !last?.latest || !isDeepStrictEqual(essence(recipe), essence(last.recipe))) return true;
     // The fault may have been the server's or the network's, so a trigger tries again, though a poll does not.
-    if (latest.status !== "evaluated") return check.triggered ? recipe : undefined;
-    if (recipe.systems !== null || latest.skippedSystems.length === 0) return undefined;
+    if (last.status === "failed" || last.status === "cancelled") return check.triggered;
+    if (recipe.systems !== null || last.skippedSystems.length === 0) return false;
     const systems = (await readMachineStates(this.sql)).flatMap((machine) => machine.systems);
-    return latest.skippedSystems.some((system) => systems.includes(system)) ? recipe : undefined;
+    return last.skippedSystems.some((system) => systems.includes(system));
   }
 }
 

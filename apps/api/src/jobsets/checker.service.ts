@@ -1,59 +1,74 @@
-import { finishCheck, msUntilNextPoll, takeCheck, triggerFollowers, type Check, type Sql } from "@kiln/db";
+import {
+  cancelSuperseded,
+  finishCheck,
+  finishRefCheck,
+  finishSurvey,
+  msUntilNextPoll,
+  msUntilNextSurvey,
+} from "@kiln/db";
+import { takeCheck, takeRefCheck, takeSurvey, triggerFollowers, type Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
-import { faultLog, Lease, messageOf, Pump, SQL, Tasks } from "@kiln/server";
+import { Lease, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
-import { InputError } from "../inputs/parse-input";
 import { CheckService } from "./check.service";
+import { RefCheckService } from "./refs/ref-check.service";
+import { SurveyService } from "./refs/survey.service";
+import { Rounds } from "./rounds";
 
-/** Many, since a check mostly waits for a repository, and one that hangs must not hold up the others. */
-const CHECKS_AT_ONCE = 64;
-
-/** Starts a check of each jobset that was triggered, is due to be polled, or follows a job that has succeeded. */
+/** Looks at each jobset, branch and request that was triggered, is due to be polled, or follows a job that has succeeded. */
 @Injectable()
 export class CheckerService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("jobsets", () => this.round());
+  private readonly loops: { wake: () => void; stop(): Promise<void> }[];
   private readonly followers = new Pump("jobsets", async () => {
     if (await triggerFollowers(this.sql)) this.bus.send("jobsets");
   });
-  private readonly report = faultLog("jobsets");
-  private readonly tasks = new Tasks(this.report);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
-    private readonly lease: Lease,
-    private readonly checks: CheckService,
-  ) {}
+    lease: Lease,
+    checks: CheckService,
+    refChecks: RefCheckService,
+    surveys: SurveyService,
+  ) {
+    const ended = () => bus.send("jobsets", "evaluations");
+    this.loops = [
+      new Rounds({
+        take: (running) => takeCheck(sql, lease.id, running),
+        look: (check, signal) => checks.check(check, signal),
+        failed: (error) => ({ error }),
+        finish: (check, outcome) => finishCheck(sql, check, outcome),
+        msUntilNext: () => msUntilNextPoll(sql),
+        ended,
+      }),
+      new Rounds({
+        take: (running) => takeRefCheck(sql, lease.id, running),
+        look: (check, signal) => refChecks.check(check, signal),
+        failed: (error) => ({ error }),
+        finish: (check, outcome) => finishRefCheck(sql, check, outcome),
+        ended,
+      }),
+      new Rounds({
+        take: (running) => takeSurvey(sql, lease.id, running),
+        look: (survey, signal) => surveys.survey(survey, signal),
+        failed: (error) => ({ repository: "", changed: [], gone: [], errors: [error] }),
+        finish: (survey, outcome) => finishSurvey(sql, survey, outcome),
+        msUntilNext: () => msUntilNextSurvey(sql),
+        ended,
+      }),
+      new Pump("jobsets", async () => {
+        if (await cancelSuperseded(sql)) bus.send("steps", "revoked", "evaluations");
+      }),
+    ];
+  }
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["jobsets", "evaluations"], this.pump.wake);
+    for (const { wake } of this.loops) this.bus.listen(["jobsets", "evaluations"], wake);
     // A burst of steps gets one look: a follower gains nothing from starting a few milliseconds sooner.
     this.bus.listen(["steps"], () => this.followers.wakeIn(100));
   }
 
   async onModuleDestroy(): Promise<void> {
-    await Promise.all([this.pump.stop(), this.followers.stop()]);
-    await this.tasks.abortAll();
-  }
-
-  private async round(): Promise<void> {
-    while (this.tasks.ids.length < CHECKS_AT_ONCE) {
-      const check = await takeCheck(this.sql, this.lease.id, this.tasks.ids);
-      if (!check) {
-        this.pump.wakeIn(Math.max(10, (await msUntilNextPoll(this.sql)) ?? Infinity));
-        return;
-      }
-      void this.tasks
-        .start(check.id, ({ signal }) => this.check(check, signal))
-        .then(() => this.bus.send("jobsets", "evaluations"));
-    }
-  }
-
-  private async check(check: Check, signal: AbortSignal): Promise<void> {
-    const outcome = await this.checks.check(check, signal).catch((error: unknown) => {
-      if (!(error instanceof InputError || signal.aborted)) this.report(error);
-      return { error: messageOf(error) };
-    });
-    if (!signal.aborted) await finishCheck(this.sql, check, outcome);
+    await Promise.all([...this.loops, this.followers].map((loop) => loop.stop()));
   }
 }

@@ -3,6 +3,7 @@ import { changeJobset, createJobset, DECLARATION_JOBSET, deleteJobset, findJobse
 import {
   findStanding,
   triggerJobset,
+  triggerRef,
   undeclaredSettings,
   UPLOADS_PROJECT,
   type JobsetRow,
@@ -67,8 +68,10 @@ export class JobsetsService {
       throw new ConflictException(`${label(owner)} holds uploads, and has only shares and a description to change`);
     }
     const settings = { ...jobset, ...changes };
-    if (settings.source && (changes.source ?? changes.inputs)) {
-      const mayReadDisk = user.administrator || (await this.projects.get(owner.project)).allowLocalInputs;
+    if (settings.source && (changes.source ?? changes.inputs ?? changes.branches ?? changes.requests)) {
+      const keepsInputs = !changes.source && !changes.inputs;
+      const mayReadDisk =
+        keepsInputs || user.administrator || (await this.projects.get(owner.project)).allowLocalInputs;
       checkSettings({ ...settings, source: settings.source }, owner, mayReadDisk);
     }
     await changeJobset(this.sql, id, settings);
@@ -83,7 +86,7 @@ export class JobsetsService {
     this.bus.send("jobsets", "evaluations", "steps", "revoked");
   }
 
-  async trigger(owner: Owner, { force }: Trigger): Promise<Jobset> {
+  async trigger(owner: Owner, { force, ref }: Trigger): Promise<Jobset> {
     const { id, jobset } = await this.find(owner);
     if (owner.project === UPLOADS_PROJECT)
       throw new ConflictException(`Run \`kiln build\` to evaluate ${label(owner)}`);
@@ -91,12 +94,14 @@ export class JobsetsService {
     if (!(await this.projects.get(owner.project)).enabled) {
       throw new ConflictException(`The project ${owner.project} is disabled`);
     }
-    await triggerJobset(this.sql, id, force);
+    if (ref === undefined) await triggerJobset(this.sql, id, force);
+    else
+      found((await triggerRef(this.sql, id, ref, force)) || null, `open branch or request ${ref} in ${label(owner)}`);
     this.bus.send("jobsets");
     return this.get(owner);
   }
 
-  private async find(owner: Owner): Promise<JobsetRow> {
+  async find(owner: Owner): Promise<JobsetRow> {
     return found(await findJobset(this.sql, owner.project, owner.jobset), `jobset ${label(owner)}`);
   }
 }

@@ -25,8 +25,10 @@ export const DEFAULT_SETTINGS: Omit<JobsetSettings, "source"> = {
   keepEvaluations: null,
 };
 
-const inputsOf = ({ source, inputs }: JobsetSettings): Inputs =>
+const inputsOf = ({ source, inputs }: Pick<JobsetSettings, "source" | "inputs">): Inputs =>
   source.kind === "flake" ? { [FLAKE]: { type: "git", value: source.reference } } : inputs;
+
+const followsRefs = ({ branches, requests }: JobsetSettings) => branches.length > 0 || requests;
 
 /** Throws an InputError for settings that could never be evaluated. */
 export function checkSettings(settings: JobsetSettings, owner: Owner, mayReadDisk: boolean): void {
@@ -41,6 +43,11 @@ export function checkSettings(settings: JobsetSettings, owner: Owner, mayReadDis
   }
   if (Object.values(inputs).some(({ type }) => type === "upload")) {
     throw new InputError("Only `kiln build` takes uploads. Give a jobset a git or a path input");
+  }
+  if (source.kind === "file" && inputs[source.input]?.type !== "git" && followsRefs(settings)) {
+    throw new InputError(
+      `Only a git repository has branches and requests, and the input "${source.input}" is a folder`,
+    );
   }
   checkInputs(inputsOf(settings), owner, mayReadDisk, source.kind === "flake" ? FLAKE : null);
 }

@@ -17,9 +17,13 @@ const CHANGE_HEADINGS: Record<JobChange["change"], string> = {
   fixed: "Fixed",
 };
 
-export async function listEvaluations(scope: string | undefined, options: JsonOption & { limit: number }) {
+export async function listEvaluations(
+  scope: string | undefined,
+  options: JsonOption & { limit: number; ref?: string },
+) {
   const farm = new FarmClient();
   const query = new URLSearchParams({ limit: String(options.limit), ...(await filterFor(farm, scope)) });
+  if (options.ref !== undefined) query.set("ref", options.ref);
   const { items: evaluations } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
   if (options.json) {
     printJson({ evaluations });
@@ -29,7 +33,7 @@ export async function listEvaluations(scope: string | undefined, options: JsonOp
     ["ID", "JOBSET", "CREATED", "STATUS", "JOBS"],
     evaluations.map((evaluation) => [
       String(evaluation.id),
-      `${evaluation.project}:${evaluation.jobset}`,
+      `${evaluation.project}:${evaluation.jobset}${evaluation.ref === null ? "" : ` ${evaluation.ref}`}`,
       moment(evaluation.createdAt),
       evaluation.status,
       jobCounts(evaluation),

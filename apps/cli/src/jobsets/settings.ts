@@ -13,6 +13,10 @@ export interface SettingOptions {
   poll?: number;
   shares?: number;
   oneShot?: boolean;
+  /** False for --no-branches. */
+  branches?: string[] | false;
+  requests?: boolean;
+  cancel?: "requests" | "branches" | "both" | "never";
   description?: string;
   allowImportFromDerivation?: boolean;
 }
@@ -79,9 +83,15 @@ function placeSource({ place }: Origin, inputs: Inputs, { file, sourceName }: Se
 }
 
 function plainSettings(options: SettingOptions): JobsetChanges {
-  const { description, oneShot, allowImportFromDerivation, shares, poll, system } = options;
+  const { description, oneShot, allowImportFromDerivation, shares, poll, system, requests, cancel } = options;
   const systems = system && parseSystems(system);
-  return { description, oneShot, allowImportFromDerivation, shares, pollSeconds: poll, systems };
+  const lanes = {
+    branches: options.branches === false ? [] : options.branches,
+    requests,
+    cancelOnBranches: cancel && (cancel === "both" || cancel === "branches"),
+    cancelOnRequests: cancel && (cancel === "both" || cancel === "requests"),
+  };
+  return { description, oneShot, allowImportFromDerivation, shares, pollSeconds: poll, systems, ...lanes };
 }
 
 /** A jobset looks at its inputs again and again, so a folder is read where it is and not uploaded. */

@@ -14,7 +14,8 @@ export function printJobsets(jobsets: Jobset[]): void {
 }
 
 export function printJobset(jobset: Jobset): void {
-  const { inputs, pollSeconds, error } = jobset;
+  const { inputs, pollSeconds, error, refsError } = jobset;
+  const cancels = [jobset.cancelOnBranches && "branches", jobset.requests && jobset.cancelOnRequests && "requests"];
   printFacts([
     ["Jobset", addressOf(jobset)],
     ["Description", jobset.description],
@@ -22,6 +23,9 @@ export function printJobset(jobset: Jobset): void {
     ["Declared", jobset.declared ? "by its project" : null],
     ["Source", sourceOf(jobset)],
     ...Object.entries(inputs).map(([name, { type, value }]): [string, Cell] => ["Input", `${name}=${type}:${value}`]),
+    ["Branches", jobset.branches.join(", ")],
+    ["Requests", jobset.requests ? "followed" : null],
+    ["A push cancels on", cancels.filter(Boolean).join(" and ")],
     ["Systems", jobset.systems?.join(", ") ?? null],
     ["Polling", pollSeconds > 0 ? `every ${duration(pollSeconds * 1000)}` : "off"],
     ["Shares", String(jobset.shares)],
@@ -29,7 +33,9 @@ export function printJobset(jobset: Jobset): void {
     ["Checked", jobset.checkedAt],
     ["Evaluation", jobset.evaluation === null ? null : String(jobset.evaluation)],
   ]);
-  if (error !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(error).trimEnd())}`);
+  for (const fault of new Set([error, refsError])) {
+    if (fault !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(fault).trimEnd())}`);
+  }
 }
 
 function stateOf({ enabled, oneShot, pending, error }: Jobset): Cell {

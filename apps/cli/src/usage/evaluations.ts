@@ -11,10 +11,11 @@ export function describeEvaluations(kiln: Command): void {
     .command("list")
     .description("list evaluations, the newest first")
     .argument("[project[:jobset]]", "only those of this project or jobset")
+    .option("--ref <ref>", 'only those of refs/heads/NAME, refs/pull/N/head and the like, or "own"')
     .option("-n, --limit <n>", "how many", wholeNumber(1, 200), 20)
     .option(...JSON_OPTION)
     .addHelpText("after", examples("kiln evaluation list", "kiln evaluation list app:main --limit 5"))
-    .action(async (scope: string | undefined, options: JsonOption & { limit: number }) =>
+    .action(async (scope: string | undefined, options: JsonOption & { limit: number; ref?: string }) =>
       (await commands()).listEvaluations(scope, options),
     );
 

@@ -59,6 +59,8 @@ export function describeJobsets(kiln: Command): void {
     .option("--url <url>", "another repository or flake reference")
     .option("--remove-input <name>", "drop an input; may be repeated", repeated)
     .addOption(new Option("--default-systems", "drop the list of systems").conflicts("system"))
+    .option("--no-branches", "follow no branches by pattern")
+    .option("--no-requests", "follow no requests")
     .option("--no-one-shot", "stay enabled after an evaluation")
     .option("--no-allow-import-from-derivation", "take that permission back")
     .option(...JSON_OPTION)
@@ -98,6 +100,16 @@ function withSettings(command: Command): Command {
       "--shares <n>",
       "its share of busy machines, against other jobsets (default: 100)",
       wholeNumber(1, 1_000_000_000),
+    )
+    .option("--branches <pattern>", 'follow these branches too, as in "release-*"; may be repeated', repeated)
+    .option("--requests", "follow the pull or merge requests into its branches")
+    .addOption(
+      new Option("--cancel <where>", "where a push cancels what only older commits need (default: requests)").choices([
+        "requests",
+        "branches",
+        "both",
+        "never",
+      ]),
     )
     .option("--one-shot", "disable it after its next evaluation")
     .option("--description <text>", "what the jobset is")

@@ -1,7 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
 
-export function repeated(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
+export function repeated(value: string, earlier: string[] | false = []): string[] {
+  // False after the option's --no- form.
+  return [...(earlier || []), value];
 }
 
 export function wholeNumber(min: number, max: number) {

@@ -26,7 +26,7 @@ export function controlBuild(sql: Sql, id: number, action: Action): Promise<numb
   });
 }
 
-/** Cancelling also stops the evaluator, and spares builds that a later evaluation has too. Restarting runs it again. */
+/** Cancelling also stops the evaluator, and spares builds that a later evaluation or another ref has too. Restarting runs it again. */
 export function controlEvaluation(sql: Sql, id: number, action: Action): Promise<number> {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
@@ -37,14 +37,15 @@ export function controlEvaluation(sql: Sql, id: number, action: Action): Promise
     } else if (action === "restart") {
       await tx`
         update evaluations set status = 'queued', runs = 0, error = null, evaluated_at = null, announced = false,
-          finished_at = null
+          finished_at = null, superseded = false
         where id = ${id} and status in ('cancelled', 'failed')`;
     }
     const builds = await tx<Rows>`
       select build_id as id from jobs
       where evaluation_id = ${id} and build_id is not null and (${action !== "cancel"} or (
-        select true from jobs later join evaluations on evaluations.id = later.evaluation_id
-        where later.build_id = jobs.build_id and later.evaluation_id > ${id} and status <> 'cancelled' limit 1) is null)`;
+        select true from jobs other join evaluations on evaluations.id = other.evaluation_id
+        where other.build_id = jobs.build_id and status <> 'cancelled' and not superseded
+          and (other.evaluation_id > ${id} or latest and other.evaluation_id <> ${id}) limit 1) is null)`;
     const count = await ACTIONS[action](tx, idsOf(builds));
     if (action === "restart" && count > 0) await reopenEvaluations(tx, [id]);
     return count;

@@ -43,5 +43,6 @@ export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone
 /** For a restart. The latest evaluations are reopened by a trigger, since any plan can revive a build of theirs. */
 export async function reopenEvaluations(tx: Transaction, ids: readonly number[]): Promise<void> {
   await tx`
-    update evaluations set announced = false, finished_at = null where id = any(${ids}) and finished_at is not null`;
+    update evaluations set announced = announced and finished_at is null, finished_at = null, superseded = false
+    where id = any(${ids})`;
 }

@@ -14,6 +14,10 @@ export interface Recipe {
   allowImportFromDerivation: boolean;
 }
 
+/** The revision of the input that holds the expression. */
+export const commitOf = ({ source, inputs }: Recipe) =>
+  (typeof source === "string" && inputs[source]?.revision) || null;
+
 export interface EvaluationRun {
   id: number;
   jobsetId: number;
@@ -49,12 +53,14 @@ export async function queueEvaluation(
   jobsetId: number,
   recipe: Recipe,
   ref: string | null = null,
+  baseId: number | null = null,
 ): Promise<number> {
   const rows = await sql<{ id: number }[]>`
     with earlier as (
       update evaluations set latest = false where jobset_id = ${jobsetId} and latest and ref is not distinct from ${ref}
     )
-    insert into evaluations (jobset_id, ref, recipe) values (${jobsetId}, ${ref}, ${json(sql, recipe)}) returning id`;
+    insert into evaluations (jobset_id, ref, base_id, recipe)
+    values (${jobsetId}, ${ref}, ${baseId}, ${json(sql, recipe)}) returning id`;
   return only(rows).id;
 }
 

@@ -1,5 +1,6 @@
 import { storable, type Queries, type Sql } from "../connect";
-import { queueEvaluation, type Recipe } from "../evaluations/queue";
+import { commitOf, queueEvaluation, type Recipe } from "../evaluations/queue";
+import { supersede } from "../evaluations/supersede";
 
 /** One look at a jobset's inputs, which may lead to an evaluation. */
 export interface Check {
@@ -13,10 +14,15 @@ export interface Check {
   forced: boolean;
 }
 
-/** Enabled, not being checked, and with no evaluation under way: a trigger waits for that to end. */
+/** Of the row `jobsets`. */
+export const inService = (sql: Queries) =>
+  sql`(jobsets.enabled and (select enabled from projects where id = jobsets.project_id))`;
+
+/** Not being checked, and with no evaluation of its own source under way: a trigger waits for that, unless it may cancel it. */
 const idle = (sql: Queries) => sql`
-  checker is null and enabled and (select enabled from projects where id = project_id)
-  and id <> all(array(select jobset_id from evaluations where status in ('queued', 'evaluating')))`;
+  checker is null and ${inService(sql)} and (
+    cancel_on_branches and triggers > answered
+    or id <> all(array(select jobset_id from evaluations where status in ('queued', 'evaluating') and ref is null)))`;
 
 const pollAt = (sql: Queries) => sql`checked_at + make_interval(secs => nullif(poll_seconds, 0))`;
 
@@ -46,24 +52,32 @@ export interface PastEvaluation {
   recipe: Recipe;
   status: string;
   skippedSystems: string[];
+  /** False once its ref has been closed, or has moved on to a commit that is not evaluated yet. */
+  latest: boolean;
 }
 
-export async function findLatestEvaluation(sql: Sql, jobsetId: number, status: string | null = null) {
+export async function findLatestEvaluation(
+  sql: Sql,
+  jobsetId: number,
+  ref: string | null,
+  status: string | null = null,
+) {
   const [latest] = await sql<PastEvaluation[]>`
-    select recipe, status, skipped_systems from evaluations
-    where jobset_id = ${jobsetId} and status = coalesce(${status}, status) order by id desc limit 1`;
+    select recipe, status, skipped_systems, latest from evaluations
+    where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and status = coalesce(${status}, status) order by id desc limit 1`;
   return latest;
 }
 
 /** Ends a check, and queues an evaluation if it found a `recipe`. */
 export async function finishCheck(sql: Sql, check: Check, { recipe, error }: { recipe?: Recipe; error?: string }) {
   await sql.begin(async (tx) => {
-    const [jobset] = await tx<{ enabled: boolean }[]>`
+    const [jobset] = await tx<{ enabled: boolean; cancels: boolean }[]>`
       update jobsets set checker = null, answered = ${check.triggers}, checked_at = now(),
         error = ${error === undefined ? null : storable(error)}
       where id = ${check.id} and checker = ${check.processId}
-      returning enabled`;
+      returning enabled, cancel_on_branches as cancels`;
     if (!recipe || !jobset?.enabled) return;
+    if (jobset.cancels) await supersede(tx, check.id, null, commitOf(recipe));
     await queueEvaluation(tx, check.id, recipe);
     await tx`update jobsets set enabled = false where id = ${check.id} and one_shot`;
   });

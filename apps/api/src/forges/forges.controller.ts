@@ -1,0 +1,39 @@
+import { Forge, ForgeChanges } from "@kiln/contracts";
+import { Body, Controller, Delete, Get, HttpCode, Patch } from "@nestjs/common";
+import { Who, type Caller } from "../access/caller";
+import { Audited, Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { NameParam } from "../http/parameters";
+import { ForgesService } from "./forges.service";
+
+@Controller("api/v1/projects/:project/forge")
+export class ForgesController {
+  constructor(private readonly forges: ForgesService) {}
+
+  @Get()
+  @Needs("maintain project")
+  @Answers(Forge)
+  get(@NameParam("project") project: string) {
+    return this.forges.get(project);
+  }
+
+  @Patch()
+  @Needs("maintain project")
+  @Audited("Change the forge of {project}")
+  @Answers(Forge)
+  change(
+    @NameParam("project") project: string,
+    @Body({ schema: ForgeChanges }) changes: ForgeChanges,
+    @Who() caller: Caller,
+  ) {
+    return this.forges.change(project, changes, caller);
+  }
+
+  @Delete()
+  @Needs("maintain project")
+  @Audited("Remove the forge of {project}")
+  @HttpCode(204)
+  delete(@NameParam("project") project: string) {
+    return this.forges.delete(project);
+  }
+}

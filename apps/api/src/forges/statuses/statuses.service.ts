@@ -1,0 +1,60 @@
+import { deleteOldMarks, expectEvaluation, listDueMarks, post, type Message, type Sql } from "@kiln/db";
+import { Bus } from "@kiln/queue";
+import { Pump, SQL } from "@kiln/server";
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
+import { LinksService } from "../../outbox/links.service";
+import { MilestonesService } from "../../outbox/milestones.service";
+import { OutboxService } from "../../outbox/outbox.service";
+import { ForgeApiService } from "../api/forge-api.service";
+import { report, STATUS_MESSAGE, type StatusPayload } from "./report";
+
+/** Keeps the forges' commit statuses true: at the milestones of evaluations, and for commits that have no evaluation. */
+@Injectable()
+export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy {
+  private readonly pump = new Pump("statuses", () => this.round());
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly forges: ForgeApiService,
+    private readonly links: LinksService,
+    milestones: MilestonesService,
+    outbox: OutboxService,
+  ) {
+    milestones.register(async (tx, { evaluationId }) => {
+      const markId = await expectEvaluation(tx, evaluationId);
+      return markId === undefined ? [] : report(tx, markId);
+    });
+    outbox.register(STATUS_MESSAGE, (message, signal) => this.deliver(message, signal));
+  }
+
+  onApplicationBootstrap(): void {
+    this.bus.listen(["jobsets"], this.pump.wake);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.pump.stop();
+  }
+
+  private async round(): Promise<void> {
+    for (const markId of await listDueMarks(this.sql)) {
+      const posted = await this.sql.begin(async (tx) => {
+        const messages = await report(tx, markId);
+        await post(tx, messages);
+        return messages.length > 0;
+      });
+      if (!posted) continue;
+      this.bus.send("outbox");
+      // More may be due than one listing gives.
+      this.pump.wake();
+    }
+    await deleteOldMarks(this.sql);
+  }
+
+  private async deliver({ projectId, payload }: Message, signal: AbortSignal): Promise<void> {
+    // `report` writes every message of this kind.
+    const { forgeUrl, repository, path, ...status } = payload as StatusPayload;
+    const targetUrl = await this.links.to(path);
+    await this.forges.postStatus(projectId, forgeUrl, repository, { ...status, targetUrl }, signal);
+  }
+}

@@ -1,0 +1,36 @@
+import { Approval, pageOf, Ref, RefsQuery } from "@kiln/contracts";
+import { Body, Controller, Get, HttpCode, Post, Query } from "@nestjs/common";
+import { Audited, Needs } from "../../access/needs";
+import { Answers } from "../../http/openapi";
+import { IdParam, NameParam } from "../../http/parameters";
+import { RefsService } from "./refs.service";
+
+@Controller("api/v1/projects/:project/jobsets/:jobset")
+export class RefsController {
+  constructor(private readonly refs: RefsService) {}
+
+  @Get("refs")
+  @Needs("view project")
+  @Answers(pageOf(Ref))
+  list(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @Query({ schema: RefsQuery }) query: RefsQuery,
+  ) {
+    return this.refs.list({ project, jobset }, query);
+  }
+
+  @Post("requests/:id/approve")
+  @Needs("maintain project")
+  @Audited("Approve commit {commit} of request {id} in {project}:{jobset}")
+  @HttpCode(200)
+  @Answers(Ref)
+  approve(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @IdParam() number: number,
+    @Body({ schema: Approval }) approval: Approval,
+  ) {
+    return this.refs.approve({ project, jobset }, number, approval);
+  }
+}

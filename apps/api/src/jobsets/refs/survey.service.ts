@@ -1,0 +1,71 @@
+import {
+  findJobset,
+  MAX_OPEN_REFS,
+  readOpenRefs,
+  type SeenRef,
+  type Sql,
+  type Survey,
+  type SurveyOutcome,
+} from "@kiln/db";
+import { messageOf, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { ForgeApiService } from "../../forges/api/forge-api.service";
+import { repositoryKey } from "../../forges/repository";
+import { RepositoriesService } from "../../inputs/repositories.service";
+import { BRANCHES, laneTest, MAX_REF_LENGTH, ownSource, seenBranch } from "./lanes";
+
+const COMPARED = ["head", "title", "author", "target", "fork"] as const;
+/** Enough to fill every place, and to show that there are more. */
+const MAX_NEW = 3 * MAX_OPEN_REFS + 1;
+
+/** Lists a jobset's branches in its repository, and its requests on its forge. */
+@Injectable()
+export class SurveyService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly repositories: RepositoriesService,
+    private readonly forges: ForgeApiService,
+  ) {}
+
+  async survey({ id, project, projectId, name }: Survey, signal: AbortSignal): Promise<SurveyOutcome> {
+    const jobset = (await findJobset(this.sql, project, name))?.jobset;
+    const source = jobset && ownSource(jobset);
+    const open = await readOpenRefs(this.sql, id);
+    if (!source || (jobset.branches.length === 0 && !jobset.requests)) {
+      return { repository: "", changed: [], gone: open.map(({ ref }) => ref), errors: [] };
+    }
+    const repository = repositoryKey(source.url);
+    const known = new Map(open.filter((old) => old.repository === repository).map((old) => [old.ref, old]));
+    const knownRequests = [...known.values()].filter(({ kind }) => kind === "request");
+
+    const errors: string[] = [];
+    const listing = jobset.requests ? this.forges.listRequests(projectId, source.url, signal) : Promise.resolve(null);
+    const listed = await listing.catch((error: unknown) => {
+      errors.push(`The forge did not list its requests: ${messageOf(error)}`);
+      return null;
+    });
+    const access = await this.repositories.access(project, signal);
+    const patterns = [`${BRANCHES}*`, ...(listed ? [] : knownRequests.map(({ ref }) => ref))];
+    const remote = await this.repositories.mirrors.listRefs(source, patterns, access);
+
+    const branches = [...remote.refs]
+      .filter(([ref]) => ref.startsWith(BRANCHES) && ref.length <= MAX_REF_LENGTH)
+      .map(([ref, head]) => seenBranch(ref, head));
+    // A repository keeps the refs of closed requests too, so it can only say where those that are known have moved.
+    const unlisted = listed?.complete ? [] : knownRequests;
+    const requests = [
+      ...unlisted.map((old) => ({ ...old, head: remote.refs.get(old.ref) ?? old.head })),
+      ...(listed?.requests ?? []),
+    ];
+    const followed = [...requests, ...branches].filter(laneTest(jobset, source, remote.head));
+    const seen = new Map(followed.map((ref) => [ref.ref, ref]));
+
+    const differs = (now: SeenRef) => COMPARED.some((key) => known.get(now.ref)?.[key] !== now[key]);
+    const moved = [...seen.values()].filter((now) => known.has(now.ref) && differs(now));
+    const added = [...seen.values()]
+      .filter((now) => !known.has(now.ref))
+      .sort((a, b) => Number(a.fork) - Number(b.fork));
+    const gone = open.map(({ ref }) => ref).filter((ref) => !known.has(ref) || !seen.has(ref));
+    return { repository, changed: [...moved, ...added.slice(0, MAX_NEW)], gone, errors };
+  }
+}

@@ -1,0 +1,48 @@
+import { faultLog, messageOf, Pump, Tasks } from "@kiln/server";
+import { GitError } from "../git";
+import { InputError } from "../inputs/parse-input";
+
+/** Many, since each mostly waits for a repository, and one that hangs must not hold up the others. */
+const AT_ONCE = 64;
+
+interface Stages<Work, Outcome> {
+  take(running: number[]): Promise<Work | undefined>;
+  look(work: Work, signal: AbortSignal): Promise<Outcome>;
+  /** The outcome of a look that threw. */
+  failed(error: string): Outcome;
+  finish(work: Work, outcome: Outcome): Promise<void>;
+  msUntilNext?(): Promise<number | null>;
+  /** Called once the work no longer counts as running. */
+  ended(): void;
+}
+
+/** Takes whatever is due to be looked at, and looks at each in the background. */
+export class Rounds<Work extends { id: number }, Outcome> {
+  private readonly pump = new Pump("jobsets", () => this.round());
+  private readonly report = faultLog("jobsets");
+  private readonly tasks = new Tasks(this.report);
+  readonly wake = this.pump.wake;
+
+  constructor(private readonly stages: Stages<Work, Outcome>) {}
+
+  async stop(): Promise<void> {
+    await this.pump.stop();
+    await this.tasks.abortAll();
+  }
+
+  private async round(): Promise<void> {
+    while (this.tasks.ids.length < AT_ONCE) {
+      const work = await this.stages.take(this.tasks.ids);
+      if (!work) return this.pump.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+      void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.stages.ended());
+    }
+  }
+
+  private async run(work: Work, signal: AbortSignal): Promise<void> {
+    const outcome = await this.stages.look(work, signal).catch((error: unknown) => {
+      if (!(error instanceof InputError || error instanceof GitError || signal.aborted)) this.report(error);
+      return this.stages.failed(messageOf(error));
+    });
+    if (!signal.aborted) await this.stages.finish(work, outcome);
+  }
+}

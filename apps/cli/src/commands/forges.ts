@@ -1,0 +1,106 @@
+import { randomBytes } from "node:crypto";
+import type { Forge, ForgeChanges, ForgeKind, OutgoingMessage, Page, WebhookDelivery } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { projectRoute } from "../jobsets/address";
+import { readSecretFile } from "../projects/secret";
+import { CommandError } from "../terminal/exit";
+import { printFacts, printRows } from "../terminal/listing";
+import { printJson, tell } from "../terminal/output";
+import type { JsonOption } from "./jobsets";
+
+export interface ForgeOptions extends JsonOption {
+  kind?: ForgeKind | "forgejo";
+  url?: string;
+  tokenFile?: string;
+  appId?: string;
+  appKey?: string;
+  /** False for --no-credential. */
+  credential: boolean;
+  secretFile?: string;
+  newSecret?: boolean;
+  /** False for --no-secret. */
+  secret: boolean;
+  trustForks?: boolean;
+}
+
+export type ListOptions = JsonOption & { limit: number };
+
+const CREDENTIALS = { token: "a token", app: "a GitHub App" };
+
+const routeOf = (project: string) => `${projectRoute(project)}/forge`;
+const moment = (time: string) => time.replace(/\.\d+/, "");
+
+export async function setForge(project: string, options: ForgeOptions): Promise<void> {
+  const { kind, url, secretFile, trustForks } = options;
+  const newSecret = options.newSecret ? randomBytes(24).toString("hex") : undefined;
+  const secret = secretFile === undefined ? newSecret : await readSecretFile("--secret-file", secretFile);
+  const changes: ForgeChanges = {
+    kind: kind === "forgejo" ? "gitea" : kind,
+    url,
+    credential: options.credential ? await credentialOf(options) : null,
+    webhookSecret: options.secret ? secret : null,
+    trustForks,
+  };
+  if (JSON.stringify(changes) === "{}") throw new CommandError("Nothing to change. Add --help to see the settings.");
+  present(await new FarmClient().change<Forge>("PATCH", routeOf(project), changes), options, newSecret);
+}
+
+async function credentialOf({ tokenFile, appId, appKey }: ForgeOptions): Promise<ForgeChanges["credential"]> {
+  if (appId !== undefined && appKey !== undefined)
+    return { appId, privateKey: await readSecretFile("--app-key", appKey) };
+  if ((appId ?? appKey) !== undefined) throw new CommandError("--app-id and --app-key go together.");
+  return tokenFile === undefined ? undefined : { token: await readSecretFile("--token-file", tokenFile) };
+}
+
+export async function showForge(project: string, options: JsonOption): Promise<void> {
+  present(await new FarmClient().get<Forge>(routeOf(project)), options);
+}
+
+export async function removeForge(project: string): Promise<void> {
+  await new FarmClient().change("DELETE", routeOf(project));
+  tell(`Removed the forge of ${project}`);
+}
+
+function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
+  if (json) return printJson({ ...forge, webhookSecret: newSecret });
+  printFacts([
+    ["Forge", `${forge.kind} at ${forge.url}`],
+    ["Credential", forge.credential ? CREDENTIALS[forge.credential] : "none, so no statuses are sent"],
+    ["Jobsets", forge.jobsets.join(", ") || "none has its repository on this forge"],
+    ["Forks", forge.trustForks ? "are built without approval" : "wait for approval"],
+    ["Webhook URL", forge.webhookUrl],
+    ["Webhook secret", newSecret ?? (forge.hasWebhookSecret ? "the project's own" : "only KILN_WEBHOOK_SECRETS")],
+  ]);
+  if (newSecret) tell("Copy the secret now: it is not shown again.");
+}
+
+export async function listDeliveries(project: string | undefined, { limit, json }: ListOptions): Promise<void> {
+  const scope = project === undefined ? "" : projectRoute(project);
+  const { items: deliveries } = await new FarmClient().get<Page<WebhookDelivery>>(`${scope}/deliveries?limit=${limit}`);
+  if (json) return printJson({ deliveries });
+  printRows(
+    ["RECEIVED", "EVENT", "REPOSITORY", "REF", "OUTCOME"],
+    deliveries.map(({ receivedAt, event, repository, ref, outcome }) => [
+      moment(receivedAt),
+      event,
+      repository ?? "-",
+      ref ?? "-",
+      outcome,
+    ]),
+    "No webhook with a right secret has come.",
+  );
+}
+
+export async function listMessages(project: string, { limit, json }: ListOptions): Promise<void> {
+  const route = `${projectRoute(project)}/messages?limit=${limit}`;
+  const { items: messages } = await new FarmClient().get<Page<OutgoingMessage>>(route);
+  if (json) return printJson({ messages });
+  printRows(
+    ["CREATED", "STATUS", "MESSAGE"],
+    messages.flatMap(({ createdAt, status, summary, error }) => [
+      [moment(createdAt), status, summary],
+      ...(error === null ? [] : [["", "", `  ${error}`]]),
+    ]),
+    "No messages.",
+  );
+}

@@ -1,0 +1,41 @@
+import { cancelBuilds } from "../builds/control";
+import { idsOf, type Queries, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+
+/** Gives up a ref's evaluations, but those of the commit `except`. Their evaluators stop, and `cancelSuperseded` does the rest. */
+export async function supersede(tx: Transaction, jobsetId: number, ref: string | null, except: string | null = null) {
+  const older = () => tx`
+    jobset_id = ${jobsetId} and ref is not distinct from ${ref} and (commit = ${except}::text) is not true`;
+  await tx.batch([
+    tx`
+      update evaluations set status = 'cancelled', process_id = null, evaluated_at = now()
+      where ${older()} and status in ('queued', 'evaluating')`,
+    tx`
+      update evaluations set latest = false, superseded = finished_at is null
+      where ${older()} and (latest or finished_at is null)`,
+  ]);
+}
+
+/** Until a ref's newest evaluation has found all its jobs, nobody knows which of the older builds it shares. */
+const unwantedBuilds = (sql: Queries) => sql<{ id: number }[]>`
+  select distinct builds.id from evaluations old
+  join jobs on evaluation_id = old.id
+  join builds on builds.id = build_id and builds.status in ('queued', 'building')
+  where old.finished_at is null and old.superseded
+    and (
+      select true from evaluations newer
+      where newer.jobset_id = old.jobset_id and newer.ref is not distinct from old.ref
+        and newer.status in ('queued', 'evaluating') limit 1) is null
+    and (
+      select true from jobs shared join evaluations other on other.id = shared.evaluation_id
+      where shared.build_id = builds.id and not other.superseded and other.status <> 'cancelled'
+        and (other.latest or other.finished_at is null) limit 1) is null`;
+
+/** Cancels the builds that only superseded evaluations need. True if there were any. */
+export async function cancelSuperseded(sql: Sql): Promise<boolean> {
+  if ((await unwantedBuilds(sql)).count === 0) return false;
+  return sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    return (await cancelBuilds(tx, idsOf(await unwantedBuilds(tx)))) > 0;
+  });
+}

@@ -1,0 +1,84 @@
+import { storable, type Queries, type Sql } from "../connect";
+import { inService } from "./checks";
+import { closeRef, MAX_OPEN_REFS, noteRef, type SeenRef } from "./refs";
+
+/** One listing of a jobset's branches and requests, which makes up for webhooks that were lost or never set up. */
+export interface Survey {
+  id: number;
+  projectId: number;
+  project: string;
+  name: string;
+  processId: string;
+  triggers: number;
+  startedAt: string;
+}
+
+export interface SurveyOutcome {
+  repository: string;
+  /** Those that are new or differ. */
+  changed: SeenRef[];
+  gone: string[];
+  errors: string[];
+}
+
+const CLOSED_KEPT_DAYS = 30;
+
+const idle = (sql: Queries) => sql`
+  surveyor is null and ${inService(sql)} and (
+    branches <> '{}' or requests or refs_error is not null
+    or id = any(array(select distinct jobset_id from refs where not closed)))`;
+
+const pollAt = (sql: Queries) => sql`surveyed_at + make_interval(secs => nullif(poll_seconds, 0))`;
+
+export async function takeSurvey(sql: Sql, processId: string, running: readonly number[]): Promise<Survey | undefined> {
+  const [, [survey]] = await sql.batch([
+    sql`update jobsets set surveyor = null where surveyor = ${processId} and id <> all(${running})`,
+    sql<Survey[]>`
+      update jobsets set surveyor = ${processId}
+      where id = (
+        select id from jobsets
+        where ${idle(sql)} and id <> all(${running}) and (triggers > surveyed or ${pollAt(sql)} <= now())
+        order by triggers > surveyed desc, surveyed_at nulls first limit 1 for no key update skip locked)
+      returning id, project_id, name, (select name from projects where id = project_id) as project, surveyor as process_id,
+        triggers, clock_timestamp() as started_at`,
+  ]);
+  return survey;
+}
+
+export async function msUntilNextSurvey(sql: Sql): Promise<number | null> {
+  const [row] = await sql<{ ms: number | null }[]>`
+    select (extract(epoch from min(${pollAt(sql)}) - now()) * 1000)::float8 as ms from jobsets where ${idle(sql)}`;
+  return row?.ms ?? null;
+}
+
+export const readOpenRefs = (sql: Queries, jobsetId: number) => sql<(SeenRef & { repository: string })[]>`
+  select ref, repository, kind, name, number, title, author, url, head, target, fork, closed, updated_at
+  from refs where jobset_id = ${jobsetId} and not closed`;
+
+/** What a webhook has said since the survey began outranks it. Refs that could not be fetched are tried again. */
+export async function finishSurvey(sql: Sql, survey: Survey, { repository, changed, gone, errors }: SurveyOutcome) {
+  const { id, startedAt } = survey;
+  await sql.begin(async (tx) => {
+    const held = await tx`
+      update jobsets set surveyor = null, surveyed = ${survey.triggers}, surveyed_at = now()
+      where id = ${id} and surveyor = ${survey.processId}`;
+    if (held.count === 0) return;
+    for (const ref of gone) await closeRef(tx, id, ref, startedAt);
+    const full = new Set<string>();
+    for (const seen of changed) {
+      if ((await noteRef(tx, id, repository, seen, startedAt)) === "full") full.add(sortOf(seen));
+    }
+    const faults = [
+      ...errors,
+      ...[...full].map((sort) => `Only ${MAX_OPEN_REFS} ${sort} are followed, and there are more`),
+    ];
+    await tx.batch([
+      tx`update jobsets set refs_error = ${faults.length > 0 ? storable(faults.join("\n")) : null} where id = ${id}`,
+      tx`update refs set triggers = triggers + 1 where jobset_id = ${id} and error is not null and not closed`,
+      tx`delete from refs where jobset_id = ${id} and closed and changed_at < now() - make_interval(days => ${CLOSED_KEPT_DAYS})`,
+    ]);
+  });
+}
+
+const sortOf = ({ kind, fork }: SeenRef) =>
+  kind === "branch" ? "branches" : fork ? "requests from forks" : "requests";
