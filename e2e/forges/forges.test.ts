@@ -181,7 +181,7 @@ describe("a commit's status", () => {
     const commit = await team.push(one("base"));
     await waitFor("a refusal", async () => (await messages("marks")).some(({ error }) => error?.includes("401")));
 
-    const shown = (await kiln("forge", "messages", "marks")) + (await kiln("forge", "show", "marks"));
+    const shown = (await kiln("notify", "log", "marks")) + (await kiln("forge", "show", "marks"));
     expect(shown).toMatch(/401: Bad credentials.*Check that the project's credential/);
     expect(shown + JSON.stringify(await farm.api("GET", "/audit")) + farm.output()).not.toMatch(
       /a-wrong-token|PRIVATE KEY/,

@@ -33,7 +33,14 @@ export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, nam
     await writeProject(release(jobs), repository.dir);
     await repository.git("add", "--all");
     const parent = await repository.git("rev-parse", "--verify", ref).catch(() => "main");
-    const id = await repository.git("commit-tree", await repository.git("write-tree"), "-p", parent, "-m", `Change ${ref}`);
+    const id = await repository.git(
+      "commit-tree",
+      await repository.git("write-tree"),
+      "-p",
+      parent,
+      "-m",
+      `Change ${ref}`,
+    );
     await repository.git("update-ref", ref, id);
     return id;
   }

@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
-import type { Forge, ForgeChanges, ForgeKind, OutgoingMessage, Page, WebhookDelivery } from "@kiln/contracts";
+import type { Forge, ForgeChanges, ForgeKind, Page, WebhookDelivery } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { projectRoute } from "../jobsets/address";
 import { readSecretFile } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
 import { printFacts, printRows } from "../terminal/listing";
 import { printJson, tell } from "../terminal/output";
+import { moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 export interface ForgeOptions extends JsonOption {
@@ -28,7 +29,6 @@ export type ListOptions = JsonOption & { limit: number };
 const CREDENTIALS = { token: "a token", app: "a GitHub App" };
 
 const routeOf = (project: string) => `${projectRoute(project)}/forge`;
-const moment = (time: string) => time.replace(/\.\d+/, "");
 
 export async function setForge(project: string, options: ForgeOptions): Promise<void> {
   const { kind, url, secretFile, trustForks } = options;
@@ -88,19 +88,5 @@ export async function listDeliveries(project: string | undefined, { limit, json 
       outcome,
     ]),
     "No webhook with a right secret has come.",
-  );
-}
-
-export async function listMessages(project: string, { limit, json }: ListOptions): Promise<void> {
-  const route = `${projectRoute(project)}/messages?limit=${limit}`;
-  const { items: messages } = await new FarmClient().get<Page<OutgoingMessage>>(route);
-  if (json) return printJson({ messages });
-  printRows(
-    ["CREATED", "STATUS", "MESSAGE"],
-    messages.flatMap(({ createdAt, status, summary, error }) => [
-      [moment(createdAt), status, summary],
-      ...(error === null ? [] : [["", "", `  ${error}`]]),
-    ]),
-    "No messages.",
   );
 }

@@ -19,8 +19,6 @@ export function describeForges(kiln: Command): void {
   const forge = kiln.command("forge").description("connect a project to GitHub, GitLab, Gitea or Forgejo");
   const about = (verb: string, description: string) =>
     forge.command(verb).description(description).argument("<project>", "the project's name");
-  const listing = (command: Command) =>
-    command.option("-n, --limit <n>", "how many", wholeNumber(1, 5000), 20).option(...JSON_OPTION);
 
   about("set", "change the settings given, and no others")
     .addOption(new Option("--kind <kind>", "which forge it is").choices(["github", "gitlab", "gitea", "forgejo"]))
@@ -47,17 +45,19 @@ export function describeForges(kiln: Command): void {
     .addHelpText("after", examples("kiln forge remove app"))
     .action(async (project: string) => (await forges()).removeForge(project));
 
-  listing(forge.command("deliveries"))
+  forge
+    .command("deliveries")
     .description("list the webhooks that came, and what each did")
     .argument("[project]", "only this project's; without it, for administrators")
-    .addHelpText("after", examples("kiln forge deliveries app"))
+    .option("-n, --limit <n>", "how many", wholeNumber(1, 5000), 20)
+    .option(...JSON_OPTION)
+    .addHelpText(
+      "after",
+      `\n"kiln notify log" lists the statuses that went out.\n${examples("kiln forge deliveries app")}`,
+    )
     .action(async (project: string | undefined, options: ListOptions) =>
       (await forges()).listDeliveries(project, options),
     );
-
-  listing(about("messages", "list the commit statuses and notifications that were sent, or wait"))
-    .addHelpText("after", examples("kiln forge messages app"))
-    .action(async (project: string, options: ListOptions) => (await forges()).listMessages(project, options));
 
   describeRefs(kiln);
 }

@@ -26,7 +26,10 @@ export function controlBuild(sql: Sql, id: number, action: Action): Promise<numb
   });
 }
 
-/** Cancelling also stops the evaluator, and spares builds that a later evaluation or another ref has too. Restarting runs it again. */
+/**
+ * Cancelling also stops the evaluator, and spares builds that a later evaluation or another ref has too. Restarting runs
+ * it again.
+ */
 export function controlEvaluation(sql: Sql, id: number, action: Action): Promise<number> {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
