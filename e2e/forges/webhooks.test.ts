@@ -5,7 +5,7 @@ import { FORGE_KINDS, type Page, type Ref, type WebhookDelivery } from "@kiln/co
 import { addUser, createRepository, release, waitFor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { serve, startJobsetFarm } from "../jobsets/jobsets.fixture";
-import { FARM_SECRET, pushHook, send } from "./hooks.fixture";
+import { FARM_SECRET, pushHook, requestHook, send } from "./hooks.fixture";
 
 const { farm, kiln, built, checked, finished, jobset } = await startJobsetFarm({
   KILN_WEBHOOK_SECRETS: `an-older-secret ${FARM_SECRET}`,
@@ -214,6 +214,20 @@ describe("the webhook routes", () => {
       })),
     );
   });
+});
+
+it("a jobset takes 200 requests from forks, which leave room for the repository's own", async () => {
+  await follow("open", "busy", [urlOf("busy")], { requests: true });
+  const request = { head: COMMIT, title: "A change", target: "main", open: true, updatedAt: new Date().toISOString() };
+  const open = async (number: number, fork: boolean) =>
+    (await send(farm, requestHook("github", urlOf("busy"), { ...request, number, fork }))).outcome;
+
+  const outcomes = await Promise.all(Array.from({ length: 201 }, (_, n) => open(n + 1, true)));
+
+  expect(outcomes.filter((outcome) => !outcome.includes("waits for a maintainer"))).toEqual([
+    "open:busy follows 200 of its kind already, and takes no more",
+  ]);
+  expect(await open(300, false)).toBe("open:busy was triggered");
 });
 
 describe("a project's forge", () => {
