@@ -33,7 +33,10 @@ export class Rounds<Work extends { id: number }, Outcome> {
   private async round(): Promise<void> {
     while (this.tasks.ids.length < AT_ONCE) {
       const work = await this.stages.take(this.tasks.ids);
-      if (!work) return this.pump.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+      if (!work) {
+        this.pump.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+        return;
+      }
       void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.stages.ended());
     }
   }

@@ -62,7 +62,10 @@ export async function removeForge(project: string): Promise<void> {
 }
 
 function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
-  if (json) return printJson({ ...forge, webhookSecret: newSecret });
+  if (json) {
+    printJson({ ...forge, webhookSecret: newSecret });
+    return;
+  }
   printFacts([
     ["Forge", `${forge.kind} at ${forge.url}`],
     ["Credential", forge.credential ? CREDENTIALS[forge.credential] : "none, so no statuses are sent"],
@@ -77,7 +80,10 @@ function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
 export async function listDeliveries(project: string | undefined, { limit, json }: ListOptions): Promise<void> {
   const scope = project === undefined ? "" : projectRoute(project);
   const { items: deliveries } = await new FarmClient().get<Page<WebhookDelivery>>(`${scope}/deliveries?limit=${limit}`);
-  if (json) return printJson({ deliveries });
+  if (json) {
+    printJson({ deliveries });
+    return;
+  }
   printRows(
     ["RECEIVED", "EVENT", "REPOSITORY", "REF", "OUTCOME"],
     deliveries.map(({ receivedAt, event, repository, ref, outcome }) => [

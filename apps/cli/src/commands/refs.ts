@@ -10,7 +10,10 @@ import type { JsonOption } from "./jobsets";
 export async function listRefs(kind: Ref["kind"], address: string, options: JsonOption & { closed?: boolean }) {
   const route = `${jobsetRoute(parseAddress(address))}/refs`;
   const refs = await new FarmClient().list<Ref>(route, { kind, closed: String(options.closed ?? false) });
-  if (options.json) return printJson({ refs });
+  if (options.json) {
+    printJson({ refs });
+    return;
+  }
   const common = (ref: Ref) => [stateOf(ref), String(ref.evaluation ?? "-"), ref.head.slice(0, 12)];
   if (kind === "branch") {
     printRows(

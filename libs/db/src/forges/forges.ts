@@ -68,10 +68,9 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
 }
 
 export async function deleteForge(sql: Sql, projectId: number): Promise<boolean> {
-  const [deleted] = await sql.batch([
-    sql`delete from forges where project_id = ${projectId}`,
-    sql`delete from marks where project_id = ${projectId}`,
-  ]);
+  const deleted = await sql`
+    with forgotten as (delete from marks where project_id = ${projectId})
+    delete from forges where project_id = ${projectId}`;
   return deleted.count > 0;
 }
 
