@@ -137,7 +137,7 @@ describe("deleting", () => {
     await kiln("project", "delete", "stays", "--yes");
 
     expect(await kiln("project", "list")).not.toContain("stays");
-    await expect(kiln("jobset", "show", "stays:main")).rejects.toThrow(/status 2:\nerror: .*jobset stays:main/);
+    await expect(kiln("jobset", "show", "stays:main")).rejects.toThrow(/status 2:\nerror: There is no project stays/);
   });
 });
 
