@@ -69,6 +69,13 @@ import { OutboxController } from "./outbox/outbox.controller";
 import { OutboxService } from "./outbox/outbox.service";
 import { PlannerService } from "./planning/planner.service";
 import { UpstreamsService } from "./planning/upstreams.service";
+import { ClosuresService } from "./products/closures.service";
+import { JobProductsController } from "./products/job-products.controller";
+import { JobProductsService } from "./products/job-products.service";
+import { PassesService } from "./products/passes.service";
+import { ProductsController } from "./products/products.controller";
+import { ProductsService } from "./products/products.service";
+import { ReadAheadService } from "./products/read-ahead.service";
 import { DeclarationsService } from "./projects/declarations.service";
 import { ProjectsController } from "./projects/projects.controller";
 import { ProjectsService } from "./projects/projects.service";
@@ -92,11 +99,13 @@ import { SearchService } from "./search/search.service";
     ForgesController,
     HealthController,
     HistoryController,
+    JobProductsController,
     JobsetsController,
     LogsController,
     MachinesController,
     MembersController,
     OutboxController,
+    ProductsController,
     ProjectsController,
     QueueController,
     RefsController,
@@ -118,6 +127,7 @@ import { SearchService } from "./search/search.service";
     CacheService,
     CheckService,
     CheckerService,
+    ClosuresService,
     ControlService,
     DeclarationsService,
     DiagnosisService,
@@ -129,6 +139,7 @@ import { SearchService } from "./search/search.service";
     HealthService,
     HistoryService,
     HostNixService,
+    JobProductsService,
     JobsetsService,
     LinksService,
     LockerService,
@@ -139,12 +150,15 @@ import { SearchService } from "./search/search.service";
     MilestonesService,
     NotifierService,
     OutboxService,
+    PassesService,
     PasswordCheckService,
     PlannerService,
     ProbeService,
+    ProductsService,
     ProgressService,
     ProjectsService,
     QueueService,
+    ReadAheadService,
     RebuildService,
     RefCheckService,
     RefsService,

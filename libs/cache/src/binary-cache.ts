@@ -31,7 +31,7 @@ export const filesOfPath = ({ path, url }: Pick<NarInfo, "path" | "url">) => [
   url,
 ];
 
-export type Published = NarInfo & { marksFailure: boolean };
+export type Published = NarInfo & { marksFailure: boolean; hasSupport?: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
 
 /** An ordinary Nix binary cache in a `Storage`. */
@@ -60,7 +60,7 @@ export class BinaryCache {
     // One after the other, so that nothing is still reading `nar` when this throws.
     const earlier = await this.findWhole(key);
     const file = await this.writeNar(info, nar);
-    if (earlier) return { ...earlier, marksFailure: file.marksFailure };
+    if (earlier) return { ...earlier, marksFailure: file.marksFailure, hasSupport: file.hasSupport };
     const published = { ...info, ...file, signatures: [this.sign(fingerprint(info))] };
     await this.storage.write(key, Buffer.from(printNarInfo(published)));
     return published;
@@ -100,8 +100,11 @@ export class BinaryCache {
   }
 
   private async writeNar(info: PathInfo, nar: AsyncIterable<Uint8Array>) {
-    const seen = { marksFailure: false, fileSize: 0 };
-    const scanner = new NarScanner(({ path }) => {
+    const seen = { marksFailure: false, hasSupport: false, fileSize: 0 };
+    const scanner = new NarScanner(({ path, type }) => {
+      if (path.length === 0 || path[0] === "nix-support") {
+        seen.hasSupport ||= path.length < 2 ? type === "symlink" : path[1]?.startsWith("hydra-") === true;
+      }
       if (path.length === 2 && path[0] === "nix-support" && path[1] === "failed") seen.marksFailure = true;
     });
     const hash = createHash("sha256");

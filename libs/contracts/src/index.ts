@@ -10,6 +10,7 @@ export * from "./machines";
 export * from "./notifications";
 export * from "./origins";
 export * from "./outbox";
+export * from "./products";
 export * from "./queue";
 export * from "./search";
 export * from "./statuses";

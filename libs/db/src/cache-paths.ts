@@ -6,17 +6,18 @@ export interface CachePath extends Omit<PathInfo, "signatures"> {
   url: string;
   compression: string;
   marksFailure: boolean;
+  hasSupport?: boolean;
   /** Its narinfo is not Kiln's. */
   adopted?: boolean;
 }
 
 // Rows are written in the order of their paths, so that two writers cannot deadlock.
 export const insertCachePaths = (sql: Queries, paths: readonly CachePath[]) => sql`
-  insert into cache_paths (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, adopted)
-  select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", adopted is true
+  insert into cache_paths (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, has_support, adopted)
+  select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", "hasSupport", adopted is true
   from jsonb_to_recordset(${json(sql, paths)}) as published(
     path text, "narHash" text, "narSize" bigint, "references" text[], deriver text, ca text, url text, compression text,
-    "marksFailure" boolean, adopted boolean)
+    "marksFailure" boolean, "hasSupport" boolean, adopted boolean)
   order by path
   on conflict (path) do nothing`;
 

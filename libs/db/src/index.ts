@@ -41,6 +41,8 @@ export * from "./notifications/subscriptions";
 export * from "./notifications/verdicts";
 export * from "./outbox";
 export * from "./processes";
+export * from "./products/channels";
+export * from "./products/products";
 export * from "./realisations";
 export * from "./search";
 export * from "./secrets";

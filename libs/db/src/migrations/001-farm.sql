@@ -491,11 +491,22 @@ create table cache_paths (
   compression text not null,
   -- It has the file nix-support/failed.
   marks_failure boolean not null,
+  -- It may have nix-support/hydra-*. Null if Kiln has not seen its NAR.
+  has_support boolean,
   -- Its narinfo is not Kiln's. Neither its files nor those of its references may be deleted.
   adopted boolean not null default false,
   created_at timestamptz not null default now()
 );
 create index on cache_paths (deriver) where marks_failure;
+create index cache_paths_with_support on cache_paths (created_at) where has_support;
+
+-- What a build's outputs said in nix-support/. It outlives the outputs, so that metrics keep their history.
+create table build_products (
+  build_id bigint primary key references builds on delete cascade,
+  -- Of the outputs that were read. A path that is collected and built again may have other contents.
+  nar_hashes text not null,
+  contents jsonb not null
+);
 
 -- The paths of outputs that their derivations do not name. A row is written after its file in the cache.
 create table realisations (
