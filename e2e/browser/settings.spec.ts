@@ -1,4 +1,4 @@
-import type { Jobset } from "@kiln/contracts";
+import type { Forge, Jobset } from "@kiln/contracts";
 import { createRepository, PASSWORD, serveOverHttp, visitor } from "@kiln/testkit";
 import { confirm, expect, logIn, project, submit, test } from "./fixtures";
 
@@ -87,4 +87,34 @@ test("a project gets members, credentials and notifications, and its audit log t
   await tab("Audit log");
   await expect(row("Make reviewer a maintainer of vault")).toContainText("admin");
   await farm.api("DELETE", "/projects/vault");
+});
+
+test("a forge keeps its secrets over a change, and its webhooks show as they come", async ({ page, farm }) => {
+  await farm.api("POST", "/projects", { name: "hooked" });
+  await page.goto("/projects/hooked/settings/forge");
+  await page.getByLabel("Kind").selectOption("GitLab");
+  await submit(page, "Connect", {
+    "Front page": "https://forge.invalid",
+    Token: "a-token",
+    "Webhook secret": PASSWORD,
+  });
+  const address = await page.getByRole("region", { name: "Webhook", exact: true }).locator("pre").innerText();
+  await page.getByLabel("Trust forks").check();
+  await submit(page, "Save", {});
+  await expect
+    .poll(() => farm.api<Forge>("GET", "/projects/hooked/forge"))
+    .toMatchObject({ kind: "gitlab", credential: "token", hasWebhookSecret: true, trustForks: true });
+
+  const push = {
+    object_kind: "push",
+    ref: "refs/heads/<b>",
+    after: "a".repeat(40),
+    project: { web_url: "https://forge.invalid/acme/app" },
+  };
+  await expect(await page.request.post(address, { data: push, headers: { "x-gitlab-token": PASSWORD } })).toBeOK();
+  await expect(page.getByRole("region", { name: "Webhook deliveries" })).toContainText("refs/heads/<b>");
+
+  await confirm(page, "Disconnect");
+  await expect(page.getByRole("heading", { name: "Connect a forge" })).toBeVisible();
+  await farm.api("DELETE", "/projects/hooked");
 });

@@ -18,7 +18,7 @@ export function FarmDeliveries() {
 export function Deliveries({ path }: { path: string }) {
   return (
     <Panel title="Webhook deliveries">
-      <PagedRows path={path} empty="No forge has sent a webhook yet.">
+      <PagedRows path={path} topics={["jobsets"]} empty="No forge has sent a webhook yet.">
         {(delivery: WebhookDelivery) => <DeliveryRow key={delivery.id} delivery={delivery} />}
       </PagedRows>
     </Panel>
