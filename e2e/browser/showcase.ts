@@ -1,4 +1,4 @@
-import type { Evaluation, Job, Jobset, Page } from "@kiln/contracts";
+import type { Evaluation, Job, Jobset, Machine, Page } from "@kiln/contracts";
 import { createRepository, type Farm, LOCAL_SYSTEM, waitFor } from "@kiln/testkit";
 
 const RELEASE = (pace: number) => `{ src }:
@@ -34,6 +34,11 @@ const COMMITS: [subject: string, files: Record<string, string>][] = [
   ["Retry lost connections", { "net/retry.c": "int retry(int times);", "server/main.c": "int main(int c, char **v);" }],
   ["Shrink the frame header", { "codec/frame.c": "struct frame { int size; };", "codec/build.sh": BROKEN }],
 ];
+
+const tabs = (name: string, path: string, others: string[]) => ({
+  [name]: path,
+  ...Object.fromEntries(others.map((tab) => [`${name}-${tab.replace("/", "-")}`, `${path}/${tab}`])),
+});
 
 /** Gives a farm a few days' worth of a small team's work. `pace` is the length of the shortest build, in seconds. */
 export async function showcase(farm: Farm, pace: number) {
@@ -88,6 +93,23 @@ export async function showcase(farm: Farm, pace: number) {
     "good-build": `/builds/${String(goodBuild)}`,
     graph: `/builds/${String(brokenBuild)}?view=graph`,
     rebuild: `/builds/${String(goodBuild)}?view=rebuild`,
+    step: "/steps/1",
+    queue: "/queue",
+    machines: "/machines",
+    machine: `/machines/${String((await farm.api<Page<Machine>>("GET", "/machines")).items[0]?.id)}`,
+    "new-machine": "/machines/new",
+    "new-project": "/projects/new",
+    "new-jobset": "/projects/relay/jobsets/new",
+    ...tabs("settings", "/settings", ["cache", "account", "users", "users/admin", "deliveries", "audit"]),
+    ...tabs("project", "/projects/relay/settings", [
+      "members",
+      "credentials",
+      "forge",
+      "notifications",
+      "messages",
+      "audit",
+    ]),
+    "not-found": "/nowhere",
   };
   return { repository, pages };
 }
