@@ -1,6 +1,8 @@
 import { readFileSync } from "node:fs";
 import type { Evaluation, Page } from "@kiln/contracts";
 import { createNixStore, startFarm, waitFor, type Farm } from "@kiln/testkit";
+import { chromium } from "@playwright/test";
+import configuration from "../playwright.config";
 import { alternate, freshProject, mustSucceed, timed, type Figure } from "./measure";
 
 const PATIENCE_MS = 1_200_000;
@@ -21,8 +23,25 @@ export async function benchEvaluating(count: number, runs: number): Promise<Figu
     kiln: async () => evaluate(farm, await project(), count),
   });
   const mebibytes = peakMemoryOfApi(farm);
+  const page = await openLatestEvaluation(farm, `open-${count}`, runs);
   await farm.stop();
-  return [floor, { ...kiln, mebibytes }];
+  return [floor, { ...kiln, mebibytes }, ...page];
+}
+
+/** From a browser with an empty cache to the first jobs on the screen. */
+async function openLatestEvaluation(farm: Farm, workload: string, runs: number): Promise<Figure[]> {
+  const [{ id }] = (await farm.api<Page<Evaluation>>("GET", "/evaluations?limit=1")).items;
+  const browser = await chromium.launch(configuration.use?.launchOptions);
+  async function open() {
+    const page = await browser.newPage();
+    const [seconds] = await timed(async () => {
+      await page.goto(`${farm.url}/evaluations/${id}`);
+      await page.waitForFunction(() => document.querySelector("#jobs li"));
+    });
+    await page.close();
+    return seconds;
+  }
+  return alternate(workload, runs, { dashboard: open }).finally(() => browser.close());
 }
 
 /** From the request to the last stored job, by the farm's own record. */
