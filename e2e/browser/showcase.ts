@@ -95,11 +95,12 @@ export async function showcase(farm: Farm, pace: number) {
     rebuild: `/builds/${String(goodBuild)}?view=rebuild`,
     step: "/steps/1",
     queue: "/queue",
+    failures: "/queue/failures",
     machines: "/machines",
     machine: `/machines/${String((await farm.api<Page<Machine>>("GET", "/machines")).items[0]?.id)}`,
     "new-machine": "/machines/new",
     "new-project": "/projects/new",
-    "new-jobset": "/projects/relay/jobsets/new",
+    "new-jobset": "/projects/relay/new-jobset",
     ...tabs("settings", "/settings", ["cache", "account", "users", "users/admin", "deliveries", "audit"]),
     ...tabs("project", "/projects/relay/settings", [
       "members",

@@ -79,7 +79,7 @@ export const Notification = z.object({
   jobset: z.string().nullable(),
   branch: z.string().nullable().describe("Null for the jobset's own source"),
   evaluation: Id.nullable(),
-  url: z.string().nullable().describe("Null without KILN_PUBLIC_URL"),
+  url: z.string().describe("Its page in the dashboard"),
   error: z.string().nullable().describe("Why the evaluation itself failed"),
   broken: NamedJobs,
   fixed: NamedJobs,

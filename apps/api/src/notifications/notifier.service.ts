@@ -8,6 +8,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import { LogsService } from "../logs/logs.service";
 import { Undeliverable } from "../outbox/courier";
+import { LinksService } from "../outbox/links.service";
 import { MilestonesService } from "../outbox/milestones.service";
 import { OutboxService } from "../outbox/outbox.service";
 import { sendMail } from "./mail";
@@ -36,6 +37,7 @@ export class NotifierService {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly secrets: Secrets,
     private readonly logs: LogsService,
+    private readonly links: LinksService,
     outbox: OutboxService,
     milestones: MilestonesService,
   ) {
@@ -62,12 +64,11 @@ export class NotifierService {
   }
 
   private async complete({ attempt, ...news }: News): Promise<Notification> {
-    const farm = this.settings.KILN_PUBLIC_URL?.replace(/\/+$/, "");
     const page = news.evaluation === null ? "/" : `/evaluations/${news.evaluation}`;
     // The news matters more than its log.
     const end = attempt === null ? "" : await this.logs.readEnd(attempt, LOG_BYTES).catch(this.report);
     const log = news.log && { name: news.log.name, text: lastLines(end || news.log.text, LOG_LINES) };
-    return { ...news, log, url: farm === undefined ? null : farm + page };
+    return { ...news, log, url: await this.links.to(page) };
   }
 }
 

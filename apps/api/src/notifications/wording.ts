@@ -28,9 +28,9 @@ export function asChat(notification: Notification) {
   const { event, summary, url, evaluation } = notification;
   const escape = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
   const code = (text: string) => escape(text).replaceAll("`", "'");
-  const link = url && `<${escape(url)}|${evaluation === null ? "Open Kiln" : `Evaluation ${evaluation}`}>`;
+  const link = `<${escape(url)}|${evaluation === null ? "Open Kiln" : `Evaluation ${evaluation}`}>`;
   const block = details(notification, 5, 10).join("\n\n");
-  const head = [SIGNS[event], `\`${code(oneLine(summary))}\``, link].filter(Boolean).join(" ");
+  const head = [SIGNS[event], `\`${code(oneLine(summary))}\``, link].join(" ");
   return { text: block ? `${head}\n\`\`\`\n${code(block)}\n\`\`\`` : head, unfurl_links: false };
 }
 

@@ -49,5 +49,5 @@ export const settingsRoutes = [
     validateSearch: ({ empty }: Search): { empty?: true } => ({ empty: empty === true || undefined }),
     component: view("NewProjectPage"),
   }),
-  createRoute({ getParentRoute, path: "/projects/$project/jobsets/new", component: view("NewJobsetPage") }),
+  createRoute({ getParentRoute, path: "/projects/$project/new-jobset", component: view("NewJobsetPage") }),
 ] as const;

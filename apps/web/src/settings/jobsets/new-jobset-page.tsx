@@ -5,7 +5,7 @@ import { Panel } from "../../design/panel";
 import { NewJobsetForm } from "./new-jobset-form";
 
 export function NewJobsetPage() {
-  const { project } = useParams({ from: "/projects/$project/jobsets/new" });
+  const { project } = useParams({ from: "/projects/$project/new-jobset" });
   return (
     <Restricted to={{ maintainersOf: project }}>
       <div className="form stack">

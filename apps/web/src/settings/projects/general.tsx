@@ -50,7 +50,7 @@ export function General() {
 
 function Jobsets({ project: { name: project, declaration } }: { project: Project }) {
   const add = (
-    <Link className="button" to="/projects/$project/jobsets/new" params={{ project }}>
+    <Link className="button" to="/projects/$project/new-jobset" params={{ project }}>
       New jobset
     </Link>
   );
