@@ -1,10 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, open, opendir, readdir, readFile, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { CacheError, type ByteRange, type Storage, type StoredFile } from "./storage";
-
-const PARTIAL = "partial";
-const PARTIAL_EXPIRY_MS = 24 * 3600 * 1000;
+import { CacheError, checkKey, PARTIAL, PARTIAL_EXPIRY_MS, type ByteRange, type Storage, type StoredFile } from "./storage";
 
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
@@ -83,8 +80,7 @@ export class FolderStorage implements Storage {
   }
 
   private path(key: string): string {
-    if (key.split("/").includes("..")) throw new CacheError(`The name ${JSON.stringify(key)} leads out of the cache`);
-    return join(this.root, key);
+    return join(this.root, checkKey(key));
   }
 
   private find<T>(action: () => Promise<T>): Promise<T | null> {

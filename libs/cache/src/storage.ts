@@ -3,6 +3,15 @@ import type { Readable } from "node:stream";
 /** The cache, an upstream or a log could not be read or written. No machine and no build is at fault. */
 export class CacheError extends Error {}
 
+/** The folder of files that are still being written. */
+export const PARTIAL = "partial";
+export const PARTIAL_EXPIRY_MS = 24 * 3600 * 1000;
+
+export function checkKey(key: string): string {
+  if (key.split("/").includes("..")) throw new CacheError(`The name ${JSON.stringify(key)} leads out of the cache`);
+  return key;
+}
+
 export interface StoredFile {
   key: string;
   size: number;

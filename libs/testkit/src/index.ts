@@ -12,4 +12,5 @@ export * from "./steps";
 export * from "./kiln";
 export * from "./jobs";
 export * from "./repository";
+export * from "./s3";
 export * from "./visitor";

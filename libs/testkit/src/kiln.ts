@@ -27,7 +27,7 @@ export async function kilnEnvironment(): Promise<NodeJS.ProcessEnv> {
     join(dir, "nix.conf"),
     `substituters =\nflake-registry = ${join(dir, "registry.json")}\nfsync-metadata = false\n`,
   );
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(KILN_|NIX_|SSH_AUTH_SOCK$)/.test(name));
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(KILN_|NIX_|AWS_|SSH_AUTH_SOCK$)/.test(name));
   return {
     ...Object.fromEntries(inherited),
     HOME: dir,
@@ -37,6 +37,7 @@ export async function kilnEnvironment(): Promise<NodeJS.ProcessEnv> {
     // No daemon listens here, so the host's store stays untouched.
     NIX_DAEMON_SOCKET_PATH: join(dir, "no-daemon"),
     KILN_UPSTREAMS: "",
+    AWS_EC2_METADATA_DISABLED: "true",
   };
 }
 

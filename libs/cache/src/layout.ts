@@ -1,0 +1,16 @@
+import { hashPart, type StorePath } from "@kiln/nix-core";
+
+export const narInfoKey = (path: StorePath) => `${hashPart(path)}.narinfo`;
+export const listingKey = (path: StorePath) => `${hashPart(path)}.ls`;
+
+/** Where Kiln keeps its own version of a file whose usual place another writer has taken. */
+export const shadowKey = (key: string) => `shadow/${key}`;
+
+export const isNarKey = (key: string) => /^nar\/[0-9a-z]{52}\.nar(\.[a-z0-9]{1,8})?$/.test(key);
+
+export function contentTypeOf(key: string): string {
+  if (key === "nix-cache-info") return "text/x-nix-cache-info";
+  if (key.endsWith(".narinfo")) return "text/x-nix-narinfo";
+  if (/\.(ls|doi)$/.test(key)) return "application/json";
+  return isNarKey(key) ? "application/x-nix-nar" : "application/octet-stream";
+}

@@ -1,0 +1,11 @@
+import type { CacheAddress } from "@kiln/settings";
+import { FolderStorage } from "./folder-storage";
+import type { Storage } from "./storage";
+
+/** The S3 client is large, so only a farm with a bucket loads it. */
+export async function openStorage(address: CacheAddress): Promise<Storage> {
+  const storage =
+    "folder" in address ? new FolderStorage(address.folder) : new (await import("./s3/s3-storage")).S3Storage(address);
+  await storage.prepare();
+  return storage;
+}

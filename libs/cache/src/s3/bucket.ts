@@ -1,0 +1,77 @@
+import { S3Client } from "@aws-sdk/client-s3";
+import type { BucketAddress } from "@kiln/settings";
+import { CacheError } from "../storage";
+
+const CONNECT_MS = 10_000;
+/** A request that carries or copies a part may take this many times as long as another. */
+const BULK_FACTOR = 10;
+
+type Send<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
+
+/** Requests to one bucket. Each has a deadline, its retries included, and fails with a CacheError. */
+export class Bucket {
+  readonly name: string;
+  private readonly client: S3Client;
+
+  constructor(
+    { bucket, ...address }: BucketAddress,
+    private readonly deadlineMs: number,
+  ) {
+    this.name = bucket;
+    // With a limit, slow downloads would hold all the connections.
+    const agent = { keepAlive: true, maxSockets: Infinity };
+    this.client = new S3Client({
+      ...address,
+      forcePathStyle: address.endpoint !== undefined,
+      // Many other servers refuse Amazon's newer checksums. A request's signature covers its body anyway.
+      requestChecksumCalculation: "WHEN_REQUIRED",
+      responseChecksumValidation: "WHEN_REQUIRED",
+      requestHandler: { connectionTimeout: CONNECT_MS, httpAgent: agent, httpsAgent: agent },
+    });
+  }
+
+  /** Null if the file is missing. */
+  find<T>(send: Send<T>): Promise<T | null> {
+    return this.ask("read", (client, options) =>
+      send(client, options).catch((error: unknown) => {
+        if (error instanceof Error && ["NoSuchKey", "NotFound"].includes(error.name)) return null;
+        throw error;
+      }),
+    );
+  }
+
+  writeBulk<T>(send: Send<T>): Promise<T> {
+    return this.ask("written", send, BULK_FACTOR * this.deadlineMs);
+  }
+
+  async ask<T>(verb: "read" | "written", send: Send<T>, ms = this.deadlineMs): Promise<T> {
+    const controller = new AbortController();
+    let timer: NodeJS.Timeout | undefined;
+    // The signal does not reach all that can hang, such as the search for credentials.
+    const late = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => {
+        reject(new Error(`no answer within ${ms / 1000} s`));
+        controller.abort();
+      }, ms);
+    });
+    try {
+      return await Promise.race([send(this.client, { abortSignal: controller.signal }), late]);
+    } catch (cause) {
+      throw new CacheError(`The cache in s3://${this.name} cannot be ${verb}: ${describe(cause)}`, { cause });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function describe(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  if (error.name === "CredentialsProviderError") {
+    return "there are no credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile";
+  }
+  // The answer to a HEAD has no body, and so no message.
+  const status: unknown = Reflect.get(Object(Reflect.get(error, "$metadata")), "httpStatusCode");
+  if (status === 403) return `access is denied (${error.name}). Check the credentials and their permissions`;
+  if (status === 301) return "the bucket is in another region. Name it with ?region=";
+  return `${error.message || error.name}${typeof status === "number" ? ` (status ${status})` : ""}`;
+}

@@ -1,0 +1,133 @@
+import { randomBytes } from "node:crypto";
+import { Readable } from "node:stream";
+import { buffer, text } from "node:stream/consumers";
+import { brotliCompressSync } from "node:zlib";
+import { parseCacheUrl } from "@kiln/settings";
+import { S3_ENVIRONMENT, startBucket, tempDir, waitFor } from "@kiln/testkit";
+import { describe, expect, test, vi } from "vitest";
+import { FolderStorage } from "./folder-storage";
+import { S3_LIMITS, S3Storage } from "./s3/s3-storage";
+import { CacheError } from "./storage";
+
+vi.stubEnv("AWS_PROFILE", undefined);
+for (const [name, value] of Object.entries(S3_ENVIRONMENT)) vi.stubEnv(name, value);
+
+const PART = 1000;
+
+async function openBucket(limits = {}, change = {}) {
+  const bucket = await startBucket();
+  const address = { ...parseCacheUrl(bucket.url), ...change };
+  const storage = new S3Storage(address, { ...S3_LIMITS, partBytes: PART, copyBytes: 4500, pageSize: 2, ...limits });
+  return { bucket, storage };
+}
+
+async function* pieces(bytes: Buffer, error?: Error) {
+  for (let at = 0; at < bytes.length; at += 700) yield bytes.subarray(at, at + 700);
+  if (error) throw error;
+}
+
+const keysOf = async (files) => (await Readable.from(files).toArray()).map(({ key }) => key).sort();
+
+describe.each([
+  ["a folder", async () => new FolderStorage(await tempDir())],
+  ["a bucket", async () => (await openBucket()).storage],
+])("%s", (_, open) => {
+  test("gives back a file, its size and any range, whatever its name", async () => {
+    const storage = await open();
+    const key = "realisations/sha256:ab!o+u=t.doi";
+    await storage.write(key, Buffer.from("0123456789"));
+    const part = await storage.open(key, { start: 2, end: 4 });
+    expect([String(await storage.read(key)), await storage.size(key)]).toEqual(["0123456789", 10]);
+    expect([await text(part.stream), part.size]).toEqual(["234", 10]);
+  });
+
+  test("has nothing under a name that was never written", async () => {
+    const storage = await open();
+    expect(await Promise.all([storage.read("a"), storage.open("a"), storage.size("a")])).toEqual([null, null, null]);
+    expect([await storage.list("a"), await keysOf(storage.scan("a/"))]).toEqual([[], []]);
+  });
+
+  test("refuses a name that leads out of it", async () => {
+    await expect((await open()).read("nar/../../other")).rejects.toThrow(/leads out of the cache/);
+  });
+
+  test.each([0, PART, PART + 1, 4 * PART, 12 * PART + 7])("names a stream of %i bytes after its end", async (size) => {
+    const [storage, bytes] = [await open(), randomBytes(size)];
+    const source = Readable.from(pieces(bytes));
+    await storage.writeStream(source, () => `nar/ended-${source.readableEnded}`);
+    expect(await buffer((await storage.open("nar/ended-true")).stream)).toEqual(bytes);
+    expect(await storage.list("partial")).toEqual([]);
+  });
+
+  test.each([10, 5 * PART])("keeps nothing of a stream that breaks after %i bytes", async (size) => {
+    const [storage, error] = [await open(), new Error("cut")];
+    await expect(storage.writeStream(pieces(randomBytes(size), error), () => "nar/a")).rejects.toBe(error);
+    expect([await keysOf(storage.scan("")), await storage.list("partial")]).toEqual([[], []]);
+  });
+
+  test("lists by folder and by prefix, with size and time, and deletes", async () => {
+    const storage = await open();
+    const keys = ["a.ls", "logs/a/1/x", "logs/a/1/y", "logs/a/1/z", "logs/a/12/x", "logs/b/2/x"];
+    for (const key of [...keys, "partial/unfinished"]) await storage.write(key, Buffer.from(key));
+    expect(await keysOf(storage.scan(""))).toEqual(keys);
+    expect(await keysOf(storage.scan("logs/a/1"))).toEqual(keys.slice(1, 5));
+    expect((await storage.list("logs/a/1")).sort()).toEqual(["x", "y", "z"]);
+    const [file] = await Readable.from(storage.scan("a.")).toArray();
+    expect(file).toMatchObject({ key: "a.ls", size: 4 });
+    expect(Math.abs(file.modifiedAt - Date.now())).toBeLessThan(600_000);
+
+    await storage.remove([...keys.slice(1), "never/written"]);
+    expect(await keysOf(storage.scan(""))).toEqual(["a.ls"]);
+  });
+});
+
+describe("S3", () => {
+  test("aborts an upload of which a part is refused, and reads its source only a few parts further", async () => {
+    const { bucket, storage } = await openBucket();
+    bucket.intercept = ({ url }, response) => url.includes("partNumber=2&") && !!response.writeHead(403).end();
+    let read = 0;
+    async function* endless() {
+      for (; ; read++) yield Buffer.alloc(PART);
+    }
+    await expect(storage.writeStream(endless(), () => "nar/a")).rejects.toThrow(/cannot be written: access is denied/);
+    expect(bucket.requests.filter((request) => /^DELETE .*uploadId=/.test(request))).toHaveLength(1);
+    expect(read).toBeLessThan(7);
+  });
+
+  test.each([
+    ["before its answer", () => undefined],
+    ["within a file", (response) => response.writeHead(200, { "content-length": 9 }).write("half")],
+  ])("gives up on a server that falls silent %s, and hangs up", async (_, answer) => {
+    const { bucket, storage } = await openBucket({ deadlineMs: 300 });
+    let waiting = 0;
+    bucket.intercept = (_request, response) => {
+      waiting++;
+      answer(response.once("close", () => waiting--));
+      return true;
+    };
+    await expect(storage.read("a")).rejects.toThrow("s3://results cannot be read: no answer within 0.3 s");
+    await waitFor("the connection to close", () => waiting === 0);
+  });
+
+  test("takes a download that is cut short for a fault of the cache", async () => {
+    const { bucket, storage } = await openBucket();
+    bucket.intercept = (_request, response) => {
+      response.writeHead(200, { "content-length": 9 }).write("half", () => response.destroy());
+      return true;
+    };
+    await expect(storage.read("a")).rejects.toThrow(CacheError);
+  });
+
+  test("does not take a missing bucket for an empty one", async () => {
+    const { storage } = await openBucket({}, { bucket: "other" });
+    await expect(storage.prepare()).rejects.toThrow(/s3:\/\/other cannot be read: .*bucket does not exist/);
+    await expect(storage.read("a")).rejects.toThrow(CacheError);
+  });
+
+  test("reads a listing that Nix has compressed", async () => {
+    const { bucket, storage } = await openBucket();
+    const body = brotliCompressSync("{}");
+    await fetch(`${bucket.httpUrl}/a.ls`, { method: "PUT", body, headers: { "content-encoding": "br" } });
+    expect(String(await storage.read("a.ls"))).toBe("{}");
+  });
+});
