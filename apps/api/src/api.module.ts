@@ -15,8 +15,11 @@ import { BadgesController } from "./badges/badges.controller";
 import { BadgesService } from "./badges/badges.service";
 import { BuildsController } from "./builds/builds.controller";
 import { BuildsService } from "./builds/builds.service";
+import { AdoptionService } from "./cache/adoption.service";
 import { CacheController } from "./cache/cache.controller";
 import { CacheService } from "./cache/cache.service";
+import { KeysController } from "./cache/keys.controller";
+import { KeysService } from "./cache/keys.service";
 import { DiagnosisController } from "./diagnosis/diagnosis.controller";
 import { DiagnosisService } from "./diagnosis/diagnosis.service";
 import { RebuildService } from "./diagnosis/rebuild.service";
@@ -101,6 +104,7 @@ import { SearchService } from "./search/search.service";
     HistoryController,
     JobProductsController,
     JobsetsController,
+    KeysController,
     LogsController,
     MachinesController,
     MembersController,
@@ -122,6 +126,7 @@ import { SearchService } from "./search/search.service";
     { provide: APP_FILTER, useClass: ProblemFilter },
     { provide: APP_PIPE, useValue: new StandardSchemaValidationPipe({ maxErrorMessagesLength: 2000 }) },
     AdministratorService,
+    AdoptionService,
     BadgesService,
     BuildsService,
     CacheService,
@@ -141,6 +146,7 @@ import { SearchService } from "./search/search.service";
     HostNixService,
     JobProductsService,
     JobsetsService,
+    KeysService,
     LinksService,
     LockerService,
     LogsService,

@@ -12,6 +12,7 @@ import { expect, test } from "vitest";
 import { BinaryCache } from "./binary-cache";
 import { compress, decompressStream, FRAME_BYTES } from "./compression";
 import { FolderStorage } from "./folder-storage";
+import { Listing, MAX_LISTING_LENGTH } from "./listing";
 import { CacheError } from "./storage";
 import { UploadStore, UploadTooLarge } from "./upload-store";
 
@@ -78,7 +79,7 @@ test("the signed narinfo is written once its NAR is in place", async () => {
   const narsAtNarInfo: string[][] = [];
   class Watched extends FolderStorage {
     override async write(key: string, bytes: Uint8Array) {
-      narsAtNarInfo.push(await this.list("nar"));
+      if (key === NARINFO) narsAtNarInfo.push(await this.list("nar"));
       return super.write(key, bytes);
     }
   }
@@ -167,4 +168,52 @@ test("an upload that is too large, cut short or no folder is not kept", async ()
   await expect(uploads.add(pieces(nar.subarray(0, -8)), 1000)).rejects.toThrow(FormatError);
   await expect(uploads.add(pieces(hello.nar), 1000)).rejects.toThrow(/does not hold a folder/);
   expect(await files()).toEqual([]);
+});
+
+test("contents that replace a path's first ones get another URL, and leave the first NAR alone", async () => {
+  const { cache, storage } = await open();
+  const other = await pack(file(Buffer.from("other")));
+  const first = await cache.publish(hello.info, pieces(hello.nar));
+  await storage.remove([NARINFO]);
+  expect((await cache.publish(other.info, pieces(other.nar))).url).not.toBe(first.url);
+  expect(await buffer(cache.readNar(first))).toEqual(hello.nar);
+});
+
+test("another writer's narinfo and realisation stay, even if that writer had the same key", async () => {
+  const { cache: theirs, storage } = await open();
+  const cache = new BinaryCache(storage, theirs.keys.secretKey, "successor");
+  const other = await pack(file(Buffer.from("other")));
+  const realisation = { drvHash: "a".repeat(64), output: "out", path: hello.info.path };
+  const keys = [NARINFO, `${HASH}.ls`, `realisations/sha256:${realisation.drvHash}!out.doi`];
+  const first = await theirs.publish(hello.info, pieces(hello.nar));
+  await theirs.publishRealisations([realisation]);
+  const before = await Promise.all(keys.map((key) => storage.read(key)));
+
+  expect(await cache.publish(other.info, pieces(other.nar))).toMatchObject({ url: first.url, adopted: true });
+  await storage.remove([first.url]);
+  expect(await cache.publish(other.info, pieces(other.nar))).toMatchObject({
+    narHash: other.info.narHash,
+    adopted: true,
+  });
+  await cache.publishRealisations([{ ...realisation, path: parseStorePath(`/nix/store/${HASH}-new`) }]);
+
+  expect(await Promise.all(keys.map((key) => storage.read(key)))).toEqual(before);
+  expect([await cache.findOwn(first.path), (await theirs.findOwn(first.path))?.url]).toEqual([null, first.url]);
+  expect(parseNarInfo(String(await cache.readDocument(NARINFO))).narHash).toBe(other.info.narHash);
+  expect(JSON.parse(String(await cache.readDocument(keys[2]))).outPath).toBe(`${HASH}-new`);
+});
+
+test("a narinfo without a trusted signature gets none from Kiln", async () => {
+  const { cache: theirs, storage } = await open();
+  await theirs.publish(hello.info, pieces(hello.nar));
+  const cache = new BinaryCache(storage, parseSecretKey(generateSecretKey("successor")));
+  expect(await cache.readDocument(NARINFO)).toEqual(await storage.read(NARINFO));
+});
+
+test("a listing that outgrows its limit is given up", () => {
+  const listing = new Listing();
+  const entry = { type: "symlink", executable: false, size: 0, offset: 0, target: "x".repeat(4000) } as const;
+  listing.add({ ...entry, type: "directory", path: [] });
+  for (let i = 0; i < MAX_LISTING_LENGTH / 4000; i++) listing.add({ ...entry, path: [String(i)] });
+  expect(listing.end()).toBeNull();
 });

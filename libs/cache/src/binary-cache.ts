@@ -1,48 +1,45 @@
-import { createHash } from "node:crypto";
-import {
-  fingerprint,
-  FormatError,
-  hashPart,
-  NarScanner,
-  parseNarInfo,
-  printNarInfo,
-  printRealisation,
-  publicKeyText,
-  realisationFileName,
-  sha256Base32,
-  sha256FromDigest,
-  sign,
-  STORE_DIR,
-  type NarInfo,
-  type PathInfo,
-  type Realisation,
-  type SecretKey,
-} from "@kiln/nix-core";
+import { FormatError, parseNarInfo, printNarInfo, printRealisation, realisationFileName } from "@kiln/nix-core";
+import { STORE_DIR, type NarInfo, type PathInfo, type Realisation, type SecretKey } from "@kiln/nix-core";
+import type { StorePath } from "@kiln/nix-core";
 import { checkedNar } from "./checked-nar";
-import { compressFrames, decompress, decompressStream, FRAME_BYTES } from "./compression";
+import { canDecompress, decompress, decompressStream, FRAME_BYTES } from "./compression";
+import { Keyring } from "./keyring";
+import { isNarKey, listingKey, narInfoKey, shadowKey } from "./layout";
+import { readMarks, storeNar, type Marks } from "./nar-file";
 import { CacheError, type Storage } from "./storage";
 
 export const CACHE_INFO = `StoreDir: ${STORE_DIR}\nWantMassQuery: 1\nPriority: 30\n`;
 
 /** The files that Kiln writes for a path, in the order in which to delete them. */
-export const filesOfPath = ({ path, url }: Pick<NarInfo, "path" | "url">) => [
-  `${hashPart(path)}.narinfo`,
-  `${hashPart(path)}.ls`,
-  url,
-];
+export const filesOfPath = ({ path, url }: Pick<NarInfo, "path" | "url">) => [narInfoKey(path), listingKey(path), url];
 
-export type Published = NarInfo & { marksFailure: boolean; hasSupport?: boolean };
+export type Published = NarInfo & Marks & { adopted: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
+export type Finding = { info: NarInfo } | { info: null; refused?: string };
 
-/** An ordinary Nix binary cache in a `Storage`. */
+/** An ordinary Nix binary cache in a `Storage`, which may also hold what others have written. */
 export class BinaryCache {
-  readonly publicKey: string;
+  /** Replaced when the signing key changes. */
+  keys: Keyring;
+  private readonly narInfoMark: string;
+  private readonly realisationMark: string;
 
+  /**
+   * Kiln knows its own files by a field that names `publisher`, and that Nix ignores. Signatures cannot tell, since the
+   * key of an earlier writer may have been imported.
+   */
   constructor(
     readonly storage: Storage,
-    private readonly key: SecretKey,
+    key: SecretKey,
+    publisher = key.name,
   ) {
-    this.publicKey = publicKeyText(key);
+    this.keys = new Keyring(key);
+    this.narInfoMark = `Publisher: ${publisher}\n`;
+    this.realisationMark = `,"publisher":${JSON.stringify(publisher)}}`;
+  }
+
+  get publicKey(): string {
+    return this.keys.publicKey;
   }
 
   async prepare(): Promise<void> {
@@ -56,26 +53,53 @@ export class BinaryCache {
    * references. A path that clients may know already keeps its first contents.
    */
   async publish(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<Published> {
-    const key = `${hashPart(info.path)}.narinfo`;
     // One after the other, so that nothing is still reading `nar` when this throws.
-    const earlier = await this.findWhole(key);
-    const file = await this.writeNar(info, nar);
-    if (earlier) return { ...earlier, marksFailure: file.marksFailure, hasSupport: file.hasSupport };
-    const published = { ...info, ...file, signatures: [this.sign(fingerprint(info))] };
-    await this.storage.write(key, Buffer.from(printNarInfo(published)));
+    const { earlier, adopted } = await this.findEarlier(info);
+    if (earlier) return { ...earlier, adopted, ...(await readMarks(checkedNar(nar, info))) };
+    const { listing, ...file } = await storeNar(this.storage, checkedNar(nar, info));
+    const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
+    const place = (key: string) => (adopted ? shadowKey(key) : key);
+    const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
+    if (listing) await this.storage.write(place(listingKey(info.path)), listing, { durable: false });
+    await this.storage.write(place(narInfoKey(info.path)), text);
     return published;
   }
 
   /** Signs and stores realisations. The caller has published their paths. */
   async publishRealisations(realisations: readonly Realisation[]): Promise<void> {
     for (const realisation of realisations) {
-      const text = printRealisation(realisation, this.key);
-      await this.storage.write(`realisations/${realisationFileName(realisation)}`, Buffer.from(text));
+      const text = printRealisation(realisation, this.keys.secretKey).slice(0, -1) + this.realisationMark;
+      await this.storage.write(await this.placeOf(realisation), Buffer.from(text));
     }
   }
 
-  sign(message: string): string {
-    return sign(this.key, message);
+  /** The key of the file that is, or would be, Kiln's own for a realisation: the only one to write or delete. */
+  async placeOf(realisation: Omit<Realisation, "path">): Promise<string> {
+    const key = `realisations/${realisationFileName(realisation)}`;
+    const text = await this.storage.read(key);
+    return text && !this.isOwn(text) ? shadowKey(key) : key;
+  }
+
+  /** A narinfo, listing or realisation as clients are to get it. */
+  async readDocument(key: string): Promise<Buffer | null> {
+    const found = await this.storage.read(key);
+    const text = found && !this.isOwn(found) ? ((await this.storage.read(shadowKey(key))) ?? found) : found;
+    const info = text && key.endsWith(".narinfo") ? readable(text) : null;
+    const signature = info && this.keys.countersign(info);
+    return text && signature ? Buffer.concat([text, Buffer.from(`Sig: ${signature}\n`)]) : text;
+  }
+
+  /** What another writer has left of a path, if that can be used. Its references are the caller's to check. */
+  async findForeign(path: StorePath): Promise<Finding> {
+    const text = await this.storage.read(narInfoKey(path));
+    return text && !this.isOwn(text) ? this.judge(path, text) : { info: null };
+  }
+
+  /** The narinfo that Kiln itself has written for a path, if that can be read. Only such a path may be deleted. */
+  async findOwn(path: StorePath): Promise<NarInfo | null> {
+    const text = await this.storage.read(narInfoKey(path));
+    const info = text && this.isOwn(text) ? readable(text) : null;
+    return info?.path === path ? info : null;
   }
 
   async *readNar(location: NarLocation): AsyncGenerator<Uint8Array> {
@@ -91,41 +115,31 @@ export class BinaryCache {
     }
   }
 
-  private async findWhole(key: string): Promise<NarInfo | null> {
-    const text = await this.storage.read(key);
-    const info = text && readable(text);
-    if (!info) return null;
-    const ours = info.signatures.includes(this.sign(fingerprint(info)));
-    return ours && (await this.storage.size(info.url)) !== null ? info : null;
+  private isOwn(text: Buffer): boolean {
+    return text.includes(this.narInfoMark) || text.includes(this.realisationMark);
   }
 
-  private async writeNar(info: PathInfo, nar: AsyncIterable<Uint8Array>) {
-    const seen = { marksFailure: false, hasSupport: false, fileSize: 0 };
-    const scanner = new NarScanner(({ path, type }) => {
-      if (path.length === 0 || path[0] === "nix-support") {
-        seen.hasSupport ||= path.length < 2 ? type === "symlink" : path[1]?.startsWith("hydra-") === true;
-      }
-      if (path.length === 2 && path[0] === "nix-support" && path[1] === "failed") seen.marksFailure = true;
-    });
-    const hash = createHash("sha256");
-    async function* scanned() {
-      for await (const piece of checkedNar(nar, info)) {
-        scanner.write(piece);
-        yield piece;
-      }
-      scanner.end();
-    }
-    async function* measured() {
-      for await (const frame of compressFrames(scanned())) {
-        hash.update(frame);
-        seen.fileSize += frame.length;
-        yield frame;
-      }
-    }
-    const fileHash = () => sha256FromDigest(hash.copy().digest());
-    const url = () => `nar/${sha256Base32(fileHash())}.nar.zst`;
-    await this.storage.writeStream(measured(), url);
-    return { ...seen, url: url(), compression: "zstd", fileHash: fileHash() };
+  /** A narinfo of the path that can stand, and whether its usual place holds another writer's. */
+  private async findEarlier({ path, references }: PathInfo): Promise<{ earlier: NarInfo | null; adopted: boolean }> {
+    const text = await this.storage.read(narInfoKey(path));
+    if (!text || !readable(text)) return { earlier: null, adopted: false };
+    if (this.isOwn(text)) return { earlier: (await this.judge(path, text)).info, adopted: false };
+    const { info } = await this.judge(path, (await this.storage.read(shadowKey(narInfoKey(path)))) ?? text);
+    // Only the references of the new contents are known to be in a cache.
+    const whole = info?.references.every((reference) => reference === path || references.includes(reference));
+    return { earlier: whole ? info : null, adopted: true };
+  }
+
+  private async judge(path: StorePath, text: Buffer): Promise<Finding> {
+    const refuse = (refused: string) => ({ info: null, refused });
+    const info = readable(text);
+    if (!info) return refuse("is malformed");
+    if (info.path !== path) return refuse("describes another path");
+    if (!this.keys.trusts(info)) return refuse("has no valid signature by a key in KILN_CACHE_KEYS");
+    if (!canDecompress(info.compression)) return refuse(`is compressed with ${info.compression}`);
+    const size = isNarKey(info.url) ? await this.storage.size(info.url) : null;
+    if (size === null) return refuse("names a NAR that is not in the cache");
+    return size === (info.fileSize ?? size) ? { info } : refuse("names a NAR that has the wrong size");
   }
 }
 

@@ -19,7 +19,7 @@ export async function compress(bytes: Buffer): Promise<Buffer> {
   return bytes.length <= INLINE_BYTES ? inlineEncoder.encodeSync(bytes) : new zstd.Encoder(LEVEL).encode(bytes);
 }
 
-/** Only for what Kiln itself has compressed, whose `size` can be trusted. */
+/** Only for files in Kiln's own cache, whose `size` can be trusted. */
 export async function decompress(bytes: Buffer, size: number): Promise<Buffer> {
   try {
     return size <= INLINE_BYTES ? inlineDecoder.decodeSync(bytes) : await new zstd.Decoder().decode(bytes);

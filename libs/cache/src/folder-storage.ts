@@ -1,7 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, open, opendir, readdir, readFile, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { CacheError, checkKey, PARTIAL, PARTIAL_EXPIRY_MS, type ByteRange, type Storage, type StoredFile } from "./storage";
+import {
+  CacheError,
+  checkKey,
+  PARTIAL,
+  PARTIAL_EXPIRY_MS,
+  type ByteRange,
+  type Storage,
+  type StoredFile,
+} from "./storage";
 
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
@@ -56,20 +64,20 @@ export class FolderStorage implements Storage {
     await Promise.allSettled([...folders].map((folder) => rmdir(this.path(folder))));
   }
 
-  write(key: string, bytes: Uint8Array) {
-    return this.writeStream([bytes], () => key);
+  write(key: string, bytes: Uint8Array, { durable } = { durable: true }) {
+    return this.writeStream([bytes], () => key, durable);
   }
 
-  async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string) {
+  async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, durable = true) {
     const partial = this.path(`${PARTIAL}/${randomUUID()}`);
     const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
     try {
       for await (const chunk of source) await this.attempt("written", () => file.appendFile(chunk));
       const target = this.path(key());
       await this.attempt("written", async () => {
-        await file.datasync();
+        if (durable) await file.datasync();
         await inFolder(target, () => rename(partial, target));
-        await syncFolder(dirname(target));
+        if (durable) await syncFolder(dirname(target));
       });
     } catch (error) {
       await Promise.allSettled([rm(partial, { force: true })]);

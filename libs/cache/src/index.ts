@@ -5,3 +5,7 @@ export * from "./storage";
 export * from "./upload-store";
 export * from "./upstream";
 export * from "./nar-sources";
+export * from "./keyring";
+export * from "./layout";
+export * from "./open-storage";
+export { readMarks, type Marks } from "./nar-file";

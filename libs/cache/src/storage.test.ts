@@ -71,6 +71,7 @@ describe.each([
     for (const key of [...keys, "partial/unfinished"]) await storage.write(key, Buffer.from(key));
     expect(await keysOf(storage.scan(""))).toEqual(keys);
     expect(await keysOf(storage.scan("logs/a/1"))).toEqual(keys.slice(1, 5));
+    expect(await keysOf(storage.scan("partial/"))).toEqual(["partial/unfinished"]);
     expect((await storage.list("logs/a/1")).sort()).toEqual(["x", "y", "z"]);
     const [file] = await Readable.from(storage.scan("a.")).toArray();
     expect(file).toMatchObject({ key: "a.ls", size: 4 });

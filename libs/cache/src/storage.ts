@@ -32,11 +32,12 @@ export interface Storage {
   size(key: string): Promise<number | null>;
   /** The names of the files in a folder. */
   list(folder: string): Promise<string[]>;
-  /** Every file whose key starts with `prefix`, at any depth and in no particular order. */
+  /** Every file whose key starts with `prefix`, at any depth and in no order. Unfinished ones only if asked for. */
   scan(prefix: string): AsyncIterable<StoredFile>;
   /** Deletes files in no particular order. One that is missing already is no error. */
   remove(keys: readonly string[]): Promise<void>;
-  write(key: string, bytes: Uint8Array): Promise<void>;
+  /** A file that need not be `durable` is quicker to write, and may be lost or emptied by a power cut. */
+  write(key: string, bytes: Uint8Array, options?: { durable: boolean }): Promise<void>;
   /** For files named after their contents: `key` is asked once `source` has ended. Its errors pass through. */
   writeStream(source: AsyncIterable<Uint8Array>, key: () => string): Promise<void>;
 }

@@ -1,5 +1,6 @@
 export * from "./accounts";
 export * from "./builds";
+export * from "./cache";
 export * from "./diagnosis";
 export * from "./evaluations";
 export * from "./forges";

@@ -35,9 +35,6 @@ export interface Page<T> {
 export const Problem = z.object({ type: z.string(), title: z.string(), status: z.int(), detail: z.string() });
 export type Problem = z.infer<typeof Problem>;
 
-export const CacheInfo = z.object({ url: z.string(), publicKey: z.string() });
-export type CacheInfo = z.infer<typeof CacheInfo>;
-
 export const TOPICS = ["evaluations", "builds", "machines", "jobsets"] as const;
 export type Topic = (typeof TOPICS)[number];
 

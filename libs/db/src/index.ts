@@ -46,6 +46,7 @@ export * from "./products/products";
 export * from "./realisations";
 export * from "./search";
 export * from "./secrets";
+export * from "./signing-keys";
 export * from "./steps/attempts";
 export * from "./steps/claim";
 export * from "./steps/failures";

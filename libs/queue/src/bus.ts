@@ -14,6 +14,7 @@ export type Signal =
   | "machines"
   | "evaluations"
   | "jobsets"
+  | "signing-key"
   /** Messages have been posted. */
   | "outbox"
   | `log:${string}`;

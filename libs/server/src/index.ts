@@ -1,4 +1,5 @@
 export * from "./alarm";
+export * from "./cache-keys";
 export * from "./lease";
 export * from "./log";
 export * from "./parts";

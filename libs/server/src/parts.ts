@@ -1,12 +1,12 @@
-import { randomBytes } from "node:crypto";
-import { fileURLToPath } from "node:url";
-import { BinaryCache, FolderStorage, LogStore, NarSources, UploadStore } from "@kiln/cache";
-import { connect, migrate, Secrets, type Role } from "@kiln/db";
+import { randomUUID } from "node:crypto";
+import { BinaryCache, LogStore, NarSources, openStorage, UploadStore } from "@kiln/cache";
+import { connect, migrate, Secrets, SIGNING_KEY, type Role } from "@kiln/db";
 import { generateFarmKey } from "@kiln/machines";
 import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
 import { Bus, connectRedis, LogTails, Redis, StepQueues } from "@kiln/queue";
-import { StartError, type Settings } from "@kiln/settings";
+import { parseCacheUrl, StartError, type Settings } from "@kiln/settings";
 import { Module, type DynamicModule } from "@nestjs/common";
+import { CacheKeys, newKeyName } from "./cache-keys";
 import { Lease } from "./lease";
 import { faultLog, messageOf } from "./log";
 
@@ -28,10 +28,8 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     return sql;
   });
   const secrets = new Secrets(sql, settings.KILN_SECRET_KEY);
-  // Nix finds a key by its name, so two farms must not share one.
-  const signingKey = await secrets.ensure("signing-key", () =>
-    generateSecretKey(`kiln-${randomBytes(4).toString("hex")}`),
-  );
+  const signingKey = await secrets.ensure(SIGNING_KEY, () => generateSecretKey(newKeyName()));
+  const publisher = await secrets.ensure("cache-publisher", () => `kiln-${randomUUID()}`);
   const farmKey = await secrets.ensure("ssh-key", () => generateFarmKey().privateKey);
 
   const report = faultLog("redis");
@@ -40,12 +38,13 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   const bus = new Bus(redis, subscriber, report);
 
   const cache = await reach("The cache (KILN_CACHE_URL)", async () => {
-    const storage = new FolderStorage(fileURLToPath(settings.KILN_CACHE_URL));
-    const cache = new BinaryCache(storage, parseSecretKey(signingKey));
-    await storage.prepare();
+    const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
+    const cache = new BinaryCache(storage, parseSecretKey(signingKey), publisher);
     await cache.prepare();
     return cache;
   });
+  const keys = new CacheKeys(sql, secrets, settings, cache);
+  await keys.follow(bus);
 
   const reserved = connect(settings.KILN_DATABASE_URL, 1);
   const lease = new Lease(sql, reserved, bus, role, settings.KILN_LEASE_SECONDS);
@@ -61,6 +60,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     { provide: StepQueues, useValue: new StepQueues(redis, report) },
     { provide: LogTails, useValue: new LogTails(redis) },
     { provide: BinaryCache, useValue: cache },
+    { provide: CacheKeys, useValue: keys },
     { provide: NarSources, useValue: new NarSources(cache, settings.KILN_UPSTREAMS ?? []) },
     { provide: LogStore, useValue: new LogStore(cache.storage) },
     { provide: UploadStore, useValue: new UploadStore(cache.storage) },
@@ -69,6 +69,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   return {
     module: { module: PartsModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
+      await keys.stop();
       await lease.giveUp();
       await Promise.allSettled([
         redis.quit(),

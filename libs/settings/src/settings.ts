@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { z } from "zod";
+import { parseCacheUrl } from "./cache-url";
 import { defaultDataDir } from "./data-folder";
 import { StartError } from "./start-error";
 
@@ -16,6 +17,7 @@ const words = (word: z.ZodString) =>
     .string()
     .transform((value) => value.split(/\s+/).filter(Boolean))
     .pipe(z.array(word));
+const publicKeys = words(matching(/^[^:]+:[A-Za-z0-9+/]{43}=$/, "keys as name:base64, separated by spaces"));
 const path = z.string().transform((value) => resolve(value));
 
 const Network = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
@@ -26,7 +28,11 @@ const SENDER = "a sender such as Kiln <ci@example.org>";
 const variables = z.object({
   KILN_DATABASE_URL: matching(/^postgres(ql)?:\/\//, "a URL such as postgres://user@host/kiln"),
   KILN_REDIS_URL: matching(/^(rediss?|unix):\/\//, "a URL such as redis://host:6379 or unix:///path/to/socket"),
-  KILN_CACHE_URL: matching(/^file:\/\/\/./, "a URL such as file:///var/lib/kiln/cache"),
+  KILN_CACHE_URL: url(
+    /^(file:\/\/\/|s3:\/\/)./,
+    "a URL such as file:///var/lib/kiln/cache or s3://bucket?region=eu-west-1",
+  ),
+  KILN_CACHE_KEYS: publicKeys.default([]),
   KILN_SECRET_KEY: matching(/^.{16,}$/, "a secret of at least 16 characters"),
   KILN_ADMIN_TOKEN: matching(/^[!-~]+$/, "a token of printable ASCII without spaces").optional(),
   KILN_DATA_DIR: path.default(defaultDataDir),
@@ -48,9 +54,7 @@ const variables = z.object({
   KILN_MACHINES_FILE: path.optional(),
   KILN_BUILD_LOCALLY: z.stringbool("true or false").default(false),
   KILN_UPSTREAMS: words(url(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),
-  KILN_UPSTREAM_KEYS: words(
-    matching(/^[^:]+:[A-Za-z0-9+/]{43}=$/, "keys as name:base64, separated by spaces"),
-  ).optional(),
+  KILN_UPSTREAM_KEYS: publicKeys.optional(),
   KILN_ALLOWED_URIS: words(z.string()).default([]),
   KILN_UNSUPPORTED_AFTER: whole(900, 0, 31_536_000),
   KILN_EVALUATIONS: whole(4, 1, 1000),
@@ -73,14 +77,17 @@ export const SETTING_NAMES = Object.keys(variables.shape);
 
 /** Set but empty means "none" for these, and "unset" for all others. */
 const EMPTY_IS_A_VALUE = new Set(["KILN_UPSTREAMS", "KILN_UPSTREAM_KEYS", "KILN_TRUSTED_PROXIES"]);
-const MAY_HOLD_A_SECRET = /_URL$|_KEY$|_TOKEN$|_UPSTREAMS$/;
+const MAY_HOLD_A_SECRET = /_URL$|_KEYS?$|_TOKEN$|_UPSTREAMS$/;
 
 export function readSettings(env: NodeJS.ProcessEnv): Settings {
   const given = Object.entries(env).filter(([name, value]) => value !== "" || EMPTY_IS_A_VALUE.has(name));
   const result = variables
     .refine((all) => !all.KILN_SMTP_URL || all.KILN_MAIL_FROM, { path: ["KILN_MAIL_FROM"], error: SENDER })
     .safeParse(Object.fromEntries(given));
-  if (result.success) return result.data;
+  if (result.success) {
+    parseCacheUrl(result.data.KILN_CACHE_URL);
+    return result.data;
+  }
   const faults = result.error.issues.map(({ path: [key], message }) => {
     const name = String(key);
     const value = env[name];

@@ -1,6 +1,5 @@
-import { CACHE_INFO } from "@kiln/cache";
 import { CacheInfo } from "@kiln/contracts";
-import { Controller, Get, Header, Param, Req, Res } from "@nestjs/common";
+import { Controller, Get, Param, Req, Res } from "@nestjs/common";
 import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { Needs } from "../access/needs";
@@ -20,17 +19,23 @@ export class CacheController {
 
   @Get("nix-cache-info")
   @Needs("read")
-  @Header("content-type", "text/x-nix-cache-info")
   @ApiExcludeEndpoint()
-  info() {
-    return CACHE_INFO;
+  info(@Res() reply: FastifyReply) {
+    return this.cache.sendInfo(reply);
   }
 
   @Get(":hash(^[0-9a-z]{32}).narinfo")
   @Needs("read")
   @ApiExcludeEndpoint()
   narInfo(@Param("hash") hash: string, @Res() reply: FastifyReply) {
-    return this.cache.sendText(reply, `${hash}.narinfo`, "text/x-nix-narinfo");
+    return this.cache.sendDocument(reply, `${hash}.narinfo`);
+  }
+
+  @Get(":hash(^[0-9a-z]{32}).ls")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  listing(@Param("hash") hash: string, @Res() reply: FastifyReply) {
+    return this.cache.sendDocument(reply, `${hash}.ls`);
   }
 
   @Get("realisations/:file")

@@ -1,4 +1,5 @@
-import { BinaryCache } from "@kiln/cache";
+import { createHash } from "node:crypto";
+import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey } from "@kiln/cache";
 import type { CacheInfo } from "@kiln/contracts";
 import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
@@ -6,8 +7,11 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { found } from "../http/parameters";
+import { sendFile } from "./send-file";
 
-const NAR_FILE = /^[0-9a-z]{52}\.nar(\.[a-z0-9]{1,8})?$/;
+const FOREVER = "max-age=31536000, immutable";
+/** A path can be collected and built again, and its signatures change with the key. */
+const BRIEFLY = "max-age=300";
 
 /** Serves the binary cache straight from storage, so that it works while the database does not. */
 @Injectable()
@@ -18,27 +22,46 @@ export class CacheService {
   ) {}
 
   describe(askedAt: string): CacheInfo {
-    return { url: this.settings.KILN_PUBLIC_URL ?? askedAt, publicKey: this.cache.publicKey };
+    const { publicKey, earlierKeys } = this.cache.keys;
+    return { url: this.settings.KILN_PUBLIC_URL ?? askedAt, publicKey, earlierKeys: [...earlierKeys] };
   }
 
-  async sendText(reply: FastifyReply, key: string, type: string): Promise<void> {
-    const text = found(await this.cache.storage.read(key), `${key} in the cache`);
-    await reply.type(type).send(text);
+  sendInfo(reply: FastifyReply): Promise<void> {
+    return this.sendBytes(reply, "nix-cache-info", Buffer.from(CACHE_INFO));
+  }
+
+  async sendDocument(reply: FastifyReply, key: string): Promise<void> {
+    await this.sendBytes(reply, key, found(await this.cache.readDocument(key), `${key} in the cache`));
   }
 
   async sendRealisation(reply: FastifyReply, name: string): Promise<void> {
     const key = found(isRealisationFileName(name) ? `realisations/${name}` : null, "such realisation in the cache");
-    await this.sendText(reply, key, "application/json");
+    await this.sendDocument(reply, key);
   }
 
   async sendNar(reply: FastifyReply, name: string): Promise<void> {
-    const file = found(
-      NAR_FILE.test(name) ? await this.cache.storage.open(`nar/${name}`) : null,
-      "such NAR in the cache",
-    );
-    // A proxy must not hand a closed farm's file to the next who asks.
-    const audience = this.settings.KILN_CLOSED ? "private" : "public";
-    const headers = { "content-length": file.size, "cache-control": `${audience}, max-age=31536000, immutable` };
-    await reply.type("application/x-nix-nar").headers(headers).send(file.stream);
+    const [key, what, { storage }] = [`nar/${name}`, "such NAR in the cache", this.cache];
+    await sendFile(reply, {
+      size: found(isNarKey(key) ? await storage.size(key) : null, what),
+      type: contentTypeOf(key),
+      etag: `"${name}"`,
+      cacheControl: this.keptFor(FOREVER),
+      open: async (range) => found(await storage.open(key, range), what).stream,
+    });
+  }
+
+  private sendBytes(reply: FastifyReply, key: string, bytes: Buffer): Promise<void> {
+    return sendFile(reply, {
+      size: bytes.length,
+      type: contentTypeOf(key),
+      etag: `"${createHash("sha256").update(bytes).digest("base64url")}"`,
+      cacheControl: this.keptFor(BRIEFLY),
+      open: (range) => (range ? bytes.subarray(range.start, range.end + 1) : bytes),
+    });
+  }
+
+  /** A proxy must not hand a closed farm's file to the next who asks. */
+  private keptFor(time: string): string {
+    return `${this.settings.KILN_CLOSED ? "private" : "public"}, ${time}`;
   }
 }

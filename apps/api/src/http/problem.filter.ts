@@ -21,6 +21,8 @@ export class ProblemFilter implements ExceptionFilter {
     const [status, detail] = this.describe(error);
     if (reply.raw.headersSent) return void reply.raw.destroy();
     const problem: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };
+    // What is missing now may be built in a moment.
+    void reply.header("cache-control", "no-store");
     if (status === 401) void reply.header("www-authenticate", "Bearer");
     if (error instanceof TooManyRequests) void reply.header("retry-after", error.retryAfterSeconds);
     void reply.code(status).type("application/problem+json").send(JSON.stringify(problem));

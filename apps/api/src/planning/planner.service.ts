@@ -1,10 +1,11 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Meta } from "@kiln/contracts";
-import { findCachedPaths, findRealised, findStandingSteps, type Plan, type Sql } from "@kiln/db";
+import { findRealised, findStandingSteps, type Plan, type Sql } from "@kiln/db";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
+import { AdoptionService } from "../cache/adoption.service";
 import type { FoundJob } from "../evaluator";
 import { FloatingHashes } from "./floating-hashes";
 import { publishSources } from "./publish-sources";
@@ -26,12 +27,13 @@ export class PlannerService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly cache: BinaryCache,
     private readonly upstreams: UpstreamsService,
+    private readonly adoption: AdoptionService,
   ) {}
 
   async plan(store: LocalStore, found: readonly FoundJob[], warn: (warning: string) => void): Promise<Plan> {
     const walk = new Walk({
       read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
-      cached: (paths) => findCachedPaths(this.sql, paths),
+      cached: (paths) => this.adoption.findCached(paths, warn),
       realised: (hashes) => findRealised(this.sql, hashes),
       standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
       upstream: (paths) => this.upstreams.find(paths, warn),

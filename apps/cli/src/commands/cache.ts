@@ -1,6 +1,8 @@
-import type { CacheInfo } from "@kiln/contracts";
+import type { CacheInfo, CacheKeySet } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { print, printJson } from "../terminal/output";
+import { readSecretFile } from "../projects/secret";
+import { confirm } from "../terminal/confirm";
+import { print, printJson, tell } from "../terminal/output";
 import { harmlessLine } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
@@ -8,5 +10,26 @@ export async function showCache(options: JsonOption): Promise<void> {
   const cache = await new FarmClient().get<CacheInfo>("/cache");
   if (options.json) return printJson(cache);
   print(harmlessLine(`extra-substituters = ${cache.url}`));
-  print(harmlessLine(`extra-trusted-public-keys = ${cache.publicKey}`));
+  print(harmlessLine(`extra-trusted-public-keys = ${[cache.publicKey, ...cache.earlierKeys].join(" ")}`));
+}
+
+export type KeyOptions = JsonOption & { yes?: boolean; name?: string };
+
+const QUESTION = "Users who trust only the present key cannot fetch what is built from now on. Replace it?";
+
+export async function rotateKey(options: KeyOptions): Promise<void> {
+  await confirm(QUESTION, options);
+  showKey(await new FarmClient().change("POST", "/cache/key/rotate", { name: options.name }), options);
+}
+
+export async function importKey(file: string, options: KeyOptions): Promise<void> {
+  const secretKey = await readSecretFile("The key", file);
+  if (file !== "-") await confirm(QUESTION, options);
+  showKey(await new FarmClient().change("PUT", "/cache/key", { secretKey }), options);
+}
+
+function showKey(keys: CacheKeySet, options: JsonOption): void {
+  if (options.json) return printJson(keys);
+  tell("The farm now signs with this key. Add it to your users' trusted-public-keys:");
+  print(harmlessLine(keys.publicKey));
 }

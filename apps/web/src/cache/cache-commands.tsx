@@ -6,8 +6,8 @@ import { Loaded } from "../design/loaded";
 export function CacheSettings() {
   return (
     <Loaded query={useQuery(cacheQuery)}>
-      {({ url, publicKey }) => (
-        <Command>{`extra-substituters = ${url}\nextra-trusted-public-keys = ${publicKey}`}</Command>
+      {({ url, publicKey, earlierKeys }) => (
+        <Command>{`extra-substituters = ${url}\nextra-trusted-public-keys = ${[publicKey, ...earlierKeys].join(" ")}`}</Command>
       )}
     </Loaded>
   );
@@ -17,12 +17,12 @@ export function CacheSettings() {
 export function FetchCommand({ paths }: { paths: string[] }) {
   return (
     <Loaded query={useQuery(cacheQuery)}>
-      {({ url, publicKey }) => (
+      {({ url, publicKey, earlierKeys }) => (
         <Command>
           {[
             `nix-store --realise ${paths.map(shellWord).join(" ")}`,
             `--option extra-substituters ${shellWord(url)}`,
-            `--option extra-trusted-public-keys ${shellWord(publicKey)}`,
+            `--option extra-trusted-public-keys ${shellWord([publicKey, ...earlierKeys].join(" "))}`,
           ].join(" \\\n  ")}
         </Command>
       )}

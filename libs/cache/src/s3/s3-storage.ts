@@ -64,7 +64,8 @@ export class S3Storage implements Storage {
   }
 
   async *scan(prefix: string): AsyncGenerator<StoredFile> {
-    for await (const file of this.files(prefix)) if (!file.key.startsWith(`${PARTIAL}/`)) yield file;
+    const isPartial = (key: string) => key.startsWith(`${PARTIAL}/`);
+    for await (const file of this.files(prefix)) if (isPartial(prefix) || !isPartial(file.key)) yield file;
   }
 
   /** One request for each, as servers disagree on the checksum that a deletion of many must carry. */

@@ -8,6 +8,12 @@ create table secrets (
   sealed bytea not null
 );
 
+-- The public halves of the keys that have signed the cache before. The latest has the first place.
+create table earlier_signing_keys (
+  place int primary key,
+  public_key text not null
+);
+
 create table users (
   id int generated always as identity primary key,
   name text collate "C" not null unique,

@@ -1,0 +1,27 @@
+import { CacheKeySet, KeyImport, KeyRotation } from "@kiln/contracts";
+import { Body, Controller, HttpCode, Post, Put } from "@nestjs/common";
+import { Audited, Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { KeysService } from "./keys.service";
+
+@Controller("api/v1/cache/key")
+export class KeysController {
+  constructor(private readonly keys: KeysService) {}
+
+  @Put()
+  @Needs("administer")
+  @Audited("Import the signing key {publicKey}")
+  @Answers(CacheKeySet)
+  import(@Body({ schema: KeyImport }) { secretKey }: KeyImport) {
+    return this.keys.import(secretKey);
+  }
+
+  @Post("rotate")
+  @HttpCode(200)
+  @Needs("administer")
+  @Audited("Rotate the signing key to {publicKey}")
+  @Answers(CacheKeySet)
+  rotate(@Body({ schema: KeyRotation }) { name }: KeyRotation) {
+    return this.keys.rotate(name);
+  }
+}

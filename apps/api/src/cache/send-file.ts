@@ -1,0 +1,43 @@
+import { Readable } from "node:stream";
+import type { ByteRange } from "@kiln/cache";
+import { HttpException } from "@nestjs/common";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import fresh from "fresh";
+import parseRange from "range-parser";
+
+export interface ServedFile {
+  size: number;
+  type: string;
+  etag: string;
+  cacheControl: string;
+  open(range?: ByteRange): Promise<Readable | Buffer> | Buffer;
+}
+
+/** Answers a GET or a HEAD, with its conditions and its range. The file is opened only if its bytes are wanted. */
+export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<void> {
+  const { request } = reply;
+  const headers = { etag: file.etag, "cache-control": file.cacheControl, "accept-ranges": "bytes" };
+  if (fresh(request.headers, headers)) return reply.code(304).headers(headers).send();
+
+  const range = rangeOf(request, file);
+  if (range === "outside") {
+    void reply.header("content-range", `bytes */${file.size}`);
+    throw new HttpException(`The range lies outside the file's ${file.size} bytes`, 416);
+  }
+  // Fastify keeps the length of a HEAD's answer only if it is given a stream.
+  const body = request.method === "HEAD" ? Readable.from([]) : await file.open(range);
+  if (range) void reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${file.size}`);
+  const length = range ? range.end - range.start + 1 : file.size;
+  await reply.type(file.type).headers(headers).header("content-length", length).send(body);
+}
+
+/** Several ranges, or one that is malformed or meant for other contents, get the whole file. */
+function rangeOf({ method, headers }: FastifyRequest, { size, etag }: ServedFile): ByteRange | "outside" | undefined {
+  const { range = "", "if-range": meantFor = etag } = headers;
+  if (method !== "GET" || meantFor !== etag || !/^bytes=(\d+-\d*|-\d+)$/.test(range)) return undefined;
+  // A request for more last bytes than there are is one for all of them.
+  if (Number(/=-(\d+)/.exec(range)?.[1]) >= size) return undefined;
+  const ranges = parseRange(size, range);
+  if (typeof ranges !== "number") return ranges[0];
+  return ranges === -1 ? "outside" : undefined;
+}

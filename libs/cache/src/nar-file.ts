@@ -1,0 +1,55 @@
+import { createHash } from "node:crypto";
+import { NarScanner, sha256Base32, sha256FromDigest, type NarEntry } from "@kiln/nix-core";
+import { compressFrames } from "./compression";
+import { Listing } from "./listing";
+import type { Storage } from "./storage";
+
+/** What a NAR has in nix-support: the file `failed`, and whatever may declare products or metrics. */
+export interface Marks {
+  marksFailure: boolean;
+  hasSupport?: boolean;
+}
+
+function noteMarks(marks: Marks, { path, type }: NarEntry): void {
+  if (path.length > 0 && path[0] !== "nix-support") return;
+  marks.hasSupport ||= path.length < 2 ? type === "symlink" : path[1]?.startsWith("hydra-") === true;
+  marks.marksFailure ||= path.length === 2 && path[1] === "failed";
+}
+
+/** Compresses a NAR into a file that is named after its own hash, and so never changes. */
+export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>) {
+  const seen = { marksFailure: false, hasSupport: false, fileSize: 0 };
+  const listing = new Listing();
+  const scanner = new NarScanner((entry) => {
+    listing.add(entry);
+    noteMarks(seen, entry);
+  });
+  const hash = createHash("sha256");
+  async function* scanned() {
+    for await (const piece of nar) {
+      scanner.write(piece);
+      yield piece;
+    }
+    scanner.end();
+  }
+  async function* measured() {
+    for await (const frame of compressFrames(scanned())) {
+      hash.update(frame);
+      seen.fileSize += frame.length;
+      yield frame;
+    }
+  }
+  const fileHash = () => sha256FromDigest(hash.copy().digest());
+  const url = () => `nar/${sha256Base32(fileHash())}.nar.zst`;
+  await storage.writeStream(measured(), url);
+  return { ...seen, url: url(), compression: "zstd", fileHash: fileHash(), listing: listing.end() };
+}
+
+/** Reads a NAR to its end. */
+export async function readMarks(nar: AsyncIterable<Uint8Array>): Promise<Marks> {
+  const marks = { marksFailure: false, hasSupport: false };
+  const scanner = new NarScanner((entry) => noteMarks(marks, entry));
+  for await (const piece of nar) scanner.write(piece);
+  scanner.end();
+  return marks;
+}

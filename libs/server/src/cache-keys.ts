@@ -1,0 +1,45 @@
+import { randomBytes } from "node:crypto";
+import { Keyring, type BinaryCache } from "@kiln/cache";
+import { readSigningKeys, type Secrets, type Sql } from "@kiln/db";
+import { parseSecretKey } from "@kiln/nix-core";
+import type { Bus } from "@kiln/queue";
+import type { Settings } from "@kiln/settings";
+import pLimit from "p-limit";
+import { Pump } from "./pump";
+
+/** Nix finds a key by its name, so two farms must not share one. */
+export const newKeyName = () => `kiln-${randomBytes(4).toString("hex")}`;
+
+/** Keeps this process's cache on the keys that the database holds. */
+export class CacheKeys {
+  private readonly pump = new Pump("signing key", () => this.load());
+  /** Otherwise a slow reading could put back the keys that a later one has replaced. */
+  private readonly inTurn = pLimit(1);
+
+  constructor(
+    private readonly sql: Sql,
+    private readonly secrets: Secrets,
+    private readonly settings: Settings,
+    private readonly cache: BinaryCache,
+  ) {}
+
+  async follow(bus: Bus): Promise<void> {
+    await this.load();
+    bus.listen(["signing-key"], this.pump.wake);
+  }
+
+  load(): Promise<void> {
+    return this.inTurn(async () => {
+      const { secretKey, earlierKeys } = await readSigningKeys(this.sql, this.secrets);
+      const { KILN_CACHE_KEYS, KILN_UPSTREAM_KEYS = [] } = this.settings;
+      this.cache.keys = new Keyring(parseSecretKey(secretKey), earlierKeys, [
+        ...KILN_CACHE_KEYS,
+        ...KILN_UPSTREAM_KEYS,
+      ]);
+    });
+  }
+
+  stop(): Promise<void> {
+    return this.pump.stop();
+  }
+}
