@@ -8,7 +8,10 @@ import type { JsonOption } from "./jobsets";
 
 export async function showCache(options: JsonOption): Promise<void> {
   const cache = await new FarmClient().get<CacheInfo>("/cache");
-  if (options.json) return printJson(cache);
+  if (options.json) {
+    printJson(cache);
+    return;
+  }
   print(harmlessLine(`extra-substituters = ${cache.url}`));
   print(harmlessLine(`extra-trusted-public-keys = ${[cache.publicKey, ...cache.earlierKeys].join(" ")}`));
 }
@@ -29,7 +32,10 @@ export async function importKey(file: string, options: KeyOptions): Promise<void
 }
 
 function showKey(keys: CacheKeySet, options: JsonOption): void {
-  if (options.json) return printJson(keys);
+  if (options.json) {
+    printJson(keys);
+    return;
+  }
   tell("The farm now signs with this key. Add it to your users' trusted-public-keys:");
   print(harmlessLine(keys.publicKey));
 }
