@@ -18,7 +18,7 @@ export const nameParameter = (request: FastifyRequest, name: string) => paramete
 function parameter<T>({ params }: FastifyRequest, name: string, schema: z.ZodType<T>): T {
   const parsed = schema.safeParse(Reflect.get(Object(params), name));
   if (parsed.success) return parsed.data;
-  throw new BadRequestException(`${name}: ${parsed.error.issues.map(({ message }) => message).join("; ")}`);
+  throw new BadRequestException(parsed.error.issues.map(({ message }) => message).join("; "));
 }
 
 export function found<T>(value: T | null | undefined, what: string): T {
