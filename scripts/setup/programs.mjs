@@ -35,6 +35,7 @@ function missingPrograms(forTests) {
     ["ssh", "openssh-client", find("ssh") && find("ssh-keygen")],
     ["git", "git", find("git")],
     ["zstd", "zstd", find("zstd")],
+    ["bzip2", "bzip2", find("bzip2")],
     ["xz", "xz-utils", find("xz")],
     ["flock and prlimit", "util-linux", find("flock") && find("prlimit")],
     ["sshd", "openssh-server", !forTests || find("sshd", ["/usr/sbin", "/usr/local/sbin"])],

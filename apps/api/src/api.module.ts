@@ -20,6 +20,8 @@ import { CacheController } from "./cache/cache.controller";
 import { CacheService } from "./cache/cache.service";
 import { KeysController } from "./cache/keys.controller";
 import { KeysService } from "./cache/keys.service";
+import { ChannelsController } from "./channels/channels.controller";
+import { ChannelsService } from "./channels/channels.service";
 import { DiagnosisController } from "./diagnosis/diagnosis.controller";
 import { DiagnosisService } from "./diagnosis/diagnosis.service";
 import { RebuildService } from "./diagnosis/rebuild.service";
@@ -95,6 +97,7 @@ import { SearchService } from "./search/search.service";
     BadgesController,
     BuildsController,
     CacheController,
+    ChannelsController,
     ControlController,
     DiagnosisController,
     EvaluationsController,
@@ -130,6 +133,7 @@ import { SearchService } from "./search/search.service";
     BadgesService,
     BuildsService,
     CacheService,
+    ChannelsService,
     CheckService,
     CheckerService,
     ClosuresService,

@@ -45,8 +45,8 @@ export class Closure {
         const steps = within && (await scan(root, within, new Set(group.map(({ at }) => at)), reading));
         for (const { asked, at } of group) {
           const step: Step = steps ? (steps.get(at) ?? { kind: "missing" }) : { kind: "outside" };
-          if (step.kind === "link") pending.push({ asked, at: step.to });
-          else found.set(asked, step);
+          if (step.kind !== "link") found.set(asked, step);
+          else if (step.to !== at) pending.push({ asked, at: step.to });
         }
       }
     }

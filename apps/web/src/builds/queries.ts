@@ -1,4 +1,4 @@
-import type { Graph, Rebuild, Size, Topic, Why } from "@kiln/contracts";
+import type { BuildProducts, Graph, Rebuild, Size, Topic, Why } from "@kiln/contracts";
 import { queryOptions } from "@tanstack/react-query";
 import { getJson } from "../api/request";
 
@@ -15,3 +15,4 @@ export const whyQuery = aboutBuild<Why>("why", ["builds", "machines"]);
 export const graphQuery = aboutBuild<Graph>("graph", ["builds"]);
 export const sizeQuery = aboutBuild<Size>("size", []);
 export const rebuildQuery = aboutBuild<Rebuild>("rebuild", []);
+export const productsQuery = aboutBuild<BuildProducts>("products", []);

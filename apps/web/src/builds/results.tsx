@@ -4,12 +4,16 @@ import { FetchCommand } from "../cache/cache-commands";
 import { Fact, Facts } from "../design/facts";
 import { Panel, PanelBody } from "../design/panel";
 import { formatBytes } from "../units/format";
+import { Products } from "./products";
 import { sizeQuery } from "./queries";
 import { Reproduce } from "./reproduce";
+
+const isBuilt = ({ status }: Build) => status === "succeeded" || status === "failed-with-output";
 
 export function Results({ build }: { build: Build }) {
   return (
     <div className="stack">
+      {isBuilt(build) && <Products build={build} />}
       <Outputs build={build} />
       <Details build={build} />
       <Reproduce build={build} />
@@ -17,9 +21,10 @@ export function Results({ build }: { build: Build }) {
   );
 }
 
-function Outputs({ build: { id, outputs, status } }: { build: Build }) {
+function Outputs({ build }: { build: Build }) {
+  const { id, outputs } = build;
   const paths = Object.values(outputs).filter((path) => path !== null);
-  const fetchable = (status === "succeeded" || status === "failed-with-output") && paths.length > 0;
+  const fetchable = isBuilt(build) && paths.length > 0;
   const closureSize = useQuery({ ...sizeQuery(id), enabled: fetchable }).data?.closureSize;
   return (
     <Panel title="Outputs" aside={!fetchable && <span className="muted">Not built</span>}>

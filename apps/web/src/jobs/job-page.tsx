@@ -14,6 +14,7 @@ import { Result } from "../statuses/result";
 import { StatusBadge } from "../statuses/status";
 import { formatBytes, formatDuration } from "../units/format";
 import { Ago } from "../units/time";
+import { MetricTrends } from "./metric-trends";
 import { Plot } from "./plot";
 
 const from = "/projects/$project/jobsets/$jobset/jobs/$job";
@@ -27,9 +28,10 @@ export function JobPage() {
   const { job, ...jobset } = useParams({ from });
   const { ref, cursor } = useSearch({ from });
   const path = jobsetPath(jobset) + route`/jobs/${job}`;
+  const page = { ref, cursor, limit: 100 };
   const query = useQuery({
     queryKey: [path, ref, cursor],
-    queryFn: () => getJson<JobHistory>(path, { ref, cursor, limit: 100 }),
+    queryFn: () => getJson<JobHistory>(path, page),
     meta: { topics: ["evaluations", "builds"] },
   });
   return (
@@ -60,6 +62,7 @@ export function JobPage() {
               steps={ROUND_BYTES}
             />
           </div>
+          <MetricTrends path={path} page={page} />
           <Panel title="History">
             <Table label="Results" columns={["Evaluation", "Result", "Duration", "Closure size", "When", "Commit"]}>
               {items.map(({ evaluation, status, build, seconds, closureSize, createdAt, commit }) => (

@@ -6,6 +6,8 @@ const HEIGHT = 170;
 
 interface PlotProps {
   label: string;
+  /** Where someone who cannot see the plot finds its values. */
+  figuresIn?: string;
   /** Evaluation and value, the oldest first. Evaluations stand evenly apart, whatever their numbers. */
   points: [number, number][];
   format: (value: number) => string;
@@ -13,7 +15,7 @@ interface PlotProps {
   steps: number[];
 }
 
-export function Plot({ label, points, format, steps }: PlotProps) {
+export function Plot({ label, figuresIn = "The table below", points, format, steps }: PlotProps) {
   const frame = useRef<HTMLDivElement>(null);
   const data = JSON.stringify(points);
   useEffect(
@@ -22,15 +24,14 @@ export function Plot({ label, points, format, steps }: PlotProps) {
     [label, data, format, steps],
   );
   return (
-    <div
-      className="panel-body muted"
-      role="img"
-      aria-label={`${label} by evaluation. The table below has the figures.`}
-    >
+    <div className="panel-body muted" role="img" aria-label={`${label} by evaluation. ${figuresIn} has the figures.`}>
       <div ref={frame} />
     </div>
   );
 }
+
+const axisWidth = (_plot: Uplot, labels: string[] | null) =>
+  Math.min(160, Math.max(64, ...(labels ?? []).map((label) => 20 + 7 * label.length)));
 
 function draw(
   frame: HTMLElement,
@@ -51,7 +52,10 @@ function draw(
       width: frame.clientWidth,
       height: HEIGHT,
       cursor: { y: false, drag: { x: false } },
-      scales: { x: { time: false }, y: { range: (_plot, _min, max) => [0, max * 1.1 || 1] } },
+      scales: {
+        x: { time: false },
+        y: { range: (_plot, min, max) => [Math.min(min * 1.1, 0), Math.max(max * 1.1, 0) || 1] },
+      },
       axes: [
         {
           ...axis,
@@ -60,7 +64,7 @@ function draw(
           incrs: [1, 2, 5, 10, 20, 50],
           values: (_plot, ticks) => ticks.map(evaluationAt),
         },
-        { ...axis, size: 64, incrs: steps, values: (_plot, ticks) => ticks.map(format) },
+        { ...axis, size: axisWidth, incrs: steps, values: (_plot, ticks) => ticks.map(format) },
       ],
       series: [
         { label: "Evaluation", value: (_plot, index: number | null) => evaluationAt(index) || "–" },

@@ -11,6 +11,7 @@ import { PageHeader } from "../design/page-header";
 import { ViewTabs } from "../design/tabs";
 import { EvaluationList } from "../evaluations/evaluation-list";
 import { Ago } from "../units/time";
+import { JobsetChannel } from "./channel";
 import { JobGrid } from "./job-grid";
 import { jobsetPath, jobsetQuery } from "./queries";
 import { Refs } from "./refs";
@@ -41,6 +42,7 @@ export function JobsetPage() {
               ...(ref === undefined
                 ? ([
                     ["refs", "Branches and requests"],
+                    ["channel", "Channel"],
                     ["settings", "Settings"],
                   ] as const)
                 : []),
@@ -50,6 +52,7 @@ export function JobsetPage() {
           {view === "evaluations" && (
             <EvaluationList title="Newest first" filter={{ ...name, ref: ref ?? "own", cursor }} />
           )}
+          {view === "channel" && <JobsetChannel {...name} />}
           {view === "refs" && <Refs jobset={jobset} />}
           <Suspense fallback={<Loading />}>{view === "settings" && <Settings jobset={jobset} />}</Suspense>
         </>

@@ -3,7 +3,7 @@ import { pageSearch, parseChoice, parseText, type Search } from "../shell/parame
 import { getParentRoute } from "../shell/root-route";
 import { JobsetPage } from "./jobset-page";
 
-const VIEWS = ["evaluations", "refs", "settings"] as const;
+const VIEWS = ["evaluations", "refs", "channel", "settings"] as const;
 
 function historySearch(search: Search): { cursor?: string; ref?: string } {
   return { ...pageSearch(search), ref: parseText(search.ref) };

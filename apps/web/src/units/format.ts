@@ -25,3 +25,8 @@ export function formatAge(milliseconds: number): string {
   const hours = Math.floor(minutes / 60);
   return `${hours < 48 ? formatCount(hours, "hour") : formatCount(Math.floor(hours / 24), "day")} ago`;
 }
+
+export function formatMetric(value: number, unit: string | null): string {
+  const figure = value.toLocaleString("en", { maximumSignificantDigits: 15 });
+  return unit === null ? figure : `${figure} ${unit}`;
+}

@@ -1,0 +1,66 @@
+import type { ChannelBuild } from "@kiln/db";
+import { pathName } from "@kiln/nix-core";
+
+/** The same for every channel. All that comes from a repository is in the JSON beside it, and so is never code. */
+const DEFAULT_NIX = `{ system ? builtins.currentSystem, ... }:
+let
+  inherit (builtins) attrNames fromJSON mapAttrs readFile storePath;
+
+  # It has no .drv file, so Nix can only fetch it.
+  package = { name, meta, outputs, main }:
+    let
+      byOutput = mapAttrs (outputName: path: byOutput // {
+        type = "derivation";
+        inherit name system meta outputName;
+        outputs = attrNames outputs;
+        outPath = storePath path;
+      }) outputs;
+    in byOutput.\${main};
+
+  members = mapAttrs (_: node:
+    if node ? package then package node.package else members node.members // { recurseForDerivations = true; });
+in
+members ((fromJSON (readFile ./packages.json)).\${system} or { })
+`;
+
+type Node = { package: ReturnType<typeof describe> } | { members: Members };
+type Members = Map<string, Node>;
+
+export function channelFiles(builds: readonly ChannelBuild[]): Record<string, string> {
+  const systems = new Map<string, Members>();
+  // A job comes before those whose names it begins.
+  for (const build of builds.toSorted((a, b) => (a.job < b.job ? -1 : 1))) {
+    const members = systems.get(build.system) ?? new Map<string, Node>();
+    systems.set(build.system, members);
+    place(members, build.job.split("."), { package: describe(build) });
+  }
+  const plain = (_key: string, value: unknown): unknown => (value instanceof Map ? Object.fromEntries(value) : value);
+  return { "default.nix": DEFAULT_NIX, "packages.json": JSON.stringify(systems, plain) };
+}
+
+const MAX_DEPTH = 32;
+
+/** Where `a` is a job itself, the job `a.b` becomes one attribute with a dot in its name. */
+function place(top: Members, path: readonly string[], leaf: Node): void {
+  let members = top;
+  let depth = 0;
+  for (const name of path.slice(0, -1).slice(0, MAX_DEPTH)) {
+    const node = members.get(name) ?? { members: new Map<string, Node>() };
+    if ("package" in node) break;
+    members.set(name, node);
+    members = node.members;
+    depth++;
+  }
+  members.set(path.slice(depth).join("."), leaf);
+}
+
+function describe({ drvPath, releaseName, outputs, meta }: ChannelBuild) {
+  const { description, license, homepage, maintainers } = meta;
+  const stated = Object.entries({ description, license, homepage, maintainers }).filter(([, value]) => value?.length);
+  return {
+    name: releaseName ?? pathName(drvPath).replace(/\.drv$/, ""),
+    meta: Object.fromEntries(stated),
+    outputs,
+    main: "out" in outputs ? "out" : Object.keys(outputs).sort()[0],
+  };
+}

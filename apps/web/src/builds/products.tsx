@@ -1,0 +1,88 @@
+import type { Build, BuildProducts, Product } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
+import { apiUrl, route } from "../api/request";
+import { Fact, Facts } from "../design/facts";
+import { Loaded } from "../design/loaded";
+import { Notice, Verbatim } from "../design/notice";
+import { Panel, PanelBody } from "../design/panel";
+import { Table } from "../design/table";
+import { jobsetPath } from "../jobsets/queries";
+import { formatBytes, formatMetric } from "../units/format";
+import { productsQuery } from "./queries";
+
+export function Products({ build }: { build: Build }) {
+  return (
+    <Loaded query={useQuery(productsQuery(build.id))}>
+      {({ products, metrics, releaseName, notes, gone }) => {
+        // An output that stands in for products is among the outputs already.
+        const listed = products.filter(({ type, opens }) => type !== "nix-build" || opens);
+        return (
+          <>
+            {gone && <Notice tone="warning" title="Its outputs are no longer in the cache" />}
+            {notes.length > 0 && <Notes notes={notes} />}
+            {listed.length > 0 && (
+              <Panel title="Products">
+                <Table label="Products" columns={["Product", "Kind", "Size", "SHA-256", "Stable link"]}>
+                  {listed.map((product) => (
+                    <Row key={product.number} build={build} product={product} all={products} gone={gone} />
+                  ))}
+                </Table>
+              </Panel>
+            )}
+            {(metrics.length > 0 || releaseName !== null) && (
+              <Panel title={metrics.length > 0 ? "Metrics" : "Release"}>
+                <PanelBody>
+                  <Facts>
+                    <Fact name="Release name">{releaseName}</Fact>
+                    {metrics.map(({ name, value, unit }) => (
+                      <Fact key={name} name={name}>
+                        {formatMetric(value, unit)}
+                      </Fact>
+                    ))}
+                  </Facts>
+                </PanelBody>
+              </Panel>
+            )}
+          </>
+        );
+      }}
+    </Loaded>
+  );
+}
+
+function Row({ build, product, all, gone }: { build: Build; product: Product; all: Product[]; gone: boolean }) {
+  const { number, name, path, type, subtype, size, sha256, opens } = product;
+  const label = name || path.replace(/^[^-]*-/, "");
+  const isNamed = !/^\d*$/.test(name) && all.find((other) => other.name === name) === product;
+  const latest = jobsetPath(build) + route`/jobs/${build.job}/latest/${isNamed ? name : number}`;
+  return (
+    <tr>
+      <th scope="row">
+        {opens && !gone ? <a href={apiUrl(`/builds/${build.id}/products/${number}`)}>{label}</a> : label}
+      </th>
+      <td className="figure muted">
+        {type} {subtype}
+      </td>
+      <td className="figure">{size !== null && formatBytes(size)}</td>
+      <td>{sha256 !== null && <code>{sha256}</code>}</td>
+      <td>
+        {opens && (
+          <a href={apiUrl(latest)} aria-label={`Latest ${label}`}>
+            Latest
+          </a>
+        )}
+      </td>
+    </tr>
+  );
+}
+
+function Notes({ notes }: Pick<BuildProducts, "notes">) {
+  const lines = notes.map(({ output, file, line, message }) => {
+    return `$${output}/nix-support/${file}${line === null ? "" : `, line ${line}`}: ${message}`;
+  });
+  return (
+    <Notice tone="warning" title="Part of nix-support cannot be used">
+      <Verbatim>{lines.join("\n")}</Verbatim>
+    </Notice>
+  );
+}
