@@ -3,7 +3,7 @@ import { addUser, createNixStore, createRepository, release, visitor } from "@ki
 import { expect, it } from "vitest";
 import { startJobsetFarm } from "./jobsets/jobsets.fixture";
 
-const ODD = `"; \${abort "ran"} '' \\ é`;
+const ODD = `"; \${abort "ran"} '' \\ é.1`;
 const ODD_NIX = JSON.stringify(ODD).replace("${", "\\${");
 
 const jobs = (version: number, check: string) =>

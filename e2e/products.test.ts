@@ -2,7 +2,10 @@ import { createHash } from "node:crypto";
 import { readFile, rm } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { BuildProducts, JobMetrics } from "@kiln/contracts";
-import { addUser, createNixStore, createRepository, release, tempDir, visitor, writeProject } from "@kiln/testkit";
+import { connect, readBuildOutputs } from "@kiln/db";
+import { postgresUrl } from "@kiln/embedded";
+import { addUser, createNixStore, createRepository, onCleanup, release } from "@kiln/testkit";
+import { tempDir, visitor, waitFor, writeProject } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { startJobsetFarm } from "./jobsets/jobsets.fixture";
 
@@ -85,15 +88,6 @@ describe("a build", () => {
     expect(first.job("elsewhere")).toMatchObject({ status: "succeeded", machine: null });
     expect(await text(`${base("elsewhere")}/notes`)).toBe("far\n");
   });
-
-  it("whose NAR has left the cache still lists its products, and answers 410 for them", async () => {
-    await productsOf("doomed");
-    const narInfo = await text(`/${basename(String(first.job("doomed").outputs?.out)).slice(0, 32)}.narinfo`);
-    await rm(join(farm.dataDir, "cache", /^URL: (.*)$/m.exec(narInfo)?.[1] ?? "unknown"));
-
-    expect((await productsOf("doomed")).products).toHaveLength(1);
-    expect((await ask("GET", `${base("doomed")}/file`)).status).toBe(410);
-  });
 });
 
 describe("a product", () => {
@@ -153,6 +147,18 @@ it("a job's latest address and its metrics follow its builds", async () => {
       ],
     },
   ]);
+});
+
+it("a build whose NAR leaves the cache before anyone has asked still lists its products, and answers 410 for them", async () => {
+  const sql = connect(postgresUrl(join(farm.dataDir, "postgres")), 1);
+  onCleanup(() => sql.end());
+  const ids = [Number(first.job("doomed").build)];
+  await waitFor("its products to be read", async () => (await readBuildOutputs(sql, ids))[0]?.contents);
+  const narInfo = await text(`/${basename(String(first.job("doomed").outputs?.out)).slice(0, 32)}.narinfo`);
+  await rm(join(farm.dataDir, "cache", /^URL: (.*)$/m.exec(narInfo)?.[1] ?? "unknown"));
+
+  expect((await productsOf("doomed")).products).toHaveLength(1);
+  expect((await ask("GET", `${base("doomed")}/file`)).status).toBe(410);
 });
 
 it("a private report gives its viewer's browser a pass for that product alone", async () => {

@@ -32,11 +32,17 @@ export function channelFiles(builds: readonly ChannelBuild[]): Record<string, st
   for (const build of builds.toSorted((a, b) => (a.job < b.job ? -1 : 1))) {
     const members = systems.get(build.system) ?? new Map<string, Node>();
     systems.set(build.system, members);
-    place(members, build.job.split("."), { package: describe(build) });
+    place(members, attributePath(build.job), { package: describe(build) });
   }
   const plain = (_key: string, value: unknown): unknown => (value instanceof Map ? Object.fromEntries(value) : value);
   return { "default.nix": DEFAULT_NIX, "packages.json": JSON.stringify(systems, plain) };
 }
+
+/** In a job's name, an odd attribute is spelled as a JSON string. */
+const ATTRIBUTE = /("(?:[ !#-[\]-\uffff]|\\["\\bfnrt]|\\u00[01][1-9a-f]|\\u0010)*")(?=\.|$)|[^.]+/g;
+
+const attributePath = (job: string) =>
+  [...job.matchAll(ATTRIBUTE)].map(([plain, quoted]) => (quoted === undefined ? plain : String(JSON.parse(quoted))));
 
 const MAX_DEPTH = 32;
 

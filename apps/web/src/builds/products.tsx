@@ -22,7 +22,7 @@ export function Products({ build }: { build: Build }) {
             {notes.length > 0 && <Notes notes={notes} />}
             {listed.length > 0 && (
               <Panel title="Products">
-                <Table label="Products" columns={["Product", "Kind", "Size", "SHA-256", "Stable link"]}>
+                <Table label="Products" columns={["Product", "Kind", "Size", "Stable link", "SHA-256"]}>
                   {listed.map((product) => (
                     <Row key={product.number} build={build} product={product} all={products} gone={gone} />
                   ))}
@@ -30,7 +30,7 @@ export function Products({ build }: { build: Build }) {
               </Panel>
             )}
             {(metrics.length > 0 || releaseName !== null) && (
-              <Panel title={metrics.length > 0 ? "Metrics" : "Release"}>
+              <Panel title={releaseName === null ? "Metrics" : metrics.length > 0 ? "Release and metrics" : "Release"}>
                 <PanelBody>
                   <Facts>
                     <Fact name="Release name">{releaseName}</Fact>
@@ -53,18 +53,18 @@ export function Products({ build }: { build: Build }) {
 function Row({ build, product, all, gone }: { build: Build; product: Product; all: Product[]; gone: boolean }) {
   const { number, name, path, type, subtype, size, sha256, opens } = product;
   const label = name || path.replace(/^[^-]*-/, "");
-  const isNamed = !/^\d*$/.test(name) && all.find((other) => other.name === name) === product;
+  // A name that holds a version will not be that of the next build's product.
+  const isNamed = !/^\d*$|\d\.\d|\d{4}/.test(name) && all.find((other) => other.name === name) === product;
   const latest = jobsetPath(build) + route`/jobs/${build.job}/latest/${isNamed ? name : number}`;
   return (
     <tr>
-      <th scope="row">
+      <th scope="row" className="figure">
         {opens && !gone ? <a href={apiUrl(`/builds/${build.id}/products/${number}`)}>{label}</a> : label}
       </th>
       <td className="figure muted">
         {type} {subtype}
       </td>
       <td className="figure">{size !== null && formatBytes(size)}</td>
-      <td>{sha256 !== null && <code>{sha256}</code>}</td>
       <td>
         {opens && (
           <a href={apiUrl(latest)} aria-label={`Latest ${label}`}>
@@ -72,6 +72,7 @@ function Row({ build, product, all, gone }: { build: Build; product: Product; al
           </a>
         )}
       </td>
+      <td className="prose">{sha256 !== null && <code>{sha256}</code>}</td>
     </tr>
   );
 }

@@ -54,7 +54,7 @@ function draw(
       cursor: { y: false, drag: { x: false } },
       scales: {
         x: { time: false },
-        y: { range: (_plot, min, max) => [Math.min(min * 1.1, 0), Math.max(max * 1.1, 0) || 1] },
+        y: { range: (_plot, min, max) => [Math.min(min * 1.1, 0), Math.max(max * 1.1, 0) || (min < 0 ? 0 : 1)] },
       },
       axes: [
         {
