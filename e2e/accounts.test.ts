@@ -131,11 +131,21 @@ describe("a closed farm", () => {
     const path = (url) => url.replace(/:hash\(.*\)/, "0".repeat(32)).replace(/:\w+\??/g, "1");
 
     const statuses = await Promise.all(
-      reading.map(async ({ method, url }) => (await stranger(method, path(url))).status),
+      reading.map(async ({ method, url, hydra }) => {
+        const { status } = await stranger(method, path(url), undefined, { accept: "application/json" });
+        return `${hydra ? "Hydra's" : "Kiln's"} ${status}`;
+      }),
     );
 
-    expect(new Set(statuses)).toEqual(new Set([401]));
+    expect(new Set(statuses)).toEqual(new Set(["Kiln's 401", "Hydra's 403"]));
     expect((await stranger("GET", "/healthz")).status).toBe(200);
+  });
+
+  it("still gives a browser the dashboard, also by way of Hydra's addresses", async () => {
+    const browser = visitor(farm, { accept: "text/html" });
+    for (const path of ["/", "/login"]) expect((await browser("GET", path)).text).toContain("<html");
+    expect((await browser("GET", "/build/1")).headers.get("location")).toBe("/builds/1");
+    expect((await browser("GET", "/job/app/main/hello/latest")).headers.get("location")).toBe("/login");
   });
 
   it("serves its cache to a Nix with a netrc file, and to no other", async () => {

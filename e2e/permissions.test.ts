@@ -40,6 +40,8 @@ const [viewer, neighbour, keeper] = await Promise.all([
 const stranger = visitor(farm);
 const routes = await farm.api("GET", "/routes");
 
+const QUERIES = { "/api/push": "?jobsets=hush-project:hush-jobset", "/search": "?query=hush" };
+
 /** Points a route at the private project's things, and at another user. */
 function pathOf({ url, permission }) {
   const ids = { evaluation, build: good.build, step: goodStep.id, attempt: goodStep.attempts[0].id };
@@ -53,15 +55,17 @@ function pathOf({ url, permission }) {
     hash: "0".repeat(32),
     id: ids[permission.split(" ")[1]] ?? 1,
   };
-  return url.replace(/:(\w+)(\([^)]*\))?\??/g, (_, name) => values[name] ?? "1");
+  const path = url.replace(/:(\w+)(\([^)]*\))?\??/g, (_, name) => values[name] ?? "1");
+  return path + (QUERIES[url] ?? "");
 }
 
 /** The status with which a route must refuse each of the three. None means that it must let them in. */
-function refusal(permission, who) {
+function refusal({ permission, hydra }, who) {
   if (["nothing", "read"].includes(permission)) return null;
   if (permission.startsWith("view ")) return who === "viewer" ? null : 404;
-  if (who === "stranger") return 401;
-  return /^maintain (?!uploads)/.test(permission) && who === "neighbour" ? 404 : 403;
+  if (who === "stranger") return hydra ? 403 : 401;
+  if (permission === "be known") return null;
+  return /^maintain (?!uploads|or create)/.test(permission) && who === "neighbour" ? 404 : 403;
 }
 
 describe("every route that the API registers", () => {
@@ -81,6 +85,7 @@ describe("every route that the API registers", () => {
       "POST /api/push-gitlab: proof",
       "POST /api/v1/session/token: proof",
       "POST /api/v1/session: proof",
+      "POST /login: proof",
     ]);
   });
 
@@ -97,8 +102,9 @@ describe("every route that the API registers", () => {
       // It would revoke the token that the rest of the walk needs.
       if (method === "DELETE" && permission === "nothing") continue;
       const path = pathOf(route);
-      const { status, text } = await ask(method, path, ["GET", "HEAD", "DELETE"].includes(method) ? undefined : {});
-      const refused = permission === "proof" ? null : refusal(permission, who);
+      const body = ["GET", "HEAD", "DELETE"].includes(method) ? undefined : {};
+      const { status, text } = await ask(method, path, body, { accept: "application/json" });
+      const refused = permission === "proof" ? null : refusal(route, who);
       const right =
         permission === "proof"
           ? status >= 400 && status < 500
@@ -124,6 +130,12 @@ describe("a private project", () => {
     expect((await neighbour.ask("GET", `/api/v1/${list}`)).text).not.toContain(WORD);
   });
 
+  it.each(["/", "/status", "/search?query=hush"])("is in Hydra's %s for its viewer alone", async (path) => {
+    const json = { accept: "application/json" };
+    expect((await viewer.ask("GET", path, undefined, json)).text).toContain(WORD);
+    expect((await neighbour.ask("GET", path, undefined, json)).text).not.toContain(WORD);
+  });
+
   it("shows its things to its viewer", async () => {
     const attempt = goodStep.attempts[0].id;
     for (const path of [`/api/v1/attempts/${attempt}/log`, `/log/${basename(good.drvPath)}`]) {
@@ -135,7 +147,7 @@ describe("a private project", () => {
   });
 
   it("is refused just as a project that does not exist, also as a filter", async () => {
-    for (const path of ["/api/v1/projects/NAME", "/api/v1/jobsets?project=NAME", "/api/v1/evaluations?project=NAME"]) {
+    for (const path of ["/api/v1/projects/NAME", "/api/v1/jobsets?project=NAME", "/api/v1/evaluations?project=NAME", "/project/NAME", "/api/jobsets?project=NAME"]) {
       const ask = async (name) => (await stranger("GET", path.replace("NAME", name))).text.replace(name, "NAME");
       expect(await ask("hush-project")).toBe(await ask("no-such-project"));
     }

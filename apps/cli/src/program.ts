@@ -6,6 +6,7 @@ import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeForges } from "./usage/forges";
+import { describeImport } from "./usage/import";
 import { describeJobsets } from "./usage/jobsets";
 import { describeLog } from "./usage/log";
 import { describeMachines } from "./usage/machines";
@@ -48,6 +49,7 @@ export function createProgram(): Command {
   describeCache(kiln);
   describeNotify(kiln);
   describeAccounts(kiln);
+  describeImport(kiln);
   describeServers(kiln);
   return kiln;
 }

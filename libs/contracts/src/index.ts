@@ -5,6 +5,7 @@ export * from "./diagnosis";
 export * from "./evaluations";
 export * from "./forges";
 export * from "./history";
+export * from "./hydra";
 export * from "./inputs";
 export * from "./jobsets";
 export * from "./machines";

@@ -7,7 +7,7 @@ import type { Settings } from "@kiln/settings";
 import { ForbiddenException, Inject, Injectable, NotFoundException, UnauthorizedException } from "@nestjs/common";
 import type { CanActivate, ExecutionContext } from "@nestjs/common";
 import type { FastifyRequest } from "fastify";
-import { idParameter, nameParameter } from "../http/parameters";
+import { idParameter, jobsetsParameter, nameParameter } from "../http/parameters";
 import { setCaller, STRANGER, type Caller } from "./caller";
 import { credentialOf, isCrossOrigin, onlyReads } from "./credentials";
 import type { Permission } from "./needs";
@@ -60,6 +60,7 @@ export class AccessGuard implements CanActivate {
     if (caller.name === null && this.settings.KILN_CLOSED) {
       throw new UnauthorizedException(`This farm is closed. ${LOG_IN}`);
     }
+    if (permission === "be known") return undefined;
     if (caller.readOnly && !open) throw new ForbiddenException("This token is read-only");
 
     switch (permission) {
@@ -77,6 +78,14 @@ export class AccessGuard implements CanActivate {
         if (caller.administrator || (await findStanding(this.sql, caller, uploads))?.role === "maintainer")
           return UPLOADS_PROJECT;
         throw needsMaintainer(UPLOADS_PROJECT, caller);
+      }
+      case "maintain listed jobsets":
+        return this.maintainListed(caller, request);
+      case "maintain or create project": {
+        const name = nameParameter(request, "project");
+        if (caller.administrator || (await findStanding(this.sql, caller, { kind: "project", name }))?.role === "maintainer")
+          return name;
+        throw new ForbiddenException("Creating a project needs an administrator, and changing one needs its maintainer");
       }
       case "view derivation":
         return this.viewStep(caller, { kind: "derivation", drvPath: `${STORE_DIR}/${nameParameter(request, "drv")}` });
@@ -103,6 +112,16 @@ export class AccessGuard implements CanActivate {
     if (toMaintain && !caller.administrator && standing.role !== "maintainer")
       throw needsMaintainer(standing.project, caller);
     return standing.project;
+  }
+
+  private async maintainListed(caller: Caller, request: FastifyRequest): Promise<string | undefined> {
+    // A link on any site makes a browser send a GET with its cookie, and with no header that tells where it came from.
+    if (onlyReads(request) && !credentialOf(request)?.firm) {
+      throw new ForbiddenException("A GET changes nothing without `Authorization: Bearer …`. Send a POST instead");
+    }
+    const projects = [...new Set(jobsetsParameter(request).map(({ project }) => project))];
+    for (const name of projects) await this.enter(caller, { kind: "project", name }, true);
+    return projects.length === 1 ? projects[0] : undefined;
   }
 
   private async viewStep(caller: Caller, subject: StepSubject): Promise<undefined> {

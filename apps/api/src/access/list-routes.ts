@@ -7,10 +7,10 @@ const FIXED = new Set(["/*", "/assets/*", "/api/v1/openapi.json", ROUTES]);
 
 /** Serves the list of all routes with their permissions, those outside the OpenAPI document too. */
 export function listRoutes(fastify: FastifyInstance): void {
-  const routes: { method: string; url: string; permission: Permission | null }[] = [];
+  const routes: { method: string; url: string; permission: Permission | null; hydra: boolean }[] = [];
   fastify.addHook("onRoute", ({ method, url, config }) => {
     const permission = config?.permission ?? (FIXED.has(url) ? "nothing" : null);
-    for (const one of [method].flat()) routes.push({ method: one, url, permission });
+    for (const one of [method].flat()) routes.push({ method: one, url, permission, hydra: config?.hydra !== undefined });
   });
   fastify.get(ROUTES, () => routes);
 }

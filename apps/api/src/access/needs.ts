@@ -2,6 +2,7 @@ import { applyDecorators } from "@nestjs/common";
 import { Reflector } from "@nestjs/core";
 import { RouteConfig } from "@nestjs/platform-fastify";
 import { ApiBearerAuth, ApiExtension } from "@nestjs/swagger";
+import type { FastifyContextConfig } from "fastify";
 
 /** What a route's `:project`, `:id` or `:drv` names. */
 type Owned = "project" | "evaluation" | "build";
@@ -19,6 +20,12 @@ export type Permission =
   | `maintain ${Owned}`
   /** Of the project that `kiln build` uploads to. */
   | "maintain uploads"
+  /** Of each project that the query's `jobsets` names. */
+  | "maintain listed jobsets"
+  /** A maintainer of `:project`, or an administrator, for whom it need not exist. */
+  | "maintain or create project"
+  /** Whoever has logged in, or sends a token. */
+  | "be known"
   /** The user that `:user` names, or an administrator. */
   | "be user"
   | "administer";
@@ -32,9 +39,9 @@ declare module "fastify" {
 const needsLogin = (permission: Permission) => /^(maintain|be|administer)\b/.test(permission);
 
 /** Every route declares this. The guard refuses one that does not. */
-export const Needs = (permission: Permission) =>
+export const Needs = (permission: Permission, config: FastifyContextConfig = {}) =>
   applyDecorators(
-    RouteConfig({ permission }),
+    RouteConfig({ ...config, permission }),
     ApiExtension("x-permission", permission),
     ...(needsLogin(permission) ? [ApiBearerAuth()] : []),
   );

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import fastifyStatic from "@fastify/static";
 import type { NestFastifyApplication } from "@nestjs/platform-fastify";
+import type { FastifyReply } from "fastify";
 
 /** The bundles of all apps lie side by side. */
 const ROOT = join(import.meta.dirname, "..", "web");
@@ -16,9 +17,11 @@ export async function serveDashboard(app: NestFastifyApplication): Promise<void>
   });
   // The dashboard knows its own pages, and has one for an address that it does not know.
   fastify.get("/*", (request, reply) => {
-    const isPage =
-      request.url === "/" || (request.headers.accept?.includes("text/html") && !request.url.startsWith("/api/"));
-    if (isPage) void reply.header("vary", "accept").sendFile("index.html", ROOT, { maxAge: 0, immutable: false });
+    if (request.headers.accept?.includes("text/html") && !request.url.startsWith("/api/")) sendDashboard(reply);
     else reply.callNotFound();
   });
+}
+
+export function sendDashboard(reply: FastifyReply): void {
+  void reply.header("vary", "accept, content-type").sendFile("index.html", ROOT, { maxAge: 0, immutable: false });
 }

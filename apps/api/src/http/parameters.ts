@@ -11,12 +11,24 @@ const Name = text(1000);
 
 export const NameParam = (name: string) => Param(name, { schema: Name });
 
-/** For guards, which run before parameters are checked. */
-export const idParameter = (request: FastifyRequest) => parameter(request, "id", Id);
-export const nameParameter = (request: FastifyRequest, name: string) => parameter(request, name, Name);
+const LIST_FORM = "must be PROJECT:JOBSET, or several with commas between them";
+const JobsetList = z
+  .string(LIST_FORM)
+  .regex(/^[\w.-]+:[\w.-]+(,[\w.-]+:[\w.-]+)*$/, LIST_FORM)
+  .transform((list) =>
+    [...new Set(list.split(","))].map((address) => {
+      const [project = "", jobset = ""] = address.split(":");
+      return { project, jobset };
+    }),
+  );
 
-function parameter<T>({ params }: FastifyRequest, name: string, schema: z.ZodType<T>): T {
-  const parsed = schema.safeParse(Reflect.get(Object(params), name));
+/** For guards, which run before parameters are checked. */
+export const idParameter = ({ params }: FastifyRequest) => parameter(params, "id", Id);
+export const nameParameter = ({ params }: FastifyRequest, name: string) => parameter(params, name, Name);
+export const jobsetsParameter = ({ query }: FastifyRequest) => parameter(query, "jobsets", JobsetList);
+
+function parameter<T>(values: unknown, name: string, schema: z.ZodType<T>): T {
+  const parsed = schema.safeParse(Reflect.get(Object(values), name));
   if (parsed.success) return parsed.data;
   throw new BadRequestException(parsed.error.issues.map(({ message }) => message).join("; "));
 }

@@ -5,13 +5,14 @@ import { faultLog } from "@kiln/server";
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
+import { refuseAsHydra } from "../hydra/manners";
 import { InputError } from "../inputs/parse-input";
 import { TooManyRequests } from "./too-many-requests";
 
 const Messages = z.object({ message: z.array(z.string()) });
 const RefusedByFastify = z.object({ statusCode: z.number().min(400).max(499), message: z.string() });
 
-/** Turns every error into an RFC 9457 problem document. */
+/** Turns every error into an RFC 9457 problem document, except on Hydra's routes. */
 @Catch()
 export class ProblemFilter implements ExceptionFilter {
   private readonly report = faultLog("http");
@@ -20,11 +21,12 @@ export class ProblemFilter implements ExceptionFilter {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
     const [status, detail] = this.describe(error);
     if (reply.raw.headersSent) return void reply.raw.destroy();
+    if (error instanceof TooManyRequests) void reply.header("retry-after", error.retryAfterSeconds);
+    if (reply.request.routeOptions.config.hydra) return refuseAsHydra(reply, status, detail);
     const problem: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };
     // What is missing now may be built in a moment.
     void reply.header("cache-control", "no-store");
     if (status === 401) void reply.header("www-authenticate", "Bearer");
-    if (error instanceof TooManyRequests) void reply.header("retry-after", error.retryAfterSeconds);
     void reply.code(status).type("application/problem+json").send(JSON.stringify(problem));
   }
 

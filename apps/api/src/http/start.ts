@@ -8,6 +8,7 @@ import { listRoutes } from "../access/list-routes";
 import { ApiModule } from "../api.module";
 import { serveDashboard } from "../dashboard/serve-dashboard";
 import { takeWebhooksRaw } from "../forges/webhooks/raw-body";
+import { keepHydraManners } from "../hydra/manners";
 import { serveOpenApi } from "./openapi";
 
 const MAX_JSON_BYTES = 1024 * 1024;
@@ -33,6 +34,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   listRoutes(fastify);
   await fastify.register(fastifyCookie);
   await serveDashboard(app);
+  keepHydraManners(fastify);
   serveOpenApi(app);
   await app.init();
 

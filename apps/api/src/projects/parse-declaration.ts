@@ -11,7 +11,7 @@ const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build"] as cons
 
 /** Hydra's files spell numbers and flags in every way that Perl accepts. */
 const NOT_WHOLE = "must be a whole number";
-const Whole = z.union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE).transform(Number);
+export const Whole = z.union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE).transform(Number);
 
 /** An error names the key that the file has. */
 const HYDRA_KEYS = new Map([
@@ -22,7 +22,7 @@ const HYDRA_KEYS = new Map([
   ["shares", "schedulingshares"],
 ]);
 
-const HydraInput = z.object({
+export const HydraInput = z.object({
   type: z.enum(INPUT_TYPES, {
     error: ({ input }) => `Kiln has no inputs of type ${JSON.stringify(input)}, only ${INPUT_TYPES.join(", ")}`,
   }),
@@ -75,7 +75,8 @@ function parseJson(text: string, file: string): unknown {
   }
 }
 
-function toSettings(value: unknown, where: string): JobsetSettings {
+/** One jobset in Hydra's format. `where` names it in errors. */
+export function toSettings(value: unknown, where: string): JobsetSettings {
   const spec = check(HydraJobset, value, where);
   const { flake, nixexprinput: input, nixexprpath: file } = spec;
   if (!flake && !(input && file)) throw new InputError(`${where}: give either flake, or nixexprinput and nixexprpath`);
@@ -92,7 +93,7 @@ function toSettings(value: unknown, where: string): JobsetSettings {
   return check(JobsetSettings, settings, where);
 }
 
-function check<T>(schema: z.ZodType<T>, value: unknown, where: string): T {
+export function check<T>(schema: z.ZodType<T>, value: unknown, where: string): T {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const faults = result.error.issues

@@ -73,7 +73,7 @@ export class ProjectsService {
   }
 }
 
-function checkChanges(
+export function checkChanges(
   project: string,
   { allowLocalInputs, declaration }: ProjectChanges,
   user: Viewer,

@@ -97,6 +97,8 @@ create table projects (
   private boolean not null default false,
   allow_local_inputs boolean not null default false,
   declaration jsonb,
+  -- What Hydra's clients set and expect back, and Kiln has no use for.
+  hydra_labels jsonb not null default '{}',
   created_at timestamptz not null default now()
 );
 
@@ -167,6 +169,7 @@ create table jobsets (
   cancel_on_requests boolean not null default true,
   keep_evaluations int check (keep_evaluations >= 0),
   declared boolean not null default false,
+  hydra_labels jsonb not null default '{}',
   -- Triggers are counted. One check answers all that came before it began, so a burst costs one further check.
   triggers bigint not null default 0,
   answered bigint not null default 0,

@@ -1,0 +1,125 @@
+import { basename } from "node:path";
+import { findEvaluationFacts, findLatestBuild, findLatestBuiltEvaluation, listBuildIds, listBuildingIds } from "@kiln/db";
+import { listStorePaths, listWholeEvaluations, readBuildFacts, searchBuildIds } from "@kiln/db";
+import type { LatestWanted, Sql, Viewer } from "@kiln/db";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { BuildsService } from "../builds/builds.service";
+import { found } from "../http/parameters";
+import { sendStream } from "../http/streams";
+import type { Owner } from "../inputs/parse-input";
+import { SearchService } from "../search/search.service";
+import { HydraProjectsService } from "./hydra-projects.service";
+import { redirectBelow } from "./manners";
+import { spellBuild, spellEvaluation, spellShield } from "./spell-results";
+
+const EVALUATIONS_PER_PAGE = 20;
+const BUILDS_PER_READ = 500;
+
+export interface JobAddress extends Owner {
+  job: string;
+}
+
+/** Evaluations and builds, in Hydra's words. */
+@Injectable()
+export class HydraBuildsService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly projects: HydraProjectsService,
+    private readonly builds: BuildsService,
+    private readonly searches: SearchService,
+  ) {}
+
+  async evaluations(owner: Owner, page: number) {
+    const { id } = await this.projects.find(owner);
+    const offset = (page - 1) * EVALUATIONS_PER_PAGE;
+    const { evaluations, total } = await listWholeEvaluations(this.sql, id, offset, EVALUATIONS_PER_PAGE);
+    const last = Math.ceil(total / EVALUATIONS_PER_PAGE);
+    return {
+      evals: evaluations.map(spellEvaluation),
+      first: "?page=1",
+      last: `?page=${last}`,
+      ...(page > 1 && { previous: `?page=${page - 1}` }),
+      ...(page < last && { next: `?page=${page + 1}` }),
+    };
+  }
+
+  async evaluation(id: number) {
+    return spellEvaluation(found(await findEvaluationFacts(this.sql, id), `evaluation ${id}`));
+  }
+
+  async toLatestEvaluation(reply: FastifyReply, owner: Owner): Promise<void> {
+    const id = await findLatestBuiltEvaluation(this.sql, (await this.projects.find(owner)).id);
+    redirectBelow(reply, `/eval/${found(id, `finished evaluation of ${owner.project}:${owner.jobset}`)}`);
+  }
+
+  /** Piece by piece, since there may be a hundred thousand. */
+  async sendBuildsOf(reply: FastifyReply, evaluation: number): Promise<void> {
+    const ids = await listBuildIds(this.sql, evaluation);
+    const spell = (start: number) => this.spell(ids.slice(start, start + BUILDS_PER_READ));
+    await sendStream(reply, "application/json; charset=utf-8", async function* () {
+      let separator = "";
+      yield "[";
+      for (let start = 0; start < ids.length; start += BUILDS_PER_READ) {
+        const builds = (await spell(start)).map((build) => JSON.stringify(build));
+        if (builds.length === 0) continue;
+        yield separator + builds.join(",");
+        separator = ",";
+      }
+      yield "]";
+    });
+  }
+
+  storePaths(evaluation: number): Promise<string[]> {
+    return listStorePaths(this.sql, evaluation);
+  }
+
+  async toJob(reply: FastifyReply, evaluation: number, job: string): Promise<void> {
+    const [id] = await listBuildIds(this.sql, evaluation, [job]);
+    redirectBelow(reply, `/build/${found(id, `build of the job ${job} in evaluation ${evaluation}`)}`);
+  }
+
+  async toLatest(reply: FastifyReply, address: JobAddress, wanted: Omit<LatestWanted, "succeeded">): Promise<void> {
+    redirectBelow(reply, `/build/${(await this.latest(address, { ...wanted, succeeded: true })).id}`);
+  }
+
+  async shield(address: JobAddress) {
+    return spellShield(await this.latest(address, { succeeded: false }));
+  }
+
+  async build(id: number) {
+    return found((await this.spell([id]))[0], `build ${id}`);
+  }
+
+  async constituents(id: number) {
+    const { evaluation, constituents } = await this.builds.get(id);
+    return this.spell(await listBuildIds(this.sql, evaluation, constituents ?? []));
+  }
+
+  async toLog(reply: FastifyReply, id: number): Promise<void> {
+    await reply.redirect(`/log/${encodeURIComponent(basename((await this.builds.get(id)).drvPath))}`);
+  }
+
+  async building(viewer: Viewer) {
+    return this.spell(await listBuildingIds(this.sql, viewer));
+  }
+
+  async search(part: string, limit: number, viewer: Viewer) {
+    const { items } = await this.searches.search(part, viewer);
+    const also = items.flatMap((hit) => (hit.kind === "build" ? [hit.id] : []));
+    const within = async (paths: "outputs" | "derivation") =>
+      this.spell(await searchBuildIds(this.sql, viewer, { part, in: paths, also, limit }));
+    return { builds: await within("outputs"), buildsdrv: await within("derivation") };
+  }
+
+  private async latest({ job, ...owner }: JobAddress, wanted: LatestWanted) {
+    const build = await findLatestBuild(this.sql, (await this.projects.find(owner)).id, job, wanted);
+    const where = wanted.system ? ` for ${wanted.system}` : wanted.allBuilt ? " in a finished evaluation" : "";
+    return found(build, `${wanted.succeeded ? "successful" : "finished"} build of the job ${job}${where}`);
+  }
+
+  private async spell(ids: readonly number[]) {
+    return (await readBuildFacts(this.sql, ids)).map(spellBuild);
+  }
+}

@@ -1,0 +1,139 @@
+import { findJobset, findProject, findStanding, labelJobset, labelProject, listJobsets } from "@kiln/db";
+import { listLabelledProjects, readJobsetState, SEES_ALL, type JobsetRow, type Sql, type Viewer } from "@kiln/db";
+import { SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import type { Caller } from "../access/caller";
+import { found } from "../http/parameters";
+import type { Owner } from "../inputs/parse-input";
+import { JobsetsService } from "../jobsets/jobsets.service";
+import { ProjectsService } from "../projects/projects.service";
+import { readJobset, readProject, refuseUnmet } from "./read-settings";
+import { spellJobset, spellOverview, spellProject, type Standing } from "./spell-settings";
+
+/** Hydra's lists have no pages. */
+const ALL = 2 ** 31 - 1;
+
+/** Projects and jobsets, in Hydra's words. */
+@Injectable()
+export class HydraProjectsService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly projects: ProjectsService,
+    private readonly jobsets: JobsetsService,
+  ) {}
+
+  async list(viewer: Viewer) {
+    return (await listLabelledProjects(this.sql, viewer, null)).map(spellProject);
+  }
+
+  async project(name: string) {
+    return spellProject(found((await listLabelledProjects(this.sql, SEES_ALL, name))[0], `project ${name}`));
+  }
+
+  async putProject(name: string, body: unknown, caller: Caller, reply: FastifyReply) {
+    const reading = readProject(name, body);
+    refuseUnmet(reading);
+    const { settings, labels } = reading;
+    const creates = caller.administrator && !(await findProject(this.sql, name));
+    if (creates) await this.projects.create({ name, ...settings }, caller);
+    else await this.projects.change(name, settings, caller);
+    await labelProject(this.sql, name, creates ? { ...labels, owner: labels.owner ?? caller.name ?? "" } : labels);
+    return this.answerPut(reply, `/project/${name}`, creates ? { name, type: "project" } : null);
+  }
+
+  async deleteProject(name: string, request: FastifyRequest) {
+    await this.projects.delete(name);
+    return { redirect: this.link(request, "/") };
+  }
+
+  async find({ project, jobset }: Owner): Promise<JobsetRow> {
+    return found(await findJobset(this.sql, project, jobset), `jobset ${project}:${jobset}`);
+  }
+
+  async jobset(owner: Owner) {
+    return this.spell(await this.standing(await this.find(owner)));
+  }
+
+  async putJobset(owner: Owner, body: unknown, caller: Caller, reply: FastifyReply) {
+    const { project, jobset: name } = owner;
+    if ((await this.projects.get(project)).declaration) throw declared(project);
+    const reading = readJobset(owner, body);
+    refuseUnmet(reading);
+    const creates = !(await findJobset(this.sql, project, name));
+    if (creates) await this.jobsets.create(project, { name, ...reading.settings }, caller);
+    else await this.jobsets.change(owner, reading.settings, caller);
+    await labelJobset(this.sql, project, name, reading.labels);
+    return this.answerPut(reply, `/jobset/${project}/${name}`, creates ? { name, type: "jobset" } : null);
+  }
+
+  async deleteJobset(owner: Owner, request: FastifyRequest) {
+    await this.find(owner);
+    if ((await this.projects.get(owner.project)).declaration) throw declared(owner.project);
+    await this.jobsets.delete(owner);
+    return { redirect: this.link(request, `/project/${owner.project}`) };
+  }
+
+  async overview(project: string, viewer: Viewer) {
+    found(await findStanding(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
+    const rows = await listJobsets(this.sql, viewer, project, 0, ALL);
+    rows.sort(({ jobset: a }, { jobset: b }) => Number(b.enabled) - Number(a.enabled) || (a.name < b.name ? -1 : 1));
+    return (await this.standings(rows)).map(spellOverview);
+  }
+
+  /** As in Hydra, one that is disabled or does not exist is left out of the answer. */
+  async push(owners: Owner[], force: boolean) {
+    const jobsetsTriggered: string[] = [];
+    for (const owner of owners) {
+      const jobset = (await findJobset(this.sql, owner.project, owner.jobset))?.jobset;
+      if (!jobset?.enabled || !(await this.projects.get(owner.project)).enabled) continue;
+      await this.jobsets.trigger(owner, { force });
+      jobsetsTriggered.push(`${owner.project}:${owner.jobset}`);
+    }
+    return { jobsetsTriggered };
+  }
+
+  async search(part: string, limit: number, viewer: Viewer) {
+    const holds = (...texts: string[]) => texts.some((text) => text.toLowerCase().includes(part.toLowerCase()));
+    const [projects, jobsets] = await Promise.all([this.list(viewer), listJobsets(this.sql, viewer, undefined, 0, ALL)]);
+    const matching = jobsets.filter(({ jobset }) => holds(jobset.name, jobset.description)).slice(0, limit);
+    return {
+      projects: projects.filter(({ name, displayname, description }) => holds(name, displayname, description)),
+      jobsets: (await this.standings(matching)).map((one) => this.spell(one)).filter(({ visible }) => visible),
+    };
+  }
+
+  private spell(standing: Standing) {
+    return spellJobset(standing, this.settings.KILN_KEEP_EVALUATIONS);
+  }
+
+  private async standing({ id, jobset }: JobsetRow): Promise<Standing> {
+    return { jobset, state: found(await readJobsetState(this.sql, id), `jobset ${jobset.project}:${jobset.name}`) };
+  }
+
+  /** One by one, so that a large project does not take every connection. */
+  private async standings(rows: JobsetRow[]): Promise<Standing[]> {
+    const standings: Standing[] = [];
+    for (const { id, jobset } of rows) {
+      const state = await readJobsetState(this.sql, id);
+      if (state) standings.push({ jobset, state });
+    }
+    return standings;
+  }
+
+  private answerPut(reply: FastifyReply, path: string, created: { name: string; type: string } | null) {
+    const uri = this.link(reply.request, path);
+    if (!created) return { redirect: uri };
+    void reply.code(201).header("location", uri);
+    return { ...created, uri, redirect: uri };
+  }
+
+  private link({ protocol, host }: FastifyRequest, path: string): string {
+    return (this.settings.KILN_PUBLIC_URL ?? `${protocol}://${host}`).replace(/\/$/, "") + path;
+  }
+}
+
+const declared = (project: string) =>
+  new ForbiddenException(`The jobsets of ${project} come from its declaration. Change them there`);

@@ -1,0 +1,19 @@
+import { HydraImport, Imported } from "@kiln/contracts";
+import { Body, Controller, HttpCode, Post } from "@nestjs/common";
+import { Audited, Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { ImportService } from "./import.service";
+
+@Controller("api/v1/import/hydra")
+export class ImportController {
+  constructor(private readonly imports: ImportService) {}
+
+  @Post()
+  @Needs("administer")
+  @Audited("Import {subject} from Hydra: {outcome}")
+  @HttpCode(200)
+  @Answers(Imported)
+  copy(@Body({ schema: HydraImport }) request: HydraImport) {
+    return this.imports.copy(request);
+  }
+}

@@ -1,0 +1,69 @@
+import type { HydraImport, Imported } from "@kiln/contracts";
+import { findJobset, findProject, labelJobset, labelProject, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
+import { SQL } from "@kiln/server";
+import { HttpException, Inject, Injectable } from "@nestjs/common";
+import { InputError, type Owner } from "../inputs/parse-input";
+import { JobsetsService } from "../jobsets/jobsets.service";
+import { checkSettings, DEFAULT_SETTINGS } from "../jobsets/recipe";
+import { checkChanges, ProjectsService } from "../projects/projects.service";
+import { readJobset, readProject } from "./read-settings";
+
+/** The settings are another server's, so they get none of the administrator's right to read this one's disk. */
+const OUTSIDER: Viewer = { id: null, administrator: false };
+
+type Result = Omit<Imported, "subject">;
+const EXISTS: Result = { outcome: "exists", notes: [] };
+
+/** Creates what a Hydra has, disabled, and never changes what exists. */
+@Injectable()
+export class ImportService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly projects: ProjectsService,
+    private readonly jobsets: JobsetsService,
+  ) {}
+
+  async copy(request: HydraImport): Promise<Imported> {
+    const { outcome, notes } = await this.attempt(request);
+    const subject = request.jobset === null ? request.project : `${request.project}:${request.jobset}`;
+    return { subject, outcome: request.dryRun && outcome === "copied" ? "would-copy" : outcome, notes };
+  }
+
+  private async attempt({ project, jobset, settings, dryRun }: HydraImport): Promise<Result> {
+    try {
+      if (project === UPLOADS_PROJECT) throw new InputError(`The project ${project} is for \`kiln build\``);
+      return await (jobset === null
+        ? this.copyProject(project, settings, dryRun)
+        : this.copyJobset({ project, jobset }, settings, dryRun));
+    } catch (error) {
+      if (!(error instanceof InputError || error instanceof HttpException)) throw error;
+      return { outcome: "refused", notes: [error.message] };
+    }
+  }
+
+  private async copyProject(name: string, body: unknown, dryRun: boolean): Promise<Result> {
+    if (await findProject(this.sql, name)) return EXISTS;
+    const { settings, labels, unmet } = readProject(name, body);
+    checkChanges(name, settings, OUTSIDER, false);
+    if (!dryRun) {
+      await this.projects.create({ name, ...settings, enabled: false }, OUTSIDER);
+      await labelProject(this.sql, name, labels);
+    }
+    const hidden = settings.private ? ["hidden: the project is private, so only its members see it"] : [];
+    return { outcome: "copied", notes: [...unmet, ...hidden] };
+  }
+
+  private async copyJobset(owner: Owner, body: unknown, dryRun: boolean): Promise<Result> {
+    if (await findJobset(this.sql, owner.project, owner.jobset)) return EXISTS;
+    const { settings, labels, unmet } = readJobset(owner, body);
+    const project = await findProject(this.sql, owner.project);
+    if (project?.declaration) throw new InputError(`The jobsets of ${owner.project} come from its declaration`);
+    checkSettings({ ...DEFAULT_SETTINGS, ...settings }, owner, project?.allowLocalInputs ?? false);
+    if (!dryRun) {
+      await this.jobsets.create(owner.project, { name: owner.jobset, ...settings, enabled: false }, OUTSIDER);
+      await labelJobset(this.sql, owner.project, owner.jobset, labels);
+    }
+    const hidden = labels.hidden ? ["visible: the dashboard shows every jobset of a project"] : [];
+    return { outcome: "copied", notes: [...unmet, ...hidden] };
+  }
+}

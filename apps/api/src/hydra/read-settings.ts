@@ -1,0 +1,127 @@
+import { Name, ProjectSettings, text, type JobsetChanges, type JobsetSource, type ProjectChanges } from "@kiln/contracts";
+import type { JobsetLabels, ProjectLabels } from "@kiln/db";
+import { z } from "zod";
+import { InputError, type Owner } from "../inputs/parse-input";
+import { check, HydraInput, toSettings, Whole } from "../projects/parse-declaration";
+
+export interface Reading<Settings, Labels> {
+  settings: Settings;
+  labels: Labels;
+  /** The settings that Kiln cannot honour, each by its name and with the remedy. */
+  unmet: string[];
+}
+
+const OFF: unknown[] = [undefined, null, false, 0, "", "0", "false"];
+const isOn = (value: unknown) => !OFF.includes(value);
+
+/** As a form's check box: off unless it is given. */
+const Flag = z.unknown().optional().transform(isOn);
+const Label = text(2000).trim().nullish();
+const Body = z.record(z.string(), z.unknown(), "must be a JSON object");
+
+const Shared = z.object({
+  name: z.string().nullish(),
+  visible: z.unknown().optional(),
+  hidden: z.unknown().optional(),
+  enable_dynamic_run_command: Flag,
+});
+
+const ProjectBody = Shared.extend({
+  displayname: Label,
+  description: Label,
+  homepage: Label,
+  owner: Label,
+  enabled: Flag,
+  declarative: z.object({ file: Label, type: Label, value: Label }).nullish(),
+});
+
+const JobsetBody = Shared.extend({
+  project: z.string().nullish(),
+  type: Whole.pipe(z.number().max(1, "must be 0 for a file or 1 for a flake")).optional(),
+  flake: z.string().nullish(),
+  // These defaults are those of Hydra's PUT, which differ from a declaration's.
+  enabled: Whole.default(0),
+  checkinterval: Whole.default(0),
+  schedulingshares: Whole.pipe(z.number().min(1, "must be at least 1")).default(1),
+  keepnr: Whole.pipe(z.number().int().min(0).max(1_000_000)).nullish(),
+  enableemail: Flag,
+  emailoverride: Label,
+  inputs: z.record(z.string(), z.object({ emailresponsible: Flag })).nullish(),
+});
+
+/** What a GET gives besides settings, so that its answer can be sent back. */
+const STATE = ["jobsets", "errormsg", "errortime", "fetcherrormsg", "lastcheckedtime", "starttime", "triggertime"];
+const PROJECT_KEYS = new Set([...Object.keys(ProjectBody.shape), ...STATE]);
+const JOBSET_KEYS = new Set([...Object.keys(JobsetBody.shape), ...STATE, "description", "nixexprinput", "nixexprpath"]);
+
+export function readProject(name: string, body: unknown): Reading<ProjectChanges, ProjectLabels> {
+  const where = `Project ${name}`;
+  check(Name, name, `${where}: its name`);
+  const spec = check(ProjectBody, body, where);
+  const { file, ...input } = spec.declarative ?? {};
+  const declaration = file ? { file, input: check(HydraInput, input, `${where}: declarative`) } : null;
+  return {
+    settings: {
+      description: spec.description ?? "",
+      enabled: spec.enabled,
+      private: isHidden(spec),
+      declaration: check(ProjectSettings.shape.declaration, declaration, `${where}: declarative`),
+    },
+    labels: { displayname: spec.displayname ?? name, homepage: spec.homepage ?? "", owner: spec.owner ?? undefined },
+    unmet: unmetOfBoth(name, spec, check(Body, body, where), PROJECT_KEYS),
+  };
+}
+
+export type HydraSettings = JobsetChanges & { source: JobsetSource };
+
+/** Gives only the settings that Hydra has, so that a PUT leaves Kiln's own as they are. */
+export function readJobset({ project, jobset }: Owner, body: unknown): Reading<HydraSettings, JobsetLabels> {
+  const where = `Jobset ${project}:${jobset}`;
+  check(Name, jobset, `${where}: its name`);
+  const given = check(Body, body, where);
+  const spec = check(JobsetBody, given, where);
+  const { type = spec.flake ? 1 : 0, checkinterval, schedulingshares } = spec;
+  if ((type === 1) !== Boolean(spec.flake)) throw new InputError(`${where}: flake: is for type 1, which needs it`);
+  const { description, enabled, oneShot, source, inputs, pollSeconds, shares } = toSettings(
+    { ...given, enabled: spec.enabled, checkinterval, schedulingshares },
+    where,
+  );
+
+  const subscribe = `Subscribe with: kiln notify mail ${project} --jobset ${jobset}`;
+  const specInputs = Object.entries(spec.inputs ?? {});
+  const unmet = [
+    ...unmetOfBoth(jobset, spec, given, JOBSET_KEYS),
+    spec.project && spec.project !== project && "project: Kiln cannot move a jobset. Create it there, and delete this one",
+    spec.enabled === 3 && "enabled: Kiln has no one-at-a-time (3), which waits for the last evaluation's builds. Use 1",
+    spec.enableemail &&
+      `enableemail: mail is no setting of a jobset. ${subscribe} ${spec.emailoverride ? spec.emailoverride.replace(/\s*,\s*/g, " ") : "--maintainers"}`,
+    type === 1 && specInputs.length > 0 && "inputs: a flake takes none from its jobset. Leave them out",
+    ...specInputs.map(
+      ([name, input]) => input.emailresponsible && `inputs.${name}.emailresponsible: Kiln mails no committers. Turn it off`,
+    ),
+  ];
+  return {
+    settings: { description, enabled, oneShot, source, inputs, pollSeconds, shares, keepEvaluations: spec.keepnr ?? null },
+    labels: { hidden: isHidden(spec), emailoverride: spec.emailoverride ?? "" },
+    unmet: unmet.filter((fault) => typeof fault === "string" && fault !== "").map(String),
+  };
+}
+
+/** A PUT says `visible` by giving it, and a GET of a project says `hidden`. */
+const isHidden = ({ visible, hidden }: z.infer<typeof Shared>) =>
+  visible === undefined && hidden !== undefined ? isOn(hidden) : !isOn(visible);
+
+function unmetOfBoth(name: string, spec: z.infer<typeof Shared>, given: Record<string, unknown>, known: Set<string>) {
+  const unknown = Object.keys(given).filter((key) => !known.has(key) && isOn(given[key]));
+  return [
+    ...(spec.name && spec.name !== name ? ["name: Kiln cannot rename. Create the new one, and delete this one"] : []),
+    ...(spec.enable_dynamic_run_command
+      ? ["enable_dynamic_run_command: Kiln runs no commands after a build. Use: kiln notify webhook"]
+      : []),
+    ...unknown.slice(0, 20).map((key) => `${key.slice(0, 100)}: Kiln has no such setting. Leave it out`),
+  ];
+}
+
+export function refuseUnmet({ unmet }: Reading<unknown, unknown>): void {
+  if (unmet.length > 0) throw new InputError(unmet.join("; "));
+}

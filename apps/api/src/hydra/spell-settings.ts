@@ -1,0 +1,73 @@
+import type { Jobset } from "@kiln/contracts";
+import type { JobsetState, LabelledProject } from "@kiln/db";
+
+export function spellProject({ name, description, enabled, declaration, labels, jobsets, ...project }: LabelledProject) {
+  return {
+    name,
+    displayname: labels.displayname ?? name,
+    description,
+    homepage: labels.homepage ?? "",
+    owner: labels.owner ?? "",
+    enabled,
+    hidden: project.private,
+    enable_dynamic_run_command: false,
+    jobsets,
+    ...(declaration && { declarative: { file: declaration.file, ...declaration.input } }),
+  };
+}
+
+export interface Standing {
+  jobset: Jobset;
+  state: JobsetState;
+}
+
+/** `farmKeeps` is how many evaluations are kept of a jobset that does not say. */
+export function spellJobset(standing: Standing, farmKeeps: number) {
+  const { jobset, state } = standing;
+  const { source } = jobset;
+  const inputs = Object.entries(jobset.inputs).map(
+    ([name, input]) => [name, { name, ...input, emailresponsible: false }] as const,
+  );
+  return {
+    ...spellChecks(standing),
+    description: jobset.description,
+    enabled: jobset.enabled ? (jobset.oneShot ? 2 : 1) : 0,
+    visible: !state.labels.hidden,
+    type: source?.kind === "flake" ? 1 : 0,
+    flake: source?.kind === "flake" ? source.reference : "",
+    nixexprinput: source?.kind === "file" ? source.input : "",
+    nixexprpath: (source?.kind === "file" ? source.file : null) ?? "",
+    inputs: Object.fromEntries(inputs),
+    schedulingshares: jobset.shares,
+    keepnr: jobset.keepEvaluations ?? farmKeeps,
+    enableemail: false,
+    emailoverride: state.labels.emailoverride ?? "",
+    enable_dynamic_run_command: false,
+    errormsg: state.error ?? "",
+    fetcherrormsg: state.fetchError ?? "",
+  };
+}
+
+export function spellOverview(standing: Standing) {
+  const { total, unfinished, succeeded, error, fetchError } = standing.state;
+  return {
+    ...spellChecks(standing),
+    nrtotal: total,
+    nrscheduled: unfinished,
+    nrsucceeded: succeeded,
+    nrfailed: total - unfinished - succeeded,
+    haserrormsg: error !== null,
+    fetcherrormsg: fetchError,
+  };
+}
+
+const spellChecks = ({ jobset, state }: Standing) => ({
+  project: jobset.project,
+  name: jobset.name,
+  checkinterval: jobset.pollSeconds,
+  lastcheckedtime: state.checked,
+  starttime: state.started,
+  errortime: state.errorTime,
+  // Kiln counts triggers and keeps no time of them. Clients look only at whether there is one.
+  triggertime: jobset.pending ? Math.floor(Date.now() / 1000) : null,
+});
