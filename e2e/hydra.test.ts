@@ -81,7 +81,11 @@ const keeper = client({ cookie: login.headers.get("set-cookie").split(";")[0] })
 
 describe("logging in", () => {
   it("sets the cookie, and redirects to the current user", async () => {
-    expect(login).toMatchObject({ status: 302, location: "/current-user", json: { username: "keeper", userroles: [] } });
+    expect(login).toMatchObject({
+      status: 302,
+      location: "/current-user",
+      json: { username: "keeper", userroles: [] },
+    });
     expect((await keeper("GET", "/current-user")).json).toEqual(login.json);
     expect((await admin("GET", "/current-user")).json.userroles).toEqual(["admin"]);
   });
@@ -157,8 +161,14 @@ describe("projects and jobsets", () => {
       ["/jobset/brief/main", "/project/brief"],
       ["/project/brief", "/"],
     ]) {
-      expect(await admin("DELETE", path, undefined, json)).toMatchObject({ status: 200, json: { redirect: farm.url + next } });
-      expect(await stranger("GET", path)).toMatchObject({ status: 404, json: { error: expect.stringContaining("brief") } });
+      expect(await admin("DELETE", path, undefined, json)).toMatchObject({
+        status: 200,
+        json: { redirect: farm.url + next },
+      });
+      expect(await stranger("GET", path)).toMatchObject({
+        status: 404,
+        json: { error: expect.stringContaining("brief") },
+      });
     }
   });
 
@@ -183,7 +193,9 @@ describe("projects and jobsets", () => {
   it("lets only an administrator create a project, or give one the server's disk", async () => {
     expect((await keeper("PUT", "/project/mine", { visible: true })).status).toBe(403);
     expect((await stranger("GET", "/project/mine")).status).toBe(404);
-    expect((await keeper("PUT", "/jobset/app/disk", { ...JOBSET, name: "disk" })).json.error).toContain("server's disk");
+    expect((await keeper("PUT", "/jobset/app/disk", { ...JOBSET, name: "disk" })).json.error).toContain(
+      "server's disk",
+    );
   });
 
   it("reports a body that is no JSON in Hydra's form", async () => {
@@ -207,7 +219,9 @@ describe("evaluations", () => {
 
     expect(list).toMatchObject({ first: "?page=1", last: "?page=1", evals: [{ id: second }, { id: first.id }] });
     expect(await get(`/eval/${first.id}`)).toEqual(list.evals[1]);
-    expect(list.evals[1].builds.toSorted()).toEqual(["all", "flaky", "hello"].map((job) => first.job(job).build).sort());
+    expect(list.evals[1].builds.toSorted()).toEqual(
+      ["all", "flaky", "hello"].map((job) => first.job(job).build).sort(),
+    );
     expect(list.evals[1].jobsetevalinputs).toEqual({
       src: { type: "git", uri: repository.url, revision: firstRevision, value: null, dependency: null },
       greeting: { type: "string", uri: null, revision: null, value: "hi", dependency: null },
@@ -270,7 +284,10 @@ describe("redirects and shields", () => {
   const JOB = "/job/app/main";
 
   it("lead to the latest success, or to the latest whose evaluation has finished", async () => {
-    expect(await stranger("GET", `${JOB}/hello/latest`)).toMatchObject({ status: 302, location: `/build/${latest.hello.build}` });
+    expect(await stranger("GET", `${JOB}/hello/latest`)).toMatchObject({
+      status: 302,
+      location: `/build/${latest.hello.build}`,
+    });
     expect(await target(`${JOB}/flaky/latest`)).toBe(`/build/${first.job("flaky").build}`);
     expect(await target(`${JOB}/hello/latest-for/${LOCAL_SYSTEM}`)).toBe(`/build/${latest.hello.build}`);
     expect(await target(`${JOB}/hello/latest-finished`)).toBe(`/build/${first.job("hello").build}`);
@@ -279,7 +296,9 @@ describe("redirects and shields", () => {
   });
 
   it("pass on the rest of the address", async () => {
-    expect(await target(`${JOB}/hello/latest/download/1/a%20b%3F/`)).toBe(`/build/${latest.hello.build}/download/1/a%20b%3F/`);
+    expect(await target(`${JOB}/hello/latest/download/1/a%20b%3F/`)).toBe(
+      `/build/${latest.hello.build}/download/1/a%20b%3F/`,
+    );
     expect(await target("/jobset/app/main/latest-eval/job/hello?x=1")).toBe(`/eval/${first.id}/job/hello?x=1`);
   });
 
@@ -291,7 +310,12 @@ describe("redirects and shields", () => {
   });
 
   it("show how a job's last finished build ended", async () => {
-    expect(await get(`${JOB}/hello/shield`)).toEqual({ schemaVersion: 1, label: "hydra build", message: "passing", color: "green" });
+    expect(await get(`${JOB}/hello/shield`)).toEqual({
+      schemaVersion: 1,
+      label: "hydra build",
+      message: "passing",
+      color: "green",
+    });
     expect(await get(`${JOB}/flaky/shield`)).toMatchObject({ message: "failing", color: "red" });
   });
 });
@@ -315,7 +339,9 @@ describe("a browser", () => {
 
   it("gets the dashboard at the root, unless its Content-Type asks for JSON", async () => {
     for (const ask of [browser, visitor(farm)]) expect((await ask("GET", "/")).text).toContain("<html");
-    expect((await browser("GET", "/", undefined, { "content-type": "application/json" })).text).toMatch(/^\[\{"name":"app"/);
+    expect((await browser("GET", "/", undefined, { "content-type": "application/json" })).text).toMatch(
+      /^\[\{"name":"app"/,
+    );
   });
 });
 
@@ -350,7 +376,13 @@ describe("kiln import hydra", async () => {
   const git = { type: "git", value: "https://example.org/lib.git main", emailresponsible: false };
   const file = { ...FLAKE, enabled: 1, visible: true, type: 0, flake: "", nixexprinput: "src", nixexprpath: "ci.nix" };
   const declarative = { file: "spec.json", type: "git", value: git.value };
-  const lib = { name: "lib", displayname: "Lib", enabled: true, hidden: false, jobsets: ["main", "mailed", "hg", "disk", "gone"] };
+  const lib = {
+    name: "lib",
+    displayname: "Lib",
+    enabled: true,
+    hidden: false,
+    jobsets: ["main", "mailed", "hg", "disk", "gone"],
+  };
   const answers = {
     "/": [lib, { name: "declared", enabled: true, hidden: false, declarative, jobsets: [".jobsets", "pr-1"] }],
     "/project/lib": lib,
@@ -365,7 +397,10 @@ describe("kiln import hydra", async () => {
   async function run(...options) {
     const { code, stdout } = await farm.kiln(["import", "hydra", hydra, "--json", ...options]);
     const { results } = JSON.parse(stdout);
-    return { code, ...Object.fromEntries(results.map(({ subject, outcome, notes }) => [subject, [outcome, ...notes].join(": ")])) };
+    return {
+      code,
+      ...Object.fromEntries(results.map(({ subject, outcome, notes }) => [subject, [outcome, ...notes].join(": ")])),
+    };
   }
   const left = (copied) => ({
     code: 1,
@@ -385,7 +420,11 @@ describe("kiln import hydra", async () => {
   it("copies projects and jobsets disabled, and lists what it left", async () => {
     expect(await run()).toEqual({ ...left("copied"), declared: "copied" });
 
-    expect(await get("/project/lib")).toMatchObject({ displayname: "Lib", enabled: false, jobsets: ["mailed", "main"] });
+    expect(await get("/project/lib")).toMatchObject({
+      displayname: "Lib",
+      enabled: false,
+      jobsets: ["mailed", "main"],
+    });
     expect(await get("/project/declared")).toMatchObject({ enabled: false, declarative });
     expect(await get("/jobset/lib/main")).toMatchObject({ ...file, enabled: 0, inputs: { src: git } });
   });

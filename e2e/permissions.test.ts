@@ -147,7 +147,13 @@ describe("a private project", () => {
   });
 
   it("is refused just as a project that does not exist, also as a filter", async () => {
-    for (const path of ["/api/v1/projects/NAME", "/api/v1/jobsets?project=NAME", "/api/v1/evaluations?project=NAME", "/project/NAME", "/api/jobsets?project=NAME"]) {
+    for (const path of [
+      "/api/v1/projects/NAME",
+      "/api/v1/jobsets?project=NAME",
+      "/api/v1/evaluations?project=NAME",
+      "/project/NAME",
+      "/api/jobsets?project=NAME",
+    ]) {
       const ask = async (name) => (await stranger("GET", path.replace("NAME", name))).text.replace(name, "NAME");
       expect(await ask("hush-project")).toBe(await ask("no-such-project"));
     }

@@ -46,6 +46,16 @@ import { HealthService } from "./health/health.service";
 import { HistoryController } from "./history/history.controller";
 import { HistoryService } from "./history/history.service";
 import { ProblemFilter } from "./http/problem.filter";
+import { HydraBuildsController } from "./hydra/hydra-builds.controller";
+import { HydraBuildsService } from "./hydra/hydra-builds.service";
+import { HydraEvaluationsController } from "./hydra/hydra-evaluations.controller";
+import { HydraFarmController } from "./hydra/hydra-farm.controller";
+import { HydraJobsController } from "./hydra/hydra-jobs.controller";
+import { HydraLoginController } from "./hydra/hydra-login.controller";
+import { HydraProjectsController } from "./hydra/hydra-projects.controller";
+import { HydraProjectsService } from "./hydra/hydra-projects.service";
+import { ImportController } from "./hydra/import.controller";
+import { ImportService } from "./hydra/import.service";
 import { LockerService } from "./inputs/locker.service";
 import { RepositoriesService } from "./inputs/repositories.service";
 import { TreesService } from "./inputs/trees.service";
@@ -105,6 +115,13 @@ import { SearchService } from "./search/search.service";
     ForgesController,
     HealthController,
     HistoryController,
+    HydraBuildsController,
+    HydraEvaluationsController,
+    HydraFarmController,
+    HydraJobsController,
+    HydraLoginController,
+    HydraProjectsController,
+    ImportController,
     JobProductsController,
     JobsetsController,
     KeysController,
@@ -148,6 +165,9 @@ import { SearchService } from "./search/search.service";
     HealthService,
     HistoryService,
     HostNixService,
+    HydraBuildsService,
+    HydraProjectsService,
+    ImportService,
     JobProductsService,
     JobsetsService,
     KeysService,

@@ -83,9 +83,14 @@ export class AccessGuard implements CanActivate {
         return this.maintainListed(caller, request);
       case "maintain or create project": {
         const name = nameParameter(request, "project");
-        if (caller.administrator || (await findStanding(this.sql, caller, { kind: "project", name }))?.role === "maintainer")
+        if (
+          caller.administrator ||
+          (await findStanding(this.sql, caller, { kind: "project", name }))?.role === "maintainer"
+        )
           return name;
-        throw new ForbiddenException("Creating a project needs an administrator, and changing one needs its maintainer");
+        throw new ForbiddenException(
+          "Creating a project needs an administrator, and changing one needs its maintainer",
+        );
       }
       case "view derivation":
         return this.viewStep(caller, { kind: "derivation", drvPath: `${STORE_DIR}/${nameParameter(request, "drv")}` });

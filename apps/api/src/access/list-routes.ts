@@ -10,7 +10,8 @@ export function listRoutes(fastify: FastifyInstance): void {
   const routes: { method: string; url: string; permission: Permission | null; hydra: boolean }[] = [];
   fastify.addHook("onRoute", ({ method, url, config }) => {
     const permission = config?.permission ?? (FIXED.has(url) ? "nothing" : null);
-    for (const one of [method].flat()) routes.push({ method: one, url, permission, hydra: config?.hydra !== undefined });
+    for (const one of [method].flat())
+      routes.push({ method: one, url, permission, hydra: config?.hydra !== undefined });
   });
   fastify.get(ROUTES, () => routes);
 }

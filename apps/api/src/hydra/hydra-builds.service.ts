@@ -1,5 +1,11 @@
 import { basename } from "node:path";
-import { findEvaluationFacts, findLatestBuild, findLatestBuiltEvaluation, listBuildIds, listBuildingIds } from "@kiln/db";
+import {
+  findEvaluationFacts,
+  findLatestBuild,
+  findLatestBuiltEvaluation,
+  listBuildIds,
+  listBuildingIds,
+} from "@kiln/db";
 import { listStorePaths, listWholeEvaluations, readBuildFacts, searchBuildIds } from "@kiln/db";
 import type { LatestWanted, Sql, Viewer } from "@kiln/db";
 import { SQL } from "@kiln/server";
@@ -9,8 +15,8 @@ import { BuildsService } from "../builds/builds.service";
 import { found } from "../http/parameters";
 import { sendStream } from "../http/streams";
 import type { Owner } from "../inputs/parse-input";
+import { JobsetsService } from "../jobsets/jobsets.service";
 import { SearchService } from "../search/search.service";
-import { HydraProjectsService } from "./hydra-projects.service";
 import { redirectBelow } from "./manners";
 import { spellBuild, spellEvaluation, spellShield } from "./spell-results";
 
@@ -26,13 +32,13 @@ export interface JobAddress extends Owner {
 export class HydraBuildsService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
-    private readonly projects: HydraProjectsService,
+    private readonly jobsets: JobsetsService,
     private readonly builds: BuildsService,
     private readonly searches: SearchService,
   ) {}
 
   async evaluations(owner: Owner, page: number) {
-    const { id } = await this.projects.find(owner);
+    const { id } = await this.jobsets.find(owner);
     const offset = (page - 1) * EVALUATIONS_PER_PAGE;
     const { evaluations, total } = await listWholeEvaluations(this.sql, id, offset, EVALUATIONS_PER_PAGE);
     const last = Math.ceil(total / EVALUATIONS_PER_PAGE);
@@ -50,7 +56,7 @@ export class HydraBuildsService {
   }
 
   async toLatestEvaluation(reply: FastifyReply, owner: Owner): Promise<void> {
-    const id = await findLatestBuiltEvaluation(this.sql, (await this.projects.find(owner)).id);
+    const id = await findLatestBuiltEvaluation(this.sql, (await this.jobsets.find(owner)).id);
     redirectBelow(reply, `/eval/${found(id, `finished evaluation of ${owner.project}:${owner.jobset}`)}`);
   }
 
@@ -114,7 +120,7 @@ export class HydraBuildsService {
   }
 
   private async latest({ job, ...owner }: JobAddress, wanted: LatestWanted) {
-    const build = await findLatestBuild(this.sql, (await this.projects.find(owner)).id, job, wanted);
+    const build = await findLatestBuild(this.sql, (await this.jobsets.find(owner)).id, job, wanted);
     const where = wanted.system ? ` for ${wanted.system}` : wanted.allBuilt ? " in a finished evaluation" : "";
     return found(build, `${wanted.succeeded ? "successful" : "finished"} build of the job ${job}${where}`);
   }

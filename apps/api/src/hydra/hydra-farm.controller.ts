@@ -32,7 +32,11 @@ const PushQuery = z.object({
 type PushQuery = z.infer<typeof PushQuery>;
 
 const Pushes = () =>
-  applyDecorators(Needs("maintain listed jobsets", hydra()), Audited("Trigger jobsets [{jobsetsTriggered}]"), HttpCode(200));
+  applyDecorators(
+    Needs("maintain listed jobsets", hydra()),
+    Audited("Trigger jobsets [{jobsetsTriggered}]"),
+    HttpCode(200),
+  );
 
 @Controller()
 @ApiExcludeController()
@@ -45,7 +49,10 @@ export class HydraFarmController {
   @Get("search")
   @Needs("read", hydra("/"))
   async search(@Query({ schema: SearchQuery }) { query, limit }: SearchQuery, @Who() caller: Caller) {
-    return { ...(await this.projects.search(query, MAX_HITS, caller)), ...(await this.builds.search(query, limit, caller)) };
+    return {
+      ...(await this.projects.search(query, MAX_HITS, caller)),
+      ...(await this.builds.search(query, limit, caller)),
+    };
   }
 
   @Get("status")

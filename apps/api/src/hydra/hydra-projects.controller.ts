@@ -68,7 +68,11 @@ export class HydraProjectsController {
   @Delete(JOBSET)
   @Needs("maintain project", hydra())
   @Audited("Delete jobset {project}:{jobset}")
-  deleteJobset(@NameParam("project") project: string, @NameParam("jobset") jobset: string, @Req() request: FastifyRequest) {
+  deleteJobset(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @Req() request: FastifyRequest,
+  ) {
     return this.projects.deleteJobset({ project, jobset }, request);
   }
 }

@@ -49,12 +49,9 @@ export class HydraProjectsService {
     return { redirect: this.link(request, "/") };
   }
 
-  async find({ project, jobset }: Owner): Promise<JobsetRow> {
-    return found(await findJobset(this.sql, project, jobset), `jobset ${project}:${jobset}`);
-  }
-
   async jobset(owner: Owner) {
-    return this.spell(await this.standing(await this.find(owner)));
+    const [standing] = await this.standings([await this.jobsets.find(owner)]);
+    return spellJobset(found(standing, `jobset ${owner.project}:${owner.jobset}`));
   }
 
   async putJobset(owner: Owner, body: unknown, caller: Caller, reply: FastifyReply) {
@@ -70,7 +67,7 @@ export class HydraProjectsService {
   }
 
   async deleteJobset(owner: Owner, request: FastifyRequest) {
-    await this.find(owner);
+    await this.jobsets.find(owner);
     if ((await this.projects.get(owner.project)).declaration) throw declared(owner.project);
     await this.jobsets.delete(owner);
     return { redirect: this.link(request, `/project/${owner.project}`) };
@@ -97,20 +94,15 @@ export class HydraProjectsService {
 
   async search(part: string, limit: number, viewer: Viewer) {
     const holds = (...texts: string[]) => texts.some((text) => text.toLowerCase().includes(part.toLowerCase()));
-    const [projects, jobsets] = await Promise.all([this.list(viewer), listJobsets(this.sql, viewer, undefined, 0, ALL)]);
+    const [projects, jobsets] = await Promise.all([
+      this.list(viewer),
+      listJobsets(this.sql, viewer, undefined, 0, ALL),
+    ]);
     const matching = jobsets.filter(({ jobset }) => holds(jobset.name, jobset.description)).slice(0, limit);
     return {
       projects: projects.filter(({ name, displayname, description }) => holds(name, displayname, description)),
-      jobsets: (await this.standings(matching)).map((one) => this.spell(one)).filter(({ visible }) => visible),
+      jobsets: (await this.standings(matching)).map(spellJobset).filter(({ visible }) => visible),
     };
-  }
-
-  private spell(standing: Standing) {
-    return spellJobset(standing, this.settings.KILN_KEEP_EVALUATIONS);
-  }
-
-  private async standing({ id, jobset }: JobsetRow): Promise<Standing> {
-    return { jobset, state: found(await readJobsetState(this.sql, id), `jobset ${jobset.project}:${jobset.name}`) };
   }
 
   /** One by one, so that a large project does not take every connection. */

@@ -1,4 +1,11 @@
-import { Name, ProjectSettings, text, type JobsetChanges, type JobsetSource, type ProjectChanges } from "@kiln/contracts";
+import {
+  Name,
+  ProjectSettings,
+  text,
+  type JobsetChanges,
+  type JobsetSource,
+  type ProjectChanges,
+} from "@kiln/contracts";
 import type { JobsetLabels, ProjectLabels } from "@kiln/db";
 import { z } from "zod";
 import { InputError, type Owner } from "../inputs/parse-input";
@@ -91,17 +98,29 @@ export function readJobset({ project, jobset }: Owner, body: unknown): Reading<H
   const specInputs = Object.entries(spec.inputs ?? {});
   const unmet = [
     ...unmetOfBoth(jobset, spec, given, JOBSET_KEYS),
-    spec.project && spec.project !== project && "project: Kiln cannot move a jobset. Create it there, and delete this one",
+    spec.project &&
+      spec.project !== project &&
+      "project: Kiln cannot move a jobset. Create it there, and delete this one",
     spec.enabled === 3 && "enabled: Kiln has no one-at-a-time (3), which waits for the last evaluation's builds. Use 1",
     spec.enableemail &&
       `enableemail: mail is no setting of a jobset. ${subscribe} ${spec.emailoverride ? spec.emailoverride.replace(/\s*,\s*/g, " ") : "--maintainers"}`,
     type === 1 && specInputs.length > 0 && "inputs: a flake takes none from its jobset. Leave them out",
     ...specInputs.map(
-      ([name, input]) => input.emailresponsible && `inputs.${name}.emailresponsible: Kiln mails no committers. Turn it off`,
+      ([name, input]) =>
+        input.emailresponsible && `inputs.${name}.emailresponsible: Kiln mails no committers. Turn it off`,
     ),
   ];
   return {
-    settings: { description, enabled, oneShot, source, inputs, pollSeconds, shares, keepEvaluations: spec.keepnr ?? null },
+    settings: {
+      description,
+      enabled,
+      oneShot,
+      source,
+      inputs,
+      pollSeconds,
+      shares,
+      keepEvaluations: spec.keepnr ?? null,
+    },
     labels: { hidden: isHidden(spec), emailoverride: spec.emailoverride ?? "" },
     unmet: unmet.filter((fault) => typeof fault === "string" && fault !== "").map(String),
   };

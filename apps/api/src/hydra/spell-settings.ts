@@ -1,7 +1,15 @@
 import type { Jobset } from "@kiln/contracts";
 import type { JobsetState, LabelledProject } from "@kiln/db";
 
-export function spellProject({ name, description, enabled, declaration, labels, jobsets, ...project }: LabelledProject) {
+export function spellProject({
+  name,
+  description,
+  enabled,
+  declaration,
+  labels,
+  jobsets,
+  ...project
+}: LabelledProject) {
   return {
     name,
     displayname: labels.displayname ?? name,
@@ -21,8 +29,7 @@ export interface Standing {
   state: JobsetState;
 }
 
-/** `farmKeeps` is how many evaluations are kept of a jobset that does not say. */
-export function spellJobset(standing: Standing, farmKeeps: number) {
+export function spellJobset(standing: Standing) {
   const { jobset, state } = standing;
   const { source } = jobset;
   const inputs = Object.entries(jobset.inputs).map(
@@ -39,7 +46,7 @@ export function spellJobset(standing: Standing, farmKeeps: number) {
     nixexprpath: (source?.kind === "file" ? source.file : null) ?? "",
     inputs: Object.fromEntries(inputs),
     schedulingshares: jobset.shares,
-    keepnr: jobset.keepEvaluations ?? farmKeeps,
+    keepnr: jobset.keepEvaluations,
     enableemail: false,
     emailoverride: state.labels.emailoverride ?? "",
     enable_dynamic_run_command: false,

@@ -11,7 +11,9 @@ const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build"] as cons
 
 /** Hydra's files spell numbers and flags in every way that Perl accepts. */
 const NOT_WHOLE = "must be a whole number";
-export const Whole = z.union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE).transform(Number);
+export const Whole = z
+  .union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE)
+  .transform(Number);
 
 /** An error names the key that the file has. */
 const HYDRA_KEYS = new Map([

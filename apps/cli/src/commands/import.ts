@@ -25,7 +25,8 @@ export async function importHydra(url: string, { project: only, dryRun = false, 
     }
   }
   if (json) printJson({ results });
-  const having = (...outcomes: Imported["outcome"][]) => results.filter(({ outcome }) => outcomes.includes(outcome)).length;
+  const having = (...outcomes: Imported["outcome"][]) =>
+    results.filter(({ outcome }) => outcomes.includes(outcome)).length;
   tell(
     `${having("copied", "would-copy")} ${dryRun ? "would be copied" : "copied"}, ${having("exists")} here already, ` +
       `${having("refused")} refused. Users, evaluations and builds are not copied.`,

@@ -12,7 +12,9 @@ const Project = z.looseObject({
 export type HydraProject = z.infer<typeof Project>;
 
 /** The errors of its last evaluation can run to megabytes, and are no settings. */
-const Jobset = z.looseObject({ name: z.string() }).transform((jobset) => ({ ...jobset, errormsg: "", fetcherrormsg: "" }));
+const Jobset = z
+  .looseObject({ name: z.string() })
+  .transform((jobset) => ({ ...jobset, errormsg: "", fetcherrormsg: "" }));
 
 /** Reads a Hydra as a stranger may. */
 export class HydraClient {
@@ -21,13 +23,17 @@ export class HydraClient {
   constructor(address: string) {
     const url = URL.parse(address);
     if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
-      throw new CommandError("Expected the Hydra's address as http://HOST or https://HOST, without a user or a password.");
+      throw new CommandError(
+        "Expected the Hydra's address as http://HOST or https://HOST, without a user or a password.",
+      );
     }
     this.url = url.origin + url.pathname.replace(/\/+$/, "");
   }
 
   async projects(only: string | undefined): Promise<HydraProject[]> {
-    return only === undefined ? this.get("/", z.array(Project)) : [await this.get(`/project/${segment(only)}`, Project)];
+    return only === undefined
+      ? this.get("/", z.array(Project))
+      : [await this.get(`/project/${segment(only)}`, Project)];
   }
 
   async jobset(project: string, name: string) {
@@ -37,7 +43,9 @@ export class HydraClient {
   private async get<T>(path: string, schema: z.ZodType<T>): Promise<T> {
     const url = this.url + path;
     const unreadable = (error: unknown) => {
-      throw new CommandError(`Cannot read ${url}: ${messageOf((error instanceof Error ? error.cause : null) ?? error)}`);
+      throw new CommandError(
+        `Cannot read ${url}: ${messageOf((error instanceof Error ? error.cause : null) ?? error)}`,
+      );
     };
     const signal = AbortSignal.timeout(ANSWER_SECONDS * 1000);
     const response = await fetch(url, { headers: { accept: "application/json" }, signal }).catch(unreadable);

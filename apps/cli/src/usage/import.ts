@@ -15,5 +15,7 @@ export function describeImport(kiln: Command): void {
     .option("--project <name>", "only this project")
     .option("--dry-run", "change nothing, and say what would be copied")
     .option(...JSON_OPTION)
-    .action(async (url: string, options: ImportOptions) => (await import("../commands/import")).importHydra(url, options));
+    .action(async (url: string, options: ImportOptions) =>
+      (await import("../commands/import")).importHydra(url, options),
+    );
 }

@@ -4,7 +4,10 @@ import { idsOf, type Queries } from "../connect";
 import { allBuilt } from "./evaluations";
 import { seconds } from "./seconds";
 
-export interface BuildFacts extends Pick<Build, "id" | "project" | "jobset" | "job" | "system" | "drvPath" | "outputs"> {
+export interface BuildFacts extends Pick<
+  Build,
+  "id" | "project" | "jobset" | "job" | "system" | "drvPath" | "outputs"
+> {
   status: Exclude<BuildStatus, "eval-error">;
   priority: number;
   created: number;
@@ -84,7 +87,8 @@ export interface PathSearch {
 }
 
 export async function searchBuildIds(sql: Queries, viewer: Viewer, search: PathSearch): Promise<number[]> {
-  const paths = search.in === "outputs" ? sql`(select string_agg(value, ' ') from jsonb_each_text(outputs))` : sql`drv_path`;
+  const paths =
+    search.in === "outputs" ? sql`(select string_agg(value, ' ') from jsonb_each_text(outputs))` : sql`drv_path`;
   return idsOf(
     await sql<{ id: number }[]>`
       select id from builds

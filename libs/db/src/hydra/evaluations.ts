@@ -36,7 +36,10 @@ export const allBuilt = (sql: Queries) => sql`
 
 export async function listWholeEvaluations(sql: Queries, jobsetId: number, offset: number, limit: number) {
   const [evaluations, counted] = await Promise.all([
-    select(sql, sql`select id from evaluations where ${ownAndWhole(sql, jobsetId)} order by id desc offset ${offset} limit ${limit}`),
+    select(
+      sql,
+      sql`select id from evaluations where ${ownAndWhole(sql, jobsetId)} order by id desc offset ${offset} limit ${limit}`,
+    ),
     sql<{ total: number }[]>`select count(*) as total from evaluations where ${ownAndWhole(sql, jobsetId)}`,
   ]);
   return { evaluations, ...only(counted) };
