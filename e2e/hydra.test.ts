@@ -21,7 +21,7 @@ const target = async (path) => (await stranger("GET", path)).location;
 
 const jobs = (version, more = "") =>
   release(`{ greeting ? "" }: rec {
-    hello = drv "hello-${version}" "echo hello log; echo \${greeting} > $out" { meta.schedulingPriority = 7; };
+    hello = drv "hello-${version}" "echo hello log; echo \${greeting} > $out" { } // { meta.schedulingPriority = 7; };
     flaky = drv "flaky-${version}" "${version === 1 ? "echo > $out" : "exit 1"}" { };
     all = drv "all" "echo > $out" { _hydraAggregate = true; constituents = [ hello flaky ]; };
     ${more}
