@@ -17,7 +17,11 @@ function client(headers = {}) {
 const stranger = client();
 const admin = client({ authorization: `Bearer ${farm.token}` });
 const get = async (path) => (await stranger("GET", path)).json;
-const target = async (path) => (await stranger("GET", path)).location;
+async function target(path, ask = stranger) {
+  const { status, headers } = await ask("GET", path);
+  expect(status, path).toBe(302);
+  return headers.get("location");
+}
 
 const jobs = (version, more = "") =>
   release(`{ greeting ? "" }: rec {
@@ -334,7 +338,11 @@ describe("a browser", () => {
     ["/status", "/queue"],
     ["/search?query=hello", "/"],
   ])("is sent from %s to %s", async (path, page) => {
-    expect((await browser("GET", path)).headers.get("location")).toBe(page);
+    expect(await target(path, browser)).toBe(page);
+  });
+
+  it("is what every client of a job's own address is taken for", async () => {
+    expect(await target("/job/app/main/hello")).toBe("/projects/app/jobsets/main/jobs/hello");
   });
 
   it("gets the dashboard at the root, unless its Content-Type asks for JSON", async () => {

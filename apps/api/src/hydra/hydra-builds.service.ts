@@ -104,7 +104,7 @@ export class HydraBuildsService {
   }
 
   async toLog(reply: FastifyReply, id: number): Promise<void> {
-    await reply.redirect(`/log/${encodeURIComponent(basename((await this.builds.get(id)).drvPath))}`);
+    await reply.redirect(`/log/${encodeURIComponent(basename((await this.builds.get(id)).drvPath))}`, 302);
   }
 
   async building(viewer: Viewer) {

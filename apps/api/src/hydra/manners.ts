@@ -42,13 +42,13 @@ export function keepHydraManners(fastify: FastifyInstance): void {
 export function toPage(reply: FastifyReply): void {
   const { params, routeOptions } = reply.request;
   const fill = (_: string, name: string) => encodeURIComponent(String(Reflect.get(Object(params), name)));
-  void reply.redirect(routeOptions.config.hydra?.page?.replace(/:(\w+)/g, fill) ?? "/");
+  void reply.redirect(routeOptions.config.hydra?.page?.replace(/:(\w+)/g, fill) ?? "/", 302);
 }
 
 /** Hydra answers 403 also to whoever has not logged in, and its clients look for nothing else. */
 export function refuseAsHydra(reply: FastifyReply, status: number, error: string): void {
   const needsLogin = status === 401;
-  if (needsLogin && onlyReads(reply.request) && wants(reply.request) === "page") return void reply.redirect("/login");
+  if (needsLogin && onlyReads(reply.request) && wants(reply.request) === "page") return void reply.redirect("/login", 302);
   void reply
     .code(needsLogin ? 403 : status)
     .type("application/json")
@@ -63,5 +63,5 @@ export function redirectBelow(reply: FastifyReply, target: string): void {
   const own = (routeOptions.url ?? "").replace(/\/\*$/, "").split("/").length;
   const [path = "", ...query] = url.split("?");
   const below = path.split("/").slice(own).join("/");
-  void reply.header("cache-control", "no-cache").redirect([below ? `${target}/${below}` : target, ...query].join("?"));
+  void reply.header("cache-control", "no-cache").redirect([below ? `${target}/${below}` : target, ...query].join("?"), 302);
 }
