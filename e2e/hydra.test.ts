@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { basename } from "node:path";
 import { addUser, createRepository, LOCAL_SYSTEM, openGate, PASSWORD, release, visitor, waitFor } from "@kiln/testkit";
 import { afterAll, describe, expect, it } from "vitest";
@@ -25,7 +26,14 @@ async function target(path, ask = stranger) {
 
 const jobs = (version, more = "") =>
   release(`{ greeting ? "" }: rec {
-    hello = drv "hello-${version}" "echo hello log; echo \${greeting} > $out" { } // { meta.schedulingPriority = 7; };
+    hello = drv "hello-${version}" ''
+      echo hello log
+      mkdir -p $out/nix-support
+      echo \${greeting} > $out/note.txt
+      echo "file doc $out/note.txt" > $out/nix-support/hydra-build-products
+      echo "time 1.5 s" > $out/nix-support/hydra-metrics
+      echo hello-${version}.0 > $out/nix-support/hydra-release-name
+    '' { } // { meta.schedulingPriority = 7; };
     flaky = drv "flaky-${version}" "${version === 1 ? "echo > $out" : "exit 1"}" { };
     all = drv "all" "echo > $out" { _hydraAggregate = true; constituents = [ hello flaky ]; };
     ${more}
@@ -256,6 +264,26 @@ describe("builds", () => {
     expect(build.buildoutputs).toEqual({ out: { path: outputs.out } });
     const times = [Date.now() / 1000 - 600, build.timestamp, build.starttime, build.stoptime, Date.now() / 1000];
     expect(times).toEqual(times.toSorted((a, b) => a - b));
+  });
+
+  it("have their products, metrics and release name, also in lists", async () => {
+    const build = await get(`/build/${latest.hello.build}`);
+    const path = `${latest.hello.outputs.out}/note.txt`;
+    const sha256hash = createHash("sha256").update("hi\n").digest("hex");
+
+    expect(build).toMatchObject({ releasename: "hello-2.0", buildmetrics: { time: { value: 1.5, unit: "s" } } });
+    expect(build.buildproducts).toEqual({
+      1: { type: "file", subtype: "doc", name: "note.txt", path, defaultpath: "", filesize: 3, sha256hash },
+    });
+    expect(await get(`/eval/${second}/builds`)).toContainEqual(build);
+  });
+
+  it("serve a product by its number, and by way of the latest", async () => {
+    const download = `/build/${latest.hello.build}/download`;
+
+    for (const path of [download, `${download}/1`]) expect(await target(path)).toBe(`${download}/1/note.txt`);
+    expect(await (await fetch(`${farm.url}/job/app/main/hello/latest/download/1`)).text()).toBe("hi\n");
+    expect((await stranger("GET", `${download}/2/note.txt`)).json.error).toContain("no product");
   });
 
   it("name their constituents, and lead to their logs", async () => {

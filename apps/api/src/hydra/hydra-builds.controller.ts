@@ -1,17 +1,21 @@
-import { Controller, Get, Res } from "@nestjs/common";
+import { Controller, Get, Param, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
 import { IdParam } from "../http/parameters";
+import { ProductsService } from "../products/products.service";
 import { HydraBuildsService } from "./hydra-builds.service";
-import { hydra } from "./manners";
+import { andBelow, hydra } from "./manners";
 
 const PAGE = "/builds/:id";
 
 @Controller("build/:id")
 @ApiExcludeController()
 export class HydraBuildsController {
-  constructor(private readonly builds: HydraBuildsService) {}
+  constructor(
+    private readonly builds: HydraBuildsService,
+    private readonly products: ProductsService,
+  ) {}
 
   @Get()
   @Needs("view build", hydra(PAGE))
@@ -23,6 +27,12 @@ export class HydraBuildsController {
   @Needs("view build", hydra(PAGE))
   constituents(@IdParam() id: number) {
     return this.builds.constituents(id);
+  }
+
+  @Get(andBelow("download"))
+  @Needs("view build", hydra())
+  download(@IdParam() build: number, @Param("*") path: string | undefined, @Res() reply: FastifyReply) {
+    return this.products.send(reply, { build, base: `/build/${build}/download`, path: path ?? "" });
   }
 
   @Get(["log", "log/tail"])

@@ -6,7 +6,7 @@ import {
   listBuildIds,
   listBuildingIds,
 } from "@kiln/db";
-import { listStorePaths, listWholeEvaluations, readBuildFacts, searchBuildIds } from "@kiln/db";
+import { listStorePaths, listWholeEvaluations, readBuildFacts, readBuildOutputs, searchBuildIds } from "@kiln/db";
 import type { LatestWanted, Sql, Viewer } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
@@ -16,6 +16,7 @@ import { found } from "../http/parameters";
 import { sendStream } from "../http/streams";
 import type { Owner } from "../inputs/parse-input";
 import { JobsetsService } from "../jobsets/jobsets.service";
+import { ProductsService } from "../products/products.service";
 import { SearchService } from "../search/search.service";
 import { redirectBelow } from "./manners";
 import { spellBuild, spellEvaluation, spellShield } from "./spell-results";
@@ -34,6 +35,7 @@ export class HydraBuildsService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly jobsets: JobsetsService,
     private readonly builds: BuildsService,
+    private readonly products: ProductsService,
     private readonly searches: SearchService,
   ) {}
 
@@ -95,7 +97,8 @@ export class HydraBuildsService {
   }
 
   async build(id: number) {
-    return found((await this.spell([id]))[0], `build ${id}`);
+    const [facts] = await readBuildFacts(this.sql, [id]);
+    return spellBuild(found(facts, `build ${id}`), await this.products.of(id));
   }
 
   async constituents(id: number) {
@@ -125,7 +128,16 @@ export class HydraBuildsService {
     return found(build, `${wanted.succeeded ? "successful" : "finished"} build of the job ${job}${where}`);
   }
 
+  /** A list opens only the NARs that are known to hold nix-support/, or one request could fetch a whole distribution. */
   private async spell(ids: readonly number[]) {
-    return (await readBuildFacts(this.sql, ids)).map(spellBuild);
+    const [builds, outputs] = await Promise.all([readBuildFacts(this.sql, ids), readBuildOutputs(this.sql, ids)]);
+    const support = await Promise.all(
+      outputs.map(async (build) => {
+        const worthReading = build.contents !== null || build.outputs.some(({ hasSupport }) => hasSupport);
+        return [build.id, worthReading ? await this.products.ofOutputs(build) : null] as const;
+      }),
+    );
+    const byId = new Map(support);
+    return builds.map((build) => spellBuild(build, byId.get(build.id) ?? null));
   }
 }

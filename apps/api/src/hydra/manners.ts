@@ -48,7 +48,8 @@ export function toPage(reply: FastifyReply): void {
 /** Hydra answers 403 also to whoever has not logged in, and its clients look for nothing else. */
 export function refuseAsHydra(reply: FastifyReply, status: number, error: string): void {
   const needsLogin = status === 401;
-  if (needsLogin && onlyReads(reply.request) && wants(reply.request) === "page") return void reply.redirect("/login", 302);
+  if (needsLogin && onlyReads(reply.request) && wants(reply.request) === "page")
+    return void reply.redirect("/login", 302);
   void reply
     .code(needsLogin ? 403 : status)
     .type("application/json")
@@ -63,5 +64,7 @@ export function redirectBelow(reply: FastifyReply, target: string): void {
   const own = (routeOptions.url ?? "").replace(/\/\*$/, "").split("/").length;
   const [path = "", ...query] = url.split("?");
   const below = path.split("/").slice(own).join("/");
-  void reply.header("cache-control", "no-cache").redirect([below ? `${target}/${below}` : target, ...query].join("?"), 302);
+  void reply
+    .header("cache-control", "no-cache")
+    .redirect([below ? `${target}/${below}` : target, ...query].join("?"), 302);
 }

@@ -1,5 +1,5 @@
-import type { LockedInput } from "@kiln/contracts";
-import type { BuildFacts, EvaluationFacts } from "@kiln/db";
+import type { LockedInput, Product } from "@kiln/contracts";
+import type { BuildFacts, EvaluationFacts, SupportContents } from "@kiln/db";
 import { parseGitInput } from "../git";
 
 const BUILD_STATUS: Record<BuildFacts["status"], number | null> = {
@@ -18,7 +18,7 @@ const BUILD_STATUS: Record<BuildFacts["status"], number | null> = {
   "not-deterministic": 12,
 };
 
-export function spellBuild(build: BuildFacts) {
+export function spellBuild(build: BuildFacts, support: SupportContents | null) {
   const { id, project, jobset, job, system, priority, drvPath } = build;
   const buildstatus = BUILD_STATUS[build.status];
   const stoptime = buildstatus === null ? null : build.finished;
@@ -39,7 +39,16 @@ export function spellBuild(build: BuildFacts) {
     nixname: drvPath.replace(/^.*\/[0-9a-z]{32}-|\.drv$/g, ""),
     jobsetevals: build.evaluations,
     buildoutputs: Object.fromEntries(Object.entries(build.outputs).map(([name, path]) => [name, { path }])),
+    releasename: support?.releaseName ?? null,
+    buildproducts: Object.fromEntries(
+      support?.products.map((product) => [product.number, spellProduct(product)]) ?? [],
+    ),
+    buildmetrics: Object.fromEntries(support?.metrics.map(({ name, value, unit }) => [name, { value, unit }]) ?? []),
   };
+}
+
+function spellProduct({ type, subtype, name, path, defaultPath, size, sha256 }: Product) {
+  return { type, subtype, name, path, defaultpath: defaultPath ?? "", filesize: size, sha256hash: sha256 };
 }
 
 export function spellEvaluation({ id, created, evaluated, flake, recipe, builds }: EvaluationFacts) {
