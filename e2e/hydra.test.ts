@@ -65,8 +65,6 @@ const JOBSET = {
   nixexprinput: "src",
   nixexprpath: "release.nix",
   flake: null,
-  errormsg: null,
-  startime: null,
   inputs: {
     src: { name: "src", type: "git", value: `${repository.url} main` },
     greeting: { name: "greeting", type: "string", value: "hi" },
@@ -75,7 +73,7 @@ const JOBSET = {
 const FLAKE = { enabled: 0, type: 1, flake: "github:acme/app", checkinterval: 300, schedulingshares: 1, keepnr: 0 };
 
 const createdProject = await admin("PUT", "/project/app", PROJECT);
-const createdJobset = await admin("PUT", "/jobset/app/main", JOBSET);
+const createdJobset = await admin("PUT", "/jobset/app/main", { ...JOBSET, errormsg: null, startime: null });
 const first = await built("app:main");
 await repository.commit(jobs(2, `slow = drv "slow" "\${gate "end"}; echo > $out" { }; broken = throw "no such luck";`));
 await trigger("app:main");
@@ -134,12 +132,11 @@ describe("projects and jobsets", () => {
 
   it("gives back what was put", async () => {
     const { visible, ...project } = PROJECT;
-    const { errormsg: _error, startime: _start, ...settings } = JOBSET;
     const expected = { ...project, hidden: !visible, enable_dynamic_run_command: false, jobsets: ["main"] };
 
     expect(await get("/project/app")).toEqual(expected);
     expect(await get("/")).toEqual([expected]);
-    expect(await get("/jobset/app/main")).toMatchObject({ ...settings, flake: "", enableemail: false });
+    expect(await get("/jobset/app/main")).toMatchObject({ ...JOBSET, flake: "", enableemail: false });
     expect(await jobset("app:main")).toMatchObject({ shares: 12, keepEvaluations: 5, pollSeconds: 0 });
   });
 

@@ -22,7 +22,10 @@ export class ProblemFilter implements ExceptionFilter {
     const [status, detail] = this.describe(error);
     if (reply.raw.headersSent) return void reply.raw.destroy();
     if (error instanceof TooManyRequests) void reply.header("retry-after", error.retryAfterSeconds);
-    if (reply.request.routeOptions.config.hydra) return refuseAsHydra(reply, status, detail);
+    if (reply.request.routeOptions.config.hydra) {
+      refuseAsHydra(reply, status, detail);
+      return;
+    }
     const problem: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };
     // What is missing now may be built in a moment.
     void reply.header("cache-control", "no-store");

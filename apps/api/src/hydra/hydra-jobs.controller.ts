@@ -19,7 +19,7 @@ export class HydraJobsController {
   @Get()
   @Needs("view project", hydra("/projects/:project/jobsets/:jobset/jobs/:job"))
   page(@Res() reply: FastifyReply) {
-    return toPage(reply);
+    toPage(reply);
   }
 
   @Get(andBelow("latest"))

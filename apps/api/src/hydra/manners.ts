@@ -23,20 +23,24 @@ function wants({ headers: { accept = "", "content-type": type = "" } }: FastifyR
 /** Acts before the guard. A page's address tells nothing, and the dashboard asks for a login where one is needed. */
 export function keepHydraManners(fastify: FastifyInstance): void {
   fastify.addHook("onRequest", (request, reply, done) => {
-    const { url, config } = request.routeOptions;
-    if (!config.hydra) return done();
-    if (!onlyReads(request)) {
+    if (!request.routeOptions.config.hydra) done();
+    else if (onlyReads(request)) choosePage(reply, done);
+    else {
       // Hydra's clients call a DELETE without a body JSON, which Fastify would refuse.
       const { "content-length": length = "0", "transfer-encoding": chunked } = request.headers;
       if (length === "0" && !chunked) delete request.headers["content-type"];
-      return done();
+      done();
     }
-    void reply.header("vary", "accept, content-type");
-    const { page } = config.hydra;
-    if (url === "/" && wants(request) !== "json") return sendDashboard(reply);
-    if (page === undefined || wants(request) !== "page") return done();
-    toPage(reply);
   });
+}
+
+function choosePage(reply: FastifyReply, otherwise: () => void): void {
+  const { url, config } = reply.request.routeOptions;
+  const wanted = wants(reply.request);
+  void reply.header("vary", "accept, content-type");
+  if (url === "/" && wanted !== "json") sendDashboard(reply);
+  else if (config.hydra?.page !== undefined && wanted === "page") toPage(reply);
+  else otherwise();
 }
 
 export function toPage(reply: FastifyReply): void {
