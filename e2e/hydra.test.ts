@@ -405,6 +405,22 @@ describe("a push", () => {
   });
 });
 
+describe("a branch that the jobset follows", () => {
+  it("is never the latest", async () => {
+    await repository.git("checkout", "-b", "feature");
+    await repository.commit(jobs(3));
+    await farm.api("PATCH", route("app:main"), { branches: ["feature"] });
+    const branch = await waitFor("the branch to be built", async () => {
+      const { items } = await farm.api("GET", "/evaluations?ref=refs/heads/feature");
+      return items.find(({ finished }) => finished);
+    });
+
+    expect(await target("/job/app/main/hello/latest")).toBe(`/build/${latest.hello.build}`);
+    expect(await target("/jobset/app/main/latest-eval")).toBe(`/eval/${first.id}`);
+    expect((await get("/jobset/app/main/evals")).evals.map(({ id }) => id)).not.toContain(branch.id);
+  });
+});
+
 describe("kiln import hydra", async () => {
   const git = { type: "git", value: "https://example.org/lib.git main", emailresponsible: false };
   const file = { ...FLAKE, enabled: 1, visible: true, type: 0, flake: "", nixexprinput: "src", nixexprpath: "ci.nix" };

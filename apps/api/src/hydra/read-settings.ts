@@ -50,7 +50,6 @@ const JobsetBody = Shared.extend({
   enabled: Whole.default(0),
   checkinterval: Whole.default(0),
   schedulingshares: Whole.pipe(z.number().min(1, "must be at least 1")).default(1),
-  keepnr: Whole.pipe(z.number().int().min(0).max(1_000_000)).nullish(),
   enableemail: Flag,
   emailoverride: Label,
   inputs: z.record(z.string(), z.object({ emailresponsible: Flag })).nullish(),
@@ -58,8 +57,10 @@ const JobsetBody = Shared.extend({
 
 /** What a GET gives besides settings, so that its answer can be sent back. */
 const STATE = ["jobsets", "errormsg", "errortime", "fetcherrormsg", "lastcheckedtime", "starttime", "triggertime"];
+/** These are left to the reader of declarations. */
+const DECLARED_KEYS = ["description", "nixexprinput", "nixexprpath", "keepnr"];
 const PROJECT_KEYS = new Set([...Object.keys(ProjectBody.shape), ...STATE]);
-const JOBSET_KEYS = new Set([...Object.keys(JobsetBody.shape), ...STATE, "description", "nixexprinput", "nixexprpath"]);
+const JOBSET_KEYS = new Set([...Object.keys(JobsetBody.shape), ...STATE, ...DECLARED_KEYS]);
 
 export function readProject(name: string, body: unknown): Reading<ProjectChanges, ProjectLabels> {
   const where = `Project ${name}`;
@@ -89,7 +90,7 @@ export function readJobset({ project, jobset }: Owner, body: unknown): Reading<H
   const spec = check(JobsetBody, given, where);
   const { type = spec.flake ? 1 : 0, checkinterval, schedulingshares } = spec;
   if ((type === 1) !== Boolean(spec.flake)) throw new InputError(`${where}: flake: is for type 1, which needs it`);
-  const { description, enabled, oneShot, source, inputs, pollSeconds, shares } = toSettings(
+  const { description, enabled, oneShot, source, inputs, pollSeconds, shares, keepEvaluations } = toSettings(
     { ...given, enabled: spec.enabled, checkinterval, schedulingshares },
     where,
   );
@@ -119,7 +120,7 @@ export function readJobset({ project, jobset }: Owner, body: unknown): Reading<H
       inputs,
       pollSeconds,
       shares,
-      keepEvaluations: spec.keepnr ?? null,
+      keepEvaluations,
     },
     labels: { hidden: isHidden(spec), emailoverride: spec.emailoverride ?? "" },
     unmet: unmet.filter((fault) => typeof fault === "string" && fault !== "").map(String),

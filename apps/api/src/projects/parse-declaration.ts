@@ -22,6 +22,7 @@ const HYDRA_KEYS = new Map([
   ["source.file", "nixexprpath"],
   ["pollSeconds", "checkinterval"],
   ["shares", "schedulingshares"],
+  ["keepEvaluations", "keepnr"],
 ]);
 
 export const HydraInput = z.object({
@@ -40,6 +41,7 @@ const HydraJobset = z.object({
   nixexprpath: z.string().nullish(),
   checkinterval: Whole.default(DEFAULT_SETTINGS.pollSeconds),
   schedulingshares: Whole.default(DEFAULT_SETTINGS.shares),
+  keepnr: Whole.nullish(),
   inputs: z.record(z.string(), HydraInput).nullish(),
 });
 
@@ -91,6 +93,7 @@ export function toSettings(value: unknown, where: string): JobsetSettings {
     inputs: flake ? {} : (spec.inputs ?? {}),
     pollSeconds: spec.checkinterval,
     shares: Math.max(1, spec.schedulingshares),
+    keepEvaluations: spec.keepnr ?? null,
   };
   return check(JobsetSettings, settings, where);
 }
