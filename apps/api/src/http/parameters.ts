@@ -11,7 +11,7 @@ const Name = text(1000);
 
 export const NameParam = (name: string) => Param(name, { schema: Name });
 
-const LIST_FORM = "must be PROJECT:JOBSET, or several with commas between them";
+const LIST_FORM = "jobsets must be PROJECT:JOBSET, or several with commas between them";
 const JobsetList = z
   .string(LIST_FORM)
   .regex(/^[\w.-]+:[\w.-]+(,[\w.-]+:[\w.-]+)*$/, LIST_FORM)
