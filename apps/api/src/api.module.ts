@@ -41,6 +41,11 @@ import { ForgesService } from "./forges/forges.service";
 import { StatusesService } from "./forges/statuses/statuses.service";
 import { WebhooksController } from "./forges/webhooks/webhooks.controller";
 import { WebhooksService } from "./forges/webhooks/webhooks.service";
+import { CollectionsService } from "./garbage/collections.service";
+import { CollectorService } from "./garbage/collector.service";
+import { GarbageController } from "./garbage/garbage.controller";
+import { HostGarbageService } from "./garbage/host-garbage.service";
+import { PinsService } from "./garbage/pins.service";
 import { HealthController } from "./health/health.controller";
 import { HealthService } from "./health/health.service";
 import { HistoryController } from "./history/history.controller";
@@ -113,6 +118,7 @@ import { SearchService } from "./search/search.service";
     EvaluationsController,
     EventsController,
     ForgesController,
+    GarbageController,
     HealthController,
     HistoryController,
     HydraBuildsController,
@@ -154,6 +160,8 @@ import { SearchService } from "./search/search.service";
     CheckService,
     CheckerService,
     ClosuresService,
+    CollectionsService,
+    CollectorService,
     ControlService,
     DeclarationsService,
     DiagnosisService,
@@ -164,6 +172,7 @@ import { SearchService } from "./search/search.service";
     ForgesService,
     HealthService,
     HistoryService,
+    HostGarbageService,
     HostNixService,
     HydraBuildsService,
     HydraProjectsService,
@@ -182,6 +191,7 @@ import { SearchService } from "./search/search.service";
     OutboxService,
     PassesService,
     PasswordCheckService,
+    PinsService,
     PlannerService,
     ProbeService,
     ProductsService,

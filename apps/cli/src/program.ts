@@ -6,6 +6,7 @@ import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeForges } from "./usage/forges";
+import { describeGarbage } from "./usage/garbage";
 import { describeImport } from "./usage/import";
 import { describeJobsets } from "./usage/jobsets";
 import { describeLog } from "./usage/log";
@@ -47,6 +48,7 @@ export function createProgram(): Command {
   describeLog(kiln);
   describeMachines(kiln);
   describeCache(kiln);
+  describeGarbage(kiln);
   describeNotify(kiln);
   describeAccounts(kiln);
   describeImport(kiln);

@@ -5,13 +5,23 @@ import { NestFactory } from "@nestjs/core";
 import { AttemptsService } from "./attempts/attempts.service";
 import { LogWriters } from "./attempts/log-writer";
 import { Transfers } from "./attempts/transfers.service";
+import { DisksService } from "./machines/disks.service";
 import { FleetService } from "./machines/fleet.service";
 import { HealthService } from "./machines/health.service";
 import { ReaperService } from "./machines/reaper.service";
 import { PlacementService } from "./placement/placement.service";
 
 @Module({
-  providers: [FleetService, HealthService, ReaperService, PlacementService, AttemptsService, Transfers, LogWriters],
+  providers: [
+    FleetService,
+    DisksService,
+    HealthService,
+    ReaperService,
+    PlacementService,
+    AttemptsService,
+    Transfers,
+    LogWriters,
+  ],
 })
 class WorkerModule {}
 

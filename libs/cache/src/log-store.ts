@@ -27,6 +27,10 @@ export class LogStore {
       .sort((a, b) => a.offset - b.offset);
   }
 
+  async remove(log: string): Promise<void> {
+    await this.storage.remove((await this.chunks(log)).map((chunk) => key(log, chunk)));
+  }
+
   /** A log from an offset: its chunks, and then what `tail` adds. The tail may be older or newer than the chunks. */
   async *readFrom(log: string, start: number, tail: { offset: number; bytes: Buffer } | null): AsyncGenerator<Buffer> {
     let position = start;

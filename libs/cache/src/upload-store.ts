@@ -15,7 +15,12 @@ const SMALL_FILE = 4096;
 export class UploadStore {
   constructor(private readonly storage: Storage) {}
 
-  async add(nar: AsyncIterable<Uint8Array>, maxBytes: number): Promise<{ id: string; size: number }> {
+  /** `reserve` is awaited once the id is known, and before the file appears. */
+  async add(
+    nar: AsyncIterable<Uint8Array>,
+    maxBytes: number,
+    reserve?: (id: string) => Promise<void>,
+  ): Promise<{ id: string; size: number }> {
     const hash = createHash("sha256");
     const scanner = new NarScanner(({ path, type }) => {
       if (path.length === 0 && type !== "directory") throw new FormatError("the NAR does not hold a folder");
@@ -30,6 +35,7 @@ export class UploadStore {
         yield piece;
       }
       scanner.end();
+      await reserve?.(id());
     }
     const id = () => sha256Base32(sha256FromDigest(hash.copy().digest()));
     await this.storage.writeStream(compressFrames(checked()), () => key(id()));
@@ -38,6 +44,17 @@ export class UploadStore {
 
   async has(id: string): Promise<boolean> {
     return (await this.storage.size(key(id))) !== null;
+  }
+
+  async *list(): AsyncGenerator<string> {
+    for await (const file of this.storage.scan("uploads/")) {
+      const id = /^uploads\/([0-9a-z]{52})\.nar\.zst$/.exec(file.key)?.[1];
+      if (id) yield id;
+    }
+  }
+
+  remove(id: string): Promise<void> {
+    return this.storage.remove([key(id)]);
   }
 
   async *read(id: string): AsyncGenerator<Uint8Array> {

@@ -24,6 +24,8 @@ export const Build = z.object({
   system: z.string(),
   drvPath: z.string(),
   outputs: z.record(z.string(), z.string().nullable()),
+  outputsGone: z.boolean().describe("They were collected or lost. A restart builds them again"),
+  pinned: z.boolean().describe("The garbage collector keeps it"),
   meta: Meta,
   constituents: z.array(z.string()).nullable().describe("An aggregate's jobs"),
   step: Id.nullable().describe("Null if the outputs were in a cache already"),

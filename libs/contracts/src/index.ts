@@ -4,6 +4,7 @@ export * from "./cache";
 export * from "./diagnosis";
 export * from "./evaluations";
 export * from "./forges";
+export * from "./garbage";
 export * from "./history";
 export * from "./hydra";
 export * from "./inputs";

@@ -7,27 +7,34 @@ export interface CachePath extends Omit<PathInfo, "signatures"> {
   compression: string;
   marksFailure: boolean;
   hasSupport?: boolean;
+  fileSize?: number | null;
   /** Its narinfo is not Kiln's. */
   adopted?: boolean;
 }
 
 // Rows are written in the order of their paths, so that two writers cannot deadlock.
 export const insertCachePaths = (sql: Queries, paths: readonly CachePath[]) => sql`
-  insert into cache_paths (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, has_support, adopted)
-  select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", "hasSupport", adopted is true
+  insert into cache_paths as old
+    (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, has_support, adopted, file_size)
+  select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", "hasSupport", adopted is true,
+    coalesce("fileSize", "narSize")
   from jsonb_to_recordset(${json(sql, paths)}) as published(
     path text, "narHash" text, "narSize" bigint, "references" text[], deriver text, ca text, url text, compression text,
-    "marksFailure" boolean, "hasSupport" boolean, adopted boolean)
+    "marksFailure" boolean, "hasSupport" boolean, adopted boolean, "fileSize" bigint)
   order by path
-  on conflict (path) do nothing`;
+  on conflict (path) do update
+  set nar_hash = excluded.nar_hash, nar_size = excluded.nar_size, refs = excluded.refs, deriver = excluded.deriver,
+    ca = excluded.ca, url = excluded.url, compression = excluded.compression, marks_failure = excluded.marks_failure,
+    has_support = excluded.has_support, adopted = excluded.adopted, file_size = excluded.file_size, lost = false, used_at = now()
+  where old.lost`;
 
 export async function findCachedPaths(sql: Queries, paths: readonly StorePath[]): Promise<Set<StorePath>> {
   if (paths.length === 0) return new Set();
-  const rows = await sql<{ path: StorePath }[]>`select path from cache_paths where path = any(${paths})`;
+  const rows = await sql<{ path: StorePath }[]>`select path from cache_paths where path = any(${paths}) and not lost`;
   return new Set(rows.map((row) => row.path));
 }
 
-export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted"> {
+export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted" | "fileSize"> {
   /** Null for Kiln's own cache. */
   upstream: string | null;
 }
@@ -46,7 +53,7 @@ export async function readClosure(sql: Queries, roots: readonly StorePath[]) {
     select path, coalesce(
       (select jsonb_build_object('path', path, 'narHash', nar_hash, 'narSize', nar_size, 'references', refs,
          'deriver', deriver, 'ca', ca, 'url', url, 'compression', compression, 'upstream', null)
-       from cache_paths where path = closure.path),
+       from cache_paths where path = closure.path and not lost),
       (select info from upstream_paths where path = closure.path)
     ) as source
     from closure`;
@@ -64,4 +71,8 @@ export const noteHeldPaths = (sql: Queries, machineId: number, paths: readonly S
 /** Machines collect their own garbage, so old hints are dropped. */
 export async function forgetOldHeldPaths(sql: Queries): Promise<void> {
   await sql`delete from machine_paths where seen_at < now() - interval '1 day'`;
+}
+
+export async function forgetHeldPaths(sql: Queries, machineId: number): Promise<void> {
+  await sql`delete from machine_paths where machine_id = ${machineId}`;
 }

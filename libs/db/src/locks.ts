@@ -1,11 +1,20 @@
-import type { Transaction } from "./connect";
+import type { Queries } from "./connect";
 
 const KILN = 0x4b696c6e;
-const LOCKS = { migrations: 1, graph: 2, placement: 3, machines: 4, administrator: 5, verdicts: 20 };
+const LOCKS = {
+  migrations: 1,
+  graph: 2,
+  placement: 3,
+  machines: 4,
+  administrator: 5,
+  verdicts: 20,
+  garbage: 30,
+  collections: 31,
+};
 
 /** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */
-export const lock = (tx: Transaction, name: keyof typeof LOCKS) =>
+export const lock = (tx: Queries, name: keyof typeof LOCKS) =>
   tx`select pg_advisory_xact_lock(${KILN}, ${LOCKS[name]})`;
 
-export const lockShared = (tx: Transaction, name: keyof typeof LOCKS) =>
+export const lockShared = (tx: Queries, name: keyof typeof LOCKS) =>
   tx`select pg_advisory_xact_lock_shared(${KILN}, ${LOCKS[name]})`;

@@ -50,8 +50,9 @@ function linkTo(target: TestMachine | "localhost", options: Partial<MachineLinkO
   return { link, opened, closed };
 }
 
-function build(session: Session, script: string) {
-  const out = textPath("step", Buffer.from(randomUUID()), []);
+const freshPath = () => textPath("step", Buffer.from(randomUUID()), []);
+
+function build(session: Session, script: string, out = freshPath()) {
   const drv: Derivation = {
     outputs: new Map([["out", { path: out, hashAlgo: "", hash: "" }]]),
     inputDrvs: new Map(),
@@ -109,6 +110,19 @@ describe.each(["a machine behind sshd", "localhost"] as const)("on %s", (kind) =
       expect(log.text).toBe(Array.from({ length: 9999 }, (_, at) => `${round * 10000 + at + 1}\n`).join(""));
     }
     expect(opened).toHaveLength(1);
+  });
+
+  test("collecting garbage takes what idle sessions have touched, and spares the inputs of one in use", async () => {
+    const { link } = linkTo(kind === "localhost" ? kind : await startMachine());
+    const [busy, idle] = [await link.acquire(), await link.acquire()];
+    const [input, old] = [freshPath(), freshPath()];
+    for (const out of [input, old]) await build(idle, `: ${randomUUID()}`, out);
+    await busy.client.queryValidPaths([input], { lock: true });
+    idle.release(0);
+
+    await link.collectGarbage(2 ** 40);
+
+    expect(await busy.client.queryValidPaths([input, old])).toEqual(new Set([input]));
   });
 
   test("a paused log holds the build back, and loses nothing", async () => {

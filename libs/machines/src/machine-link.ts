@@ -1,4 +1,5 @@
 import type { StorePath } from "@kiln/nix-core";
+import { collectGarbage } from "./collect-garbage";
 import { unlessAborted } from "./deadline";
 import { discover } from "./discovery";
 import type { Host } from "./hosts/host";
@@ -95,6 +96,12 @@ export class MachineLink {
     const host = this.usualHost();
     this.store ??= (await host.nix()).store ?? (await discover(host))?.store;
     return this.store === undefined ? { load: null, freeDisk: null } : measureVitals(host, this.store);
+  }
+
+  /** Idle sessions are closed first, since they keep all that they have touched. Those in use keep their builds' inputs. */
+  async collectGarbage(bytes: number): Promise<void> {
+    await Promise.all([this.building.dropIdle(), this.substituting.dropIdle()].flat().map(({ ended }) => ended));
+    await collectGarbage(this.usualHost(), bytes);
   }
 
   /** Ends every session, running builds included, and then the connections. Only `kill` works afterwards. */

@@ -17,6 +17,8 @@ export type Signal =
   | "signing-key"
   /** Messages have been posted. */
   | "outbox"
+  /** A collection was asked for, or has ended. */
+  | "garbage"
   | `log:${string}`;
 
 const PREFIX = "kiln:signal:";

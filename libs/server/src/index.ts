@@ -2,6 +2,7 @@ export * from "./alarm";
 export * from "./cache-keys";
 export * from "./lease";
 export * from "./log";
+export * from "./lost-paths";
 export * from "./parts";
 export * from "./pump";
 export * from "./run-server";

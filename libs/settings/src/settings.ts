@@ -69,6 +69,12 @@ const variables = z.object({
   KILN_MAX_OUTPUT_MIB: whole(16_384, 1, 16_777_216),
   KILN_MAX_TRIES: whole(5, 1, 100),
   KILN_STALL_TIMEOUT: whole(300, 1, 86_400),
+  KILN_GC_INTERVAL: whole(86_400, 0, 31_536_000),
+  KILN_KEEP_EVALUATIONS: whole(3, 0, 1_000_000),
+  KILN_GC_GRACE_DAYS: whole(30, 0, 36_500),
+  KILN_HISTORY_DAYS: whole(365, 0, 36_500),
+  KILN_CACHE_MAX_MIB: whole(0, 0, 4_294_967_296),
+  KILN_MACHINE_MIN_FREE_MIB: whole(0, 0, 1_073_741_824),
   KILN_LEASE_SECONDS: whole(20, 2, 3600),
 });
 

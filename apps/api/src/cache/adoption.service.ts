@@ -1,5 +1,5 @@
 import { BinaryCache, CacheError, readMarks, type Marks, type Published } from "@kiln/cache";
-import { findCachedPaths, insertCachePaths, type Sql } from "@kiln/db";
+import { findCachedPaths, hold, insertCachePaths, type Sql } from "@kiln/db";
 import { FormatError, type NarInfo, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
@@ -47,6 +47,8 @@ export class AdoptionService {
       for (const info of level) found.set(info.path, info);
       const referred = [...new Set(level.flatMap(({ references }) => references))].filter((path) => !seen.has(path));
       for (const path of referred) seen.add(path);
+      // Those that Kiln has written are kept by their adopted referrers only once these have rows.
+      await hold(this.sql, { kind: "hour" }, referred);
       const known = await findCachedPaths(this.sql, referred);
       frontier = referred.filter((path) => !known.has(path));
     }

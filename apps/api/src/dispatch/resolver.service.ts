@@ -1,5 +1,5 @@
 import { BinaryCache } from "@kiln/cache";
-import { findCachedPaths, findRealised, finishResolving, listResolvingSteps } from "@kiln/db";
+import { findCachedPaths, findRealised, finishResolving, hold, listResolvingSteps } from "@kiln/db";
 import type { Resolution, ResolvingStep, Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { faultLog, Pump, SQL } from "@kiln/server";
@@ -48,6 +48,10 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
     );
 
     const hashes = [...resolutions.values()].flatMap((resolution) => resolvedHash(resolution) ?? []);
+    await pLimit(WRITES_AT_ONCE).map(resolutions, async ([id, resolution]) => {
+      const hash = resolvedHash(resolution);
+      if (hash) await hold(this.sql, { kind: "step", id }, [hash]);
+    });
     const realised = await findRealised(this.sql, hashes);
     for (const [id, resolution] of resolutions) resolutions.set(id, cutOff(resolution, realised));
     await pLimit(WRITES_AT_ONCE).map(resolutions.values(), async (resolution) => {

@@ -31,6 +31,11 @@ export class HostNixService implements OnModuleInit {
     }));
   }
 
+  /** Evaluations share the lock on this file, and the collector of the private store needs it alone. */
+  get lockFile(): string {
+    return join(this.settings.KILN_DATA_DIR, "evaluator", "lock");
+  }
+
   config(): Promise<NixConfig> {
     return (this.readConfig ??= readNixConfig());
   }

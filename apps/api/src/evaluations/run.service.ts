@@ -4,6 +4,7 @@ import { Bus } from "@kiln/queue";
 import { faultLog, messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationError, type Found } from "../evaluator";
+import { withFileLock } from "../garbage/file-lock";
 import { LockerService } from "../inputs/locker.service";
 import { InputError } from "../inputs/parse-input";
 import { TreesService } from "../inputs/trees.service";
@@ -40,7 +41,8 @@ export class RunService {
     let ending: { flake: string | null; error: string | null };
     try {
       if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
-      ending = { flake: await this.evaluate(run, skipped, onTrace, signal), error: null };
+      const evaluate = () => this.evaluate(run, skipped, onTrace, signal);
+      ending = { flake: await withFileLock(this.nix.lockFile, "shared", signal, evaluate), error: null };
     } catch (cause) {
       if (signal.aborted) return;
       if (!(cause instanceof EvaluationError || cause instanceof InputError)) this.report(cause);
@@ -69,9 +71,11 @@ export class RunService {
       async function* batches() {
         narHash = (yield* evaluator.evaluate(request, signal)).flakeNarHash;
       }
+      const only = run.onlyJobs && new Set(run.onlyJobs);
       for await (const batch of batches()) {
         for (const found of batch) if (found.kind === "skipped") skipped.add(found.system);
-        if (!(await this.store(run, batch))) break;
+        const wanted = only ? batch.filter((found) => found.kind === "job" && only.has(found.name)) : batch;
+        if (!(await this.store(run, wanted))) break;
       }
       return lockedFlake(recipe, run, entry, narHash);
     });
@@ -86,7 +90,7 @@ export class RunService {
   private async store(run: EvaluationRun, batch: readonly Found[]): Promise<boolean> {
     const warnings = new Set<string>();
     const jobs = batch.filter((found) => found.kind === "job");
-    const plan = await this.planner.plan(await this.nix.store(), jobs, (warning) => warnings.add(warning));
+    const plan = await this.planner.plan(run, await this.nix.store(), jobs, (warning) => warnings.add(warning));
     plan.errors.push(...batch.filter((found) => found.kind === "error"));
     for (const warning of [...warnings].slice(0, WARNINGS_OF_A_BATCH)) await addWarning(this.sql, run.id, warning);
     const stored = await storePlan(this.sql, run, plan);

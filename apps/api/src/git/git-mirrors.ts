@@ -3,10 +3,11 @@ import { resolve } from "node:path";
 import type { GitAccess } from "./credentials";
 import { GitError, printable, quote } from "./git-error";
 import { describeRevision, type GitCommit, type GitRevision, listCommits } from "./history";
-import { Mirror, type Operation } from "./mirror";
+import { homeOf, Mirror, type Operation } from "./mirror";
 import { requireCommit, resolveRef } from "./refs";
 import { listRemote, type RemoteRefs } from "./remote";
 import { checkSource, type GitSource, isRevision } from "./source";
+import { listMirrors, type StoredMirror } from "./stored-mirrors";
 import { readSubmodules, writeSubmodules } from "./submodules";
 import { findEntry, readRegularFile, writeTree } from "./tree";
 
@@ -22,6 +23,14 @@ export class GitMirrors {
     private readonly options: { timeoutSeconds: number },
   ) {
     this.folder = resolve(folder);
+  }
+
+  list(): Promise<StoredMirror[]> {
+    return listMirrors(this.folder);
+  }
+
+  homeOf(scope: string, url: string): string {
+    return homeOf(this.folder, scope, url);
   }
 
   /** The commit that the ref names now. */

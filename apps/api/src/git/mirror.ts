@@ -21,6 +21,15 @@ const ATTRIBUTES = "* -text -eol -crlf -ident -filter -working-tree-encoding\n";
 const HOME_CONFIG = "[safe]\n\tdirectory = *\n";
 const LEFT_BY_KILLED_GIT = /\.lock$|^gc\.pid$|^packed-refs\.new$|^objects\/.*(\/\.?tmp[_-][^/]*|\.keep)$/;
 
+export const GIT_DIR = "repository.git";
+/** Its time of change is that of the mirror's last use. */
+export const LOCK = "lock";
+
+export function homeOf(folder: string, scope: string, url: string): string {
+  const name = createHash("sha256").update(JSON.stringify([scope, url]));
+  return join(folder, name.digest("hex").slice(0, 32));
+}
+
 /** The bare copy of one repository, for one scope. It exists as an object only while its lock is held. */
 export class Mirror {
   /** Git's home and working folder: it holds the lock, the repository, and the files of the running command. */
@@ -31,9 +40,8 @@ export class Mirror {
     readonly url: string,
     readonly operation: Operation,
   ) {
-    const name = createHash("sha256").update(JSON.stringify([operation.scope, url]));
-    this.home = join(operation.folder, name.digest("hex").slice(0, 32));
-    this.gitDir = join(this.home, "repository.git");
+    this.home = homeOf(operation.folder, operation.scope, url);
+    this.gitDir = join(this.home, GIT_DIR);
   }
 
   /** The kernel keeps the lock, so it holds among processes that share the folder, and ends with its holder. */
@@ -41,12 +49,13 @@ export class Mirror {
     const mirror = new Mirror(url, operation);
     const { home } = mirror;
     await mkdir(home, { recursive: true, mode: 0o700 });
-    const lock = await open(join(home, "lock"), "a");
+    const lock = await open(join(home, LOCK), "a");
     try {
       // Node has no flock(2). A lock that the program takes on an inherited file stays with that file's opener.
       const options = { cwd: home, env: gitEnvironment(home), signal: operation.signal, file: lock.fd };
       const { ok, stderr } = await run("flock", ["3"], options);
       if (!ok) throw mirror.failure("lock", stderr);
+      await lock.utimes(new Date(), new Date());
       if (!existsSync(mirror.gitDir)) await mirror.create();
       return await work(mirror);
     } finally {

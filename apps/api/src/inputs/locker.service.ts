@@ -2,6 +2,7 @@ import { realpath, stat } from "node:fs/promises";
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import type { Input, LockedInput } from "@kiln/contracts";
 import { findBuild, findLatestSuccess, findProject, type JobName, type Recipe, type Sql } from "@kiln/db";
+import { holdInputBuild, holdUpload } from "@kiln/db";
 import { LocalNixError, packNar } from "@kiln/local-nix";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -60,7 +61,7 @@ export class LockerService {
       case "path":
         return this.snapshot(input.value, signal);
       case "build":
-        return String(await this.success(input.build, owner));
+        return String(await this.heldSuccess(input.build, owner));
       case "upload":
       case "string":
       case "nix":
@@ -75,10 +76,20 @@ export class LockerService {
     if (!found?.isDirectory()) throw new InputError(`the server has no folder ${path}`);
     const limit = this.settings.KILN_MAX_UPLOAD_MIB;
     try {
-      return (await this.uploads.add(packNar(await realpath(path), signal), limit * 1024 ** 2)).id;
+      const nar = packNar(await realpath(path), signal);
+      return (await this.uploads.add(nar, limit * 1024 ** 2, (id) => holdUpload(this.sql, id))).id;
     } catch (error) {
       if (error instanceof UploadTooLarge) throw new InputError(`${path} is over ${limit} MiB (KILN_MAX_UPLOAD_MIB)`);
       throw error instanceof LocalNixError ? new InputError(error.message) : error;
+    }
+  }
+
+  /** A job's latest success is kept as such, so one that is still the latest once it is held has lost nothing. */
+  private async heldSuccess(build: JobName | number, owner: Owner): Promise<number> {
+    for (let held: number | undefined; ;) {
+      const id = await this.success(build, owner);
+      if (id === held) return id;
+      await holdInputBuild(this.sql, (held = id));
     }
   }
 

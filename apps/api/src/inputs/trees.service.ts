@@ -109,7 +109,7 @@ export class TreesService implements OnModuleInit {
     if (!build || !outputName || !output) throw new InputError(`the build ${id} no longer exists`);
     const path = parseStorePath(output);
     const { found, lost } = await readClosure(this.sql, [path]);
-    if (lost.length > 0) throw new InputError(`no cache has ${lost.join(", ")}`);
+    if (lost.length > 0) throw new InputError(`no cache has ${lost.join(", ")}. Restart build ${id} to bring it back`);
 
     await withServeClient(await this.nix.store(), async (client) => {
       const valid = await client.queryValidPaths(found.map((source) => source.path));

@@ -1,8 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import { UploadId, type Upload } from "@kiln/contracts";
+import { holdUpload, type Sql } from "@kiln/db";
 import { FormatError } from "@kiln/nix-core";
-import { SETTINGS } from "@kiln/server";
+import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { BadRequestException, Inject, Injectable } from "@nestjs/common";
 import { PayloadTooLargeException, UnsupportedMediaTypeException } from "@nestjs/common";
@@ -12,6 +13,7 @@ export const NAR_TYPE = "application/x-nix-nar";
 @Injectable()
 export class UploadsService {
   constructor(
+    @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly store: UploadStore,
   ) {}
@@ -24,7 +26,9 @@ export class UploadsService {
     request.setTimeout(this.settings.KILN_STALL_TIMEOUT * 1000, () => request.destroy());
     try {
       // The request outlives a refusal, so that the refusal can be sent.
-      return await this.store.add(request.iterator({ destroyOnReturn: false }), limit * 1024 ** 2);
+      return await this.store.add(request.iterator({ destroyOnReturn: false }), limit * 1024 ** 2, (id) =>
+        holdUpload(this.sql, id),
+      );
     } catch (error) {
       if (error instanceof FormatError) throw new BadRequestException(`The upload is not valid: ${error.message}`);
       if (!(error instanceof UploadTooLarge)) throw error;
@@ -33,7 +37,10 @@ export class UploadsService {
   }
 
   async require(id: string): Promise<void> {
-    if (UploadId.safeParse(id).success && (await this.store.has(id))) return;
+    if (UploadId.safeParse(id).success) {
+      await holdUpload(this.sql, id);
+      if (await this.store.has(id)) return;
+    }
     throw new BadRequestException(`There is no upload ${JSON.stringify(id)}`);
   }
 }

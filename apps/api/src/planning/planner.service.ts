@@ -1,9 +1,10 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Meta } from "@kiln/contracts";
-import { findRealised, findStandingSteps, type Plan, type Sql } from "@kiln/db";
+import { findRealised, findStandingSteps, hold } from "@kiln/db";
+import type { EvaluationRun, Plan, Sql } from "@kiln/db";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
-import { SQL } from "@kiln/server";
+import { forgetIfFaulty, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { AdoptionService } from "../cache/adoption.service";
 import type { FoundJob } from "../evaluator";
@@ -18,6 +19,8 @@ const INT_MAX = 2 ** 31 - 1;
 /** Stands for Nix's limit of 0, which means none. */
 const NO_LIMIT_SECONDS = 2_000_000;
 
+type Warn = (warning: string) => void;
+
 /** Turns jobs into the steps that remain to be built, and puts the sources of those into the cache. */
 @Injectable()
 export class PlannerService {
@@ -30,15 +33,9 @@ export class PlannerService {
     private readonly adoption: AdoptionService,
   ) {}
 
-  async plan(store: LocalStore, found: readonly FoundJob[], warn: (warning: string) => void): Promise<Plan> {
-    const walk = new Walk({
-      read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
-      cached: (paths) => this.adoption.findCached(paths, warn),
-      realised: (hashes) => findRealised(this.sql, hashes),
-      standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
-      upstream: (paths) => this.upstreams.find(paths, warn),
-    });
-    await walk.descend(found.map(({ drvPath }) => drvPath));
+  async plan(run: EvaluationRun, store: LocalStore, found: readonly FoundJob[], warn: Warn): Promise<Plan> {
+    let walk = await this.walk(run, store, found, warn);
+    if (await this.forgetVanished(walk, found)) walk = await this.walk(run, store, found, warn);
     const steps = walk.steps();
     const graph = new Map([...steps].map(([drvPath, { dependencies }]) => [drvPath, dependencies]));
     const refusals = refusalsAbove(graph, walk.refused);
@@ -58,8 +55,32 @@ export class PlannerService {
     for (const drvPath of needed) for (const dependency of graph.get(drvPath) ?? []) needed.add(dependency);
     const kept = [...steps.values()].filter(({ drvPath }) => needed.has(drvPath));
     const sources = kept.flatMap((step) => step.sources);
-    await publishSources(this.sql, this.cache, store, sources);
+    await publishSources(this.sql, this.cache, run, store, sources);
     return { ...plan, steps: kept };
+  }
+
+  private async walk(run: EvaluationRun, store: LocalStore, found: readonly FoundJob[], warn: Warn): Promise<Walk> {
+    const walk = new Walk({
+      read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
+      hold: (names) => hold(this.sql, { kind: "evaluation", id: run.id }, names),
+      cached: (paths) => this.adoption.findCached(paths, warn),
+      realised: (hashes) => findRealised(this.sql, hashes),
+      standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
+      upstream: (paths) => this.upstreams.find(paths, warn),
+    });
+    await walk.descend(found.map(({ drvPath }) => drvPath));
+    return walk;
+  }
+
+  /** A worker notices an input that has left the storage, but none would ever look at the outputs of a cached job. */
+  private async forgetVanished(walk: Walk, found: readonly FoundJob[]): Promise<boolean> {
+    const outputs = found.flatMap(({ drvPath }) => {
+      const file = walk.file(drvPath);
+      return file && walk.isMet([drvPath, null])
+        ? Object.values(walk.outputs(file)).filter((path) => path !== null)
+        : [];
+    });
+    return (await forgetIfFaulty(this.sql, this.cache, outputs, false)).length > 0;
   }
 }
 

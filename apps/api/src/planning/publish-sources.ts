@@ -1,14 +1,22 @@
 import type { BinaryCache } from "@kiln/cache";
-import { findCachedPaths, insertCachePaths, type Sql } from "@kiln/db";
+import { findCachedPaths, hold, holdToPublish, storeSources, type EvaluationRun, type Sql } from "@kiln/db";
 import { withServeClient, type LocalStore } from "@kiln/local-nix";
 import { referencesFirst, type PathInfo, type StorePath } from "@kiln/nix-core";
 
 /** Copies paths, with their closures, from the evaluator's store into the cache. */
-export async function publishSources(sql: Sql, cache: BinaryCache, store: LocalStore, paths: readonly StorePath[]) {
+export async function publishSources(
+  sql: Sql,
+  cache: BinaryCache,
+  run: EvaluationRun,
+  store: LocalStore,
+  paths: readonly StorePath[],
+) {
+  const holder = { kind: "evaluation", id: run.id } as const;
   const seen = new Set<StorePath>();
   async function unpublished(candidates: readonly StorePath[]): Promise<StorePath[]> {
     const unseen = [...new Set(candidates)].filter((path) => !seen.has(path));
     for (const path of unseen) seen.add(path);
+    await hold(sql, holder, unseen);
     const cached = await findCachedPaths(sql, unseen);
     return unseen.filter((path) => !cached.has(path));
   }
@@ -23,10 +31,11 @@ export async function publishSources(sql: Sql, cache: BinaryCache, store: LocalS
       infos = infos.concat(level);
       frontier = await unpublished(level.flatMap(({ references }) => references));
     }
+    await holdToPublish(sql, holder, infos);
     const published = [];
     for (const info of referencesFirst(infos)) {
       published.push(await cache.publish(info, client.dumpPath(info.path, info.narSize)));
     }
-    await insertCachePaths(sql, published);
+    await storeSources(sql, run, published);
   });
 }

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { CacheError, Upstream } from "@kiln/cache";
 import { findCachedPaths, recallUpstreamAnswers, rememberUpstreamAnswers, type Fetchable, type Sql } from "@kiln/db";
+import { hold } from "@kiln/db";
 import { parsePublicKey, type PublicKey, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
@@ -84,7 +85,10 @@ export class UpstreamsService implements OnModuleInit {
           }
         },
       );
-      const ours = await findCachedPaths(this.sql, referred);
+      // The answers that will rest on these paths keep them only once they are stored.
+      const seemOurs = [...(await findCachedPaths(this.sql, referred))];
+      await hold(this.sql, { kind: "hour" }, seemOurs);
+      const ours = await findCachedPaths(this.sql, seemOurs);
       frontier = referred.filter((path) => !ours.has(path));
     }
     return { known, fetched, unanswered };

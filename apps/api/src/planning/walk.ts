@@ -5,6 +5,8 @@ import type { Availability } from "./upstreams.service";
 
 export interface Lookups {
   read(drvPath: StorePath): DrvFile;
+  /** Keeps from the garbage collector whatever is found under these paths and hashes from now on. */
+  hold(names: string[]): Promise<void>;
   cached(paths: StorePath[]): Promise<Set<StorePath>>;
   realised(hashes: DrvHash[]): Promise<Realised>;
   /** Derivations that are steps already, and need no second look. */
@@ -119,6 +121,7 @@ export class Walk {
     }
     const drvPaths = [...new Set(level.map(([drvPath]) => drvPath))].filter((drvPath) => !this.toBuild.has(drvPath));
     const hashes = drvPaths.flatMap((drvPath) => this.file(drvPath)?.drvHash ?? []);
+    await this.lookups.hold([...owners.keys(), ...drvPaths, ...hashes]);
     const [cached, realised, standing] = await Promise.all([
       this.lookups.cached([...owners.keys()]),
       this.lookups.realised(hashes.filter((hash) => !this.realised.has(hash))),

@@ -18,7 +18,7 @@ export class ControlService {
 
   async build(id: number, action: Action): Promise<Affected> {
     const count = await controlBuild(this.sql, id, action);
-    this.bus.send("steps", "revoked");
+    this.bus.send("steps", "revoked", "evaluations");
     if (count > 0) return { count };
     const { status } = found(await findBuild(this.sql, id), `build ${id}`);
     throw new ConflictException(`There is nothing to ${action}: the status of build ${id} is ${status}`);

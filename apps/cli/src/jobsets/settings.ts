@@ -12,6 +12,7 @@ export interface SettingOptions {
   system?: string[];
   poll?: number;
   shares?: number;
+  keep?: number;
   oneShot?: boolean;
   /** False for --no-branches. */
   branches?: string[] | false;
@@ -25,6 +26,7 @@ export interface ChangeOptions extends SettingOptions {
   url?: string;
   removeInput?: string[];
   defaultSystems?: boolean;
+  defaultKeep?: boolean;
 }
 
 const SOURCE_NAME = "src";
@@ -36,7 +38,11 @@ export function newSettings(origin: Origin, options: SettingOptions): JobsetChan
 /** Only what the options mention, since a declared jobset refuses changes to anything else. */
 export function changedSettings(jobset: Jobset, options: ChangeOptions): JobsetChanges {
   const { url, branch, flake, file, sourceName, input, removeInput } = options;
-  const changes = { ...plainSettings(options), ...(options.defaultSystems && { systems: null }) };
+  const changes = {
+    ...plainSettings(options),
+    ...(options.defaultSystems && { systems: null }),
+    ...(options.defaultKeep && { keepEvaluations: null }),
+  };
   if ([url, branch, flake, file, sourceName, input, removeInput].every((value) => value === undefined)) return changes;
 
   const unknown = removeInput?.find((name) => !Object.hasOwn(jobset.inputs, name));
@@ -91,7 +97,16 @@ function plainSettings(options: SettingOptions): JobsetChanges {
     cancelOnBranches: cancel && (cancel === "both" || cancel === "branches"),
     cancelOnRequests: cancel && (cancel === "both" || cancel === "requests"),
   };
-  return { description, oneShot, allowImportFromDerivation, shares, pollSeconds: poll, systems, ...lanes };
+  return {
+    description,
+    oneShot,
+    allowImportFromDerivation,
+    shares,
+    pollSeconds: poll,
+    keepEvaluations: options.keep,
+    systems,
+    ...lanes,
+  };
 }
 
 /** A jobset looks at its inputs again and again, so a folder is read where it is and not uploaded. */

@@ -2,7 +2,7 @@ import type { Jobset } from "@kiln/contracts";
 import { printFacts, printRows } from "../terminal/listing";
 import { print, printed } from "../terminal/output";
 import type { Cell } from "../terminal/table";
-import { duration, harmless, indent } from "../terminal/text";
+import { count, duration, harmless, indent } from "../terminal/text";
 import { addressOf } from "./address";
 
 export function printJobsets(jobsets: Jobset[]): void {
@@ -28,6 +28,7 @@ export function printJobset(jobset: Jobset): void {
     ["A push cancels on", cancels.filter(Boolean).join(" and ")],
     ["Systems", jobset.systems?.join(", ") ?? null],
     ["Polling", pollSeconds > 0 ? `every ${duration(pollSeconds * 1000)}` : "off"],
+    ["Keeps", jobset.keepEvaluations === null ? null : count(jobset.keepEvaluations, "evaluation")],
     ["Shares", String(jobset.shares)],
     ["Import from derivation", jobset.allowImportFromDerivation ? "allowed" : null],
     ["Checked", jobset.checkedAt],

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { KeyOptions } from "../commands/cache";
 import type { JsonOption } from "../commands/jobsets";
+import { describeVerify } from "./garbage";
 import { examples, JSON_OPTION, subcommand } from "./values";
 
 const commands = () => import("../commands/cache");
@@ -11,6 +12,8 @@ export function describeCache(kiln: Command): void {
   subcommand(cache, "show", "print the lines for nix.conf that use the cache", ">> ~/.config/nix/nix.conf")
     .option(...JSON_OPTION)
     .action(async (options: JsonOption) => (await commands()).showCache(options));
+
+  describeVerify(cache);
 
   const key = cache.command("key").description("replace the key that signs the cache; for administrators");
   const replacing = (verb: string, description: string, use: string) =>

@@ -61,6 +61,7 @@ export function describeJobsets(kiln: Command): void {
     .addOption(new Option("--default-systems", "drop the list of systems").conflicts("system"))
     .option("--no-branches", "follow no branches by pattern")
     .option("--no-requests", "follow no requests")
+    .addOption(new Option("--default-keep", "keep as many evaluations as the farm does").conflicts("keep"))
     .option("--no-one-shot", "stay enabled after an evaluation")
     .option("--no-allow-import-from-derivation", "take that permission back")
     .option(...JSON_OPTION)
@@ -110,6 +111,11 @@ function withSettings(command: Command): Command {
         "both",
         "never",
       ]),
+    )
+    .option(
+      "--keep <n>",
+      "how many evaluations keep their outputs (default: the farm's number)",
+      wholeNumber(0, 1_000_000),
     )
     .option("--one-shot", "disable it after its next evaluation")
     .option("--description <text>", "what the jobset is")

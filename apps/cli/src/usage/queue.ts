@@ -28,7 +28,7 @@ export function describeQueue(kiln: Command): void {
 
   for (const [action, description] of [
     ["cancel", "cancel a build, and stop the steps that only it needs"],
-    ["restart", "try a build again that did not succeed"],
+    ["restart", "try a build again that did not succeed, or whose outputs are gone"],
     ["bump", "move a build to the front of the queue"],
   ] as const) {
     kiln

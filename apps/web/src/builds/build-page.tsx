@@ -15,6 +15,7 @@ import { Ago, Duration } from "../units/time";
 import { Controls } from "./controls";
 import { defaultStep } from "./default-step";
 import { Explanation } from "./explanation";
+import { OutputsGone, PinButton } from "./keeping";
 import { RebuildCauses } from "./rebuild-causes";
 import { Results } from "./results";
 import { StepList } from "./step-list";
@@ -31,6 +32,7 @@ export function BuildPage() {
         <>
           <BuildHeader build={build} />
           <Explanation build={build} />
+          {build.outputsGone && <OutputsGone />}
           <ViewTabs
             current={view}
             views={[
@@ -52,7 +54,8 @@ export function BuildPage() {
 function BuildHeader({ build }: { build: Build }) {
   const { id, project, jobset, job, evaluation, status, system, createdAt, finishedAt } = build;
   const ref = useQuery(evaluationQuery(evaluation, false)).data?.ref ?? undefined;
-  const restartable = isFinal(status) && status !== "succeeded" && status !== "failed-with-output";
+  const restartable =
+    build.outputsGone || (isFinal(status) && status !== "succeeded" && status !== "failed-with-output");
   return (
     <PageHeader
       title={job}
@@ -75,17 +78,19 @@ function BuildHeader({ build }: { build: Build }) {
           >
             History
           </Link>
+          <PinButton build={build} />
           <Controls
             project={project}
             path={`/builds/${id}`}
             unfinished={!isFinal(status)}
-            restart={restartable && "Restart"}
+            restart={restartable && (build.outputsGone ? "Build again" : "Restart")}
           />
         </>
       }
     >
       <span>Build {id}</span>
       <span>{system}</span>
+      {build.pinned && <span>Pinned</span>}
       <span>
         Queued <Ago time={createdAt} />
       </span>

@@ -22,12 +22,12 @@ export function Results({ build }: { build: Build }) {
 }
 
 function Outputs({ build }: { build: Build }) {
-  const { id, outputs } = build;
+  const { id, outputs, outputsGone } = build;
   const paths = Object.values(outputs).filter((path) => path !== null);
-  const fetchable = isBuilt(build) && paths.length > 0;
+  const fetchable = isBuilt(build) && paths.length > 0 && !outputsGone;
   const closureSize = useQuery({ ...sizeQuery(id), enabled: fetchable }).data?.closureSize;
   return (
-    <Panel title="Outputs" aside={!fetchable && <span className="muted">Not built</span>}>
+    <Panel title="Outputs" aside={!fetchable && <span className="muted">{outputsGone ? "Gone" : "Not built"}</span>}>
       <PanelBody>
         <Facts>
           {Object.entries(outputs).map(([name, path]) => (

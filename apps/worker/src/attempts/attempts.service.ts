@@ -105,7 +105,8 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
       try {
         await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
         this.bus.send("steps", `log:${claim.log}`);
-        if (report.abandoned !== null) this.bus.send("revoked");
+        const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
+        if (report.abandoned !== null || replanned) this.bus.send("revoked");
         return;
       } catch (error) {
         this.report(error);

@@ -1,7 +1,14 @@
 import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
-import { readClosure, type CachePath, type Claim, type Sql } from "@kiln/db";
-import { ProtocolError, referencesFirst, type PathInfo, type Realisation, type StorePath } from "@kiln/nix-core";
-import { messageOf, SETTINGS, SQL } from "@kiln/server";
+import { findUnavailable, holdToPublish, markLost, readClosure, type CachePath, type Claim, type Sql } from "@kiln/db";
+import {
+  FormatError,
+  ProtocolError,
+  referencesFirst,
+  type PathInfo,
+  type Realisation,
+  type StorePath,
+} from "@kiln/nix-core";
+import { forgetIfFaulty, messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { Line } from "./line";
@@ -22,11 +29,10 @@ export class Transfers {
     const absent = await lacking(line, inputs);
     if (absent.length === 0) return;
 
-    const { found, lost } = await this.closure(absent);
+    const { found, lost } = await this.index(readClosure(this.sql, absent));
     const below = [...found.map(({ path }) => path), ...lost].filter((path) => !absent.includes(path));
     let missing = new Set([...absent, ...(below.length > 0 ? await lacking(line, below) : [])]);
-    const gone = lost.find((path) => missing.has(path));
-    if (gone) throw new Verdict({ status: "interrupted", error: `No cache has the input ${gone}`, costsTry: true });
+    await this.require(lost.filter((path) => missing.has(path)));
 
     const upstream = found.filter((source) => source.upstream !== null && missing.has(source.path));
     if (upstream.length > 0) {
@@ -35,7 +41,12 @@ export class Transfers {
     }
     const sources = found.filter(({ path }) => missing.has(path)).map((source) => ({ ...source, signatures: [] }));
     for (const source of referencesFirst(sources)) {
-      await line.transfer((client) => client.addPath(source, line.counted(this.nars.read(source, line.signal))));
+      try {
+        await line.transfer((client) => client.addPath(source, line.counted(this.nars.read(source, line.signal))));
+      } catch (error) {
+        if (error instanceof CacheError || error instanceof FormatError) await this.inspect(source.path, [...missing]);
+        throw error;
+      }
     }
   }
 
@@ -49,7 +60,15 @@ export class Transfers {
     const infos = await line.transfer((client) => client.queryPathInfos(paths));
     if (infos.length !== paths.size) throw new ProtocolError("The machine lacks an output that it has just built");
     this.checkSize(infos);
-    await this.checkReferences(infos, new Set([...paths, ...claim.inputs]));
+    // A narinfo may appear only after all of its references.
+    const references = infos.flatMap(({ references }) => references).filter((path) => !paths.has(path));
+    const [unavailable] = await this.index(
+      Promise.all([
+        findUnavailable(this.sql, references),
+        holdToPublish(this.sql, { kind: "attempt", id: claim.attemptId }, infos),
+      ]),
+    );
+    await this.require(unavailable);
 
     const published: CachePath[] = [];
     for (const info of referencesFirst(infos)) {
@@ -70,20 +89,34 @@ export class Transfers {
     throw new Verdict({ status: "output-limit", error });
   }
 
-  /** A narinfo may appear only after all of its references. */
-  private async checkReferences(infos: readonly PathInfo[], known: ReadonlySet<StorePath>): Promise<void> {
-    const others = infos.flatMap(({ references }) => references).filter((path) => !known.has(path));
-    if (others.length === 0) return;
-    const [lost] = (await this.closure(others)).lost;
-    if (lost) throw new ProtocolError(`An output refers to ${lost}, which no cache has`);
+  /** Ends the attempt if there are such inputs, so that they are built again. */
+  private async require(unavailable: readonly StorePath[]): Promise<void> {
+    const [first] = unavailable;
+    if (first === undefined) return;
+    await this.index(markLost(this.sql, unavailable));
+    throw lostInput(`No cache has the input ${first}`);
   }
 
-  private async closure(paths: readonly StorePath[]) {
-    return readClosure(this.sql, paths).catch((cause: unknown) => {
-      throw new CacheError(`The cache's index cannot be read: ${messageOf(cause)}`, { cause });
+  /** Tells a lost file from a storage that is away. The other inputs get a glance, so that one plan mends them all. */
+  private async inspect(unreadable: StorePath, inputs: readonly StorePath[]): Promise<void> {
+    const [fault] = await this.index(forgetIfFaulty(this.sql, this.cache, [unreadable], true));
+    if (fault) {
+      await this.index(forgetIfFaulty(this.sql, this.cache, inputs, false));
+      throw lostInput(`The file of the input ${fault.path} is ${fault.fault}`);
+    }
+    // Another attempt may have found the same a moment ago.
+    await this.require(await this.index(findUnavailable(this.sql, [unreadable])));
+  }
+
+  private index<T>(request: Promise<T>): Promise<T> {
+    return request.catch((cause: unknown) => {
+      if (cause instanceof CacheError) throw cause;
+      throw new CacheError(`The cache's index cannot be used: ${messageOf(cause)}`, { cause });
     });
   }
 }
+
+const lostInput = (error: string) => new Verdict({ status: "interrupted", error, costsTry: true, lostInput: true });
 
 /** Which of the paths the machine lacks. Those that it has are kept from its garbage collector from now on. */
 async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePath[]> {

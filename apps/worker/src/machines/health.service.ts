@@ -3,6 +3,7 @@ import { MachineError, probeMachine, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { faultLog, messageOf, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
+import { DisksService } from "./disks.service";
 import { FleetService } from "./fleet.service";
 
 const VITALS_EVERY_MS = 30_000;
@@ -24,6 +25,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
     private readonly fleet: FleetService,
+    private readonly disks: DisksService,
   ) {}
 
   onModuleInit(): void {
@@ -88,10 +90,15 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     // This also leaves a session warm for the next step.
     (await link.acquire()).release(0);
     const vitals = await link.vitals();
+    if (vitals.freeDisk !== null) this.disks.relieve(machine.id, vitals.freeDisk);
     if (vitals.freeDisk !== null && vitals.freeDisk < MIN_FREE_DISK) {
       const mebibytes = Math.floor(vitals.freeDisk / 1024 ** 2);
       const message = `The disk of ${machine.name} is full: ${mebibytes} MiB are free`;
-      throw new MachineError("nix", message, "Free some space, for instance with nix-collect-garbage.");
+      throw new MachineError(
+        "nix",
+        message,
+        "Free some space, with nix-collect-garbage or by setting KILN_MACHINE_MIN_FREE_MIB.",
+      );
     }
     if (trial) {
       const hostKey = machine.hostKey ?? machine.seenHostKey;

@@ -1,5 +1,6 @@
 import { idsOf, type Sql, type Transaction } from "../connect";
 import { reopenEvaluations } from "../evaluations/milestones";
+import { rebuildIfGone } from "../garbage/rebuild";
 import { lock } from "../locks";
 import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
@@ -15,7 +16,7 @@ const ACTIONS = { cancel: cancelBuilds, restart: restartBuilds, bump: bumpBuilds
 export function controlBuild(sql: Sql, id: number, action: Action): Promise<number> {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
-    const count = await ACTIONS[action](tx, [id]);
+    const count = (await ACTIONS[action](tx, [id])) || (action === "restart" ? await rebuildIfGone(tx, [id]) : 0);
     if (action === "restart" && count > 0) {
       await reopenEvaluations(
         tx,

@@ -1,5 +1,6 @@
 import type { Build, Job, JobsQuery } from "@kiln/contracts";
 import type { Queries } from "../connect";
+import { outputsGone } from "../garbage/lost-paths";
 
 /** Joins `cause`, the step that explains why the row `build` did not succeed. */
 const joinCause = (sql: Queries) => sql`
@@ -30,6 +31,7 @@ export async function findBuild(sql: Queries, id: number): Promise<Build | undef
     select build.id, projects.name as project, jobsets.name as jobset, job,
       (select max(evaluation_id) from jobs where build_id = build.id) as evaluation,
       build.status, system, build.drv_path, outputs, meta, constituents, step_id as step,
+      pinned, ${outputsGone(sql)} as outputs_gone,
       ${errorColumn(sql)} as error, ${causeColumn(sql)} as cause, build.created_at, build.finished_at
     from builds build
     join jobsets on jobsets.id = build.jobset_id

@@ -27,6 +27,8 @@ export interface EvaluationRun {
   recipe: Recipe;
   /** How often it has been started, this time included. */
   runs: number;
+  /** Null, unless it runs again only to bring back what these jobs have lost. */
+  onlyJobs: string[] | null;
 }
 
 export const UPLOADS_PROJECT = "uploads";
@@ -73,7 +75,8 @@ export async function takeEvaluation(
     update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1
     where id = (select id from evaluations where status = 'queued' and id <> all(${except})
       order by id limit 1 for no key update skip locked)
-    returning id, jobset_id, process_id, recipe, runs, (select name from jobsets where id = jobset_id) as jobset,
+    returning id, jobset_id, process_id, recipe, runs, only_jobs,
+      (select name from jobsets where id = jobset_id) as jobset,
       (select projects.name from jobsets join projects on projects.id = project_id where jobsets.id = jobset_id) as project`;
   return run;
 }

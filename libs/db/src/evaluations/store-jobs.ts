@@ -1,6 +1,7 @@
 import type { Meta } from "@kiln/contracts";
 import type { StorePath } from "@kiln/nix-core";
 import { statusFromStep } from "../builds/follow";
+import { insertCachePaths, type CachePath } from "../cache-paths";
 import { json, storable, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 import { storeSteps, type Outputs, type PlannedStep } from "../steps/store-steps";
@@ -22,6 +23,14 @@ export interface Plan {
   steps: PlannedStep[];
   jobs: PlannedJob[];
   errors: { name: string; message: string }[];
+}
+
+/** A run that is no longer current has lost its holds, so the files that it has written may be gone again. */
+export async function storeSources(sql: Sql, run: EvaluationRun, sources: readonly CachePath[]): Promise<void> {
+  await sql.begin(async (tx) => {
+    const current = await tx`select from evaluations where ${isCurrent(tx, run)} for share`;
+    if (current.count > 0) await insertCachePaths(tx, sources);
+  });
 }
 
 /** Stores one batch of an evaluation's jobs, with their builds and steps. False if the run is no longer current. */

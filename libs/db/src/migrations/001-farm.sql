@@ -312,6 +312,8 @@ create table evaluations (
   base_id bigint,
   -- Its ref has moved on or closed, and the builds that only such evaluations need are cancelled.
   superseded boolean not null default false,
+  -- When it is run again to bring back what the cache has lost: the jobs to plan.
+  only_jobs text[],
   -- Its milestones: that it has begun, and that its builds have finished, have been told.
   announced boolean not null default false,
   finished_at timestamptz
@@ -328,6 +330,14 @@ create function revisions(recipe jsonb) returns text[] language sql immutable
 create function short_revisions(recipe jsonb) returns text[] language sql immutable
   return array(select left(revision, 7) from unnest(revisions(recipe)) revision);
 create index on evaluations using gin (short_revisions(recipe));
+create index on evaluations (base_id) where base_id is not null;
+
+create function uploads(recipe jsonb) returns text[] language sql immutable
+  return array(
+    select coalesce(input->>'revision', input->>'value')
+    from (select value as input from jsonb_each(recipe->'inputs') union all select recipe->'source') inputs
+    where input->>'type' in ('upload', 'path'));
+create index on evaluations using gin (uploads(recipe));
 
 create table classes (
   id int generated always as identity primary key,
@@ -435,6 +445,7 @@ create table builds (
   constituent_drvs text[] not null,
   -- Null until someone has asked for it.
   closure_size bigint,
+  pinned boolean not null default false,
   step_id bigint references steps,
   status text not null check (status in (
     'queued', 'building', 'succeeded', 'failed', 'dependency-failed', 'failed-with-output', 'timed-out', 'log-limit',
@@ -445,6 +456,7 @@ create table builds (
 );
 create index on builds (step_id);
 create index on builds (drv_path);
+create index builds_pinned on builds (id) where pinned;
 create index builds_unfinished on builds (id) where status in ('queued', 'building');
 create index on builds (jobset_id) where status in ('queued', 'building');
 
@@ -504,9 +516,16 @@ create table cache_paths (
   has_support boolean,
   -- Its narinfo is not Kiln's. Neither its files nor those of its references may be deleted.
   adopted boolean not null default false,
+  file_size bigint not null,
+  -- A file of its closure is missing or damaged, so it counts as not cached.
+  lost boolean not null default false,
+  -- To within an hour, when it was last published or looked for.
+  used_at timestamptz not null default now(),
   created_at timestamptz not null default now()
 );
 create index on cache_paths (deriver) where marks_failure;
+create index on cache_paths (url);
+create index on cache_paths using gin (refs) with (fastupdate = off);
 create index cache_paths_with_support on cache_paths (created_at) where has_support;
 
 -- What a build's outputs said in nix-support/. It outlives the outputs, so that metrics keep their history.
@@ -516,6 +535,55 @@ create table build_products (
   nar_hashes text not null,
   contents jsonb not null
 );
+
+-- Runs of the garbage collector and of verification.
+create table collections (
+  id int generated always as identity primary key,
+  task jsonb not null,
+  status text not null default 'queued' check (status in ('queued', 'running', 'done', 'failed')),
+  process_id uuid references processes on delete set null,
+  report jsonb,
+  error text,
+  created_at timestamptz not null default now(),
+  finished_at timestamptz
+);
+create unique index one_collection_at_a_time on collections (status) where status = 'running';
+
+-- What the collector must leave, though nothing else in the database may show that it is needed.
+create table holds (
+  name text collate "C" not null,
+  kind text not null check (kind in ('evaluation', 'attempt', 'step', 'hour', 'moment')),
+  -- The id of the evaluation, attempt or step, and else 0.
+  holder bigint not null,
+  -- The holder publishes this path.
+  writes boolean not null,
+  at timestamptz not null default now(),
+  primary key (name, kind, holder)
+);
+
+-- Files that are to be deleted, by the name of their path, log or upload.
+create table condemned (
+  name text collate "C" primary key,
+  kind text not null check (kind in ('path', 'stray', 'log', 'upload')),
+  nar_hash text,
+  url text,
+  realisations jsonb not null default '[]',
+  claimed_by int
+);
+create index on condemned (nar_hash) where nar_hash is not null;
+
+-- The lists of the latest collection. They name what may go, so a crash that empties them loses nothing.
+create unlogged table garbage_evaluations (id bigint primary key);
+create unlogged table garbage_steps (id bigint primary key, due boolean not null default true);
+create index on garbage_steps (id) where due;
+create unlogged table garbage_paths (
+  path text collate "C" primary key,
+  used_at timestamptz not null,
+  -- It has not been looked at since the last of its referrers went.
+  due boolean not null default true,
+  gone boolean not null default false
+);
+create index on garbage_paths (used_at) where due;
 
 -- The paths of outputs that their derivations do not name. A row is written after its file in the cache.
 create table realisations (

@@ -37,7 +37,7 @@ export function listChannelBuilds(sql: Queries, evaluationId: number, orEarlier:
   const usable = () => sql`
     builds.status = 'succeeded' and (
       select bool_and(coalesce(
-        (select true from cache_paths where path = value collate "C"),
+        (select true from cache_paths where path = value collate "C" and not lost),
         (select upstream is not null from upstream_paths where path = value collate "C"), false))
       from jsonb_each_text(builds.outputs))`;
   const earlier = sql`(

@@ -3,6 +3,7 @@ import type { Realisation } from "@kiln/nix-core";
 import { durationKey } from "@kiln/scheduler";
 import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache-paths";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
+import { replanStep } from "../garbage/rebuild";
 import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/sessions";
 import { recordRealisations } from "../realisations";
@@ -14,7 +15,7 @@ export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
   | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
   /** Not the build's fault. It costs the step a try only if the step could have brought it about. */
-  | { status: "interrupted"; error: string; costsTry: boolean };
+  | { status: "interrupted"; error: string; costsTry: boolean; lostInput?: boolean };
 
 export interface Report {
   outcome: Outcome;
@@ -59,6 +60,7 @@ async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: R
       return;
     }
     case "interrupted": {
+      if (outcome.lostInput) return lackInput(tx, claim, outcome.error, maxTries);
       const tries = outcome.costsTry ? await chargeTry(tx, claim) : 0;
       if (tries < maxTries) return requeueSteps(tx, [claim.stepId]);
       return failSteps(tx, [claim.stepId], "aborted", `Given up after ${tries} tries. The last: ${outcome.error}`);
@@ -66,6 +68,14 @@ async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: R
     default:
       return failSteps(tx, [claim.stepId], outcome.status, outcome.error);
   }
+}
+
+/** A plan that reopens the step clears its tries, so a cache that keeps losing the input is told by the attempts. */
+async function lackInput(tx: Transaction, { stepId }: Claim, error: string, maxTries: number) {
+  const { count } = await tx`
+    select from attempts where step_id = ${stepId} and error = ${storable(error)} and finished_at > now() - interval '1 day'`;
+  if (count < maxTries) return replanStep(tx, stepId, error);
+  return failSteps(tx, [stepId], "aborted", `Given up after ${count} tries. The last: ${error}`);
 }
 
 async function chargeTry(tx: Transaction, { stepId, machineId }: Claim): Promise<number> {

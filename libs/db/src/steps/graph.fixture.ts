@@ -15,8 +15,8 @@ import { findStandingSteps } from "./store-steps";
 const SYSTEM = "x86_64-linux";
 const META = { description: null, license: null, homepage: null, maintainers: [], priority: 100, timeout: 60 };
 
-const outPath = (node: number) => parseStorePath(`/nix/store/${"0".repeat(32)}-${node}`);
-const drvPath = (node: number) => parseStorePath(`${outPath(node)}.drv`);
+export const outPath = (node: number) => parseStorePath(`/nix/store/${"0".repeat(32)}-${node}`);
+export const drvPath = (node: number) => parseStorePath(`${outPath(node)}.drv`);
 
 /** Leaves an empty farm with a machine of one slot and a machine of two. */
 export async function emptyFarm(sql: Sql): Promise<void> {

@@ -1,5 +1,6 @@
 import type { DrvHash, Realisation, StorePath } from "@kiln/nix-core";
 import { idsOf, json, type Sql, type Transaction } from "../connect";
+import { replanStep } from "../garbage/rebuild";
 import { lock } from "../locks";
 import { recordRealisations } from "../realisations";
 import { passDemandsDown } from "./demands";
@@ -62,8 +63,9 @@ async function apply(tx: Transaction, id: number, resolution: Resolution): Promi
     case "resolved":
       return dispatchOnce(tx, id, resolution);
     case "failed":
-    case "aborted":
       return failSteps(tx, [id], resolution.kind, resolution.error);
+    case "aborted":
+      return replanStep(tx, id, resolution.error);
     case "unchanged":
       return;
   }

@@ -1,6 +1,7 @@
 import type { DrvHash, StorePath } from "@kiln/nix-core";
 import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
 import { idsOf, json, only, type Queries, type Transaction } from "../connect";
+import { isUnavailable } from "../garbage/lost-paths";
 import { passDemandsDown, raiseDemands } from "./demands";
 import { REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
 
@@ -127,9 +128,7 @@ async function vanished(tx: Transaction, ids: readonly number[]): Promise<number
       where id = any(${ids}) and status = 'succeeded' and exists (
         select from jsonb_each_text(outputs) output
         where case
-          when floating->>'drvHash' is null then
-            (select true from cache_paths where path = output.value) is null
-            and (select true from upstream_paths where path = output.value and upstream is not null) is null
+          when floating->>'drvHash' is null then ${isUnavailable(tx, tx`output.value`)}
           else
             (select true from realisations realised
              where drv_hash = floating->>'drvHash' and realised.output = output.key) is null

@@ -10,7 +10,12 @@ const TIMEOUT_MS = 30_000;
 const MAX_OUTPUT = 64 * 1024 * 1024;
 
 /** What a shell script prints on a machine, or null if a forced command ran in its place. */
-export async function runScript(host: Host, script: string, args: string[] = []): Promise<string | null> {
+export async function runScript(
+  host: Host,
+  script: string,
+  args: string[] = [],
+  timeoutMs = TIMEOUT_MS,
+): Promise<string | null> {
   // The marks set the output apart from what start-up files print, and show that it is whole.
   const framed = `${EXTEND_PATH}; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; LC_ALL=C; export LC_ALL
     echo ${BEGIN}
@@ -32,7 +37,7 @@ export async function runScript(host: Host, script: string, args: string[] = [])
     await read;
   });
   try {
-    await within(TIMEOUT_MS, finished, () => failed(`did not finish within ${TIMEOUT_MS / 1000} s`));
+    await within(timeoutMs, finished, () => failed(`did not finish within ${timeoutMs / 1000} s`));
   } finally {
     command.hangUp();
   }

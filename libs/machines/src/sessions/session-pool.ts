@@ -40,8 +40,11 @@ export class SessionPool {
     return this.lend(await this.open());
   }
 
-  dropIdle(): void {
+  /** Gives the sessions that it has begun to close. */
+  dropIdle(): ServeSession[] {
+    const sessions = [...this.idle.keys()];
     for (let session = this.takeIdle(); session; session = this.takeIdle()) void session.abort();
+    return sessions;
   }
 
   /** The one used last, so that those which are not needed reach their idle limit. */

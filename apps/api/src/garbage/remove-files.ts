@@ -1,0 +1,47 @@
+import { filesOfPath, type BinaryCache, type LogStore, type UploadStore } from "@kiln/cache";
+import { claimLeftovers, forgetCondemned, identifyStray, type CollectionRun, type Condemned, type Sql } from "@kiln/db";
+import type { StorePath } from "@kiln/nix-core";
+
+export interface Stores {
+  sql: Sql;
+  cache: BinaryCache;
+  logs: LogStore;
+  uploads: UploadStore;
+}
+
+/** Deletes the files of all that is condemned and not held, such as logs, and what an interrupted collection left. */
+export async function removeLeftovers(stores: Stores, run: CollectionRun, signal: AbortSignal): Promise<void> {
+  for (let after: string | null = ""; after !== null;) {
+    signal.throwIfAborted();
+    const { last, condemned } = await claimLeftovers(stores.sql, run, after);
+    await removeFiles(stores, run, condemned);
+    after = last;
+  }
+}
+
+/** What points to a file goes before that file, so that a client never follows a pointer to nothing. */
+export async function removeFiles(stores: Stores, run: CollectionRun, claimed: readonly Condemned[]): Promise<void> {
+  if (claimed.length === 0) return;
+  const { storage } = stores.cache;
+  const paths = claimed.filter((one) => one.kind === "path");
+  const realisations = paths.flatMap((path) => path.realisations);
+  await storage.remove(await Promise.all(realisations.map((realisation) => stores.cache.placeOf(realisation))));
+  await storage.remove(paths.flatMap(({ name, url }) => filesOfPath({ path: name, url }).filter((key) => key !== url)));
+  await storage.remove([...new Set(paths.filter(({ shared }) => !shared).map(({ url }) => url))]);
+
+  for (const one of claimed) {
+    if (one.kind === "log") await stores.logs.remove(one.name);
+    if (one.kind === "upload") await stores.uploads.remove(one.name);
+    if (one.kind === "stray") await removeStray(stores, run, one.name);
+  }
+  await forgetCondemned(
+    stores.sql,
+    run,
+    claimed.map(({ name }) => name),
+  );
+}
+
+async function removeStray(stores: Stores, run: CollectionRun, path: StorePath): Promise<void> {
+  const info = await stores.cache.findOwn(path);
+  if (info) await removeFiles(stores, run, await identifyStray(stores.sql, run, info));
+}

@@ -1,0 +1,77 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Build, Collected, Collection, CollectionTask, Verified } from "@kiln/contracts";
+import { FarmClient } from "../farm/client";
+import { CommandError, EXIT } from "../terminal/exit";
+import { printRows } from "../terminal/listing";
+import { print, printed, printJson, tell, warning } from "../terminal/output";
+import { count, size } from "../terminal/text";
+import type { JsonOption } from "./jobsets";
+
+export type CollectOptions = JsonOption & { dryRun?: boolean };
+export type VerifyOptions = JsonOption & { quick?: boolean; forget?: boolean };
+
+const LONGEST_PAUSE_MS = 1000;
+
+export async function collect({ dryRun = false, json }: CollectOptions): Promise<void> {
+  const report = await carryOut<Collected>({ kind: "collect", dryRun });
+  if (json) return printJson(report);
+  if (dryRun) for (const path of report.listed) print(path);
+  if (dryRun && report.paths > report.listed.length) tell(`These are the first ${report.listed.length} paths.`);
+  const others = [
+    [report.evaluations, "evaluation"],
+    [report.builds, "build"],
+    [report.steps, "step"],
+    [report.logs, "log"],
+    [report.uploads, "upload"],
+    [report.partialFiles, "partial file"],
+    [report.mirrors, "git mirror"],
+  ] as const;
+  const parts = [
+    ...(report.paths > 0 ? [`${count(report.paths, "path")} (${size(report.bytes)})`] : []),
+    ...others.filter(([n]) => n > 0).map(([n, noun]) => count(n, noun)),
+  ];
+  const outcome =
+    parts.length === 0 ? "Nothing to delete" : `${dryRun ? "Would delete" : "Deleted"} ${parts.join(", ")}`;
+  tell(`${outcome}. The cache ${dryRun ? "would hold" : "holds"} ${size(report.bytesLeft)}.`);
+  if (report.overLimit) {
+    tell(warning("What must be kept is larger than KILN_CACHE_MAX_MIB. Keep fewer evaluations, or raise the limit."));
+  }
+}
+
+export async function verify({ quick = false, forget = false, json }: VerifyOptions): Promise<void> {
+  const report = await carryOut<Verified>({ kind: "verify", quick, forget });
+  if (report.faults > 0) process.exitCode = EXIT.failed;
+  if (json) return printJson(report);
+  printRows(
+    ["FAULT", "PATH", "FILE"],
+    report.listed.map(({ fault, path, file }) => [{ text: fault, paint: printed.red }, path, file]),
+    `Checked ${count(report.paths, "path")}. Nothing is missing or damaged.`,
+  );
+  if (report.faults === 0) return;
+  const remedy = forget
+    ? `Forgot ${count(report.forgotten, "path")}, referrers included. They are built again when they are needed.`
+    : "With --forget, such paths are built again when they are needed.";
+  tell(`Checked ${count(report.paths, "path")}, and found ${count(report.faults, "fault")}. ${remedy}`);
+}
+
+export async function pin(id: number, pinned: boolean, options: JsonOption): Promise<void> {
+  const build = await new FarmClient().change<Build>(pinned ? "PUT" : "DELETE", `/builds/${id}/pin`);
+  if (options.json) return printJson(build);
+  tell(`${pinned ? "Pinned" : "Unpinned"} build ${id}`);
+  if (pinned && build.outputsGone)
+    tell(warning(`Its outputs are gone already. "kiln restart ${id}" builds them again.`));
+}
+
+/** The farm goes on if the command is interrupted. */
+async function carryOut<Report>(task: CollectionTask): Promise<Report> {
+  const farm = new FarmClient();
+  type Progress = Omit<Collection, "report"> & { report: Report | null };
+  let collection = await farm.change<Progress>("POST", "/collections", task);
+  for (let pause = 25; collection.finishedAt === null; pause = Math.min(LONGEST_PAUSE_MS, pause * 2)) {
+    await sleep(pause);
+    collection = await farm.get<Progress>(`/collections/${collection.id}`);
+  }
+  if (collection.report !== null) return collection.report;
+  const what = task.kind === "collect" ? "collection" : "verification";
+  throw new CommandError(`The ${what} did not finish: ${collection.error ?? ""}`, EXIT.failed);
+}

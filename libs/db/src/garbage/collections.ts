@@ -1,0 +1,88 @@
+import type { Collection, CollectionTask } from "@kiln/contracts";
+import { json, only, storable, type Queries, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
+
+/** A collection or a verification that this process has taken. */
+export interface CollectionRun {
+  id: number;
+  processId: string;
+  task: CollectionTask;
+}
+
+const REMEMBERED = 1000;
+
+const columns = (sql: Queries) => sql`id, task, status, report, error, created_at, finished_at`;
+
+export async function queueCollection(sql: Sql, task: CollectionTask): Promise<Collection> {
+  return only(await sql<Collection[]>`insert into collections (task) values (${json(sql, task)}) returning ${columns(sql)}`);
+}
+
+export async function findCollection(sql: Sql, id: number): Promise<Collection | undefined> {
+  return (await sql<Collection[]>`select ${columns(sql)} from collections where id = ${id}`)[0];
+}
+
+const isReal = (sql: Queries) => sql`task = '{"kind": "collect", "dryRun": false}'`;
+
+/** Queues a collection unless one is under way, or the last (or else the farm itself) is younger than `seconds`. */
+export async function scheduleCollection(sql: Sql, seconds: number): Promise<void> {
+  await sql.batch([
+    lock(sql, "collections"),
+    sql`
+      insert into collections (task) select ${json(sql, { kind: "collect", dryRun: false })}
+      where coalesce(
+        (select coalesce(finished_at, now()) from collections where ${isReal(sql)} order by id desc limit 1),
+        (select min(created_at) from users)) < now() - make_interval(secs => ${seconds})`,
+  ]);
+}
+
+export async function findLastCollected(sql: Sql): Promise<number | null> {
+  const [last] = await sql<{ id: number }[]>`
+    select id from collections where status = 'done' and ${isReal(sql)} order by id desc limit 1`;
+  return last?.id ?? null;
+}
+
+/** Takes the oldest that waits, unless one runs. The caller runs none, so one in its name was dropped by a fault. */
+export async function takeCollection(sql: Sql, processId: string): Promise<CollectionRun | undefined> {
+  const [, , [run]] = await sql.batch([
+    lock(sql, "collections"),
+    sql`
+      update collections set status = 'failed', error = 'Its process stopped', process_id = null, finished_at = now()
+      where status = 'running' and (process_id is null or process_id = ${processId})`,
+    sql<CollectionRun[]>`
+      update collections set status = 'running', process_id = ${processId}
+      where id = (select min(id) from collections where status = 'queued')
+        and not exists (select from collections where status = 'running')
+      returning id, process_id, task`,
+  ]);
+  return run;
+}
+
+const isCurrent = (sql: Queries, run: CollectionRun) =>
+  sql`id = ${run.id} and status = 'running' and process_id = ${run.processId}`;
+
+export async function endCollection(sql: Sql, run: CollectionRun, report: Collection["report"], error: string | null) {
+  await sql.batch([
+    sql`
+      update collections
+      set status = ${error === null ? "done" : "failed"}, report = ${json(sql, report)},
+        error = ${error && storable(error)}, process_id = null, finished_at = now()
+      where ${isCurrent(sql, run)}`,
+    sql`delete from collections where id <= ${run.id - REMEMBERED} and status in ('done', 'failed')`,
+  ]);
+}
+
+/** A transaction of the collector, which fails once the collection has been taken from it. */
+export async function fenced<T>(
+  sql: Sql,
+  run: CollectionRun,
+  locks: readonly ("graph" | "garbage")[],
+  work: (tx: Transaction) => Promise<T>,
+): Promise<T> {
+  const { result } = await sql.begin(async (tx) => {
+    for (const name of locks) await lock(tx, name);
+    const current = await tx`select from collections where ${isCurrent(tx, run)}`;
+    if (current.count === 0) throw new Error("The collection was taken from its process");
+    return { result: await work(tx) };
+  });
+  return result;
+}

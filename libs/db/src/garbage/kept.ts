@@ -1,0 +1,53 @@
+import type { Queries } from "../connect";
+
+export interface Retention {
+  /** For jobsets that do not say. */
+  keepEvaluations: number;
+  graceDays: number;
+  historyDays: number;
+}
+
+/**
+ * Tables for a `with`. `kept_evaluations(id)` keep the outputs of all their builds. `kept_builds(id, evaluation_id)` keep
+ * their own, and that evaluation as a record. `lines(jobset_id, ref)` has a row for each jobset and each open ref.
+ *
+ * Only evaluations that finished without an error are counted, so that a row of broken commits pushes nothing out.
+ */
+export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
+  lines as (
+    select id as jobset_id, null collate "C" as ref, coalesce(keep_evaluations, ${keepEvaluations}) as keep from jobsets
+    union all
+    select jobset_id, ref, 1 from refs where not closed
+  ), kept_evaluations as (
+    select id from evaluations where finished_at is null or status in ('queued', 'evaluating')
+    union
+    select unnest(array(
+      select id from evaluations where ${ofLine(sql)} and id >= coalesce((
+        select id from evaluations where ${ofLine(sql)} and status = 'evaluated' and finished_at is not null
+        order by id desc offset keep - 1 limit 1), 0)))
+    from lines where keep > 0
+  ), given as (
+    select input.value->>'revision' as build
+    from evaluations, jsonb_each(recipe->'inputs') input
+    where id = any(array(select id from kept_evaluations)) and input.value->>'type' = 'build'
+    union
+    select trim(input.value->>'value') from jobsets, jsonb_each(inputs) input where input.value->>'type' = 'build'
+  ), kept_builds as (
+    (select distinct on (jobset_id, job) id, own.evaluation_id
+     from builds, lateral (
+       select evaluation_id from jobs
+       where build_id = builds.id and (select ref is null from evaluations where id = evaluation_id)
+       order by evaluation_id desc limit 1) own
+     where status = 'succeeded' order by jobset_id, job, own.evaluation_id desc)
+    union all
+    select id, (select max(evaluation_id) from jobs where build_id = named.id) from (
+      select id from builds where pinned
+      union select id from builds where status in ('queued', 'building')
+      union select build::bigint from given where build ~ '^[0-9]{1,15}$'
+    ) named
+  )`;
+
+export const ofLine = (sql: Queries) =>
+  sql`jobset_id = lines.jobset_id and (ref = lines.ref or ref is null and lines.ref is null)`;
+
+export const daysAgo = (sql: Queries, days: number) => sql`(now() - make_interval(days => ${days}))`;

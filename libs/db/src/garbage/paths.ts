@@ -1,0 +1,142 @@
+import type { StorePath } from "@kiln/nix-core";
+import { only, type Queries, type Sql } from "../connect";
+import { fenced, type CollectionRun } from "./collections";
+import { claimCondemned, type Condemned } from "./condemned";
+import { daysAgo, keptTables, type Retention } from "./kept";
+
+const PATHS_AT_ONCE = 200;
+
+/** The bytes of the NAR files that Kiln has written. */
+export async function readCacheSize(sql: Queries): Promise<number> {
+  const rows = await sql<{ bytes: number }[]>`
+    select coalesce(sum(size), 0)::bigint as bytes
+    from (select max(file_size) as size from cache_paths where not adopted group by url) files`;
+  return only(rows).bytes;
+}
+
+/**
+ * Lists the paths outside the closure of all that is kept. Any step that has not succeeded may run again without being
+ * planned again, so it keeps its inputs. `pretend` leaves out the steps that a real collection would have deleted.
+ */
+export function markPaths(sql: Sql, run: CollectionRun, retention: Retention, pretend: boolean): Promise<void> {
+  return fenced(sql, run, [], async (tx) => {
+    await tx`delete from garbage_paths`;
+    await tx`
+      with recursive ${keptTables(tx, retention)}, open_steps as (
+        select inputs, outputs, floating from derivations
+        where (select status <> 'succeeded' from steps where id = step_id)
+          and not (${pretend} and (select true from garbage_steps where id = step_id) is not null)
+      ), kept_outputs as (
+        select (select outputs from builds where id = build.id) as outputs from (
+          select id from kept_builds
+          union select unnest(array(select build_id from jobs where evaluation_id = id)) from kept_evaluations
+        ) build
+        union all select outputs from open_steps
+      ), live(path) as (
+        select root collate "C" from (
+          select value as root from kept_outputs, jsonb_each_text(outputs)
+          union select unnest(inputs) from open_steps
+          union select jsonb_array_elements_text(floating->'known') from open_steps
+          union select unnest(array(select path collate "default" from realisations where drv_hash = input->>'drvHash'))
+            from open_steps, jsonb_array_elements(floating->'inputs') input
+          -- A plan trusts an upstream's answer for a day, and that may rest on the answers of the day before.
+          union select reference from upstream_paths, unnest(refs) reference
+            where upstream is not null and expires_at > now() - interval '2 days'
+              and (select true from upstream_paths below where below.path = reference and below.upstream is not null) is null
+        ) roots
+        union
+        select unnest(coalesce(
+          (select refs from cache_paths where path = live.path),
+          (select refs from upstream_paths where path = live.path))) collate "C"
+        from live
+      )
+      insert into garbage_paths (path, used_at)
+      select path, (select used_at from cache_paths where path = dead.path)
+      from (select path from cache_paths where not adopted except select path from live) dead`;
+  });
+}
+
+export interface Sweep {
+  graceDays: number;
+  /** The batch ends once it has freed this much. */
+  bytes: number;
+  pretend: boolean;
+}
+
+export interface Swept {
+  paths: StorePath[];
+  bytes: number;
+  /** Claimed by this collection, which must now delete their files. */
+  condemned: Condemned[];
+}
+
+interface Candidate {
+  path: StorePath;
+  url: string;
+  size: number;
+  free: boolean;
+  /** The other paths with the same NAR file, of which a few are enough to tell whether it stays. */
+  sharers: number;
+}
+
+/**
+ * Takes some listed paths out of the index, the longest unused first. Only a path that nothing refers to can go, and then
+ * its references are due again: so a hold on one path protects its closure. Null when no more can go.
+ */
+export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes, pretend }: Sweep) {
+  return fenced(sql, run, ["garbage"], async (tx): Promise<Swept | null> => {
+    const stays = () => tx`other.path <> own.path and (select gone from garbage_paths where path = other.path) is not true`;
+    const due = await tx<Candidate[]>`
+      select listed.path, url, file_size as size, adopted is false and coalesce(
+          (select true from holds where name = own.path limit 1),
+          (select true from holds where name = own.nar_hash limit 1),
+          (select true from realisations where path = own.path and (select true from holds where name = drv_hash limit 1) limit 1),
+          (select true from cache_paths other where refs @> array[own.path collate "default"] and ${stays()} limit 1)
+        ) is null as free,
+        (select count(*) from (
+          select from cache_paths other where url = own.url and ${stays()} limit ${PATHS_AT_ONCE}) few) as sharers
+      from (
+        select path, used_at from garbage_paths where due and used_at <= ${daysAgo(tx, graceDays)}
+        order by used_at limit ${PATHS_AT_ONCE}
+      ) listed left join lateral (select * from cache_paths where path = listed.path limit 1) own on true
+      order by listed.used_at`;
+    if (due.length === 0) return null;
+
+    const { seen, ...swept } = choose(due, bytes);
+    const { paths } = swept;
+    await tx.batch([
+      tx`update garbage_paths set due = false, gone = path = any(${paths}) where path = any(${seen})`,
+      tx`
+        update garbage_paths set due = true
+        where path = any(array(select unnest(refs) from cache_paths where path = any(${paths}))) and not gone`,
+    ]);
+    if (pretend) return { ...swept, condemned: [] };
+    await tx.batch([
+      tx`
+        insert into condemned (name, kind, nar_hash, url, realisations)
+        select path, 'path', nar_hash, url, (
+          select coalesce(jsonb_agg(jsonb_build_object('drvHash', drv_hash, 'output', output)), '[]')
+          from realisations where path = cache_paths.path)
+        from cache_paths where path = any(${paths})
+        on conflict (name) do update
+        set kind = 'path', nar_hash = excluded.nar_hash, url = excluded.url, realisations = excluded.realisations`,
+      tx`delete from cache_paths where path = any(${paths})`,
+    ]);
+    return { ...swept, condemned: await claimCondemned(tx, run, paths) };
+  });
+}
+
+function choose(due: readonly Candidate[], enough: number) {
+  const chosen = { seen: [] as StorePath[], paths: [] as StorePath[], bytes: 0 };
+  const taken = new Map<string, number>();
+  for (const { path, url, size, free, sharers } of due) {
+    if (chosen.bytes >= enough) break;
+    chosen.seen.push(path);
+    if (!free) continue;
+    chosen.paths.push(path);
+    const before = taken.get(url) ?? 0;
+    if (before === sharers) chosen.bytes += size;
+    taken.set(url, before + 1);
+  }
+  return chosen;
+}
