@@ -164,7 +164,8 @@ describe("a farm with its cache in S3", () => {
     const run = await farm.build({ input: "whole", ...release(`{ copy = drv "copy" "cat \${./input} > $out" { }; }`) });
     bucket.intercept = null;
 
-    expect([run.code, cut]).toEqual([0, 2]);
+    // In between, the worker reads the file once to see whether it is damaged.
+    expect([run.code, cut]).toEqual([0, 3]);
   });
 });
 

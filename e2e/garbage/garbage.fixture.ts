@@ -51,7 +51,11 @@ export async function startStrictFarm() {
 
     async startSecondApi(): Promise<void> {
       const port = await freePort();
-      const own = { KILN_PORT: String(port), KILN_MACHINES_FILE: jobsets.farm.machinesFile, KILN_DATA_DIR: await tempDir() };
+      const own = {
+        KILN_PORT: String(port),
+        KILN_MACHINES_FILE: jobsets.farm.machinesFile,
+        KILN_DATA_DIR: await tempDir(),
+      };
       const api = spawn(process.execPath, [kilnProgram(), "api"], {
         env: { ...(await kilnEnvironment()), ...env, ...own },
         stdio: ["ignore", "ignore", "inherit"],

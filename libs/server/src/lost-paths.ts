@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { CacheError, narInfoKey, type BinaryCache, type Storage } from "@kiln/cache";
 import type { FileFault } from "@kiln/contracts";
 import { markLost, readIndexedPaths, type IndexedPath, type Sql } from "@kiln/db";
-import { fingerprint, FormatError, hashPart, parseNarInfo, realisationFileName, sha256FromDigest } from "@kiln/nix-core";
+import { fingerprint, FormatError, parseNarInfo, sha256FromDigest } from "@kiln/nix-core";
 import type { NarInfo, StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";
 
@@ -48,7 +48,16 @@ async function findFault(cache: BinaryCache, indexed: IndexedPath, deep: boolean
 async function hasItsHash(storage: Storage, { url, fileHash }: NarInfo): Promise<boolean> {
   if (fileHash === null) return true;
   const hash = createHash("sha256");
-  for await (const piece of (await storage.open(url))?.stream ?? []) if (piece instanceof Uint8Array) hash.update(piece);
+  const file = await storage.open(url);
+  if (!file) return false;
+  let unread = file.size;
+  for await (const piece of file.stream) {
+    if (!(piece instanceof Uint8Array)) continue;
+    hash.update(piece);
+    unread -= piece.length;
+  }
+  // A download that breaks off says nothing against the file.
+  if (unread > 0) throw new CacheError(`${url} could not be read to its end`);
   return sha256FromDigest(hash.digest()) === fileHash;
 }
 

@@ -9,7 +9,12 @@ type Work<T> = () => Promise<T>;
 
 /** The kernel keeps the lock, so it holds among processes that share the folder, and ends with its holder. */
 export function withFileLock<T>(file: string, mode: "shared", signal: AbortSignal, work: Work<T>): Promise<T>;
-export function withFileLock<T>(file: string, mode: "alone, if free", signal: AbortSignal, work: Work<T>): Promise<T | "busy">;
+export function withFileLock<T>(
+  file: string,
+  mode: "alone, if free",
+  signal: AbortSignal,
+  work: Work<T>,
+): Promise<T | "busy">;
 export async function withFileLock<T>(file: string, mode: keyof typeof FLAGS, signal: AbortSignal, work: Work<T>) {
   const handle = await open(file, "a");
   try {

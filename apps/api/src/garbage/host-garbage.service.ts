@@ -47,13 +47,15 @@ export class HostGarbageService implements OnApplicationBootstrap, OnModuleDestr
     const named = new Set<string>();
     for (let after: number | undefined = 0; after !== undefined;) {
       const jobsets: JobsetOrigins[] = await listJobsetOrigins(this.sql, after);
-      for (const jobset of jobsets) for (const url of urlsOf(jobset)) named.add(mirrors.homeOf(String(jobset.projectId), url));
+      for (const jobset of jobsets)
+        for (const url of urlsOf(jobset)) named.add(mirrors.homeOf(String(jobset.projectId), url));
       after = jobsets.at(-1)?.id;
     }
     let count = 0;
     for (const mirror of await mirrors.list()) {
       if (named.has(mirror.home) || mirror.usedAt > Date.now() - this.settings.KILN_GC_GRACE_DAYS * DAY_MS) continue;
-      if (pretend || (await withFileLock(mirror.lock, "alone, if free", signal, () => mirror.remove())) !== "busy") count++;
+      if (pretend || (await withFileLock(mirror.lock, "alone, if free", signal, () => mirror.remove())) !== "busy")
+        count++;
     }
     return count;
   }

@@ -14,7 +14,10 @@ const LONGEST_PAUSE_MS = 1000;
 
 export async function collect({ dryRun = false, json }: CollectOptions): Promise<void> {
   const report = await carryOut<Collected>({ kind: "collect", dryRun });
-  if (json) return printJson(report);
+  if (json) {
+    printJson(report);
+    return;
+  }
   if (dryRun) for (const path of report.listed) print(path);
   if (dryRun && report.paths > report.listed.length) tell(`These are the first ${report.listed.length} paths.`);
   const others = [
@@ -41,7 +44,10 @@ export async function collect({ dryRun = false, json }: CollectOptions): Promise
 export async function verify({ quick = false, forget = false, json }: VerifyOptions): Promise<void> {
   const report = await carryOut<Verified>({ kind: "verify", quick, forget });
   if (report.faults > 0) process.exitCode = EXIT.failed;
-  if (json) return printJson(report);
+  if (json) {
+    printJson(report);
+    return;
+  }
   printRows(
     ["FAULT", "PATH", "FILE"],
     report.listed.map(({ fault, path, file }) => [{ text: fault, paint: printed.red }, path, file]),
@@ -56,7 +62,10 @@ export async function verify({ quick = false, forget = false, json }: VerifyOpti
 
 export async function pin(id: number, pinned: boolean, options: JsonOption): Promise<void> {
   const build = await new FarmClient().change<Build>(pinned ? "PUT" : "DELETE", `/builds/${id}/pin`);
-  if (options.json) return printJson(build);
+  if (options.json) {
+    printJson(build);
+    return;
+  }
   tell(`${pinned ? "Pinned" : "Unpinned"} build ${id}`);
   if (pinned && build.outputsGone)
     tell(warning(`Its outputs are gone already. "kiln restart ${id}" builds them again.`));

@@ -14,7 +14,9 @@ const REMEMBERED = 1000;
 const columns = (sql: Queries) => sql`id, task, status, report, error, created_at, finished_at`;
 
 export async function queueCollection(sql: Sql, task: CollectionTask): Promise<Collection> {
-  return only(await sql<Collection[]>`insert into collections (task) values (${json(sql, task)}) returning ${columns(sql)}`);
+  return only(
+    await sql<Collection[]>`insert into collections (task) values (${json(sql, task)}) returning ${columns(sql)}`,
+  );
 }
 
 export async function findCollection(sql: Sql, id: number): Promise<Collection | undefined> {

@@ -42,7 +42,9 @@ export function claimLeftovers(sql: Sql, run: CollectionRun, after: string) {
   return fenced(sql, run, ["garbage"], async (tx) => {
     // Uploads are judged afresh by every collection.
     await tx`delete from condemned where kind = 'upload'`;
-    const rows = await tx<{ name: string }[]>`select name from condemned where name > ${after} order by name limit ${AT_ONCE}`;
+    const rows = await tx<
+      { name: string }[]
+    >`select name from condemned where name > ${after} order by name limit ${AT_ONCE}`;
     const names = rows.map(({ name }) => name);
     return { last: names.at(-1) ?? null, condemned: await claimCondemned(tx, run, names) };
   });

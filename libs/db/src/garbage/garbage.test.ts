@@ -10,9 +10,11 @@ import { migrate } from "../migrate";
 import { expireProcesses } from "../processes";
 import { finishAttempt } from "../steps/attempts";
 import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../steps/graph.fixture";
+import { rememberUpstreamAnswers } from "../upstream-paths";
 import { endCollection, queueCollection, takeCollection, type CollectionRun } from "./collections";
 import { claimLeftovers, condemnUploads, forgetCondemned } from "./condemned";
 import { hold, holdToPublish, holdUpload, releaseHolds } from "./holds";
+import { findUnavailable, markLost } from "./lost-paths";
 import { deleteSomeHistory, markEvaluations } from "./old-evaluations";
 import { markPaths, sweepSomePaths, type Swept } from "./paths";
 import { setPinned } from "./pins";
@@ -195,4 +197,13 @@ test("a build that is pinned while a collection runs keeps its outputs and its h
   expect(nodesOf(await sweep(collection))).toEqual([2]);
   const left = await sql<{ id: number }[]>`select id from evaluations order by id`;
   expect(left.map(({ id }) => id)).toEqual([evaluations[0]?.id, evaluations[2]?.id]);
+});
+
+test("a lost path and its referrers are unavailable, and a path that an upstream has is not", async () => {
+  await insertCachePaths(sql, [cached(1), cached(2, [1]), cached(3)]);
+  await rememberUpstreamAnswers(sql, "keys", [{ path: outPath(9), found: { ...cached(9), upstream: "file:///up" } }]);
+
+  await markLost(sql, [outPath(1)]);
+
+  expect(await findUnavailable(sql, [1, 2, 3, 8, 9].map(outPath))).toEqual([1, 2, 8].map(outPath));
 });

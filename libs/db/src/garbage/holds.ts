@@ -63,7 +63,8 @@ async function holdFiles(sql: Sql, holder: Holder, names: Names, written: Names)
   const deadline = Date.now() + LONGEST_WAIT_MS;
   let found = (await sql.batch([withoutFlush(sql), ...holding(sql, holder, names, written), going()])).at(-1);
   for (; found?.count; found = await going()) {
-    if (Date.now() > deadline) throw new Error("The garbage collector is stuck deleting files. Check the cache's storage");
+    if (Date.now() > deadline)
+      throw new Error("The garbage collector is stuck deleting files. Check the cache's storage");
     await sleep(LOOK_AGAIN_MS);
   }
 }

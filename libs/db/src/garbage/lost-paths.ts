@@ -16,18 +16,20 @@ export const readIndexedPaths = (sql: Queries, paths: readonly StorePath[]) =>
   sql<IndexedPath[]>`select ${columns(sql)} from cache_paths where path = any(${paths}) and not lost`;
 
 export const listIndexedPaths = (sql: Queries, after: string, limit: number) =>
-  sql<IndexedPath[]>`select ${columns(sql)} from cache_paths where path > ${after} and not lost order by path limit ${limit}`;
+  sql<
+    IndexedPath[]
+  >`select ${columns(sql)} from cache_paths where path > ${after} and not lost order by path limit ${limit}`;
 
-/** Whether neither Kiln's cache nor an upstream is known to have a path. */
+/** Whether neither Kiln's cache nor an upstream is known to have a path, given by a qualified column. */
 export const isUnavailable = (sql: Queries, path: Fragment) => sql`(
   (select true from cache_paths where path = ${path} and not lost) is null
   and (select true from upstream_paths where path = ${path} and upstream is not null) is null)`;
 
 export async function findUnavailable(sql: Queries, paths: readonly StorePath[]): Promise<StorePath[]> {
   if (paths.length === 0) return [];
-  const rows = await sql<{ asked: StorePath }[]>`
-    select asked from unnest(${paths}::text[]) asked where ${isUnavailable(sql, sql`asked`)}`;
-  return rows.map(({ asked }) => asked);
+  const rows = await sql<{ path: StorePath }[]>`
+    select path from unnest(${paths}::text[]) wanted(path) where ${isUnavailable(sql, sql`wanted.path`)}`;
+  return rows.map(({ path }) => path);
 }
 
 /** Whether the row `build` had outputs, and one of them can no longer be fetched. */

@@ -85,7 +85,8 @@ interface Candidate {
  */
 export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes, pretend }: Sweep) {
   return fenced(sql, run, ["garbage"], async (tx): Promise<Swept | null> => {
-    const stays = () => tx`other.path <> own.path and (select gone from garbage_paths where path = other.path) is not true`;
+    const stays = () =>
+      tx`other.path <> own.path and (select gone from garbage_paths where path = other.path) is not true`;
     const due = await tx<Candidate[]>`
       select listed.path, url, file_size as size, adopted is false and coalesce(
           (select true from holds where name = own.path limit 1),
