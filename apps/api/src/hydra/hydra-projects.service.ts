@@ -110,7 +110,9 @@ export class HydraProjectsService {
     const standings: Standing[] = [];
     for (const { id, jobset } of rows) {
       const state = await readJobsetState(this.sql, id);
-      if (state) standings.push({ jobset, state });
+      // Terraform needs a number.
+      const keepEvaluations = jobset.keepEvaluations ?? this.settings.KILN_KEEP_EVALUATIONS;
+      if (state) standings.push({ jobset: { ...jobset, keepEvaluations }, state });
     }
     return standings;
   }
