@@ -5,11 +5,21 @@ import { defineConfig } from "rolldown";
 
 const root = import.meta.dirname;
 const app = basename(process.cwd());
-const { dependencies } = JSON.parse(await readFile(join(root, "package.json"), "utf8"));
 
-// Every run of the CLI pays for each module that it loads, so its plain JavaScript packages go into the bundle.
-const bundled = app === "cli" ? ["commander", "picocolors", "eventsource-parser", "zod"] : [];
-const packages = Object.keys(dependencies).filter((name) => !bundled.includes(name));
+// Loading thousands of small files takes most of a start, so packages go into the bundle, but for these.
+const NATIVE = ["ssh2", "@toondepauw/node-zstd", "msgpackr-extract"];
+const ON_DEMAND = ["@aws-sdk/client-s3"];
+/** NestJS looks for these, and does without. */
+const ABSENT = [
+  "class-validator",
+  "class-transformer",
+  "@nestjs/microservices",
+  "@nestjs/websockets",
+  "@nestjs/platform-express",
+  "@fastify/view",
+  "@fastify/multipart",
+];
+const packages = [...NATIVE, ...ON_DEMAND, ...ABSENT];
 
 export default defineConfig({
   input: "src/main.ts",
