@@ -22,7 +22,7 @@ export const NIX_PRELUDE = `
     '' ];
   } // attrs);
   plain = name: dependencies: drv name "echo \${name} \${toString dependencies} > $out" { };
-  gate = name: "until [ -e /shared/gate-\${name} ]; do sleep 0.02; done";
+  gate = name: "until [ -e /shared/gate-\${name} ]; do sleep 0.05; done";
 `;
 
 /** A project whose `release.nix` is `body`, with the prelude in scope. */

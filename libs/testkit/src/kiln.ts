@@ -27,7 +27,9 @@ export async function kilnEnvironment(): Promise<NodeJS.ProcessEnv> {
     join(dir, "nix.conf"),
     `substituters =\nflake-registry = ${join(dir, "registry.json")}\nfsync-metadata = false\n`,
   );
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(KILN_|NIX_|AWS_|SSH_AUTH_SOCK$)/.test(name));
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(KILN_|NIX_|AWS_|NODE_EXTRA_CA_CERTS$|SSH_AUTH_SOCK$)/.test(name),
+  );
   return {
     ...Object.fromEntries(inherited),
     HOME: dir,
