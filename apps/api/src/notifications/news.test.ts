@@ -13,7 +13,11 @@ const verdict = (changes: Partial<Verdict>): Verdict => ({
 });
 
 function notification(changes: Partial<Verdict>) {
-  return { ...testNews("1", "app", null), ...describeVerdict(verdict(changes), "broken", []), url: null };
+  return {
+    ...testNews("1", "app", null),
+    ...describeVerdict(verdict(changes), "broken", []),
+    url: "https://ci.example.org/",
+  };
 }
 
 test("an evaluation that a later one has overtaken breaks nothing", () => {
@@ -39,6 +43,6 @@ test("names of branches and jobs stay one line of text in a subject", () => {
 
 test("a job's name cannot leave the code that a chat shows it in", () => {
   expect(asChat(notification({ broken: named("```<!here>") })).text).toBe(
-    ":x: `app:main: '''&lt;!here&gt; broke`\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
+    ":x: `app:main: '''&lt;!here&gt; broke` <https://ci.example.org/|Open Kiln>\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
   );
 });

@@ -300,7 +300,7 @@ create table evaluations (
   skipped_systems text[] not null default '{}',
   created_at timestamptz not null default now(),
   evaluated_at timestamptz,
-  -- Its jobs by status when it finished.
+  -- Its jobs by status when it finished, unless one has changed since.
   final_counts jsonb,
   -- The full name of the branch or request that it is of. Null for the jobset's own source.
   ref text collate "C",
@@ -476,6 +476,9 @@ begin
   update evaluations set announced = false, finished_at = null
   where jobset_id = new.jobset_id and latest and finished_at is not null
     and (select true from jobs where build_id = new.id and evaluation_id = evaluations.id);
+  update evaluations set final_counts = null
+  where final_counts is not null
+    and id = any(array(select evaluation_id from jobs where build_id = new.id order by evaluation_id desc limit 50));
   return null;
 end $$;
 create trigger reopens after update of status on builds for each row
