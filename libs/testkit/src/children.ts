@@ -56,11 +56,13 @@ export async function runProgram(
   return { code: child.exitCode, stdout, stderr };
 }
 
-/** The absolute path of a system program. Debian keeps some outside an ordinary user's PATH. */
-export function findProgram(name: string): string {
+/** The absolute path of a system program, by the first of its names that exists. Debian keeps some outside an ordinary user's PATH. */
+export function findProgram(...names: string[]): string {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin"];
-  const found = folders.map((folder) => join(folder, name)).find((path) => path.startsWith("/") && existsSync(path));
-  if (!found) throw new Error(`The tests need the program ${name}: run "npm run setup -- --tests"`);
+  const found = names
+    .flatMap((name) => folders.map((folder) => join(folder, name)))
+    .find((path) => path.startsWith("/") && existsSync(path));
+  if (!found) throw new Error(`The tests need the program ${names.join(" or ")}: run "npm run setup -- --tests"`);
   return found;
 }
 
