@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { hashPart } from "@kiln/nix-core";
-import { addUser, createRepository, openGate, release, visitor, waitFor } from "@kiln/testkit";
+import { addUser, createRepository, LOCAL_SYSTEM, openGate, release, visitor, waitFor } from "@kiln/testkit";
 import { afterAll, describe, expect, it } from "vitest";
 import { startJobsetFarm } from "./jobsets/jobsets.fixture";
 
@@ -40,7 +40,15 @@ const [viewer, neighbour, keeper] = await Promise.all([
 const stranger = visitor(farm);
 const routes = await farm.api("GET", "/routes");
 
-const QUERIES = { "/api/push": "?jobsets=hush-project:hush-jobset", "/search": "?query=hush" };
+// The guard's refusals. A route's own 404, as for a product that the build lacks, would prove nothing.
+const HIDDEN = /"There is no (project hush-project|(evaluation|build|step|attempt) \d+|log of that derivation)"/;
+
+const QUERIES = {
+  "/api/push": "?jobsets=hush-project:hush-jobset",
+  "/api/jobsets": "?project=hush-project",
+  "/search": "?query=hush",
+  "/api/v1/search": "?q=hush",
+};
 
 /** Points a route at the private project's things, and at another user. */
 function pathOf({ url, permission }) {
@@ -53,6 +61,8 @@ function pathOf({ url, permission }) {
     action: "cancel",
     drv: basename(good.drvPath),
     hash: "0".repeat(32),
+    system: LOCAL_SYSTEM,
+    file: "nixexprs.tar.xz",
     id: ids[permission.split(" ")[1]] ?? 1,
   };
   const path = url.replace(/:(\w+)(\([^)]*\))?\??/g, (_, name) => values[name] ?? "1");
@@ -89,6 +99,18 @@ describe("every route that the API registers", () => {
     ]);
   });
 
+  it("is asked properly and about something that exists, so that it has something to hide", async () => {
+    const missed = [];
+    for (const route of routes.filter(
+      ({ method, permission }) => method === "GET" && /^(read|view )/.test(permission),
+    )) {
+      const { status, text } = await viewer.ask("GET", pathOf(route), undefined, { accept: "application/json" });
+      if (status === 400 || HIDDEN.test(text)) missed.push(`${route.url}: ${text}`);
+    }
+
+    expect(missed).toEqual([]);
+  });
+
   it.each([
     ["stranger", stranger],
     ["viewer", viewer.ask],
@@ -112,8 +134,10 @@ describe("every route that the API registers", () => {
             ? status === refused
             : status !== 401 && status !== 403 && status < 500;
       if (!right) faults.push(`${method} ${path} (${permission}) answered ${status}`);
+      if (refused === 404 && method !== "HEAD" && !HIDDEN.test(text))
+        faults.push(`${method} ${path} got past the guard`);
       // A refusal may repeat the name that was asked for.
-      const told = refused === 404 ? text.replace("There is no project hush-project", "") : text;
+      const told = status === 404 ? text.replace(HIDDEN, "") : text;
       if (who !== "viewer" && told.includes(WORD)) faults.push(`${method} ${path} told: ${text}`);
     }
 
@@ -123,7 +147,18 @@ describe("every route that the API registers", () => {
 });
 
 describe("a private project", () => {
-  const LISTS = ["projects", "jobsets", "history", "evaluations", "queue", "queue/builds", "failures", "machines"];
+  const LISTS = [
+    "projects",
+    "jobsets",
+    "history",
+    "evaluations",
+    "queue",
+    "queue/builds",
+    "failures",
+    "machines",
+    "machines/1",
+    "search?q=hush",
+  ];
 
   it.each(LISTS)("is in the list of %s for its viewer alone", async (list) => {
     expect((await viewer.ask("GET", `/api/v1/${list}`)).text).toContain(WORD);
@@ -156,6 +191,17 @@ describe("a private project", () => {
     ]) {
       const ask = async (name) => (await stranger("GET", path.replace("NAME", name))).text.replace(name, "NAME");
       expect(await ask("hush-project")).toBe(await ask("no-such-project"));
+    }
+  });
+
+  it("cannot be compared with, or found by its store paths", async () => {
+    for (const path of [
+      `/api/v1/evaluations/${openEvaluation.id}/changes?against=${evaluation}`,
+      `/api/v1/search?q=${good.outputs.out}`,
+      `/search?query=${hashPart(good.drvPath)}`,
+    ]) {
+      expect((await viewer.ask("GET", path)).text).toContain(WORD);
+      expect((await neighbour.ask("GET", path)).text).not.toContain(WORD);
     }
   });
 
