@@ -2,7 +2,7 @@ import { release, createRepository, createNixStore, visitor } from "@kiln/testki
 import { describe, expect, it } from "vitest";
 import { startJobsetFarm } from "./jobsets/jobsets.fixture";
 
-const { farm, add, built, rebuilt } = await startJobsetFarm();
+const { farm, add, built, rebuilt, finished } = await startJobsetFarm();
 
 const jobs = ({ flag = "-O1", breaks = false, more = "" }) =>
   release(`{ src }: rec {
@@ -41,7 +41,14 @@ it("groups failed jobs by their cause, the new ones first", async () => {
   expect(count).toBe(3);
   expect(items).toMatchObject([
     { cause: { name: "library-1.0" }, status: "failed", jobs: ["library", "app", "middle"], count: 3, newlyFailing: 3 },
-    { cause: null, status: "eval-error", jobs: ["one", "two"], count: 2, newlyFailing: 0 },
+    {
+      cause: null,
+      status: "eval-error",
+      jobs: ["one", "two"],
+      error: expect.stringMatching(/error: no/),
+      count: 2,
+      newlyFailing: 0,
+    },
     { cause: { name: "always" }, count: 1, newlyFailing: 0, build: first.job("always").build },
   ]);
 });
@@ -68,6 +75,15 @@ it("has a timeline of only what ran for the evaluation, with the chain that it w
     { name: "app", critical: true },
   ]);
   expect(await timeline(fourth)).toEqual([]);
+});
+
+it("leaves out of a timeline what ran again after its evaluation had finished", async () => {
+  const before = await get(`/evaluations/${first.id}/timeline`);
+  await farm.api("POST", `/builds/${first.job("always").build}/restart`);
+  await finished(fourth.id);
+
+  expect((await get(`/evaluations/${fourth.id}/timeline`)).items).toMatchObject([{ name: "always" }]);
+  expect(await get(`/evaluations/${first.id}/timeline`)).toEqual(before);
 });
 
 it("folds into a count what was cached when a build was queued", async () => {

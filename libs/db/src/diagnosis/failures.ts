@@ -14,7 +14,7 @@ export async function groupFailures(sql: Queries, id: number, previous: number |
       from jobs job left join lateral (select status, step_id from builds where id = build_id limit 1) build on true
       where evaluation_id = ${id} and coalesce(build.status, 'eval-error') <> all(${[...UNDECIDED, "succeeded"]})
     ), grouped as (
-      select cause, (array_agg(error order by name))[1] as error, count(*), count(*) filter (where is_new) as newly_failing, count(*) over () as groups,
+      select cause, (min(array[name, error]))[2] as error, count(*), count(*) filter (where is_new) as newly_failing, count(*) over () as groups,
         (array_agg(name order by status = 'dependency-failed', name))[:5] as jobs,
         (array_agg(build_id order by status = 'dependency-failed', name))[1] as build,
         (array_agg(status order by status = 'dependency-failed', name))[1] as status

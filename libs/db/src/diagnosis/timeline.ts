@@ -6,6 +6,8 @@ const ATTEMPTS = 1000;
 /** What ran for an evaluation. The critical path leads from its last attempt down, always to the latest dependency. */
 export async function readTimeline(sql: Queries, id: number): Promise<Timeline> {
   const since = () => sql`(select created_at from evaluations where id = ${id})`;
+  // A step runs again when a later evaluation restarts it, or needs an output that was collected.
+  const end = () => sql`(select coalesce(finished_at, 'infinity') from evaluations where id = ${id})`;
   const open = () => sql`(finished_at is null or finished_at > ${since()})`;
   const rows = await sql<(TimedAttempt & { total: number })[]>`
     with recursive worked(id) as (
@@ -16,7 +18,7 @@ export async function readTimeline(sql: Queries, id: number): Promise<Timeline> 
         where step_id = worked.id and (select ${open()} from steps where id = dependency_id))) from worked
     ), ran as materialized (
       select attempt.*, coalesce(finished_at, now()) as until
-      from worked, lateral (select * from attempts where step_id = worked.id and ${open()} offset 0) attempt
+      from worked, lateral (select * from attempts where step_id = worked.id and ${open()} and started_at <= ${end()} offset 0) attempt
     ), chain(id) as (
       (select step_id from ran order by until desc, started_at desc limit 1)
       union
