@@ -6,12 +6,14 @@ import { Command } from "../design/command";
 import { Loaded } from "../design/loaded";
 import { Panel, PanelBody } from "../design/panel";
 import { CacheSettings } from "./cache-commands";
+import { SigningKey } from "./signing-key";
+import { Upkeep } from "./upkeep";
 
 export function CachePage() {
   const session = useSession();
   return (
     <Loaded query={useQuery(cacheQuery)}>
-      {({ url, publicKey }) => (
+      {({ url, publicKey, earlierKeys }) => (
         <>
           <Panel title="Use the cache">
             <PanelBody>
@@ -22,7 +24,7 @@ export function CachePage() {
               <CacheSettings />
               <p>On NixOS:</p>
               <Command>
-                {`nix.settings.extra-substituters = [ "${url}" ];\nnix.settings.extra-trusted-public-keys = [ "${publicKey}" ];`}
+                {`nix.settings.extra-substituters = [ "${url}" ];\nnix.settings.extra-trusted-public-keys = [ "${[publicKey, ...earlierKeys].join('" "')}" ];`}
               </Command>
             </PanelBody>
           </Panel>
@@ -36,6 +38,12 @@ export function CachePage() {
                 <Command>{`machine ${new URL(url).hostname} login ${session.user ?? ""} password TOKEN`}</Command>
               </PanelBody>
             </Panel>
+          )}
+          {session?.administrator && (
+            <>
+              <SigningKey publicKey={publicKey} />
+              <Upkeep />
+            </>
           )}
         </>
       )}
