@@ -1,5 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { AxeBuilder } from "@axe-core/playwright";
+import type { Jobset } from "@kiln/contracts";
 import { createNixStore, tempDir } from "@kiln/testkit";
 import { expect, logIn, test } from "./fixtures";
 import { showcase } from "./showcase";
@@ -68,7 +69,7 @@ test("the keyboard alone finds a job, and a commit's evaluation", async ({ page 
   async function search(text: string, moves: number) {
     await page.keyboard.press("/");
     await page.keyboard.type(text);
-    await expect(page.getByRole("listbox")).toHaveAttribute("aria-busy", "false");
+    if (moves > 0) await expect(page.getByRole("listbox")).toHaveAttribute("aria-busy", "false");
     for (let move = 0; move < moves; move++) await page.keyboard.press("ArrowDown");
     await page.keyboard.press("Enter");
   }
@@ -81,6 +82,46 @@ test("the keyboard alone finds a job, and a commit's evaluation", async ({ page 
 
   await search((await shown.repository.head()).slice(0, 8), 0);
   await expect(page).toHaveURL(shown.pages.evaluation);
+  await expect(page.getByRole("main")).toBeFocused();
+});
+
+test("the focus goes to a new page, and stays in a filter that is submitted", async ({ page }) => {
+  await page.goto("/");
+  await page.getByRole("link", { name: "relay / main", exact: true }).press("Enter");
+  await expect(page.getByRole("main")).toBeFocused();
+
+  const filter = page.getByLabel("Filter jobs by name");
+  await filter.fill("libs");
+  await filter.press("Enter");
+  await expect(page.getByRole("rowheader")).toHaveText(["libs.codec", "libs.net"]);
+  await expect(filter).toBeFocused();
+  await page.goBack();
+  await expect(filter).toHaveValue("");
+});
+
+test("a branch's page evaluates that branch, says when it is closed, and is gone with its jobset", async ({
+  page,
+  farm,
+}) => {
+  const path = "/projects/relay/jobsets/branches";
+  const { source, inputs } = await farm.api<Jobset>("GET", shown.pages.jobset);
+  await shown.repository.git("branch", "topic");
+  await farm.api("POST", "/projects/relay/jobsets", { name: "branches", source, inputs, branches: ["topic"] });
+  await logIn(page, farm);
+  await page.goto(`${path}?view=evaluations&ref=refs/heads/topic`);
+  const evaluations = page.getByRole("region", { name: "Newest first" }).getByRole("listitem");
+  const newest = page.getByRole("region", { name: "Newest commit" });
+  await expect(newest).toContainText("Failed");
+
+  await page.getByRole("button", { name: "Evaluate now" }).click();
+  await expect(evaluations).toHaveCount(2);
+
+  await shown.repository.git("branch", "-D", "topic");
+  await farm.api("POST", `${path}/trigger`, {});
+  await expect(newest).toContainText("Closed");
+
+  await farm.api("DELETE", path);
+  await expect(page.getByRole("main")).toHaveText(/^Not found/);
 });
 
 test("the command to build a job oneself gives the farm's output", async ({ page }) => {

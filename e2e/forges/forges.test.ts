@@ -241,6 +241,7 @@ describe("a request", () => {
     const statuses = async () => (await jobsOf(await evaluationOf("lanes", old.head))).map(({ status }) => status);
     await waitFor("the old build to be cancelled", async () => (await statuses())[0] === "cancelled");
     expect(await statuses()).toEqual(["cancelled", "building"]);
+    expect(await evaluationOf("lanes", old.head)).toMatchObject({ superseded: true });
     await openGate("kept", machine);
     expect(await team.final(newer.head)).toMatchObject({ state: "success" });
     expect(await team.final(old.head)).toMatchObject({
@@ -272,7 +273,10 @@ describe("a request", () => {
     const approve = (commit: string) =>
       farm.kiln(["request", "approve", "lanes:main", "5", commit], { env: { KILN_TOKEN: maintainer.token } });
     const reviewed = await team.request(5, { jobs: one("reviewed"), fork: true, title: "<b>\u001b[2J\0--help" });
-    expect((await team.told(reviewed.head, /pending/)).description).toMatch(/^Waiting for a maintainer to approve/);
+    expect(await team.told(reviewed.head, /pending/)).toMatchObject({
+      description: expect.stringMatching(/^Waiting for a maintainer to approve/),
+      url: expect.stringMatching(/\/jobsets\/main\?ref=refs%2F[\w-]+%2F5%2Fhead$/),
+    });
     expect(await kiln("request", "list", "lanes:main")).toMatch(/^5 +needs approval .* <b> \[2J --help$/m);
 
     // Its ref moves on before Kiln hears of that.

@@ -28,6 +28,9 @@ export const Evaluation = z.object({
     .describe("The branch or request, by its full name in git. Null for the jobset's own source"),
   status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
+  superseded: z
+    .boolean()
+    .describe("Its ref moved on or closed before it finished, so what only it needed is cancelled"),
   error: z.string().nullable(),
   previous: Id.nullable().describe(
     "The last one of its ref before it that ran to its end; for a request, that of its target branch",

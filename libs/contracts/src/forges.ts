@@ -67,6 +67,7 @@ export type Ref = z.infer<typeof Ref>;
 export const RefsQuery = PageQuery.extend({
   kind: z.enum(REF_KINDS).optional(),
   closed: z.stringbool().default(false).describe("The closed ones instead of the open ones"),
+  ref: text(1000).optional().describe("Only the one of this full name, whether open or closed"),
 });
 export type RefsQuery = z.infer<typeof RefsQuery>;
 

@@ -9,11 +9,11 @@ interface LoadedProps<T> {
   children: (data: T) => ReactNode;
 }
 
-/** Shows a query's answer, or why there is none. An old answer outlives a failed refresh. */
+/** Shows a query's answer, or why there is none. An old answer outlives a failed refresh, unless its thing is gone. */
 export function Loaded<T>({ query, children }: LoadedProps<T>) {
-  if (query.data !== undefined) return children(query.data);
-  if (!query.error) return <Loading />;
   const missing = query.error instanceof ApiError && query.error.status === 404;
+  if (query.data !== undefined && !missing) return children(query.data);
+  if (!query.error) return <Loading />;
   return (
     <div className="placeholder" role="alert">
       <strong>{missing ? "Not found" : "This could not be loaded"}</strong>

@@ -2,6 +2,7 @@ import type { Evaluation, JobChange, Page } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { getJson } from "../api/request";
+import { AddressInput } from "../design/address-input";
 import { FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
 import { Pager } from "../design/pager";
@@ -37,7 +38,7 @@ export function Changes({ evaluation: { id, previous } }: { evaluation: Evaluati
       </>
     );
   return (
-    <Panel title={title} aside={<Chooser key={other} other={other} />}>
+    <Panel title={title} aside={<Chooser other={other} />}>
       <Loaded query={query}>
         {({ items, next }) => (
           <>
@@ -76,7 +77,7 @@ function Chooser({ other }: { other: number | null }) {
     >
       <label className="cluster muted">
         Evaluation
-        <input name="against" inputMode="numeric" pattern="[1-9][0-9]*" size={7} defaultValue={other ?? ""} />
+        <AddressInput name="against" inputMode="numeric" pattern="[1-9][0-9]*" size={7} value={String(other ?? "")} />
       </label>
       <button className="button">Compare</button>
     </form>

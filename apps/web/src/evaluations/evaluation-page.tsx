@@ -34,6 +34,11 @@ export function EvaluationPage() {
               <Verbatim>{evaluation.error}</Verbatim>
             </Notice>
           )}
+          {evaluation.superseded && (evaluation.status === "cancelled" || "cancelled" in evaluation.counts) && (
+            <Notice tone="neutral" icon="stopped" title="It was superseded">
+              <p>Its branch or request got a newer commit, or was closed. What only this commit needed is cancelled.</p>
+            </Notice>
+          )}
           <ViewTabs
             current={view}
             views={[

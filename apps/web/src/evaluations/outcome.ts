@@ -28,6 +28,7 @@ export function outcome(evaluation: PastEvaluation): Status {
   if (evaluation.status === "failed") return "eval-error";
   if (evaluation.status !== "evaluated") return evaluation.status;
   if (!evaluation.finished) return "building";
+  if (countJobs(evaluation) === 0) return "empty";
   const unsuccessful = countUnsuccessful(evaluation);
   if (unsuccessful === 0) return "succeeded";
   return unsuccessful === evaluation.counts.cancelled ? "cancelled" : "failed";

@@ -3,6 +3,7 @@ import type { Grid } from "@kiln/contracts";
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useParams, useSearch } from "@tanstack/react-router";
 import { getJson } from "../api/request";
+import { AddressInput } from "../design/address-input";
 import { FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
 import { Pager } from "../design/pager";
@@ -112,13 +113,12 @@ function Filters() {
         void navigate({ search: { ref, failing, filter: typed || undefined }, resetScroll: false });
       }}
     >
-      <input
-        key={filter}
+      <AddressInput
         type="search"
         name="filter"
         aria-label="Filter jobs by name"
         placeholder="Filter by name"
-        defaultValue={filter}
+        value={filter ?? ""}
       />
       <label className="cluster">
         <input

@@ -14,7 +14,7 @@ import { Ago } from "../units/time";
 import { JobsetChannel } from "./channel";
 import { JobGrid } from "./job-grid";
 import { jobsetPath, jobsetQuery } from "./queries";
-import { Refs } from "./refs";
+import { Refs, RefStanding } from "./refs";
 import { JobsetTrail, refName } from "./trail";
 
 const Settings = lazy(async () => ({ default: (await import("../settings/jobset-settings")).JobsetSettings }));
@@ -33,15 +33,17 @@ export function JobsetPage() {
               <Verbatim>{jobset.error}</Verbatim>
             </Notice>
           )}
+          {ref !== undefined && <RefStanding name={name} gitRef={ref} />}
           <ViewTabs
             current={view}
             keep={{ ref }}
             views={[
               [undefined, "Jobs"],
               ["evaluations", "Evaluations"],
+              // Uploads have no source, and so no branches.
+              ...(ref === undefined && jobset.source ? ([["refs", "Branches and requests"]] as const) : []),
               ...(ref === undefined
                 ? ([
-                    ["refs", "Branches and requests"],
                     ["channel", "Channel"],
                     ["settings", "Settings"],
                   ] as const)
@@ -64,7 +66,7 @@ export function JobsetPage() {
 function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | undefined }) {
   const { project, name, description, enabled, source, pending, checkedAt } = jobset;
   const maintains = useMaintains(project);
-  const trigger = () => send("POST", `${jobsetPath({ project, jobset: name })}/trigger`, { force: true });
+  const trigger = () => send("POST", `${jobsetPath({ project, jobset: name })}/trigger`, { force: true, ref: gitRef });
   return (
     <PageHeader
       title={gitRef === undefined ? `${project} / ${name}` : refName(gitRef)}
@@ -82,14 +84,11 @@ function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | und
     >
       {description && <span>{description}</span>}
       {!enabled && <strong>Disabled</strong>}
-      {pending ? (
-        <span>Looking at its inputs…</span>
-      ) : (
-        checkedAt && (
-          <span>
-            Inputs checked <Ago time={checkedAt} />
-          </span>
-        )
+      {gitRef === undefined && pending && <span>Looking at its inputs…</span>}
+      {gitRef === undefined && !pending && checkedAt && (
+        <span>
+          Inputs checked <Ago time={checkedAt} />
+        </span>
       )}
     </PageHeader>
   );

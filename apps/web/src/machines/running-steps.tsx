@@ -4,6 +4,16 @@ import { Row, Rows } from "../design/rows";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Duration } from "../units/time";
 
+/** A private step has no page for this reader. */
+export function StepName({ step, name }: Pick<RunningStep, "step" | "name">) {
+  if (name === "(private)") return <span className="muted">A step of a private project</span>;
+  return (
+    <Link to="/steps/$id" params={{ id: step }}>
+      {name}
+    </Link>
+  );
+}
+
 export function RunningSteps({ steps, showMachine = false }: { steps: RunningStep[]; showMachine?: boolean }) {
   return (
     <Rows>
@@ -11,11 +21,7 @@ export function RunningSteps({ steps, showMachine = false }: { steps: RunningSte
         <Row
           key={attempt}
           icon={<StatusIcon status={phase} />}
-          title={
-            <Link to="/steps/$id" params={{ id: step }}>
-              {name}
-            </Link>
-          }
+          title={<StepName step={step} name={name} />}
           aside={
             <>
               {showMachine && <span>{machine}</span>}

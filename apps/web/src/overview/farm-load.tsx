@@ -7,6 +7,7 @@ import { Meter } from "../design/meter";
 import { Notice } from "../design/notice";
 import { Empty, Panel, PanelBody } from "../design/panel";
 import { Row, Rows } from "../design/rows";
+import { StepName } from "../machines/running-steps";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatCount, formatNumber } from "../units/format";
 import { Duration } from "../units/time";
@@ -76,15 +77,7 @@ function Building({ machines }: { machines: Machine[] }) {
       ) : (
         <Rows>
           {running.slice(0, STEPS_SHOWN).map(({ step, name, attempt, machine, phase, startedAt }) => (
-            <Row
-              key={attempt}
-              icon={<StatusIcon status={phase} />}
-              title={
-                <Link to="/steps/$id" params={{ id: step }}>
-                  {name}
-                </Link>
-              }
-            >
+            <Row key={attempt} icon={<StatusIcon status={phase} />} title={<StepName step={step} name={name} />}>
               <div className="cluster loose muted">
                 <StatusLabel status={phase} />
                 <Duration from={startedAt} />

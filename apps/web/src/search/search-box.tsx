@@ -13,6 +13,8 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
   const [typed, setTyped] = useState("");
   const [text, setText] = useState("");
   const [chosen, setChosen] = useState(0);
+  // Enter may be pressed before the hits have come.
+  const [entered, setEntered] = useState(false);
   const navigate = useNavigate();
   useEffect(() => {
     const pause = setTimeout(() => setText(typed.trim()), PAUSE_MS);
@@ -27,7 +29,7 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
     meta: { topics: [] },
   });
   const hits = text === "" ? [] : (query.data?.items ?? []);
-  const current = text === typed.trim() && !query.isPlaceholderData;
+  const current = text === typed.trim() && !query.isPlaceholderData && !query.isPending;
 
   function go(hit: Hit | undefined) {
     if (!hit) return;
@@ -35,12 +37,16 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
     void navigate(describe(hit).link);
   }
 
+  useEffect(() => {
+    if (entered && current) go(hits[chosen]);
+  });
+
   function onKeyDown(event: KeyboardEvent) {
     const move = event.key === "ArrowDown" ? 1 : event.key === "ArrowUp" ? -1 : 0;
     if (move === 0 && event.key !== "Enter") return;
     event.preventDefault();
     if (move !== 0) setChosen((chosen + move + hits.length) % Math.max(1, hits.length));
-    else if (current) go(hits[chosen]);
+    else setEntered(true);
   }
 
   return (
@@ -59,6 +65,7 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
         onChange={({ target }) => {
           setTyped(target.value);
           setChosen(0);
+          setEntered(false);
         }}
         onKeyDown={onKeyDown}
       />

@@ -5,9 +5,11 @@ import { Notice } from "../design/notice";
 import { useChanges } from "../live/use-changes";
 import { SearchButton } from "../search/search-button";
 import logo from "./kiln.svg";
+import { usePageFocus } from "./use-page-focus";
 
 export function Shell() {
   const { offline } = useChanges();
+  const content = usePageFocus();
   return (
     <>
       <a className="skip-link button" href="#content">
@@ -30,7 +32,7 @@ export function Shell() {
           <AccountMenu />
         </div>
       </header>
-      <main id="content" className="stack" tabIndex={-1}>
+      <main ref={content} id="content" className="stack" tabIndex={-1}>
         {offline && (
           <Notice tone="warning" title="The farm cannot be reached">
             <p>What you see may be out of date. This page catches up by itself when the farm is back.</p>

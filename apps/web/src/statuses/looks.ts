@@ -1,7 +1,8 @@
 import type { AttemptStatus, BuildStatus, Machine, Phase, StepStatus } from "@kiln/contracts";
 import type { IconName, Tone } from "../design/icon";
 
-export type Status = BuildStatus | StepStatus | AttemptStatus | Phase | Machine["health"] | "drained" | "evaluating";
+export type Status =
+  BuildStatus | StepStatus | AttemptStatus | Phase | Machine["health"] | "drained" | "evaluating" | "empty";
 
 export interface Look {
   label: string;
@@ -34,6 +35,7 @@ export const LOOKS: Record<Status, Look> = {
   "output-limit": look("Output too large", "bad", "cross"),
   "not-deterministic": look("Not deterministic", "bad", "cross"),
   "eval-error": look("Evaluation error", "bad", "alert"),
+  empty: look("No jobs", "warning", "alert"),
   aborted: look("Aborted", "warning", "alert"),
   unsupported: look("Unsupported", "warning", "stopped"),
   interrupted: look("Interrupted", "warning", "alert"),

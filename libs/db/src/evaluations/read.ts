@@ -13,7 +13,7 @@ const previousOf = (sql: Queries) => sql`
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number, counts = listedCounts(sql)) => sql<
   Evaluation[]
 >`
-  select evaluation.id, project, jobset, ref, status,
+  select evaluation.id, project, jobset, ref, status, superseded,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
     error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
   from (

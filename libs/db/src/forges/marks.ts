@@ -29,6 +29,8 @@ export interface Mark {
   disabled: boolean;
   awaitsApproval: boolean;
   awaitsCheck: boolean;
+  /** Where it was last seen. Null for the jobset's own source. */
+  ref: string | null;
   /** Of the ref that it was last seen on. */
   closed: boolean;
   error: string | null;
@@ -121,7 +123,7 @@ export async function takeMark(tx: Transaction, id: number): Promise<Mark | unde
         (select url from forges where project_id = marks.project_id and sealed_credential is not null) as forge_url,
         jobsets.id is null as deleted, (jobsets.enabled and projects.enabled) is not true as disabled,
         ${waitsForApproval(tx)} as awaits_approval, ${waitsForCheck(tx)} as awaits_check,
-        last_ref.closed is true as closed, case when last_ref.fork then marks.ref end as fork_ref,
+        marks.ref, last_ref.closed is true as closed, case when last_ref.fork then marks.ref end as fork_ref,
         case when marks.ref is null then jobsets.error else last_ref.error end as error,
         (select coalesce(jsonb_agg(newest order by id desc), '[]') from (
           select id, finished_at is null as open, superseded ${ofCommit()} order by id desc limit ${EVALUATIONS_OF_A_COMMIT}

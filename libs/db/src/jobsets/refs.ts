@@ -100,10 +100,11 @@ async function select(sql: Queries, condition: ReturnType<typeof json>, limit: n
 }
 
 /** The newest first. */
-export const listRefs = (sql: Queries, jobsetId: number, before: number, { kind, closed, limit }: RefsQuery) =>
+export const listRefs = (sql: Queries, jobsetId: number, before: number, { kind, closed, ref, limit }: RefsQuery) =>
   select(
     sql,
-    sql`jobset_id = ${jobsetId} and refs.id < ${before}::bigint and closed = ${closed} and kind = coalesce(${kind ?? null}, kind)`,
+    sql`jobset_id = ${jobsetId} and refs.id < ${before}::bigint and kind = coalesce(${kind ?? null}, kind)
+      and ${ref === undefined ? sql`closed = ${closed}` : sql`ref = ${ref}`}`,
     limit,
   );
 

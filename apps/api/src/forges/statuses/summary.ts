@@ -6,7 +6,7 @@ export type Run = Pick<Evaluation, "id" | "status" | "error" | "counts" | "finis
 
 type Circumstances = Pick<
   Mark,
-  "project" | "jobset" | "deleted" | "disabled" | "awaitsApproval" | "awaitsCheck" | "closed" | "error"
+  "project" | "jobset" | "ref" | "deleted" | "disabled" | "awaitsApproval" | "awaitsCheck" | "closed" | "error"
 >;
 
 export interface Summary {
@@ -20,12 +20,13 @@ export interface Summary {
  * from the result that it has, or is about to get, in another. `runs` has the newest first.
  */
 export function summarise(mark: Circumstances, runs: readonly Run[]): Summary {
+  const query = mark.ref === null ? "" : `?ref=${encodeURIComponent(mark.ref)}`;
   const says = (state: CommitState, description: string, run?: Run) => {
     const path = run
       ? `/evaluations/${run.id}`
       : mark.deleted
         ? "/"
-        : `/projects/${mark.project}/jobsets/${mark.jobset}`;
+        : `/projects/${mark.project}/jobsets/${mark.jobset}${query}`;
     return { status: { job: null, state, description, path } };
   };
   const isUnderWay = (run: Run) => run.open || !run.finished;

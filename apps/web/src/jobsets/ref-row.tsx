@@ -1,0 +1,57 @@
+import type { Ref } from "@kiln/contracts";
+import { useQuery } from "@tanstack/react-query";
+import { Link } from "@tanstack/react-router";
+import { evaluationQuery } from "../api/queries";
+import { send } from "../api/request";
+import { Action } from "../design/action";
+import { Icon } from "../design/icon";
+import { Verbatim } from "../design/notice";
+import { Row } from "../design/rows";
+import { StatusIcon, StatusLabel } from "../statuses/status";
+import { Ago } from "../units/time";
+import { stateOfHead } from "./ref-state";
+
+/** `approvals` is the API's path of the jobset's requests, for those who may approve one. */
+export function RefRow({ item, approvals }: { item: Ref; approvals: string | null }) {
+  const { ref, name, number, title, author, url, head, target, fork, awaitsApproval, evaluation, changedAt } = item;
+  const latest = useQuery({ ...evaluationQuery(evaluation ?? 0), enabled: evaluation !== null }).data;
+  const { status, error } = stateOfHead(item, latest);
+  return (
+    <Row
+      icon={awaitsApproval ? <Icon name="alert" tone="warning" /> : <StatusIcon status={status} />}
+      title={
+        <Link from="/projects/$project/jobsets/$jobset" search={{ ref }}>
+          {number === null ? name : `Request ${number}: ${title ?? name}`}
+        </Link>
+      }
+      aside={
+        awaitsApproval ? (
+          <>
+            <span>Waits for a maintainer's approval</span>
+            {approvals !== null && (
+              <Action run={() => send("POST", `${approvals}/${number ?? 0}/approve`, { commit: head })}>
+                Approve this commit
+              </Action>
+            )}
+          </>
+        ) : (
+          <StatusLabel status={status} />
+        )
+      }
+    >
+      <div className="cluster loose muted">
+        <code title={head}>{head.slice(0, 8)}</code>
+        {author !== null && <span>by {author}</span>}
+        {fork && <span>from a fork</span>}
+        {target !== null && <span>into {target}</span>}
+        <Ago time={changedAt} />
+        {url !== null && /^https?:\/\//i.test(url) && (
+          <a href={url} rel="noreferrer nofollow">
+            On the forge
+          </a>
+        )}
+      </div>
+      {error !== null && <Verbatim>{error}</Verbatim>}
+    </Row>
+  );
+}
