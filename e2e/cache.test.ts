@@ -26,7 +26,7 @@ const [{ paths: old, files: inherited }, farm] = await Promise.all([
   inheritCache(),
   startFarm({
     machines: [left.line({ slots: 2 }), right.line({ slots: 2 })],
-    env: { ...S3_ENVIRONMENT, KILN_CACHE_URL: bucket.url, KILN_CACHE_KEYS: hydraKey },
+    env: { ...S3_ENVIRONMENT, KILN_CACHE_URL: bucket.url, KILN_CACHE_KEYS: hydraKey, KILN_GC_GRACE_DAYS: "0" },
   }),
 ]);
 for (const [key, body] of inherited) await fetch(`${bucket.httpUrl}/${key}`, { method: "PUT", body });
@@ -196,13 +196,6 @@ describe("what Nix has written into the bucket", () => {
     expect(read(run.job("user").outputs.out)).toMatch(/^xz \S+-below-xz\nzstd .*\nstranger\n$/s);
     expect((await fetchFromFarm(farm, [old.bzip2], hydraKey)).read(old.bzip2)).toMatch(/^bzip2 /);
   });
-
-  it("is left as it was", async () => {
-    expect(inherited).toHaveLength(23);
-    for (const [key, bytes] of inherited) {
-      expect(Buffer.from(await (await fetch(`${bucket.httpUrl}/${key}`)).arrayBuffer()), key).toEqual(bytes);
-    }
-  });
 });
 
 describe("the signing key", () => {
@@ -233,4 +226,18 @@ describe("the signing key", () => {
     await expect(farm.api("POST", "/cache/key/rotate", { name: "second" })).rejects.toThrow(/409: .* named second/);
     expect((await farm.api("GET", "/cache")).publicKey).toBe(hydraKey);
   });
+});
+
+it("a collection takes from the bucket what Kiln signed with any key, and leaves what Nix wrote as it was", async () => {
+  await farm.kiln(["project", "delete", "uploads", "--yes"]);
+
+  const { listed } = JSON.parse((await farm.kiln(["gc", "--json"])).stdout);
+
+  expect(listed.map((path) => path.slice(44))).toEqual(expect.arrayContaining(["user", "later"]));
+  for (const path of listed) expect(await narInfo(path, bucket.httpUrl)).toContain("NoSuchKey");
+  expect(await farm.kiln(["cache", "verify"])).toMatchObject({ code: 0 });
+  expect(inherited).toHaveLength(23);
+  for (const [key, bytes] of inherited) {
+    expect(Buffer.from(await (await fetch(`${bucket.httpUrl}/${key}`)).arrayBuffer()), key).toEqual(bytes);
+  }
 });

@@ -9,6 +9,7 @@ import { startStrictFarm } from "./garbage.fixture";
 const strict = await startStrictFarm();
 const { farm, machine, sql, cache, kiln, add, built, rebuilt, finished, trigger, gc, isCached, narFile } = strict;
 const build = (id) => farm.api("GET", `/builds/${id}`);
+const download = async (id) => (await fetch(`${farm.url}/api/v1/builds/${id}/products/1/any/file`)).status;
 const outOf = (evaluation, job) => evaluation.job(job).outputs.out;
 const files = (folder) => readdirSync(folder, { recursive: true }).map(String);
 
@@ -45,6 +46,7 @@ describe("a path that has left the cache", () => {
     expect([code, stderr]).toEqual([1, expect.stringContaining("found 2 faults. Forgot 3 paths")]);
     expect(stdout).toMatch(new RegExp(`damaged +${library.outputs.out} +nar/`));
     expect(await build(program.build)).toMatchObject({ status: "succeeded", outputsGone: true });
+    expect(await farm.api("GET", `/builds/${program.build}/products`)).toMatchObject({ gone: true });
 
     await kiln("restart", String(program.build));
 
@@ -116,7 +118,7 @@ describe("the collector", () => {
     const commit = (n) => ({
       ...release(`let tool = plain "tool-${n % 2}" [ "\${./source}" ]; in rec {
         app = plain "app-${n}" [ (plain "lib-${n}" [ tool ]) ];
-        same = drv "same-${n}" "echo same > $out" { };
+        same = drv "same-${n}" "mkdir $out; echo same > $out/file" { };
         floating = drv "floating" "echo log ${n}; echo ${n % 2} > $out" ${FLOATING};
         above = drv "above" "echo \${floating} > $out" ${FLOATING};
         fickle = drv "fickle-${n}" "${n < 2 ? "echo > $out" : "test -e /shared/gate-mended; cat ${./patch} ${tool} > $out"}" { };
@@ -148,6 +150,7 @@ describe("the collector", () => {
       await add("app:main", app.url);
       evaluations.push(await built("app:main"));
       await kiln("pin", String(evaluations[0].job("app").build));
+      expect(await download(evaluations[0].job("same").build)).toBe(200);
       await add("app:follower", follower.url, "--input", "app=build:app:main:app");
       for (const n of [1, 2, 3]) {
         await app.commit(commit(n));
@@ -215,6 +218,7 @@ describe("the collector", () => {
     expect(named(/^uploads\/./)).toHaveLength(1);
     expect((await strict.evaluations("app:main")).map(({ id }) => id)).toEqual([last.id, evaluations[0].id]);
     expect(await build(evaluations[0].job("same").build)).toMatchObject({ outputsGone: true });
+    expect(await download(evaluations[0].job("same").build)).toBe(410);
 
     await kiln("unpin", String(evaluations[0].job("app").build));
     expect((await gc()).listed).toContain(outOf(evaluations[0], "app"));

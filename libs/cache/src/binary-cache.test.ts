@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { fingerprint, FormatError, generateSecretKey, parseNarInfo, parsePublicKey } from "@kiln/nix-core";
-import { parseSecretKey, parseStorePath, sha256FromDigest, verify, writeNar } from "@kiln/nix-core";
+import { parseSecretKey, parseStorePath, printNarInfo, sha256FromDigest, verify, writeNar } from "@kiln/nix-core";
 import type { NarNode, PathInfo } from "@kiln/nix-core";
 import { tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
@@ -152,7 +152,7 @@ test("a source that breaks between two frames is the cache's fault, and no short
 });
 
 test("an upload that compresses to almost nothing comes back whole, and in pieces", async () => {
-  const uploads = new UploadStore((await open()).storage);
+  const uploads = new UploadStore((await open()).storage, "test");
   const { nar } = await pack(folder("zeros", file(Buffer.alloc(5 * FRAME_BYTES))));
   const { id } = await uploads.add(pieces(nar), nar.length);
   const read: Buffer[] = await Readable.from(uploads.read(id)).toArray();
@@ -162,7 +162,7 @@ test("an upload that compresses to almost nothing comes back whole, and in piece
 
 test("an upload that is too large, cut short or no folder is not kept", async () => {
   const { storage, files } = await open();
-  const uploads = new UploadStore(storage);
+  const uploads = new UploadStore(storage, "test");
   const { nar } = await pack(folder("a", file(Buffer.from("a"))));
   await expect(uploads.add(pieces(nar), nar.length - 1)).rejects.toThrow(UploadTooLarge);
   await expect(uploads.add(pieces(nar.subarray(0, -8)), 1000)).rejects.toThrow(FormatError);
@@ -201,6 +201,40 @@ test("another writer's narinfo and realisation stay, even if that writer had the
   expect([await cache.findOwn(first.path), (await theirs.findOwn(first.path))?.url]).toEqual([null, first.url]);
   expect(parseNarInfo(String(await cache.readDocument(NARINFO))).narHash).toBe(other.info.narHash);
   expect(JSON.parse(String(await cache.readDocument(keys[2]))).outPath).toBe(`${HASH}-new`);
+});
+
+test("withdrawing a path leaves another farm's path with the same contents whole", async () => {
+  const { cache: theirs, storage, files } = await open();
+  const cache = new BinaryCache(storage, theirs.keys.secretKey, "successor");
+  await theirs.publish(hello.info, pieces(hello.nar));
+  const before = await files();
+  const twin = parseStorePath(`/nix/store/${"2".repeat(32)}-twin`);
+  const { url } = await cache.publish({ ...hello.info, path: twin }, pieces(hello.nar));
+
+  await cache.withdraw([twin], [url]);
+
+  expect((await files()).sort()).toEqual(before.sort());
+});
+
+test("a narinfo that another writer has put in place of Kiln's is not withdrawn, nor are its files", async () => {
+  const { cache, storage, files } = await open();
+  const published = await cache.publish(hello.info, pieces(hello.nar));
+  await storage.write(NARINFO, Buffer.from(printNarInfo(published)));
+
+  await cache.withdraw([published.path], [published.url]);
+
+  expect(await files()).toHaveLength(3);
+});
+
+test("a farm neither lists nor deletes the uploads of another", async () => {
+  const { storage } = await open();
+  const [ours, theirs] = [new UploadStore(storage, "ours"), new UploadStore(storage, "theirs")];
+  const { nar } = await pack(folder("a", file(Buffer.from("a"))));
+  const { id } = await theirs.add(pieces(nar), nar.length);
+
+  await ours.remove(id);
+
+  expect(await Promise.all([ours, theirs].map((store) => Readable.from(store.list()).toArray()))).toEqual([[], [id]]);
 });
 
 test("a narinfo without a trusted signature gets none from Kiln", async () => {

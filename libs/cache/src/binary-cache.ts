@@ -1,6 +1,7 @@
 import { FormatError, parseNarInfo, printNarInfo, printRealisation, realisationFileName } from "@kiln/nix-core";
 import { STORE_DIR, type NarInfo, type PathInfo, type Realisation, type SecretKey } from "@kiln/nix-core";
 import type { StorePath } from "@kiln/nix-core";
+import pLimit from "p-limit";
 import { checkedNar } from "./checked-nar";
 import { canDecompress, decompress, decompressStream, FRAME_BYTES } from "./compression";
 import { Keyring } from "./keyring";
@@ -10,8 +11,7 @@ import { CacheError, type Storage } from "./storage";
 
 export const CACHE_INFO = `StoreDir: ${STORE_DIR}\nWantMassQuery: 1\nPriority: 30\n`;
 
-/** The files that Kiln writes for a path, in the order in which to delete them. */
-export const filesOfPath = ({ path, url }: Pick<NarInfo, "path" | "url">) => [narInfoKey(path), listingKey(path), url];
+const READS_AT_ONCE = 16;
 
 export type Published = NarInfo & Marks & { adopted: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
@@ -31,7 +31,7 @@ export class BinaryCache {
   constructor(
     readonly storage: Storage,
     key: SecretKey,
-    publisher = key.name,
+    private readonly publisher = key.name,
   ) {
     this.keys = new Keyring(key);
     this.narInfoMark = `Publisher: ${publisher}\n`;
@@ -56,13 +56,27 @@ export class BinaryCache {
     // One after the other, so that nothing is still reading `nar` when this throws.
     const { earlier, adopted } = await this.findEarlier(info);
     if (earlier) return { ...earlier, adopted, ...(await readMarks(checkedNar(nar, info))) };
-    const { listing, ...file } = await storeNar(this.storage, checkedNar(nar, info));
+    const { listing, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
     const place = (key: string) => (adopted ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
     if (listing) await this.storage.write(place(listingKey(info.path)), listing, { durable: false });
     await this.storage.write(place(narInfoKey(info.path)), text);
     return published;
+  }
+
+  /**
+   * Deletes the narinfos and listings of paths, and only then the files `nars`. Where another writer has since put its
+   * own narinfo, as `nix store sign` does, all that it names stays.
+   */
+  async withdraw(paths: readonly StorePath[], nars: readonly string[]): Promise<void> {
+    const foreign = await pLimit(READS_AT_ONCE).map(paths, async (path) => {
+      const text = await this.storage.read(narInfoKey(path));
+      return text && !this.isOwn(text) ? readable(text) : null;
+    });
+    const own = paths.filter((_, index) => !foreign[index]);
+    await this.storage.remove(own.flatMap((path) => [narInfoKey(path), listingKey(path)]));
+    await this.storage.remove([...new Set(nars)].filter((url) => !foreign.some((info) => info?.url === url)));
   }
 
   /** Signs and stores realisations. The caller has published their paths. */

@@ -8,6 +8,7 @@ import { CacheError } from "./storage";
 const LEVEL = 3;
 export const FRAME_BYTES = 4 * 1024 * 1024;
 const FRAME_MAGIC = Buffer.from("28b52ffd", "hex");
+const SKIPPABLE_MAGIC = 0x184d2a50;
 const FRAMES_AT_ONCE = 3;
 /** Below this, handing the work to a thread takes longer than doing it. */
 const INLINE_BYTES = 32 * 1024;
@@ -49,6 +50,14 @@ export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncG
   }
   if (size > 0) startFrame();
   for (const frame of underWay) yield await frame;
+}
+
+/** A frame that decoders pass over (RFC 8878, section 3.1.2). */
+export function skippableFrame(note: string): Buffer {
+  const head = Buffer.alloc(8);
+  head.writeUInt32LE(SKIPPABLE_MAGIC);
+  head.writeUInt32LE(Buffer.byteLength(note), 4);
+  return Buffer.concat([head, Buffer.from(note)]);
 }
 
 /** May be wrong only in saying no: a frame's contents can look like the start of another. */

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { NarScanner, sha256Base32, sha256FromDigest, type NarEntry } from "@kiln/nix-core";
-import { compressFrames } from "./compression";
+import { compressFrames, skippableFrame } from "./compression";
 import { Listing } from "./listing";
 import type { Storage } from "./storage";
 
@@ -16,8 +16,11 @@ function noteMarks(marks: Marks, { path, type }: NarEntry): void {
   marks.marksFailure ||= path.length === 2 && path[1] === "failed";
 }
 
-/** Compresses a NAR into a file that is named after its own hash, and so never changes. */
-export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>) {
+/**
+ * Compresses a NAR into a file that is named after its own hash, and so never changes. The file ends with `publisher`, so
+ * no other writer of the same contents arrives at that name, and the index knows every path that needs the file.
+ */
+export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>, publisher: string) {
   const seen = { marksFailure: false, hasSupport: false, fileSize: 0 };
   const listing = new Listing();
   const scanner = new NarScanner((entry) => {
@@ -32,8 +35,12 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>)
     }
     scanner.end();
   }
+  async function* frames() {
+    yield* compressFrames(scanned());
+    yield skippableFrame(publisher);
+  }
   async function* measured() {
-    for await (const frame of compressFrames(scanned())) {
+    for await (const frame of frames()) {
       hash.update(frame);
       seen.fileSize += frame.length;
       yield frame;

@@ -119,6 +119,39 @@ describe("S3", () => {
     await expect(storage.read("a")).rejects.toThrow(CacheError);
   });
 
+  test("does not take a copy that fails after the status 200 for a stored file", async () => {
+    const { bucket, storage } = await openBucket();
+    bucket.intercept = ({ headers }, response) => "x-amz-copy-source" in headers && !!response.end("<Error></Error>\n");
+    await expect(storage.writeStream(pieces(randomBytes(2 * PART)), () => "nar/a")).rejects.toThrow(/not stored nar/);
+  });
+
+  test("takes a 404 for a deletion as done", async () => {
+    const { bucket, storage } = await openBucket();
+    bucket.intercept = (_request, response) => !!response.writeHead(404).end("<Error><Code>NoSuchKey</Code></Error>");
+    await expect(storage.remove(["a"])).resolves.toBeUndefined();
+  });
+
+  test("has no deletion under way or still to come once one has failed", async () => {
+    const { bucket, storage } = await openBucket({ deadlineMs: 300 });
+    let waiting = 0;
+    bucket.intercept = ({ url }, response) => {
+      if (url.includes("/0?")) return !!response.writeHead(403).end();
+      waiting++;
+      return !!response.once("close", () => waiting--);
+    };
+    await expect(storage.remove([...Array(40).keys()].map(String))).rejects.toThrow(/access is denied/);
+    await waitFor("the connections to close", () => waiting === 0);
+    expect(bucket.requests.length).toBeLessThanOrEqual(16);
+  });
+
+  test("does not take a file without a size for a missing one, nor a list that is cut short for a whole one", async () => {
+    const { bucket, storage } = await openBucket();
+    const page = "<ListBucketResult><IsTruncated>true</IsTruncated><NextMarker></NextMarker></ListBucketResult>";
+    bucket.intercept = (_request, response) => !!response.writeHead(200).end(page);
+    await expect(storage.size("a")).rejects.toThrow(/without a size/);
+    await expect(storage.list("logs")).rejects.toThrow(/cut the list of logs\/ short/);
+  });
+
   test("does not take a missing bucket for an empty one", async () => {
     const { storage } = await openBucket({}, { bucket: "other" });
     await expect(storage.prepare()).rejects.toThrow(/s3:\/\/other cannot be read: .*bucket does not exist/);

@@ -7,13 +7,16 @@ import { CacheError, type Storage } from "./storage";
 
 export class UploadTooLarge extends Error {}
 
-const key = (id: string) => `uploads/${id}.nar.zst`;
 /** For a file this small, starting a program takes longer than unpacking it. */
 const SMALL_FILE = 4096;
 
 /** Folders sent by `kiln build`, as NARs. An upload's id is the hash of its NAR. */
 export class UploadStore {
-  constructor(private readonly storage: Storage) {}
+  /** Each `publisher` has its own files, since its collector deletes those that its database does not name. */
+  constructor(
+    private readonly storage: Storage,
+    private readonly publisher: string,
+  ) {}
 
   /** `reserve` is awaited once the id is known, and before the file appears. */
   async add(
@@ -38,30 +41,34 @@ export class UploadStore {
       await reserve?.(id());
     }
     const id = () => sha256Base32(sha256FromDigest(hash.copy().digest()));
-    await this.storage.writeStream(compressFrames(checked()), () => key(id()));
+    await this.storage.writeStream(compressFrames(checked()), () => this.key(id()));
     return { id: id(), size };
   }
 
   async has(id: string): Promise<boolean> {
-    return (await this.storage.size(key(id))) !== null;
+    return (await this.storage.size(this.key(id))) !== null;
   }
 
   async *list(): AsyncGenerator<string> {
     for await (const file of this.storage.scan("uploads/")) {
-      const id = /^uploads\/([0-9a-z]{52})\.nar\.zst$/.exec(file.key)?.[1];
-      if (id) yield id;
+      const id = /^uploads\/([0-9a-z]{52})\./.exec(file.key)?.[1];
+      if (id && file.key === this.key(id)) yield id;
     }
   }
 
   remove(id: string): Promise<void> {
-    return this.storage.remove([key(id)]);
+    return this.storage.remove([this.key(id)]);
   }
 
   async *read(id: string): AsyncGenerator<Uint8Array> {
-    const file = await this.storage.open(key(id));
+    const file = await this.storage.open(this.key(id));
     if (!file) throw new CacheError(`The upload ${id} is missing from the cache`);
     const small = file.size > SMALL_FILE ? null : await buffer(file.stream);
     if (small && isOneFrame(small)) yield await decompress(small, FRAME_BYTES);
     else yield* decompressStream(small ? Readable.from([small]) : file.stream, "zstd");
+  }
+
+  private key(id: string): string {
+    return `uploads/${id}.${this.publisher}.nar.zst`;
   }
 }

@@ -71,7 +71,7 @@ export async function forgetFaulty(sql: Sql, cache: BinaryCache, faults: readonl
   // A path that was lost already may be being published again.
   const own = new Set(faults.filter(({ path, adopted }) => lost.has(path) && !adopted).map(({ path }) => path));
   await cache.storage.remove(await Promise.all(realisations.map((realisation) => cache.placeOf(realisation))));
-  await cache.storage.remove([...own].map(narInfoKey));
+  await cache.withdraw([...own], []);
   return lost.size;
 }
 

@@ -63,7 +63,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     { provide: CacheKeys, useValue: keys },
     { provide: NarSources, useValue: new NarSources(cache, settings.KILN_UPSTREAMS ?? []) },
     { provide: LogStore, useValue: new LogStore(cache.storage) },
-    { provide: UploadStore, useValue: new UploadStore(cache.storage) },
+    { provide: UploadStore, useValue: new UploadStore(cache.storage, publisher) },
     { provide: Lease, useValue: lease },
   ];
   return {

@@ -1,4 +1,4 @@
-import { filesOfPath, type BinaryCache, type LogStore, type UploadStore } from "@kiln/cache";
+import type { BinaryCache, LogStore, UploadStore } from "@kiln/cache";
 import { claimLeftovers, forgetCondemned, identifyStray, type CollectionRun, type Condemned, type Sql } from "@kiln/db";
 import type { StorePath } from "@kiln/nix-core";
 
@@ -26,8 +26,10 @@ export async function removeFiles(stores: Stores, run: CollectionRun, claimed: r
   const paths = claimed.filter((one) => one.kind === "path");
   const realisations = paths.flatMap((path) => path.realisations);
   await storage.remove(await Promise.all(realisations.map((realisation) => stores.cache.placeOf(realisation))));
-  await storage.remove(paths.flatMap(({ name, url }) => filesOfPath({ path: name, url }).filter((key) => key !== url)));
-  await storage.remove([...new Set(paths.filter(({ shared }) => !shared).map(({ url }) => url))]);
+  await stores.cache.withdraw(
+    paths.map(({ name }) => name),
+    paths.filter(({ shared }) => !shared).map(({ url }) => url),
+  );
 
   for (const one of claimed) {
     if (one.kind === "log") await stores.logs.remove(one.name);

@@ -6,6 +6,7 @@ const CONNECT_MS = 10_000;
 /** A request that carries or copies a part may take this many times as long as another. */
 const BULK_FACTOR = 10;
 
+type Verb = "read" | "written";
 type Send<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
 
 /** Requests to one bucket. Each has a deadline, its retries included, and fails with a CacheError. */
@@ -18,6 +19,8 @@ export class Bucket {
     private readonly deadlineMs: number,
   ) {
     this.name = bucket;
+    // The warning is about the Node that later releases of the client will need. Kiln brings its own release.
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
     // With a limit, slow downloads would hold all the connections.
     const agent = { keepAlive: true, maxSockets: Infinity };
     this.client = new S3Client({
@@ -31,8 +34,8 @@ export class Bucket {
   }
 
   /** Null if the file is missing. */
-  find<T>(send: Send<T>): Promise<T | null> {
-    return this.ask("read", (client, options) =>
+  find<T>(send: Send<T>, verb: Verb = "read"): Promise<T | null> {
+    return this.ask(verb, (client, options) =>
       send(client, options).catch((error: unknown) => {
         if (error instanceof Error && ["NoSuchKey", "NotFound"].includes(error.name)) return null;
         throw error;
@@ -44,7 +47,7 @@ export class Bucket {
     return this.ask("written", send, BULK_FACTOR * this.deadlineMs);
   }
 
-  async ask<T>(verb: "read" | "written", send: Send<T>, ms = this.deadlineMs): Promise<T> {
+  async ask<T>(verb: Verb, send: Send<T>, ms = this.deadlineMs): Promise<T> {
     const controller = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     // The signal does not reach all that can hang, such as the search for credentials.

@@ -54,7 +54,9 @@ export class S3Storage implements Storage {
 
   async size(key: string) {
     const command = new HeadObjectCommand(this.file(key));
-    return (await this.bucket.find((client, options) => client.send(command, options)))?.ContentLength ?? null;
+    const answer = await this.bucket.find((client, options) => client.send(command, options));
+    if (answer && answer.ContentLength === undefined) throw new CacheError(`${key} came from S3 without a size`);
+    return answer?.ContentLength ?? null;
   }
 
   async list(folder: string) {
@@ -70,10 +72,12 @@ export class S3Storage implements Storage {
 
   /** One request for each, as servers disagree on the checksum that a deletion of many must carry. */
   async remove(keys: readonly string[]) {
-    await pLimit(DELETIONS_AT_ONCE).map(keys, (key) => {
-      const command = new DeleteObjectCommand(this.file(key));
-      return this.bucket.ask("written", (client, options) => client.send(command, options));
+    const errors: unknown[] = [];
+    // None may go on after this has failed: by then the caller lets others write these files again.
+    await pLimit(DELETIONS_AT_ONCE).map(keys, async (key) => {
+      if (errors.length === 0) await this.delete(key).catch((error: unknown) => errors.push(error));
     });
+    if (errors.length > 0) throw errors[0];
   }
 
   async write(key: string, bytes: Uint8Array) {
@@ -98,9 +102,17 @@ export class S3Storage implements Storage {
     try {
       await writeParts(this.bucket, partial, all());
       await this.copy(partial, key(), size);
+      // S3 can fail after it has sent the status 200, and the client knows only Amazon's exact way of saying so.
+      if ((await this.size(key())) !== size) throw new CacheError(`S3 has not stored ${key()} whole`);
     } finally {
       await Promise.allSettled([parts.return(), this.remove([partial])]);
     }
+  }
+
+  /** Unlike Amazon's, some servers answer 404 for a file that is missing already. */
+  private async delete(key: string): Promise<void> {
+    const command = new DeleteObjectCommand(this.file(key));
+    await this.bucket.find((client, options) => client.send(command, options), "written");
   }
 
   private async copy(source: string, key: string, size: number): Promise<void> {
@@ -146,14 +158,16 @@ export class S3Storage implements Storage {
   private async *files(Prefix: string): AsyncGenerator<StoredFile> {
     const query = { Bucket: this.bucket.name, Prefix: checkKey(Prefix), MaxKeys: this.limits.pageSize };
     let Marker: string | undefined;
-    do {
+    for (;;) {
       const command = new ListObjectsCommand({ ...query, Marker });
       const page = await this.bucket.ask("read", (client, options) => client.send(command, options));
       for (const { Key: key, Size: size = 0, LastModified: modifiedAt = new Date() } of page.Contents ?? []) {
         if (key !== undefined) yield { key, size, modifiedAt };
       }
-      Marker = page.IsTruncated ? (page.NextMarker ?? page.Contents?.at(-1)?.Key) : undefined;
-    } while (Marker !== undefined);
+      if (!page.IsTruncated) return;
+      Marker = [page.NextMarker, page.Contents?.at(-1)?.Key].find((next) => next && next !== Marker);
+      if (Marker === undefined) throw new CacheError(`S3 cut the list of ${Prefix} short, and named no place to go on`);
+    }
   }
 
   private file(key: string) {

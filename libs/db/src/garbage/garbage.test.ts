@@ -8,6 +8,7 @@ import { endEvaluation } from "../evaluations/queue";
 import { storePlan, storeSources } from "../evaluations/store-jobs";
 import { migrate } from "../migrate";
 import { expireProcesses } from "../processes";
+import { findChannelEvaluation } from "../products/channels";
 import { finishAttempt } from "../steps/attempts";
 import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../steps/graph.fixture";
 import { rememberUpstreamAnswers } from "../upstream-paths";
@@ -206,4 +207,20 @@ test("a lost path and its referrers are unavailable, and a path that an upstream
   await markLost(sql, [outPath(1)]);
 
   expect(await findUnavailable(sql, [1, 2, 3, 8, 9].map(outPath))).toEqual([1, 2, 8].map(outPath));
+});
+
+test("the evaluation that a gated channel offers stays whole, until its aggregate is removed", async () => {
+  const [passed, failed] = [await evaluate(1), await evaluate(2)];
+  await evaluate(3);
+  await sql`
+    with gate as (
+      insert into builds (jobset_id, job, drv_path, system, outputs, meta, constituents, constituent_drvs, status)
+      select jobset_id, 'gate', id, '', '{}', '{}', '{job}', '{}', case id when ${passed.id} then 'succeeded' else 'failed' end
+      from evaluations returning id, drv_path)
+    insert into jobs (evaluation_id, name, build_id) select drv_path::bigint, 'gate', id from gate`;
+
+  expect(await findChannelEvaluation(sql, failed.jobsetId, "gate")).toBe(passed.id);
+  expect(await collect()).toEqual([2]);
+  await evaluate(4);
+  expect(await collect()).toEqual([1, 3]);
 });

@@ -11,13 +11,20 @@ export interface Retention {
  * Tables for a `with`. `kept_evaluations(id)` keep the outputs of all their builds. `kept_builds(id, evaluation_id)` keep
  * their own, and that evaluation as a record. `lines(jobset_id, ref)` has a row for each jobset and each open ref.
  *
- * Only evaluations that finished without an error are counted, so that a row of broken commits pushes nothing out.
+ * Only evaluations that finished without an error are counted, so that a row of broken commits pushes nothing out. For
+ * each aggregate that a jobset still has, the evaluation stays that a channel gated on it offers.
  */
 export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
   lines as (
     select id as jobset_id, null collate "C" as ref, coalesce(keep_evaluations, ${keepEvaluations}) as keep from jobsets
     union all
     select jobset_id, ref, 1 from refs where not closed
+  ), gates as (
+    select jobset_id, job from (
+      select distinct jobset_id, job from builds where constituents is not null and status = 'succeeded'
+    ) aggregate join lines using (jobset_id)
+    where ref is null and keep > 0 and (select true from jobs where name = job and evaluation_id = (
+      select max(id) from evaluations where ${ofLine(sql)} and status = 'evaluated'))
   ), kept_evaluations as (
     select id from evaluations where finished_at is null or status in ('queued', 'evaluating')
     union
@@ -26,6 +33,14 @@ export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
         select id from evaluations where ${ofLine(sql)} and status = 'evaluated' and finished_at is not null
         order by id desc offset keep - 1 limit 1), 0)))
     from lines where keep > 0
+    union
+    select unnest(array(
+      select id from evaluations
+      where jobset_id = gates.jobset_id and ref is null and status = 'evaluated' and finished_at is not null
+        and (select status from builds where id = (
+          select build_id from jobs where evaluation_id = evaluations.id and name = gates.job)) = 'succeeded'
+      order by id desc limit 1))
+    from gates
   ), given as (
     select input.value->>'revision' as build
     from evaluations, jsonb_each(recipe->'inputs') input

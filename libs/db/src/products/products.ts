@@ -31,7 +31,7 @@ export const readBuildOutputs = (sql: Queries, ids: readonly number[]) => sql<Bu
       'narSize', coalesce(own.nar_size, (upstream.info->>'narSize')::bigint), 'hasSupport', own.has_support
     ) order by key collate "C"), '[]')
     from jsonb_each_text(outputs)
-    left join lateral (select * from cache_paths where path = value collate "C" limit 1) own on true
+    left join lateral (select * from cache_paths where path = value collate "C" and not lost limit 1) own on true
     left join lateral (select info from upstream_paths where path = value collate "C" limit 1) upstream on true
     where value is not null
   ) as outputs
