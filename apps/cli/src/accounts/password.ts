@@ -1,7 +1,8 @@
 import { createInterface } from "node:readline/promises";
 import { Writable } from "node:stream";
-import { text } from "node:stream/consumers";
+import { buffer } from "node:stream/consumers";
 import { isatty } from "node:tty";
+import { decodeText } from "@kiln/nix-core";
 import { CommandError } from "../terminal/exit";
 
 export interface PasswordOptions {
@@ -26,7 +27,9 @@ export async function ask(question: string, { hidden }: { hidden: boolean }): Pr
 /** One password for each label: a line of standard input, or a hidden answer. Never an argument, which others can read. */
 export async function readPasswords(labels: string[], { passwordStdin }: PasswordOptions): Promise<string[]> {
   if (passwordStdin) {
-    const lines = (await text(process.stdin)).replace(/\r?\n$/, "").split(/\r?\n/);
+    const lines = decodeText(await buffer(process.stdin))
+      .replace(/\n$/, "")
+      .split("\n");
     if (lines.length === labels.length && !lines.includes("")) return lines;
     const expected = labels.map((label) => `a line with the ${label.toLowerCase()}`).join(", then ");
     throw new CommandError(`--password-stdin: expected ${expected}.`);

@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { text } from "node:stream/consumers";
+import { buffer } from "node:stream/consumers";
 import type { Credential } from "@kiln/contracts";
+import { decodeText } from "@kiln/nix-core";
 import { CommandError, messageOf } from "../terminal/exit";
 
 export interface SecretOptions {
@@ -14,21 +15,24 @@ export async function readSecret(options: SecretOptions): Promise<Credential["se
   const { tokenFile, username = null, sshKey } = options;
   if (tokenFile !== undefined) {
     const token = await readSecretFile("--token-file", tokenFile);
-    if (/[\s\0]/.test(token)) throw new CommandError("--token-file: expected the token alone, on one line of UTF-8.");
+    if (/[\s\0]/.test(token)) throw new CommandError("--token-file: expected the token alone, on one line.");
     return { token, username };
   }
   if (username !== null) throw new CommandError("--username goes with --token-file.");
   if (sshKey === undefined) return undefined;
   const key = await readSecretFile("--ssh-key", sshKey);
   if (!key.includes("PRIVATE KEY-----")) throw new CommandError("--ssh-key: expected the private half of an SSH key.");
-  // OpenSSH reads a key only with Unix line ends, the last one included.
-  return { sshKey: `${key.replaceAll("\r\n", "\n")}\n` };
+  // OpenSSH reads a key only with its last line end.
+  return { sshKey: `${key}\n` };
 }
 
 export async function readSecretFile(option: string, file: string): Promise<string> {
-  const contents = await (file === "-" ? text(process.stdin) : readFile(file, "utf8")).catch((error: unknown) => {
+  const bytes = await (file === "-" ? buffer(process.stdin) : readFile(file)).catch((error: unknown) => {
     throw new CommandError(`${option}: ${messageOf(error)}`);
   });
-  if (contents.trim() === "") throw new CommandError(`${option}: ${file === "-" ? "standard input" : file} is empty.`);
-  return contents.trim();
+  const secret = decodeText(bytes).trim();
+  const source = file === "-" ? "standard input" : file;
+  if (secret === "") throw new CommandError(`${option}: ${source} is empty.`);
+  if (secret.includes("\ufffd")) throw new CommandError(`${option}: ${source} is neither UTF-8 nor UTF-16.`);
+  return secret;
 }
