@@ -83,6 +83,7 @@ export async function showcase(farm: Farm, pace: number) {
     jobset: path,
     "jobset-evaluations": `${path}?view=evaluations`,
     "jobset-refs": `${path}?view=refs`,
+    "jobset-channel": `${path}?view=channel`,
     "jobset-settings": `${path}?view=settings`,
     job: `${path}/jobs/server`,
     evaluation: `/evaluations/${String(broken?.id)}`,

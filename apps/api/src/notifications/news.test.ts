@@ -43,6 +43,6 @@ test("names of branches and jobs stay one line of text in a subject", () => {
 
 test("a job's name cannot leave the code that a chat shows it in", () => {
   expect(asChat(notification({ broken: named("```<!here>") })).text).toBe(
-    ":x: `app:main: '''&lt;!here&gt; broke` <https://ci.example.org/|Open Kiln>\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
+    ":x: `app:main: '''&lt;!here&gt; broke` <https://ci.example.org/|Evaluation 2>\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
   );
 });

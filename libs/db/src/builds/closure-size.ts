@@ -21,6 +21,10 @@ export async function readClosureSizes(sql: Queries, ids: readonly number[]): Pr
         ) sizes)
       where id = any(array(
         select id from builds where id = any(${ids}) and closure_size is null and status in ('succeeded', 'failed-with-output')
+          -- Those that were collected would be written again with every look.
+          and exists (
+            select from jsonb_each_text(outputs)
+            where (select true from cache_paths where path = value) or (select info is not null from upstream_paths where path = value))
         for no key update skip locked))
       returning id, closure_size
     )
