@@ -54,7 +54,9 @@ export const Graph = z.object({
 });
 export type Graph = z.infer<typeof Graph>;
 
-export const Size = z.object({ closureSize: z.int().nullable().describe("Bytes of NAR. Null unless it has its outputs") });
+export const Size = z.object({
+  closureSize: z.int().nullable().describe("Bytes of NAR. Null unless it has its outputs"),
+});
 export type Size = z.infer<typeof Size>;
 
 export const Difference = z.object({

@@ -3,7 +3,13 @@ import { Evaluation } from "./evaluations";
 import { BUILD_STATUSES } from "./statuses";
 import { Id, PageQuery, text, Time } from "./values";
 
-export const PastEvaluation = Evaluation.pick({ id: true, status: true, finished: true, counts: true, createdAt: true });
+export const PastEvaluation = Evaluation.pick({
+  id: true,
+  status: true,
+  finished: true,
+  counts: true,
+  createdAt: true,
+});
 export type PastEvaluation = z.infer<typeof PastEvaluation>;
 
 export const JobsetHistory = z.object({

@@ -25,14 +25,21 @@ export function compareDerivations(before: Derivation, after: Derivation): Compa
     ...unmatched("source", sources),
     ...unmatched("dependency", dependencies),
   ];
-  const values = compareValues(before, after, (value) => value.replace(STORE_PATH, (_, name: string) => withoutVersion(name)));
+  const values = compareValues(before, after, (value) =>
+    value.replace(STORE_PATH, (_, name: string) => withoutVersion(name)),
+  );
   const explained = inputs.length + values.length + dependencies.pairs.length > 0;
   // Nothing but a store path can differ then, as when two inputs of one name have changed places.
   const differences = explained ? [...inputs, ...values] : compareValues(before, after, (value) => value);
   return { differences, dependencies: dependencies.pairs };
 }
 
-export const difference = (kind: Difference["kind"], name: string, before: string | null, after: string | null): Difference => ({ kind, name, before, after, files: [] });
+export const difference = (
+  kind: Difference["kind"],
+  name: string,
+  before: string | null,
+  after: string | null,
+): Difference => ({ kind, name, before, after, files: [] });
 
 /** Pairs off the paths that only one side has: by name, and then by name without the version. */
 function match(before: readonly StorePath[], after: readonly StorePath[]) {
@@ -42,7 +49,11 @@ function match(before: readonly StorePath[], after: readonly StorePath[]) {
   const pairs: Pair[] = [];
   for (const keyOf of [pathName, (path: StorePath) => withoutVersion(pathName(path))]) {
     const byKey = new Map<string, StorePath[]>();
-    for (const path of removed) byKey.set(keyOf(path), byKey.get(keyOf(path)) ?? []).get(keyOf(path))?.push(path);
+    for (const path of removed)
+      byKey
+        .set(keyOf(path), byKey.get(keyOf(path)) ?? [])
+        .get(keyOf(path))
+        ?.push(path);
     for (const path of added) {
       const old = byKey.get(keyOf(path))?.pop();
       if (old === undefined) continue;
@@ -68,7 +79,8 @@ function compareValues(before: Derivation, after: Derivation, essence: (value: s
     ["builder", "builder", decodeByteString(before.builder), decodeByteString(after.builder)],
     ["arguments", "arguments", decodeByteString(before.args.join("\n")), decodeByteString(after.args.join("\n"))],
   ];
-  for (const name of new Set([...old.keys(), ...now.keys()])) values.push(["variable", name, old.get(name), now.get(name)]);
+  for (const name of new Set([...old.keys(), ...now.keys()]))
+    values.push(["variable", name, old.get(name), now.get(name)]);
   return values
     .filter(([, , one, other]) => (one && essence(one)) !== (other && essence(other)))
     .map(([kind, name, one, other]) => difference(kind, name, ...excerpts(one, other)));

@@ -65,7 +65,8 @@ export class RebuildService {
       const [before, after] = await Promise.all(pair.map((path) => this.read(path)));
       if (!before || !after) {
         complete = false;
-        if (above.length > 0) causes.push({ chain: above, differences: [difference("dependency", derivationName(pair[1]), ...pair)] });
+        if (above.length > 0)
+          causes.push({ chain: above, differences: [difference("dependency", derivationName(pair[1]), ...pair)] });
         continue;
       }
       // A fixed output that is fetched in another way changes nothing above it.
@@ -83,7 +84,8 @@ export class RebuildService {
   /** A derivation that never was a step may still be in the evaluator's store. */
   private async read(drvPath: StorePath): Promise<Derivation | null> {
     const text =
-      (await readDerivationText(this.sql, drvPath)) ?? (await readFile((await this.nix.store()).realPath(drvPath)).catch(() => null));
+      (await readDerivationText(this.sql, drvPath)) ??
+      (await readFile((await this.nix.store()).realPath(drvPath)).catch(() => null));
     return text && parseDerivation(text);
   }
 

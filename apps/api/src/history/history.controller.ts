@@ -20,7 +20,11 @@ export class HistoryController {
   @Get("projects/:project/jobsets/:jobset/jobs")
   @Needs("view project")
   @Answers(Grid)
-  grid(@NameParam("project") project: string, @NameParam("jobset") jobset: string, @Query({ schema: GridQuery }) query: GridQuery) {
+  grid(
+    @NameParam("project") project: string,
+    @NameParam("jobset") jobset: string,
+    @Query({ schema: GridQuery }) query: GridQuery,
+  ) {
     return this.history.grid({ project, jobset }, query);
   }
 

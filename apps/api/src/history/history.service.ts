@@ -17,7 +17,10 @@ export class HistoryService {
     const limit = Math.min(asked, MAX_PAGE);
     const rows = await listJobsets(this.sql, viewer, undefined, numericCursor(cursor, 0), limit + 1);
     const { items, next } = toPage(rows, limit, ({ id }) => id);
-    const recent = await this.recent(items.map(({ id }) => id), null);
+    const recent = await this.recent(
+      items.map(({ id }) => id),
+      null,
+    );
     return {
       items: items.map(({ id, jobset: { project, name, description, enabled, error } }) => {
         return { project, jobset: name, description, enabled, error, evaluations: recent(id) };
@@ -42,7 +45,10 @@ export class HistoryService {
     const runs = await listJobRuns(this.sql, job, numericCursor(cursor, Number.MAX_SAFE_INTEGER), limit + 1);
     if (cursor === undefined) found(runs[0], `job ${name} in ${owner.project}:${owner.jobset}`);
     const [sizes, failingSince] = await Promise.all([
-      readClosureSizes(this.sql, runs.flatMap(({ build }) => build ?? [])),
+      readClosureSizes(
+        this.sql,
+        runs.flatMap(({ build }) => build ?? []),
+      ),
       findFirstFailure(this.sql, job),
     ]);
     const sized = runs.map((run) => ({ ...run, closureSize: sizes.get(run.build ?? 0) ?? null }));

@@ -2,7 +2,9 @@ import type { StorePath } from "@kiln/nix-core";
 import type { Queries } from "../connect";
 
 export async function findFirstEvaluationOf(sql: Queries, buildId: number): Promise<number | null> {
-  const [row] = await sql<{ id: number | null }[]>`select min(evaluation_id) as id from jobs where build_id = ${buildId}`;
+  const [row] = await sql<
+    { id: number | null }[]
+  >`select min(evaluation_id) as id from jobs where build_id = ${buildId}`;
   return row?.id ?? null;
 }
 

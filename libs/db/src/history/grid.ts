@@ -3,7 +3,9 @@ import type { Queries } from "../connect";
 import { jobStatus, UNDECIDED } from "../evaluations/counts";
 
 /** The jobs of the evaluation `source`, each with its result in every one of `columns`. */
-export const readGrid = (sql: Queries, source: number, columns: readonly number[], query: GridQuery) => sql<Grid["items"]>`
+export const readGrid = (sql: Queries, source: number, columns: readonly number[], query: GridQuery) => sql<
+  Grid["items"]
+>`
   select listed.name as job, (
     select jsonb_agg((
       select jsonb_build_object('status', ${jobStatus(sql)}, 'build', build_id) from jobs

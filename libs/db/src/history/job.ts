@@ -17,7 +17,9 @@ const runsOf = (sql: Queries, { jobsetId, job, ref }: JobInJobset) => sql`
   ) run
   where jobset_id = ${jobsetId} and ${ofRef(sql, ref)}`;
 
-export const listJobRuns = (sql: Queries, job: JobInJobset, before: number, limit: number) => sql<Omit<JobRun, "closureSize">[]>`
+export const listJobRuns = (sql: Queries, job: JobInJobset, before: number, limit: number) => sql<
+  Omit<JobRun, "closureSize">[]
+>`
   select evaluation, created_at, status, build,
     jsonb_path_query_first(recipe, '$.inputs.*.commits[0].subject') #>> '{}' as commit,
     (select (milliseconds->'building')::float8 / 1000 from attempts
