@@ -23,7 +23,8 @@ export async function startServer(
   // Outside the terminal's process group, so that Ctrl-C reaches only us and the servers stop in order.
   const child = fork(serverBundle(name), { env, detached: true, stdio: ["ignore", "inherit", "inherit", "ipc"] });
   const exited = describeExit(child);
-  const stop = () => stopChild(child, ["SIGTERM"], STOP_MS);
+  // SIGTERM would let a worker finish its steps first.
+  const stop = () => stopChild(child, [name === "worker" ? "SIGINT" : "SIGTERM"], STOP_MS);
 
   const waiting = new AbortController();
   const outcome = await new Promise<{ url: string | undefined } | string>((resolve) => {
