@@ -46,11 +46,10 @@ export class FolderStorage implements Storage {
     return (await this.find(() => readdir(this.path(folder)))) ?? [];
   }
 
-  async *scan(prefix: string): AsyncGenerator<StoredFile> {
-    const folder = prefix.slice(0, prefix.lastIndexOf("/") + 1);
+  async *scan(folder: string): AsyncGenerator<StoredFile> {
     for await (const entry of (await this.find(() => opendir(this.path(folder)))) ?? []) {
       const key = folder + entry.name;
-      if (!key.startsWith(prefix) || key === PARTIAL) continue;
+      if (key === PARTIAL) continue;
       const info = await this.find(() => stat(this.path(key)));
       if (info?.isDirectory()) yield* this.scan(`${key}/`);
       else if (info) yield { key, size: info.size, modifiedAt: info.mtime };

@@ -1,10 +1,11 @@
-import { randomBytes } from "node:crypto";
+import { randomBytes, randomUUID } from "node:crypto";
 import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { brotliCompressSync } from "node:zlib";
+import { CreateBucketCommand, ListMultipartUploadsCommand, S3Client } from "@aws-sdk/client-s3";
 import { parseCacheUrl } from "@kiln/settings";
 import { S3_ENVIRONMENT, startBucket, tempDir, waitFor } from "@kiln/testkit";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FolderStorage } from "./folder-storage";
 import { S3_LIMITS, S3Storage } from "./s3/s3-storage";
 import { CacheError } from "./storage";
@@ -12,17 +13,44 @@ import { CacheError } from "./storage";
 vi.stubEnv("AWS_PROFILE", undefined);
 for (const [name, value] of Object.entries(S3_ENVIRONMENT)) vi.stubEnv(name, value);
 
-const PART = 1000;
+/** Of another S3 server on 127.0.0.1, which takes the test kit's credentials. Each test leaves a bucket there. */
+const OTHER_PORT = Number(process.env.TEST_S3_PORT ?? 0);
+/** Only s3rver is sure to take parts under 5 MiB. */
+const PART = OTHER_PORT ? 5 * 1024 ** 2 : 1000;
+const PIECE = Math.round(0.7 * PART);
+const LIMITS = { ...S3_LIMITS, partBytes: PART, copyBytes: 4.5 * PART, pageSize: 2 };
 
 async function openBucket(limits = {}, change = {}) {
   const bucket = await startBucket();
   const address = { ...parseCacheUrl(bucket.url), ...change };
-  const storage = new S3Storage(address, { ...S3_LIMITS, partBytes: PART, copyBytes: 4500, pageSize: 2, ...limits });
-  return { bucket, storage };
+  const storage = new S3Storage(address, { ...LIMITS, ...limits });
+  return { bucket, address, storage };
+}
+
+async function openOtherBucket() {
+  const address = parseCacheUrl(`s3://${randomUUID()}?endpoint=http://127.0.0.1:${OTHER_PORT}`);
+  const client = new S3Client({ ...address, forcePathStyle: true });
+  const ofBucket = { Bucket: address.bucket };
+  await client.send(new CreateBucketCommand(ofBucket));
+  const uploads = async () => (await client.send(new ListMultipartUploadsCommand(ofBucket))).Uploads ?? [];
+  onTestFinished(async () => expect(await uploads()).toEqual([]));
+  return { storage: new S3Storage(address, LIMITS), uploads };
+}
+
+/** Leaves an upload as a killed writer does. */
+function abandonUpload(storage: S3Storage) {
+  return new Promise<void>((resolve, reject) => {
+    async function* source() {
+      yield Buffer.alloc(3 * PART);
+      await waitFor("the upload's note", async () => (await storage.list("partial")).length > 0);
+      await new Promise(() => resolve());
+    }
+    storage.writeStream(source(), () => "nar/a").catch(reject);
+  });
 }
 
 async function* pieces(bytes: Buffer, error?: Error) {
-  for (let at = 0; at < bytes.length; at += 700) yield bytes.subarray(at, at + 700);
+  for (let at = 0; at < bytes.length; at += PIECE) yield bytes.subarray(at, at + PIECE);
   if (error) throw error;
 }
 
@@ -30,7 +58,7 @@ const keysOf = async (files) => (await Readable.from(files).toArray()).map(({ ke
 
 describe.each([
   ["a folder", async () => new FolderStorage(await tempDir())],
-  ["a bucket", async () => (await openBucket()).storage],
+  ["a bucket", async () => (await (OTHER_PORT ? openOtherBucket() : openBucket())).storage],
 ])("%s", (_, open) => {
   test("gives back a file, its size and any range, whatever its name", async () => {
     const storage = await open();
@@ -55,7 +83,7 @@ describe.each([
     const [storage, bytes] = [await open(), randomBytes(size)];
     const source = Readable.from(pieces(bytes));
     await storage.writeStream(source, () => `nar/ended-${source.readableEnded}`);
-    expect(await buffer((await storage.open("nar/ended-true")).stream)).toEqual(bytes);
+    expect(bytes.equals(await buffer((await storage.open("nar/ended-true")).stream))).toBe(true);
     expect(await storage.list("partial")).toEqual([]);
   });
 
@@ -65,15 +93,15 @@ describe.each([
     expect([await keysOf(storage.scan("")), await storage.list("partial")]).toEqual([[], []]);
   });
 
-  test("lists by folder and by prefix, with size and time, and deletes", async () => {
+  test("lists by folder, also at any depth, with size and time, and deletes", async () => {
     const storage = await open();
     const keys = ["a.ls", "logs/a/1/x", "logs/a/1/y", "logs/a/1/z", "logs/a/12/x", "logs/b/2/x"];
     for (const key of [...keys, "partial/unfinished"]) await storage.write(key, Buffer.from(key));
     expect(await keysOf(storage.scan(""))).toEqual(keys);
-    expect(await keysOf(storage.scan("logs/a/1"))).toEqual(keys.slice(1, 5));
+    expect(await keysOf(storage.scan("logs/a/"))).toEqual(keys.slice(1, 5));
     expect(await keysOf(storage.scan("partial/"))).toEqual(["partial/unfinished"]);
     expect((await storage.list("logs/a/1")).sort()).toEqual(["x", "y", "z"]);
-    const [file] = await Readable.from(storage.scan("a.")).toArray();
+    const file = await Readable.from(storage.scan("")).find(({ key }) => key === "a.ls");
     expect(file).toMatchObject({ key: "a.ls", size: 4 });
     expect(Math.abs(file.modifiedAt - Date.now())).toBeLessThan(600_000);
 
@@ -82,7 +110,58 @@ describe.each([
   });
 });
 
+test.runIf(OTHER_PORT)("the other server forgets a killed writer's upload with its note", async () => {
+  const { storage, uploads } = await openOtherBucket();
+  await abandonUpload(storage);
+  expect(await uploads()).toHaveLength(1);
+  await storage.remove(await keysOf(storage.scan("partial/")));
+  expect(await uploads()).toEqual([]);
+});
+
 describe("S3", () => {
+  const isAbort = (request: string) => /^DELETE .*uploadId=/.test(request);
+
+  test("aborts a killed writer's upload after a day, and remembers it until that has worked", async () => {
+    const { bucket, address, storage } = await openBucket();
+    await abandonUpload(storage);
+    await storage.prepare();
+    expect(bucket.requests.filter(isAbort)).toEqual([]);
+
+    const nextDay = new S3Storage(address, { ...LIMITS, expiryMs: -60_000 });
+    bucket.intercept = ({ method, url }, response) => isAbort(`${method} ${url}`) && !!response.writeHead(503).end();
+    await expect(nextDay.prepare()).rejects.toThrow(/status 503/);
+    bucket.intercept = null;
+    bucket.requests.length = 0;
+    await nextDay.prepare();
+
+    expect(bucket.requests.filter(isAbort)).toEqual([expect.stringMatching(/partial\/[\da-f-]{36}\?uploadId=\w/)]);
+    expect(await storage.list("partial")).toEqual([]);
+  });
+
+  test.each([
+    ["stalls", () => undefined],
+    ["is cut", (socket) => socket.destroy()],
+  ])("gives up on an upload whose connection %s within a part, and aborts it", async (_, harm) => {
+    const { bucket, storage } = await openBucket({ deadlineMs: 300, partBytes: 8 * 1024 ** 2 });
+    bucket.intercept = (request) =>
+      request.url.includes("partNumber=") && !!request.once("data", () => harm(request.pause().socket));
+    const source = Readable.from([Buffer.alloc(9 * 1024 ** 2)]);
+    await expect(storage.writeStream(source, () => "nar/a")).rejects.toThrow(CacheError);
+    expect(bucket.requests.filter(isAbort)).toHaveLength(1);
+  });
+
+  test("takes a download that is cut before anyone reads it for a fault of the cache", async () => {
+    const { bucket, storage } = await openBucket();
+    let answer;
+    bucket.intercept = (_request, response) =>
+      !!(answer = response).writeHead(200, { "content-length": 9 }).write("half");
+    const { stream } = await storage.open("a");
+    answer.destroy();
+    bucket.intercept = null;
+    await storage.size("a");
+    await expect(buffer(stream)).rejects.toThrow(CacheError);
+  });
+
   test("aborts an upload of which a part is refused, and reads its source only a few parts further", async () => {
     const { bucket, storage } = await openBucket();
     bucket.intercept = ({ url }, response) => url.includes("partNumber=2&") && !!response.writeHead(403).end();
@@ -91,12 +170,13 @@ describe("S3", () => {
       for (; ; read++) yield Buffer.alloc(PART);
     }
     await expect(storage.writeStream(endless(), () => "nar/a")).rejects.toThrow(/cannot be written: access is denied/);
-    expect(bucket.requests.filter((request) => /^DELETE .*uploadId=/.test(request))).toHaveLength(1);
+    expect(bucket.requests.filter(isAbort)).toHaveLength(1);
     expect(read).toBeLessThan(7);
   });
 
   test.each([
     ["before its answer", () => undefined],
+    ["within an error", (response) => response.writeHead(500, { "content-length": 99 }).write("<Error>")],
     ["within a file", (response) => response.writeHead(200, { "content-length": 9 }).write("half")],
   ])("gives up on a server that falls silent %s, and hangs up", async (_, answer) => {
     const { bucket, storage } = await openBucket({ deadlineMs: 300 });

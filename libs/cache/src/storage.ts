@@ -32,8 +32,11 @@ export interface Storage {
   size(key: string): Promise<number | null>;
   /** The names of the files in a folder. */
   list(folder: string): Promise<string[]>;
-  /** Every file whose key starts with `prefix`, at any depth and in no order. Unfinished ones only if asked for. */
-  scan(prefix: string): AsyncIterable<StoredFile>;
+  /**
+   * Every file below a folder, at any depth and in no order. Unfinished ones only if asked for. Any other prefix would
+   * not do: SeaweedFS then loses files between two pages.
+   */
+  scan(folder: "" | `${string}/`): AsyncIterable<StoredFile>;
   /** Deletes files in no particular order. One that is missing already is no error. */
   remove(keys: readonly string[]): Promise<void>;
   /** A file that need not be `durable` is quicker to write, and may be lost or emptied by a power cut. */

@@ -1,4 +1,4 @@
-import { S3Client } from "@aws-sdk/client-s3";
+import { DeleteObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import type { BucketAddress } from "@kiln/settings";
 import { CacheError } from "../storage";
 
@@ -43,6 +43,12 @@ export class Bucket {
     );
   }
 
+  /** Unlike Amazon's, some servers answer 404 for a file that is missing already. */
+  async delete(Key: string): Promise<void> {
+    const command = new DeleteObjectCommand({ Bucket: this.name, Key });
+    await this.find((client, options) => client.send(command, options), "written");
+  }
+
   writeBulk<T>(send: Send<T>): Promise<T> {
     return this.ask("written", send, BULK_FACTOR * this.deadlineMs);
   }
@@ -67,13 +73,16 @@ export class Bucket {
   }
 }
 
+export const statusOf = (error: unknown): unknown =>
+  Reflect.get(Object(Reflect.get(Object(error), "$metadata")), "httpStatusCode");
+
 function describe(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   if (error.name === "CredentialsProviderError") {
     return "there are no credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile";
   }
   // The answer to a HEAD has no body, and so no message.
-  const status: unknown = Reflect.get(Object(Reflect.get(error, "$metadata")), "httpStatusCode");
+  const status = statusOf(error);
   if (status === 403) return `access is denied (${error.name}). Check the credentials and their permissions`;
   if (status === 301) return "the bucket is in another region. Name it with ?region=";
   return `${error.message || error.name}${typeof status === "number" ? ` (status ${status})` : ""}`;

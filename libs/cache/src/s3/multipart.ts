@@ -1,5 +1,4 @@
 import {
-  AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
   UploadPartCommand,
@@ -9,6 +8,7 @@ import {
 import { contentTypeOf } from "../layout";
 import { CacheError, type ByteRange } from "../storage";
 import type { Bucket } from "./bucket";
+import { abortUpload, newNoteKey, writeNote } from "./upload-notes";
 
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
@@ -22,6 +22,7 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
   const { UploadId } = await bucket.ask("written", (client, options) =>
     client.send(new CreateMultipartUploadCommand({ ...file, ContentType: contentTypeOf(Key) }), options),
   );
+  if (!UploadId) throw new CacheError(`S3 began the upload of ${Key} without naming it`);
   const upload = { ...file, UploadId };
   const send = (part: Part, PartNumber: number) =>
     bucket.writeBulk(async (client, options): Promise<CompletedPart> => {
@@ -35,7 +36,9 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
     });
 
   const sent: Promise<CompletedPart>[] = [];
+  const note = newNoteKey();
   try {
+    await writeNote(bucket, note, upload);
     for await (const part of parts) {
       if (sent.length === MAX_PARTS) throw new CacheError(`A file in S3 cannot have more than ${MAX_PARTS} parts`);
       await sent.at(-PARTS_AT_ONCE);
@@ -51,11 +54,10 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
   } catch (error) {
     // A part that arrived after the abort would be kept.
     await Promise.allSettled(sent);
-    await Promise.allSettled([
-      bucket.ask("written", (client, options) => client.send(new AbortMultipartUploadCommand(upload), options)),
-    ]);
+    await Promise.allSettled([abortUpload(bucket, upload).then(() => bucket.delete(note))]);
     throw error;
   }
+  await Promise.allSettled([bucket.delete(note)]);
 }
 
 /** Pieces of exactly `size` bytes, as some servers demand, and then the rest. The rest may be empty. */

@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { brotliDecompress, gunzip } from "node:zlib";
-import { CopyObjectCommand, DeleteObjectCommand, GetObjectCommand, HeadObjectCommand } from "@aws-sdk/client-s3";
+import { CopyObjectCommand, GetObjectCommand, HeadObjectCommand } from "@aws-sdk/client-s3";
 import { ListObjectsCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import type { BucketAddress } from "@kiln/settings";
 import pLimit from "p-limit";
@@ -12,10 +12,17 @@ import { CacheError, checkKey, PARTIAL, PARTIAL_EXPIRY_MS } from "../storage";
 import type { ByteRange, Storage, StoredFile } from "../storage";
 import { Bucket } from "./bucket";
 import { inParts, writeParts, type Part } from "./multipart";
+import { abortUpload, isNote, parseNote } from "./upload-notes";
 
 const MIB = 1024 ** 2;
 const DELETIONS_AT_ONCE = 16;
-export const S3_LIMITS = { deadlineMs: 30_000, partBytes: 8 * MIB, copyBytes: 1024 * MIB, pageSize: 1000 };
+export const S3_LIMITS = {
+  deadlineMs: 30_000,
+  partBytes: 8 * MIB,
+  copyBytes: 1024 * MIB,
+  pageSize: 1000,
+  expiryMs: PARTIAL_EXPIRY_MS,
+};
 
 /** Nix can compress narinfos and listings in a bucket, and tells so by their Content-Encoding. */
 const DECODERS = new Map<string | undefined, (bytes: Buffer) => Promise<Buffer>>([
@@ -36,7 +43,7 @@ export class S3Storage implements Storage {
   /** Removes what crashed writers left in the bucket. */
   async prepare(): Promise<void> {
     for await (const { key, modifiedAt } of this.files(`${PARTIAL}/`)) {
-      if (modifiedAt.getTime() < Date.now() - PARTIAL_EXPIRY_MS) await this.remove([key]);
+      if (modifiedAt.getTime() < Date.now() - this.limits.expiryMs) await this.remove([key]);
     }
   }
 
@@ -109,10 +116,10 @@ export class S3Storage implements Storage {
     }
   }
 
-  /** Unlike Amazon's, some servers answer 404 for a file that is missing already. */
   private async delete(key: string): Promise<void> {
-    const command = new DeleteObjectCommand(this.file(key));
-    await this.bucket.find((client, options) => client.send(command, options), "written");
+    const upload = isNote(key) && parseNote(await this.read(key));
+    if (upload) await abortUpload(this.bucket, upload);
+    await this.bucket.delete(checkKey(key));
   }
 
   private async copy(source: string, key: string, size: number): Promise<void> {
