@@ -191,6 +191,21 @@ describe("a commit's status", () => {
     await team.told(commit, /success/);
   });
 
+  it("that a token without access lost is sent with the next token, also to a renamed repository", async () => {
+    github.hidden = true;
+    const commit = await team.push(one("base"));
+    await waitFor("the result to be dropped", async () =>
+      (await messages("marks")).some(({ status, summary }) => status === "dropped" && summary.endsWith("succeeded")),
+    );
+    github.hidden = false;
+    github.moved.set("acme/marks", "acme/renamed");
+
+    await farm.api("PATCH", "/projects/marks/forge", { credential: { token: TOKEN } });
+
+    await team.told(commit, /success/);
+    expect(states(team.summaries(commit))).toEqual(["success"]);
+  });
+
   it("does not stay pending when the jobset is deleted", async () => {
     const commit = await team.push(`{ job = ${gated("deleted")}; }`);
     await started("deleted");

@@ -68,6 +68,9 @@ export function describeRequest(kind: ForgeKind, { number, head, title, target, 
   return { ...common, ...sides, number, state: open ? "open" : "closed", html_url: page, user: { login: "author" } };
 }
 
+const hasCommit = async (repository: Hosted, commit: string) =>
+  (await repository.git("cat-file", "-t", commit).catch(() => "")) === "commit";
+
 /** A self-hosted forge on loopback: real git over HTTP, and as much of its API as Kiln uses, with that API's limits. */
 export async function startForge(kind: ForgeKind) {
   const rules = RULES[kind];
@@ -85,6 +88,10 @@ export async function startForge(kind: ForgeKind) {
     down: false,
     /** What the next statuses meet, one each: a `Retry-After`, the end of a rate limit's window, or GitLab's 409. */
     obstacles: [] as ("retry-after" | "last-of-window" | "conflict")[],
+    /** Repositories whose API has moved, with their new paths. */
+    moved: new Map<string, string>(),
+    /** While on, the token sees no repository. */
+    hidden: false,
     async host(path: string, files: Record<string, string>): Promise<Hosted> {
       const real = await createRepository(files);
       const repository = { ...real, path, url: `${forge.url}/${path}.git`, requests: new Map(), statuses: [] };
@@ -118,8 +125,9 @@ export async function startForge(kind: ForgeKind) {
     if (description.length > rules.length) return offence(422, "The description is too long");
     if (kind === "github" && /[\u{10000}-\u{10ffff}]/u.test(description)) return offence(422, "4-byte Unicode");
     if (context === "" || context.length > 255 || !URL.canParse(url)) return offence(422, "No context, or no URL");
-    if ((await repository.git("cat-file", "-t", commit).catch(() => "")) !== "commit")
-      return offence(422, "No such commit");
+    if (!(await hasCommit(repository, commit))) {
+      return offence({ github: 422, gitlab: 404, gitea: 500 }[kind], "No such commit");
+    }
     const last = repository.statuses.findLast((old) => old.commit === commit && old.context === context)?.state;
     if (
       kind === "gitlab" &&
@@ -153,7 +161,18 @@ export async function startForge(kind: ForgeKind) {
     if (![TOKEN, INSTALLATION_TOKEN].some((token) => authorization === `${rules.scheme} ${token}`)) {
       return [401, { message: `Bad credentials: ${authorization}` }];
     }
-    const repository = hosted.get(decodeURIComponent(path))?.repository;
+    if (forge.hidden) return [404, { message: "Not Found" }];
+    const movedTo = forge.moved.get(path);
+    if (movedTo) return [307, {}, { location: request.url?.replace(path, movedTo) ?? "" }];
+    const formerPath = [...forge.moved].find(([, to]) => to === path)?.[0];
+    const repository = hosted.get(formerPath ?? decodeURIComponent(path))?.repository;
+    const [, commit] = /^\/git\/commits\/(\w+)$/.exec(rest) ?? [];
+    if (repository && commit) return [(await hasCommit(repository, commit)) ? 200 : 404, {}];
+    const [, number] = /^\/(?:pulls|merge_requests)\/(\d+)$/.exec(rest) ?? [];
+    if (repository && number) {
+      const one = repository.requests.get(Number(number));
+      return one ? [200, describeRequest(kind, one)] : [404, {}];
+    }
     if (repository && request.method === "POST" && rest.startsWith("/statuses/")) {
       return postStatus(repository, rest.slice("/statuses/".length), JSON.parse(await text(request)));
     }

@@ -6,6 +6,8 @@ export interface NewMessage {
   kind: string;
   /** Messages of one line are delivered one at a time, in order. */
   line: string;
+  /** Of the messages of one line and topic the receiver keeps the last to arrive, so the newest may be repeated. */
+  topic?: string;
   projectId: number;
   /** What a person reads in the list of messages. */
   summary: string;
@@ -35,10 +37,10 @@ export async function post(sql: Queries, messages: readonly NewMessage[]): Promi
     payload: JSON.stringify(payload),
   }));
   await sql`
-    insert into outbox (kind, line, project_id, summary, payload)
-    select kind, line, "projectId", summary, payload
-    from rows from (jsonb_to_recordset(${json(sql, rows)}) as (kind text, line text, "projectId" int, summary text, payload text))
-      with ordinality
+    insert into outbox (kind, line, topic, project_id, summary, payload)
+    select kind, line, topic, "projectId", summary, payload
+    from rows from (jsonb_to_recordset(${json(sql, rows)})
+      as (kind text, line text, topic text, "projectId" int, summary text, payload text)) with ordinality
     order by ordinality`;
 }
 
@@ -75,6 +77,10 @@ export async function msUntilNextMessage(sql: Queries): Promise<number | null> {
   return row?.ms ?? null;
 }
 
+/**
+ * Counts only if the process still holds the message. If it has been overtaken, as after a pause that cost its lease, it
+ * may have replaced the newest of its topic at the receiver. That one is then sent again, even if it is under way.
+ */
 export async function recordDelivery(sql: Sql, id: number, processId: string, delivery: Delivery): Promise<void> {
   await sql.batch([
     sql`
@@ -82,6 +88,10 @@ export async function recordDelivery(sql: Sql, id: number, processId: string, de
         error = ${delivery.status === "sent" ? null : storable(delivery.error, 2000)},
         due_at = now() + make_interval(secs => ${delivery.status === "waiting" ? delivery.seconds : 0})
       where id = ${id} and process_id = ${processId}`,
+    sql`
+      update outbox set status = 'waiting', process_id = null
+      where tries > 0 and status <> 'dropped' and id = (
+        select max(later.id) from outbox own join outbox later using (line, topic) where own.id = ${id} and later.id > own.id)`,
     sql`delete from outbox where status <> 'waiting' and due_at < now() - make_interval(days => ${KEPT_DAYS})`,
   ]);
 }
@@ -89,6 +99,14 @@ export async function recordDelivery(sql: Sql, id: number, processId: string, de
 /** After a project's credentials or addresses have been mended. */
 export async function retryMessagesNow(sql: Queries, projectId: number): Promise<void> {
   await sql`update outbox set due_at = now() where project_id = ${projectId} and status = 'waiting' and due_at > now()`;
+}
+
+/** Gives the newest message of each topic another chance, if it was given up. */
+export async function reviveMessages(sql: Queries, projectId: number): Promise<void> {
+  await sql`
+    update outbox set status = 'waiting'
+    where project_id = ${projectId} and status = 'dropped' and topic is not null and not exists (
+      select from outbox later where later.line = outbox.line and later.topic = outbox.topic and later.id > outbox.id)`;
 }
 
 export const listMessages = (sql: Queries, project: string, before: number, limit: number) => sql<OutgoingMessage[]>`

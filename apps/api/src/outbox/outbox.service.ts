@@ -19,6 +19,8 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly pump = new Pump("outbox", () => this.round());
   private readonly tasks = new Tasks(faultLog("outbox"));
   private readonly couriers = new Map<string, Courier>();
+  /** Tries that have ended. They wait here while the database is away, so that they are not repeated. */
+  private readonly unrecorded = new Map<number, { holder: string; delivery: Delivery }>();
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -38,6 +40,7 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   async onModuleDestroy(): Promise<void> {
     await this.pump.stop();
     await this.tasks.abortAll();
+    await this.record().catch(faultLog("outbox"));
   }
 
   async list(project: string, { cursor, limit }: PageQuery): Promise<Page<OutgoingMessage>> {
@@ -46,17 +49,26 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private async round(): Promise<void> {
+    await this.record();
     while (this.tasks.ids.length < LINES_AT_ONCE) {
-      const message = await takeMessage(this.sql, this.lease.id, this.tasks.ids);
+      const holder = this.lease.id;
+      const message = await takeMessage(this.sql, holder, [...this.tasks.ids, ...this.unrecorded.keys()]);
       if (!message) {
         this.pump.wakeIn(Math.max(10, (await msUntilNextMessage(this.sql)) ?? Infinity));
         return;
       }
       void this.tasks
-        .start(message.id, async (stop) =>
-          recordDelivery(this.sql, message.id, this.lease.id, await this.deliver(message, stop)),
-        )
+        .start(message.id, async (stop) => {
+          this.unrecorded.set(message.id, { holder, delivery: await this.deliver(message, stop) });
+        })
         .then(this.pump.wake);
+    }
+  }
+
+  private async record(): Promise<void> {
+    for (const [id, { holder, delivery }] of this.unrecorded) {
+      await recordDelivery(this.sql, id, holder, delivery);
+      this.unrecorded.delete(id);
     }
   }
 

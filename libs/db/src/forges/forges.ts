@@ -1,6 +1,6 @@
 import type { ForgeCredential, ForgeKind } from "@kiln/contracts";
 import type { Queries, Sql } from "../connect";
-import { retryMessagesNow } from "../outbox";
+import { retryMessagesNow, reviveMessages } from "../outbox";
 import type { Secrets } from "../secrets";
 import { markLatestCommits } from "./marks";
 
@@ -62,7 +62,11 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
         set (kind, url, consented, trust_forks, sealed_credential, sealed_webhook_secret) = (excluded.kind, excluded.url,
           excluded.consented, excluded.trust_forks, excluded.sealed_credential, excluded.sealed_webhook_secret)`,
     ]);
-    if (credential) await markLatestCommits(tx, projectId);
+    if (credential) {
+      await markLatestCommits(tx, projectId);
+      // To a token without access a private repository does not exist, so its statuses were dropped.
+      await reviveMessages(tx, projectId);
+    }
     await retryMessagesNow(tx, projectId);
   });
 }

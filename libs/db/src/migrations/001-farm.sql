@@ -127,6 +127,7 @@ create table outbox (
   id bigint generated always as identity primary key,
   kind text not null,
   line text collate "C" not null,
+  topic text collate "C",
   project_id int not null references projects on delete cascade,
   summary text not null,
   payload text not null,
@@ -142,6 +143,7 @@ create index on outbox (line, id) where status = 'waiting';
 create index on outbox (due_at) where status <> 'waiting';
 create index on outbox (process_id) where process_id is not null;
 create index on outbox (project_id, id);
+create index on outbox (line, topic, id) where topic is not null;
 
 create table credentials (
   project_id int not null references projects on delete cascade,

@@ -15,13 +15,15 @@ export interface OutgoingStatus {
 }
 
 /** How the forges' APIs differ. */
-interface Dialect {
+export interface Dialect {
   /** The address of the API, from that of the front page. */
   api(url: string): string;
   /** The path of a repository in it. */
   repository(path: string): string;
   authorization(token: string): string;
-  openRequests: string;
+  requests: string;
+  /** The query for a page of the open ones. */
+  open: string;
   request: z.ZodType<SeenRef>;
   status(status: OutgoingStatus): object;
 }
@@ -45,7 +47,8 @@ const github: Dialect = {
   },
   repository: (path) => `/repos/${path.split("/").map(encodeURIComponent).join("/")}`,
   authorization: (token) => `Bearer ${token}`,
-  openRequests: "/pulls?state=open&per_page=100",
+  requests: "/pulls",
+  open: "state=open&per_page=100",
   request: PullRequest,
   status: ({ context, state, description, targetUrl }) => ({
     context,
@@ -59,20 +62,22 @@ const gitea: Dialect = {
   ...github,
   api: (url) => `${url}/api/v1`,
   authorization: (token) => `token ${token}`,
-  openRequests: "/pulls?state=open&limit=50",
+  open: "state=open&limit=50",
 };
 
 const gitlab: Dialect = {
   api: (url) => `${url}/api/v4`,
   repository: (path) => `/projects/${encodeURIComponent(path)}`,
   authorization: (token) => `Bearer ${token}`,
-  openRequests: "/merge_requests?state=opened&per_page=100",
+  requests: "/merge_requests",
+  open: "state=opened&per_page=100",
   request: ListedMergeRequest,
   status: ({ context, state, description, targetUrl, forkRef }) => ({
     name: context,
     state: STATES[state].gitlab,
     description: fitted(description, 255),
-    target_url: targetUrl,
+    // With a longer one the whole status is refused.
+    target_url: targetUrl.length > 255 ? undefined : targetUrl,
     // GitLab looks for a branch that has the commit, and a fork's commit is on none.
     ref: forkRef ?? undefined,
   }),

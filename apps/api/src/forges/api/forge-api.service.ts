@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { ForgeCredential } from "@kiln/contracts";
-import { readForge, Secrets, type ForgeSettings, type SeenRef, type Sql } from "@kiln/db";
+import { readForge, Secrets, type ForgeSettings, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LRUCache } from "lru-cache";
@@ -8,11 +8,12 @@ import { z } from "zod";
 import { TryLater, Undeliverable } from "../../outbox/courier";
 import { requestOutside, type OutsideAnswer } from "../../outbox/outside";
 import { pathOnForge } from "../repository";
-import { jsonOf, pauseSeconds, refusal } from "./answers";
+import { isRefusal, pauseSeconds, read, redirection, refusal } from "./answers";
 import { DIALECTS, type OutgoingStatus } from "./dialects";
 import { appToken } from "./github-app";
+import { listOpenRequests } from "./open-requests";
 
-const MAX_PAGES = 20;
+const MAX_REDIRECTS = 3;
 const MAX_ANSWER_BYTES = 16 * 1024 ** 2;
 const LISTING_MS = 60_000;
 /** An installation's token lasts an hour. */
@@ -38,7 +39,7 @@ const accountOf = ({ forge, credential }: Reach) =>
 /** Calls a project's forge, within the rate limit that the forge announces. */
 @Injectable()
 export class ForgeApiService {
-  private readonly pausedUntil = new LRUCache<string, number>({ max: 10_000 });
+  private readonly pauses = new LRUCache<string, { seconds: number; until: number }>({ max: 10_000 });
   private readonly tokens = new LRUCache<string, string>({ max: 10_000, ttl: TOKEN_KEPT_MS });
 
   constructor(
@@ -57,30 +58,44 @@ export class ForgeApiService {
     if (forge?.url !== forgeUrl) throw new Undeliverable("The project no longer uses this forge");
     if (!forge.credential) throw new Undeliverable("The project no longer has a credential for its forge");
     const reach = { forge, credential: forge.credential, repository, signal };
-    await this.call(reach, `/statuses/${status.commit}`, DIALECTS[forge.kind].status(status)).catch(
-      (error: unknown) => {
-        // GitLab refuses the state that a status has already, and the way back from running to pending.
-        if (!(error instanceof Undeliverable && error.message.includes("Cannot transition status"))) throw error;
-      },
-    );
+    try {
+      await this.call(reach, `/statuses/${status.commit}`, DIALECTS[forge.kind].status(status));
+    } catch (error) {
+      // GitLab refuses the state that a status has already, and the way back from running to pending.
+      if (error instanceof Undeliverable && error.message.includes("Cannot transition status")) return;
+      // Gitea takes a commit that it lacks for a fault of its own. Waiting for that would hold up the whole repository.
+      if (
+        forge.kind === "gitea" &&
+        isRefusal(error, 500) &&
+        !(await this.find(reach, `/git/commits/${status.commit}`))
+      ) {
+        throw new Undeliverable("The forge does not have this commit");
+      }
+      throw error;
+    }
   }
 
-  /** The open requests of the repository at `url`. Null if the project has no credential for where that is. */
-  async listRequests(projectId: number, url: string, stop: AbortSignal) {
+  /**
+   * The open requests of the repository at `url`. Null if the project has no credential for where that is. If the list
+   * is `complete`, those of the `known` numbers that it lacks are closed.
+   */
+  async listRequests(projectId: number, url: string, known: readonly number[], stop: AbortSignal) {
     const forge = await readForge(this.sql, this.secrets, projectId);
     const repository = forge && pathOnForge(forge.url, url);
     if (!forge?.credential || !repository) return null;
     const signal = AbortSignal.any([stop, AbortSignal.timeout(LISTING_MS)]);
     const reach = { forge, credential: forge.credential, repository, signal };
-    const { openRequests, request } = DIALECTS[forge.kind];
-    const requests: SeenRef[] = [];
-    for (let page = 1; page <= MAX_PAGES; page++) {
-      const answer = await this.call(reach, `${openRequests}&page=${page}`);
-      // One that has no commit yet must not hide the others.
-      requests.push(...read(z.array(z.unknown()), answer).flatMap((item) => request.safeParse(item).data ?? []));
-      if (!answer.headers.link?.includes('rel="next"')) return { requests, complete: true };
-    }
-    return { requests, complete: false };
+    return listOpenRequests(DIALECTS[forge.kind], known, {
+      get: (path) => this.call(reach, path),
+      find: (path) => this.find(reach, path),
+    });
+  }
+
+  private find(reach: Reach, path: string): Promise<OutsideAnswer | null> {
+    return this.call(reach, path).catch((error: unknown) => {
+      if (isRefusal(error, 404)) return null;
+      throw error;
+    });
   }
 
   private async call(reach: Reach, path: string, body?: object): Promise<OutsideAnswer> {
@@ -109,13 +124,14 @@ export class ForgeApiService {
   private async send(reach: Reach, token: string, path: string, body?: object): Promise<OutsideAnswer> {
     const { forge, signal } = reach;
     const account = accountOf(reach);
-    const wait = ((this.pausedUntil.get(account) ?? 0) - Date.now()) / 1000;
+    const last = this.pauses.get(account);
+    const wait = ((last?.until ?? 0) - Date.now()) / 1000;
     if (wait > 0) throw new TryLater("The forge has asked for a pause, as its rate limit is used up", wait);
 
     const dialect = DIALECTS[forge.kind];
-    const answer = await requestOutside({
+    const api = dialect.api(forge.url);
+    const request = {
       method: body ? "POST" : "GET",
-      url: dialect.api(forge.url) + path,
       headers: {
         authorization: dialect.authorization(token),
         accept: "application/json",
@@ -125,16 +141,18 @@ export class ForgeApiService {
       allowPrivate: forge.consented,
       maxBytes: MAX_ANSWER_BYTES,
       signal,
-    });
-    const pause = pauseSeconds(answer, Date.now());
-    if (pause > 0) this.pausedUntil.set(account, Date.now() + pause * 1000);
+    };
+    const follow = async (url: string, left: number): Promise<OutsideAnswer> => {
+      const answer = await requestOutside({ ...request, url });
+      const next = left > 0 && redirection(answer, url, api);
+      return next ? follow(next, left - 1) : answer;
+    };
+    const answer = await follow(api + path, MAX_REDIRECTS);
+    const seconds = pauseSeconds(answer, Date.now(), last?.seconds ?? 0);
+    if (seconds > 0) this.pauses.set(account, { seconds, until: Date.now() + seconds * 1000 });
+    // Another call may have been told to pause meanwhile.
+    else if (this.pauses.get(account) === last) this.pauses.delete(account);
     if (answer.status >= 200 && answer.status < 300) return answer;
-    throw refusal(answer, token, Date.now());
+    throw refusal(answer, token, seconds);
   }
-}
-
-function read<T>(schema: z.ZodType<T>, answer: OutsideAnswer): T {
-  const result = schema.safeParse(jsonOf(answer));
-  if (result.success) return result.data;
-  throw new Error("The answer is not that of a forge's API. Check the kind and the URL of the project's forge");
 }

@@ -43,6 +43,7 @@ export async function report(tx: Transaction, markId: number): Promise<NewMessag
     return {
       kind: STATUS_MESSAGE,
       line: `statuses ${projectId} ${repository}`,
+      topic: `${commit} ${context}`,
       projectId,
       summary: `${repository} ${commit.slice(0, 12)} ${context}: ${status.description}`,
       payload: { ...status, forgeUrl, repository, commit, context, forkRef } satisfies StatusPayload,

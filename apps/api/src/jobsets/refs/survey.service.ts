@@ -39,7 +39,10 @@ export class SurveyService {
     const knownRequests = [...known.values()].filter(({ kind }) => kind === "request");
 
     const errors: string[] = [];
-    const listing = jobset.requests ? this.forges.listRequests(projectId, source.url, signal) : Promise.resolve(null);
+    const numbers = knownRequests.flatMap(({ number }) => number ?? []);
+    const listing = jobset.requests
+      ? this.forges.listRequests(projectId, source.url, numbers, signal)
+      : Promise.resolve(null);
     const listed = await listing.catch((error: unknown) => {
       errors.push(`The forge did not list its requests: ${messageOf(error)}`);
       return null;
