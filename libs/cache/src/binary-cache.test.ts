@@ -75,6 +75,12 @@ test.each([
   expect(await files()).toEqual([]);
 });
 
+test("a NAR that arrives a byte at a time is stored whole", async () => {
+  const { cache } = await open();
+  const { nar, info } = await pack(file(randomBytes(10_000)));
+  expect(await buffer(cache.readNar(await cache.publish(info, pieces(nar, 1))))).toEqual(nar);
+});
+
 test("the signed narinfo is written once its NAR is in place", async () => {
   const narsAtNarInfo: string[][] = [];
   class Watched extends FolderStorage {

@@ -10,6 +10,8 @@ export const FRAME_BYTES = 4 * 1024 * 1024;
 const FRAME_MAGIC = Buffer.from("28b52ffd", "hex");
 const SKIPPABLE_MAGIC = 0x184d2a50;
 const FRAMES_AT_ONCE = 3;
+/** A piece takes far more memory than its bytes when it is tiny. */
+const MOST_PIECES = 4096;
 /** Below this, handing the work to a thread takes longer than doing it. */
 const INLINE_BYTES = 32 * 1024;
 
@@ -44,6 +46,7 @@ export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncG
   for await (const piece of source) {
     pieces.push(piece);
     size += piece.length;
+    if (pieces.length >= MOST_PIECES) pieces = [Buffer.concat(pieces, size)];
     if (size < FRAME_BYTES) continue;
     startFrame();
     if (underWay.length >= FRAMES_AT_ONCE) for (const frame of underWay.splice(0, 1)) yield await frame;

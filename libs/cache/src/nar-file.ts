@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { NarScanner, sha256Base32, sha256FromDigest, type NarEntry } from "@kiln/nix-core";
+import { FormatError, NarScanner, sha256Base32, sha256FromDigest, type NarEntry } from "@kiln/nix-core";
 import { compressFrames, skippableFrame } from "./compression";
 import { Listing } from "./listing";
 import type { Storage } from "./storage";
@@ -16,6 +16,11 @@ function noteMarks(marks: Marks, { path, type }: NarEntry): void {
   marks.marksFailure ||= path.length === 2 && path[1] === "failed";
 }
 
+/** Nix hashes a NAR only up to its end, and would refuse a path whose hash covers more. */
+function scanAll(scanner: NarScanner, piece: Uint8Array): void {
+  if (scanner.write(piece) < piece.length) throw new FormatError("bytes follow the end of the NAR");
+}
+
 /**
  * Compresses a NAR into a file that is named after its own hash, and so never changes. The file ends with `publisher`, so
  * no other writer of the same contents arrives at that name, and the index knows every path that needs the file.
@@ -30,7 +35,7 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
   const hash = createHash("sha256");
   async function* scanned() {
     for await (const piece of nar) {
-      scanner.write(piece);
+      scanAll(scanner, piece);
       yield piece;
     }
     scanner.end();
@@ -56,7 +61,7 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
 export async function readMarks(nar: AsyncIterable<Uint8Array>): Promise<Marks> {
   const marks = { marksFailure: false, hasSupport: false };
   const scanner = new NarScanner((entry) => noteMarks(marks, entry));
-  for await (const piece of nar) scanner.write(piece);
+  for await (const piece of nar) scanAll(scanner, piece);
   scanner.end();
   return marks;
 }

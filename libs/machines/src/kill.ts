@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Host, TOKEN_VARIABLE } from "./hosts/host";
 import { runScript } from "./hosts/run-script";
 import { MachineError } from "./machine-error";
-import { parseProcessTable } from "./process-table";
+import { parseProcessTable, type ProcessRow } from "./process-table";
 import type { RemoteProcess } from "./sessions/session";
 
 /** How long Nix gets to end its build and remove its temporary folders by itself. */
@@ -39,9 +39,11 @@ export async function killProcess(host: Host, { pid, token }: RemoteProcess): Pr
 
     const isOurs = output.startsWith("ours");
     const tree = new Set(table.filter((row) => doomed.get(row.pid) === row.started || (isOurs && row.pid === pid)));
+    const children = new Map(table.map(({ pid }): [number, ProcessRow[]] => [pid, []]));
+    for (const row of table) children.get(row.parent)?.push(row);
     for (const member of tree) {
       doomed.set(member.pid, member.started);
-      for (const row of table) if (row.parent === member.pid) tree.add(row);
+      for (const row of children.get(member.pid)?.splice(0) ?? []) tree.add(row);
     }
     return [...tree].map((row) => row.pid);
   };

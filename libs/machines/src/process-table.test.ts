@@ -17,3 +17,9 @@ test("a process's name cannot pass it off as another, and a zombie counts as gon
 
   expect(parseProcessTable(text)).toEqual([{ pid: 9, parent: 8, started: "555" }]);
 });
+
+test("a line of millions of digits or spaces is passed over at once", () => {
+  const digits = `/proc/9/stat:9 (a) S 8${" 0".repeat(17)} ${"5".repeat(2 ** 21)}x`;
+
+  expect(parseProcessTable(`${digits}\n9 8 S${" ".repeat(2 ** 21)}\r\n`)).toEqual([]);
+});

@@ -9,8 +9,8 @@ export interface ProcessRow {
  * A build chooses its processes' names, brackets and line breaks included. So the id is taken from the name of the
  * file, and the other fields from after the last bracket, where nothing is of the build's choosing.
  */
-const PROC_STAT = /^\/proc\/(\d+)\/stat:.*\) (\S) (\d+)(?: -?\d+){17} (\d+)[ \d-]*$/s;
-const PS = /^ *(\d+) +(\d+) +(\S)\S* +(.+)$/;
+const PROC_STAT = /^\/proc\/(\d+)\/stat:.*\) (\S) (\d+)(?: -?\d+){17} (\d+)(?: [ \d-]*)?$/s;
+const PS = /^ *(\d+) +(\d+) +(\S)\S* +(\S.*)$/;
 
 /** The living processes in what grep prints of every /proc/PID/stat, or ps of pid, ppid, state and lstart. */
 export function parseProcessTable(text: string): ProcessRow[] {

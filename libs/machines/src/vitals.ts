@@ -18,9 +18,10 @@ const MEASURE = `
 
 export async function measureVitals(host: Host, store: string): Promise<Vitals> {
   const [loads = "", , disk = ""] = (await runScript(host, MEASURE, [storeFolder(store)]))?.split("\n") ?? [];
-  const load = /\d+\.\d+/.exec(loads)?.[0];
+  // The digits are bounded: a long run of them would take quadratic time, and overflow its column.
+  const load = /\d{1,6}\.\d{1,6}/.exec(loads)?.[0];
   // The name of a file system may hold spaces, so the column is found from the percentage after it.
-  const free = /(-?\d+)\s+\d+%/.exec(disk)?.[1];
+  const free = /(-?\d{1,15})\s+\d{1,3}%/.exec(disk)?.[1];
   return { load: load ? Number(load) : null, freeDisk: free ? Math.max(0, Number(free)) * 1024 : null };
 }
 

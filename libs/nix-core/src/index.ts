@@ -1,5 +1,6 @@
 export { FormatError } from "./format-error";
 
+export { checkedContents, printAddress, requiredAddress } from "./store/content-address";
 export { type PathInfo, referencesFirst } from "./store/path-info";
 export { parseSha256, type Sha256, sha256Base32, sha256FromDigest, sha256Hex, sha256Sri } from "./store/sha256";
 export {
@@ -7,6 +8,7 @@ export {
   hashPart,
   isDrvPath,
   isStorePath,
+  outputPathName,
   parseBaseName,
   parseStorePath,
   pathName,

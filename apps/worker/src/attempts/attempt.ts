@@ -57,7 +57,7 @@ export class Attempt {
     const { outputs, built } = await this.during("building", () => build(line, claim, drv, log, maxLogSize));
     log.flush();
     const realisations = realisationsOf(claim.resolved?.hashes ?? [], outputs);
-    const publish = () => transfers.publishOutputs(line, claim, outputs, realisations);
+    const publish = () => transfers.publishOutputs(line, claim, drv, outputs, realisations);
     const published = await this.during("publishing", () => this.persist(publish));
     return { status: "succeeded", published, realisations, built };
   }

@@ -4,6 +4,8 @@ import { Verdict } from "./verdict";
 
 /** A machine that fetches for itself reports no progress, so it gets this many stall timeouts. */
 const SUBSTITUTION_STALLS = 12;
+/** Anything slower is no progress, or a byte now and then would hold a slot for ever. */
+const LEAST_BYTES_PER_SECOND = 1024;
 
 /** An attempt's line to its machine: a session that is replaced when it breaks, and cut when the attempt is aborted. */
 export class Line {
@@ -56,9 +58,14 @@ export class Line {
   }
 
   async *counted(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    let sinceProgress = 0;
     for await (const piece of source) {
       this.bytesMoved += piece.length;
-      this.stall?.refresh();
+      sinceProgress += piece.length;
+      if (sinceProgress >= this.stallSeconds * LEAST_BYTES_PER_SECOND) {
+        sinceProgress = 0;
+        this.stall?.refresh();
+      }
       yield piece;
     }
   }

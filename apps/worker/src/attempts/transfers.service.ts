@@ -4,14 +4,16 @@ import {
   FormatError,
   ProtocolError,
   referencesFirst,
-  type PathInfo,
+  type Derivation,
   type Realisation,
+  type ServeClient,
   type StorePath,
 } from "@kiln/nix-core";
 import { forgetIfFaulty, messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { Line } from "./line";
+import { checkOutputs, checkSize } from "./outputs";
 import { Verdict } from "./verdict";
 
 /** Moves store paths between the cache and a machine. */
@@ -53,15 +55,17 @@ export class Transfers {
   async publishOutputs(
     line: Line,
     claim: Claim,
-    outputs: ReadonlyMap<string, StorePath>,
+    drv: Derivation,
+    paths: ReadonlyMap<string, StorePath>,
     realisations: readonly Realisation[],
   ): Promise<CachePath[]> {
-    const paths = new Set(outputs.values());
-    const infos = await line.transfer((client) => client.queryPathInfos(paths));
-    if (infos.length !== paths.size) throw new ProtocolError("The machine lacks an output that it has just built");
-    this.checkSize(infos);
+    const infos = await line.transfer((client) => client.queryPathInfos(paths.values()));
+    const outputs = checkOutputs(claim.drvPath, drv, paths, infos);
+    await checkSize(line, outputs, this.settings.KILN_MAX_OUTPUT_MIB);
+    const own = new Set(paths.values());
+    const references = outputs.flatMap(({ references }) => references).filter((path) => !own.has(path));
+    await this.checkReferences(references, claim.inputs);
     // A narinfo may appear only after all of its references.
-    const references = infos.flatMap(({ references }) => references).filter((path) => !paths.has(path));
     const [unavailable] = await this.index(
       Promise.all([
         findUnavailable(this.sql, references),
@@ -71,22 +75,28 @@ export class Transfers {
     await this.require(unavailable);
 
     const published: CachePath[] = [];
-    for (const info of referencesFirst(infos)) {
-      const nar = { ...info, deriver: claim.drvPath, ca: portableAddress(info) };
-      published.push(
-        await line.transfer((client) => this.cache.publish(nar, line.counted(client.dumpPath(nar.path, nar.narSize)))),
-      );
+    for (const { check, ...info } of referencesFirst(outputs)) {
+      const nar = (client: ServeClient) => check(line.counted(client.dumpPath(info.path, info.narSize)));
+      published.push(await line.transfer((client) => this.cache.publish(info, nar(client))));
     }
     await this.cache.publishRealisations(realisations);
     return published;
   }
 
-  private checkSize(infos: readonly PathInfo[]): void {
-    const mebibytes = infos.reduce((sum, { narSize }) => sum + narSize, 0) / 1024 ** 2;
-    const limit = this.settings.KILN_MAX_OUTPUT_MIB;
-    if (mebibytes <= limit) return;
-    const error = `The outputs take ${Math.ceil(mebibytes)} MiB, over the limit of ${limit} MiB (KILN_MAX_OUTPUT_MIB)`;
-    throw new Verdict({ status: "output-limit", error });
+  /** A build can refer only to the closure of its inputs. */
+  private async checkReferences(references: readonly StorePath[], inputs: readonly StorePath[]): Promise<void> {
+    const strays = new Set(references);
+    for (const path of inputs) strays.delete(path);
+    if (strays.size === 0) return;
+    const { found, lost } = await this.index(readClosure(this.sql, inputs));
+    for (const path of [...found.map(({ path }) => path), ...lost]) strays.delete(path);
+    const [stray] = strays;
+    if (stray === undefined) return;
+    // What lies below a lost path may not be known.
+    await this.require(lost);
+    throw new ProtocolError(
+      `The machine says that an output refers to ${stray}, which is not among the build's inputs`,
+    );
   }
 
   /** Ends the attempt if there are such inputs, so that they are built again. */
@@ -123,9 +133,3 @@ async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePa
   const valid = await line.transfer((client) => client.queryValidPaths(paths, { lock: true }));
   return paths.filter((path) => !valid.has(path));
 }
-
-/**
- * Releases of Nix disagree on the content address of a path that refers to itself, and refuse one from another release.
- * Without it, they go by the NAR's hash and the signature.
- */
-const portableAddress = ({ path, references, ca }: PathInfo) => (references.includes(path) ? null : ca);

@@ -22,22 +22,31 @@ export async function runScript(
     ${script.trim()}
     echo ${END}`;
   const command = await host.shell(oneLine(framed), args);
-  let output = "";
-  command.stdout.on("data", (chunk: Buffer) => {
-    if (output.length < MAX_OUTPUT) output += chunk.toString("latin1");
-  });
-  command.stderr.resume();
-  command.closeInput();
-
   const failed = (why: string) =>
     new MachineError("session", `A command on ${host.name} ${why}`, "Check that the machine is up and not overloaded.");
+  let output = "";
+  const flooded = new Promise<never>((_, reject) => {
+    let size = 0;
+    const fits = ({ length }: Buffer) => {
+      if ((size += length) > MAX_OUTPUT) reject(failed(`printed more than ${MAX_OUTPUT / 1024 ** 2} MiB`));
+      return size <= MAX_OUTPUT;
+    };
+    command.stdout.on("data", (chunk: Buffer) => {
+      if (fits(chunk)) output += chunk.toString("latin1");
+    });
+    command.stderr.on("data", fits);
+  });
+  command.closeInput();
+
   const read = once(command.stdout, "end");
   const finished = command.ended.then(async ({ exited, why }) => {
     if (!exited) throw failed(why);
     await read;
   });
   try {
-    await within(timeoutMs, finished, () => failed(`did not finish within ${timeoutMs / 1000} s`));
+    await within(timeoutMs, Promise.race([finished, flooded]), () =>
+      failed(`did not finish within ${timeoutMs / 1000} s`),
+    );
   } finally {
     command.hangUp();
   }

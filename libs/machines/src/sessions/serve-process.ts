@@ -26,10 +26,15 @@ export class ServeProcess {
     private readonly command: Command,
     token: string,
   ) {
-    this.log = new SessionLog(command.stderr);
+    this.log = new SessionLog(command.stderr, () => {
+      if (!this.stopping) this.fromServer.destroy(new Error("it prints without end outside a build"));
+      void this.stop();
+    });
     this.greeting = new GreetingFinder(token);
     this.toServer = new Writable({ write: (chunk: Buffer, _, done) => command.write(chunk, done) });
     this.fromServer = new Readable({ read: () => command.stdout.resume() });
+    // The client reports this error, if there is one yet.
+    this.fromServer.on("error", () => undefined);
     command.stdout.on("data", (chunk: Buffer) => {
       const bytes = this.fromServer.destroyed ? null : this.greeting.take(chunk);
       if (bytes && !this.fromServer.push(bytes)) command.stdout.pause();

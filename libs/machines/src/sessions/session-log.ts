@@ -2,6 +2,8 @@ import type { Readable } from "node:stream";
 import { stripVTControlCharacters } from "node:util";
 
 const TAIL_BYTES = 2048;
+/** Outside a build, Nix prints about a line for each path that it fetches. */
+const MAX_UNHEARD_BYTES = 16 * 1024 * 1024;
 
 /** A session's standard error: passed to one listener at a time, with its end kept for error messages. */
 export class SessionLog {
@@ -10,12 +12,18 @@ export class SessionLog {
   received = 0;
   private end: Buffer = Buffer.alloc(0);
   private pausable = true;
+  private unheard = 0;
 
-  constructor(private readonly stderr: Readable) {
+  /** `onFlood` is called when far too much comes that nobody listens to. */
+  constructor(
+    private readonly stderr: Readable,
+    onFlood: () => void,
+  ) {
     stderr.on("data", (chunk: Buffer) => {
       this.received++;
       this.end = Buffer.concat([this.end, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
-      this.listener?.(chunk);
+      if (this.listener) this.listener(chunk);
+      else if ((this.unheard += chunk.length) > MAX_UNHEARD_BYTES) onFlood();
     });
   }
 
@@ -41,6 +49,7 @@ export class SessionLog {
   /** Leaves nothing of one holder to the next. */
   reset(): void {
     this.listener = null;
+    this.unheard = 0;
     this.end = Buffer.alloc(0);
     this.resume();
   }

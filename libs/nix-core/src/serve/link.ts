@@ -69,14 +69,12 @@ export class Link {
   }
 
   async read(length: number): Promise<Buffer> {
-    const pieces: Buffer[] = [];
-    for (let missing = length; missing > 0;) {
-      const piece = await this.readSome(missing);
-      if (piece.length === length) return piece;
-      pieces.push(piece);
-      missing -= piece.length;
-    }
-    return Buffer.concat(pieces);
+    const first = length > 0 ? await this.readSome(length) : Buffer.alloc(0);
+    if (first.length === length) return first;
+    // Copied as they come, since a list of tiny pieces would take hundreds of times their bytes.
+    const whole = Buffer.alloc(length);
+    for (let at = first.copy(whole); at < length;) at += (await this.readSome(length - at)).copy(whole, at);
+    return whole;
   }
 
   async write(bytes: Uint8Array): Promise<void> {

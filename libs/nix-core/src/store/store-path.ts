@@ -84,7 +84,7 @@ export function outputPathName(drvName: string, output: string): string {
   return output === "out" ? drvName : `${drvName}-${output}`;
 }
 
-function makePath(kind: string, contentHex: string, name: string): StorePath {
+export function makePath(kind: string, contentHex: string, name: string): StorePath {
   const digest = sha256(`${kind}:sha256:${contentHex}:${STORE_DIR}:${name}`);
   // The digest is folded onto itself, not cut short.
   const folded = digest.subarray(0, HASH_BYTES).map((byte, at) => byte ^ (digest[at + HASH_BYTES] ?? 0));
