@@ -90,3 +90,10 @@ test("a damaged narinfo is refused, or read as one that is whole", () => {
 test("a value cannot add a field of its own", () => {
   expect(() => printNarInfo({ ...INFO, signatures: ["a:b\nURL: elsewhere"] })).toThrow("cannot hold a line break");
 });
+
+test.each([
+  ["a NUL, which PostgreSQL cannot store", "CA: \0\n", "holds a NUL"],
+  ["too many signatures to verify", "Sig: a:b\n".repeat(1001), "more than 1000 signatures"],
+])("a narinfo with %s is refused", (_, more, message) => {
+  expect(() => parseNarInfo(TEXT + more)).toThrow(message);
+});

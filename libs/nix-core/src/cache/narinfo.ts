@@ -12,9 +12,15 @@ export interface NarInfo extends PathInfo {
   fileSize: number | null;
 }
 
+/** Each may cost a verification. */
+const MAX_SIGNATURES = 1000;
+
 /** Fields that it does not know are ignored, as Nix ignores them. */
 export function parseNarInfo(text: string): NarInfo {
   const fields = parseFields(text);
+  const signatures = fields.get("Sig") ?? [];
+  if (signatures.length > MAX_SIGNATURES)
+    throw new FormatError(`the narinfo has more than ${MAX_SIGNATURES} signatures`);
 
   function optional<T>(name: string, parse: (value: string) => T): T | null {
     const [value = "", ...others] = fields.get(name) ?? [];
@@ -44,7 +50,7 @@ export function parseNarInfo(text: string): NarInfo {
     narSize: required("NarSize", parseSize),
     references: optional("References", (value) => value.split(/ +/).map(parseBaseName)) ?? [],
     deriver: optional("Deriver", (value) => (value === "unknown-deriver" ? null : parseBaseName(value))),
-    signatures: fields.get("Sig") ?? [],
+    signatures,
     ca: optional("CA", String),
   };
 }
@@ -52,6 +58,7 @@ export function parseNarInfo(text: string): NarInfo {
 function parseFields(text: string): Map<string, string[]> {
   // Without this, a file that lost its end could pass for one with a smaller size or fewer references.
   if (!text.endsWith("\n")) throw new FormatError("the narinfo is cut short: it does not end with a line break");
+  if (text.includes("\0")) throw new FormatError("the narinfo is not text: it holds a NUL");
   const fields = new Map<string, string[]>();
   for (const [index, line] of text.split("\n").entries()) {
     if (line.trim() === "") continue;

@@ -148,3 +148,12 @@ test("whatever is read from a damaged file can be printed and read again", () =>
     QUICK,
   );
 });
+
+test.each([
+  ["@;", 0, 1001],
+  ["@a;", 100_000, 1],
+])("a file with a flood of %j is read only up to a limit, which is its last problem", (entry, entries, problems) => {
+  const file = parse(entry.repeat(200_000));
+  expect([file.entries.length, file.problems.length]).toEqual([entries, problems]);
+  expect(file.problems.at(-1)?.message).toContain("the rest of the file is not read");
+});

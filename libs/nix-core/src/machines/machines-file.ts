@@ -8,12 +8,23 @@ export interface MachinesFile {
   problems: Array<{ line: number; message: string }>;
 }
 
-/** Reads Nix's machines file. A bad entry becomes a problem, and does not keep the others from being read. */
+const MAX_ENTRIES = 100_000;
+const MAX_PROBLEMS = 1000;
+
+/**
+ * Reads Nix's machines file. A bad entry becomes a problem, and does not keep the others from being read, unless there
+ * are so many that this is hardly a machines file.
+ */
 export function parseMachines(bytes: Uint8Array, defaults: { system: string }): MachinesFile {
   const file: MachinesFile = { entries: [], problems: [] };
   for (const [index, text] of decodeText(bytes).split("\n").entries()) {
     const line = index + 1;
     for (const entry of entriesOf(text)) {
+      if (file.entries.length === MAX_ENTRIES || file.problems.length === MAX_PROBLEMS) {
+        const limits = `${MAX_ENTRIES} entries or ${MAX_PROBLEMS} problems`;
+        file.problems.push({ line, message: `the rest of the file is not read: reading stops after ${limits}` });
+        return file;
+      }
       try {
         refuseInvisible(entry);
         if (entry.startsWith("@")) file.entries.push({ line, include: parseInclude(entry) });
