@@ -33,6 +33,7 @@ import { HostNixService } from "./evaluations/host-nix.service";
 import { ProgressService } from "./evaluations/progress.service";
 import { RunService } from "./evaluations/run.service";
 import { RunnerService } from "./evaluations/runner.service";
+import { ScratchService } from "./evaluations/scratch.service";
 import { EventsController } from "./events/events.controller";
 import { EventsService } from "./events/events.service";
 import { ForgeApiService } from "./forges/api/forge-api.service";
@@ -48,6 +49,7 @@ import { HostGarbageService } from "./garbage/host-garbage.service";
 import { PinsService } from "./garbage/pins.service";
 import { HealthController } from "./health/health.controller";
 import { HealthService } from "./health/health.service";
+import { ProcessesController } from "./health/processes.controller";
 import { HistoryController } from "./history/history.controller";
 import { HistoryService } from "./history/history.service";
 import { ProblemFilter } from "./http/problem.filter";
@@ -120,6 +122,7 @@ import { SearchService } from "./search/search.service";
     ForgesController,
     GarbageController,
     HealthController,
+    ProcessesController,
     HistoryController,
     HydraBuildsController,
     HydraEvaluationsController,
@@ -206,6 +209,7 @@ import { SearchService } from "./search/search.service";
     ResolverService,
     RunService,
     RunnerService,
+    ScratchService,
     SearchService,
     SessionsService,
     StatusesService,

@@ -25,6 +25,7 @@ import { PlacementService } from "./placement/placement.service";
 })
 class WorkerModule {}
 
-await runServer("worker", (parts) =>
-  NestFactory.createApplicationContext({ module: WorkerModule, imports: [parts] }, NEST_OPTIONS),
-);
+await runServer("worker", async (parts) => {
+  const app = await NestFactory.createApplicationContext({ module: WorkerModule, imports: [parts] }, NEST_OPTIONS);
+  return { drain: () => app.get(PlacementService).drain(), close: () => app.close() };
+});

@@ -11,18 +11,24 @@ import {
   type StoredFile,
 } from "./storage";
 
+/** A writer touches its unfinished file this often, to show that it lives. */
+const TOUCH_MS = 2000;
+
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
 export class FolderStorage implements Storage {
   constructor(private readonly root: string) {}
 
-  /** Creates the folder, and removes what crashed writers left in it. */
   async prepare(): Promise<void> {
     await this.attempt("created", () => mkdir(this.path(PARTIAL), { recursive: true }));
+    await this.removeAbandoned(PARTIAL_EXPIRY_MS);
+  }
+
+  async removeAbandoned(ms: number): Promise<void> {
     for (const name of await this.list(PARTIAL)) {
       const file = this.path(`${PARTIAL}/${name}`);
       const info = await this.find(() => stat(file));
-      if (info && info.mtimeMs < Date.now() - PARTIAL_EXPIRY_MS) await rm(file, { force: true });
+      if (info && info.mtimeMs < Date.now() - Math.max(ms, 3 * TOUCH_MS)) await rm(file, { force: true });
     }
   }
 
@@ -70,6 +76,7 @@ export class FolderStorage implements Storage {
   async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, durable = true) {
     const partial = this.path(`${PARTIAL}/${randomUUID()}`);
     const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
+    const touching = setInterval(() => void Promise.allSettled([file.utimes(new Date(), new Date())]), TOUCH_MS);
     try {
       for await (const chunk of source) await this.attempt("written", () => file.appendFile(chunk));
       const target = this.path(key());
@@ -82,6 +89,7 @@ export class FolderStorage implements Storage {
       await Promise.allSettled([rm(partial, { force: true })]);
       throw error;
     } finally {
+      clearInterval(touching);
       await file.close();
     }
   }

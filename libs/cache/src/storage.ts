@@ -41,6 +41,8 @@ export interface Storage {
   remove(keys: readonly string[]): Promise<void>;
   /** A file that need not be `durable` is quicker to write, and may be lost or emptied by a power cut. */
   write(key: string, bytes: Uint8Array, options?: { durable: boolean }): Promise<void>;
+  /** Removes the unfinished files of writers that have been silent for `ms`, where the storage can tell. */
+  removeAbandoned?(ms: number): Promise<void>;
   /** For files named after their contents: `key` is asked once `source` has ended. Its errors pass through. */
   writeStream(source: AsyncIterable<Uint8Array>, key: () => string): Promise<void>;
 }

@@ -13,6 +13,7 @@ export * from "./machines";
 export * from "./notifications";
 export * from "./origins";
 export * from "./outbox";
+export * from "./processes";
 export * from "./products";
 export * from "./queue";
 export * from "./search";

@@ -1,19 +1,33 @@
-import { idsOf, type Sql } from "./connect";
+import type { Process } from "@kiln/contracts";
+import { idsOf, type Queries, type Sql } from "./connect";
 import { lock } from "./locks";
-import { requeueSteps } from "./steps/transitions";
+import { failSteps, returnSteps } from "./steps/transitions";
 
-export type Role = "api" | "worker";
+export type Role = Process["role"];
 
-export async function registerProcess(sql: Sql, process: { id: string; role: Role; host: string }, seconds: number) {
+/** A lost worker costs its steps no try. But one of them may be what kills each worker that takes it. */
+export const MAX_WORKERS_LOST = 10;
+
+export interface ProcessEntry {
+  role: Role;
+  host: string;
+  pid: number;
+  /** A regular expression for the names of the machines that a worker drives. */
+  reach: string;
+  draining: boolean;
+}
+
+export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry, seconds: number) {
+  const { role, host, pid, reach, draining } = entry;
   await sql`
-    insert into processes (id, role, host, expires_at)
-    values (${process.id}, ${process.role}, ${process.host}, now() + make_interval(secs => ${seconds}))`;
+    insert into processes (id, role, host, pid, reach, draining, expires_at)
+    values (${id}, ${role}, ${host}, ${pid}, ${reach}, ${draining}, now() + make_interval(secs => ${seconds}))`;
 }
 
 /** False if the lease has been taken away. */
-export async function renewLease(sql: Sql, id: string, seconds: number): Promise<boolean> {
-  const renewed =
-    await sql`update processes set expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
+export async function renewLease(sql: Sql, id: string, draining: boolean, seconds: number): Promise<boolean> {
+  const renewed = await sql`
+    update processes set draining = ${draining}, expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
   return renewed.count > 0;
 }
 
@@ -32,12 +46,29 @@ export async function expireProcesses(sql: Sql, leaving: string | null = null): 
       where status = 'running' and process_id = any(${gone}::uuid[])
       returning step_id as id`;
     await tx`update attempts set process_id = null where slot is not null and process_id = any(${gone}::uuid[])`;
-    await requeueSteps(tx, idsOf(steps));
+    await returnSteps(tx, idsOf(steps));
+    const counted = await tx<{ id: number; workersLost: number }[]>`
+      update steps set workers_lost = workers_lost + 1 where id = any(${idsOf(steps)}) returning id, workers_lost`;
+    const deadly = counted.filter(({ workersLost }) => workersLost >= MAX_WORKERS_LOST);
+    await failSteps(
+      tx,
+      idsOf(deadly),
+      "aborted",
+      `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it`,
+    );
     await tx`update evaluations set status = 'queued' where status = 'evaluating' and process_id is null`;
     return gone.length > 0;
   });
 }
 
+/** The workers that take steps. */
+export const workersOnDuty = (sql: Queries) => sql`select reach from processes where role = 'worker' and not draining`;
+
 export async function hasWorker(sql: Sql): Promise<boolean> {
-  return (await sql`select from processes where role = 'worker' and expires_at > now() limit 1`).count > 0;
+  return (await sql`${workersOnDuty(sql)} and expires_at > now() limit 1`).count > 0;
 }
+
+export const listProcesses = (sql: Sql, after: string, limit: number) => sql<Process[]>`
+  select id, role, host, pid, draining, started_at, expires_at,
+    (select count(*) from attempts where slot is not null and process_id = processes.id) as attempts
+  from processes where id::text > ${after} order by id limit ${limit}`;

@@ -4,3 +4,4 @@ export { openLocalStore, type LocalStore, type Upstreams } from "./store";
 export { unpackNar } from "./unpack-nar";
 export { withServeClient } from "./with-serve-client";
 export { packNar } from "./pack-nar";
+export * from "./remove-tree";

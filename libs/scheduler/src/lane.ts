@@ -1,4 +1,4 @@
-import { canTake, freeSlots, leastFaulted, machinesFor, type Machine, type StepClass } from "./matching";
+import { canTake, freeSlots, leastFaulted, machinesFor, mayJoin, type Machine, type StepClass } from "./matching";
 import type { Candidate, Situation } from "./place";
 
 /** A copy of a machine, whose slots fill up during a round. */
@@ -71,7 +71,9 @@ export class Lane {
 
   freeFor({ faultedOn }: Candidate): readonly Filling[] {
     if (faultedOn.length === 0) return this.free;
-    return leastFaulted([...this.machines], faultedOn).filter((machine) => freeSlots(machine) > 0);
+    return leastFaulted([...this.machines], faultedOn).filter(
+      (machine) => freeSlots(machine) > 0 && mayJoin(machine, faultedOn),
+    );
   }
 
   /** Whether this class can use only some of the other's machines, and none besides. */

@@ -17,6 +17,10 @@ export interface Machine {
   state: "available" | "down" | "drained";
   /** The class of the step in each slot that is taken. */
   busy: readonly number[];
+  /** The most tries that one of those steps has lost. */
+  mostFaults: number;
+  /** Some of those slots are free as soon as what an interrupted attempt has left there is killed. */
+  clearing: boolean;
 }
 
 type Needs = Pick<StepClass, "system" | "features">;
@@ -66,3 +70,13 @@ export function leastFaulted<M extends Machine>(machines: readonly M[], faultedO
   const fewest = machines.reduce((least, machine) => Math.min(least, faults(machine)), Infinity);
   return machines.filter((machine) => faults(machine) === fewest);
 }
+
+/** A step that has lost this many tries may be what brings machines down. */
+const SUSPECT_FAULTS = 3;
+
+/**
+ * Steps that lose a try together move on together. Keeping a suspect apart from all others that have lost one spares
+ * its neighbours their last tries.
+ */
+export const mayJoin = ({ mostFaults }: Machine, faultedOn: readonly number[]) =>
+  Math.min(mostFaults, faultedOn.length) === 0 || Math.max(mostFaults, faultedOn.length) < SUSPECT_FAULTS;

@@ -2,11 +2,14 @@ import { chooseMachine } from "./choose-machine";
 import { openLanes, type Entry, type Filling, type Lane } from "./lane";
 import type { Machine, StepClass } from "./matching";
 import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } from "./order";
+import { returnSteps } from "./returning";
 import { isNeeded, owedClaims, rivalClaims, type Claim } from "./scarcity";
 
 export interface Candidate extends ReadyStep {
   /** Machines on which an attempt at this step was interrupted. */
   faultedOn: readonly number[];
+  /** The machine that may have its outputs, since its attempt there was interrupted by something else. */
+  returnTo: number | null;
   /** Bytes of the step's inputs, by the machine that holds them. */
   held: ReadonlyMap<number, number>;
 }
@@ -40,9 +43,10 @@ const isOldestTurn = (turn: number) => (turn * GOLDEN_FRACTION) % 1 < 1 / OLDEST
 
 /** Chooses steps and machines together, across classes, until no candidate can use a free slot. */
 export function place(situation: Situation): Placement[] {
-  const round = new Round(situation);
+  const { returned, rest } = returnSteps(situation);
+  const round = new Round(rest);
   for (let next = round.next(); next; next = round.next()) round.takeTurn(next.entry, next.urgent);
-  return round.placements;
+  return [...returned, ...round.placements];
 }
 
 /** Every turn places a step or sets one aside for want of a slot, so a round ends, and it keeps no slot empty. */
@@ -120,6 +124,7 @@ class Round {
   private start({ step, lane }: Entry, machine: Filling): void {
     lane.remove(step);
     machine.busy.push(step.classId);
+    machine.mostFaults = Math.max(machine.mostFaults, step.faultedOn.length);
     for (const other of this.lanes) other.noteTaken(machine, step.classId);
     this.ledger.charge(step);
     this.placements.push({ stepId: step.id, machineId: machine.id });

@@ -21,6 +21,8 @@ export const machine = (id: number, traits: Partial<Machine> = {}): Machine => (
   speed: 1,
   state: "available",
   busy: [],
+  mostFaults: 0,
+  clearing: false,
   ...traits,
 });
 
@@ -34,6 +36,7 @@ export const step = (id: number, traits: Partial<Candidate> = {}): Candidate => 
   estimate: 10,
   readyAt: 0,
   faultedOn: [],
+  returnTo: null,
   held: new Map(),
   ...traits,
 });

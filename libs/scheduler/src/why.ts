@@ -4,6 +4,7 @@ import {
   inService,
   leastFaulted,
   machinesFor,
+  mayJoin,
   mismatch,
   type Machine,
   type StepClass,
@@ -44,10 +45,15 @@ export function whyClassWaits(
   }
   const usable = machinesFor(stepClass, capable);
   const out = capable.filter((machine) => !inService(machine));
-  const chosen = leastFaulted(usable, faultedOn);
+  const least = leastFaulted(usable, faultedOn);
+  const chosen = least.filter((machine) => mayJoin(machine, faultedOn));
   const avoided = usable.filter((machine) => !chosen.includes(machine));
   const states = someOf([
-    ...avoided.map((machine) => `${machine.name} is avoided because it interrupted the step`),
+    ...avoided.map((machine) =>
+      least.includes(machine)
+        ? `${machine.name} runs another step that was interrupted, and either may be the cause`
+        : `${machine.name} is avoided because it interrupted the step`,
+    ),
     ...[...chosen, ...out].map(state),
   ]);
   if (usable.length === 0) return { kind: "unavailable", reason: `No machine for ${name} is in service: ${states}` };

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { expireProcesses, registerProcess, renewLease, type Role, type Sql } from "@kiln/db";
+import { expireProcesses, registerProcess, renewLease, type ProcessEntry, type Sql } from "@kiln/db";
 import type { Bus } from "@kiln/queue";
 import { Pump } from "./pump";
 
@@ -13,18 +13,27 @@ export class Lease {
   private readonly expiry = new Pump("lease", () => this.expireOthers());
   private renewedAt = -Infinity;
   private steadySince = Infinity;
+  private draining = false;
 
   /** Renewals have a connection to themselves, `reserved`, since all those of `sql` may be waiting for a lock. */
   constructor(
     private readonly sql: Sql,
     private readonly reserved: Sql,
     private readonly bus: Bus,
-    private readonly role: Role,
+    private readonly duty: Pick<ProcessEntry, "role" | "reach">,
     private readonly seconds: number,
   ) {}
 
   async take(): Promise<void> {
     await this.register(this.id);
+    this.pump.wake();
+    // Some machines may have had no worker until now.
+    if (this.duty.role === "worker") this.bus.send("steps");
+  }
+
+  /** Tells the others not to count on this worker for further steps. */
+  drain(): void {
+    this.draining = true;
     this.pump.wake();
   }
 
@@ -36,16 +45,17 @@ export class Lease {
   }
 
   private register(id: string): Promise<void> {
-    return registerProcess(this.reserved, { id, role: this.role, host: hostname() }, this.seconds);
+    const entry = { ...this.duty, host: hostname(), pid: process.pid, draining: this.draining };
+    return registerProcess(this.reserved, id, entry, this.seconds);
   }
 
   private async renew(): Promise<void> {
     this.pump.wakeIn(this.halfMs / 4);
-    if (!(await renewLease(this.reserved, this.id, this.seconds))) {
+    if (!(await renewLease(this.reserved, this.id, this.draining, this.seconds))) {
       const id = randomUUID();
       await this.register(id);
       this.id = id;
-      this.bus.send("revoked", "offered");
+      this.bus.send("revoked", "machines");
     }
     const now = Date.now();
     if (now - this.renewedAt > this.halfMs) this.steadySince = now;

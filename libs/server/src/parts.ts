@@ -9,6 +9,9 @@ import { Module, type DynamicModule } from "@nestjs/common";
 import { CacheKeys, newKeyName } from "./cache-keys";
 import { Lease } from "./lease";
 import { faultLog, messageOf } from "./log";
+import { Outages } from "./outages";
+import { Pump } from "./pump";
+import { reachOf } from "./reach";
 
 /** Injection tokens for the parts that are not classes. */
 export const SQL = Symbol("Sql");
@@ -22,7 +25,7 @@ export interface Parts {
 }
 
 export async function connectParts(role: Role, settings: Settings): Promise<Parts> {
-  const sql = await reach("PostgreSQL (KILN_DATABASE_URL)", async () => {
+  const sql = await use("PostgreSQL (KILN_DATABASE_URL)", async () => {
     const sql = connect(settings.KILN_DATABASE_URL);
     await migrate(sql);
     return sql;
@@ -33,11 +36,11 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   const farmKey = await secrets.ensure("ssh-key", () => generateFarmKey().privateKey);
 
   const report = faultLog("redis");
-  const openRedis = () => reach("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
+  const openRedis = () => use("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
   const [redis, subscriber] = await Promise.all([openRedis(), openRedis()]);
   const bus = new Bus(redis, subscriber, report);
 
-  const cache = await reach("The cache (KILN_CACHE_URL)", async () => {
+  const cache = await use("The cache (KILN_CACHE_URL)", async () => {
     const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
     const cache = new BinaryCache(storage, parseSecretKey(signingKey), publisher);
     await cache.prepare();
@@ -47,8 +50,12 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   await keys.follow(bus);
 
   const reserved = connect(settings.KILN_DATABASE_URL, 1);
-  const lease = new Lease(sql, reserved, bus, role, settings.KILN_LEASE_SECONDS);
+  const reach = reachOf(settings.KILN_WORKER_MACHINES);
+  const lease = new Lease(sql, reserved, bus, { role, reach }, settings.KILN_LEASE_SECONDS);
   await lease.take();
+
+  const tidying = new Pump("cache", async () => cache.storage.removeAbandoned?.(settings.KILN_STALL_TIMEOUT * 1000));
+  if (role === "api") tidying.wake();
 
   const providers = [
     { provide: SETTINGS, useValue: settings },
@@ -64,12 +71,13 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     { provide: NarSources, useValue: new NarSources(cache, settings.KILN_UPSTREAMS ?? []) },
     { provide: LogStore, useValue: new LogStore(cache.storage) },
     { provide: UploadStore, useValue: new UploadStore(cache.storage, publisher) },
+    { provide: Outages, useValue: new Outages(sql, cache.storage) },
     { provide: Lease, useValue: lease },
   ];
   return {
     module: { module: PartsModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
-      await keys.stop();
+      await Promise.all([keys.stop(), tidying.stop()]);
       await lease.giveUp();
       await Promise.allSettled([
         redis.quit(),
@@ -84,7 +92,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
 @Module({})
 class PartsModule {}
 
-async function reach<T>(part: string, open: () => Promise<T>): Promise<T> {
+async function use<T>(part: string, open: () => Promise<T>): Promise<T> {
   try {
     return await open();
   } catch (cause) {

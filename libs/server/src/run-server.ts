@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import type { Role } from "@kiln/db";
 import { LocalNixError } from "@kiln/local-nix";
@@ -11,6 +12,8 @@ const STOP_MS = 15_000;
 
 export interface Server {
   url?: string;
+  /** Takes no more work, and resolves once what it has is done. */
+  drain?(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -24,9 +27,7 @@ export const NEST_OPTIONS: NestApplicationOptions = {
 export async function runServer(role: Role, start: (parts: DynamicModule, settings: Settings) => Promise<Server>) {
   // On a large host V8 lets the heap grow to four times what is alive before it collects.
   setFlagsFromString("--heap-growing-percent=40");
-  const stopRequested = new Promise((resolve) => {
-    for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
-  });
+  const stopRequested = nextStopRequest();
   try {
     const settings = readSettings(process.env);
     const parts = await connectParts(role, settings);
@@ -34,7 +35,9 @@ export async function runServer(role: Role, start: (parts: DynamicModule, settin
     if (process.send) process.send({ type: "ready", url: server.url });
     else notice(`The ${role} is running${server.url ? ` at ${server.url}` : ""}`);
 
-    await stopRequested;
+    if ((await stopRequested) === "SIGTERM" && server.drain) {
+      await Promise.race([server.drain(), sleep(settings.KILN_DRAIN_SECONDS * 1000), nextStopRequest()]);
+    }
     setTimeout(() => process.exit(1), STOP_MS);
     await server.close().catch(faultLog(role));
     await parts.close().catch(faultLog(role));
@@ -46,3 +49,9 @@ export async function runServer(role: Role, start: (parts: DynamicModule, settin
     process.stderr.write(`${error.message}\n`, () => process.exit(2));
   }
 }
+
+/** The listeners stay, so that a repeated signal never ends the process outright. */
+const nextStopRequest = () =>
+  new Promise<string>((resolve) => {
+    for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, () => resolve(event));
+  });

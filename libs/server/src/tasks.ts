@@ -24,6 +24,10 @@ export class Tasks {
 
   async abortAll(reason?: unknown): Promise<void> {
     this.abort(this.ids, reason);
+    await this.ended();
+  }
+
+  async ended(): Promise<void> {
     await Promise.all([...this.running.values()].map(({ done }) => done));
   }
 }

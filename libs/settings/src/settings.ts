@@ -75,7 +75,9 @@ const variables = z.object({
   KILN_HISTORY_DAYS: whole(365, 0, 36_500),
   KILN_CACHE_MAX_MIB: whole(0, 0, 4_294_967_296),
   KILN_MACHINE_MIN_FREE_MIB: whole(0, 0, 1_073_741_824),
-  KILN_LEASE_SECONDS: whole(20, 2, 3600),
+  KILN_LEASE_SECONDS: whole(15, 2, 3600),
+  KILN_DRAIN_SECONDS: whole(600, 0, 604_800),
+  KILN_WORKER_MACHINES: words(z.string()).default([]),
 });
 
 export type Settings = z.infer<typeof variables>;

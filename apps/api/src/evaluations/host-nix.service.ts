@@ -4,6 +4,7 @@ import { notice, SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
 import { Evaluator } from "../evaluator";
+import { ScratchService } from "./scratch.service";
 
 /** The Nix on the API's host: its configuration, and the store that evaluations use. */
 @Injectable()
@@ -12,7 +13,10 @@ export class HostNixService implements OnModuleInit {
   private madeEvaluator: Evaluator | undefined;
   private openStore: Promise<LocalStore> | undefined;
 
-  constructor(@Inject(SETTINGS) private readonly settings: Settings) {}
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly scratch: ScratchService,
+  ) {}
 
   async onModuleInit(): Promise<void> {
     const obstacle = await (await this.evaluator()).jailObstacle();
@@ -28,6 +32,7 @@ export class HostNixService implements OnModuleInit {
       maxDepth: this.settings.KILN_EVAL_MAX_DEPTH,
       maxJobs: this.settings.KILN_EVAL_MAX_JOBS,
       allowedUris: this.settings.KILN_ALLOWED_URIS,
+      scratch: this.scratch.folder,
     }));
   }
 

@@ -1,7 +1,7 @@
 import { addWarning, endEvaluation, lockRecipe, readMachineStates, storePlan } from "@kiln/db";
 import type { EvaluationRun, Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
-import { faultLog, messageOf, SQL } from "@kiln/server";
+import { messageOf, Outages, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationError, type Found } from "../evaluator";
 import { withFileLock } from "../garbage/file-lock";
@@ -17,14 +17,15 @@ const MAX_RUNS = 5;
 const MAX_TRACES = 20;
 const WARNINGS_OF_A_BATCH = 10;
 
+const isUsersFault = (error: unknown) => error instanceof EvaluationError || error instanceof InputError;
+
 /** Runs one evaluation, from its recipe to its stored jobs. */
 @Injectable()
 export class RunService {
-  private readonly report = faultLog("evaluations");
-
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
+    private readonly outages: Outages,
     private readonly nix: HostNixService,
     private readonly locker: LockerService,
     private readonly trees: TreesService,
@@ -42,10 +43,10 @@ export class RunService {
     try {
       if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
       const evaluate = () => this.evaluate(run, skipped, onTrace, signal);
-      ending = { flake: await withFileLock(this.nix.lockFile, "shared", signal, evaluate), error: null };
+      const locked = () => withFileLock(this.nix.lockFile, "shared", signal, evaluate);
+      ending = { flake: await this.outages.outlast(locked, { signal, isVerdict: isUsersFault }), error: null };
     } catch (cause) {
       if (signal.aborted) return;
-      if (!(cause instanceof EvaluationError || cause instanceof InputError)) this.report(cause);
       ending = { flake: null, error: messageOf(cause) };
     }
     for (const trace of traces) await addWarning(this.sql, run.id, trace);

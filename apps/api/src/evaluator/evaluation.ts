@@ -12,6 +12,8 @@ export interface EvaluatorSettings {
   maxJobs: number;
   /** Prefixes that may be fetched, besides the public forges. */
   allowedUris: string[];
+  /** A folder for temporary files. */
+  scratch: string;
 }
 
 export type Argument =

@@ -21,7 +21,8 @@ export async function openFixture(tempDir: () => Promise<string>) {
   process.env.NIX_DAEMON_SOCKET_PATH = join(conf, "no-daemon");
   process.env.PATH = [process.env.KILN_TEST_NIX, process.env.PATH].filter(Boolean).join(delimiter);
   const store = await openLocalStore(await tempDir());
-  const usual = new Evaluator(store, SETTINGS);
+  const scratch = await tempDir();
+  const usual = new Evaluator(store, { ...SETTINGS, scratch });
 
   async function tree(files: Files): Promise<string> {
     const dir = join(await tempDir(), "source");
@@ -49,7 +50,7 @@ export async function openFixture(tempDir: () => Promise<string>) {
         ? { kind: "flake", dir, subdir: "", attrs: {} }
         : { kind: "file", input: "upload", path: "release.nix" };
     const sources = { upload: { type: "tree", dir, attrs: {} } } as const;
-    const evaluator = settings ? new Evaluator(store, { ...SETTINGS, ...settings }) : usual;
+    const evaluator = settings ? new Evaluator(store, { ...SETTINGS, scratch, ...settings }) : usual;
     const defaults = { entry, sources, arguments: {}, systems: null, allowImportFromDerivation: false };
     return evaluator.evaluate({ ...defaults, ...request }, signal);
   }

@@ -19,7 +19,7 @@ export class Evaluator {
    * Asking at start-up spares the first evaluation the time that it takes to find out.
    */
   jailObstacle(): Promise<string | null> {
-    return (this.obstacle ??= jailObstacle(this.store, this.settings.allowedUris));
+    return (this.obstacle ??= jailObstacle(this.store, this.settings));
   }
 
   /**
@@ -33,7 +33,7 @@ export class Evaluator {
     const { store, settings } = this;
     const jailed = (await this.jailObstacle()) === null;
     callerSignal.throwIfAborted();
-    const jail = jailed ? createJail(store, settings.allowedUris) : noJail(store);
+    const jail = jailed ? createJail(store, settings) : noJail(store);
     const session = new StoreSession(store);
 
     const stop = new AbortController();

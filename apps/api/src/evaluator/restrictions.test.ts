@@ -99,7 +99,7 @@ test("a host without user namespaces says so, and still evaluates in restricted 
   await chmod(join(bin, "unshare"), 0o755);
   const env = { ...store.env, PATH: [bin, store.env.PATH].join(delimiter) };
   const settings = { processes: 1, memoryMiB: 500, timeoutSeconds: 100, maxDepth: 5, maxJobs: 5, allowedUris: [] };
-  const evaluator = new Evaluator({ ...store, env }, settings);
+  const evaluator = new Evaluator({ ...store, env }, { ...settings, scratch: await tree({}) });
   expect(await evaluator.jailObstacle()).toBe("Operation not permitted");
 
   const dir = await tree({

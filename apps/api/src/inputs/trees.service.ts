@@ -1,14 +1,14 @@
-import { mkdir, mkdtemp, readdir, rm, stat } from "node:fs/promises";
+import { mkdir, mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { NarSources, UploadStore } from "@kiln/cache";
 import type { LockedInput } from "@kiln/contracts";
 import { findBuild, readClosure, type Recipe, type Sql } from "@kiln/db";
 import { unpackNar, withServeClient } from "@kiln/local-nix";
 import { parseStorePath, pathName, referencesFirst } from "@kiln/nix-core";
-import { SETTINGS, SQL } from "@kiln/server";
-import type { Settings } from "@kiln/settings";
-import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
 import { HostNixService } from "../evaluations/host-nix.service";
+import { ScratchService } from "../evaluations/scratch.service";
 import type { Argument } from "../evaluator";
 import { InputError, naming, parseInput, type Owner } from "./parse-input";
 import { RepositoriesService } from "./repositories.service";
@@ -28,33 +28,19 @@ interface Ground {
 
 /** Lays a recipe's inputs out on this host, for the time of one evaluation. */
 @Injectable()
-export class TreesService implements OnModuleInit {
-  private readonly parent: string;
-
+export class TreesService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
-    @Inject(SETTINGS) private readonly settings: Settings,
     private readonly uploads: UploadStore,
     private readonly nars: NarSources,
     private readonly nix: HostNixService,
     private readonly repositories: RepositoriesService,
-  ) {
-    this.parent = join(settings.KILN_DATA_DIR, "trees");
-  }
-
-  /** Removes what crashed runs left. A younger folder may belong to another API with the same data folder. */
-  async onModuleInit(): Promise<void> {
-    await mkdir(this.parent, { recursive: true });
-    const oldest = Date.now() - 2000 * (this.settings.KILN_EVAL_TIMEOUT + this.settings.KILN_FETCH_TIMEOUT);
-    for (const name of await readdir(this.parent)) {
-      const folder = join(this.parent, name);
-      const found = await stat(folder).catch(() => null);
-      if (found && found.mtimeMs < oldest) await rm(folder, { recursive: true, force: true });
-    }
-  }
+    private readonly scratch: ScratchService,
+  ) {}
 
   async lay<T>(recipe: Recipe, owner: Owner, signal: AbortSignal, use: (laid: Laid) => Promise<T>): Promise<T> {
-    const ground = { folder: await mkdtemp(join(this.parent, "run-")), owner, signal };
+    await mkdir(this.scratch.folder, { recursive: true });
+    const ground = { folder: await mkdtemp(join(this.scratch.folder, "run-")), owner, signal };
     try {
       const laid = new Map<string, Argument>();
       for (const [name, input] of Object.entries(recipe.inputs)) {

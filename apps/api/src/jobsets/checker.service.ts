@@ -8,7 +8,7 @@ import {
 } from "@kiln/db";
 import { takeCheck, takeRefCheck, takeSurvey, triggerFollowers, type Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
-import { Lease, Pump, SQL } from "@kiln/server";
+import { Lease, Outages, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { CheckService } from "./check.service";
 import { RefCheckService } from "./refs/ref-check.service";
@@ -27,13 +27,14 @@ export class CheckerService implements OnApplicationBootstrap, OnModuleDestroy {
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
     lease: Lease,
+    outages: Outages,
     checks: CheckService,
     refChecks: RefCheckService,
     surveys: SurveyService,
   ) {
     const ended = () => bus.send("jobsets", "evaluations");
     this.loops = [
-      new Rounds({
+      new Rounds(outages, {
         take: (running) => takeCheck(sql, lease.id, running),
         look: (check, signal) => checks.check(check, signal),
         failed: (error) => ({ error }),
@@ -41,14 +42,14 @@ export class CheckerService implements OnApplicationBootstrap, OnModuleDestroy {
         msUntilNext: () => msUntilNextPoll(sql),
         ended,
       }),
-      new Rounds({
+      new Rounds(outages, {
         take: (running) => takeRefCheck(sql, lease.id, running),
         look: (check, signal) => refChecks.check(check, signal),
         failed: (error) => ({ error }),
         finish: (check, outcome) => finishRefCheck(sql, check, outcome),
         ended,
       }),
-      new Rounds({
+      new Rounds(outages, {
         take: (running) => takeSurvey(sql, lease.id, running),
         look: (survey, signal) => surveys.survey(survey, signal),
         failed: (error) => ({ repository: "", changed: [], gone: [], errors: [error] }),

@@ -1,9 +1,11 @@
-import { faultLog, messageOf, Pump, Tasks } from "@kiln/server";
+import { faultLog, messageOf, Pump, Tasks, type Outages } from "@kiln/server";
 import { GitError } from "../git";
 import { InputError } from "../inputs/parse-input";
 
 /** Many, since each mostly waits for a repository, and one that hangs must not hold up the others. */
 const AT_ONCE = 64;
+
+const isUsersFault = (error: unknown) => error instanceof InputError || error instanceof GitError;
 
 interface Stages<Work, Outcome> {
   take(running: number[]): Promise<Work | undefined>;
@@ -19,11 +21,13 @@ interface Stages<Work, Outcome> {
 /** Takes whatever is due to be looked at, and looks at each in the background. */
 export class Rounds<Work extends { id: number }, Outcome> {
   private readonly pump = new Pump("jobsets", () => this.round());
-  private readonly report = faultLog("jobsets");
-  private readonly tasks = new Tasks(this.report);
+  private readonly tasks = new Tasks(faultLog("jobsets"));
   readonly wake = this.pump.wake;
 
-  constructor(private readonly stages: Stages<Work, Outcome>) {}
+  constructor(
+    private readonly outages: Outages,
+    private readonly stages: Stages<Work, Outcome>,
+  ) {}
 
   async stop(): Promise<void> {
     await this.pump.stop();
@@ -42,10 +46,9 @@ export class Rounds<Work extends { id: number }, Outcome> {
   }
 
   private async run(work: Work, signal: AbortSignal): Promise<void> {
-    const outcome = await this.stages.look(work, signal).catch((error: unknown) => {
-      if (!(error instanceof InputError || error instanceof GitError || signal.aborted)) this.report(error);
-      return this.stages.failed(messageOf(error));
-    });
+    const outcome = await this.outages
+      .outlast(() => this.stages.look(work, signal), { signal, isVerdict: isUsersFault })
+      .catch((error: unknown) => this.stages.failed(messageOf(error)));
     if (!signal.aborted) await this.stages.finish(work, outcome);
   }
 }

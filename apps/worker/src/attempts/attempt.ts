@@ -3,7 +3,7 @@ import { CacheError } from "@kiln/cache";
 import type { Phase } from "@kiln/contracts";
 import type { Claim, Outcome, Report } from "@kiln/db";
 import type { MachineLink } from "@kiln/machines";
-import { FormatError, parseDerivation, realisationsOf } from "@kiln/nix-core";
+import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
 import { backoffMs } from "@kiln/scheduler";
 import { messageOf } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -16,7 +16,7 @@ import { judgeCrash, Verdict, type Suspicion } from "./verdict";
 
 /** Most phases of small steps are over sooner, and are not worth a write to the database. */
 const SHOW_PHASE_AFTER_MS = 150;
-const TRIES_OF_A_DAMAGED_TRANSFER = 3;
+const DAMAGED_TRANSFERS = 3;
 const LONGEST_PAUSE_MS = 8000;
 
 interface Means {
@@ -74,17 +74,16 @@ export class Attempt {
     }
   }
 
-  /** Repeats a transfer while the cache is away or the bytes arrive damaged, so that neither costs a build. */
+  /** Repeats a transfer while the cache is away or the bytes arrive damaged or cut short, so that none of it costs a build. */
   private async persist<T>(transfer: () => Promise<T>): Promise<T> {
     const deadline = Date.now() + this.means.settings.KILN_STALL_TIMEOUT * 1000;
+    let damages = 0;
     for (let tries = 1; ; tries++) {
       try {
         return await transfer();
       } catch (error) {
-        const again =
-          error instanceof CacheError
-            ? Date.now() < deadline
-            : error instanceof FormatError && tries < TRIES_OF_A_DAMAGED_TRANSFER;
+        const damaged = error instanceof FormatError || (error instanceof ProtocolError && this.line.answered);
+        const again = error instanceof CacheError ? Date.now() < deadline : damaged && ++damages < DAMAGED_TRANSFERS;
         if (!again || this.controller.signal.aborted) throw error;
         this.means.showPhase(this.phase, `Trying again: ${messageOf(error)}`);
         await sleep(Math.min(LONGEST_PAUSE_MS, backoffMs(tries) / 4), null, { signal: this.controller.signal });

@@ -10,7 +10,7 @@ import {
 } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, messageOf, notice, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
@@ -58,6 +58,13 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     await this.tasks.abortAll(interruption("The worker was stopped"));
   }
 
+  /** Resolves once every attempt that runs now has been reported. */
+  finished(): Promise<void> {
+    const count = this.tasks.ids.length;
+    if (count > 0) notice(`Finishing ${count} running ${count === 1 ? "step" : "steps"} before stopping`);
+    return this.tasks.ended();
+  }
+
   /** A claim can commit though its answer is lost. After an error, such attempts are handed back before the next. */
   async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
     if (this.claimsInDoubt) {
@@ -90,7 +97,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
         });
         const { report, suspicion } = await attempt.run();
         // Before the report frees the slot, so that the next step does not go to a machine that is ill.
-        if (suspicion) await this.health.check(claim.machineId, suspicion === "build").catch(this.report);
+        if (suspicion) await this.health.checkAfterFault(claim.machineId, suspicion === "build").catch(this.report);
         return report;
       });
     } catch (error) {

@@ -10,7 +10,8 @@ const LIVE_EVERY_MS = 40;
 /** Past this many unstored bytes, the build is made to wait. */
 const BACKLOG_BYTES = 4 * CHUNK_BYTES;
 const RETRY_MS = 1000;
-const TRIES_AT_CLOSE = 5;
+const CLOSE_MS = 3000;
+const LINGER_MS = 3_600_000;
 
 @Injectable()
 export class LogWriters {
@@ -38,7 +39,6 @@ export class LogWriter {
   private chunkTimer: NodeJS.Timeout | undefined;
   private liveTimer: NodeJS.Timeout | undefined;
   private wentLive = false;
-  private triesLeft = Infinity;
 
   constructor(
     private readonly log: string,
@@ -63,14 +63,20 @@ export class LogWriter {
     void this.store();
   }
 
-  /** If storage stays away, the end of the log is lost, rather than the slot. */
+  /** While storage is away, the end of the log waits in the background, and holds no slot. */
   async close(): Promise<void> {
-    this.triesLeft = TRIES_AT_CLOSE;
-    while (this.stored < this.size && this.triesLeft > 0) await this.store();
     clearTimeout(this.liveTimer);
+    await this.storeAll(Date.now() + CLOSE_MS);
+    if (this.stored < this.size) void this.storeAll(Date.now() + LINGER_MS);
+  }
+
+  private async storeAll(deadline: number): Promise<void> {
+    while (this.stored < this.size && Date.now() < deadline) {
+      await this.store();
+      this.showLive();
+    }
     clearTimeout(this.chunkTimer);
-    if (this.stored < this.size) this.showLive();
-    else if (this.wentLive) this.parts.tails.delete(this.log).catch(this.parts.report);
+    if (this.stored === this.size && this.wentLive) this.parts.tails.delete(this.log).catch(this.parts.report);
   }
 
   private store(): Promise<void> {
@@ -91,7 +97,6 @@ export class LogWriter {
     } catch (error) {
       this.parts.report(error);
       this.failedLength = chunk.length;
-      this.triesLeft--;
       await sleep(RETRY_MS);
     }
     if (this.stored < this.size) this.chunkTimer ??= setTimeout(() => void this.store(), CHUNK_AGE_MS);

@@ -4,7 +4,7 @@ import type { MachineAccess, Sql } from "@kiln/db";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { FARM_KEY, faultLog, Lease, notice, SETTINGS, SQL } from "@kiln/server";
+import { FARM_KEY, faultLog, Lease, notice, reachOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
@@ -22,6 +22,7 @@ export class FleetService implements OnApplicationShutdown {
   private readonly entries = new Map<number, Entry>();
   private readonly records = new Set<Promise<unknown>>();
   private store: Promise<LocalStore> | undefined;
+  private readonly reach: RegExp;
   private readonly report = faultLog("machines");
 
   constructor(
@@ -30,10 +31,16 @@ export class FleetService implements OnApplicationShutdown {
     @Inject(FARM_KEY) private readonly farmKey: string,
     private readonly lease: Lease,
     private readonly bus: Bus,
-  ) {}
+  ) {
+    this.reach = new RegExp(reachOf(settings.KILN_WORKER_MACHINES));
+  }
+
+  drives({ name }: { name: string }): boolean {
+    return this.reach.test(name);
+  }
 
   async refresh(): Promise<MachineAccess[]> {
-    const machines = await readMachineAccess(this.sql);
+    const machines = (await readMachineAccess(this.sql)).filter((machine) => this.drives(machine));
     this.known = new Map(machines.map((machine) => [machine.id, machine]));
     for (const [id, entry] of this.entries) {
       const machine = this.known.get(id);

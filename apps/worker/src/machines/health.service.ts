@@ -1,5 +1,5 @@
 import { markMachineDown, markMachineUp, type MachineAccess, type Sql } from "@kiln/db";
-import { MachineError, probeMachine, type MachineLink } from "@kiln/machines";
+import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { faultLog, messageOf, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
@@ -7,6 +7,8 @@ import { DisksService } from "./disks.service";
 import { FleetService } from "./fleet.service";
 
 const VITALS_EVERY_MS = 30_000;
+const PATIENCE_MS = 3000;
+const TRIAL_PATIENCE_MS = 15_000;
 const MIN_FREE_DISK = 64 * 1024 * 1024;
 
 export const describeFault = (error: unknown) =>
@@ -38,10 +40,17 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   }
 
   /**
-   * Checks a machine, with a trial build if `trial`. After an attempt's fault this tells whether the machine is ill or
-   * the step alone was the trouble, so that one bad step cannot take good machines out of service.
+   * Tells whether the machine is ill or the step alone was the trouble, so that one bad step cannot take good machines out
+   * of service. The step waits for this, so a machine that is slow to answer is out until it has.
    */
-  async check(id: number, trial: boolean): Promise<void> {
+  async checkAfterFault(id: number, trial: boolean): Promise<void> {
+    const checked = this.check(id, trial).catch(this.report);
+    if (await succeedsWithin(trial ? TRIAL_PATIENCE_MS : PATIENCE_MS, checked)) return;
+    await this.takeOut(id, new Error("It has interrupted a step, and does not answer"), trial);
+  }
+
+  /** With a trial build if `trial`. */
+  private async check(id: number, trial: boolean): Promise<void> {
     await this.fleet.use(id, async (link, machine) => {
       const vitals = await this.examine(link, machine, trial).catch((error: unknown) => this.takeOut(id, error, trial));
       if (!vitals) return;

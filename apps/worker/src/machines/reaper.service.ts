@@ -30,7 +30,7 @@ export class ReaperService implements OnModuleInit, OnModuleDestroy {
 
   private async reap(): Promise<void> {
     for (const session of await listAbandonedSessions(this.sql)) {
-      if (this.killing.has(session.token)) continue;
+      if (this.killing.has(session.token) || !this.fleet.drives(session)) continue;
       this.killing.add(session.token);
       void this.kill(session)
         .catch(this.report)

@@ -4,6 +4,7 @@ import { place } from "@kiln/scheduler";
 import { Lease, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { AttemptsService } from "../attempts/attempts.service";
+import { FleetService } from "../machines/fleet.service";
 
 /** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
 @Injectable()
@@ -17,6 +18,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     private readonly queues: StepQueues,
     private readonly lease: Lease,
     private readonly attempts: AttemptsService,
+    private readonly fleet: FleetService,
   ) {}
 
   onModuleInit(): void {
@@ -28,13 +30,24 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     return this.pump.stop();
   }
 
+  /** Takes no more steps, and resolves once those that it has are finished. */
+  async drain(): Promise<void> {
+    await this.pump.stop();
+    this.lease.drain();
+    await this.attempts.finished();
+  }
+
   private async round(): Promise<void> {
     const classes = (await listClasses(this.sql)).filter(({ waited }) => waited !== null);
     const offered = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
     if (offered.length === 0) return;
 
     const claims = await this.attempts.claiming(() =>
-      claimSteps(this.sql, this.lease.id, offered, (situation) => place({ ...situation, classes, turn: this.turn })),
+      claimSteps(this.sql, this.lease.id, offered, (situation) => {
+        // Every worker chooses among all machines, and leaves to the others what it cannot reach.
+        const own = new Set(situation.machines.filter((machine) => this.fleet.drives(machine)).map(({ id }) => id));
+        return place({ ...situation, classes, turn: this.turn }).filter(({ machineId }) => own.has(machineId));
+      }),
     );
     if (claims.length === 0) return;
     this.turn += claims.length;

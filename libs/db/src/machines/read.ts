@@ -3,19 +3,29 @@ import type { MachineEntry } from "@kiln/nix-core";
 import type { Machine } from "@kiln/scheduler";
 import { SEES_ALL, type Viewer } from "../accounts/visibility";
 import type { Queries } from "../connect";
+import { workersOnDuty } from "../processes";
 import { runningSteps } from "../steps/read";
 
 export interface MachineState extends Machine {
   error: string | null;
 }
 
+/** One that none of the running workers drives counts as down. */
 export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
-  select id, name, systems, supported_features, mandatory_features, max_jobs, speed, error,
-    case when drained then 'drained' when health = 'down' then 'down' else 'available' end as state,
-    array(
-      select (select class_id from steps where id = step_id) from attempts where machine_id = machines.id and slot is not null
-    ) as busy
-  from machines where not removed order by id`;
+  with workers as materialized (select distinct reach from (${workersOnDuty(sql)}) duty)
+  select id, name, systems, supported_features, mandatory_features, max_jobs, speed,
+    case when unreached then 'no running worker has it in its KILN_WORKER_MACHINES' else error end as error,
+    case when drained then 'drained' when health = 'down' or unreached then 'down' else 'available' end as state,
+    busy, most_faults, clearing
+  from machines,
+    lateral (select coalesce(not bool_or(name ~ reach), false) as unreached from workers) reached,
+    lateral (
+      select coalesce(array_agg(class_id), '{}') as busy, coalesce(max(cardinality(faulted_on)), 0) as most_faults,
+        coalesce(bool_or(process_id is null), false) as clearing
+      from attempts, lateral (select class_id, faulted_on from steps where id = step_id limit 1) step
+      where machine_id = machines.id and slot is not null
+    ) taken
+  where not removed order by id`;
 
 /** What a worker needs to reach a machine and look after it. */
 export interface MachineAccess extends MachineEntry {

@@ -15,8 +15,8 @@ export async function abandonSession(sql: Queries, token: string): Promise<void>
 }
 
 /** Those on a machine that is down wait for its return. */
-export const listAbandonedSessions = (sql: Sql) => sql<SessionRecord[]>`
-  select token, pid, machine_id from sessions join machines on machines.id = machine_id
+export const listAbandonedSessions = (sql: Sql) => sql<(SessionRecord & { name: string })[]>`
+  select token, pid, machine_id, name from sessions join machines on machines.id = machine_id
   where process_id is null and health <> 'down'`;
 
 /** For a session whose process is known to be gone. */

@@ -42,6 +42,12 @@ create table processes (
   id uuid primary key,
   role text not null check (role in ('api', 'worker')),
   host text not null,
+  pid int not null,
+  -- A pattern for the names of the machines that a worker drives.
+  reach text not null,
+  -- It takes no more steps.
+  draining boolean not null default false,
+  started_at timestamptz not null default now(),
   expires_at timestamptz not null
 );
 
@@ -367,6 +373,9 @@ create table steps (
   forgiven boolean not null default false,
   -- The machines on which an attempt was interrupted, once for each try.
   faulted_on int[] not null default '{}',
+  workers_lost int not null default 0,
+  -- Its last attempt was interrupted through no fault of this machine, which may therefore have the outputs.
+  return_to int,
   bumped_at timestamptz,
   priority int not null,
   -- Seconds: for this step, and for the longest chain of steps that starts with it.
@@ -381,6 +390,7 @@ create table steps (
 create index steps_ready on steps (class_id, jobset_id, bumped_at, priority desc, remaining desc, id)
   where status = 'ready';
 create index steps_oldest on steps (class_id, ready_at, id) where status = 'ready';
+create index steps_returning on steps (id) where status = 'ready' and return_to is not null;
 create index on steps (id) where status = 'resolving';
 create index steps_remembered on steps (id)
   where status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven;

@@ -9,7 +9,7 @@ import { abandonSession } from "../machines/sessions";
 import { recordRealisations } from "../realisations";
 import type { Claim } from "./claim";
 import { chargeAttempt, rememberDuration } from "./shares";
-import { failSteps, requeueSteps, succeedStep, type Failure } from "./transitions";
+import { failSteps, requeueSteps, returnSteps, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
@@ -61,7 +61,8 @@ async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: R
     }
     case "interrupted": {
       if (outcome.lostInput) return lackInput(tx, claim, outcome.error, maxTries);
-      const tries = outcome.costsTry ? await chargeTry(tx, claim) : 0;
+      if (!outcome.costsTry) return returnSteps(tx, [claim.stepId]);
+      const tries = await chargeTry(tx, claim);
       if (tries < maxTries) return requeueSteps(tx, [claim.stepId]);
       return failSteps(tx, [claim.stepId], "aborted", `Given up after ${tries} tries. The last: ${outcome.error}`);
     }

@@ -28,8 +28,8 @@ export interface Claim {
 type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
 
 /**
- * Lets `decide` place those of the offered steps that are still ready, and claims the slots and attempts. Workers take
- * turns here, so each decides on the true load of every machine.
+ * Lets `decide` place those of the offered steps that are still ready, and those that return to a machine, and claims
+ * the slots and attempts. Workers take turns here, so each decides on the true load of every machine.
  */
 export async function claimSteps(sql: Sql, processId: string, offered: readonly number[], decide: Decide) {
   return sql.begin(async (tx): Promise<Claim[]> => {
@@ -41,7 +41,9 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
           (extract(epoch from now()) * 1000)::float8 as now`.execute(),
       readMachineStates(tx).execute(),
       tx<Omit<Candidate, "held">[]>`
-        select ${readyColumns(tx)}, faulted_on from steps where id = any(${offered}) and status = 'ready'`.execute(),
+        select ${readyColumns(tx)}, faulted_on, return_to from steps
+        where status = 'ready' and id = any(${offered}::bigint[] || array(
+          select id from steps where status = 'ready' and return_to is not null limit 1000))`.execute(),
       readShares(tx).execute(),
     ]);
     const { held: leased, now } = only(lease);

@@ -36,7 +36,7 @@ export async function emptyFarm(sql: Sql): Promise<void> {
 
 export async function startProcess(sql: Sql): Promise<string> {
   const id = randomUUID();
-  await registerProcess(sql, { id, role: "worker", host: "here" }, 3600);
+  await registerProcess(sql, id, { role: "worker", host: "here", pid: 1, reach: "", draining: false }, 3600);
   return id;
 }
 

@@ -31,7 +31,10 @@ type Ids = readonly number[];
 type Rows = { id: number }[];
 
 export async function startSteps(tx: Transaction, ids: Ids): Promise<void> {
-  await tx.batch([tx`update steps set status = 'running' where id = any(${ids})`, followSteps(tx, ids)]);
+  await tx.batch([
+    tx`update steps set status = 'running', return_to = null where id = any(${ids})`,
+    followSteps(tx, ids),
+  ]);
 }
 
 export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
@@ -39,6 +42,14 @@ export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
     tx`update steps set status = 'ready' where id = any(${ids}) and status in ('running', 'resolving')`,
     followSteps(tx, ids),
   ]);
+}
+
+/** Requeues steps for the machines of their last attempts, which may have finished building. */
+export async function returnSteps(tx: Transaction, ids: Ids): Promise<void> {
+  await tx`
+    update steps set return_to = (select machine_id from attempts where step_id = steps.id order by id desc limit 1)
+    where id = any(${ids})`;
+  await requeueSteps(tx, ids);
 }
 
 /** Makes a resolving step wait for an unfinished one that builds the same resolved derivation. */
@@ -85,8 +96,8 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
   const reopened = idsOf(
     await tx<Rows>`
       update steps
-      set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', forgiven = false,
-        bumped_at = null, ready_at = null, finished_at = null
+      set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', workers_lost = 0, return_to = null,
+        forgiven = false, bumped_at = null, ready_at = null, finished_at = null
       where id = any(${ids}) and status <> all(${UNFINISHED})
       returning id`,
   );

@@ -75,6 +75,7 @@ export class SimulatedFarm {
         startedAt: null,
         finishedAt: null,
         faultedOn: [],
+        returnTo: null,
         held: new Map(),
       };
       this.steps.set(step.id, step);

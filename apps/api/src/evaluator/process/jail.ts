@@ -1,8 +1,7 @@
 import { mkdirSync, mkdtempSync, realpathSync, statSync, symlinkSync, writeFileSync } from "node:fs";
-import { rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { LocalNixError, type LocalStore, runNix } from "@kiln/local-nix";
+import { LocalNixError, type LocalStore, removeTree, runNix } from "@kiln/local-nix";
+import type { EvaluatorSettings } from "../evaluation";
 import { allowedFolders } from "../sources/allowed-uris";
 import { planJail } from "./jail-mounts";
 import { readNixConf } from "./nix-conf";
@@ -17,6 +16,8 @@ export interface Jail {
   remove(): Promise<void>;
 }
 
+type Grounds = Pick<EvaluatorSettings, "allowedUris" | "scratch">;
+
 // The second namespace gives up the right to mount, and keeps Nix from taking itself for the host's root.
 const ENTER = `set -e
 mount --no-mtab --all --fstab "$0/fstab"
@@ -30,9 +31,10 @@ exec unshare --user --map-user=1000 --map-group=100 "$@"`;
  * A view of the file system without the server's files. Nix's restricted mode checks names only: its fetchers follow
  * a link or a `file://` URL out of an allowed tree.
  */
-export function createJail(store: LocalStore, allowedUris: string[]): Jail {
+export function createJail(store: LocalStore, { allowedUris, scratch }: Grounds): Jail {
   const { mounts, path, movesStore } = planJail(store, allowedUris);
-  const dir = realpathSync(mkdtempSync(join(tmpdir(), "kiln-eval-")));
+  mkdirSync(scratch, { recursive: true });
+  const dir = realpathSync(mkdtempSync(join(scratch, "jail-")));
   const root = join(dir, "root");
   const write = (file: string, text: string) => {
     mkdirSync(dirname(join(root, file)), { recursive: true });
@@ -64,14 +66,7 @@ export function createJail(store: LocalStore, allowedUris: string[]): Jail {
       env: { ...env, PATH: path, TMPDIR: "/tmp", NIX_CONF_DIR: "/etc/nix" },
     }),
     visiblePath: (storePath) => (movesStore ? storePath : store.realPath(storePath)),
-    remove: async () => {
-      // A build that was killed may have left folders that cannot be written.
-      const remove = () => rm(dir, { recursive: true, force: true, maxRetries: 3 });
-      await remove().catch(async () => {
-        await runNix("chmod", ["-R", "u+rwx", dir], { env: store.env, signal: AbortSignal.timeout(60_000) });
-        await remove();
-      });
-    },
+    remove: () => removeTree(dir),
   };
 }
 
@@ -81,9 +76,9 @@ export function noJail(store: LocalStore): Jail {
 }
 
 /** Why Nix cannot run in a jail on this host, or null if it can. */
-export async function jailObstacle(store: LocalStore, allowedUris: string[]): Promise<string | null> {
-  if (allowedFolders(allowedUris).includes("/")) return "KILN_ALLOWED_URIS allows every file of the server";
-  const jail = createJail(store, allowedUris);
+export async function jailObstacle(store: LocalStore, grounds: Grounds): Promise<string | null> {
+  if (allowedFolders(grounds.allowedUris).includes("/")) return "KILN_ALLOWED_URIS allows every file of the server";
+  const jail = createJail(store, grounds);
   try {
     const { program, args, env } = jail.confine({
       program: "nix-store",

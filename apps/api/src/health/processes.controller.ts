@@ -1,0 +1,19 @@
+import { pageOf, PageQuery, Process, type Page } from "@kiln/contracts";
+import { listProcesses, type Sql } from "@kiln/db";
+import { SQL } from "@kiln/server";
+import { Controller, Get, Inject, Query } from "@nestjs/common";
+import { Needs } from "../access/needs";
+import { Answers } from "../http/openapi";
+import { toPage } from "../http/parameters";
+
+@Controller("api/v1/processes")
+export class ProcessesController {
+  constructor(@Inject(SQL) private readonly sql: Sql) {}
+
+  @Get()
+  @Needs("administer")
+  @Answers(pageOf(Process))
+  async list(@Query({ schema: PageQuery }) { cursor, limit }: PageQuery): Promise<Page<Process>> {
+    return toPage(await listProcesses(this.sql, cursor ?? "", limit + 1), limit, ({ id }) => id);
+  }
+}

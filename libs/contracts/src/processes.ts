@@ -1,0 +1,14 @@
+import { z } from "zod";
+import { Time } from "./values";
+
+export const Process = z.object({
+  id: z.uuid().describe("Of its lease. A process that lost its lease goes on under a new one"),
+  role: z.enum(["api", "worker"]),
+  host: z.string(),
+  pid: z.int(),
+  draining: z.boolean().describe("A worker that was told to stop, and finishes its steps"),
+  attempts: z.int(),
+  startedAt: Time,
+  expiresAt: Time,
+});
+export type Process = z.infer<typeof Process>;

@@ -1,0 +1,54 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { PARTIAL, type Storage } from "@kiln/cache";
+import { hasWorker, type Sql } from "@kiln/db";
+import { faultLog } from "./log";
+
+const PAUSE_MS = 500;
+const LONGEST_OUTAGE_MS = 3_600_000;
+/** An outage may be over before anyone looks. */
+const UNEXPLAINED_FAULTS = 3;
+
+export interface Patience {
+  signal: AbortSignal;
+  /** Whether an error is the work's own result, which another try would only repeat. */
+  isVerdict(error: unknown): boolean;
+}
+
+/** Carries work over a time in which PostgreSQL or the cache is away, so that an outage never becomes its result. */
+export class Outages {
+  private readonly report = faultLog("outages");
+
+  constructor(
+    private readonly sql: Sql,
+    private readonly storage: Storage,
+  ) {}
+
+  async outlast<T>(work: () => Promise<T>, patience: Patience): Promise<T> {
+    const { signal } = patience;
+    for (let unexplained = 0; ;) {
+      try {
+        return await work();
+      } catch (error) {
+        if (signal.aborted || patience.isVerdict(error)) throw error;
+        this.report(error);
+        const deadline = Date.now() + LONGEST_OUTAGE_MS;
+        if ((await this.allIsWell()) && ++unexplained >= UNEXPLAINED_FAULTS) throw error;
+        do {
+          if (Date.now() > deadline) throw error;
+          await sleep(PAUSE_MS, null, { signal });
+        } while (!(await this.allIsWell()));
+      }
+    }
+  }
+
+  private async allIsWell(): Promise<boolean> {
+    const probes = await Promise.allSettled([hasWorker(this.sql), this.probeStorage()]);
+    return probes.every(({ status }) => status === "fulfilled");
+  }
+
+  private async probeStorage(): Promise<void> {
+    const key = `${PARTIAL}/probe`;
+    await this.storage.write(key, Buffer.from("\n"));
+    await this.storage.remove([key]);
+  }
+}
