@@ -1,6 +1,6 @@
 import { createHmac, randomUUID } from "node:crypto";
 import type { ForgeKind, WebhookAnswer } from "@kiln/contracts";
-import type { Farm } from "@kiln/testkit";
+import type { FarmClient } from "@kiln/testkit";
 import { describeRequest, type Request } from "./stand-in.fixture";
 
 export const FARM_SECRET = "the-farm-wide-secret";
@@ -21,7 +21,7 @@ export interface Sending {
 }
 
 /** Sends a webhook with the headers that its forge gives it. */
-export async function send(farm: Farm, { kind, event, payload }: Hook, sending: Sending = {}) {
+export async function send(farm: FarmClient, { kind, event, payload }: Hook, sending: Sending = {}) {
   const { secret = FARM_SECRET, id = randomUUID(), asForm } = sending;
   const json = typeof payload === "string" ? payload : JSON.stringify(payload, null, 2);
   const body = asForm ? new URLSearchParams({ payload: json }).toString() : json;

@@ -7,6 +7,7 @@ export * from "./nix-store";
 export * from "./temp-dir";
 export { createSshKey } from "./sshd";
 export * from "./farm";
+export * from "./farm-client";
 export * from "./floating";
 export * from "./steps";
 export * from "./kiln";

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { Farm } from "./farm";
+import type { FarmClient } from "./farm-client";
 import type { TestMachine } from "./machine";
 import { createNixStore, LOCAL_SYSTEM, type TestNixStore } from "./nix-store";
 
@@ -48,7 +48,11 @@ export async function openGate(name: string, ...machines: TestMachine[]): Promis
 }
 
 /** Fetches paths with their closures into an empty store, as a user's Nix does: signatures are required. */
-export async function fetchFromFarm(farm: Farm, paths: readonly (string | null | undefined)[], key = farm.publicKey) {
+export async function fetchFromFarm(
+  farm: FarmClient,
+  paths: readonly (string | null | undefined)[],
+  key = farm.publicKey,
+) {
   const store: TestNixStore = await createNixStore({ conf: `trusted-public-keys = ${key}\nrequire-sigs = true` });
   const { code, stderr } = await store.run("nix", ["copy", "--from", farm.url, ...paths.map(String)]);
   if (code !== 0) throw new Error(`nix copy failed: ${stderr}`);

@@ -35,6 +35,8 @@ export interface TestMachine {
   store: TestNixStore;
   /** Builds see this folder at /shared, and can leave records in it or wait for a file to appear. */
   sharedDir: string;
+  /** Where its Nix keeps the folders of running builds. */
+  tmpDir: string;
   /** Its line for a machines file, with its key and its present host key. */
   line(options?: MachineLineOptions): string;
   /** Like pulling the plug: connections drop, and whatever ran through them dies. */
@@ -91,6 +93,7 @@ ${options.forceCommand ? `ForceCommand ${options.forceCommand}` : ""}
     hostKey,
     store,
     sharedDir,
+    tmpDir: join(dir, "tmp"),
     line({ slots = 1, speed = 1, systems = options.systems, features = options.features, mandatory } = {}) {
       const list = (items: string[] = []) => items.join(",") || "-";
       const pinned = Buffer.from(machine.hostKey).toString("base64");

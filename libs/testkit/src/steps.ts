@@ -1,4 +1,4 @@
-import type { Farm } from "./farm";
+import type { FarmClient } from "./farm-client";
 
 interface JobStep {
   status: string;
@@ -7,8 +7,9 @@ interface JobStep {
 }
 
 /** A job's own step, unless its outputs were in a cache. */
-export async function stepOf(farm: Farm, { build }: { build: number | null }): Promise<JobStep | undefined> {
+export async function stepOf(farm: FarmClient, { build }: { build: number | null }): Promise<JobStep | undefined> {
   return (await farm.api<{ items: JobStep[] }>("GET", `/builds/${String(build)}/steps?limit=1`)).items[0];
 }
 
-export const attemptsAt = async (farm: Farm, job: { build: number | null }) => (await stepOf(farm, job))?.attempts;
+export const attemptsAt = async (farm: FarmClient, job: { build: number | null }) =>
+  (await stepOf(farm, job))?.attempts;

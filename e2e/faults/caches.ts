@@ -1,0 +1,78 @@
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, watch, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { onCleanup, S3_ENVIRONMENT, startBucket, tempDir } from "@kiln/testkit";
+
+export interface WatchedCache {
+  env: NodeJS.ProcessEnv;
+  /** The keys of its files, in the order in which they appeared. */
+  arrivals: string[];
+  refuseWrites(on: boolean): void;
+  unfinishedFiles(): Promise<string[]>;
+}
+
+/** It never refuses the uploads of `kiln build`. */
+export async function watchedBucket(): Promise<WatchedCache & { refusals: string[] }> {
+  const bucket = await startBucket();
+  const arrivals: string[] = [];
+  const refusals: string[] = [];
+  let refusing = false;
+  bucket.intercept = (request, response) => {
+    if (request.method === "GET" || request.method === "HEAD") return false;
+    const key = decodeURIComponent(new URL(request.url!, bucket.httpUrl).pathname).replace(/^\/[^/]+\//, "");
+    if (refusing && !key.startsWith("uploads/")) {
+      refusals.push(key);
+      request.resume().on("end", () => {
+        response.writeHead(403).end("<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>");
+      });
+      return true;
+    }
+    // The file is there also if its writer has been killed before the answer.
+    const end = response.end.bind(response);
+    response.end = ((...args: Parameters<typeof end>) => {
+      if (response.statusCode === 200) arrivals.push(key);
+      return end(...args);
+    }) as typeof end;
+    return false;
+  };
+  return {
+    env: { ...S3_ENVIRONMENT, KILN_CACHE_URL: bucket.url },
+    arrivals,
+    refusals,
+    refuseWrites: (on) => (refusing = on),
+    async unfinishedFiles() {
+      const listing = await (await fetch(`${bucket.httpUrl}?prefix=partial/`)).text();
+      return [...listing.matchAll(/<Key>(.*?)<\/Key>/g)].map(([, key]) => key);
+    },
+  };
+}
+
+export async function watchedFolder(): Promise<WatchedCache> {
+  const root = await tempDir();
+  const [partial, away] = [join(root, "partial"), join(root, "away")];
+  const arrivals: string[] = [];
+  for (const folder of ["", "nar/"]) {
+    mkdirSync(join(root, folder), { recursive: true });
+    const watcher = watch(join(root, folder), (event, name) => event === "rename" && arrivals.push(folder + name));
+    onCleanup(() => watcher.close());
+  }
+  return {
+    env: { KILN_CACHE_URL: `file://${root}` },
+    arrivals,
+    // Permissions do not stop root. A file in the place of the folder that every write goes through stops everyone.
+    refuseWrites(on) {
+      for (let done = false; !done;) {
+        try {
+          if (on && !existsSync(away)) renameSync(partial, away);
+          rmSync(partial, { recursive: true, force: true });
+          if (on) writeFileSync(partial, "");
+          else renameSync(away, partial);
+          done = true;
+        } catch (error) {
+          // A writer has made the folder anew in between.
+          if (!/EISDIR|ENOTEMPTY/.test(String(error))) throw error;
+        }
+      }
+    },
+    unfinishedFiles: async () => readdirSync(partial),
+  };
+}
