@@ -1,8 +1,8 @@
 import type { Job } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
-import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { rideOutOutages } from "../farm/patience";
 import { CommandError, EXIT } from "../terminal/exit";
-import { print, printJson, tell, told, warning } from "../terminal/output";
+import { print, printJson, tell, told } from "../terminal/output";
 import { harmlessLine } from "../terminal/text";
 import { describeFailures } from "./failures";
 import { evaluationFault, resultDocument, resultTable } from "./results";
@@ -14,10 +14,7 @@ export async function reportBuilds(farm: FarmClient, id: number, options: { json
   tell(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
 
   const evaluation = await watchEvaluation(farm, id);
-  const jobs = await rideOutOutages(
-    () => farm.list<Job>(`/evaluations/${id}/jobs`),
-    () => tell(warning(OUTAGE_NOTICE)),
-  );
+  const jobs = await rideOutOutages(() => farm.list<Job>(`/evaluations/${id}/jobs`));
 
   if (options.json) printJson(resultDocument(evaluation, jobs));
   else if (jobs.length > 0) print(resultTable(jobs).join("\n"));

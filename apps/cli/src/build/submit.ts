@@ -1,6 +1,7 @@
 import type { Evaluation, Input, NewEvaluation } from "@kiln/contracts";
 import type { BuildOptions } from "../commands/build";
 import type { FarmClient } from "../farm/client";
+import { rideOutOutages } from "../farm/patience";
 import { parseInputs, parseSystems } from "../inputs/parse";
 import { tell, warning } from "../terminal/output";
 import { count, harmlessLine, size } from "../terminal/text";
@@ -24,10 +25,14 @@ export function prepare(dir: string, options: BuildOptions) {
 }
 
 export async function submit(farm: FarmClient, { source, inputs, ...settings }: Submission): Promise<Evaluation> {
+  let firstContact = true;
   const upload = async (what: string, folder: Folder) => {
     const { files, bytes } = sizeOf(folder);
     tell(`Uploading ${harmlessLine(what)}: ${count(files, "file")}, ${size(bytes)}`);
-    return (await uploadFolder(farm, folder)).id;
+    // An upload is named after its contents, so sending it twice changes nothing.
+    const { id } = await rideOutOutages(() => uploadFolder(farm, folder), { firstContact });
+    firstContact = false;
+    return id;
   };
   const id = await upload(source.name, source.folder);
   const sent = new Map<string, Input>();
@@ -44,5 +49,6 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
     inputs: Object.fromEntries(sent),
     ...settings,
   };
-  return farm.change<Evaluation>("POST", "/evaluations", request);
+  // If only the answer was lost, this makes a second evaluation, which shares every build with the first.
+  return rideOutOutages(() => farm.change<Evaluation>("POST", "/evaluations", request));
 }

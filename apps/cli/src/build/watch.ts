@@ -1,6 +1,6 @@
 import type { Evaluation, Progress } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
-import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { rideOutOutages } from "../farm/patience";
 import { isTerminal, warning } from "../terminal/output";
 import { LiveDisplay, PlainDisplay } from "./displays";
 
@@ -29,7 +29,7 @@ export async function watchEvaluation(
       return show(progress);
     });
   try {
-    return (await rideOutOutages(follow, () => display.note(warning(OUTAGE_NOTICE)))).evaluation;
+    return (await rideOutOutages(follow, { notify: (notice) => display.note(notice) })).evaluation;
   } finally {
     display.close();
   }

@@ -1,10 +1,13 @@
 import { once } from "node:events";
 import { createServer, type RequestListener } from "node:http";
-import { freePort, onCleanup } from "@kiln/testkit";
-import { expect, test } from "vitest";
+import { text } from "node:stream/consumers";
+import { freePort, onCleanup, writeProject } from "@kiln/testkit";
+import { afterEach, expect, test, vi } from "vitest";
+import { prepare, submit } from "../build/submit";
 import { FarmClient } from "./client";
-import { FarmUnreachable } from "./http";
 import { rideOutOutages } from "./patience";
+
+afterEach(() => vi.unstubAllEnvs());
 
 /** A server that misbehaves in ways that a real farm cannot be made to on demand. */
 async function clientOf(listener: RequestListener): Promise<FarmClient> {
@@ -56,12 +59,40 @@ test("events are followed through a cut connection and a proxy's error, which co
   });
   const seen: Array<number | string> = [];
   const follow = () => farm.follow<number>("/events", (event) => seen.push(event) > 0 && event === 2);
-  expect(await rideOutOutages(follow, () => seen.push("outage"))).toBe(2);
+  expect(await rideOutOutages(follow, { notify: () => seen.push("outage") })).toBe(2);
   expect(seen).toEqual([1, "outage", 2]);
 });
 
-test("a farm that stays away is given up", async () => {
+test("a farm that stays away is given up, and one that was never there is not waited for", async () => {
+  vi.stubEnv("KILN_OUTAGE_SECONDS", "1");
   const farm = new FarmClient({ url: `http://127.0.0.1:${await freePort()}`, token: undefined });
   const ask = () => farm.get("/cache");
-  await expect(rideOutOutages(ask, () => undefined, 50)).rejects.toThrow(FarmUnreachable);
+  const notices: string[] = [];
+  const notify = (notice: string) => notices.push(notice);
+  await expect(rideOutOutages(ask, { notify, firstContact: true })).rejects.toThrow(/^Cannot reach the farm/);
+  expect(notices).toEqual([]);
+  await expect(rideOutOutages(ask, { notify })).rejects.toMatchObject({
+    exitStatus: 2,
+    message: expect.stringMatching(/^Gave up after 1s\. Cannot reach the farm/),
+  });
+  expect(notices).toEqual([expect.stringContaining("Trying again for up to 1s")]);
+});
+
+test("an upload and the request to evaluate it are sent again after a cut connection, a 502 or a 503", async () => {
+  const answers = ["cut", 503, 200, 502, "cut", 200];
+  const accepted: Array<[string | undefined, boolean]> = [];
+  const farm = await clientOf((request, response) => {
+    const answer = answers.shift();
+    if (typeof answer !== "number") return void request.destroy();
+    void text(request).then((body) => {
+      if (answer === 200) accepted.push([request.url, /the whole file|"upload":7/.test(body)]);
+      response.writeHead(answer).end('{ "id": 7 }');
+    });
+  });
+  const project = await writeProject({ "default.nix": "# the whole file" });
+  expect(await submit(farm, prepare(project, {}))).toEqual({ id: 7 });
+  expect(accepted).toEqual([
+    ["/api/v1/uploads", true],
+    ["/api/v1/evaluations", true],
+  ]);
 });

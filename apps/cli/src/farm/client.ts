@@ -60,12 +60,13 @@ export class FarmClient {
     throw this.closed();
   }
 
-  /** Server-sent events, for as long as the connection lasts. */
-  async *events(path: string, signal?: AbortSignal): AsyncGenerator<EventSourceMessage> {
+  /** Server-sent events, for as long as the connection lasts. `onLife` hears of keep-alive comments too. */
+  async *events(path: string, signal?: AbortSignal, onLife?: () => void): AsyncGenerator<EventSourceMessage> {
     const response = await send(this.address, "GET", API + path, "text/event-stream");
     const received: EventSourceMessage[] = [];
     const parser = createParser({ onEvent: (event) => received.push(event) });
     for await (const chunk of chunksOf(this.address, signal ? addAbortSignal(signal, response) : response)) {
+      onLife?.();
       parser.feed(chunk);
       yield* received.splice(0);
     }

@@ -5,7 +5,15 @@ import { codeOf, CommandError, messageOf } from "../terminal/exit";
 import type { FarmAddress } from "./locate";
 
 /** The farm does not answer, or cannot serve right now. Asking again may help. */
-export class FarmUnreachable extends CommandError {}
+export class FarmUnreachable extends CommandError {
+  constructor(
+    message: string,
+    /** Something is there, and behaves as a farm does while it restarts. */
+    readonly passing = true,
+  ) {
+    super(message);
+  }
+}
 
 /** The farm understood, and said no. */
 export class FarmRefusal extends CommandError {
@@ -96,6 +104,7 @@ function unreachable({ url }: FarmAddress, error: unknown): FarmUnreachable {
   const reason = NETWORK_FAULTS[codeOf(error) ?? ""] ?? messageOf(error).trim();
   return new FarmUnreachable(
     `Cannot reach the farm at ${url}: ${reason}. Check that it runs, and that KILN_URL is right.`,
+    ["ECONNRESET", "EPIPE"].includes(codeOf(error) ?? ""),
   );
 }
 
@@ -105,7 +114,10 @@ function refusal({ url, token }: FarmAddress, status: number, detail: string | u
     return new FarmRefusal(`The farm at ${url} ${fault}. Set KILN_TOKEN, or run "kiln login".`, status);
   }
   const answer = `${status} ${response.statusMessage ?? ""}`.trim();
-  if (status >= 500) return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`);
+  if (status >= 500) {
+    const passing = [502, 503, 504].includes(status);
+    return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`, passing);
+  }
   const elsewhere = response.headers.location ? `, pointing to ${response.headers.location}` : "";
   return new FarmRefusal(
     detail ?? `${url} answered ${answer}${elsewhere}. Check that KILN_URL names a Kiln farm.`,

@@ -5,9 +5,9 @@ import { evaluationFault } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { watchEvaluation } from "../build/watch";
 import type { FarmClient } from "../farm/client";
-import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { rideOutOutages } from "../farm/patience";
 import { CommandError, EXIT } from "../terminal/exit";
-import { print, printed, printJson, tell, told, warning } from "../terminal/output";
+import { print, printed, printJson, tell, told } from "../terminal/output";
 import { harmlessLine } from "../terminal/text";
 import { addressOf, type JobsetAddress, jobsetRoute } from "./address";
 
@@ -55,10 +55,7 @@ async function untilChecked(farm: FarmClient, jobset: Jobset): Promise<Jobset> {
   for (let pause = 20; jobset.pending; pause = Math.min(pause * 1.3, LONGEST_PAUSE_MS)) {
     await sleep(pause);
     const route = jobsetRoute(jobset);
-    jobset = await rideOutOutages(
-      () => farm.get<Jobset>(route),
-      () => tell(warning(OUTAGE_NOTICE)),
-    );
+    jobset = await rideOutOutages(() => farm.get<Jobset>(route));
   }
   return jobset;
 }

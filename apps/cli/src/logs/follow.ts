@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Step } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
+import { rideOutOutages } from "../farm/patience";
 import { tell, told } from "../terminal/output";
 import { harmlessLine } from "../terminal/text";
 import { attemptsOf, isRunning, type StepAttempt } from "./choose";
-import { patiently, printLog } from "./print-log";
+import { printLog } from "./print-log";
 
 const POLL_MS = 500;
 
@@ -23,7 +24,7 @@ export function announce({ step, attempt }: StepAttempt): void {
 
 /** Prints each attempt's log whole, from those that run now until `look` sees an ending. Returns that ending. */
 export async function followLogs(farm: FarmClient, look: () => Promise<Sight>) {
-  let sight = await look();
+  let sight = await rideOutOutages(look, { firstContact: true });
   const past = attemptsOf(sight.steps).filter(({ attempt }) => !isRunning(attempt) && attempt.id !== sight.telling);
   const done = new Set(past.map(({ attempt }) => attempt.id));
   for (;;) {
@@ -44,7 +45,7 @@ export async function followLogs(farm: FarmClient, look: () => Promise<Sight>) {
       announce(next);
       await followWhileNeeded(farm, next.attempt.id, look);
     } else await sleep(pauseFor(sight));
-    sight = await patiently(look);
+    sight = await rideOutOutages(look);
   }
 }
 

@@ -1,11 +1,8 @@
 import type { FarmClient } from "../farm/client";
-import { OUTAGE_NOTICE, rideOutOutages } from "../farm/patience";
+import { rideOutOutages } from "../farm/patience";
 import { EXIT } from "../terminal/exit";
-import { printed, tell, warning } from "../terminal/output";
+import { printed } from "../terminal/output";
 import { LogFilter } from "./log-filter";
-
-export const patiently = <T>(work: (inTouch: () => void) => Promise<T>) =>
-  rideOutOutages(work, () => tell(warning(OUTAGE_NOTICE)));
 
 /** Prints what there is of an attempt's log. Given `until`, follows it to its end or that signal. */
 export async function printLog(farm: FarmClient, attempt: number, until?: AbortSignal): Promise<void> {
@@ -13,9 +10,9 @@ export async function printLog(farm: FarmClient, attempt: number, until?: AbortS
   const path = `/attempts/${attempt}/log`;
   let offset = 0;
   try {
-    await patiently(async (inTouch) => {
+    await rideOutOutages(async (inTouch) => {
       const source = until
-        ? live(farm, `${path}/stream?offset=${offset}`, until)
+        ? live(farm, `${path}/stream?offset=${offset}`, until, inTouch)
         : farm.bytes(`${path}?offset=${offset}`);
       for await (const bytes of source) {
         inTouch();
@@ -28,9 +25,9 @@ export async function printLog(farm: FarmClient, attempt: number, until?: AbortS
   }
 }
 
-async function* live(farm: FarmClient, path: string, until: AbortSignal): AsyncGenerator<Buffer> {
+async function* live(farm: FarmClient, path: string, until: AbortSignal, onLife: () => void): AsyncGenerator<Buffer> {
   try {
-    for await (const { event, data } of farm.events(path, until)) {
+    for await (const { event, data } of farm.events(path, until, onLife)) {
       if (event === "end") return;
       yield Buffer.from(data, "base64");
     }
