@@ -32,15 +32,17 @@ export function replCommand(
     ...searchPath.flatMap((entry) => ["-I", entry]),
   ];
 
-  // Kiln watches time and memory itself. These looser limits hold while it is stalled, or after it has been killed.
+  // Kiln watches time and memory itself. These looser limits hold while it is stalled.
   const cpuSeconds = Math.ceil(settings.timeoutSeconds) * 4 + 60;
   const dataKiB = Math.ceil(settings.memoryMiB * 2 + 2048) * 1024;
-  const backstops = `ulimit -c 0; { ulimit -t ${cpuSeconds}; ulimit -d ${dataKiB}; } 2>/dev/null; exec "$@"`;
+  const backstops = `ulimit -c 0; { ulimit -t ${cpuSeconds}; ulimit -d ${dataKiB}; } 2>/dev/null`;
+  // A busy Nix does not notice that Kiln has died. Entering a jail would clear this signal, so it is set inside.
+  const endWithKiln = `command -v setpriv >/dev/null && exec setpriv --pdeathsig KILL -- "$@"; exec "$@"`;
   // Nix collects no garbage until its first heap is full, so that must lie well within the limit.
   const heapBytes = Math.floor(Math.min(384, settings.memoryMiB / 4) * 1024 * 1024);
   return {
     program: "sh",
-    args: ["-c", backstops, "sh", ...nix],
+    args: ["-c", `${backstops}; ${endWithKiln}`, "sh", ...nix],
     env: { ...store.env, GC_INITIAL_HEAP_SIZE: String(heapBytes), GIT_TERMINAL_PROMPT: "0" },
   };
 }
