@@ -77,15 +77,40 @@ test("whichever child is killed is started again, and the farm builds as before"
   expect(farm.output()).toContain("PostgreSQL was killed by SIGKILL; starting it again");
 });
 
-test("a kill -9 of kiln up takes its children along, and is no obstacle to the next start", async () => {
-  const farm = await startFarm();
+test("after a kill -9 of kiln up, alone or with its children, the next one ends the orphans and finishes the work", async () => {
+  // The test would time out if it had to wait for a lease.
+  const farm = await startFarm({ env: { KILN_LEASE_SECONDS: "3600" } });
   const { token, publicKey } = farm;
-  const started = descendants(farm.pid);
+  const running = (part: string) =>
+    processes().find(({ pid, command }) => command.includes(part) && descendants(farm.pid).includes(pid))?.pid;
+  const slowly = "builtins.foldl' (sum: _: builtins.foldl' builtins.add sum row) 0 row";
+  const building = farm.build({
+    "default.nix": `let row = builtins.genList (n: n) 3000; in builtins.seq (${slowly})
+      ${oneJob("until test -e go; do sleep 0.05; done; echo > $out")["default.nix"]}`,
+  });
+
+  await waitFor("the evaluator", () => running("nix\0repl\0"));
+  const everyone = [farm.pid, ...descendants(farm.pid)];
+  await runProgram("sh", ["-c", `kill -s KILL ${everyone.join(" ")}`]);
+  await farm.start();
+  expect(await farm.api("GET", "/evaluations/1")).toMatchObject({ finished: false });
+
+  const orphanedBuilder = await waitFor("the builder", () => running("until test -e go"));
+  const orphans = descendants(farm.pid);
+  // Paused, they cannot notice that they are orphans.
+  for (const part of ["worker/main.js", "api/main.js"]) process.kill(Number(childOf(farm, part)), "SIGSTOP");
   process.kill(farm.pid, "SIGKILL");
   await farm.start();
   expect(farm).toMatchObject({ token, publicKey });
-  await waitFor("the old children to end", () => stillAlive(started).length === 0);
-  expect((await farm.build(oneJob("echo > $out"))).code).toBe(0);
+  expect(orphans).toContain(orphanedBuilder);
+  await waitFor("the orphans to end", () => stillAlive(orphans).length === 0);
+
+  await writeFile(`/proc/${await waitFor("another builder", () => running("until test -e go"))}/cwd/go`, "");
+  expect(await building).toMatchObject({
+    code: 0,
+    evaluation: 1,
+    stderr: expect.stringContaining("Lost the connection"),
+  });
 });
 
 test("kiln build rides out a restart of the farm", async () => {

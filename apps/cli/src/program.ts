@@ -2,6 +2,7 @@
 import { Command } from "commander";
 import { version } from "../package.json";
 import { describeAccounts } from "./usage/accounts";
+import { describeBackup } from "./usage/backup";
 import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
 import { describeEvaluations } from "./usage/evaluations";
@@ -52,6 +53,7 @@ export function createProgram(): Command {
   describeNotify(kiln);
   describeAccounts(kiln);
   describeImport(kiln);
+  describeBackup(kiln);
   describeServers(kiln);
   return kiln;
 }

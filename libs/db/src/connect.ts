@@ -9,9 +9,11 @@ const INT8 = 20;
 const TIMESTAMPTZ = 1184;
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
-export function connect(url: string, connections = 12): Sql {
+export function connect(url: string, connections = 12, { lasting = false } = {}): Sql {
   return postgres(url, {
     max: connections,
+    // Connections are otherwise renewed within the hour, and a lock of the session goes with them.
+    ...(lasting && { max_lifetime: null }),
     connect_timeout: 10,
     query_timeout: 600,
     onnotice: false,

@@ -10,6 +10,7 @@ const LOCKS = {
   verdicts: 20,
   garbage: 30,
   collections: 31,
+  backups: 32,
 };
 
 /** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */
@@ -18,3 +19,11 @@ export const lock = (tx: Queries, name: keyof typeof LOCKS) =>
 
 export const lockShared = (tx: Queries, name: keyof typeof LOCKS) =>
   tx`select pg_advisory_xact_lock_shared(${KILN}, ${LOCKS[name]})`;
+
+/** A condition: whether the lock was free. It is then held to the end of the transaction. */
+export const tryLock = (tx: Queries, name: keyof typeof LOCKS) =>
+  tx`pg_try_advisory_xact_lock(${KILN}, ${LOCKS[name]})`;
+
+/** Held for as long as the connection lasts. */
+export const lockSharedForSession = (sql: Queries, name: keyof typeof LOCKS) =>
+  sql`select pg_advisory_lock_shared(${KILN}, ${LOCKS[name]})`;

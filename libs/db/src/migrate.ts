@@ -1,27 +1,35 @@
 import { StartError } from "@kiln/settings";
-import { only, type Sql } from "./connect";
+import { only, type Queries, type Sql } from "./connect";
 import { lock } from "./locks";
 import farm from "./migrations/001-farm.sql?raw";
 
 /** Append only: a released migration never changes. */
 const MIGRATIONS = [farm];
 
-export async function migrate(sql: Sql): Promise<void> {
+/** The newest format of the database that this Kiln knows. */
+export const DATABASE_FORMAT = MIGRATIONS.length;
+
+/** Brings the database to the format `upTo`, unless it is past that. */
+export async function migrate(sql: Sql, upTo = DATABASE_FORMAT): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "migrations");
     await tx`create table if not exists migrations (version int primary key, at timestamptz not null default now())`;
-    const { version } = only(
-      await tx<{ version: number }[]>`select coalesce(max(version), 0) as version from migrations`,
-    );
-    if (version > MIGRATIONS.length) {
-      throw new StartError(
-        `The database has format ${version}, and this Kiln knows only up to ${MIGRATIONS.length}. Run a newer Kiln.`,
-      );
-    }
-    for (const [index, statements] of MIGRATIONS.entries()) {
+    const version = await readFormat(tx);
+    for (const [index, statements] of MIGRATIONS.slice(0, upTo).entries()) {
       if (index < version) continue;
       await tx.unsafe(statements).simple();
       await tx`insert into migrations (version) values (${index + 1})`;
     }
   });
+}
+
+/** Refuses a database that a newer Kiln has migrated. */
+export async function readFormat(sql: Queries): Promise<number> {
+  const { version } = only(
+    await sql<{ version: number }[]>`select coalesce(max(version), 0) as version from migrations`,
+  );
+  if (version <= DATABASE_FORMAT) return version;
+  throw new StartError(
+    `The database has format ${version}, and this Kiln knows only up to ${DATABASE_FORMAT}. Run a newer Kiln.`,
+  );
 }

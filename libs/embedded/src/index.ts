@@ -1,4 +1,5 @@
 export { describeExit, stopChild } from "./child";
+export { endMarkedOrphans } from "./orphans";
 export { findPostgres, postgresUrl, startPostgres } from "./postgres";
 export { findProgram, requireProgram } from "./programs";
 export { findRedis, startRedis } from "./redis";

@@ -79,7 +79,7 @@ export function findPostgres(folder: string): string {
   if (fitting) return fitting.bin;
   throw new StartError(
     `The database in ${dirname(versionFile)} belongs to PostgreSQL ${needed}, but this host has ${newest.major}. ` +
-      `Install PostgreSQL ${needed}, convert the database with pg_upgrade, or choose another data folder.`,
+      `Install PostgreSQL ${needed} beside it. To move on to ${newest.major}, then run "kiln backup" and "kiln restore".`,
   );
 }
 

@@ -73,7 +73,7 @@ test("a database of another major version is refused with the remedy", async () 
   const dir = await tempDir();
   await mkdir(join(dir, "data"));
   await writeFile(join(dir, "data", "PG_VERSION"), "8\n");
-  await expect(startPostgres(dir)).rejects.toThrow(/belongs to PostgreSQL 8.*pg_upgrade/);
+  await expect(startPostgres(dir)).rejects.toThrow(/belongs to PostgreSQL 8.*kiln backup/);
 });
 
 test("a PostgreSQL that cannot start says what it logged", async () => {

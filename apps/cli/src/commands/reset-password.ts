@@ -1,17 +1,14 @@
-import { existsSync, rmSync, statSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { userInfo } from "node:os";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { Password } from "@kiln/contracts";
 import { connect, findAccount, FIRST_ADMINISTRATOR, hashPassword, listAdministrators } from "@kiln/db";
 import { randomPassword, recordAudit, setPassword } from "@kiln/db";
-import { postgresUrl, startPostgres } from "@kiln/embedded";
 import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
 import { readNewPassword, type PasswordOptions } from "../accounts/password";
-import { recordedFarm } from "../farm/record";
 import { CommandError, messageOf } from "../terminal/exit";
 import { print, tell } from "../terminal/output";
-import { lockDataFolder } from "../up/lock";
-import { postgresFolder } from "../up/preflight";
+import { withOwnDatabase } from "../up/own-database";
 
 export interface ResetOptions extends PasswordOptions {
   data?: string;
@@ -29,26 +26,6 @@ export async function resetPassword(name: string | undefined, options: ResetOpti
   if (!outside && user === FIRST_ADMINISTRATOR) rmSync(adminPasswordFile(dataDir), { force: true });
   tell(`${user} has a new password. Their sessions in browsers have ended; their tokens still work.`);
   if (!options.passwordStdin) print(password);
-}
-
-async function withOwnDatabase<T>(dataDir: string, work: (url: string) => Promise<T>): Promise<T> {
-  const folder = postgresFolder(dataDir);
-  if (existsSync(dataDir) && statSync(dataDir).uid !== process.getuid?.()) {
-    throw new CommandError(`${dataDir} belongs to another user. Run this command as the user that runs the farm.`);
-  }
-  if (!existsSync(join(folder, "data"))) {
-    throw new CommandError(
-      `${dataDir} holds no database. Name the farm's folder with --data, or set KILN_DATABASE_URL.`,
-    );
-  }
-  if (recordedFarm(dataDir)) return work(postgresUrl(folder));
-  const lock = lockDataFolder(dataDir);
-  try {
-    const postgres = await startPostgres(folder);
-    return await work(postgres.url).finally(() => postgres.stop());
-  } finally {
-    lock.release();
-  }
 }
 
 async function resetAt(url: string, name: string, password: string): Promise<string> {

@@ -3,7 +3,9 @@ import { forgetFarm, recordFarm } from "../farm/record";
 import { print, tell } from "../terminal/output";
 import { configure } from "../up/configuration";
 import { lockDataFolder } from "../up/lock";
-import { preflight } from "../up/preflight";
+import { recordOutsideParts } from "../up/outside-parts";
+import { checkDataFolder, preflight } from "../up/preflight";
+import { endOrphanedServers } from "../up/recovery";
 import { ServerRefused } from "../up/server-process";
 import { Services } from "../up/services";
 import { welcome } from "../up/welcome";
@@ -19,15 +21,18 @@ export interface UpOptions {
 export async function up(options: UpOptions): Promise<void> {
   const configuration = configure(options, process.env);
   const dataDir = configuration.settings.KILN_DATA_DIR;
+  checkDataFolder(dataDir, !configuration.env.KILN_DATABASE_URL);
   const lock = lockDataFolder(dataDir);
   const stopping = stopRequests();
   const stopRequested = once(stopping.signal, "abort");
   const services = new Services(stopping.signal);
   try {
-    await preflight(configuration, lock.afterCrash);
+    await endOrphanedServers(configuration);
+    await preflight(configuration);
     tell(`Starting Kiln in ${dataDir}`);
     const url = await services.start(configuration, options.workers);
     const greeting = await welcome(url, configuration);
+    recordOutsideParts(configuration);
     recordFarm(dataDir, url);
     print(greeting);
     // Whoever forked us, as `npm start` does, hears what our own servers tell us.

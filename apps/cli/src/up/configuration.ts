@@ -33,9 +33,11 @@ export function configure(options: UpOptions, given: NodeJS.ProcessEnv): Configu
   return { env, settings };
 }
 
+export const secretKeyFile = (dataDir: string) => join(dataDir, "secret-key");
+
 /** Creates the key on first use. It is on disk before anything is encrypted with it. */
 export function secretKey(dataDir: string): string {
-  const file = join(dataDir, "secret-key");
+  const file = secretKeyFile(dataDir);
   if (!existsSync(file)) {
     writeFileSync(`${file}.new`, `${randomBytes(32).toString("base64url")}\n`, { mode: 0o600, flush: true });
     renameSync(`${file}.new`, file);

@@ -3,13 +3,21 @@ import { closeSync, ftruncateSync, mkdirSync, openSync, readFileSync, writeSync 
 import { join } from "node:path";
 import { requireProgram } from "@kiln/embedded";
 import { StartError } from "@kiln/settings";
-import { recordedFarm } from "../farm/record";
+import { forgetFarm, recordedFarm } from "../farm/record";
 import { messageOf } from "../terminal/exit";
 
 export interface Lock {
-  /** The last holder did not stop in order, so its servers may still be on their way out. */
-  afterCrash: boolean;
   release(): void;
+}
+
+export class FolderInUse extends StartError {
+  constructor(
+    message: string,
+    /** Of the farm that serves there, unless it is still starting or the holder is another command. */
+    readonly url: string | undefined,
+  ) {
+    super(message);
+  }
 }
 
 /** The kernel holds the lock and drops it when this process ends, however it ends. The file only names the holder. */
@@ -24,15 +32,17 @@ export function lockDataFolder(dataDir: string): Lock {
     closeSync(file);
     if (stderr.length > 0) throw new StartError(`Cannot lock ${path}: ${stderr.toString().trim()}`);
     const url = recordedFarm(dataDir);
-    throw new StartError(
-      `Another "kiln up"${holder && ` (process ${holder})`} already runs on ${dataDir}${url ? `, at ${url}` : ""}. ` +
-        "Stop it, or choose another folder with --data.",
-    );
+    const who = holder && ` (process ${holder})`;
+    const message = url
+      ? `Another "kiln up"${who} already runs on ${dataDir}, at ${url}. Stop it, or choose another folder with --data.`
+      : `Another kiln command${who} is using ${dataDir}: a start, a stop, a backup or a restore. Wait for it.`;
+    throw new FolderInUse(message, url);
   }
+  // The record of a farm that was killed may name a process id that has since been given to another.
+  forgetFarm(dataDir);
   ftruncateSync(file);
   writeSync(file, `${process.pid}\n`);
   return {
-    afterCrash: holder !== "",
     release() {
       ftruncateSync(file);
       closeSync(file);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { findPostgres, findRedis, requireProgram } from "@kiln/embedded";
 import { StartError } from "@kiln/settings";
@@ -5,20 +6,31 @@ import { serverBundle } from "./bundles";
 import type { Configuration } from "./configuration";
 import { checkPort } from "./port";
 
-/** The API of a killed `kiln up` takes a moment to notice, and to give up its port. */
-const ORPHAN_PATIENCE_MS = 15_000;
+/** A process that has been killed gives up its port a moment after it is seen to be gone. */
+const PORT_PATIENCE_MS = 1000;
 
 export const postgresFolder = (dataDir: string) => join(dataDir, "postgres");
+/** It is there until a restore has finished. */
+export const restoreFolder = (dataDir: string) => join(dataDir, "unfinished-restore");
+
+/** Refuses a folder that this Kiln cannot use, and touches nothing. */
+export function checkDataFolder(dataDir: string, ownDatabase: boolean): void {
+  if (existsSync(restoreFolder(dataDir))) {
+    throw new StartError(
+      `The restore into ${dataDir} has not finished. If it no longer runs, empty that folder and restore again.`,
+    );
+  }
+  if (ownDatabase) findPostgres(postgresFolder(dataDir));
+}
 
 /** Finds, before anything is started, whatever the operator must mend first. */
-export async function preflight({ env, settings }: Configuration, afterCrash: boolean): Promise<void> {
+export async function preflight({ env, settings }: Configuration): Promise<void> {
   requireProgram("nix", "nix-bin");
   requireProgram("nix-store", "nix-bin");
   requireProgram("prlimit", "util-linux");
   if (!env.KILN_REDIS_URL) findRedis();
-  if (!env.KILN_DATABASE_URL) findPostgres(postgresFolder(settings.KILN_DATA_DIR));
   if (settings.KILN_MACHINES_FILE) await checkMachinesFile(settings.KILN_MACHINES_FILE);
-  await checkPort(settings.KILN_HOST, settings.KILN_PORT, afterCrash ? ORPHAN_PATIENCE_MS : 0);
+  await checkPort(settings.KILN_HOST, settings.KILN_PORT, PORT_PATIENCE_MS);
   serverBundle("api");
   serverBundle("worker");
 }

@@ -4,6 +4,7 @@ import { tell, warning } from "../terminal/output";
 import { type Configuration, secretKey } from "./configuration";
 import { localUrl } from "./port";
 import { postgresFolder } from "./preflight";
+import { serverMark, takeBackLeases } from "./recovery";
 import { startServer } from "./server-process";
 
 const STOP_ORDER = ["workers", "api", "storage"] as const;
@@ -19,11 +20,17 @@ export class Services {
   /** Resolves with the farm's URL once every process serves. */
   async start({ env: given, settings }: Configuration, workers: number): Promise<string> {
     const dataDir = settings.KILN_DATA_DIR;
-    const env: NodeJS.ProcessEnv = { ...given, KILN_SECRET_KEY: given.KILN_SECRET_KEY || secretKey(dataDir) };
+    const env: NodeJS.ProcessEnv = {
+      ...given,
+      ...serverMark(dataDir),
+      KILN_SECRET_KEY: given.KILN_SECRET_KEY || secretKey(dataDir),
+    };
 
     const database = async () => {
       const start = (signal: AbortSignal) => startPostgres(postgresFolder(dataDir), signal);
-      env.KILN_DATABASE_URL ||= (await this.keep("storage", "PostgreSQL", start)).url;
+      if (env.KILN_DATABASE_URL) return;
+      env.KILN_DATABASE_URL = (await this.keep("storage", "PostgreSQL", start)).url;
+      await takeBackLeases(env.KILN_DATABASE_URL);
     };
     const redis = async () => {
       const start = (signal: AbortSignal) => startRedis(join(dataDir, "redis"), signal);

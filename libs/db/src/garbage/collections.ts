@@ -1,6 +1,6 @@
 import type { Collection, CollectionTask } from "@kiln/contracts";
 import { json, only, storable, type Queries, type Sql, type Transaction } from "../connect";
-import { lock } from "../locks";
+import { lock, tryLock } from "../locks";
 
 /** A collection or a verification that this process has taken. */
 export interface CollectionRun {
@@ -43,7 +43,18 @@ export async function findLastCollected(sql: Sql): Promise<number | null> {
   return last?.id ?? null;
 }
 
-/** Takes the oldest that waits, unless one runs. The caller runs none, so one in its name was dropped by a fault. */
+/** Whether a process that is alive is collecting, and so deleting files. */
+export async function isCollecting(sql: Queries): Promise<boolean> {
+  const running = await sql`
+    select from collections join processes on processes.id = process_id
+    where status = 'running' and ${isReal(sql)} and expires_at > now()`;
+  return running.count > 0;
+}
+
+/**
+ * Takes the oldest that waits, unless one runs or a backup is being made. The caller runs none, so one in its name was
+ * dropped by a fault.
+ */
 export async function takeCollection(sql: Sql, processId: string): Promise<CollectionRun | undefined> {
   const [, , [run]] = await sql.batch([
     lock(sql, "collections"),
@@ -53,7 +64,7 @@ export async function takeCollection(sql: Sql, processId: string): Promise<Colle
     sql<CollectionRun[]>`
       update collections set status = 'running', process_id = ${processId}
       where id = (select min(id) from collections where status = 'queued')
-        and not exists (select from collections where status = 'running')
+        and not exists (select from collections where status = 'running') and ${tryLock(sql, "backups")}
       returning id, process_id, task`,
   ]);
   return run;
