@@ -227,7 +227,8 @@ describe("a machine", () => {
     const script = 'mount -t tmpfs -o size=80m disk "$0" && echo && exec sleep 600';
     const holder = adoptChild(spawn("unshare", ["--map-root-user", "--mount", "sh", "-c", script, disk]));
     await once(holder.stdout, "data");
-    const enter = `nsenter --target ${holder.pid} --user --mount --preserve-credentials`;
+    // A Nix that takes itself for root asks for rights that the namespace lacks.
+    const enter = `nsenter -t ${holder.pid} -U -m --preserve-credentials unshare --map-user=1000 --map-group=100`;
     const options = {
       env: { NIX_REMOTE: `local?root=${disk}` },
       forceCommand: `${enter} sh -c "$SSH_ORIGINAL_COMMAND"`,

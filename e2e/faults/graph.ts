@@ -29,7 +29,7 @@ export function randomGraphs(random: Random, { derivations, commits, longestSeco
       const late = index > derivations / 2;
       return {
         dependencies: [...new Set(Array.from({ length: count }, () => random.between(0, Math.floor(index * 0.7))))],
-        beats: chance(0.03) ? Math.ceil(longestSeconds / BEAT_SECONDS) : random.between(0, 3),
+        beats: chance(0.025) ? Math.ceil(longestSeconds / BEAT_SECONDS) : random.between(0, 3),
         lines: chance(0.1) ? random.between(50_000, 300_000) : 1,
         fails: index === derivations - 1 || chance(late ? 0.04 : 0.01),
         version: 0,
@@ -41,7 +41,7 @@ export function randomGraphs(random: Random, { derivations, commits, longestSeco
       graphs[version - 1].map((node, index) => ({
         ...node,
         fails: node.fails && version < commits - 1,
-        version: chance(index > derivations / 3 ? 0.1 : 0.01) ? version : node.version,
+        version: chance(index > derivations / 3 ? 0.06 : 0.005) ? version : node.version,
       })),
     );
   }

@@ -32,7 +32,7 @@ export async function buildLocally(graphs: Node[][]): Promise<Reference> {
   const outputs: Record<string, string>[] = [];
   for (const graph of graphs) {
     const file = join(await writeProject({ "release.nix": expressionOf(graph) }), "release.nix");
-    await store.run("nix-build", [file, "--keep-going", "--no-out-link", "--max-jobs", "4"]);
+    await store.run("nix-build", [file, "--keep-going", "--no-out-link", "--max-jobs", "1"]);
     outputs.push(JSON.parse((await store.run("nix-instantiate", [file, "--eval", "--strict", "--json"])).stdout));
   }
   const paths = await pathInfos(store);

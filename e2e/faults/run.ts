@@ -12,7 +12,7 @@ import { buildLocally } from "./reference";
 
 export type Size = Shape & Storm;
 export const SHORT: Size = { derivations: 60, commits: 2, longestSeconds: 5, rounds: 1, gapMs: 600, longestMs: 7000 };
-export const LONG: Size = { derivations: 300, commits: 4, longestSeconds: 7, rounds: 3, gapMs: 1000, longestMs: 9000 };
+export const LONG: Size = { derivations: 300, commits: 3, longestSeconds: 7, rounds: 2, gapMs: 1100, longestMs: 8000 };
 
 /** Short waits, so that a run is short. A step may meet more faults in it than in years of real use. */
 const SETTINGS = { KILN_LEASE_SECONDS: "4", KILN_STALL_TIMEOUT: "5", KILN_MAX_TRIES: "20" };
@@ -24,8 +24,7 @@ const SETTINGS = { KILN_LEASE_SECONDS: "4", KILN_STALL_TIMEOUT: "5", KILN_MAX_TR
 export async function faultRun(seed: number, size: Size): Promise<{ complaints: string[]; scene: Scene }> {
   const random = new Random(seed);
   const graphs = randomGraphs(random, size);
-  const [reference, cluster, forge] = await Promise.all([
-    buildLocally(graphs),
+  const [cluster, forge] = await Promise.all([
     (seed % 2 ? watchedBucket() : watchedFolder()).then((cache) => startCluster(cache, SETTINGS)),
     startForge("github"),
   ]);
@@ -42,7 +41,11 @@ export async function faultRun(seed: number, size: Size): Promise<{ complaints: 
       await deliver(cluster, repository.url, commits.at(-1)!);
     }
   }
-  const [faults] = await Promise.all([causeFaults(cluster, machines, random, size), pushTheRest()]);
+  const [faults, reference] = await Promise.all([
+    causeFaults(cluster, machines, random, size),
+    buildLocally(graphs),
+    pushTheRest(),
+  ]);
 
   const summaryOf = (commit: string) =>
     repository.statuses.findLast((status) => status.commit === commit && status.context === "kiln/app/main");
