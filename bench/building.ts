@@ -10,12 +10,12 @@ import {
   tempDir,
 } from "@kiln/testkit";
 import type { TestMachine } from "@kiln/testkit";
-import { alternate, freshProject, mustSucceed, timed, type Figure } from "./measure";
+import { alternate, freshProject, mustSucceed, timed, type Figure, type Options } from "./measure";
 
 const SLOTS = 4;
 
 /** Times `kiln build` on two SSH machines, beside a local `nix-build` and Nix's own remote builds on the same machines. */
-export async function benchBuilding(workloads: string[], runs: number, withPeer: boolean): Promise<Figure[]> {
+export async function benchBuilding(workload: string, { runs, withPeers }: Options): Promise<Figure[]> {
   const machines = await Promise.all([startMachine(), startMachine()]);
   const farm = await startFarm({ machines: machines.map((machine) => machine.line({ slots: SLOTS })) });
   const local = await createNixStore();
@@ -39,15 +39,11 @@ export async function benchBuilding(workloads: string[], runs: number, withPeer:
 
   // The measure is of a running farm, so its sessions are opened first.
   await kilnBuild("wide");
-  const figures: Figure[] = [];
-  for (const workload of workloads) {
-    const contenders = {
-      "nix-build -j8": () => nixBuild(workload, ["-j8"], {}),
-      "kiln build": () => kilnBuild(workload),
-      ...(withPeer && { "nix-build --builders": () => nixBuild(workload, remote.args, remote.env) }),
-    };
-    figures.push(...(await alternate(workload, runs, contenders)));
-  }
+  const figures = await alternate(workload, runs, {
+    "nix-build -j8": () => nixBuild(workload, ["-j8"], {}),
+    "kiln build": () => kilnBuild(workload),
+    ...(withPeers && { "nix-build --builders": () => nixBuild(workload, remote.args, remote.env) }),
+  });
   await remote.disconnect();
   return figures;
 }

@@ -1,9 +1,8 @@
-import { readFileSync } from "node:fs";
 import type { Evaluation, Page } from "@kiln/contracts";
 import { createNixStore, startFarm, waitFor, type Farm } from "@kiln/testkit";
 import { chromium } from "@playwright/test";
 import configuration from "../playwright.config";
-import { alternate, freshProject, mustSucceed, timed, type Figure } from "./measure";
+import { alternate, freshProject, mebibytesOf, mustSucceed, serverPid, timed, type Figure } from "./measure";
 
 const PATIENCE_MS = 1_200_000;
 
@@ -22,10 +21,10 @@ export async function benchEvaluating(count: number, runs: number): Promise<Figu
     },
     kiln: async () => evaluate(farm, await project(), count),
   });
-  const mebibytes = peakMemoryOfApi(farm);
+  const notes = { "API MiB": mebibytesOf(serverPid(farm, "api")) };
   const page = await openLatestEvaluation(farm, `open-${count}`, runs);
   await farm.stop();
-  return [floor, { ...kiln, mebibytes }, ...page];
+  return [floor, { ...kiln, notes }, ...page];
 }
 
 /** From a browser with an empty cache to the first jobs on the screen. */
@@ -63,11 +62,4 @@ async function evaluate(farm: Farm, dir: string, count: number): Promise<number>
   await building;
   if (counts.queued !== count) throw new Error(`Expected ${count} queued jobs, found ${JSON.stringify(counts)}`);
   return (Date.parse(String(evaluatedAt)) - Date.parse(createdAt)) / 1000;
-}
-
-function peakMemoryOfApi({ pid }: Farm): number {
-  const read = (path: string) => readFileSync(`/proc/${path}`, "utf8");
-  const children = read(`${pid}/task/${pid}/children`).trim().split(" ");
-  const api = children.find((child) => read(`${child}/cmdline`).includes("api/main.js"));
-  return Math.round(Number(/VmHWM:\s*(\d+)/.exec(read(`${api}/status`))?.[1]) / 1024);
 }

@@ -1,13 +1,20 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { writeProject, type RunResult } from "@kiln/testkit";
+import { writeProject, type Farm, type RunResult } from "@kiln/testkit";
 
 export interface Figure {
   workload: string;
   contender: string;
-  seconds: number[];
-  /** The peak of the API's resident memory, where that is part of the measure. */
-  mebibytes?: number;
+  samples: number[];
+  /** Seconds, unless it says otherwise. */
+  unit?: string;
+  /** Further measures, each with its unit in its name. */
+  notes?: Record<string, number>;
+}
+
+export interface Options {
+  runs: number;
+  withPeers: boolean;
 }
 
 const WORKLOADS = readFileSync(new URL("workloads.nix", import.meta.url), "utf8");
@@ -31,12 +38,22 @@ export function mustSucceed<T extends Pick<RunResult, "code" | "stderr">>(result
 
 /** Runs the contenders in turn, several times, so that a slow spell of the host falls on all alike. */
 export async function alternate(workload: string, runs: number, contenders: Record<string, () => Promise<number>>) {
-  const figures: Figure[] = Object.keys(contenders).map((contender) => ({ workload, contender, seconds: [] }));
+  const figures: Figure[] = Object.keys(contenders).map((contender) => ({ workload, contender, samples: [] }));
   for (let run = 1; run <= runs; run++) {
-    for (const { contender, seconds } of figures) {
-      seconds.push(await contenders[contender]());
-      console.error(`${workload}, ${contender}, run ${run}: ${seconds.at(-1)?.toFixed(2)} s`);
+    for (const { contender, samples } of figures) {
+      samples.push(await contenders[contender]());
+      console.error(`${workload}, ${contender}, run ${run}: ${samples.at(-1)?.toFixed(2)}`);
     }
   }
   return figures;
 }
+
+/** The process of the API, or of the first worker, under a `kiln up`. */
+export function serverPid({ pid }: Farm, role: "api" | "worker"): number {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim().split(" ");
+  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(`${role}/main.js`)));
+}
+
+/** A process's resident memory: at its peak, or now. */
+export const mebibytesOf = (pid: number, field: "VmHWM" | "VmRSS" = "VmHWM") =>
+  Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
