@@ -67,13 +67,14 @@ function masked(drv: Derivation): Derivation {
 }
 
 function hashOver(drv: Derivation, hashes: ReadonlyMap<StorePath, DrvHash>): DrvHash {
-  const inputDrvs = new Map<string, string[]>();
+  const merged = new Map<string, Set<string>>();
   for (const [drvPath, names] of drv.inputDrvs) {
     const hash = hashes.get(drvPath);
     if (!hash) throw new FormatError(`the derivation still has the input ${quote(drvPath)}`);
     // Inputs with the same hash become one.
-    if (names.length > 0) inputDrvs.set(hash, [...new Set([...(inputDrvs.get(hash) ?? []), ...names])]);
+    for (const name of names) merged.set(hash, (merged.get(hash) ?? new Set<string>()).add(name));
   }
+  const inputDrvs = new Map([...merged].map(([hash, names]) => [hash, [...names]]));
   return digest(printDerivation({ ...drv, inputDrvs }));
 }
 
