@@ -1,4 +1,6 @@
+import { randomUUID } from "node:crypto";
 import postgres from "postgres";
+import { SocketWatch } from "./socket-watch";
 
 export type Sql = postgres.Sql;
 export type Transaction = postgres.TransactionSql;
@@ -7,15 +9,30 @@ export type Queries = Sql | Transaction;
 
 const INT8 = 20;
 const TIMESTAMPTZ = 1184;
+const CONNECT_SECONDS = 10;
+
+export interface Patience {
+  /** Seconds for a statement, however hard the server works on it. */
+  statement?: number;
+  /** Seconds without a byte from the server, after which it is asked whether it is at work. */
+  silence?: number;
+}
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
-export function connect(url: string, connections = 12, { lasting = false } = {}): Sql {
+export function connect(url: string, connections = 12, { statement = 600, silence = 20 }: Patience = {}): Sql {
+  // The URL's own name would win over any other.
+  const name = new URLSearchParams(url.split("?")[1]).get("application_name") ?? `kiln ${randomUUID()}`;
+  const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
   return postgres(url, {
     max: connections,
-    // Connections are otherwise renewed within the hour, and a lock of the session goes with them.
-    ...(lasting && { max_lifetime: null }),
-    connect_timeout: 10,
-    query_timeout: 600,
+    socket: ({ path }, host, port) => watch.open(path ? { path } : { host, port }, CONNECT_SECONDS * 1000),
+    connect_timeout: CONNECT_SECONDS,
+    // Sooner than `silence`, so a connection that is quiet for that long is waiting for an answer.
+    idle_timeout: silence * 0.75,
+    query_timeout: statement,
+    queue_timeout: statement,
+    // By default the pool refuses all work for up to 20 s after a restart of the server, which outlasts a lease.
+    backoff: (failures) => Math.min(1, failures / 20),
     onnotice: false,
     transform: { column: { from: postgres.toCamel } },
     types: {
@@ -28,7 +45,7 @@ export function connect(url: string, connections = 12, { lasting = false } = {})
       },
     },
     connection: {
-      application_name: "kiln",
+      application_name: name,
       // Tables grow a thousandfold within one evaluation, long before their statistics do. Every statement here has an
       // index, and a plan made for the empty table must not outlive it.
       enable_seqscan: "off",
@@ -38,6 +55,32 @@ export function connect(url: string, connections = 12, { lasting = false } = {})
       idle_in_transaction_session_timeout: 15_000,
     },
   });
+}
+
+/**
+ * Asks over a new connection whether the server is busy with a slow statement of the pool `name`. It also ends the
+ * sessions that hold others up while their client is stuck in mid-statement, where no timeout of the server applies.
+ */
+async function isAtWorkFor(url: string, name: string, silence: number): Promise<boolean> {
+  const sql = postgres(url, { max: 1, connect_timeout: CONNECT_SECONDS, query_timeout: 5, onnotice: false });
+  try {
+    const ended = await sql`
+      select pg_terminate_backend(pid) from pg_stat_activity
+      where usename = current_user and (application_name like 'kiln %' or application_name = ${name})
+        and wait_event_type = 'Client' and state_change < now() - make_interval(secs => ${silence * 0.75})
+        and pid in (select unnest(pg_blocking_pids(pid)) from pg_stat_activity where datname = current_database())`;
+    const working = await sql`
+      select from pg_stat_activity
+      where application_name = ${name} and state = 'active' and wait_event_type is distinct from 'Client'
+        and xact_start < now() - make_interval(secs => ${silence / 8})`;
+    // The statements that a session has held up are about to be answered.
+    return ended.count + working.count > 0;
+  } catch (error) {
+    // A server that refuses, as it does with too many clients, is there, and may well be at work.
+    return error instanceof postgres.PostgresError;
+  } finally {
+    await sql.end({ timeout: 0 });
+  }
 }
 
 /** The row of a statement that always gives one. */

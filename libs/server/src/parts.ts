@@ -49,7 +49,8 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   const keys = new CacheKeys(sql, secrets, settings, cache);
   await keys.follow(bus);
 
-  const reserved = connect(settings.KILN_DATABASE_URL, 1);
+  // A renewal that is lost on the way must fail in time for another.
+  const reserved = connect(settings.KILN_DATABASE_URL, 1, { statement: 5 });
   const reach = reachOf(settings.KILN_WORKER_MACHINES);
   const lease = new Lease(sql, reserved, bus, { role, reach }, settings.KILN_LEASE_SECONDS);
   await lease.take();

@@ -15,3 +15,4 @@ export * from "./jobs";
 export * from "./repository";
 export * from "./s3";
 export * from "./visitor";
+export * from "./relay";
