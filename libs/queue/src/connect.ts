@@ -1,14 +1,25 @@
 import { Redis } from "ioredis";
 
+const SILENCE_MS = 5000;
+
 /**
  * Nothing in Redis is irreplaceable, so while it is away commands fail at once instead of piling up. The client keeps
- * reconnecting.
+ * reconnecting, and gives up a connection that owes an answer for `silenceMs`.
  */
-export async function connectRedis(url: string, onError: (error: Error) => void): Promise<Redis> {
+export async function connectRedis(
+  url: string,
+  onError: (error: Error) => void,
+  silenceMs = SILENCE_MS,
+): Promise<Redis> {
   const options = {
     lazyConnect: true,
     enableOfflineQueue: false,
     commandTimeout: 10_000,
+    socketTimeout: silenceMs,
+    // The bus subscribes again by itself. The client would also bring back the channels that were left meanwhile.
+    autoResubscribe: false,
+    // After a failover the old primary stays connected, as a replica.
+    reconnectOnError: (error: Error) => error.message.includes("READONLY"),
     retryStrategy: (tries: number) => Math.min(1000, 50 * tries),
   };
   const redis = url.startsWith("unix://")
@@ -23,5 +34,8 @@ export async function connectRedis(url: string, onError: (error: Error) => void)
     redis.disconnect();
     throw lastError ?? error;
   }
+  // A subscriber sends nothing of its own, and so would never be owed an answer. A failure is reported as an event.
+  const heartbeat = setInterval(() => void Promise.allSettled([redis.ping()]), silenceMs / 2).unref();
+  redis.once("end", () => clearInterval(heartbeat));
   return redis.off("error", remember).on("error", onError);
 }

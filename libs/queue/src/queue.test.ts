@@ -1,5 +1,5 @@
 import { startRedis } from "@kiln/embedded";
-import { onCleanup, tempDir, waitFor } from "@kiln/testkit";
+import { onCleanup, startRelay, tempDir, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { Bus, connectRedis, LogTails, StepQueues, type Signal } from "./index";
 
@@ -29,6 +29,33 @@ test("a queue holds its class's window, each step once, however stale the dispat
   expect([await queues.peek(1), await queues.peek(2)]).toEqual([[12, 13], [20]]);
 });
 
+test("a queue fills again after Redis has lost its scripts, its list alone, or everything", async () => {
+  const refill = async () => queues.replace(5, await queues.peek(5), [50, 51]);
+  await refill();
+  for (const lose of [() => redis.del("kiln:queue:class-5:wait"), () => redis.flushall()]) {
+    await lose();
+    expect(await queues.peek(5)).toEqual([]);
+    await redis.script("FLUSH");
+    await refill();
+    await refill();
+    expect((await queues.peek(5)).sort()).toEqual([50, 51]);
+  }
+});
+
+test("a subscriber whose connection falls silent gets a new one", async () => {
+  const relay = await startRelay({ path: server.url.slice("unix://".length) });
+  const distant = await connectRedis(`redis://127.0.0.1:${relay.port}`, ignore, 500);
+  let heard = 0;
+  new Bus(redis, distant, ignore).listen(["outbox"], () => heard++);
+  await waitFor("the subscription", () => heard > 0);
+  relay.silence();
+  await waitFor("the subscription to be renewed", () => heard > 1);
+  const before = heard;
+  bus.send("outbox");
+  await waitFor("the signal", () => heard > before);
+  distant.disconnect();
+});
+
 test("a listener is called when it begins to hear, on each signal, and not after it has stopped", async () => {
   const [first, second] = [listening("log:a"), listening("log:a")];
   await first.hears(1);
@@ -53,7 +80,8 @@ test("a log's tail keeps any bytes at an offset beyond 32 bits, and expires by i
 
 test("while Redis is away commands fail, and once it is back every listener is called and every queue works", async () => {
   const early = listening("steps");
-  await early.hears(1);
+  const left = listening("log:left");
+  await Promise.all([early.hears(1), left.hears(1)]);
   await queues.replace(3, [], [30]);
   await server.stop();
   await waitFor("the clients to notice", () => redis.status !== "ready" && subscriber.status !== "ready");
@@ -61,11 +89,13 @@ test("while Redis is away commands fail, and once it is back every listener is c
   await expect(queues.replace(4, [], [40])).rejects.toThrow();
   const late = listening("machines");
   await late.hears(1);
+  left.stop();
 
   server = await startRedis(folder);
   await Promise.all([early.hears(2), late.hears(2), waitFor("the client to return", () => redis.status === "ready")]);
   bus.send("machines");
   await late.hears(3);
+  expect(await redis.publish("kiln:signal:log:left", "")).toBe(0);
   for (const id of [3, 4]) await queues.replace(id, await queues.peek(id), [id * 10]);
   expect([await queues.peek(3), await queues.peek(4)]).toEqual([[30], [40]]);
 });

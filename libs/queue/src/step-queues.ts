@@ -8,6 +8,7 @@ const jobId = (stepId: number) => `${JOB}${stepId}`;
 /** One BullMQ queue for each class, holding the ids of a short window of ready steps. */
 export class StepQueues {
   private readonly queues = new Map<number, Queue>();
+  private readonly lastAdded = new Map<number, Set<number>>();
 
   constructor(
     private readonly redis: Redis,
@@ -24,6 +25,10 @@ export class StepQueues {
     const added = window.filter((id) => !offered.includes(id));
     const jobs = added.map((id) => ({ name: "step", data: null, opts: { jobId: jobId(id) } }));
     const dropped = offered.filter((id) => !window.includes(id));
+    // BullMQ silently skips a job whose hash exists, even if Redis has evicted the list that held it.
+    const skipped = added.filter((id) => this.lastAdded.get(classId)?.has(id));
+    this.lastAdded.set(classId, new Set(added));
+    await Promise.all(skipped.map((id) => this.take(classId, id)));
     await Promise.all([
       jobs.length > 0 && this.queue(classId).addBulk(jobs),
       ...dropped.map((id) => this.take(classId, id)),
