@@ -9,6 +9,7 @@ import {
   LOCAL_SYSTEM,
   onCleanup,
   startMachine,
+  startRelay,
   tempDir,
   type TestMachine,
   waitFor,
@@ -260,23 +261,57 @@ describe("connections", () => {
     expect(narrow.connections()).toBe(3);
   });
 
-  test("a lost connection fails the build, and the link recovers once the machine is back", async () => {
-    const flaky = await startMachine();
-    const { link } = linkTo(flaky);
-    const [busy, idle] = await Promise.all([link.acquire(), link.acquire()]);
-    idle.release(0);
-    const endless = await startEndlessBuild(busy);
+  test.each(["", "?compress=true"])(
+    "new keys in mid-transfer lose nothing, with the parameters '%s'",
+    async (query) => {
+      const restless = await startMachine({ sshdConfig: "RekeyLimit 128K" });
+      const { link } = linkTo({ ...restless, name: restless.name + query });
+      const [from, to] = await Promise.all([link.acquire(), link.acquire()]);
+      const out = freshPath();
+      await build(from, "head -c 3000000 /dev/urandom > $out; exit", out);
+      const [info] = await from.client.queryPathInfos([out]);
+      if (!info) throw new Error("The path was not built");
 
-    await flaky.stop();
-    expect(await endless.outcome).toBeInstanceOf(Error);
-    expect(await busy.closed).toContain("was lost");
-    expect(await busy.abort()).toBe(false);
-    await expect(link.acquire()).rejects.toMatchObject({ stage: "connection" });
-    await expect(link.kill(busy.process)).rejects.toMatchObject({ stage: "connection" });
+      const copy = { ...info, path: freshPath() };
+      await to.client.addPath(copy, from.client.dumpPath(out, info.narSize));
+      expect(await to.client.queryPathInfos([copy.path])).toMatchObject([{ narHash: info.narHash }]);
+    },
+  );
 
-    await flaky.start();
-    await link.kill(busy.process);
-    expect((await build(await link.acquire(), "true")).status).toBe("built");
+  test.each(["", "?compress=true"])(
+    "a lost connection fails the build, and the link recovers, with '%s'",
+    async (query) => {
+      const flaky = await startMachine();
+      const { link } = linkTo({ ...flaky, name: flaky.name + query });
+      const [busy, idle] = await Promise.all([link.acquire(), link.acquire()]);
+      idle.release(0);
+      const endless = await startEndlessBuild(busy);
+
+      await flaky.stop();
+      expect(await endless.outcome).toBeInstanceOf(Error);
+      expect(await busy.closed).toContain("was lost");
+      expect(await busy.abort()).toBe(false);
+      await expect(link.acquire()).rejects.toMatchObject({ stage: "connection" });
+      await expect(link.kill(busy.process)).rejects.toMatchObject({ stage: "connection" });
+
+      await flaky.start();
+      await link.kill(busy.process);
+      expect((await build(await link.acquire(), "true")).status).toBe("built");
+    },
+  );
+
+  test("a connection that falls silent is given up after a minute", async () => {
+    const relay = await startRelay({ host: "127.0.0.1", port: machine.port });
+    const { link } = linkTo({ ...machine, name: `ssh://${machine.user}@127.0.0.1:${relay.port}` });
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    try {
+      const session = await link.acquire();
+      relay.silence();
+      vi.advanceTimersByTime(70_000);
+      expect(await session.closed).toContain("nothing came for 60 s");
+    } finally {
+      vi.useRealTimers();
+    }
   });
 
   test("a first contact pins the key, and goes no further if another key stands pinned", async () => {

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { copyFile, mkdir, symlink, writeFile } from "node:fs/promises";
-import { createServer, type Socket } from "node:net";
+import { connect, createServer, type Socket } from "node:net";
 import { dirname, join } from "node:path";
 import { openLocalStore } from "@kiln/local-nix";
 import {
@@ -276,6 +276,16 @@ describe("the stage of a failure", () => {
     const silent = await failure(machine, { name, timeoutMs: 200 });
     expect([silent.stage, silent.message]).toEqual(["connection", expect.stringContaining("no answer within 0.2 s")]);
     await waitFor("the connection to be given up", () => sockets[0]?.readableEnded);
+  });
+
+  test("is the connection, with MaxStartups named, while strangers take up all of sshd's places", async () => {
+    const crowded = await startMachine({ sshdConfig: "MaxStartups 1" });
+    const stranger = connect(crowded.port, "127.0.0.1");
+    await once(stranger, "data");
+    const error = await failure(crowded);
+    stranger.destroy();
+
+    expect([error.stage, error.remedy]).toEqual(["connection", expect.stringContaining("MaxStartups")]);
   });
 
   test("is nix when there is no nix-store", async () => {

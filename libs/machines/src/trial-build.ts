@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import { type Derivation, printDerivation, textPath } from "@kiln/nix-core";
 import { within } from "./deadline";
 import { LOCAL_SYSTEM } from "./local-system";
-import { MachineError } from "./machine-error";
+import { MachineError, messageOf } from "./machine-error";
 import type { ServeSession } from "./sessions/serve-session";
 
 const NAME = "kiln-trial";
@@ -46,7 +46,7 @@ async function build(machine: string, session: ServeSession, system: string): Pr
   } catch (error) {
     if (error instanceof MachineError) throw error;
     await session.abort();
-    return session.closed;
+    return `${messageOf(error)}; ${await session.closed}`;
   }
 }
 

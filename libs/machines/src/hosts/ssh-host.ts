@@ -61,10 +61,10 @@ function channelCommand(channel: ClientChannel, connection: SshConnection): Comm
     pid: null,
     stdout: channel,
     stderr: channel.stderr,
-    write: (chunk, done) => channel.write(chunk, () => done()),
+    write: (chunk, done) => (connection.open ? channel.write(chunk, () => done()) : undefined),
     // Not `end`, which would queue behind data that the other side is not reading.
-    closeInput: () => channel.eof(),
-    hangUp: () => channel.close(),
+    closeInput: () => connection.open && channel.eof(),
+    hangUp: () => connection.open && channel.close(),
     ended,
   };
 }

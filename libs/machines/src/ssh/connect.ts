@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createConnection } from "node:net";
 import type { Duplex } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Client, CipherAlgorithm } from "ssh2";
 import { within } from "../deadline";
 import { codeOf, MachineError, messageOf } from "../machine-error";
@@ -18,6 +19,8 @@ export interface ConnectOptions extends Keys {
 
 export interface SshConnection {
   client: Client;
+  /** Once false, nothing may be sent: on a compressed connection ssh2 would throw. */
+  readonly open: boolean;
   /** Tells the listener why the connection has ended, at once if it already has. Returns a way to stop listening. */
   onClose(listener: (why: string) => void): () => void;
   close(why?: string): void;
@@ -31,6 +34,20 @@ const CIPHERS: CipherAlgorithm[] = [
   "aes128-ctr",
   "aes256-ctr",
 ];
+
+const PING_MS = 10_000;
+const UNANSWERED_PINGS = 6;
+/** What sshd says in place of its greeting, in older and in newer releases. */
+const TURNED_AWAY = /^(Exceeded MaxStartups|Not allowed at this time)/;
+const PAUSES_WHEN_TURNED_AWAY_MS = [100, 300, 900];
+
+class TurnedAway extends MachineError {
+  constructor(hop: Hop) {
+    const remedy =
+      "Read its log. Too many are logging in at once (MaxStartups), or logins from this address have failed (PerSourcePenalties).";
+    super("connection", `The sshd of ${hop.label} turns new connections away`, remedy);
+  }
+}
 
 /** Connects, checks the host key and logs in, through any jump hosts. */
 export async function connect(hop: Hop, options: ConnectOptions): Promise<SshConnection> {
@@ -49,7 +66,20 @@ export async function connect(hop: Hop, options: ConnectOptions): Promise<SshCon
   }
 }
 
+/** A crowded sshd drops connections at random, which says nothing against the machine. */
 async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promise<Duplex>): Promise<SshConnection> {
+  for (const pause of PAUSES_WHEN_TURNED_AWAY_MS) {
+    try {
+      return await logInOnce(hop, options, openSocket);
+    } catch (error) {
+      if (!(error instanceof TurnedAway)) throw error;
+      await sleep(pause);
+    }
+  }
+  return logInOnce(hop, options, openSocket);
+}
+
+async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Promise<Duplex>): Promise<SshConnection> {
   const { default: ssh2 } = await import("ssh2");
   const credentials = await gatherCredentials(hop, options);
   const check = await prepareHostKeyCheck(hop, options.trust);
@@ -57,9 +87,11 @@ async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promis
   const client = new ssh2.Client();
 
   const connection = manage(client, socket);
+  let hostKey: Buffer | null = null;
 
   const ready = new Promise<void>((resolve, reject) => {
     client.on("ready", resolve);
+    client.on("end", () => connection.close("the connection closed"));
     client.on("close", () => connection.close("the connection closed"));
     client.on("error", (error) => {
       // ssh2 goes on with the next way to log in.
@@ -74,9 +106,14 @@ async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promis
       username: hop.user,
       authHandler: credentials.methods,
       hostVerifier(blob: Buffer, accept: (valid: boolean) => void) {
+        // ssh2 asks again at each change of keys, and garbles what is sent while it waits for the answer.
+        if (hostKey) return accept(hostKey.equals(blob));
         check
           .verify(formatPublicKey(blob))
-          .then(() => accept(true))
+          .then(() => {
+            hostKey = Buffer.from(blob);
+            accept(true);
+          })
           .catch(reject);
       },
       algorithms: {
@@ -85,8 +122,11 @@ async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promis
         compress: options.compress ? ["zlib@openssh.com", "none"] : ["none"],
       },
       readyTimeout: 0,
-      keepaliveInterval: 10_000,
-      keepaliveCountMax: 5,
+      keepaliveInterval: PING_MS,
+      keepaliveCountMax: Number.MAX_SAFE_INTEGER,
+    });
+    socket.prependOnceListener("data", (first: Buffer) => {
+      if (TURNED_AWAY.test(first.toString("latin1"))) reject(new TurnedAway(hop));
     });
   });
 
@@ -96,7 +136,18 @@ async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promis
     connection.close();
     throw error;
   }
+  closeWhenSilent(connection, socket);
   return connection;
+}
+
+/** ssh2 would count only the answers to its pings, which on a slow line wait behind megabytes of an upload. */
+function closeWhenSilent(connection: SshConnection, socket: Duplex): void {
+  let pings = 0;
+  socket.on("data", () => (pings = 0));
+  const timer = setInterval(() => {
+    if (++pings > UNANSWERED_PINGS) connection.close(`nothing came for ${(UNANSWERED_PINGS * PING_MS) / 1000} s`);
+  }, PING_MS).unref();
+  connection.onClose(() => clearInterval(timer));
 }
 
 /** ssh2's own "close" event waits for the other side, which a dead tunnel never answers. */
@@ -105,6 +156,9 @@ function manage(client: Client, socket: Duplex): SshConnection {
   let reason: string | null = null;
   return {
     client,
+    get open() {
+      return reason === null;
+    },
     onClose(listener) {
       if (reason === null) listeners.add(listener);
       else listener(reason);
@@ -114,7 +168,11 @@ function manage(client: Client, socket: Duplex): SshConnection {
       if (reason !== null) return;
       reason = why;
       for (const listener of listeners) listener(why);
-      client.end();
+      try {
+        client.end();
+      } catch {
+        // After a fault of the protocol, ssh2 can no longer say goodbye.
+      }
       socket.destroy();
     },
   };
