@@ -1,13 +1,15 @@
 import { execFileSync } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { fingerprint, FormatError, generateSecretKey, parseNarInfo, parsePublicKey } from "@kiln/nix-core";
 import { parseSecretKey, parseStorePath, printNarInfo, sha256FromDigest, verify, writeNar } from "@kiln/nix-core";
 import type { NarNode, PathInfo } from "@kiln/nix-core";
-import { tempDir } from "@kiln/testkit";
+import { freePort, onCleanup, tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { BinaryCache } from "./binary-cache";
 import { compress, decompressStream, FRAME_BYTES } from "./compression";
@@ -15,6 +17,7 @@ import { FolderStorage } from "./folder-storage";
 import { Listing, MAX_LISTING_LENGTH } from "./listing";
 import { CacheError } from "./storage";
 import { UploadStore, UploadTooLarge } from "./upload-store";
+import { Upstream } from "./upstream";
 
 const HASH = "1".repeat(32);
 const NARINFO = `${HASH}.narinfo`;
@@ -256,4 +259,29 @@ test("a listing that outgrows its limit is given up", () => {
   listing.add({ ...entry, type: "directory", path: [] });
   for (let i = 0; i < MAX_LISTING_LENGTH / 4000; i++) listing.add({ ...entry, path: [String(i)] });
   expect(listing.end()).toBeNull();
+});
+
+test("an upstream's NAR may be named by a whole URL, and only the upstream's own host gets its credentials", async () => {
+  const { nar, info } = await pack(file(Buffer.from("far away")));
+  const asked: unknown[] = [];
+  const serve = async () => {
+    const port = await freePort();
+    const server = createServer(({ url, headers }, response) => {
+      asked.push([url, headers.authorization]);
+      response.end(nar);
+    }).listen(port, "127.0.0.1");
+    onCleanup(() => server.close());
+    await once(server, "listening");
+    return `127.0.0.1:${port}`;
+  };
+  const [own, other] = [await serve(), await serve()];
+  const upstream = new Upstream(`http://a:b@${own}/cache`);
+  for (const url of ["nar/1.nar?hash=2", `http://${other}/3.nar`]) {
+    const location = { ...info, url, compression: "none" };
+    expect(await buffer(upstream.readNar(location, AbortSignal.timeout(60_000)))).toEqual(nar);
+  }
+  expect(asked).toEqual([
+    ["/cache/nar/1.nar?hash=2", "Basic YTpi"],
+    ["/3.nar", undefined],
+  ]);
 });

@@ -60,7 +60,10 @@ export class Upstream {
   private async get(file: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array> | null> {
     try {
       if (this.name.startsWith("file:")) return await this.openFile(file);
-      const response = await fetch(`${this.name}/${file}`, { headers: this.headers, signal });
+      // A narinfo may name its NAR by a whole URL, whose host has no claim to this cache's credentials.
+      const url = new URL(/^https?:\/\//.test(file) ? file : `${this.name}/${file}`);
+      const headers = url.origin === new URL(this.name).origin ? this.headers : {};
+      const response = await fetch(url, { headers, signal });
       if (response.ok && response.body) return this.guarded(response.body);
       await response.body?.cancel();
       if (ABSENT.includes(response.status)) return null;

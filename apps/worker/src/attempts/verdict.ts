@@ -23,8 +23,11 @@ const DISK_FULL = /build failure may have been caused by lack of free disk space
 const MISFILED = [
   /^error: cycle detected in build of /,
   /^error: fixed output derivation '.*' is not allowed to refer to other store paths/,
-  /^error: file '.*' has an unsupported type$/s,
+  /^error: file ['"].*['"] has an unsupported type$/s,
+  /^error: path '.*' exceeds maximum NAR directory depth of \d+$/s,
   /^error: invalid file name '.*' in 'exportReferencesGraph'$/s,
+  /^error: odd number of tokens in 'exportReferencesGraph'/,
+  /^error:\s+… while parsing derivation '/,
 ];
 
 const REFERENCE_CRASH = /\S+ nix::StorePath nix::Store::makeFixedOutputPath.*Assertion `references\.empty\(\)' failed/;
