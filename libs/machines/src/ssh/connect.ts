@@ -107,7 +107,10 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
       authHandler: credentials.methods,
       hostVerifier(blob: Buffer, accept: (valid: boolean) => void) {
         // ssh2 asks again at each change of keys, and garbles what is sent while it waits for the answer.
-        if (hostKey) return accept(hostKey.equals(blob));
+        if (hostKey) {
+          accept(hostKey.equals(blob));
+          return;
+        }
         check
           .verify(formatPublicKey(blob))
           .then(() => {
