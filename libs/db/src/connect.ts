@@ -25,7 +25,9 @@ export function connect(url: string, connections = 12, { statement = 600, silenc
   const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
   return postgres(url, {
     max: connections,
-    socket: ({ path }, host, port) => watch.open(path ? { path } : { host, port }, CONNECT_SECONDS * 1000),
+    // The library uses Node's sockets itself, but its type for them does not fit the overloads of `end`.
+    socket: ({ path }, host, port) =>
+      watch.open(path ? { path } : { host, port }, CONNECT_SECONDS * 1000) as Promise<postgres.SocketLike>,
     connect_timeout: CONNECT_SECONDS,
     // Sooner than `silence`, so a connection that is quiet for that long is waiting for an answer.
     idle_timeout: silence * 0.75,
