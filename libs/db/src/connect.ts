@@ -16,10 +16,16 @@ export interface Patience {
   statement?: number;
   /** Seconds without a byte from the server, after which it is asked whether it is at work. */
   silence?: number;
+  /** For a lock of the session or a long COPY: the connection is kept, however old or quiet it is. */
+  lasting?: boolean;
 }
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
-export function connect(url: string, connections = 12, { statement = 600, silence = 20 }: Patience = {}): Sql {
+export function connect(
+  url: string,
+  connections = 12,
+  { statement = 600, silence = 20, lasting = false }: Patience = {},
+): Sql {
   // The URL's own name would win over any other.
   const name = new URLSearchParams(url.split("?")[1]).get("application_name") ?? `kiln ${randomUUID()}`;
   const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
@@ -35,6 +41,7 @@ export function connect(url: string, connections = 12, { statement = 600, silenc
     queue_timeout: statement,
     // By default the pool refuses all work for up to 20 s after a restart of the server, which outlasts a lease.
     backoff: (failures) => Math.min(1, failures / 20),
+    ...(lasting && { max_lifetime: null, idle_timeout: 0, socket: undefined }),
     onnotice: false,
     transform: { column: { from: postgres.toCamel } },
     types: {
@@ -47,7 +54,7 @@ export function connect(url: string, connections = 12, { statement = 600, silenc
       },
     },
     connection: {
-      application_name: name,
+      application_name: lasting ? "kiln" : name,
       // Tables grow a thousandfold within one evaluation, long before their statistics do. Every statement here has an
       // index, and a plan made for the empty table must not outlive it.
       enable_seqscan: "off",

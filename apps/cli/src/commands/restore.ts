@@ -49,7 +49,7 @@ async function restoreFrom(file: string, dataDir: string): Promise<Summary> {
     tell(`Restoring into ${dataDir}`);
     const cache = await fillWhole(dataDir, async (draft) => {
       const postgres = await startPostgres(postgresFolder(draft), signal);
-      const sql = connect(postgres.url, 1);
+      const sql = connect(postgres.url, 1, { lasting: true });
       try {
         return await unpackBackup(members, manifest, sql, draft);
       } finally {
