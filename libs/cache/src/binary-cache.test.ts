@@ -176,6 +176,8 @@ test("an upload that is too large, cut short or no folder is not kept", async ()
   await expect(uploads.add(pieces(nar), nar.length - 1)).rejects.toThrow(UploadTooLarge);
   await expect(uploads.add(pieces(nar.subarray(0, -8)), 1000)).rejects.toThrow(FormatError);
   await expect(uploads.add(pieces(hello.nar), 1000)).rejects.toThrow(/does not hold a folder/);
+  const strict = new UploadStore(storage, "test", { entries: 0, pathBytes: 10 });
+  await expect(strict.add(pieces(nar), 1000)).rejects.toThrow("holds more than 0 files");
   expect(await files()).toEqual([]);
 });
 

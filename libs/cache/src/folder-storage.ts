@@ -13,6 +13,8 @@ import {
 
 /** A writer touches its unfinished file this often, to show that it lives. */
 const TOUCH_MS = 2000;
+/** A reader that stalls holds two of these. */
+const PIECE_BYTES = 256 * 1024;
 
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
@@ -40,7 +42,7 @@ export class FolderStorage implements Storage {
     return this.find(async () => {
       const file = await open(this.path(key));
       const { size } = await file.stat();
-      return { stream: file.createReadStream({ ...range, highWaterMark: Math.min(size + 1, 1024 * 1024) }), size };
+      return { stream: file.createReadStream({ ...range, highWaterMark: Math.min(size + 1, PIECE_BYTES) }), size };
     });
   }
 

@@ -5,7 +5,11 @@ import { FormatError, NarScanner, sha256Base32, sha256FromDigest } from "@kiln/n
 import { compressFrames, decompress, decompressStream, FRAME_BYTES, isOneFrame } from "./compression";
 import { CacheError, type Storage } from "./storage";
 
+/** Its message follows the folder's name in a sentence. */
 export class UploadTooLarge extends Error {}
+
+/** A path must fit Linux's 4096 bytes below the data folder and in the store, or it could not be removed again. */
+const LIMITS = { entries: 1_000_000, pathBytes: 2048 };
 
 /** For a file this small, starting a program takes longer than unpacking it. */
 const SMALL_FILE = 4096;
@@ -16,6 +20,7 @@ export class UploadStore {
   constructor(
     private readonly storage: Storage,
     private readonly publisher: string,
+    private readonly limits = LIMITS,
   ) {}
 
   /** `reserve` is awaited once the id is known, and before the file appears. */
@@ -25,14 +30,22 @@ export class UploadStore {
     reserve?: (id: string) => Promise<void>,
   ): Promise<{ id: string; size: number }> {
     const hash = createHash("sha256");
-    const scanner = new NarScanner(({ path, type }) => {
+    const { entries: maxEntries, pathBytes } = this.limits;
+    const tooLarge = () => new UploadTooLarge(`is larger than ${maxBytes / 1024 ** 2} MiB (KILN_MAX_UPLOAD_MIB)`);
+    let entries = 0;
+    const scanner = new NarScanner(({ path, type, offset, size }) => {
       if (path.length === 0 && type !== "directory") throw new FormatError("the NAR does not hold a folder");
+      if (offset + size > maxBytes) throw tooLarge();
+      if (entries++ > maxEntries) throw new UploadTooLarge(`holds more than ${maxEntries} files, links and folders`);
+      if (Buffer.byteLength(path.join("/")) > pathBytes) {
+        throw new UploadTooLarge(`holds a path of more than ${pathBytes} bytes`);
+      }
     });
     let size = 0;
     async function* checked() {
       for await (const piece of nar) {
         size += piece.length;
-        if (size > maxBytes) throw new UploadTooLarge();
+        if (size > maxBytes) throw tooLarge();
         if (scanner.write(piece) < piece.length) throw new FormatError("bytes follow the end of the NAR");
         hash.update(piece);
         yield piece;

@@ -6,6 +6,7 @@ export * from "./accounts/users";
 export * from "./accounts/visibility";
 export * from "./backup/dump";
 export * from "./backup/load";
+export * from "./away";
 export * from "./builds/closure-size";
 export * from "./builds/control";
 export * from "./builds/read";

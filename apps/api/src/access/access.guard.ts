@@ -8,7 +8,7 @@ import { ForbiddenException, Inject, Injectable, NotFoundException, Unauthorized
 import type { CanActivate, ExecutionContext } from "@nestjs/common";
 import type { FastifyRequest } from "fastify";
 import { idParameter, jobsetsParameter, nameParameter } from "../http/parameters";
-import { setCaller, STRANGER, type Caller } from "./caller";
+import { setAccessCheck, setCaller, STRANGER, type Caller } from "./caller";
 import { credentialOf, isCrossOrigin, onlyReads } from "./credentials";
 import type { Permission } from "./needs";
 
@@ -33,9 +33,13 @@ export class AccessGuard implements CanActivate {
     }
     if (permission === "proof") return true;
 
-    const caller = await this.authenticate(credential);
-    const project = permission === "nothing" ? undefined : await this.authorise(caller, permission, request);
-    setCaller(request, { ...caller, project });
+    const check = async (): Promise<Caller> => {
+      const caller = await this.authenticate(credential);
+      const project = permission === "nothing" ? undefined : await this.authorise(caller, permission, request);
+      return { ...caller, project };
+    };
+    setCaller(request, await check());
+    setAccessCheck(request, check);
     return true;
   }
 

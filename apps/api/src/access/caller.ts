@@ -16,5 +16,12 @@ const callers = new WeakMap<FastifyRequest, Caller>();
 export const setCaller = (request: FastifyRequest, caller: Caller) => void callers.set(request, caller);
 export const callerOf = (request: FastifyRequest) => callers.get(request) ?? STRANGER;
 
+const checks = new WeakMap<FastifyRequest, () => Promise<unknown>>();
+
+export const setAccessCheck = (request: FastifyRequest, check: () => Promise<unknown>) =>
+  void checks.set(request, check);
+/** Throws if the request would be refused now. */
+export const checkAccessAgain = (request: FastifyRequest) => checks.get(request)?.();
+
 /** The `Caller` behind the request. */
 export const Who = createParamDecorator((_, context) => callerOf(context.switchToHttp().getRequest()));

@@ -6,7 +6,9 @@ import { SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
+import { HealthService } from "../health/health.service";
 import { found } from "../http/parameters";
+import { QUOTAS } from "../http/quotas";
 import { sendFile } from "./send-file";
 
 const FOREVER = "max-age=31536000, immutable";
@@ -19,6 +21,7 @@ export class CacheService {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
+    private readonly health: HealthService,
   ) {}
 
   describe(askedAt: string): CacheInfo {
@@ -31,7 +34,7 @@ export class CacheService {
   }
 
   async sendDocument(reply: FastifyReply, key: string): Promise<void> {
-    await this.sendBytes(reply, key, found(await this.cache.readDocument(key), `${key} in the cache`));
+    await this.sendBytes(reply, key, await this.stored(this.cache.readDocument(key), `${key} in the cache`));
   }
 
   async sendRealisation(reply: FastifyReply, name: string): Promise<void> {
@@ -42,12 +45,22 @@ export class CacheService {
   async sendNar(reply: FastifyReply, name: string): Promise<void> {
     const [key, what, { storage }] = [`nar/${name}`, "such NAR in the cache", this.cache];
     await sendFile(reply, {
-      size: found(isNarKey(key) ? await storage.size(key) : null, what),
+      size: await this.stored(storage.size(found(isNarKey(key) ? key : null, what)), what),
       type: contentTypeOf(key),
       etag: `"${name}"`,
       cacheControl: this.keptFor(FOREVER),
-      open: async (range) => found(await storage.open(key, range), what).stream,
+      open: async (range) => {
+        QUOTAS.downloads.take(reply);
+        return (await this.stored(storage.open(key, range), what)).stream;
+      },
     });
+  }
+
+  /** Nix remembers a 404 for an hour, so it is given only by a cache that is there. */
+  private async stored<T>(lookup: Promise<T | null>, what: string): Promise<T> {
+    const file = await lookup;
+    if (file === null) await this.health.requireCache();
+    return found(file, what);
   }
 
   private sendBytes(reply: FastifyReply, key: string, bytes: Buffer): Promise<void> {

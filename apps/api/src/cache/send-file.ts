@@ -4,6 +4,7 @@ import { HttpException } from "@nestjs/common";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import fresh from "fresh";
 import parseRange from "range-parser";
+import { sendBody } from "../http/streams";
 
 export interface ServedFile {
   size: number;
@@ -28,7 +29,7 @@ export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<v
   const body = request.method === "HEAD" ? Readable.from([]) : await file.open(range);
   if (range) void reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${file.size}`);
   const length = range ? range.end - range.start + 1 : file.size;
-  await reply.type(file.type).headers(headers).header("content-length", length).send(body);
+  await sendBody(reply.type(file.type).headers(headers).header("content-length", length), body);
 }
 
 /** Several ranges, or one that is malformed or meant for other contents, get the whole file. */

@@ -9,6 +9,7 @@ import type { FastifyReply } from "fastify";
 import { LRUCache } from "lru-cache";
 import pLimit from "p-limit";
 import { found } from "../http/parameters";
+import { QUOTAS } from "../http/quotas";
 import { ProductsService } from "../products/products.service";
 import { ARCHIVES, compressArchive, packChannel, type ArchiveFormat } from "./archive";
 import { channelFiles } from "./expression";
@@ -61,6 +62,7 @@ export class ChannelsService {
       ARCHIVES.get(file),
       `${file} in a channel. It has ${[...ARCHIVES.keys()].join(", ")} and binary-cache-url`,
     );
+    QUOTAS.downloads.take(reply);
     const { etag, archive } = await this.turn(() => this.archiveOf(channel, format));
     void reply.header("etag", etag);
     await (headers["if-none-match"] === etag ? reply.code(304).send() : reply.type(format.type).send(archive));

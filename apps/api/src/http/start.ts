@@ -8,14 +8,15 @@ import { listRoutes } from "../access/list-routes";
 import { ApiModule } from "../api.module";
 import { serveDashboard } from "../dashboard/serve-dashboard";
 import { takeWebhooksRaw } from "../forges/webhooks/raw-body";
+import { answerInTime } from "../health/answer-in-time";
+import { HealthService } from "../health/health.service";
 import { keepHydraManners } from "../hydra/manners";
+import { limitClients, NAR_TYPE, SERVER_LIMITS } from "./limits";
 import { serveOpenApi } from "./openapi";
-
-const MAX_JSON_BYTES = 1024 * 1024;
 
 export async function startApi(parts: DynamicModule, settings: Settings): Promise<Server> {
   const adapter = new FastifyAdapter({
-    bodyLimit: MAX_JSON_BYTES,
+    ...SERVER_LIMITS,
     trustProxy: settings.KILN_TRUSTED_PROXIES,
     forceCloseConnections: true,
     routerOptions: { maxParamLength: 1000 },
@@ -24,12 +25,14 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   const app = await NestFactory.create<NestFastifyApplication>(module, adapter, NEST_OPTIONS);
   const fastify = adapter.getInstance();
   // Left unread, for the route to stream.
-  fastify.addContentTypeParser("application/x-nix-nar", (_request, _body, done) => done(null));
+  fastify.addContentTypeParser(NAR_TYPE, (_request, _body, done) => done(null));
   fastify.addHook("onRequest", (_request, reply, done) => {
     reply.raw.setHeader("x-content-type-options", "nosniff");
     reply.raw.setHeader("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
     done();
   });
+  limitClients(fastify, settings.KILN_STALL_TIMEOUT);
+  answerInTime(fastify, app.get(HealthService));
   takeWebhooksRaw(fastify);
   listRoutes(fastify);
   await fastify.register(fastifyCookie);

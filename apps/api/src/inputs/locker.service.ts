@@ -79,7 +79,7 @@ export class LockerService {
       const nar = packNar(await realpath(path), signal);
       return (await this.uploads.add(nar, limit * 1024 ** 2, (id) => holdUpload(this.sql, id))).id;
     } catch (error) {
-      if (error instanceof UploadTooLarge) throw new InputError(`${path} is over ${limit} MiB (KILN_MAX_UPLOAD_MIB)`);
+      if (error instanceof UploadTooLarge) throw new InputError(`${path} ${error.message}`);
       throw error instanceof LocalNixError ? new InputError(error.message) : error;
     }
   }

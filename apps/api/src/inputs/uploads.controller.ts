@@ -1,20 +1,21 @@
 import { Upload } from "@kiln/contracts";
-import { Controller, Post, Req } from "@nestjs/common";
+import { Controller, Post, Res } from "@nestjs/common";
 import { ApiConsumes } from "@nestjs/swagger";
-import type { FastifyRequest } from "fastify";
+import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
+import { NAR_TYPE } from "../http/limits";
 import { Answers } from "../http/openapi";
-import { NAR_TYPE, UploadsService } from "./uploads.service";
+import { UploadsService } from "./uploads.service";
 
 @Controller("api/v1/uploads")
 export class UploadsController {
   constructor(private readonly uploads: UploadsService) {}
 
   @Post()
-  @Needs("maintain uploads")
+  @Needs("maintain uploads", { upload: true })
   @ApiConsumes(NAR_TYPE)
   @Answers(Upload, 201)
-  add(@Req() request: FastifyRequest) {
-    return this.uploads.add(request.raw);
+  add(@Res({ passthrough: true }) reply: FastifyReply) {
+    return this.uploads.add(reply);
   }
 }

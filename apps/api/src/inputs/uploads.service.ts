@@ -1,4 +1,3 @@
-import type { IncomingMessage } from "node:http";
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import { UploadId, type Upload } from "@kiln/contracts";
 import { holdUpload, type Sql } from "@kiln/db";
@@ -7,8 +6,10 @@ import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { BadRequestException, Inject, Injectable } from "@nestjs/common";
 import { PayloadTooLargeException, UnsupportedMediaTypeException } from "@nestjs/common";
-
-export const NAR_TYPE = "application/x-nix-nar";
+import type { FastifyReply } from "fastify";
+import { HealthService } from "../health/health.service";
+import { NAR_TYPE } from "../http/limits";
+import { QUOTAS } from "../http/quotas";
 
 @Injectable()
 export class UploadsService {
@@ -16,23 +17,26 @@ export class UploadsService {
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly store: UploadStore,
+    private readonly health: HealthService,
   ) {}
 
-  async add(request: IncomingMessage): Promise<Upload> {
+  async add(reply: FastifyReply): Promise<Upload> {
+    const request = reply.request.raw;
     if (request.headers["content-type"] !== NAR_TYPE) {
       throw new UnsupportedMediaTypeException(`An upload is a folder as a NAR, of the type ${NAR_TYPE}`);
     }
-    const limit = this.settings.KILN_MAX_UPLOAD_MIB;
+    QUOTAS.uploads.take(reply);
+    const maxBytes = this.settings.KILN_MAX_UPLOAD_MIB * 1024 ** 2;
     request.setTimeout(this.settings.KILN_STALL_TIMEOUT * 1000, () => request.destroy());
+    await this.health.requireCache();
     try {
       // The request outlives a refusal, so that the refusal can be sent.
-      return await this.store.add(request.iterator({ destroyOnReturn: false }), limit * 1024 ** 2, (id) =>
-        holdUpload(this.sql, id),
-      );
+      const nar = request.iterator({ destroyOnReturn: false });
+      return await this.store.add(nar, maxBytes, (id) => holdUpload(this.sql, id));
     } catch (error) {
       if (error instanceof FormatError) throw new BadRequestException(`The upload is not valid: ${error.message}`);
-      if (!(error instanceof UploadTooLarge)) throw error;
-      throw new PayloadTooLargeException(`The folder is larger than ${limit} MiB (KILN_MAX_UPLOAD_MIB)`);
+      if (error instanceof UploadTooLarge) throw new PayloadTooLargeException(`The folder ${error.message}`);
+      throw request.readableAborted ? new BadRequestException("The upload was cut off") : error;
     }
   }
 
@@ -40,6 +44,7 @@ export class UploadsService {
     if (UploadId.safeParse(id).success) {
       await holdUpload(this.sql, id);
       if (await this.store.has(id)) return;
+      await this.health.requireCache();
     }
     throw new BadRequestException(`There is no upload ${JSON.stringify(id)}`);
   }

@@ -1,4 +1,5 @@
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { LogStore } from "@kiln/cache";
 import type { LogQuery } from "@kiln/contracts";
 import { findAttemptLog, findLatestLog, type Sql } from "@kiln/db";
@@ -7,12 +8,18 @@ import { Bus, LogTails } from "@kiln/queue";
 import { Alarm, faultLog, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
+import { HealthService } from "../health/health.service";
 import { found } from "../http/parameters";
 import { sendEvents, sendStream, type ServerEvent } from "../http/streams";
 
 const TEXT = "text/plain; charset=utf-8";
 /** How soon a follower notices an end that no signal told of. */
 const RECHECK_MS = 5000;
+/** A follower that stalls holds several copies of its last event. */
+const EVENT_BYTES = 64 * 1024;
+/** A follower rests this many times as long as the database took, so that a crowd of them gives way to builds. */
+const REST_FACTOR = 8;
+const LONGEST_REST_MS = 2000;
 
 @Injectable()
 export class LogsService {
@@ -23,6 +30,7 @@ export class LogsService {
     private readonly store: LogStore,
     private readonly tails: LogTails,
     private readonly bus: Bus,
+    private readonly health: HealthService,
   ) {}
 
   async sendText(reply: FastifyReply, attemptId: number, query: LogQuery): Promise<void> {
@@ -41,7 +49,8 @@ export class LogsService {
   }
 
   async sendLive(reply: FastifyReply, attemptId: number, query: LogQuery, lastEventId = ""): Promise<void> {
-    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const { log, open } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    if (!open) await this.health.requireCache();
     const start = /^\d{1,15}$/.test(lastEventId) ? Number(lastEventId) : await this.startOf(log, query);
     await sendEvents(reply, (gone) => this.follow(attemptId, log, start, gone));
   }
@@ -58,15 +67,22 @@ export class LogsService {
     const alarm = new Alarm(this.bus, [`log:${log}`]);
     try {
       for (let position = start; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+        const askedAt = performance.now();
         // Asked first: once the log is closed, the read below sees all of it.
         const open = (await findAttemptLog(this.sql, attemptId))?.open;
+        const rest = Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - askedAt));
         for await (const bytes of this.readFrom(log, position, open)) {
-          position += bytes.length;
-          yield { id: position, data: bytes.toString("base64") };
+          for (let at = 0; at < bytes.length; at += EVENT_BYTES) {
+            const piece = bytes.subarray(at, at + EVENT_BYTES);
+            position += piece.length;
+            yield { id: position, data: piece.toString("base64") };
+          }
         }
-        if (open) continue;
-        yield { event: "end", data: "end" };
-        return;
+        if (!open) {
+          yield { event: "end", data: "end" };
+          return;
+        }
+        await sleep(rest);
       }
     } finally {
       alarm.stop();
@@ -81,6 +97,7 @@ export class LogsService {
       yield tail.bytes.subarray(start - tail.offset);
     } else {
       yield* this.store.readFrom(log, start, tail);
+      if (!lookAgain) await this.health.requireCache();
     }
   }
 

@@ -3,6 +3,7 @@ import { readClosure, type Fetchable, type Sql } from "@kiln/db";
 import type { StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { GoneException, Inject, Injectable } from "@nestjs/common";
+import { HealthService } from "../health/health.service";
 import { Closure, type ClosurePath } from "./closure";
 
 const UPSTREAM_MS = 30 * 60_000;
@@ -14,6 +15,7 @@ export class ClosuresService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly cache: BinaryCache,
     private readonly nars: NarSources,
+    private readonly health: HealthService,
   ) {}
 
   async open(outputs: readonly StorePath[]): Promise<Closure> {
@@ -31,7 +33,10 @@ export class ClosuresService {
   }
 
   private async *read(source: Fetchable): AsyncGenerator<Uint8Array> {
-    if (source.upstream === null && (await this.cache.storage.size(source.url)) === null) gone(source.path);
+    if (source.upstream === null && (await this.cache.storage.size(source.url)) === null) {
+      await this.health.requireCache();
+      gone(source.path);
+    }
     yield* this.nars.read(source, AbortSignal.timeout(UPSTREAM_MS));
   }
 }

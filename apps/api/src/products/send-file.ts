@@ -3,6 +3,7 @@ import type { Product } from "@kiln/contracts";
 import { create as contentDisposition } from "content-disposition";
 import type { FastifyReply } from "fastify";
 import mime from "mime";
+import { QUOTAS } from "../http/quotas";
 import { contentsOf, type FoundFile } from "./closure";
 
 /** Without `allow-same-origin` a page has an origin of its own, whatever host serves it. */
@@ -24,6 +25,7 @@ export async function sendFile(reply: FastifyReply, file: FoundFile, name: strin
     etag,
   });
   if (reply.request.headers["if-none-match"] === etag) return reply.code(304).send();
+  QUOTAS.products.take(reply);
   void reply.headers({
     // A page may name its own encoding.
     "content-type": type.startsWith("text/") && type !== "text/html" ? `${type}; charset=utf-8` : type,

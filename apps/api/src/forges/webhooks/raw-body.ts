@@ -1,4 +1,6 @@
 import type { FastifyInstance } from "fastify";
+import { MAX_JSON_BYTES } from "../../http/limits";
+import { QUOTAS } from "../../http/quotas";
 
 const MAX_WEBHOOK_BYTES = 25 * 1024 ** 2;
 const RAW = "application/vnd.kiln.webhook";
@@ -9,7 +11,9 @@ export function takeWebhooksRaw(fastify: FastifyInstance): void {
   fastify.addHook("onRoute", (route) => {
     if (!route.url.startsWith("/api/push-")) return;
     route.bodyLimit = MAX_WEBHOOK_BYTES;
-    route.onRequest = (request, _reply, done) => {
+    route.onRequest = (request, reply, done) => {
+      const { "content-length": length, "transfer-encoding": chunked } = request.headers;
+      if (chunked || Number(length) > MAX_JSON_BYTES) QUOTAS.largeWebhooks.take(reply);
       request.raw.headers["content-type"] = RAW;
       done();
     };
