@@ -173,7 +173,10 @@ describe("an uploaded folder", async () => {
     expect(job.error).toEqual(expect.not.stringContaining("the outside was read"));
     expect(job.status).toBe("eval-error");
     expect(kept.error).toContain("symlink");
-    await waitFor("the folder to be removed", async () => (await readdir(join(farm.dataDir, "trees"))).length === 0);
+    const scratch = join(farm.dataDir, "scratch");
+    const laidOut = async () =>
+      (await Promise.all((await readdir(scratch)).map((own) => readdir(join(scratch, own))))).flat();
+    await waitFor("the folder to be removed", async () => !(await laidOut()).some((name) => name.startsWith("run-")));
     expect(await readdir(outside)).toEqual(["release.nix"]);
   });
 });
