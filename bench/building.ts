@@ -1,6 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import {
+  behindWire,
   createNixStore,
   fetchFromFarm,
   LOCAL_SYSTEM,
@@ -10,14 +11,29 @@ import {
   tempDir,
 } from "@kiln/testkit";
 import type { TestMachine } from "@kiln/testkit";
-import { alternate, freshProject, mustSucceed, timed, type Figure, type Options } from "./measure";
+import { alternate, freshProject, mustSucceed, timed, type Options } from "./measure";
 
 const SLOTS = 4;
 
+interface Setting {
+  graph?: string;
+  roundTripMs?: number;
+  /** For each machine, how many times as long a build that looks at this takes. */
+  slownesses?: number[];
+}
+
 /** Times `kiln build` on two SSH machines, beside a local `nix-build` and Nix's own remote builds on the same machines. */
-export async function benchBuilding(workload: string, { runs, withPeers }: Options): Promise<Figure[]> {
-  const machines = await Promise.all([startMachine(), startMachine()]);
-  const farm = await startFarm({ machines: machines.map((machine) => machine.line({ slots: SLOTS })) });
+export async function benchBuilding(workload: string, { runs, withPeers }: Options, setting: Setting = {}) {
+  const { graph = workload, roundTripMs, slownesses = [1, 1] } = setting;
+  const machines = await Promise.all(
+    slownesses.map(async (slowness) => {
+      const machine = await startMachine();
+      await writeFile(join(machine.sharedDir, "slowness"), `${slowness}\n`);
+      const speed = Math.max(...slownesses) / slowness;
+      return { ...(roundTripMs ? await behindWire(machine, roundTripMs) : machine), speed };
+    }),
+  );
+  const farm = await startFarm({ machines: machines.map(({ line, speed }) => line({ slots: SLOTS, speed })) });
   const local = await createNixStore();
   const remote = await remoteBuilds(machines);
 
@@ -40,16 +56,16 @@ export async function benchBuilding(workload: string, { runs, withPeers }: Optio
   // The measure is of a running farm, so its sessions are opened first.
   await kilnBuild("wide");
   const figures = await alternate(workload, runs, {
-    "nix-build -j8": () => nixBuild(workload, ["-j8"], {}),
-    "kiln build": () => kilnBuild(workload),
-    ...(withPeers && { "nix-build --builders": () => nixBuild(workload, remote.args, remote.env) }),
+    "nix-build -j8": () => nixBuild(graph, ["-j8"], {}),
+    "kiln build": () => kilnBuild(graph),
+    ...(withPeers && { "nix-build --builders": () => nixBuild(graph, remote.args, remote.env) }),
   });
   await remote.disconnect();
   return figures;
 }
 
 /** Nix's best settings: one shared, persistent SSH connection to each machine. */
-async function remoteBuilds(machines: TestMachine[]) {
+async function remoteBuilds(machines: (TestMachine & { speed: number })[]) {
   const dir = await tempDir();
   const config = join(dir, "ssh_config");
   const aliases = machines.map((_, index) => `machine${index}`);
@@ -59,7 +75,9 @@ async function remoteBuilds(machines: TestMachine[]) {
   const shared = `Host *\n HostName 127.0.0.1\n StrictHostKeyChecking accept-new\n UserKnownHostsFile ${dir}/known_hosts
  ControlMaster auto\n ControlPath ${dir}/%n\n ControlPersist 600\n LogLevel ERROR\n`;
   await writeFile(config, hosts.join("") + shared);
-  const builders = aliases.map((alias) => `ssh://${alias} ${LOCAL_SYSTEM} - ${SLOTS}`).join("; ");
+  const builders = machines
+    .map(({ speed }, index) => `ssh://${aliases[index]} ${LOCAL_SYSTEM} - ${SLOTS} ${speed}`)
+    .join("; ");
   return {
     args: ["-j0", "--builders", builders],
     env: { NIX_SSHOPTS: `-F ${config}` },

@@ -17,12 +17,14 @@ export interface Options {
   withPeers: boolean;
 }
 
-const WORKLOADS = readFileSync(new URL("workloads.nix", import.meta.url), "utf8");
+const EXPRESSIONS = Object.fromEntries(
+  ["workloads.nix", "realistic.nix"].map((name) => [name, readFileSync(new URL(name, import.meta.url), "utf8")]),
+);
 
 /** A folder whose `default.nix` is one workload, with derivations that no store has seen. */
 export function freshProject(workload: string, extra = ""): Promise<string> {
   const top = `(import ./workloads.nix { salt = "${randomUUID()}"; ${extra} }).${workload}\n`;
-  return writeProject({ "workloads.nix": WORKLOADS, "default.nix": top });
+  return writeProject({ ...EXPRESSIONS, "default.nix": top });
 }
 
 export async function timed<T>(action: () => Promise<T>): Promise<[seconds: number, result: T]> {

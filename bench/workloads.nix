@@ -17,4 +17,5 @@ in
   chain = jobs [ (foldl' (below: i: drv "chain${toString i}" [ below ]) (drv "chain0" [ ]) (genList (i: i + 1) 39)) ];
   layers = jobs (foldl' layer (row "layer0x" 20 (_: [ ])) [ 1 2 3 4 ]);
   many = jobs (row "many" (builtins.fromJSON count) (_: [ ]));
+  realistic = import ./realistic.nix { inherit salt system; };
 }

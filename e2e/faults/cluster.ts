@@ -1,5 +1,6 @@
 import { startPostgres, startRedis } from "@kiln/embedded";
 import {
+  behindWire,
   farmClient,
   freePort,
   LOCAL_SYSTEM,
@@ -11,7 +12,6 @@ import {
 import { FARM_SECRET } from "../forges/hooks.fixture";
 import type { WatchedCache } from "./caches";
 import { prepareServer } from "./server";
-import { startWire } from "./wire";
 
 const TOKEN = "the-administrators-token";
 
@@ -58,11 +58,9 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
 
   /** The farm reaches it through a wire. */
   async function addMachine(slots: number, options: TestMachineOptions & { speed?: number } = {}) {
-    const host = await startMachine(options);
-    const wire = await startWire(host.port);
-    const name = `ssh://${host.user}@127.0.0.1:${wire.port}`;
+    const host = await behindWire(await startMachine(options));
     const { id } = await farm.api<{ id: number }>("POST", "/machines", {
-      name,
+      name: host.name,
       systems: [LOCAL_SYSTEM],
       key: host.keyFile,
       maxJobs: slots,
@@ -70,7 +68,7 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
       supportedFeatures: options.features,
       hostKey: host.hostKey,
     });
-    return { ...host, id, name, slots, wire };
+    return { ...host, id, slots };
   }
 
   return { postgres, redis, cache, apis, workers, clients, farm, addMachine, prepareWorker };

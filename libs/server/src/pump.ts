@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { faultLog } from "./log";
 
 const SWEEP_MS = 5000;
@@ -18,6 +19,8 @@ export class Pump {
   constructor(
     name: string,
     private readonly work: () => Promise<unknown>,
+    /** The pause after each run. A lone wake is served at once, and a stream of them in batches. */
+    private readonly restMs = 0,
   ) {
     this.report = faultLog(name);
   }
@@ -51,6 +54,7 @@ export class Pump {
         this.report(error);
         this.wakeIn(RETRY_MS);
       });
+      if (this.restMs > 0) await sleep(this.restMs);
     } while (this.isWanted());
     this.running = null;
     this.wakeIn(SWEEP_MS);

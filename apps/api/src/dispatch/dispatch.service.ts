@@ -6,10 +6,13 @@ import { Pump, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 
+/** Workers do not run dry in this time: a queue holds two fillings, and they see for themselves what they make ready. */
+const REST_MS = 30;
+
 /** Keeps each class's queue filled with its best ready steps. PostgreSQL says what should be there. */
 @Injectable()
 export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("dispatch", () => this.round());
+  private readonly pump = new Pump("dispatch", () => this.round(), REST_MS);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,

@@ -10,13 +10,15 @@ import { cutOff, resolvedHash, resolveFloating } from "./resolve-floating";
 
 const WRITES_AT_ONCE = 16;
 
+const REST_MS = 30;
+
 /**
  * Settles, before a step is dispatched, what could not be known when it was planned: the answer of an upstream that gave
  * none, and the paths of content-addressed inputs.
  */
 @Injectable()
 export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("resolver", () => this.round());
+  private readonly pump = new Pump("resolver", () => this.round(), REST_MS);
   private readonly report = faultLog("upstreams");
 
   constructor(

@@ -43,7 +43,9 @@ export class Attempt {
 
   async run(): Promise<{ report: Report; suspicion: Suspicion | null }> {
     const ending = await this.realise().catch((error: unknown) => this.judge(error));
-    const [abandoned] = await Promise.all([this.line.close(), this.means.log.close()]);
+    const published = "published" in ending ? ending.published.map(({ path }) => path) : null;
+    const held = published && [...this.claim.inputs, ...published];
+    const [abandoned] = await Promise.all([this.line.close(held), this.means.log.close()]);
     const [outcome, suspicion] = ending instanceof Verdict ? [ending.outcome, ending.suspicion] : [ending, null];
     return { report: { outcome, phase: this.phase, milliseconds: this.milliseconds, abandoned }, suspicion };
   }
@@ -54,10 +56,13 @@ export class Attempt {
     const drv = parseDerivation(claim.text);
     await this.during("copying", () => this.persist(() => transfers.copyInputs(line, claim.inputs)));
     const maxLogSize = settings.KILN_MAX_LOG_MIB * 1024 ** 2;
-    const { outputs, built } = await this.during("building", () => build(line, claim, drv, log, maxLogSize));
+    const { outputs, built, infos } = await this.during("building", () => build(line, claim, drv, log, maxLogSize));
     log.flush();
     const realisations = realisationsOf(claim.resolved?.hashes ?? [], outputs);
-    const publish = () => transfers.publishOutputs(line, claim, drv, outputs, realisations);
+    // What the machine said with the build's result serves the first try only.
+    const told = infos ? [infos] : [];
+    const publish = () =>
+      transfers.publishOutputs(line, claim, drv, { paths: outputs, infos: told.pop() }, realisations);
     const published = await this.during("publishing", () => this.persist(publish));
     return { status: "succeeded", published, realisations, built };
   }

@@ -77,11 +77,13 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     return claims;
   }
 
-  /** Resolves when the attempt has been reported. It never rejects. */
-  start(claim: Claim): Promise<void> {
-    return this.tasks.start(claim.attemptId, async (controller) =>
-      this.finish(claim, await this.carryOut(claim, controller)),
-    );
+  /** Resolves when the attempt has been reported, with the steps that it has made ready. It never rejects. */
+  async start(claim: Claim): Promise<number[]> {
+    let promoted: number[] = [];
+    await this.tasks.start(claim.attemptId, async (controller) => {
+      promoted = await this.finish(claim, await this.carryOut(claim, controller));
+    });
+    return promoted;
   }
 
   private async carryOut(claim: Claim, controller: AbortController): Promise<Report> {
@@ -107,14 +109,14 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   }
 
   /** A result is never dropped because the database is away. */
-  private async finish(claim: Claim, report: Report): Promise<void> {
+  private async finish(claim: Claim, report: Report): Promise<number[]> {
     for (let failures = 1; ; failures++) {
       try {
-        await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
+        const promoted = await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
         this.bus.send("steps", `log:${claim.log}`);
         const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
         if (report.abandoned !== null || replanned) this.bus.send("revoked");
-        return;
+        return promoted;
       } catch (error) {
         this.report(error);
         await sleep(Math.min(LONGEST_REPORT_PAUSE_MS, backoffMs(failures) / 4));

@@ -1,5 +1,12 @@
 import type { Claim } from "@kiln/db";
-import { derivationOptions, ProtocolError, type Derivation, type StorePath } from "@kiln/nix-core";
+import {
+  derivationOptions,
+  ProtocolError,
+  type BuildResult,
+  type Derivation,
+  type PathInfo,
+  type StorePath,
+} from "@kiln/nix-core";
 import type { Line } from "./line";
 import type { LogWriter } from "./log-writer";
 import { judgeBuild, Verdict } from "./verdict";
@@ -35,21 +42,28 @@ export async function build(line: Line, claim: Claim, drv: Derivation, log: LogW
   });
   try {
     const result = await session.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
-    await session.drainLog();
-    line.signal.throwIfAborted();
     const verdict = judgeBuild(result, derivationOptions(drv).fixedOutput);
+    const outputs = verdict ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
+    let infos: PathInfo[] | undefined;
+    await session.drainLog(async () => {
+      infos = await session.client.queryPathInfos(outputs.values());
+    });
+    line.signal.throwIfAborted();
     if (verdict) throw verdict;
-
-    const outputs = new Map<string, StorePath>();
-    for (const [name, declared] of drv.outputs) {
-      const path = declared.path ?? result.builtOutputs.get(name);
-      if (!path) throw new ProtocolError(`Nix did not say where the output "${name}" of ${drvPath} is`);
-      outputs.set(name, path);
-    }
-    return { outputs, built: result.status === "built" };
+    return { outputs, built: result.status === "built", infos };
   } finally {
     clearTimeout(total);
     clearTimeout(silence);
     session.onLog(null);
   }
+}
+
+function outputsOf(drvPath: StorePath, drv: Derivation, result: BuildResult): Map<string, StorePath> {
+  const outputs = new Map<string, StorePath>();
+  for (const [name, declared] of drv.outputs) {
+    const path = declared.path ?? result.builtOutputs.get(name);
+    if (!path) throw new ProtocolError(`Nix did not say where the output "${name}" of ${drvPath} is`);
+    outputs.set(name, path);
+  }
+  return outputs;
 }

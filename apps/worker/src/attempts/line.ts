@@ -9,8 +9,7 @@ const LEAST_BYTES_PER_SECOND = 1024;
 
 /** An attempt's line to its machine: a session that is replaced when it breaks, and cut when the attempt is aborted. */
 export class Line {
-  /** The machine has replied to a request of this attempt. */
-  answered = false;
+  private sessions = 0;
   private current: Session | null = null;
   private bytesMoved = 0;
   private stall: NodeJS.Timeout | undefined;
@@ -21,6 +20,11 @@ export class Line {
     private readonly stallSeconds: number,
   ) {
     this.signal.addEventListener("abort", () => void this.current?.abort(), { once: true });
+  }
+
+  /** The attempt has got a session from the machine. */
+  get answered(): boolean {
+    return this.sessions > 0;
   }
 
   get signal(): AbortSignal {
@@ -36,6 +40,7 @@ export class Line {
       await this.current?.abort();
       this.signal.throwIfAborted();
       this.current = await this.link.acquire();
+      this.sessions++;
     }
     this.signal.throwIfAborted();
     return this.current;
@@ -46,12 +51,10 @@ export class Line {
     const { client } = await this.session();
     this.stall = setTimeout(() => {
       const error = `A transfer made no progress for ${this.stallSeconds} s`;
-      this.end(new Verdict({ status: "interrupted", error, costsTry: this.answered }, "connection"));
+      this.end(new Verdict({ status: "interrupted", error, costsTry: true }, "connection"));
     }, this.stallSeconds * 1000);
     try {
-      const result = await requests(client);
-      this.answered = true;
-      return result;
+      return await requests(client);
     } finally {
       clearTimeout(this.stall);
     }
@@ -59,6 +62,7 @@ export class Line {
 
   async *counted(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     let sinceProgress = 0;
+    this.stall?.refresh();
     for await (const piece of source) {
       this.bytesMoved += piece.length;
       sinceProgress += piece.length;
@@ -83,12 +87,17 @@ export class Line {
     return this.current.closed;
   }
 
-  /** Returns the token of a session whose process may still be running, if there is one. */
-  async close(): Promise<string | null> {
+  /**
+   * Returns the token of a session whose process may still be running, if there is one. `held` is what a successful
+   * attempt has shown the machine to have. After any other, nothing is taken for granted.
+   */
+  async close(held: readonly StorePath[] | null): Promise<string | null> {
     const session = this.current;
     this.current = null;
     if (!session) return null;
     if (session.client.usable && !this.signal.aborted) {
+      if (held === null) session.held.clear();
+      else if (this.sessions === 1) for (const path of held) session.held.add(path);
       session.release(this.bytesMoved);
       return null;
     }

@@ -5,6 +5,7 @@ import {
   ProtocolError,
   referencesFirst,
   type Derivation,
+  type PathInfo,
   type Realisation,
   type ServeClient,
   type StorePath,
@@ -33,7 +34,7 @@ export class Transfers {
 
     const { found, lost } = await this.index(readClosure(this.sql, absent));
     const below = [...found.map(({ path }) => path), ...lost].filter((path) => !absent.includes(path));
-    let missing = new Set([...absent, ...(below.length > 0 ? await lacking(line, below) : [])]);
+    let missing = new Set([...absent, ...(await lacking(line, below))]);
     await this.require(lost.filter((path) => missing.has(path)));
 
     const upstream = found.filter((source) => source.upstream !== null && missing.has(source.path));
@@ -42,13 +43,17 @@ export class Transfers {
       missing = new Set(await lacking(line, [...missing]));
     }
     const sources = found.filter(({ path }) => missing.has(path)).map((source) => ({ ...source, signatures: [] }));
-    for (const source of referencesFirst(sources)) {
-      try {
-        await line.transfer((client) => client.addPath(source, line.counted(this.nars.read(source, line.signal))));
-      } catch (error) {
-        if (error instanceof CacheError || error instanceof FormatError) await this.inspect(source.path, [...missing]);
-        throw error;
-      }
+    const begun: StorePath[] = [];
+    const narOf = (source: (typeof sources)[number]) => {
+      begun.push(source.path);
+      return line.counted(this.nars.read(source, line.signal));
+    };
+    try {
+      await line.transfer((client) => client.addPaths(referencesFirst(sources), narOf));
+    } catch (error) {
+      const [last, unreadable] = [begun.at(-1), error instanceof CacheError || error instanceof FormatError];
+      if (last && unreadable) await this.inspect(last, [...missing]);
+      throw error;
     }
   }
 
@@ -56,10 +61,10 @@ export class Transfers {
     line: Line,
     claim: Claim,
     drv: Derivation,
-    paths: ReadonlyMap<string, StorePath>,
+    { paths, infos: known }: { paths: ReadonlyMap<string, StorePath>; infos: PathInfo[] | undefined },
     realisations: readonly Realisation[],
   ): Promise<CachePath[]> {
-    const infos = await line.transfer((client) => client.queryPathInfos(paths.values()));
+    const infos = known ?? (await line.transfer((client) => client.queryPathInfos(paths.values())));
     const outputs = checkOutputs(claim.drvPath, drv, paths, infos);
     await checkSize(line, outputs, this.settings.KILN_MAX_OUTPUT_MIB);
     const own = new Set(paths.values());
@@ -130,6 +135,9 @@ const lostInput = (error: string) => new Verdict({ status: "interrupted", error,
 
 /** Which of the paths the machine lacks. Those that it has are kept from its garbage collector from now on. */
 async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePath[]> {
-  const valid = await line.transfer((client) => client.queryValidPaths(paths, { lock: true }));
-  return paths.filter((path) => !valid.has(path));
+  const { held } = await line.session();
+  const unsure = paths.filter((path) => !held.has(path));
+  if (unsure.length === 0) return [];
+  const valid = await line.transfer((client) => client.queryValidPaths(unsure, { lock: true }));
+  return unsure.filter((path) => !valid.has(path));
 }

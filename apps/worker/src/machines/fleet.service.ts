@@ -8,6 +8,9 @@ import { FARM_KEY, faultLog, Lease, notice, reachOf, SETTINGS, SQL } from "@kiln
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
+/** Saves a round trip between two steps in a row. */
+const SESSION_TRUSTED_MS = 500;
+
 interface Entry {
   link: MachineLink;
   /** What the link was made for. When that changes, the link is closed once its last user has done. */
@@ -95,6 +98,7 @@ export class FleetService implements OnApplicationShutdown {
     const processId = this.lease.id;
     return new MachineLink(machine, {
       ...this.access,
+      sessionLimits: { trustedMs: SESSION_TRUSTED_MS },
       pinHostKey: (key) => pinHostKey(this.sql, machine.id, key),
       onSessionOpened: (process) => recordSession(this.sql, processId, { ...process, machineId: machine.id }),
       onSessionClosed: ({ token }, exited) => {

@@ -1,6 +1,6 @@
-import { claimSteps, listClasses, type Sql } from "@kiln/db";
+import { claimSteps, findVacancy, listClasses, type Claim, type Sql } from "@kiln/db";
 import { Bus, StepQueues } from "@kiln/queue";
-import { place } from "@kiln/scheduler";
+import { MAX_WINDOW, place } from "@kiln/scheduler";
 import { Lease, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { AttemptsService } from "../attempts/attempts.service";
@@ -11,6 +11,8 @@ import { FleetService } from "../machines/fleet.service";
 export class PlacementService implements OnModuleInit, OnModuleDestroy {
   private readonly pump = new Pump("placement", () => this.round());
   private turn = 0;
+  /** What this worker's own steps have just made ready. These compete at once, before they reach a queue. */
+  private promoted: number[] = [];
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -38,8 +40,12 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   }
 
   private async round(): Promise<void> {
-    const classes = (await listClasses(this.sql)).filter(({ waited }) => waited !== null);
-    const offered = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
+    const promoted = this.promoted.splice(0);
+    const [all, vacancy] = await this.sql.batch([listClasses(this.sql), findVacancy(this.sql)]);
+    if (vacancy.count === 0) return;
+    const classes = all.filter(({ waited }) => waited !== null);
+    const queued = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
+    const offered = [...queued, ...(promoted.length <= MAX_WINDOW ? promoted : [])];
     if (offered.length === 0) return;
 
     const claims = await this.attempts.claiming(() =>
@@ -51,8 +57,14 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     );
     if (claims.length === 0) return;
     this.turn += claims.length;
-    for (const claim of claims) void this.attempts.start(claim).then(this.pump.wake);
-    await Promise.all(claims.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
+    for (const claim of claims) void this.run(claim);
+    const taken = claims.filter(({ stepId }) => queued.includes(stepId));
+    await Promise.all(taken.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
     this.bus.send("steps");
+  }
+
+  private async run(claim: Claim): Promise<void> {
+    this.promoted = this.promoted.concat(await this.attempts.start(claim));
+    this.pump.wake();
   }
 }

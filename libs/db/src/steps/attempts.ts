@@ -25,11 +25,14 @@ export interface Report {
   abandoned: string | null;
 }
 
-/** Records how an attempt ended. If it was cancelled or has lost its lease, that only frees its slot. */
-export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<void> {
+/**
+ * Records how an attempt ended, and returns the steps that waited only for its success. If it was cancelled or has lost
+ * its lease, that only frees its slot.
+ */
+export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<number[]> {
   const { outcome, phase, milliseconds, abandoned } = report;
   const error = outcome.status === "succeeded" ? null : storable(outcome.error);
-  await sql.begin(async (tx) => {
+  return sql.begin(async (tx) => {
     const [, current, freed] = await tx.batch([
       (outcome.status === "succeeded" ? lockShared : lock)(tx, "graph"),
       tx`update attempts set status = ${outcome.status}, error = ${error}, finished_at = now()
@@ -40,25 +43,31 @@ export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxT
          where id = ${claim.attemptId} and process_id is not null`,
     ]);
     if (abandoned !== null) await abandonSession(tx, abandoned);
-    if (current.count > 0) await apply(tx, claim, report, maxTries);
-    if (freed.count > 0) await chargeAttempt(tx, claim.attemptId);
+    if (current.count > 0 && outcome.status !== "succeeded") await applyFault(tx, claim, outcome, maxTries);
+    const [promoted] = await Promise.all([
+      current.count > 0 && outcome.status === "succeeded" ? applySuccess(tx, claim, outcome, milliseconds) : [],
+      freed.count > 0 && chargeAttempt(tx, claim.attemptId).execute(),
+    ]);
+    return promoted;
   });
 }
 
-async function apply(tx: Transaction, claim: Claim, { outcome, milliseconds }: Report, maxTries: number) {
+type Success = Extract<Outcome, { status: "succeeded" }>;
+
+async function applySuccess(tx: Transaction, claim: Claim, outcome: Success, { building = 0 }: Report["milliseconds"]) {
+  const held = [...claim.inputs, ...outcome.published.map(({ path }) => path)];
+  const [, , promoted] = await Promise.all([
+    insertCachePaths(tx, outcome.published).execute(),
+    outcome.realisations.length > 0 && recordRealisations(tx, claim.stepId, outcome.realisations).execute(),
+    succeedStep(tx, claim.stepId),
+    noteHeldPaths(tx, claim.machineId, held).execute(),
+    outcome.built && rememberDuration(tx, durationKey(claim.name), building / 1000).execute(),
+  ]);
+  return promoted;
+}
+
+async function applyFault(tx: Transaction, claim: Claim, outcome: Exclude<Outcome, Success>, maxTries: number) {
   switch (outcome.status) {
-    case "succeeded": {
-      const held = [...claim.inputs, ...outcome.published.map(({ path }) => path)];
-      const seconds = (milliseconds.building ?? 0) / 1000;
-      await Promise.all([
-        insertCachePaths(tx, outcome.published).execute(),
-        outcome.realisations.length > 0 && recordRealisations(tx, claim.stepId, outcome.realisations).execute(),
-        succeedStep(tx, claim.stepId),
-        noteHeldPaths(tx, claim.machineId, held).execute(),
-        outcome.built && rememberDuration(tx, durationKey(claim.name), seconds).execute(),
-      ]);
-      return;
-    }
     case "interrupted": {
       if (outcome.lostInput) return lackInput(tx, claim, outcome.error, maxTries);
       if (!outcome.costsTry) return returnSteps(tx, [claim.stepId]);

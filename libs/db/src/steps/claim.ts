@@ -97,3 +97,10 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
     from builds where step_id = ${stepId} and status in ('queued', 'building')
   ) own
   where steps.id = ${stepId}`;
+
+/** Gives a row if some machine may have a free slot. Far cheaper than a claim that finds none. */
+export const findVacancy = (sql: Sql) => sql`
+  select from machines
+  where not removed and not drained and health <> 'down'
+    and max_jobs > (select count(*) from attempts where machine_id = machines.id and slot is not null)
+  limit 1`;

@@ -59,7 +59,8 @@ async function apply(tx: Transaction, id: number, resolution: Resolution): Promi
   switch (resolution.kind) {
     case "cached":
       if (resolution.realisations.length > 0) await recordRealisations(tx, id, resolution.realisations);
-      return succeedStep(tx, id);
+      await succeedStep(tx, id);
+      return;
     case "resolved":
       return dispatchOnce(tx, id, resolution);
     case "failed":

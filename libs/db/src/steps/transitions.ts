@@ -63,9 +63,10 @@ export async function awaitStep(tx: Transaction, id: number, twinId: number): Pr
   ]);
 }
 
-export async function succeedStep(tx: Transaction, id: number): Promise<void> {
+/** Returns the steps that no longer wait. */
+export async function succeedStep(tx: Transaction, id: number): Promise<number[]> {
   const dependents = () => tx`array(select step_id from edges where dependency_id = ${id})`;
-  await tx.batch([
+  const [, , , promoted] = await tx.batch([
     tx`update steps set status = 'succeeded', finished_at = now() where id = ${id}`,
     tx`update edges set pending = false where dependency_id = ${id}`,
     // Of two dependencies that finish together, the second waits here, and then sees the edge that the first cleared.
@@ -73,6 +74,7 @@ export async function succeedStep(tx: Transaction, id: number): Promise<void> {
     promote(tx, dependents()),
     followSteps(tx, [id]),
   ]);
+  return idsOf(promoted);
 }
 
 export async function failSteps(tx: Transaction, ids: Ids, status: Failure, error: string): Promise<void> {
@@ -140,10 +142,11 @@ async function pendingDependencies(tx: Transaction, ids: Ids): Promise<number[]>
   return idsOf(await tx<Rows>`select distinct dependency_id as id from edges where step_id = any(${ids}) and pending`);
 }
 
-const promote = (tx: Transaction, ids: ReturnType<typeof followSteps>) => tx`
+const promote = (tx: Transaction, ids: ReturnType<typeof followSteps>) => tx<Rows>`
   update steps set status = case when needs_resolving then 'resolving' else 'ready' end, ready_at = now()
   where id = any(${ids}) and status = 'waiting'
-    and (select true from edges where step_id = steps.id and pending limit 1) is null`;
+    and (select true from edges where step_id = steps.id and pending limit 1) is null
+  returning id`;
 
 async function failDependents(tx: Transaction, failed: Ids): Promise<number[]> {
   let all: number[] = [];

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { ServeClient } from "@kiln/nix-core";
+import { ServeClient, type StorePath } from "@kiln/nix-core";
 import { succeedsWithin, within } from "../deadline";
 import type { Command, Ending, Host } from "../hosts/host";
 import { MachineError } from "../machine-error";
@@ -19,6 +19,8 @@ export class ServeSession {
   readonly ended: Promise<Ending>;
   readonly closed: Promise<string>;
   bytesMoved = 0;
+  trustedUntil = 0;
+  readonly held = new Set<StorePath>();
   private giveUp: (ending: Ending) => void = () => undefined;
   private over = false;
 
@@ -73,11 +75,11 @@ export class ServeSession {
    * Nothing marks the end of a log, and it travels beside the build's status, not before it. But Nix wrote it first,
    * so it is all here once a whole round trip has passed without any.
    */
-  async drainLog(): Promise<void> {
+  async drainLog(firstTrip = () => this.ping()): Promise<void> {
     const drained = async () => {
-      for (let seen = -1; seen !== this.log.received;) {
+      for (let seen = -1, trip = firstTrip; seen !== this.log.received; trip = () => this.ping()) {
         seen = this.log.received;
-        await this.ping();
+        await trip();
         await nextTurn();
       }
     };

@@ -7,9 +7,16 @@ export interface SessionLimits {
   maxAgeMs: number;
   maxBytes: number;
   maxIdleMs: number;
+  /** For this long after a use, it is taken to be alive without being asked. */
+  trustedMs: number;
 }
 
-const DEFAULT_LIMITS: SessionLimits = { maxAgeMs: 15 * 60_000, maxBytes: 2 * 1024 ** 3, maxIdleMs: 5 * 60_000 };
+const DEFAULT_LIMITS: SessionLimits = {
+  maxAgeMs: 15 * 60_000,
+  maxBytes: 2 * 1024 ** 3,
+  maxIdleMs: 5 * 60_000,
+  trustedMs: 0,
+};
 const PING_TIMEOUT_MS = 5000;
 
 /** Keeps sessions warm between their uses. */
@@ -28,7 +35,7 @@ export class SessionPool {
     for (let session = this.takeIdle(); session; session = this.takeIdle()) {
       if (!session.usable) {
         void session.abort();
-      } else if (await succeedsWithin(PING_TIMEOUT_MS, session.ping())) {
+      } else if (performance.now() < session.trustedUntil || (await succeedsWithin(PING_TIMEOUT_MS, session.ping()))) {
         return this.lend(session);
       } else {
         // One that is silent, and not closed, has a dead network behind it. Waiting for each other one is in vain.
@@ -59,6 +66,7 @@ export class SessionPool {
   private putBack(session: ServeSession, bytesMoved: number): void {
     session.log.reset();
     session.bytesMoved += bytesMoved;
+    session.trustedUntil = performance.now() + this.limits.trustedMs;
     const lifeLeft = session.openedAt + this.limits.maxAgeMs - performance.now();
     if (!session.usable || lifeLeft <= 0 || session.bytesMoved >= this.limits.maxBytes) {
       void session.abort();
@@ -77,6 +85,7 @@ export class SessionPool {
     return {
       client: session.client,
       process: session.process,
+      held: session.held,
       closed: session.closed,
       onLog(listener) {
         if (state !== "released") session.log.listener = listener;
@@ -87,7 +96,7 @@ export class SessionPool {
       resumeLog() {
         if (state === "held") session.log.resume();
       },
-      drainLog: () => (state === "held" ? session.drainLog() : Promise.resolve()),
+      drainLog: (firstTrip) => (state === "held" ? session.drainLog(firstTrip) : Promise.resolve()),
       release: (bytesMoved) => {
         if (state !== "held") return;
         state = "released";

@@ -16,6 +16,9 @@ const SERVER_MAGIC = 0x5452eecb;
 const MAJOR = 2;
 const MINOR = 7;
 
+/** The server would block once its confirmations had filled the buffers. */
+const UNCONFIRMED_PATHS = 500;
+
 const COMMAND = { queryValidPaths: 1, queryPathInfos: 2, dumpStorePath: 3, buildDerivation: 8, addToStoreNar: 9 };
 
 /**
@@ -66,14 +69,29 @@ export class ServeClient {
    * Copies a path to the machine, which must have its references already. What is wrong with `nar` is not the
    * machine's fault, and so is no ProtocolError: its own errors pass through, and a wrong size is a FormatError.
    */
-  async addPath(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<void> {
-    const request = command("addToStoreNar");
-    writePathInfo(request, info);
+  addPath(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<void> {
+    return this.addPaths([info], () => nar);
+  }
+
+  /** As `addPath` for each in turn, without waiting for the machine in between. */
+  async addPaths<Info extends PathInfo>(
+    infos: readonly Info[],
+    narOf: (info: Info) => AsyncIterable<Uint8Array>,
+  ): Promise<void> {
     this.begin();
     try {
-      await sendNar(this.link, request, info, nar);
-      if ((await this.answer.number("a confirmation")) !== 1) {
-        throw new ProtocolError(`nix-store did not confirm that it has added ${info.path}`);
+      for (let start = 0; start < infos.length; start += UNCONFIRMED_PATHS) {
+        const batch = infos.slice(start, start + UNCONFIRMED_PATHS);
+        for (const info of batch) {
+          const request = command("addToStoreNar");
+          writePathInfo(request, info);
+          await sendNar(this.link, request, info, narOf(info));
+        }
+        for (const { path } of batch) {
+          if ((await this.answer.number("a confirmation")) !== 1) {
+            throw new ProtocolError(`nix-store did not confirm that it has added ${path}`);
+          }
+        }
       }
     } catch (error) {
       this.abandon(error);

@@ -37,6 +37,7 @@ interface Submitter {
  */
 export class SimulatedFarm {
   now = 0;
+  rounds = 0;
   private turn = 0;
   private running: Attempt[] = [];
   private readonly steps = new Map<number, SimulatedStep>();
@@ -47,6 +48,8 @@ export class SimulatedFarm {
   constructor(
     private readonly machines: readonly Machine[],
     shares: ReadonlyMap<number, number> = new Map(),
+    /** The least time between two looks at the farm. */
+    private readonly roundMs = 0,
   ) {
     this.usage = new Usage(shares);
   }
@@ -99,8 +102,9 @@ export class SimulatedFarm {
       while (this.startSteps() > 0);
       const next = Math.min(...this.running.map(({ endsAt }) => endsAt));
       if (next === Infinity || next > (until ?? Infinity)) break;
-      this.now = next;
-      for (const attempt of this.running.filter(({ endsAt }) => endsAt === next)) this.finish(attempt);
+      this.now = Math.max(next, this.now + this.roundMs);
+      for (const attempt of this.running.filter(({ endsAt }) => endsAt <= this.now)) this.finish(attempt);
+      this.running = this.running.filter(({ endsAt }) => endsAt > this.now);
     }
     this.now = until ?? this.now;
   }
@@ -112,10 +116,9 @@ export class SimulatedFarm {
   }
 
   private startSteps(): number {
-    const machines = this.machines.map((machine) => ({
-      ...machine,
-      busy: this.running.filter(({ machineId }) => machineId === machine.id).map(({ step }) => step.classId),
-    }));
+    const taken = new Map(this.machines.map(({ id }): [number, number[]] => [id, []]));
+    for (const { machineId, step } of this.running) taken.get(machineId)?.push(step.classId);
+    const machines = this.machines.map((machine) => ({ ...machine, busy: taken.get(machine.id) ?? [] }));
     if (machines.every(({ busy, maxJobs }) => busy.length >= maxJobs)) return 0;
     const jobsets = this.usage.read(this.running, this.now);
     const classes = CLASSES.filter(({ id }) => this.ready.has(id));
@@ -125,6 +128,7 @@ export class SimulatedFarm {
       return window.flatMap(({ id }) => this.steps.get(id) ?? []);
     });
     const placements = place({ candidates, classes, machines, jobsets, now: this.now, turn: this.turn });
+    this.rounds++;
     this.turn += placements.length;
     for (const { stepId, machineId } of placements) this.start(stepId, machineId);
     return placements.length;
@@ -151,7 +155,6 @@ export class SimulatedFarm {
   private finish(attempt: Attempt): void {
     const { step } = attempt;
     step.finishedAt = this.now;
-    this.running = this.running.filter((other) => other !== attempt);
     this.usage.charge(attempt, this.now);
     for (const dependent of step.dependents) {
       dependent.dependencies = dependent.dependencies.filter((id) => id !== step.id);

@@ -1,20 +1,28 @@
 import { once } from "node:events";
-import { connect, createServer, type AddressInfo, type Socket } from "node:net";
-import { onCleanup } from "@kiln/testkit";
+import { connect, createServer, type Socket } from "node:net";
+import { onCleanup } from "./clean-up";
+import type { TestMachine } from "./machine";
 
 /** A relay in front of a loopback port, whose connections can be cut and stalled. */
-export async function startWire(target: number) {
+async function startWire(target: number, roundTripMs = 0) {
   const links = new Set<{ near: Socket; far: Socket; halfOpen: boolean }>();
   let stalled = false;
   let trap: { bytes: number; spring: () => void } | null = null;
 
-  function relay(from: Socket, to: Socket): void {
+  let lastSender: "near" | "far" = "far";
+
+  function relay(sender: "near" | "far", from: Socket, to: Socket): void {
     from.setNoDelay().on("error", () => from.destroy());
     to.on("drain", () => stalled || from.resume());
+    const pass = (chunk: Buffer) => {
+      if (!to.destroyed && (!to.write(chunk) || stalled)) from.pause();
+    };
     from.on("data", (chunk) => {
       if (trap && (trap.bytes -= chunk.length) <= 0) trap.spring();
-      if (to.destroyed) return;
-      if (!to.write(chunk) || stalled) from.pause();
+      if (sender === "near" && lastSender === "far") wire.roundTrips++;
+      lastSender = sender;
+      if (roundTripMs === 0) pass(chunk);
+      else setTimeout(pass, roundTripMs / 2, chunk);
     });
     if (stalled) from.pause();
   }
@@ -22,8 +30,8 @@ export async function startWire(target: number) {
   const server = createServer((near) => {
     const link = { near, far: connect(target, "127.0.0.1"), halfOpen: false };
     links.add(link);
-    relay(near, link.far);
-    relay(link.far, near);
+    relay("near", near, link.far);
+    relay("far", link.far, near);
     near.on("close", () => link.halfOpen || link.far.destroy());
     link.far.on("close", () => {
       links.delete(link);
@@ -31,9 +39,13 @@ export async function startWire(target: number) {
     });
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
+  const address = server.address();
+  if (address === null || typeof address === "string") throw new Error("The system gave no free TCP port");
 
   const wire = {
-    port: (server.address() as AddressInfo).port,
+    port: address.port,
+    /** How often the near side has spoken after the far side. */
+    roundTrips: 0,
     /** With `halfOpen`, the far side never learns of it, and what it runs goes on. */
     cut(halfOpen = false): void {
       for (const link of links) {
@@ -65,4 +77,12 @@ export async function startWire(target: number) {
     for (const { near, far } of links) for (const socket of [near, far]) socket.destroy();
   });
   return wire;
+}
+
+/** The machine as it is reached through a wire. */
+export async function behindWire(machine: TestMachine, roundTripMs = 0) {
+  const wire = await startWire(machine.port, roundTripMs);
+  const name = `ssh://${machine.user}@127.0.0.1:${wire.port}`;
+  const line: TestMachine["line"] = (options) => machine.line(options).replace(machine.name, name);
+  return { ...machine, name, port: wire.port, line, wire };
 }
