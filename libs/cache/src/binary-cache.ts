@@ -60,8 +60,12 @@ export class BinaryCache {
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
     const place = (key: string) => (adopted ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
-    if (listing) await this.storage.write(place(listingKey(info.path)), listing, { durable: false });
-    await this.storage.write(place(narInfoKey(info.path)), text);
+    const writes = [
+      listing && this.storage.write(place(listingKey(info.path)), listing, { durable: false }),
+      this.storage.write(place(narInfoKey(info.path)), text),
+    ];
+    await Promise.allSettled(writes);
+    await Promise.all(writes);
     return published;
   }
 

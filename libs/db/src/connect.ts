@@ -11,20 +11,22 @@ const INT8 = 20;
 const TIMESTAMPTZ = 1184;
 const CONNECT_SECONDS = 10;
 
-export interface Patience {
+export interface PoolOptions {
   /** Seconds for a statement, however hard the server works on it. */
   statement?: number;
   /** Seconds without a byte from the server, after which it is asked whether it is at work. */
   silence?: number;
   /** For a lock of the session or a long COPY: the connection is kept, however old or quiet it is. */
   lasting?: boolean;
+  /** For statements that look rows up by their keys, where planning each call anew takes longer than running it. */
+  planOnce?: boolean;
 }
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
 export function connect(
   url: string,
   connections = 12,
-  { statement = 600, silence = 20, lasting = false }: Patience = {},
+  { statement = 600, silence = 20, lasting = false, planOnce = false }: PoolOptions = {},
 ): Sql {
   // The URL's own name would win over any other.
   const name = new URLSearchParams(url.split("?")[1]).get("application_name") ?? `kiln ${randomUUID()}`;
@@ -60,6 +62,7 @@ export function connect(
       enable_seqscan: "off",
       enable_mergejoin: "off",
       jit: "off",
+      ...(planOnce && { plan_cache_mode: "force_generic_plan" }),
       // A paused process must not hold the lock on the graph for ever.
       idle_in_transaction_session_timeout: 15_000,
     },

@@ -26,7 +26,7 @@ export interface Parts {
 
 export async function connectParts(role: Role, settings: Settings): Promise<Parts> {
   const sql = await use("PostgreSQL (KILN_DATABASE_URL)", async () => {
-    const sql = connect(settings.KILN_DATABASE_URL);
+    const sql = connect(settings.KILN_DATABASE_URL, undefined, { planOnce: role === "worker" });
     await migrate(sql);
     return sql;
   });

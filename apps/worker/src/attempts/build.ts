@@ -13,6 +13,8 @@ import { judgeBuild, Verdict } from "./verdict";
 
 /** Nix gets the first chance to enforce a time limit, which keeps the session alive. */
 const GRACE_MS = 1000;
+/** Far more than the buffers hold. What comes later than that after a build's result is not its log. */
+const MAX_TRAILING_BYTES = 8 * 1024 ** 2;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Builds a derivation whose inputs the machine has. Kiln watches the limits itself, since a Nix daemon ignores them. */
@@ -29,7 +31,9 @@ export async function build(line: Line, claim: Claim, drv: Derivation, log: LogW
   const total = limit(timeout, `The build of ${drvPath} timed out after ${timeout} seconds`);
   const silence = limit(maxSilent, `The build of ${drvPath} timed out after ${maxSilent} seconds of silence`);
 
+  let mayTrail = Infinity;
   session.onLog((chunk) => {
+    if ((mayTrail -= chunk.length) < 0) return session.onLog(null);
     silence.refresh();
     const room = maxLogSize - log.size;
     const backlog = log.write(chunk.subarray(0, room));
@@ -42,6 +46,7 @@ export async function build(line: Line, claim: Claim, drv: Derivation, log: LogW
   });
   try {
     const result = await session.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
+    mayTrail = MAX_TRAILING_BYTES;
     const verdict = judgeBuild(result, derivationOptions(drv).fixedOutput);
     const outputs = verdict ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
     let infos: PathInfo[] | undefined;

@@ -28,3 +28,7 @@ export const followSteps = (sql: Queries, stepIds: readonly number[]) => sql`
   update builds build
   set (status, finished_at) = (select ${statusFromStep(sql)}, step.finished_at from steps step where id = build.step_id)
   where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;
+
+/** What `followSteps` does for steps that have just started, at a fraction of its cost. */
+export const followStarts = (sql: Queries, stepIds: readonly number[]) => sql`
+  update builds set status = 'building' where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;

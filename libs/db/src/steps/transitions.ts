@@ -13,7 +13,7 @@
  * side by side; all else walks the graph, and needs it alone.
  */
 import type { StepStatus } from "@kiln/contracts";
-import { followSteps } from "../builds/follow";
+import { followStarts, followSteps } from "../builds/follow";
 import { idsOf, storable, type Transaction } from "../connect";
 
 export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
@@ -33,7 +33,7 @@ type Rows = { id: number }[];
 export async function startSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
     tx`update steps set status = 'running', return_to = null where id = any(${ids})`,
-    followSteps(tx, ids),
+    followStarts(tx, ids),
   ]);
 }
 

@@ -226,3 +226,17 @@ test("a second call at the same time is refused, and does the first no harm", as
   fromServer.write(wire(1, PATH));
   expect(await first).toEqual(new Set([PATH]));
 });
+
+test("several paths are all sent before the first is confirmed", async () => {
+  const fromServer = new PassThrough();
+  const sent: Buffer[] = [];
+  fromServer.write(wire(0x5452eecb, 0x207));
+  const client = await ServeClient.connect(
+    fromServer,
+    new PassThrough().on("data", (chunk) => sent.push(chunk)),
+  );
+  const adding = client.addPaths([infoNamed("a"), infoNamed("b")], () => chunksOf(Buffer.alloc(8)));
+  await expect.poll(() => Buffer.concat(sent).includes(OTHER)).toBe(true);
+  fromServer.write(wire(1, 0));
+  await expect(adding).rejects.toThrow(`did not confirm that it has added ${OTHER}`);
+});
