@@ -1,0 +1,30 @@
+import { startPostgres } from "@kiln/embedded";
+import { onCleanup, tempDir } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { connect } from "./connect";
+import { storePlan } from "./evaluations/store-jobs";
+import { freeOrphanedSlots } from "./machines/sessions";
+import { migrate } from "./migrate";
+import { expireProcesses, MAX_WORKERS_LOST } from "./processes";
+import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "./steps/graph.fixture";
+
+const server = await startPostgres(await tempDir());
+const sql = connect(server.url, 2);
+onCleanup(() => sql.end().then(server.stop));
+await migrate(sql);
+
+test("a step whose workers keep dying is aborted in the end", async () => {
+  await emptyFarm(sql);
+  await storePlan(sql, await startRun(sql, "deadly"), await plan(sql, [[], [0]], [0, 1]));
+  for (let lost = 0; lost < MAX_WORKERS_LOST; lost++) {
+    const worker = await startProcess(sql);
+    expect(await claim(sql, worker, 1)).toHaveLength(1);
+    await expireProcesses(sql, worker);
+    await freeOrphanedSlots(sql);
+  }
+  expect((await sql`select status from builds order by job`).map(({ status }) => status)).toEqual([
+    "aborted",
+    "dependency-failed",
+  ]);
+  expect(await inconsistencies(sql)).toEqual([]);
+});
