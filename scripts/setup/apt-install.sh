@@ -18,6 +18,7 @@ for package in "$@"; do
   if dpkg-query --show --showformat '${db:Status-Status}' "$package" 2> /dev/null | grep -qx installed; then continue; fi
   case "$package" in
     postgresql | redis-server) units="$units $package.service" ;;
+    nginx-light) [ -e /usr/sbin/nginx ] || units="$units nginx.service" ;;
     openssh-server) units="$units ssh.service ssh.socket" ;;
   esac
 done

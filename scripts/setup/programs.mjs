@@ -39,6 +39,7 @@ function missingPrograms(forTests) {
     ["xz", "xz-utils", find("xz")],
     ["flock and prlimit", "util-linux", find("flock") && find("prlimit")],
     ["sshd", "openssh-server", !forTests || find("sshd", ["/usr/sbin", "/usr/local/sbin"])],
+    ["nginx", "nginx-light", !forTests || find("nginx", ["/usr/sbin", "/usr/local/sbin"])],
     ["chromium", "chromium-headless-shell", !forTests || find("chromium-headless-shell") || find("chromium")],
   ];
   return programs.filter(([, , present]) => !present).map(([name, debianPackage]) => ({ name, debianPackage }));
