@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { FormatError, sha256FromDigest, type PathInfo } from "@kiln/nix-core";
+import { noteSpent } from "./spent-buffers";
 
 /** Passes a NAR on, but holds back its last piece unless its size and hash are as `info` says. */
 export async function* checkedNar(
@@ -18,6 +19,7 @@ export async function* checkedNar(
       if (found !== narHash) throw new FormatError(`the NAR of ${path} has the hash ${found}, not ${narHash}`);
     }
     yield piece;
+    noteSpent(piece.length);
   }
   if (size < narSize) throw new FormatError(`the NAR of ${path} ends after ${size} of its ${narSize} bytes`);
 }

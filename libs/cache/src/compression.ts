@@ -10,8 +10,6 @@ export const FRAME_BYTES = 4 * 1024 * 1024;
 const FRAME_MAGIC = Buffer.from("28b52ffd", "hex");
 const SKIPPABLE_MAGIC = 0x184d2a50;
 const FRAMES_AT_ONCE = 3;
-/** A piece takes far more memory than its bytes when it is tiny. */
-const MOST_PIECES = 4096;
 /** Below this, handing the work to a thread takes longer than doing it. */
 const INLINE_BYTES = 32 * 1024;
 
@@ -31,28 +29,44 @@ export async function decompress(bytes: Buffer, size: number): Promise<Buffer> {
   }
 }
 
-/** Compresses a stream as zstd frames in a row, several at a time and off the main thread. */
+/**
+ * Compresses a stream as zstd frames in a row, several at a time and off the main thread. Pieces are copied at once
+ * into a few buffers that are used again: V8 collects its whole heap whenever buffers have piled up.
+ */
 export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
-  const underWay: Promise<Buffer>[] = [];
-  let pieces: Uint8Array[] = [];
+  const underWay: { input: Buffer; frame: Promise<Buffer> }[] = [];
+  let input: Buffer = Buffer.alloc(0);
   let size = 0;
   const startFrame = () => {
-    const frame = compress(Buffer.concat(pieces, size));
+    const frame = compress(input.subarray(0, size));
     // It is awaited in its turn, unless the stream is abandoned first.
     void Promise.allSettled([frame]);
-    underWay.push(frame);
-    [pieces, size] = [[], 0];
+    underWay.push({ input, frame });
+    size = 0;
   };
   for await (const piece of source) {
-    pieces.push(piece);
-    size += piece.length;
-    if (pieces.length >= MOST_PIECES) pieces = [Buffer.concat(pieces, size)];
-    if (size < FRAME_BYTES) continue;
-    startFrame();
-    if (underWay.length >= FRAMES_AT_ONCE) for (const frame of underWay.splice(0, 1)) yield await frame;
+    for (let at = 0; at < piece.length;) {
+      const part = piece.subarray(at, at + FRAME_BYTES - size);
+      if (size + part.length > input.length) input = enlarged(input.subarray(0, size), size + part.length);
+      input.set(part, size);
+      at += part.length;
+      size += part.length;
+      if (size < FRAME_BYTES) continue;
+      startFrame();
+      const oldest = underWay.length >= FRAMES_AT_ONCE ? underWay.shift() : undefined;
+      if (oldest) yield await oldest.frame;
+      input = oldest?.input ?? Buffer.allocUnsafe(FRAME_BYTES);
+    }
   }
   if (size > 0) startFrame();
-  for (const frame of underWay) yield await frame;
+  for (const { frame } of underWay) yield await frame;
+}
+
+/** Most streams are far shorter than a frame, so the first buffer grows with what comes. */
+function enlarged(bytes: Buffer, needed: number): Buffer {
+  const larger = Buffer.allocUnsafe(Math.min(2 * needed, FRAME_BYTES));
+  bytes.copy(larger);
+  return larger;
 }
 
 /** A frame that decoders pass over (RFC 8878, section 3.1.2). */

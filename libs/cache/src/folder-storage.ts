@@ -15,6 +15,8 @@ import {
 const TOUCH_MS = 2000;
 /** A reader that stalls holds two of these. */
 const PIECE_BYTES = 256 * 1024;
+/** A long file goes to the disk while more of it arrives, so that little is left to wait for at its end. */
+const SYNC_AHEAD_BYTES = 32 * 1024 ** 2;
 
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
@@ -80,7 +82,16 @@ export class FolderStorage implements Storage {
     const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
     const touching = setInterval(() => void Promise.allSettled([file.utimes(new Date(), new Date())]), TOUCH_MS);
     try {
-      for await (const chunk of source) await this.attempt("written", () => file.appendFile(chunk));
+      let [unsynced, syncing] = [0, Promise.resolve()];
+      for await (const chunk of source) {
+        await this.attempt("written", () => file.appendFile(chunk));
+        if (!durable || (unsynced += chunk.length) < SYNC_AHEAD_BYTES) continue;
+        await syncing;
+        [unsynced, syncing] = [0, this.attempt("written", () => file.datasync())];
+        // Linux reports a failed write to one sync only, so each is awaited in its turn.
+        void Promise.allSettled([syncing]);
+      }
+      await syncing;
       const target = this.path(key());
       await this.attempt("written", async () => {
         if (durable) await file.datasync();

@@ -1,6 +1,7 @@
 export * from "./binary-cache";
 export * from "./folder-storage";
 export * from "./log-store";
+export * from "./spent-buffers";
 export * from "./storage";
 export * from "./upload-store";
 export * from "./upstream";

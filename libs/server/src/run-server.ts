@@ -9,6 +9,8 @@ import { faultLog, notice } from "./log";
 import { connectParts } from "./parts";
 
 const STOP_MS = 15_000;
+/** A worker's heap is small, and the buffers of a transfer count against its room. */
+const HEAP_GROWTH_PERCENT: Record<Role, number> = { api: 40, worker: 150 };
 
 export interface Server {
   url?: string;
@@ -26,7 +28,7 @@ export const NEST_OPTIONS: NestApplicationOptions = {
 /** The life of a server process: from its settings to a signal, or to the death of the `kiln up` that started it. */
 export async function runServer(role: Role, start: (parts: DynamicModule, settings: Settings) => Promise<Server>) {
   // On a large host V8 lets the heap grow to four times what is alive before it collects.
-  setFlagsFromString("--heap-growing-percent=40");
+  setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT[role]}`);
   const stopRequested = nextStopRequest();
   try {
     const settings = readSettings(process.env);
