@@ -114,6 +114,19 @@ describe("a farm with its cache in S3", () => {
     }
   });
 
+  it("reads a narinfo from the bucket once for many requests, and answers them all alike", async () => {
+    const path = `/${hashPart(first.job("big").outputs.out)}.narinfo`;
+    const answer = async (more?) => {
+      const { status, headers, text } = await ask("GET", path, undefined, more);
+      return { status, text, headers: [...headers].filter(([name]) => name !== "date") };
+    };
+    const before = bucket.requests.length;
+
+    const stored = await answer({ cookie: "takes=the-full-route" });
+    for (let times = 0; times < 10; times++) expect(await answer()).toEqual(stored);
+    expect(bucket.requests.slice(before).filter((request) => request.includes(path))).toHaveLength(1);
+  });
+
   it("answers a HEAD and a known ETag without reading the NAR, and lets nobody keep a 404", async () => {
     const big = first.job("big").outputs.out;
     const [url, fileSize] = [await narUrl(big), /^FileSize: (\d+)/m.exec(await narInfo(big))[1]];
@@ -200,6 +213,7 @@ describe("what Nix has written into the bucket", () => {
 
 describe("the signing key", () => {
   it("is rotated in all processes without a restart, and earlier paths stay fetchable with either key", async () => {
+    await narInfo(old.xz);
     const rotated = (await farm.kiln(["cache", "key", "rotate", "--name", "second"])).stdout.trim();
     const { out } = (await farm.build(release(`{ later = plain "later" [ ]; }`))).job("later").outputs;
 

@@ -111,7 +111,7 @@ describe("the collector", () => {
   });
 
   it("takes nothing that is needed while it runs in a loop beside evaluations and builds", async () => {
-    await strict.startSecondApi();
+    const apis = [farm.url, await strict.startSecondApi()];
     const [{ attempt, evaluation }] = await sql`
       select (select coalesce(max(id), 0) from attempts) as attempt, (select coalesce(max(id), 0) from evaluations) as evaluation`;
     // Every other commit needs again what the collector is just taking, and all `same` jobs have one NAR file.
@@ -220,7 +220,12 @@ describe("the collector", () => {
     expect(await build(evaluations[0].job("same").build)).toMatchObject({ outputsGone: true });
     expect(await download(evaluations[0].job("same").build)).toBe(410);
 
+    const narInfo = `/${outOf(evaluations[0], "app").slice(11, 43)}.narinfo`;
+    const statuses = () => Promise.all(apis.map(async (url) => (await fetch(url + narInfo)).status));
+    expect(await statuses()).toEqual([200, 200]);
     await kiln("unpin", String(evaluations[0].job("app").build));
     expect((await gc()).listed).toContain(outOf(evaluations[0], "app"));
+    // Sooner than the API that did not collect would forget it unasked.
+    await expect.poll(statuses, { timeout: 10_000 }).toEqual([404, 404]);
   }, 120_000);
 });

@@ -49,7 +49,7 @@ export async function startStrictFarm() {
       return JSON.parse(await jobsets.kiln("gc", "--json", ...options)) as Collected;
     },
 
-    async startSecondApi(): Promise<void> {
+    async startSecondApi(): Promise<string> {
       const port = await freePort();
       const own = {
         KILN_PORT: String(port),
@@ -64,6 +64,7 @@ export async function startStrictFarm() {
       await waitFor("the second API to serve", () =>
         fetch(`http://127.0.0.1:${port}/nix-cache-info`).catch(() => null),
       );
+      return `http://127.0.0.1:${port}`;
     },
   };
 }

@@ -20,6 +20,7 @@ import { CacheController } from "./cache/cache.controller";
 import { CacheService } from "./cache/cache.service";
 import { KeysController } from "./cache/keys.controller";
 import { KeysService } from "./cache/keys.service";
+import { NarInfoMemory } from "./cache/narinfo-memory";
 import { ChannelsController } from "./channels/channels.controller";
 import { ChannelsService } from "./channels/channels.service";
 import { DiagnosisController } from "./diagnosis/diagnosis.controller";
@@ -159,6 +160,7 @@ import { SearchService } from "./search/search.service";
     BadgesService,
     BuildsService,
     CacheService,
+    NarInfoMemory,
     ChannelsService,
     CheckService,
     CheckerService,

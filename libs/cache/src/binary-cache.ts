@@ -23,6 +23,7 @@ export class BinaryCache {
   keys: Keyring;
   private readonly narInfoMark: string;
   private readonly realisationMark: string;
+  private readonly retractionListeners: (() => void)[] = [];
 
   /**
    * Kiln knows its own files by a field that names `publisher`, and that Nix ignores. Signatures cannot tell, since the
@@ -42,6 +43,11 @@ export class BinaryCache {
     return this.keys.publicKey;
   }
 
+  /** Calls `listener` whenever this object has deleted or replaced narinfos, of which someone may hold a copy. */
+  onRetraction(listener: () => void): void {
+    this.retractionListeners.push(listener);
+  }
+
   async prepare(): Promise<void> {
     if ((await this.storage.size("nix-cache-info")) === null) {
       await this.storage.write("nix-cache-info", Buffer.from(CACHE_INFO));
@@ -54,7 +60,8 @@ export class BinaryCache {
    */
   async publish(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<Published> {
     // One after the other, so that nothing is still reading `nar` when this throws.
-    const { earlier, adopted } = await this.findEarlier(info);
+    const present = await this.storage.read(narInfoKey(info.path));
+    const { earlier, adopted } = await this.findEarlier(info, present);
     if (earlier) return { ...earlier, adopted, ...(await readMarks(checkedNar(nar, info))) };
     const { listing, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
@@ -65,6 +72,7 @@ export class BinaryCache {
       this.storage.write(place(narInfoKey(info.path)), text),
     ];
     await Promise.allSettled(writes);
+    if (present) this.retract();
     await Promise.all(writes);
     return published;
   }
@@ -79,7 +87,8 @@ export class BinaryCache {
       return text && !this.isOwn(text) ? readable(text) : null;
     });
     const own = paths.filter((_, index) => !foreign[index]);
-    await this.storage.remove(own.flatMap((path) => [narInfoKey(path), listingKey(path)]));
+    const documents = own.flatMap((path) => [narInfoKey(path), listingKey(path)]);
+    if (documents.length > 0) await this.storage.remove(documents).finally(() => this.retract());
     await this.storage.remove([...new Set(nars)].filter((url) => !foreign.some((info) => info?.url === url)));
   }
 
@@ -133,13 +142,19 @@ export class BinaryCache {
     }
   }
 
+  private retract(): void {
+    for (const listener of this.retractionListeners) listener();
+  }
+
   private isOwn(text: Buffer): boolean {
     return text.includes(this.narInfoMark) || text.includes(this.realisationMark);
   }
 
   /** A narinfo of the path that can stand, and whether its usual place holds another writer's. */
-  private async findEarlier({ path, references }: PathInfo): Promise<{ earlier: NarInfo | null; adopted: boolean }> {
-    const text = await this.storage.read(narInfoKey(path));
+  private async findEarlier(
+    { path, references }: PathInfo,
+    text: Buffer | null,
+  ): Promise<{ earlier: NarInfo | null; adopted: boolean }> {
     if (!text || !readable(text)) return { earlier: null, adopted: false };
     if (this.isOwn(text)) return { earlier: (await this.judge(path, text)).info, adopted: false };
     const { info } = await this.judge(path, (await this.storage.read(shadowKey(narInfoKey(path)))) ?? text);

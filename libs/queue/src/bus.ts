@@ -15,6 +15,8 @@ export type Signal =
   | "evaluations"
   | "jobsets"
   | "signing-key"
+  /** Narinfos were deleted or replaced. */
+  | "narinfos"
   /** Messages have been posted. */
   | "outbox"
   /** A collection was asked for, or has ended. */

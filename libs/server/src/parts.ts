@@ -46,6 +46,7 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     await cache.prepare();
     return cache;
   });
+  cache.onRetraction(() => bus.send("narinfos"));
   const keys = new CacheKeys(sql, secrets, settings, cache);
   await keys.follow(bus);
 

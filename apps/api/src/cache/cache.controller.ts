@@ -28,7 +28,7 @@ export class CacheController {
   @Needs("read")
   @ApiExcludeEndpoint()
   narInfo(@Param("hash") hash: string, @Res() reply: FastifyReply) {
-    return this.cache.sendDocument(reply, `${hash}.narinfo`);
+    return this.cache.sendNarInfo(reply, `${hash}.narinfo`);
   }
 
   @Get(":hash(^[0-9a-z]{32}).ls")

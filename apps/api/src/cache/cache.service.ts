@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey } from "@kiln/cache";
+import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey, noteSpent } from "@kiln/cache";
 import type { CacheInfo } from "@kiln/contracts";
 import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
@@ -9,7 +9,9 @@ import type { FastifyReply } from "fastify";
 import { HealthService } from "../health/health.service";
 import { found } from "../http/parameters";
 import { QUOTAS } from "../http/quotas";
-import { sendFile } from "./send-file";
+import { SAFETY_HEADERS } from "../http/safety-headers";
+import { NarInfoMemory } from "./narinfo-memory";
+import { headersOfWhole, sendFile, type ServedFile } from "./send-file";
 
 const FOREVER = "max-age=31536000, immutable";
 /** A path can be collected and built again, and its signatures change with the key. */
@@ -22,6 +24,7 @@ export class CacheService {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
     private readonly health: HealthService,
+    private readonly narInfos: NarInfoMemory,
   ) {}
 
   describe(askedAt: string): CacheInfo {
@@ -30,11 +33,18 @@ export class CacheService {
   }
 
   sendInfo(reply: FastifyReply): Promise<void> {
-    return this.sendBytes(reply, "nix-cache-info", Buffer.from(CACHE_INFO));
+    return sendFile(reply, this.document("nix-cache-info", Buffer.from(CACHE_INFO)));
+  }
+
+  async sendNarInfo(reply: FastifyReply, key: string): Promise<void> {
+    if (this.settings.KILN_CLOSED) return this.sendDocument(reply, key);
+    const headersFor = (bytes: Buffer) => [...SAFETY_HEADERS, ...headersOfWhole(this.document(key, bytes))].flat();
+    const bytes = await this.stored(this.narInfos.read(key, headersFor), `${key} in the cache`);
+    await sendFile(reply, this.document(key, bytes));
   }
 
   async sendDocument(reply: FastifyReply, key: string): Promise<void> {
-    await this.sendBytes(reply, key, await this.stored(this.cache.readDocument(key), `${key} in the cache`));
+    await sendFile(reply, this.document(key, await this.stored(this.cache.readDocument(key), `${key} in the cache`)));
   }
 
   async sendRealisation(reply: FastifyReply, name: string): Promise<void> {
@@ -51,7 +61,9 @@ export class CacheService {
       cacheControl: this.keptFor(FOREVER),
       open: async (range) => {
         QUOTAS.downloads.take(reply);
-        return (await this.stored(storage.open(key, range), what)).stream;
+        const { stream } = await this.stored(storage.open(key, range), what);
+        // Paused, it does not start to flow for this listener.
+        return stream.pause().on("data", (piece: Buffer) => noteSpent(piece.length));
       },
     });
   }
@@ -63,14 +75,14 @@ export class CacheService {
     return found(file, what);
   }
 
-  private sendBytes(reply: FastifyReply, key: string, bytes: Buffer): Promise<void> {
-    return sendFile(reply, {
+  private document(key: string, bytes: Buffer): ServedFile {
+    return {
       size: bytes.length,
       type: contentTypeOf(key),
       etag: `"${createHash("sha256").update(bytes).digest("base64url")}"`,
       cacheControl: this.keptFor(BRIEFLY),
       open: (range) => (range ? bytes.subarray(range.start, range.end + 1) : bytes),
-    });
+    };
   }
 
   /** A proxy must not hand a closed farm's file to the next who asks. */

@@ -17,7 +17,7 @@ export interface ServedFile {
 /** Answers a GET or a HEAD, with its conditions and its range. The file is opened only if its bytes are wanted. */
 export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<void> {
   const { request } = reply;
-  const headers = { etag: file.etag, "cache-control": file.cacheControl, "accept-ranges": "bytes" };
+  const headers = cachingHeaders(file);
   if (fresh(request.headers, headers)) return reply.code(304).headers(headers).send();
 
   const range = rangeOf(request, file);
@@ -31,6 +31,16 @@ export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<v
   const length = range ? range.end - range.start + 1 : file.size;
   await sendBody(reply.type(file.type).headers(headers).header("content-length", length), body);
 }
+
+/** What `sendFile` answers to a request with no condition and no range. */
+export const headersOfWhole = (file: ServedFile) =>
+  Object.entries({ "content-type": file.type, ...cachingHeaders(file), "content-length": String(file.size) });
+
+const cachingHeaders = ({ etag, cacheControl }: ServedFile) => ({
+  etag,
+  "cache-control": cacheControl,
+  "accept-ranges": "bytes",
+});
 
 /** Several ranges, or one that is malformed or meant for other contents, get the whole file. */
 function rangeOf({ method, headers }: FastifyRequest, { size, etag }: ServedFile): ByteRange | "outside" | undefined {

@@ -1,3 +1,4 @@
+import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { BadRequestException } from "@nestjs/common";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
@@ -43,7 +44,7 @@ export function limitClients(fastify: FastifyInstance, stallSeconds: number): vo
   fastify.addHook("onRequest", (_request, reply, done) => inTurn(reply, done));
   fastify.addHook("onRequest", (request, reply, done) => {
     QUOTAS.requests.take(reply);
-    dropWhenStalled(reply, stallSeconds);
+    dropWhenStalled(reply.raw, stallSeconds);
     if (hasBody(request) && request.routeOptions.config.upload !== true) expectBody(reply, stallSeconds);
     done();
   });
@@ -72,7 +73,7 @@ function inTurn({ raw: response, request }: FastifyReply, start: () => void): vo
 }
 
 /** With nothing left to write, the silence is the farm's own. A reset also frees what the kernel holds for the client. */
-function dropWhenStalled({ raw: response }: FastifyReply, seconds: number): void {
+export function dropWhenStalled(response: ServerResponse, seconds: number): void {
   response.setTimeout(seconds * 1000, () => {
     if (response.writableLength > 0) response.socket?.resetAndDestroy();
   });

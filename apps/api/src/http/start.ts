@@ -6,6 +6,8 @@ import { NestFactory } from "@nestjs/core";
 import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fastify";
 import { listRoutes } from "../access/list-routes";
 import { ApiModule } from "../api.module";
+import { NarInfoMemory } from "../cache/narinfo-memory";
+import { shortcutNarInfos } from "../cache/narinfo-shortcut";
 import { serveDashboard } from "../dashboard/serve-dashboard";
 import { takeWebhooksRaw } from "../forges/webhooks/raw-body";
 import { answerInTime } from "../health/answer-in-time";
@@ -13,6 +15,7 @@ import { HealthService } from "../health/health.service";
 import { keepHydraManners } from "../hydra/manners";
 import { limitClients, NAR_TYPE, SERVER_LIMITS } from "./limits";
 import { serveOpenApi } from "./openapi";
+import { SAFETY_HEADERS } from "./safety-headers";
 
 export async function startApi(parts: DynamicModule, settings: Settings): Promise<Server> {
   const adapter = new FastifyAdapter({
@@ -27,8 +30,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   // Left unread, for the route to stream.
   fastify.addContentTypeParser(NAR_TYPE, (_request, _body, done) => done(null));
   fastify.addHook("onRequest", (_request, reply, done) => {
-    reply.raw.setHeader("x-content-type-options", "nosniff");
-    reply.raw.setHeader("content-security-policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
+    for (const [name, value] of SAFETY_HEADERS) reply.raw.setHeader(name, value);
     done();
   });
   limitClients(fastify, settings.KILN_STALL_TIMEOUT);
@@ -40,6 +42,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   keepHydraManners(fastify);
   serveOpenApi(app);
   await app.init();
+  shortcutNarInfos(fastify, app.get(NarInfoMemory), settings);
 
   const { KILN_HOST: host, KILN_PORT: port } = settings;
   await app.listen(port, host).catch((cause: unknown) => {
