@@ -1,8 +1,10 @@
 import { benchBuilding } from "./building";
 import { benchEvaluating } from "./evaluating";
 import { benchGrowth } from "./growth";
+import { benchLargeOutput } from "./large-output";
 import type { Figure, Options } from "./measure";
 import { benchQueue } from "./queue";
+import { benchServing } from "./serving";
 import { benchSimulation } from "./simulation";
 
 export const WORKLOADS: Record<string, (options: Options) => Promise<Figure[]>> = {
@@ -18,4 +20,8 @@ export const WORKLOADS: Record<string, (options: Options) => Promise<Figure[]>> 
 
   "evaluate-5000": ({ runs }) => benchEvaluating(5000, runs),
   "evaluate-50000": ({ runs }) => benchEvaluating(50_000, runs),
+
+  "large-output": ({ runs }) => benchLargeOutput("large-output", 512, runs, true),
+  "huge-output": () => benchLargeOutput("huge-output", 5120, 1, false),
+  serving: ({ runs }) => benchServing(runs),
 };
