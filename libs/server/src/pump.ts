@@ -19,7 +19,7 @@ export class Pump {
   constructor(
     name: string,
     private readonly work: () => Promise<unknown>,
-    /** The pause after each run. A lone wake is served at once, and a stream of them in batches. */
+    /** The least pause after each run, or else as long as that took. A lone wake is served at once, and a stream of them in batches. */
     private readonly restMs = 0,
   ) {
     this.report = faultLog(name);
@@ -50,11 +50,12 @@ export class Pump {
       await Promise.resolve();
       this.again = false;
       this.dueAt = Infinity;
+      const start = performance.now();
       await this.work().catch((error: unknown) => {
         this.report(error);
         this.wakeIn(RETRY_MS);
       });
-      if (this.restMs > 0) await sleep(this.restMs);
+      if (this.restMs > 0) await sleep(Math.min(RETRY_MS, Math.max(this.restMs, performance.now() - start)));
     } while (this.isWanted());
     this.running = null;
     this.wakeIn(SWEEP_MS);

@@ -8,6 +8,11 @@ import type { Resolved } from "./resolve";
 import { byId, readShares } from "./shares";
 import { startSteps } from "./transitions";
 
+/*
+ * A worker's statements are planned once, perhaps for empty tables. `limit 1` and `offset 0` keep a test of the status
+ * out of a lookup by key, where it could lead the planner to walk an index of everything that has that status.
+ */
+
 /** An attempt that a worker has just claimed, with all that it needs to carry it out. */
 export interface Claim {
   attemptId: number;
@@ -41,9 +46,12 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
           (extract(epoch from now()) * 1000)::float8 as now`.execute(),
       readMachineStates(tx).execute(),
       tx<Omit<Candidate, "held">[]>`
-        select ${readyColumns(tx)}, faulted_on, return_to from steps
-        where status = 'ready' and id = any(${offered}::bigint[] || array(
-          select id from steps where status = 'ready' and return_to is not null limit 1000))`.execute(),
+        select ${readyColumns(tx)}, faulted_on, return_to
+        from (
+          select unnest(${offered}::bigint[])
+          union (select id from steps where status = 'ready' and return_to is not null limit 1000)
+        ) wanted(step_id), lateral (select * from steps where id = step_id limit 1) steps
+        where status = 'ready'`.execute(),
       readShares(tx).execute(),
     ]);
     const { held: leased, now } = only(lease);
@@ -94,7 +102,8 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
     coalesce(own.timeout, steps.timeout) as timeout, coalesce(own.max_silent, steps.max_silent) as max_silent
   from attempt, steps join derivations on step_id = steps.id, (
     select max((meta->'timeout')::int) as timeout, max((meta->'maxSilent')::int) as max_silent
-    from builds where step_id = ${stepId} and status in ('queued', 'building')
+    from (select meta, status from builds where step_id = ${stepId} offset 0) builds
+    where status in ('queued', 'building')
   ) own
   where steps.id = ${stepId}`;
 

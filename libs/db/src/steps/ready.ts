@@ -22,11 +22,19 @@ export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
   from classes`;
 
 /** From each jobset the best `limit` ready steps of a class, and the class's oldest. Its cost ignores the backlog. */
-export const bestReadySteps = (sql: Queries, classId: number, limit: number) => sql<ReadyStep[]>`
+export async function bestReadySteps(sql: Sql, classId: number, limit: number): Promise<ReadyStep[]> {
+  // With the statistics of a shorter queue, sorting it looks as cheap as reading the index that has it in order.
+  const [, steps] = await sql.batch([sql`select set_config('enable_sort', 'off', true)`, heads(sql, classId, limit)]);
+  return steps;
+}
+
+const heads = (sql: Queries, classId: number, limit: number) => sql<ReadyStep[]>`
   with recursive owners(owner) as (
-    select min(jobset_id) from steps where status = 'ready' and class_id = ${classId}
+    (select jobset_id from steps where status = 'ready' and class_id = ${classId} order by jobset_id limit 1)
     union all
-    select (select min(jobset_id) from steps where status = 'ready' and class_id = ${classId} and jobset_id > owner)
+    select (
+      select jobset_id from steps where status = 'ready' and class_id = ${classId} and jobset_id > owner
+      order by jobset_id limit 1)
     from owners where owner is not null
   )
   select best.* from owners, lateral (
