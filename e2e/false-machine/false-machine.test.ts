@@ -113,7 +113,8 @@ test("a content address is published only where the path follows from it, and th
 test("nothing else is harmed: no other step, no process of the farm, and no file is left in the cache", async () => {
   expect(run.code).toBe(0);
   expect(await attemptsAt(farm, run.job("other"))).toMatchObject([{ status: "succeeded" }]);
-  expect(farm.output().slice(said.length)).toBe("");
+  const lines = farm.output().slice(said.length).split("\n").filter(Boolean);
+  expect(lines.filter((line) => !/^An (attempt|evaluation) has ended$/.test(JSON.parse(line).message))).toEqual([]);
   // All true outputs have the same contents.
   expect(await readdir(cacheFile("nar"))).toHaveLength(1);
   expect(await readdir(cacheFile("partial"))).toEqual([]);

@@ -186,7 +186,7 @@ describe("the machines file", () => {
 
     const problem = `${farm.machinesFile}:2: max jobs must be a whole number, found "eight"`;
     expect((await farm.kiln(["machines", "list"])).stderr).toContain(problem);
-    expect(farm.output()).toContain(problem);
+    expect(farm.output()).toContain(JSON.stringify(problem).slice(1, -1));
     expect(await machines()).toMatchObject([{ name: host.name, maxJobs: 3 }]);
     expect((await farm.build(release(`{ still = plain "still" [ ]; }`))).job("still").machine).toBe(host.name);
   });

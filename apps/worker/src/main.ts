@@ -9,6 +9,8 @@ import { DisksService } from "./machines/disks.service";
 import { FleetService } from "./machines/fleet.service";
 import { HealthService } from "./machines/health.service";
 import { ReaperService } from "./machines/reaper.service";
+import { Journal } from "./monitoring/journal.service";
+import { MonitorService } from "./monitoring/monitor.service";
 import { PlacementService } from "./placement/placement.service";
 
 @Module({
@@ -21,6 +23,8 @@ import { PlacementService } from "./placement/placement.service";
     AttemptsService,
     Transfers,
     LogWriters,
+    Journal,
+    MonitorService,
   ],
 })
 class WorkerModule {}

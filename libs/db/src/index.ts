@@ -53,6 +53,7 @@ export * from "./machines/health";
 export * from "./machines/read";
 export * from "./machines/sessions";
 export * from "./machines/usage";
+export * from "./metrics/fleet";
 export * from "./migrate";
 export * from "./notifications/subscriptions";
 export * from "./notifications/verdicts";

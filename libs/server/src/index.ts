@@ -8,4 +8,5 @@ export * from "./parts";
 export * from "./pump";
 export * from "./reach";
 export * from "./run-server";
+export * from "./silent-parts";
 export * from "./tasks";

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PARTIAL, type Storage } from "@kiln/cache";
 import { hasWorker, type Sql } from "@kiln/db";
 import { faultLog } from "./log";
+import type { Fields } from "./log-lines";
 
 const PAUSE_MS = 500;
 const LONGEST_OUTAGE_MS = 3_600_000;
@@ -12,6 +13,8 @@ export interface Patience {
   signal: AbortSignal;
   /** Whether an error is the work's own result, which another try would only repeat. */
   isVerdict(error: unknown): boolean;
+  /** For the log. */
+  about?: Fields;
 }
 
 /** Carries work over a time in which PostgreSQL or the cache is away, so that an outage never becomes its result. */
@@ -30,7 +33,7 @@ export class Outages {
         return await work();
       } catch (error) {
         if (signal.aborted || patience.isVerdict(error)) throw error;
-        this.report(error);
+        this.report(error, patience.about);
         const deadline = Date.now() + LONGEST_OUTAGE_MS;
         if ((await this.allIsWell()) && ++unexplained >= UNEXPLAINED_FAULTS) throw error;
         do {

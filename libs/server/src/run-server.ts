@@ -4,8 +4,8 @@ import type { Role } from "@kiln/db";
 import { LocalNixError } from "@kiln/local-nix";
 import { MachinesFileError } from "@kiln/machines";
 import { readSettings, StartError, type Settings } from "@kiln/settings";
-import { ConsoleLogger, type DynamicModule, type NestApplicationOptions } from "@nestjs/common";
-import { faultLog, notice } from "./log";
+import type { DynamicModule, NestApplicationOptions } from "@nestjs/common";
+import { configureLog, faultLog, log, messageOf, notice } from "./log";
 import { connectParts } from "./parts";
 
 const STOP_MS = 15_000;
@@ -22,7 +22,11 @@ export interface Server {
 // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Nest declares plain options as a class.
 export const NEST_OPTIONS: NestApplicationOptions = {
   abortOnError: false,
-  logger: new ConsoleLogger({ prefix: "Kiln", colors: false, logLevels: ["fatal", "error", "warn"] }),
+  logger: {
+    log: () => undefined,
+    warn: (message: unknown) => log("warn", messageOf(message), { part: "nest" }),
+    error: (message: unknown) => log("error", messageOf(message), { part: "nest" }),
+  },
 };
 
 /** The life of a server process: from its settings to a signal, or to the death of the `kiln up` that started it. */
@@ -32,6 +36,7 @@ export async function runServer(role: Role, start: (parts: DynamicModule, settin
   const stopRequested = nextStopRequest();
   try {
     const settings = readSettings(process.env);
+    configureLog(role, settings);
     const parts = await connectParts(role, settings);
     const server = await start(parts.module, settings);
     if (process.send) process.send({ type: "ready", url: server.url });

@@ -25,6 +25,8 @@ const Network = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
 const SMTP_URL = "a URL such as smtps://user:password@mail.example.org";
 const SENDER = "a sender such as Kiln <ci@example.org>";
 
+export const LOG_LEVELS = ["debug", "info", "notice", "warn", "error"] as const;
+
 const variables = z.object({
   KILN_DATABASE_URL: matching(/^postgres(ql)?:\/\//, "a URL such as postgres://user@host/kiln"),
   KILN_REDIS_URL: matching(/^(rediss?|unix):\/\//, "a URL such as redis://host:6379 or unix:///path/to/socket"),
@@ -38,6 +40,9 @@ const variables = z.object({
   KILN_DATA_DIR: path.default(defaultDataDir),
   KILN_HOST: matching(/^[\w.:-]+$/, "an address to listen on, such as 0.0.0.0").default("127.0.0.1"),
   KILN_PORT: whole(3000, 0, 65_535),
+  KILN_WORKER_PORT: whole(0, 0, 65_535),
+  KILN_LOG_FORMAT: z.enum(["json", "text"], "json or text").optional(),
+  KILN_LOG_LEVEL: z.enum(LOG_LEVELS, `one of ${LOG_LEVELS.join(", ")}`).default("info"),
   KILN_PUBLIC_URL: url(/^https?:\/\/\S+$/, "a URL such as https://ci.example.org").optional(),
   KILN_TRUSTED_PROXIES: words(
     z

@@ -67,7 +67,7 @@ export async function startFarm(options: FarmOptions = {}): Promise<Farm> {
       }
       const announced = () => {
         if (closed) throw new Error(`kiln up exited with status ${String(up.exitCode)}:\n${output.slice(from)}`);
-        return /^Kiln is running at (\S+)\n/m.exec(output.slice(from))?.[1];
+        return /Kiln is running at ([^\s"]+)["\n]/.exec(output.slice(from))?.[1];
       };
       farm.url = await waitFor("kiln up to serve", announced, 110_000);
       farm.pid = up.pid ?? 0;

@@ -1,7 +1,7 @@
 import { addWarning, endEvaluation, lockRecipe, readMachineStates, storePlan } from "@kiln/db";
 import type { EvaluationRun, Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
-import { messageOf, Outages, SQL } from "@kiln/server";
+import { log, messageOf, Outages, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationError, type Found } from "../evaluator";
 import { withFileLock } from "../garbage/file-lock";
@@ -33,6 +33,9 @@ export class RunService {
   ) {}
 
   async run(run: EvaluationRun, signal: AbortSignal): Promise<void> {
+    const about = { evaluation: run.id, project: run.project, jobset: run.jobset };
+    const start = performance.now();
+    log("debug", "An evaluation has started", about);
     const skipped = new Set<string>();
     const traces = new Set<string>();
     const onTrace = (message: string) => {
@@ -44,13 +47,15 @@ export class RunService {
       if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
       const evaluate = () => this.evaluate(run, skipped, onTrace, signal);
       const locked = () => withFileLock(this.nix.lockFile, "shared", signal, evaluate);
-      ending = { flake: await this.outages.outlast(locked, { signal, isVerdict: isUsersFault }), error: null };
+      ending = { flake: await this.outages.outlast(locked, { signal, isVerdict: isUsersFault, about }), error: null };
     } catch (cause) {
-      if (signal.aborted) return;
+      if (signal.aborted) return log("info", "An evaluation was stopped", about);
       ending = { flake: null, error: messageOf(cause) };
     }
     for (const trace of traces) await addWarning(this.sql, run.id, trace);
     await endEvaluation(this.sql, run, { ...ending, skippedSystems: [...skipped].sort() });
+    const [outcome, ms] = [ending.error === null ? "evaluated" : "failed", Math.round(performance.now() - start)];
+    log("info", "An evaluation has ended", { ...about, outcome, ms });
   }
 
   /** Returns the locked flake reference, if there is one. */

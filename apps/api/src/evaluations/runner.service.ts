@@ -9,7 +9,8 @@ import { RunService } from "./run.service";
 @Injectable()
 export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly pump = new Pump("evaluations", () => this.round());
-  private readonly tasks = new Tasks(faultLog("evaluations"));
+  private readonly report = faultLog("evaluations");
+  private readonly tasks = new Tasks(this.report);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -36,7 +37,9 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
       const run = await takeEvaluation(this.sql, this.lease.id, this.tasks.ids);
       if (!run) return;
       void this.tasks
-        .start(run.id, ({ signal }) => this.runs.run(run, signal))
+        .start(run.id, ({ signal }) =>
+          this.runs.run(run, signal).catch((error: unknown) => this.report(error, { evaluation: run.id })),
+        )
         .then(() => this.bus.send("evaluations"));
       this.bus.send("evaluations");
     }

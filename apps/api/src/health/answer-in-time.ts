@@ -1,7 +1,8 @@
+import { noAnswerFrom } from "@kiln/server";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { onlyReads } from "../access/credentials";
 import { refuse } from "../http/refuse";
-import { noAnswerFrom, type HealthService } from "./health.service";
+import type { HealthService } from "./health.service";
 
 const PATIENCE_MS = 10_000;
 

@@ -1,10 +1,10 @@
 import { CacheError } from "@kiln/cache";
 import { isDatabaseAway } from "@kiln/db";
-import { faultLog } from "@kiln/server";
+import { faultLog, noAnswerFrom } from "@kiln/server";
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "@nestjs/common";
 import { errorCodes, type FastifyReply } from "fastify";
 import { z } from "zod";
-import { HealthService, noAnswerFrom } from "../health/health.service";
+import { HealthService } from "../health/health.service";
 import { InputError } from "../inputs/parse-input";
 import { refuse } from "./refuse";
 import { TooManyRequests } from "./too-many-requests";

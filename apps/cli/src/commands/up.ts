@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { configureLog, notice } from "@kiln/server/log";
 import { forgetFarm, recordFarm } from "../farm/record";
 import { print, tell } from "../terminal/output";
 import { configure } from "../up/configuration";
@@ -21,6 +22,10 @@ export interface UpOptions {
 export async function up(options: UpOptions): Promise<void> {
   const configuration = configure(options, process.env);
   const dataDir = configuration.settings.KILN_DATA_DIR;
+  configureLog("up", configuration.settings);
+  // The greeting is for a person, also in a pipe, unless every line was asked to be JSON.
+  const onlyJson = configuration.settings.KILN_LOG_FORMAT === "json";
+  const say = onlyJson ? notice : tell;
   checkDataFolder(dataDir, !configuration.env.KILN_DATABASE_URL);
   const lock = lockDataFolder(dataDir);
   const stopping = stopRequests();
@@ -29,16 +34,17 @@ export async function up(options: UpOptions): Promise<void> {
   try {
     await endOrphanedServers(configuration);
     await preflight(configuration);
-    tell(`Starting Kiln in ${dataDir}`);
+    say(`Starting Kiln in ${dataDir}`);
     const url = await services.start(configuration, options.workers);
     const greeting = await welcome(url, configuration);
     recordOutsideParts(configuration);
     recordFarm(dataDir, url);
-    print(greeting);
+    if (onlyJson) notice(`Kiln is running at ${url}`, { url, dataDir });
+    else print(greeting);
     // Whoever forked us, as `npm start` does, hears what our own servers tell us.
     if (process.connected) process.send?.({ type: "ready", url, dataDir });
     await stopRequested;
-    tell("Stopping Kiln");
+    say("Stopping Kiln");
   } catch (error) {
     if (error instanceof ServerRefused) process.exitCode = error.exitStatus;
     // A start that was interrupted on request has not failed.

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { defaultDataDir, readSettings, type Settings } from "@kiln/settings";
 import type { UpOptions } from "../commands/up";
+import { isTerminal } from "../terminal/output";
 
 export interface Configuration {
   /** For the servers. It lacks the secret key and the URLs of embedded servers, unless the operator has set them. */
@@ -21,6 +22,8 @@ export function configure(options: UpOptions, given: NodeJS.ProcessEnv): Configu
     KILN_HOST: options.host ?? given.KILN_HOST,
     KILN_MACHINES_FILE: options.machines ? resolve(options.machines) : given.KILN_MACHINES_FILE,
     KILN_BUILD_LOCALLY: given.KILN_BUILD_LOCALLY || "true",
+    // Someone who watches a terminal does not want a line for each step.
+    KILN_LOG_LEVEL: given.KILN_LOG_LEVEL || (isTerminal(process.stdout) ? "notice" : undefined),
     KILN_CACHE_URL: given.KILN_CACHE_URL || pathToFileURL(join(dataDir, "cache")).href,
   };
   const settings = readSettings({

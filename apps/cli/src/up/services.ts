@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { type Running, startPostgres, startRedis, supervise } from "@kiln/embedded";
-import { tell, warning } from "../terminal/output";
+import { log } from "@kiln/server/log";
 import { type Configuration, secretKey } from "./configuration";
 import { localUrl } from "./port";
 import { postgresFolder } from "./preflight";
@@ -43,9 +43,11 @@ export class Services {
     // A restarted API must come back where its clients look for it.
     env.KILN_PORT = String(port);
 
+    const { KILN_WORKER_PORT: firstPort } = settings;
+    const ofWorker = (index: number) => ({ ...env, KILN_WORKER_PORT: String(firstPort && firstPort + index) });
     await allOrFirstFailure(
       Array.from({ length: workers }, (_, index) =>
-        this.keep("workers", `Worker ${index + 1}`, (signal) => startServer("worker", env, signal)),
+        this.keep("workers", `Worker ${index + 1}`, (signal) => startServer("worker", ofWorker(index), signal)),
       ),
     );
     return localUrl(settings.KILN_HOST, port);
@@ -58,7 +60,7 @@ export class Services {
   }
 
   private async keep<T extends Running>(tier: Tier, name: string, start: (signal: AbortSignal) => Promise<T>) {
-    const supervised = await supervise(name, start, { signal: this.signal, report: (fault) => tell(warning(fault)) });
+    const supervised = await supervise(name, start, { signal: this.signal, report: (fault) => log("error", fault) });
     this.started.push({ tier, stop: () => supervised.stop() });
     return supervised.first;
   }

@@ -15,6 +15,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
 import { HealthService } from "../machines/health.service";
+import { Journal, REVOKED } from "../monitoring/journal.service";
 import { Attempt } from "./attempt";
 import { LogWriters } from "./log-writer";
 import { Transfers } from "./transfers.service";
@@ -47,6 +48,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     private readonly health: HealthService,
     private readonly transfers: Transfers,
     private readonly logs: LogWriters,
+    private readonly journal: Journal,
   ) {}
 
   onModuleInit(): void {
@@ -81,12 +83,16 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   async start(claim: Claim): Promise<number[]> {
     let promoted: number[] = [];
     await this.tasks.start(claim.attemptId, async (controller) => {
-      promoted = await this.finish(claim, await this.carryOut(claim, controller));
+      this.journal.started(claim);
+      const report = await this.carryOut(claim, controller);
+      promoted = await this.finish(claim, report);
+      this.journal.ended(claim, report);
     });
     return promoted;
   }
 
   private async carryOut(claim: Claim, controller: AbortController): Promise<Report> {
+    const fault = (error: unknown) => this.report(error, this.journal.about(claim));
     try {
       return await this.fleet.use(claim.machineId, async (link) => {
         const attempt = new Attempt(claim, link, controller, {
@@ -94,16 +100,16 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
           transfers: this.transfers,
           log: this.logs.open(claim.log),
           showPhase: (phase, note) => {
-            setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), this.report);
+            setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), fault);
           },
         });
         const { report, suspicion } = await attempt.run();
         // Before the report frees the slot, so that the next step does not go to a machine that is ill.
-        if (suspicion) await this.health.checkAfterFault(claim.machineId, suspicion === "build").catch(this.report);
+        if (suspicion) await this.health.checkAfterFault(claim.machineId, suspicion === "build").catch(fault);
         return report;
       });
     } catch (error) {
-      this.report(error);
+      fault(error);
       return unstarted(messageOf(error));
     }
   }
@@ -118,7 +124,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
         if (report.abandoned !== null || replanned) this.bus.send("revoked");
         return promoted;
       } catch (error) {
-        this.report(error);
+        this.report(error, this.journal.about(claim));
         await sleep(Math.min(LONGEST_REPORT_PAUSE_MS, backoffMs(failures) / 4));
       }
     }
@@ -129,6 +135,6 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     if (started.length === 0) return;
     const current = new Set(await listRunningAttempts(this.sql, this.lease.id));
     const revoked = started.filter((id) => !current.has(id));
-    this.tasks.abort(revoked, interruption("The attempt was taken from its worker"));
+    this.tasks.abort(revoked, interruption(REVOKED));
   }
 }

@@ -42,6 +42,10 @@ export class FleetService implements OnApplicationShutdown {
     return this.reach.test(name);
   }
 
+  nameOf(id: number): string | undefined {
+    return this.known.get(id)?.name;
+  }
+
   async refresh(): Promise<MachineAccess[]> {
     const machines = (await readMachineAccess(this.sql)).filter((machine) => this.drives(machine));
     this.known = new Map(machines.map((machine) => [machine.id, machine]));

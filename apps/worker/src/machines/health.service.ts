@@ -1,7 +1,7 @@
 import { markMachineDown, markMachineUp, type MachineAccess, type Sql } from "@kiln/db";
 import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { faultLog, messageOf, Pump, SQL } from "@kiln/server";
+import { faultLog, log, notice, messageOf, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
 import { FleetService } from "./fleet.service";
@@ -21,6 +21,8 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   private readonly checking = new Set<number>();
   private readonly checkedAt = new Map<number, number>();
   private readonly report = faultLog("health");
+  /** Those that the log has called down. Each further try fails alike, and is not worth a line. */
+  private readonly down = new Set<number>();
   private stopping = false;
 
   constructor(
@@ -55,12 +57,16 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       const vitals = await this.examine(link, machine, trial).catch((error: unknown) => this.takeOut(id, error, trial));
       if (!vitals) return;
       await markMachineUp(this.sql, id, vitals);
+      if (this.down.delete(id)) notice("A machine answers again", { machine: machine.name });
       this.bus.send(machine.health === "up" ? "attempts" : "machines");
     });
   }
 
   async takeOut(id: number, error: unknown, needsTrial = false): Promise<undefined> {
     if (this.stopping) return;
+    if (!this.down.has(id))
+      log("warn", "A machine is down", { machine: this.fleet.nameOf(id), error: describeFault(error) });
+    this.down.add(id);
     await markMachineDown(this.sql, id, describeFault(error), needsTrial);
     this.bus.send("machines");
   }

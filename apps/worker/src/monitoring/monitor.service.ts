@@ -1,0 +1,59 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage } from "node:http";
+import { BinaryCache } from "@kiln/cache";
+import type { Sql } from "@kiln/db";
+import { Redis } from "@kiln/queue";
+import { faultLog, findSilentParts, messageOf, noAnswerFrom, SETTINGS, SQL } from "@kiln/server";
+import type { Part } from "@kiln/server";
+import { StartError, type Settings } from "@kiln/settings";
+import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
+
+const MAX_CONNECTIONS = 100;
+
+type Answer = [status: number, type: string, body: string];
+
+const json = (status: number, body: object): Answer => [status, "application/json", JSON.stringify(body)];
+
+/** Serves /healthz and /metrics on KILN_WORKER_PORT. They tell of this process alone, and so need no token. */
+@Injectable()
+export class MonitorService implements OnModuleInit, OnApplicationShutdown {
+  private asking: Promise<Part[]> | undefined;
+  private readonly server = createServer((request, response) => {
+    this.answer(request)
+      .then(([status, type, body]) => response.writeHead(status, { "content-type": type }).end(body))
+      .catch(faultLog("http"));
+  });
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly redis: Redis,
+    private readonly cache: BinaryCache,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    const { KILN_HOST: host, KILN_WORKER_PORT: port } = this.settings;
+    if (port === 0) return;
+    this.server.maxConnections = MAX_CONNECTIONS;
+    await once(this.server.listen(port, host), "listening").catch((cause: unknown) => {
+      const message = `Cannot listen on ${host} port ${port} (${messageOf(cause)}). Choose another with KILN_WORKER_PORT.`;
+      throw new StartError(message, { cause });
+    });
+  }
+
+  onApplicationShutdown(): void {
+    this.server.close().closeAllConnections();
+  }
+
+  private async answer({ url = "" }: IncomingMessage): Promise<Answer> {
+    switch (url.split("?")[0]) {
+      case "/healthz": {
+        this.asking ??= findSilentParts(this.sql, this.redis, this.cache.storage);
+        const silent = await this.asking.finally(() => (this.asking = undefined));
+        return silent.length === 0 ? json(200, { status: "ok" }) : json(503, { detail: noAnswerFrom(silent) });
+      }
+      default:
+        return json(404, { detail: "A worker serves only /healthz and /metrics" });
+    }
+  }
+}
