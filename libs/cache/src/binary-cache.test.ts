@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { Readable } from "node:stream";
@@ -64,6 +64,20 @@ async function open(Storage = FolderStorage) {
 }
 
 const hello = await pack(file(Buffer.from("hello")));
+
+test("a folder that is unmounted takes no path and no deletion until it is back", async () => {
+  const { dir, cache } = await open();
+  const away = join(await tempDir(), "away");
+  const publish = () => cache.publish(hello.info, Readable.from([hello.nar]));
+  await cache.prepare();
+  await rename(dir, away);
+  await mkdir(dir);
+  await expect(publish()).rejects.toThrow(/Mount it again/);
+  await expect(cache.withdraw([hello.info.path], [])).rejects.toThrow(CacheError);
+  expect(await readdir(dir)).toEqual([]);
+  await rename(away, dir);
+  expect((await publish()).path).toBe(hello.info.path);
+});
 
 test.each([
   ["is cut short", hello.nar.subarray(0, -8), /ends after 112 of its 120 bytes/],

@@ -52,6 +52,7 @@ export class BinaryCache {
     if ((await this.storage.size("nix-cache-info")) === null) {
       await this.storage.write("nix-cache-info", Buffer.from(CACHE_INFO));
     }
+    this.storage.changeOnlyWith?.("nix-cache-info");
   }
 
   /**

@@ -21,7 +21,13 @@ const SYNC_AHEAD_BYTES = 32 * 1024 ** 2;
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
 export class FolderStorage implements Storage {
+  private landmark: string | null = null;
+
   constructor(private readonly root: string) {}
+
+  changeOnlyWith(key: string): void {
+    this.landmark = key;
+  }
 
   async prepare(): Promise<void> {
     await this.attempt("created", () => mkdir(this.path(PARTIAL), { recursive: true }));
@@ -67,6 +73,7 @@ export class FolderStorage implements Storage {
   }
 
   async remove(keys: readonly string[]) {
+    await this.requireLandmark();
     for (const key of keys) await this.attempt("written", () => rm(this.path(key), { force: true }));
     // Each log has a folder of its own, and empty ones would pile up. One that still holds files refuses to go.
     const folders = new Set(keys.filter((key) => key.split("/").length > 2).map((key) => dirname(key)));
@@ -78,6 +85,7 @@ export class FolderStorage implements Storage {
   }
 
   async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, durable = true) {
+    await this.requireLandmark();
     const partial = this.path(`${PARTIAL}/${randomUUID()}`);
     const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
     const touching = setInterval(() => void Promise.allSettled([file.utimes(new Date(), new Date())]), TOUCH_MS);
@@ -105,6 +113,13 @@ export class FolderStorage implements Storage {
       clearInterval(touching);
       await file.close();
     }
+  }
+
+  private async requireLandmark(): Promise<void> {
+    if (this.landmark === null || (await this.size(this.landmark)) !== null) return;
+    throw new CacheError(
+      `The cache in ${this.root} has lost its ${this.landmark}. Mount it again or, if it was emptied, restart Kiln`,
+    );
   }
 
   private path(key: string): string {

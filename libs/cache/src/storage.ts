@@ -43,6 +43,8 @@ export interface Storage {
   write(key: string, bytes: Uint8Array, options?: { durable: boolean }): Promise<void>;
   /** Removes the unfinished files of writers that have been silent for `ms`, where the storage can tell. */
   removeAbandoned?(ms: number): Promise<void>;
+  /** Refuses writes and deletions while this file is missing: a mount point takes them also when nothing is mounted. */
+  changeOnlyWith?(key: string): void;
   /** For files named after their contents: `key` is asked once `source` has ended. Its errors pass through. */
   writeStream(source: AsyncIterable<Uint8Array>, key: () => string): Promise<void>;
 }
