@@ -67,12 +67,15 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     return this.tasks.ended();
   }
 
-  /** A claim can commit though its answer is lost. After an error, such attempts are handed back before the next. */
+  /** A claim can commit though its answer is lost. This undoes such claims, and must not run beside `claiming`. */
+  async handBackLostClaims(): Promise<void> {
+    if (!this.claimsInDoubt) return;
+    await handBackAttempts(this.sql, this.lease.id, this.tasks.ids);
+    this.claimsInDoubt = false;
+    this.bus.send("steps");
+  }
+
   async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
-    if (this.claimsInDoubt) {
-      await handBackAttempts(this.sql, this.lease.id, this.tasks.ids);
-      this.bus.send("steps");
-    }
     this.claimsInDoubt = true;
     const claims = await claim();
     this.claimsInDoubt = false;

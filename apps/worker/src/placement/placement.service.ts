@@ -40,6 +40,8 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   }
 
   private async round(): Promise<void> {
+    // First, since a lost claim may hold the last free slot or the only ready step.
+    await this.attempts.handBackLostClaims();
     const promoted = this.promoted.splice(0);
     const [all, vacancy] = await this.sql.batch([listClasses(this.sql), findVacancy(this.sql)]);
     if (vacancy.count === 0) return;
