@@ -7,6 +7,7 @@ import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@ki
 import { backoffMs } from "@kiln/scheduler";
 import { messageOf } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
+import { UnrecordedSession } from "../machines/fleet.service";
 import { describeFault } from "../machines/health.service";
 import { build } from "./build";
 import { Line } from "./line";
@@ -101,6 +102,9 @@ export class Attempt {
     if (error instanceof Verdict) return error;
     if (error instanceof CacheError) {
       return new Verdict({ status: "interrupted", error: error.message, costsTry: this.phase === "copying" });
+    }
+    if (error instanceof UnrecordedSession) {
+      return new Verdict({ status: "interrupted", error: error.message, costsTry: false });
     }
     const message = [describeFault(error), await this.line.whyLost()].filter(Boolean).join(": ");
     const crash = judgeCrash(message);

@@ -4,12 +4,15 @@ import type { MachineAccess, Sql } from "@kiln/db";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { FARM_KEY, faultLog, Lease, notice, reachOf, SETTINGS, SQL } from "@kiln/server";
+import { FARM_KEY, faultLog, Lease, messageOf, notice, reachOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
 /** Saves a round trip between two steps in a row. */
 const SESSION_TRUSTED_MS = 500;
+
+/** PostgreSQL is away, or this worker has lost its lease. That says nothing against the machine. */
+export class UnrecordedSession extends Error {}
 
 interface Entry {
   link: MachineLink;
@@ -104,7 +107,12 @@ export class FleetService implements OnApplicationShutdown {
       ...this.access,
       sessionLimits: { trustedMs: SESSION_TRUSTED_MS },
       pinHostKey: (key) => pinHostKey(this.sql, machine.id, key),
-      onSessionOpened: (process) => recordSession(this.sql, processId, { ...process, machineId: machine.id }),
+      onSessionOpened: (process) =>
+        recordSession(this.sql, processId, { ...process, machineId: machine.id }).catch((cause: unknown) => {
+          throw new UnrecordedSession(`A session on ${machine.name} cannot be recorded: ${messageOf(cause)}`, {
+            cause,
+          });
+        }),
       onSessionClosed: ({ token }, exited) => {
         if (exited) this.record(forgetSession(this.sql, token));
         else this.record(abandonSession(this.sql, token).then(() => this.bus.send("revoked")));

@@ -4,7 +4,7 @@ import { Bus } from "@kiln/queue";
 import { faultLog, log, notice, messageOf, Pump, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
-import { FleetService } from "./fleet.service";
+import { FleetService, UnrecordedSession } from "./fleet.service";
 
 const VITALS_EVERY_MS = 30_000;
 const PATIENCE_MS = 3000;
@@ -54,7 +54,10 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   /** With a trial build if `trial`. */
   private async check(id: number, trial: boolean): Promise<void> {
     await this.fleet.use(id, async (link, machine) => {
-      const vitals = await this.examine(link, machine, trial).catch((error: unknown) => this.takeOut(id, error, trial));
+      const vitals = await this.examine(link, machine, trial).catch((error: unknown) => {
+        if (error instanceof UnrecordedSession) throw error;
+        return this.takeOut(id, error, trial);
+      });
       if (!vitals) return;
       await markMachineUp(this.sql, id, vitals);
       if (this.down.delete(id)) notice("A machine answers again", { machine: machine.name });

@@ -16,7 +16,8 @@ export class GreetingFinder {
   take(chunk: Buffer): Buffer | null {
     if (this.found) return chunk;
     const bytes = Buffer.concat([this.skipped, chunk]);
-    const pid = new RegExp(`${this.token}=(\\d+)\\.`).exec(bytes.toString("latin1"))?.[1];
+    // No system has longer ids, and the record of the session could not hold one.
+    const pid = new RegExp(`${this.token}=(\\d{1,9})\\.`).exec(bytes.toString("latin1"))?.[1];
     if (pid) this.pid = Number(pid);
     const at = bytes.indexOf(SERVER_MAGIC);
     this.found = at >= 0;

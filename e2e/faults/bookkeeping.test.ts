@@ -1,0 +1,46 @@
+import { randomUUID } from "node:crypto";
+import { addMachine, connect, migrate, storePlan } from "@kiln/db";
+import { startPostgres } from "@kiln/embedded";
+import { generateFarmKey } from "@kiln/machines";
+import { LOCAL_SYSTEM, onCleanup, startMachine, tempDir, waitFor } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { AttemptsService } from "../../apps/worker/src/attempts/attempts.service";
+import { FleetService } from "../../apps/worker/src/machines/fleet.service";
+import { HealthService } from "../../apps/worker/src/machines/health.service";
+import { PlacementService } from "../../apps/worker/src/placement/placement.service";
+import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "../../libs/db/src/steps/graph.fixture";
+
+const server = await startPostgres(await tempDir());
+const sql = connect(server.url, 2);
+onCleanup(() => sql.end().then(server.stop));
+await migrate(sql);
+const bus = { send: () => null, listen: (_, wake) => wake() };
+
+test("a claim whose answer is lost is handed back, though nothing else is left to place", async () => {
+  await emptyFarm(sql);
+  await storePlan(sql, await startRun(sql, "lost"), await plan(sql, [[]], [0]));
+  const lease = { id: await startProcess(sql) };
+  const attempts = new AttemptsService(sql, {}, bus, lease);
+  const lose = async () => {
+    expect(await claim(sql, lease.id, 1)).toHaveLength(1);
+    throw new Error("The connection closed");
+  };
+  await expect(attempts.claiming(lose)).rejects.toThrow("The connection closed");
+
+  const placement = new PlacementService(sql, bus, { peek: async () => [] }, lease, attempts);
+  placement.onModuleInit();
+  await waitFor("the step to be ready again", async () => (await sql`select from steps where status = 'ready'`).count);
+  await placement.onModuleDestroy();
+  expect(await inconsistencies(sql)).toEqual([]);
+});
+
+test("a worker that has lost its lease does not take a sound machine out", async () => {
+  const { name, keyFile, hostKey } = await startMachine();
+  const traits = { systems: [LOCAL_SYSTEM], maxJobs: 1, speed: 1, supportedFeatures: [], mandatoryFeatures: [] };
+  const id = await addMachine(sql, { name, key: keyFile, hostKey, ...traits }, null);
+  const lost = { id: randomUUID() };
+  const fleet = new FleetService(sql, { KILN_WORKER_MACHINES: [name] }, generateFarmKey().privateKey, lost, bus);
+  onCleanup(() => fleet.onApplicationShutdown());
+  await expect(new HealthService(sql, bus, fleet).check(id, false)).rejects.toThrow("cannot be recorded");
+  expect([...(await sql`select health from machines where id = ${id}`)]).toEqual([{ health: "unknown" }]);
+});
