@@ -42,11 +42,13 @@ await costsOf(`{ warm = ${chain("warm", 2)}; }`);
 
 test("a step of a chain costs three round trips, two commits and no connection", async ({ annotate }) => {
   const { trips, logins, statements } = await costsOf(`{ top = ${chain("link", STEPS)}; }`);
-  // Sweeps and watchers go by time, so only what touches steps, attempts and paths is counted.
+  // Sweeps, watchers and the showing of slow phases go by time, so they are not counted.
   const writes = statements(
-    /^\s*(with attempt as|(update|insert into) (steps|attempts|edges|builds|holds|\w+_paths|usage|durations)\b)/,
+    /^\s*(with attempt as|(update|insert into) (steps|attempts(?! set (phase|slot))|edges|builds|holds|\w+_paths|usage|durations)\b)/,
   );
-  await annotate(`${trips} round trips, ${writes} writes, ${statements(/./)} statements in all`);
+  await annotate(
+    `${trips} round trips, ${writes} writes, ${statements(/^commit/i)} commits, ${statements(/./)} statements in all`,
+  );
   expect(logins).toBe(0);
   expect(trips).toBeLessThan(3.8 * STEPS);
   expect([statements(/^\s*with attempt as/), statements(/^\s*update attempts set status = \$/)]).toEqual([

@@ -36,6 +36,7 @@ function submit(name, jobs) {
   };
   return {
     done,
+    step,
     until: (test) => waitFor(`${name} to pass ${test}`, () => step().then((found) => found && test(found) && found)),
     async history() {
       expect((await done).job(name).status).toBe("succeeded");
@@ -193,7 +194,11 @@ it("a step that brings down every machine ends as aborted, and its neighbour and
   const run = submit("poison", `${gated("poison")} ${gated("neighbour")}`);
   const counts = new Map([slow, fast].map((machine) => [machine, 0]));
   for (let tries = 0; tries < 4; tries++) {
-    const [victim, count] = await waitFor("the next try", () => [...counts].find(([m, n]) => starts("poison", m) > n));
+    const [victim, count] = await waitFor("the next try", async () => {
+      // Once the two are kept apart, either may be the one that has to wait for the other.
+      if ((await run.step())?.reason?.includes("either may be the cause")) await openGate("neighbour", slow, fast);
+      return [...counts].find(([m, n]) => starts("poison", m) > n);
+    });
     counts.set(victim, count + 1);
     await victim.stop();
     await victim.start();
@@ -205,6 +210,7 @@ it("a step that brings down every machine ends as aborted, and its neighbour and
 });
 
 it("an evaluation waits out a cache that cannot be written", async () => {
+  cache.refusals.length = 0;
   cache.refuseWrites(true);
   const done = farm.build({ ...release(`{ late = drv "late" "cat \${./source} > $out" { }; }`), source: "late" });
   const refused = () => cache.refusals.filter((key) => key.startsWith("partial/")).length;
