@@ -69,7 +69,7 @@ export class BinaryCache {
     const place = (key: string) => (adopted ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
     const writes = [
-      listing && this.storage.write(place(listingKey(info.path)), listing, { durable: false }),
+      listing ? this.storage.write(place(listingKey(info.path)), listing, { durable: false }) : Promise.resolve(),
       this.storage.write(place(narInfoKey(info.path)), text),
     ];
     await Promise.allSettled(writes);
