@@ -50,10 +50,10 @@ export async function runServer(role: Role, start: (parts: DynamicModule, settin
     await parts.close().catch(faultLog(role));
     process.exit(0);
   } catch (error) {
-    if (!(error instanceof StartError || error instanceof LocalNixError || error instanceof MachinesFileError)) {
-      throw error;
-    }
-    process.stderr.write(`${error.message}\n`, () => process.exit(2));
+    const refused = error instanceof StartError || error instanceof LocalNixError || error instanceof MachinesFileError;
+    const message = refused ? error.message : `The ${role} could not start: ${messageOf(error)}`;
+    // What has started so far would keep the process, and its lease, alive.
+    process.stderr.write(`${message}\n`, () => process.exit(refused ? 2 : 1));
   }
 }
 
