@@ -1,28 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { type AddressInfo, connect, createServer, type Socket } from "node:net";
-import { pipeline } from "node:stream";
-import { adoptChild, kilnProgram, onCleanup, openGate, release, startFarm, startMachine, waitFor } from "@kiln/testkit";
+import { adoptChild, kilnProgram, openGate, release, startFarm, startMachine, startWire, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
-
-/** A way to the farm whose connections can be cut. */
-async function startRelay(url: string) {
-  const sockets = new Set<Socket>();
-  const cut = () => sockets.forEach((socket) => socket.destroy());
-  const server = createServer((socket) => {
-    sockets.add(socket);
-    pipeline(socket, connect(Number(new URL(url).port), "127.0.0.1"), socket, () => sockets.delete(socket));
-  }).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  onCleanup(() => void server.close());
-  // It listens on a port, not on a path.
-  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, cut };
-}
 
 test("kiln log follows a build from step to step over a lost connection, and then shows its cause", async () => {
   const machine = await startMachine();
   const farm = await startFarm({ machines: [machine.line()] });
-  const relay = await startRelay(farm.url);
+  const wire = await startWire({ host: "127.0.0.1", port: Number(new URL(farm.url).port) });
   const run = farm.build(
     release(`let
       first = drv "first" "echo one; \${gate "go"}; echo two; echo > $out" { };
@@ -32,14 +16,14 @@ test("kiln log follows a build from step to step over a lost connection, and the
   const queued = async () => (await farm.api<{ items: { id: number }[] }>("GET", "/queue/builds")).items[0]?.id;
   const build = String(await waitFor("the build", queued));
 
-  const env = { KILN_URL: relay.url, KILN_TOKEN: farm.token };
+  const env = { KILN_URL: `http://127.0.0.1:${wire.port}`, KILN_TOKEN: farm.token };
   const follower = adoptChild(spawn(process.execPath, [kilnProgram(), "log", build, "--follow"], { env }));
   const closed = once(follower, "close");
   let [stdout, stderr] = ["", ""];
   follower.stdout.on("data", (bytes) => (stdout += String(bytes)));
   follower.stderr.on("data", (bytes) => (stderr += String(bytes)));
   await waitFor("the first line", () => stdout === "one\n");
-  relay.cut();
+  wire.cut();
   await openGate("go", machine);
   await Promise.all([closed, run]);
 

@@ -1,5 +1,5 @@
 import { startPostgres } from "@kiln/embedded";
-import { onCleanup, startRelay, tempDir, waitFor } from "@kiln/testkit";
+import { onCleanup, startWire, tempDir, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { connect } from "./connect";
 import { lock } from "./locks";
@@ -14,15 +14,15 @@ function pool(url: string, connections: number, patience = {}) {
   return sql;
 }
 
-async function relayed(patience = {}) {
-  const relay = await startRelay({ path: `${new URL(server.url).searchParams.get("host")}/.s.PGSQL.5432` });
-  return { relay, sql: pool(`postgres://kiln@127.0.0.1:${relay.port}/postgres`, 1, patience) };
+async function throughWire(patience = {}) {
+  const wire = await startWire({ path: `${new URL(server.url).searchParams.get("host")}/.s.PGSQL.5432` });
+  return { wire, sql: pool(`postgres://kiln@127.0.0.1:${wire.port}/postgres`, 1, patience) };
 }
 
 test.concurrent("a statement on a connection that has fallen silent fails, and the next one works", async () => {
-  const { relay, sql } = await relayed({ silence: 1 });
+  const { wire, sql } = await throughWire({ silence: 1 });
   await sql`select 1`;
-  relay.silence();
+  wire.silence();
   await expect(sql`select 1`).rejects.toMatchObject({ cause: { message: expect.stringContaining("silent") } });
   expect(await sql`select 1 as one`).toEqual([{ one: 1 }]);
 });

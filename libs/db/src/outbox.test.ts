@@ -1,23 +1,15 @@
-import { startPostgres } from "@kiln/embedded";
-import { onCleanup, tempDir } from "@kiln/testkit";
 import { beforeAll, beforeEach, expect, test } from "vitest";
-import { connect, type Sql } from "./connect";
-import { migrate } from "./migrate";
+import { startDatabase } from "../test/database";
 import { post, recordDelivery, reviveMessages, takeMessage, type Delivery } from "./outbox";
 import { expireProcesses } from "./processes";
 import { startProcess } from "./steps/graph.fixture";
 
-let sql: Sql;
+const sql = await startDatabase();
 let projectId: number;
 /** The payloads, as they reach the receiver. */
 let arrived: string[];
 
 beforeAll(async () => {
-  const server = await startPostgres(await tempDir());
-  onCleanup(() => server.stop());
-  sql = connect(`${server.url}&synchronous_commit=off`);
-  onCleanup(() => sql.end());
-  await migrate(sql);
   [{ id: projectId }] = await sql`insert into projects (name) values ('app') returning id`;
 });
 

@@ -1,17 +1,11 @@
-import { startPostgres } from "@kiln/embedded";
-import { onCleanup, tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
-import { connect } from "./connect";
+import { startDatabase } from "../test/database";
 import { storePlan } from "./evaluations/store-jobs";
 import { freeOrphanedSlots } from "./machines/sessions";
-import { migrate } from "./migrate";
 import { expireProcesses, MAX_WORKERS_LOST } from "./processes";
 import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "./steps/graph.fixture";
 
-const server = await startPostgres(await tempDir());
-const sql = connect(server.url, 2);
-onCleanup(() => sql.end().then(server.stop));
-await migrate(sql);
+const sql = await startDatabase();
 
 test("a step whose workers keep dying is aborted in the end", async () => {
   await emptyFarm(sql);

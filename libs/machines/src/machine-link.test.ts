@@ -5,11 +5,11 @@ import { join } from "node:path";
 import { openLocalStore } from "@kiln/local-nix";
 import { type Derivation, parseStorePath, printDerivation, textPath } from "@kiln/nix-core";
 import {
+  behindWire,
   createNixStore,
   LOCAL_SYSTEM,
   onCleanup,
   startMachine,
-  startRelay,
   tempDir,
   type TestMachine,
   waitFor,
@@ -301,12 +301,12 @@ describe("connections", () => {
   );
 
   test("a connection that falls silent is given up after a minute", async () => {
-    const relay = await startRelay({ host: "127.0.0.1", port: machine.port });
-    const { link } = linkTo({ ...machine, name: `ssh://${machine.user}@127.0.0.1:${relay.port}` });
+    const distant = await behindWire(machine);
+    const { link } = linkTo(distant);
     vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
     try {
       const session = await link.acquire();
-      relay.silence();
+      distant.wire.silence();
       vi.advanceTimersByTime(70_000);
       expect(await session.closed).toContain("nothing came for 60 s");
     } finally {

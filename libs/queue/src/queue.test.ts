@@ -1,5 +1,5 @@
 import { startRedis } from "@kiln/embedded";
-import { onCleanup, startRelay, tempDir, waitFor } from "@kiln/testkit";
+import { onCleanup, startWire, tempDir, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { Bus, connectRedis, LogTails, StepQueues, type Signal } from "./index";
 
@@ -43,12 +43,12 @@ test("a queue fills again after Redis has lost its scripts, its list alone, or e
 });
 
 test("a subscriber whose connection falls silent gets a new one", async () => {
-  const relay = await startRelay({ path: server.url.slice("unix://".length) });
-  const distant = await connectRedis(`redis://127.0.0.1:${relay.port}`, ignore, 500);
+  const wire = await startWire({ path: server.url.slice("unix://".length) });
+  const distant = await connectRedis(`redis://127.0.0.1:${wire.port}`, ignore, 500);
   let heard = 0;
   new Bus(redis, distant, ignore).listen(["outbox"], () => heard++);
   await waitFor("the subscription", () => heard > 0);
-  relay.silence();
+  wire.silence();
   await waitFor("the subscription to be renewed", () => heard > 1);
   const before = heard;
   bus.send("outbox");

@@ -15,5 +15,4 @@ export * from "./jobs";
 export * from "./repository";
 export * from "./s3";
 export * from "./visitor";
-export * from "./relay";
 export * from "./wire";

@@ -1,11 +1,12 @@
 import { once } from "node:events";
-import { connect, createServer, type Socket } from "node:net";
+import { connect, createServer, type NetConnectOpts, type Socket } from "node:net";
 import { onCleanup } from "./clean-up";
 import type { TestMachine } from "./machine";
 
-/** A relay in front of a loopback port, whose connections can be cut and stalled. */
-async function startWire(target: number, roundTripMs = 0) {
+/** A loopback port in front of a local server. Its connections can be cut, stalled and silenced. */
+export async function startWire(target: NetConnectOpts, roundTripMs = 0) {
   const links = new Set<{ near: Socket; far: Socket; halfOpen: boolean }>();
+  const silenced = new WeakSet<Socket>();
   let stalled = false;
   let trap: { bytes: number; spring: () => void } | null = null;
 
@@ -18,6 +19,7 @@ async function startWire(target: number, roundTripMs = 0) {
       if (!to.destroyed && (!to.write(chunk) || stalled)) from.pause();
     };
     from.on("data", (chunk) => {
+      if (silenced.has(from)) return;
       if (trap && (trap.bytes -= chunk.length) <= 0) trap.spring();
       if (sender === "near" && lastSender === "far") wire.roundTrips++;
       lastSender = sender;
@@ -28,12 +30,13 @@ async function startWire(target: number, roundTripMs = 0) {
   }
 
   const server = createServer((near) => {
-    const link = { near, far: connect(target, "127.0.0.1"), halfOpen: false };
+    const link = { near, far: connect(target), halfOpen: false };
     links.add(link);
     relay("near", near, link.far);
     relay("far", link.far, near);
     near.on("close", () => link.halfOpen || link.far.destroy());
     link.far.on("close", () => {
+      if (silenced.has(near)) return;
       links.delete(link);
       near.destroySoon();
     });
@@ -52,6 +55,16 @@ async function startWire(target: number, roundTripMs = 0) {
         link.halfOpen ||= halfOpen;
         link.near.destroy();
         link.far.resume();
+      }
+    },
+    /** As a firewall loses connections: the open ones pass nothing more, not even a close. Later ones work. */
+    silence(): void {
+      for (const link of links) {
+        link.halfOpen = true;
+        for (const socket of [link.near, link.far]) {
+          socket.allowHalfOpen = true;
+          silenced.add(socket);
+        }
       }
     },
     stall(on: boolean): void {
@@ -81,7 +94,7 @@ async function startWire(target: number, roundTripMs = 0) {
 
 /** The machine as it is reached through a wire. */
 export async function behindWire(machine: TestMachine, roundTripMs = 0) {
-  const wire = await startWire(machine.port, roundTripMs);
+  const wire = await startWire({ host: "127.0.0.1", port: machine.port }, roundTripMs);
   const name = `ssh://${machine.user}@127.0.0.1:${wire.port}`;
   const line: TestMachine["line"] = (options) => machine.line(options).replace(machine.name, name);
   return { ...machine, name, port: wire.port, line, wire };

@@ -1,12 +1,11 @@
-import { startPostgres } from "@kiln/embedded";
 import { parseSha256 } from "@kiln/nix-core";
-import { onCleanup, tempDir, waitFor } from "@kiln/testkit";
-import { beforeAll, beforeEach, expect, test } from "vitest";
+import { waitFor } from "@kiln/testkit";
+import { beforeEach, expect, test } from "vitest";
+import { startDatabase } from "../../test/database";
 import { insertCachePaths, type CachePath } from "../cache-paths";
-import { connect, only, type Sql } from "../connect";
+import { only } from "../connect";
 import { endEvaluation } from "../evaluations/queue";
 import { storePlan, storeSources } from "../evaluations/store-jobs";
-import { migrate } from "../migrate";
 import { expireProcesses } from "../processes";
 import { findChannelEvaluation } from "../products/channels";
 import { finishAttempt } from "../steps/attempts";
@@ -21,15 +20,7 @@ import { markPaths, sweepSomePaths, type Swept } from "./paths";
 import { setPinned } from "./pins";
 
 const STRICT = { keepEvaluations: 1, graceDays: 0, historyDays: 0 };
-let sql: Sql;
-
-beforeAll(async () => {
-  const server = await startPostgres(await tempDir());
-  onCleanup(() => server.stop());
-  sql = connect(`${server.url}&synchronous_commit=off`);
-  onCleanup(() => sql.end());
-  await migrate(sql);
-});
+const sql = await startDatabase();
 
 beforeEach(async () => {
   await sql`truncate collections, holds, condemned`;

@@ -1,21 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { startPostgres } from "@kiln/embedded";
-import { onCleanup, tempDir } from "@kiln/testkit";
-import { beforeAll, expect, test } from "vitest";
-import { connect, json, only, type Sql } from "../connect";
+import { expect, test } from "vitest";
+import { startDatabase } from "../../test/database";
+import { json, only } from "../connect";
 import { ensureUploadJobset } from "../evaluations/queue";
-import { migrate } from "../migrate";
 import { passVerdict } from "./verdicts";
 
-let sql: Sql;
-
-beforeAll(async () => {
-  const server = await startPostgres(await tempDir());
-  onCleanup(() => server.stop());
-  sql = connect(`${server.url}&synchronous_commit=off`);
-  onCleanup(() => sql.end());
-  await migrate(sql);
-});
+const sql = await startDatabase();
 
 /** A new jobset. The function that it gives stores an evaluation whose jobs have ended with these statuses. */
 async function history() {

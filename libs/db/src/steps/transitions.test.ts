@@ -1,14 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { startPostgres } from "@kiln/embedded";
-import { onCleanup, tempDir } from "@kiln/testkit";
 import fc from "fast-check";
-import { beforeAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
+import { startDatabase } from "../../test/database";
 import { controlBuild } from "../builds/control";
-import { connect, only, type Sql } from "../connect";
+import { only } from "../connect";
 import type { EvaluationRun } from "../evaluations/queue";
 import { storePlan, type Plan } from "../evaluations/store-jobs";
 import { forgetSession, freeOrphanedSlots, listAbandonedSessions, recordSession } from "../machines/sessions";
-import { migrate } from "../migrate";
 import { expireProcesses } from "../processes";
 import { finishAttempt, handBackAttempts, type Outcome } from "./attempts";
 import type { Claim } from "./claim";
@@ -18,15 +16,7 @@ import { Model, type Graph } from "./model.fixture";
 import { giveUpOnClass, listClasses } from "./ready";
 
 const MAX_TRIES = 2;
-let sql: Sql;
-
-beforeAll(async () => {
-  const server = await startPostgres(await tempDir());
-  onCleanup(() => server.stop());
-  sql = connect(`${server.url}&synchronous_commit=off`);
-  onCleanup(() => sql.end());
-  await migrate(sql);
-});
+const sql = await startDatabase();
 
 type Ending = "succeed" | "fail" | "interrupt" | "abandon";
 type Held = Claim & { node: number; worker: string; token: string; fenced: boolean };
