@@ -3,7 +3,7 @@ import { EvaluationError, type EvaluationRequest, type EvaluatorSettings, type F
 import { findJobs } from "./find-jobs";
 import { createJail, jailObstacle, noJail } from "./process/jail";
 import { StoreSession } from "./sources/store-session";
-import { Outbox } from "./walk/outbox";
+import { Batches } from "./walk/batches";
 
 /** Finds the jobs of Nix expressions that nobody trusts. Any number of evaluations may run at once. */
 export class Evaluator {
@@ -50,14 +50,14 @@ export class Evaluator {
       );
     }, settings.timeoutSeconds * 1000);
 
-    const outbox = new Outbox(session, stop);
-    const search = findJobs({ store, settings, request, session, jail, stop, signal }, outbox).finally(async () => {
+    const batches = new Batches(session, stop);
+    const search = findJobs({ store, settings, request, session, jail, stop, signal }, batches).finally(async () => {
       clearTimeout(deadline);
       await jail.remove();
     });
     const ended = search.catch((error: unknown) => stop.abort(error));
     try {
-      for (let batch = await outbox.next(); batch; batch = await outbox.next()) yield batch;
+      for (let batch = await batches.next(); batch; batch = await batches.next()) yield batch;
       return await search;
     } finally {
       callerSignal.removeEventListener("abort", abort);

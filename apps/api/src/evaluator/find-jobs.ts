@@ -6,12 +6,12 @@ import { prepareFlake } from "./sources/prepare-flake";
 import type { Context } from "./sources/prepared";
 import { resolveAggregates } from "./walk/aggregates";
 import { Catalogue } from "./walk/catalogue";
-import type { Outbox } from "./walk/outbox";
+import type { Batches } from "./walk/batches";
 import { walkAll } from "./walk/pool";
 import { Walker } from "./walk/walker";
 
 /** One evaluation from its request to its last finding. When it settles, its Nix processes have ended. */
-export async function findJobs(context: Context, outbox: Outbox): Promise<{ flakeNarHash: string | null }> {
+export async function findJobs(context: Context, batches: Batches): Promise<{ flakeNarHash: string | null }> {
   const { store, settings, request, jail, signal } = context;
   const { entry } = request;
   const repls = new Set<Repl>();
@@ -35,7 +35,7 @@ export async function findJobs(context: Context, outbox: Outbox): Promise<{ flak
     const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(prepared.searchPath));
 
     const first = newWalker();
-    const catalogue = new Catalogue(context, outbox);
+    const catalogue = new Catalogue(context, batches);
     await walkAll(context, catalogue, first, newWalker);
     if (entry.kind === "flake" && catalogue.entries.size === 0) {
       throw new EvaluationError(
@@ -43,10 +43,10 @@ export async function findJobs(context: Context, outbox: Outbox): Promise<{ flak
       );
     }
     for await (const found of resolveAggregates(catalogue, first, signal)) {
-      outbox.add(found);
-      await outbox.room();
+      batches.add(found);
+      await batches.room();
     }
-    await outbox.close();
+    await batches.close();
     return { flakeNarHash: prepared.flakeNarHash };
   } finally {
     killAll();

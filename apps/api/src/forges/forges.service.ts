@@ -5,7 +5,7 @@ import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import { found } from "../http/parameters";
-import { ownSource } from "../jobsets/refs/lanes";
+import { ownSource } from "../jobsets/refs/following";
 import { LinksService } from "../outbox/links.service";
 import { namesPrivateAddress } from "../outbox/outside";
 import { isAppKey } from "./api/github-app";

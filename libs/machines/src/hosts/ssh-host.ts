@@ -1,7 +1,8 @@
 import { posix } from "node:path";
 import type { SshAddress } from "@kiln/nix-core";
 import type { ClientChannel } from "ssh2";
-import { connect, type ConnectOptions, type SshConnection } from "../ssh/connect";
+import { connect, type ConnectOptions } from "../ssh/connect";
+import type { SshConnection } from "../ssh/connection";
 import { ConnectionPool } from "../ssh/connection-pool";
 import { resolveRoute } from "../ssh/route";
 import { type Command, type Ending, exitOf, type Host, TOKEN_VARIABLE } from "./host";

@@ -1,11 +1,11 @@
-import { once } from "node:events";
-import { createConnection } from "node:net";
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Client, CipherAlgorithm } from "ssh2";
+import type { CipherAlgorithm } from "ssh2";
 import { within } from "../deadline";
-import { codeOf, MachineError, messageOf } from "../machine-error";
+import { MachineError } from "../machine-error";
+import { closeWhenSilent, manage, PING_MS, type SshConnection } from "./connection";
 import { gatherCredentials, type Keys } from "./credentials";
+import { dial, tunnel } from "./dial";
 import { type HostKeyTrust, prepareHostKeyCheck } from "./host-keys";
 import { fingerprint, formatPublicKey } from "./key-format";
 import type { Hop } from "./route";
@@ -17,15 +17,6 @@ export interface ConnectOptions extends Keys {
   timeoutMs: number;
 }
 
-export interface SshConnection {
-  client: Client;
-  /** Once false, nothing may be sent: on a compressed connection ssh2 would throw. */
-  readonly open: boolean;
-  /** Tells the listener why the connection has ended, at once if it already has. Returns a way to stop listening. */
-  onClose(listener: (why: string) => void): () => void;
-  close(why?: string): void;
-}
-
 /** Processors do AES-GCM in hardware, and it needs no second pass for a MAC. */
 const CIPHERS: CipherAlgorithm[] = [
   "aes128-gcm@openssh.com",
@@ -35,8 +26,6 @@ const CIPHERS: CipherAlgorithm[] = [
   "aes256-ctr",
 ];
 
-const PING_MS = 10_000;
-const UNANSWERED_PINGS = 6;
 /** What sshd says in place of its greeting, in older and in newer releases. */
 const TURNED_AWAY = /^(Exceeded MaxStartups|Not allowed at this time)/;
 const PAUSES_WHEN_TURNED_AWAY_MS = [100, 300, 900];
@@ -143,73 +132,6 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
   return connection;
 }
 
-/** ssh2 would count only the answers to its pings, which on a slow line wait behind megabytes of an upload. */
-function closeWhenSilent(connection: SshConnection, socket: Duplex): void {
-  let pings = 0;
-  socket.on("data", () => (pings = 0));
-  const timer = setInterval(() => {
-    if (++pings > UNANSWERED_PINGS) connection.close(`nothing came for ${(UNANSWERED_PINGS * PING_MS) / 1000} s`);
-  }, PING_MS).unref();
-  connection.onClose(() => clearInterval(timer));
-}
-
-/** ssh2's own "close" event waits for the other side, which a dead tunnel never answers. */
-function manage(client: Client, socket: Duplex): SshConnection {
-  const listeners = new Set<(why: string) => void>();
-  let reason: string | null = null;
-  return {
-    client,
-    get open() {
-      return reason === null;
-    },
-    onClose(listener) {
-      if (reason === null) listeners.add(listener);
-      else listener(reason);
-      return () => listeners.delete(listener);
-    },
-    close(why = "Kiln closed the connection") {
-      if (reason !== null) return;
-      reason = why;
-      for (const listener of listeners) listener(why);
-      try {
-        client.end();
-      } catch {
-        // After a fault of the protocol, ssh2 can no longer say goodbye.
-      }
-      socket.destroy();
-    },
-  };
-}
-
-async function dial(hop: Hop, timeoutMs: number): Promise<Duplex> {
-  // The serve protocol is small requests and answers, each of which Nagle's algorithm would hold back.
-  const socket = createConnection({ host: hop.host, port: hop.port, noDelay: true });
-  try {
-    await within(timeoutMs, once(socket, "connect"), () => new Error(`no answer within ${timeoutMs / 1000} s`));
-    return socket;
-  } catch (cause) {
-    socket.destroy();
-    const code = codeOf(cause);
-    if (code === "ENOTFOUND" || code === "EAI_AGAIN") {
-      const remedy = "Check its spelling and the DNS, or give it a HostName in ~/.ssh/config.";
-      throw new MachineError("name", `The host name ${hop.host} cannot be resolved`, remedy, { cause });
-    }
-    // For a host with several addresses, Node gives an error that has a code and no message.
-    throw unreachable(hop, code === "ECONNREFUSED" ? "the connection was refused" : messageOf(cause) || String(code));
-  }
-}
-
-async function tunnel(jump: Client, hop: Hop, timeoutMs: number): Promise<Duplex> {
-  const opened = new Promise<Duplex>((resolve, reject) => {
-    jump.forwardOut("127.0.0.1", 0, hop.host, hop.port, (error, channel) => (error ? reject(error) : resolve(channel)));
-  });
-  try {
-    return await within(timeoutMs, opened, () => new Error(`no answer within ${timeoutMs / 1000} s`));
-  } catch (error) {
-    throw unreachable(hop, `the jump host did not get through: ${messageOf(error)}`);
-  }
-}
-
 /** Kiln pins one key for each machine, so a jump host's must come from elsewhere. */
 function refuseUnknownJumpHost(hop: Hop): HostKeyTrust["firstContact"] {
   return (key) => {
@@ -217,11 +139,6 @@ function refuseUnknownJumpHost(hop: Hop): HostKeyTrust["firstContact"] {
     const remedy = `If that key is right, add the line "${hop.knownAs} ${key}" to ~/.ssh/known_hosts of Kiln's user.`;
     return Promise.reject(new MachineError("host-key", message, remedy));
   };
-}
-
-function unreachable(hop: Hop, why: string): MachineError {
-  const remedy = `Check that the machine is up, that sshd listens on port ${hop.port}, and that no firewall is between.`;
-  return new MachineError("connection", `Cannot connect to ${hop.label}: ${why}`, remedy);
 }
 
 function noSsh(hop: Hop, why: string): MachineError {

@@ -1,7 +1,7 @@
 import type { ClientChannel } from "ssh2";
 import { within } from "../deadline";
 import { MachineError, messageOf } from "../machine-error";
-import type { SshConnection } from "./connect";
+import type { SshConnection } from "./connection";
 
 /** sshd's default MaxSessions. */
 const MAX_CHANNELS = 10;

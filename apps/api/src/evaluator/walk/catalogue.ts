@@ -3,7 +3,7 @@ import { EvaluationError, type Found, type FoundJob } from "../evaluation";
 import type { Constituents } from "../nix/reports";
 import type { Context } from "../sources/prepared";
 import type { Place, Slice } from "./frontier";
-import type { Outbox } from "./outbox";
+import type { Batches } from "./batches";
 import type { Discovery } from "./pool";
 import type { Outcome } from "./walker";
 
@@ -30,11 +30,11 @@ export class Catalogue implements Discovery {
 
   constructor(
     private readonly context: Context,
-    private readonly outbox: Outbox,
+    private readonly batches: Batches,
   ) {}
 
   room(): Promise<void> {
-    return this.outbox.room();
+    return this.batches.room();
   }
 
   wants({ parent }: Slice): boolean {
@@ -100,7 +100,7 @@ export class Catalogue implements Discovery {
 
   private add(found: Found, entry: Entry): void {
     this.remember(found.name, entry);
-    if (!this.context.signal.aborted) this.outbox.add(found);
+    if (!this.context.signal.aborted) this.batches.add(found);
   }
 
   private remember(name: string, entry: Entry): void {

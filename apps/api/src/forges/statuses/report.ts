@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { deleteMark, findEvaluation, findJobset, listMarkedJobs, saveMark, takeMark } from "@kiln/db";
 import type { CommitStatus, Mark, NewMessage, Transaction } from "@kiln/db";
-import { gitSourceOf, ownSource } from "../../jobsets/refs/lanes";
+import { gitSourceOf, ownSource } from "../../jobsets/refs/following";
 import type { OutgoingStatus } from "../api/dialects";
 import { pathOnForge } from "../repository";
 import { summarise, type Run } from "./summary";

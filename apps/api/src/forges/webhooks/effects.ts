@@ -1,7 +1,7 @@
 import { closeRef, MAX_OPEN_REFS, noteRef, triggerByPush } from "@kiln/db";
 import type { Effect, Follower, Noted, Transaction } from "@kiln/db";
 import type { GitSource } from "../../git";
-import { BRANCHES, gitSourceOf, laneTest, namesRef, ownSource, seenBranch } from "../../jobsets/refs/lanes";
+import { BRANCHES, gitSourceOf, isFollowedBy, namesRef, ownSource, seenBranch } from "../../jobsets/refs/following";
 import { repositoryKey } from "../repository";
 import type { ForgeEvent } from "./events";
 
@@ -39,7 +39,7 @@ export async function applyEvent(tx: Transaction, jobset: Follower, event: Forge
   if (happening.kind === "request") {
     const { request } = happening;
     if (!own || !jobset.requests) return passed("does not follow the requests of this repository");
-    if (laneTest(jobset, own, branchOf(BRANCHES + (request.target ?? "")))(request)) {
+    if (isFollowedBy(jobset, own, branchOf(BRANCHES + (request.target ?? "")))(request)) {
       return NOTED[await noteRef(tx, jobset.id, repositoryKey(own.url), request)];
     }
     return stopFollowing(request.ref, "does not follow the branch that this request is for");
@@ -51,7 +51,7 @@ export async function applyEvent(tx: Transaction, jobset: Follower, event: Forge
   const branch = ref.startsWith(BRANCHES) && commit !== null ? seenBranch(ref, commit) : null;
   if (followsAsInput)
     await triggerByPush(tx, jobset.id, branch && own && namesRef(own, ref, defaultRef) ? commit : null);
-  if (own && branch && laneTest(jobset, own, defaultRef)(branch)) {
+  if (own && branch && isFollowedBy(jobset, own, defaultRef)(branch)) {
     const noted = await noteRef(tx, jobset.id, repositoryKey(own.url), branch);
     if (!followsAsInput) return NOTED[noted];
   }

@@ -2,7 +2,7 @@ import type { ForgeKind } from "@kiln/contracts";
 import type { SeenRef } from "@kiln/db";
 import { z } from "zod";
 import { InputError } from "../../inputs/parse-input";
-import { BRANCHES, MAX_REF_LENGTH } from "../../jobsets/refs/lanes";
+import { BRANCHES, MAX_REF_LENGTH } from "../../jobsets/refs/following";
 import { repositoryKeys } from "../repository";
 import { CommitId, Line, MergeRequestEvent, PullRequest } from "../requests";
 

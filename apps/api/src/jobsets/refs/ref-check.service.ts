@@ -6,7 +6,7 @@ import { LockerService } from "../../inputs/locker.service";
 import { RepositoriesService } from "../../inputs/repositories.service";
 import { CheckService } from "../check.service";
 import { recipeOf } from "../recipe";
-import { ownSource, recipeAt } from "./lanes";
+import { ownSource, recipeAt } from "./following";
 
 /** Looks at one branch or request of a jobset, and decides whether it calls for an evaluation. */
 @Injectable()

@@ -12,7 +12,7 @@ import { Inject, Injectable } from "@nestjs/common";
 import { ForgeApiService } from "../../forges/api/forge-api.service";
 import { repositoryKey } from "../../forges/repository";
 import { RepositoriesService } from "../../inputs/repositories.service";
-import { BRANCHES, laneTest, MAX_REF_LENGTH, ownSource, seenBranch } from "./lanes";
+import { BRANCHES, isFollowedBy, MAX_REF_LENGTH, ownSource, seenBranch } from "./following";
 
 const COMPARED = ["head", "title", "author", "target", "fork"] as const;
 /** Enough to fill every place, and to show that there are more. */
@@ -60,7 +60,7 @@ export class SurveyService {
       ...unlisted.map((old) => ({ ...old, head: remote.refs.get(old.ref) ?? old.head })),
       ...(listed?.requests ?? []),
     ];
-    const followed = [...requests, ...branches].filter(laneTest(jobset, source, remote.head));
+    const followed = [...requests, ...branches].filter(isFollowedBy(jobset, source, remote.head));
     const seen = new Map(followed.map((ref) => [ref.ref, ref]));
 
     const differs = (now: SeenRef) => COMPARED.some((key) => known.get(now.ref)?.[key] !== now[key]);

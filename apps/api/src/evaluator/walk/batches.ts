@@ -7,7 +7,7 @@ const LATER = { size: 500, lingerMs: 150 };
 const BACKLOG = 1000;
 
 /** Gathers findings into batches, and makes their `.drv` files safe without waiting for the reader. */
-export class Outbox {
+export class Batches {
   private readonly bell: Bell;
   private readonly ready: Found[] = [];
   private gathering: Found[] = [];

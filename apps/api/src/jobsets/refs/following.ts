@@ -34,7 +34,11 @@ export function namesRef(source: GitSource, ref: string, defaultRef: string | nu
 }
 
 /** Which branches and requests a jobset follows besides its own source. */
-export function laneTest(jobset: Pick<Jobset, "branches" | "requests">, source: GitSource, defaultRef: string | null) {
+export function isFollowedBy(
+  jobset: Pick<Jobset, "branches" | "requests">,
+  source: GitSource,
+  defaultRef: string | null,
+) {
   const patterns = jobset.branches.map(globMatcher);
   const isOwn = (branch: string) => namesRef(source, BRANCHES + branch, defaultRef);
   const matches = (branch: string) => patterns.some((test) => test(branch));
