@@ -7,15 +7,19 @@ const BUNDLES = ["cli/main.js", "api/main.js", "worker/main.js", "web/index.html
 const CONFIGURATION = /^(package.*\.json|tsconfig.*\.json|nx\.json|rolldown\.config\.mjs)$/;
 const NOT_BUNDLED = /^(node_modules|testkit)$|\.test\.tsx?$/;
 
+const STAMP = join(ROOT, "dist", "sources.sha256");
+
+/** Makes the next set-up build again. */
+export const forgetBuild = () => rmSync(STAMP, { force: true });
+
 export function buildBundles() {
-  const stamp = join(ROOT, "dist", "sources.sha256");
   const hash = hashSources(ROOT);
   const whole = BUNDLES.every((bundle) => existsSync(join(ROOT, "dist", bundle)));
-  if (whole && existsSync(stamp) && readFileSync(stamp, "utf8") === hash) return;
+  if (whole && existsSync(STAMP) && readFileSync(STAMP, "utf8") === hash) return;
   // A build that fails halfway must not pass for the one before it.
-  rmSync(stamp, { force: true });
+  forgetBuild();
   run("Building Kiln", ["npm", "run", "build"]);
-  writeFileSync(stamp, hash);
+  writeFileSync(STAMP, hash);
 }
 
 /** By contents, since switching branches changes the times of files that end up the same. */
