@@ -83,11 +83,16 @@ describe("the collector", () => {
     for (const file of [stale, foreign]) utimesSync(file, 0, 0);
     await kiln("jobset", "delete", "lost:main", "--yes");
     const before = files(cache);
+    const aged = await sql`update machine_paths set seen_at = now() - interval '2 days' where path like '%-alone'`;
+    const hints = async () => (await sql`select from machine_paths`).count;
+    const hintsBefore = await hints();
 
     const forecast = await gc("--dry-run");
     expect(files(cache)).toEqual(before);
     const report = await gc();
 
+    expect(aged.count).toBeGreaterThan(0);
+    expect(await hints()).toBe(hintsBefore - aged.count);
     expect(report).toMatchObject({ paths: 6, partialFiles: 1, mirrors: 1, bytesLeft: 0 });
     expect({ ...forecast, listed: forecast.listed.toSorted() }).toEqual({
       ...report,

@@ -1,6 +1,7 @@
 import { BinaryCache, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
 import { LISTED_PATHS, type Collected } from "@kiln/contracts";
 import { condemnUploads, deleteSomeHistory, deleteSomeSteps, markEvaluations, markPaths, markSteps } from "@kiln/db";
+import { forgetOldHeldPaths } from "@kiln/db";
 import { readCacheSize, releaseHolds, sweepSomePaths, type CollectionRun, type Retention, type Sql } from "@kiln/db";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -51,6 +52,7 @@ export class CollectorService {
     const steps = await repeat(pass, await markSteps(sql, run, retention), () => deleteSomeSteps(sql, run, retention));
     // A narinfo that is left over must go before the paths that it refers to.
     if (!pretend) await removeLeftovers(this.stores, run, signal);
+    if (!pretend) await forgetOldHeldPaths(sql);
     return {
       kind: "collect",
       ...history,
