@@ -13,6 +13,10 @@ const farm = fork(kiln, ["up", ...process.argv.slice(2)], { cwd: process.env.INI
 let demo;
 
 farm.once("message", ({ url, dataDir }) => {
+  // npm has put this folder on our PATH, but not on the user's.
+  console.log(
+    `To have the command "kiln" in a shell:\n\n  export PATH="${join(ROOT, "node_modules", ".bin")}:$PATH"\n`,
+  );
   const marker = join(dataDir, "demo-built");
   if (existsSync(marker)) return;
   console.log("Building examples/demo, since this is the first start. One of its jobs fails on purpose.\n");

@@ -306,6 +306,18 @@ describe("the stage of a failure", () => {
     const error = await failure(await startMachine(options));
 
     expect([error.stage, error.message]).toEqual([stage, expect.stringContaining(words)]);
+    expect(error.message.replaceAll("\n", "")).not.toMatch(/\p{Cc}/u);
+  });
+
+  test("is nix, with the ways out, when the user can neither write to /nix nor reach a daemon", async () => {
+    // Tests may run as root, whom no permission stops.
+    const program = join(sshDir, "nix-store");
+    const refusal =
+      "error: could not set permissions on '/nix/var/nix/profiles/per-user' to 755: Operation not permitted";
+    await writeFile(program, `#!/bin/sh\necho "${refusal}" >&2; exit 1\n`, { mode: 0o755 });
+    const error = await failure(machine, { name: `${machine.name}?remote-program=${program}` });
+
+    expect([error.stage, error.remedy]).toEqual(["nix", expect.stringMatching(/nix-daemon.*remote-store/)]);
   });
 
   test("is trust when a daemon does not trust the user, and nix when the key is forced to that daemon", async () => {

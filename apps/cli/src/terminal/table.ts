@@ -4,7 +4,7 @@ import { harmlessLine } from "./text";
 export type Cell = string | { text: string; paint: (text: string) => string };
 
 /** One very long cell pushes its own row to the right, and not every other. */
-const WIDEST_COLUMN = 60;
+const WIDEST_COLUMN = 100;
 
 /** Lines of aligned columns. Cells may hold users' text. */
 export function table(rows: Cell[][]): string[] {

@@ -4,6 +4,9 @@ import { stripVTControlCharacters } from "node:util";
 const TAIL_BYTES = 2048;
 /** Outside a build, Nix prints about a line for each path that it fetches. */
 const MAX_UNHEARD_BYTES = 16 * 1024 * 1024;
+/** What stands before the message when a sandbox fails to start its builder: Nix 2.8 logs that error in wire format. */
+// eslint-disable-next-line no-control-regex -- The format is binary.
+const SERIALISED_ERROR = /(?:\x01\n)?\x05\0{7}Error\0{11}\x05\0{7}Error\0{3}[^]{2}\0{6}/g;
 
 /** A session's standard error: passed to one listener at a time, with its end kept for error messages. */
 export class SessionLog {
@@ -55,6 +58,7 @@ export class SessionLog {
   }
 
   tail(): string {
-    return stripVTControlCharacters(this.end.toString()).replaceAll("\0", "").trim();
+    const text = Buffer.from(this.end.toString("latin1").replace(SERIALISED_ERROR, ""), "latin1").toString();
+    return stripVTControlCharacters(text).replaceAll("\0", "").trim();
   }
 }

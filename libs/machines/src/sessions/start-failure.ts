@@ -38,6 +38,13 @@ export function explainFailedStart(name: string, { cause, ending, stderr, forced
       `Give the user a login shell, and force no command but "nix-store --serve --write".`,
     );
   }
+  if (/'\/nix\b[^']*'.*(Permission denied|Operation not permitted)/.test(stderr) && !stderr.includes("daemon")) {
+    return nixFault(
+      `The user on ${name} cannot write to /nix, and no Nix daemon does it for them: ${stderr}`,
+      "Start nix-daemon there, with the user in trusted-users. Or give the user a store of their own, with " +
+        "?remote-store=/path/to/folder after an ssh:// address.",
+    );
+  }
   return nixFault(
     `Nix does not work on ${name}: ${said}`,
     `Log in there as the same user, and mend what "nix-store --serve --write" complains of.`,
