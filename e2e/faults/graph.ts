@@ -1,7 +1,7 @@
 import { LOCAL_SYSTEM } from "@kiln/testkit";
 import type { Random } from "../../libs/scheduler/src/simulation/random";
 
-export const BEAT_SECONDS = 0.2;
+const BEAT_SECONDS = 0.2;
 
 export interface Node {
   dependencies: number[];

@@ -71,7 +71,7 @@ export type Job = z.infer<typeof Job>;
 export const JobsQuery = PageQuery.extend({ status: z.enum([...BUILD_STATUSES, "unsuccessful"]).optional() });
 export type JobsQuery = z.infer<typeof JobsQuery>;
 
-export const JOB_CHANGES = ["new", "removed", "newly-failing", "fixed"] as const;
+const JOB_CHANGES = ["new", "removed", "newly-failing", "fixed"] as const;
 
 /** How a job differs from the job of its name in the previous evaluation. */
 export const JobChange = z.object({

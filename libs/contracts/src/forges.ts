@@ -40,7 +40,7 @@ export const Forge = z.object({
 });
 export type Forge = z.infer<typeof Forge>;
 
-export const REF_KINDS = ["branch", "request"] as const;
+const REF_KINDS = ["branch", "request"] as const;
 
 /** A branch, or a pull or merge request, that a jobset follows besides its own source. */
 export const Ref = z.object({

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { text } from "./values";
 
-export const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build", "upload"] as const;
+const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build", "upload"] as const;
 
 export const InputName = z
   .string()

@@ -53,16 +53,7 @@ export const ProbeRequest = NewMachine.pick({ name: true, key: true, hostKey: tr
 });
 export type ProbeRequest = z.infer<typeof ProbeRequest>;
 
-export const MACHINE_STAGES = [
-  "name",
-  "connection",
-  "host-key",
-  "login",
-  "nix",
-  "trust",
-  "sandbox",
-  "session",
-] as const;
+const MACHINE_STAGES = ["name", "connection", "host-key", "login", "nix", "trust", "sandbox", "session"] as const;
 
 export const Probe = z.discriminatedUnion("ok", [
   z.object({ ok: z.literal(false), stage: z.enum(MACHINE_STAGES), error: z.string(), remedy: z.string() }),

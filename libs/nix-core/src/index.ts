@@ -2,7 +2,7 @@ export { FormatError } from "./format-error";
 
 export { checkedContents, printAddress, requiredAddress } from "./store/content-address";
 export { type PathInfo, referencesFirst } from "./store/path-info";
-export { parseSha256, type Sha256, sha256Base32, sha256FromDigest, sha256Hex, sha256Sri } from "./store/sha256";
+export { parseSha256, type Sha256, sha256Base32, sha256FromDigest, sha256Sri } from "./store/sha256";
 export {
   baseName,
   hashPart,
@@ -27,7 +27,6 @@ export { type RealisedInput, type ResolvedDerivation, resolveDerivation } from "
 
 export type { NarEntry } from "./nar/grammar";
 export { NarScanner } from "./nar/nar-scanner";
-export { NAR_LIMITS } from "./nar/rules";
 export { type NarNode, writeNar } from "./nar/write-nar";
 
 export { type NarInfo, parseNarInfo, printNarInfo } from "./cache/narinfo";

@@ -7,7 +7,7 @@ export interface Demand {
   after: number;
 }
 
-export function combineDemands(a: Demand | undefined, b: Demand): Demand {
+function combineDemands(a: Demand | undefined, b: Demand): Demand {
   if (!a) return b;
   return {
     priority: Math.max(a.priority, b.priority),

@@ -26,7 +26,7 @@ export function someOf(items: readonly string[], total = items.length, separator
   return [...shown, ...(total > shown.length ? [`and ${total - shown.length} more`] : [])].join(separator);
 }
 
-export function describeClass({ system, features }: Pick<StepClass, "system" | "features">): string {
+function describeClass({ system, features }: Pick<StepClass, "system" | "features">): string {
   return features.length === 0 ? system : `${system} with ${features.join(", ")}`;
 }
 

@@ -7,7 +7,7 @@ import { TooManyRequests } from "./too-many-requests";
 const RETRY_SECONDS = 10;
 
 /** How many of one kind of request this process has open. Nobody waits for a place, so nobody waits for a slow client. */
-export class Quota {
+class Quota {
   private open = 0;
   private readonly byClient = new Map<string, number>();
 

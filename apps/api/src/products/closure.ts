@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { isStorePath, type NarEntry, type StorePath } from "@kiln/nix-core";
 import { sliceNar, walkNar } from "./nar-files";
 
-export const MAX_LINKS = 16;
+const MAX_LINKS = 16;
 
 export interface ClosurePath {
   narHash: string;

@@ -16,7 +16,7 @@ const SYSTEM = "x86_64-linux";
 const META = { description: null, license: null, homepage: null, maintainers: [], priority: 100, timeout: 60 };
 
 export const outPath = (node: number) => parseStorePath(`/nix/store/${"0".repeat(32)}-${node}`);
-export const drvPath = (node: number) => parseStorePath(`${outPath(node)}.drv`);
+const drvPath = (node: number) => parseStorePath(`${outPath(node)}.drv`);
 
 /** Leaves an empty farm with a machine of one slot and a machine of two. */
 export async function emptyFarm(sql: Sql): Promise<void> {

@@ -19,7 +19,7 @@ export function realisationsOf(hashes: readonly DrvHash[], outputs: ReadonlyMap<
   return hashes.flatMap((drvHash) => [...outputs].map(([output, path]) => ({ drvHash, output, path })));
 }
 
-export function realisationId({ drvHash, output }: Omit<Realisation, "path">): string {
+function realisationId({ drvHash, output }: Omit<Realisation, "path">): string {
   return `sha256:${drvHash}!${output}`;
 }
 

@@ -23,7 +23,7 @@ export interface ResolvedDerivation {
 const PLACEHOLDER = /\/[0-9a-z]{52}/g;
 
 /** What stands in a derivation's strings for an output of another that has no path yet. */
-export function inputPlaceholder(drvPath: StorePath, output: string): string {
+function inputPlaceholder(drvPath: StorePath, output: string): string {
   const text = `nix-upstream-output:${hashPart(drvPath)}:${outputPathName(derivationName(drvPath), output)}`;
   return `/${encodeBase32(createHash("sha256").update(text).digest())}`;
 }

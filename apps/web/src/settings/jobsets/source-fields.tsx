@@ -4,7 +4,7 @@ import { Field, FieldRow, Select } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
 import { InputFields, readInputs } from "./input-fields";
 
-export const SOURCE_NAME = "src";
+const SOURCE_NAME = "src";
 
 const KINDS = { file: "A Nix file in one of the inputs", flake: "A flake reference" };
 
