@@ -70,13 +70,13 @@ import { TreesService } from "./inputs/trees.service";
 import { UploadsController } from "./inputs/uploads.controller";
 import { UploadsService } from "./inputs/uploads.service";
 import { CheckService } from "./jobsets/check.service";
-import { CheckerService } from "./jobsets/checker.service";
 import { JobsetsController } from "./jobsets/jobsets.controller";
 import { JobsetsService } from "./jobsets/jobsets.service";
 import { RefCheckService } from "./jobsets/refs/ref-check.service";
 import { RefsController } from "./jobsets/refs/refs.controller";
 import { RefsService } from "./jobsets/refs/refs.service";
 import { SurveyService } from "./jobsets/refs/survey.service";
+import { TriggersService } from "./jobsets/triggers.service";
 import { LogsController } from "./logs/logs.controller";
 import { LogsService } from "./logs/logs.service";
 import { MachinesFileService } from "./machines/machines-file.service";
@@ -163,7 +163,6 @@ import { SearchService } from "./search/search.service";
     NarInfoMemory,
     ChannelsService,
     CheckService,
-    CheckerService,
     ClosuresService,
     CollectionsService,
     CollectorService,
@@ -218,6 +217,7 @@ import { SearchService } from "./search/search.service";
     SubscriptionsService,
     SurveyService,
     TreesService,
+    TriggersService,
     UploadsService,
     UpstreamsService,
     UsersService,

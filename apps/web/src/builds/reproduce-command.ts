@@ -1,5 +1,5 @@
 import type { Evaluation, Jobset, LockedInput } from "@kiln/contracts";
-import { shellWord } from "../cache/cache-commands";
+import { shellWord } from "../design/shell-word";
 
 const nixString = (text: string) => `"${text.replace(/["\\]|\$\{/g, "\\$&")}"`;
 

@@ -2,6 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import { cacheQuery } from "../api/queries";
 import { Command } from "../design/command";
 import { Loaded } from "../design/loaded";
+import { shellWord } from "../design/shell-word";
 
 export function CacheSettings() {
   return (
@@ -28,8 +29,4 @@ export function FetchCommand({ paths }: { paths: string[] }) {
       )}
     </Loaded>
   );
-}
-
-export function shellWord(word: string): string {
-  return /^[\w+=:./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -2,10 +2,11 @@ import type { Channel } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { cacheQuery } from "../api/queries";
 import { apiUrl, getJson, route } from "../api/request";
-import { CacheSettings, shellWord } from "../cache/cache-commands";
+import { CacheSettings } from "../cache/cache-commands";
 import { Command } from "../design/command";
 import { Loaded } from "../design/loaded";
 import { Panel, PanelBody } from "../design/panel";
+import { shellWord } from "../design/shell-word";
 import { formatCount } from "../units/format";
 import { jobsetPath, type JobsetName } from "./queries";
 

@@ -17,7 +17,7 @@ import { Rounds } from "./rounds";
 
 /** Looks at each jobset, branch and request that was triggered, is due to be polled, or follows a job that has succeeded. */
 @Injectable()
-export class CheckerService implements OnApplicationBootstrap, OnModuleDestroy {
+export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loops: { wake: () => void; stop(): Promise<void> }[];
   private readonly followers = new Pump("jobsets", async () => {
     if (await triggerFollowers(this.sql)) this.bus.send("jobsets");
