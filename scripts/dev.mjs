@@ -9,7 +9,7 @@ import { setUp } from "./setup/set-up.mjs";
 await setUp({ forTests: false });
 // A fresh clone has these only now.
 const { watch } = await import("rolldown");
-const { createServer } = await import("vite");
+const { createLogger, createServer } = await import("vite");
 const { bundleOf } = await import("../rolldown.config.mjs");
 
 const tell = (message) => console.error(`==> ${message}`);
@@ -64,9 +64,14 @@ async function stopFarm() {
 }
 
 async function serveDashboard(farmUrl) {
+  const logger = createLogger("info", { allowClearScreen: false });
   const vite = await createServer({
     root: join(ROOT, "apps", "web"),
-    clearScreen: false,
+    customLogger: {
+      ...logger,
+      // An open page goes on asking while the farm restarts.
+      error: (message, details) => message.includes("http proxy error") || logger.error(message, details),
+    },
     server: { host: "127.0.0.1", proxy: { "/api": farmUrl } },
   });
   await vite.listen();

@@ -14,10 +14,10 @@ export interface Discovery {
 // `show-config` became `config show` in Nix 2.20. In 2.8, `nix-store --version` needs a default store that works.
 const DISCOVER = `
   ${setProgram("$1")}
+  echo "kiln-version = $("$program" --version || nix --version)"
   echo "kiln-cores = $(nproc || getconf _NPROCESSORS_ONLN)"
   echo "store = $NIX_REMOTE"
   case $program in */*) PATH=\${program%/*}:$PATH;; esac
-  echo "kiln-version = $("$program" --version || nix --version)"
   flags="--extra-experimental-features nix-command"
   nix $flags show-config || nix $flags config show
 `;
