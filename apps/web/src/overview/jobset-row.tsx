@@ -1,6 +1,7 @@
 import "./jobset-row.css";
 import type { JobsetHistory } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
+import { Icon } from "../design/icon";
 import { Row } from "../design/rows";
 import { describeCounts, outcome } from "../evaluations/outcome";
 import { LOOKS } from "../statuses/looks";
@@ -10,9 +11,11 @@ import { Ago } from "../units/time";
 export function JobsetRow({ history: { project, jobset, enabled, error, evaluations } }: { history: JobsetHistory }) {
   const [latest] = evaluations;
   const status = error === null ? (latest ? outcome(latest) : "queued") : "eval-error";
+  // A declaration that is a plain list is read, and never evaluated.
+  const onlyReads = jobset === ".jobsets" && status === "queued" && !latest;
   return (
     <Row
-      icon={<StatusIcon status={status} />}
+      icon={onlyReads ? <Icon name="folder" tone="neutral" /> : <StatusIcon status={status} />}
       title={
         <Link to="/projects/$project/jobsets/$jobset" params={{ project, jobset }}>
           {project} / {jobset}
@@ -41,7 +44,11 @@ export function JobsetRow({ history: { project, jobset, enabled, error, evaluati
       }
     >
       <div className="cluster loose muted">
-        {latest || error !== null ? <StatusLabel status={status} /> : <span>Not evaluated yet</span>}
+        {latest || error !== null ? (
+          <StatusLabel status={status} />
+        ) : (
+          <span>{onlyReads ? "Reads the project's declaration" : "Not evaluated yet"}</span>
+        )}
         {!enabled && <span>Disabled</span>}
         {latest && error === null && <span>{describeCounts(latest)}</span>}
         {latest && <Ago time={latest.createdAt} />}
