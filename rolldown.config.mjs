@@ -2,12 +2,14 @@
 import { readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { defineConfig } from "rolldown";
+import { bundledLicences } from "./scripts/bundled-licences.mjs";
 
 const root = import.meta.dirname;
 
-// Loading thousands of small files takes most of a start, so packages go into the bundle, but for these.
-const NATIVE = ["ssh2", "@toondepauw/node-zstd", "msgpackr-extract"];
-const ON_DEMAND = ["@aws-sdk/client-s3"];
+// Loading thousands of small files takes most of a start, so packages go into the bundle, and are devDependencies.
+// Those with native code, and S3's client, which few farms load, are installed beside it.
+const { dependencies, optionalDependencies } = JSON.parse(await readFile(join(root, "package.json"), "utf8"));
+const INSTALLED = Object.keys({ ...dependencies, ...optionalDependencies });
 /** NestJS looks for these, and does without. */
 const ABSENT = [
   "class-validator",
@@ -18,7 +20,7 @@ const ABSENT = [
   "@fastify/view",
   "@fastify/multipart",
 ];
-const packages = [...NATIVE, ...ON_DEMAND, ...ABSENT];
+const packages = [...INSTALLED, ...ABSENT];
 
 export const bundleOf = (app) =>
   defineConfig({
@@ -28,6 +30,7 @@ export const bundleOf = (app) =>
     tsconfig: join(root, "tsconfig.json"),
     external: (id) => packages.some((name) => id === name || id.startsWith(`${name}/`)),
     plugins: [
+      bundledLicences("LICENSES.md"),
       {
         name: "raw-text",
         async load(id) {

@@ -2,17 +2,11 @@
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { provideNix } from "./nix-2.26/provide.mjs";
-import { ROOT, SetupError } from "./setup/run.mjs";
+import { orExit, ROOT } from "./setup/run.mjs";
 import { setUp } from "./setup/set-up.mjs";
 
 await setUp({ forTests: true });
-try {
-  const env = { ...process.env, KILN_TEST_NIX: await provideNix() };
-  const args = ["run", "--config", "scripts/nix-2.26/vitest.config.ts", ...process.argv.slice(2)];
-  const { status } = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, { cwd: ROOT, env, stdio: "inherit" });
-  process.exitCode = status ?? 1;
-} catch (error) {
-  if (!(error instanceof SetupError)) throw error;
-  console.error(`error: ${error.message}`);
-  process.exitCode = 2;
-}
+const env = { ...process.env, KILN_TEST_NIX: await orExit(provideNix) };
+const args = ["run", "--config", "scripts/nix-2.26/vitest.config.ts", ...process.argv.slice(2)];
+const { status } = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, { cwd: ROOT, env, stdio: "inherit" });
+process.exitCode = status ?? 1;

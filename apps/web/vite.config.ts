@@ -3,5 +3,5 @@ import { defineConfig } from "vite";
 
 export default defineConfig({
   plugins: [react()],
-  build: { outDir: "../../dist/web", emptyOutDir: true },
+  build: { outDir: "../../dist/web", emptyOutDir: true, license: { fileName: "LICENSES.md" } },
 });

@@ -6,6 +6,17 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 /** Worded for the user, and shown without a stack trace. */
 export class SetupError extends Error {}
 
+/** Ends the process, with the reason, if `work` cannot be done. */
+export async function orExit(work) {
+  try {
+    return await work();
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    console.error(`error: ${error.message}`);
+    process.exit(2);
+  }
+}
+
 const QUIET_TOOLS = {
   NX_DAEMON: "false",
   NX_NO_CLOUD: "true",
@@ -15,10 +26,10 @@ const QUIET_TOOLS = {
   npm_config_update_notifier: "false",
 };
 
-/** Runs one step of the set-up in the repository's root, in the user's sight. */
+/** Runs one step of the set-up in the repository's root, in the user's sight. Standard output is left to the caller. */
 export function run(what, [program, ...args]) {
   console.error(`==> ${what}`);
   const env = { ...process.env, ...QUIET_TOOLS };
-  const { status, error } = spawnSync(program, args, { cwd: ROOT, env, stdio: "inherit" });
+  const { status, error } = spawnSync(program, args, { cwd: ROOT, env, stdio: ["inherit", 2, 2] });
   if (status !== 0) throw new SetupError(`${what} failed${error ? `: ${error.message}` : "; the reason is above."}`);
 }

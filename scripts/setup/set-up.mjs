@@ -1,20 +1,16 @@
 import { buildBundles } from "./bundles.mjs";
 import { installPackages } from "./packages.mjs";
 import { installPrograms } from "./programs.mjs";
-import { SetupError } from "./run.mjs";
+import { orExit, SetupError } from "./run.mjs";
 
 /** Does only what is not done yet. Ends the process, with the reason, if something cannot be done. */
 export async function setUp({ forTests }) {
-  try {
+  await orExit(async () => {
     checkHost();
     await installPrograms(forTests);
     installPackages();
     buildBundles();
-  } catch (error) {
-    if (!(error instanceof SetupError)) throw error;
-    console.error(`error: ${error.message}`);
-    process.exit(2);
-  }
+  });
 }
 
 function checkHost() {

@@ -21,7 +21,7 @@ export function startFailure(program: string, error: NodeJS.ErrnoException): Loc
   const message =
     error.code === "ENOENT"
       ? `The program "${program}" is not on the PATH. Install Nix 2.8 or later (on Debian or Ubuntu: ` +
-        `"sudo apt-get install nix-bin"), or run "npm run setup".`
+        `"sudo apt-get install nix-bin").`
       : `Cannot start "${program}": ${error.message}`;
   return new LocalNixError(message, { cause: error });
 }

@@ -7,6 +7,9 @@ export type ServerName = "api" | "worker";
 /** The servers' bundles lie beside the CLI's own. */
 export function serverBundle(name: ServerName): string {
   const path = fileURLToPath(new URL(`../${name}/main.js`, import.meta.url));
-  if (!existsSync(path)) throw new StartError(`${path} has not been built. Run "npm run setup".`);
-  return path;
+  if (existsSync(path)) return path;
+  throw new StartError(`${path} is missing. Install Kiln again, or in a checkout run "npm run setup".`);
 }
+
+/** At the same place in a checkout and in the installed package. */
+export const demoFolder = () => fileURLToPath(new URL("../../examples/demo", import.meta.url));

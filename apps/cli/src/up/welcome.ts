@@ -5,6 +5,7 @@ import { localToken } from "../farm/locate";
 import { printed } from "../terminal/output";
 import { table } from "../terminal/table";
 import { indent, shellWord } from "../terminal/text";
+import { demoFolder } from "./bundles";
 import type { Configuration } from "./configuration";
 
 /** What an operator needs to use a farm that has just started. It names the token, and never shows it. */
@@ -30,6 +31,8 @@ password, which is in ${adminPasswordFile(dataDir)}. In a shell:
   export KILN_URL=${shellWord(url)}
   export KILN_TOKEN="${token}"
 
-Then "kiln build DIR" builds a folder. Ctrl-C stops the farm.
+Then "kiln build DIR" builds a folder. Ctrl-C stops the farm. To try it:
+
+  kiln build ${shellWord(demoFolder())}
 `;
 }
