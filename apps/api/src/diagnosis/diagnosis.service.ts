@@ -1,5 +1,5 @@
 import type { Failures, Graph, Size, Timeline } from "@kiln/contracts";
-import { groupFailures, readClosureSizes, readGraph, readTimeline, type Sql } from "@kiln/db";
+import { findPreviousEvaluation, groupFailures, readClosureSizes, readGraph, readTimeline, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationsService } from "../evaluations/evaluations.service";
@@ -12,7 +12,8 @@ export class DiagnosisService {
   ) {}
 
   async failures(evaluation: number): Promise<Failures> {
-    return groupFailures(this.sql, evaluation, (await this.evaluations.get(evaluation)).previous);
+    await this.evaluations.require(evaluation);
+    return groupFailures(this.sql, evaluation, await findPreviousEvaluation(this.sql, evaluation));
   }
 
   timeline(evaluation: number): Promise<Timeline> {

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { NarSources } from "@kiln/cache";
 import type { Difference, Rebuild } from "@kiln/contracts";
-import { findBuild, findBuildOfJob, findEvaluation, findFirstEvaluationOf, readClosure } from "@kiln/db";
+import { findBuild, findBuildOfJob, findFirstEvaluationOf, findPreviousEvaluation, readClosure } from "@kiln/db";
 import { readDerivationText, type Sql } from "@kiln/db";
 import { isStorePath, parseDerivation, parseStorePath, type Derivation, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
@@ -43,7 +43,7 @@ export class RebuildService {
   async explain(id: number): Promise<Rebuild> {
     const build = found(await findBuild(this.sql, id), `build ${id}`);
     const first = await findFirstEvaluationOf(this.sql, id);
-    const evaluation = first && (await findEvaluation(this.sql, first))?.previous;
+    const evaluation = first && (await findPreviousEvaluation(this.sql, first));
     const previous = evaluation && (await findBuildOfJob(this.sql, evaluation, build.job));
     if (!previous || previous.id === id) return { previousBuild: null, causes: [], complete: true };
     const pair: Pair = [previous.drvPath, parseStorePath(build.drvPath)];

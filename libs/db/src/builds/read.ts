@@ -1,5 +1,6 @@
 import type { Build, Job, JobsQuery } from "@kiln/contracts";
 import type { Queries } from "../connect";
+import { jobStatus } from "../evaluations/counts";
 import { outputsGone } from "../garbage/lost-paths";
 
 /** Joins `cause`, the step that explains why the row `build` did not succeed. */
@@ -43,23 +44,25 @@ export async function findBuild(sql: Queries, id: number): Promise<Build | undef
 
 /** An evaluation's jobs by name, after the one that `cursor` names. */
 export function listJobs(sql: Queries, evaluationId: number, { cursor, limit, status }: JobsQuery) {
-  const jobStatus = () => sql`coalesce(build.status, 'eval-error')`;
   const filter =
     status === "unsuccessful"
-      ? sql`and ${jobStatus()} not in ('queued', 'building', 'succeeded')`
+      ? sql`and ${jobStatus(sql)} not in ('queued', 'building', 'succeeded')`
       : status
-        ? sql`and ${jobStatus()} = ${status}`
+        ? sql`and ${jobStatus(sql)} = ${status}`
         : sql``;
   return sql<Job[]>`
-    select jobs.name, ${jobStatus()} as status, build_id as build, build.drv_path, outputs,
+    select jobs.name, coalesce(build.status, 'eval-error') as status, build_id as build, build.drv_path, outputs,
       (select (select name from machines where id = machine_id) from attempts
        where step_id = build.step_id and status not in ('interrupted', 'cancelled')
          and (finished_at is null or finished_at > (select created_at from evaluations where id = ${evaluationId}))
        order by id desc limit 1) as machine,
       coalesce(jobs.error, ${errorColumn(sql)}) as error, ${causeColumn(sql)} as cause
-    from jobs
+    from (
+      select * from jobs
+      where evaluation_id = ${evaluationId} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`} ${filter}
+      order by name limit ${limit}
+    ) jobs
     left join lateral (select * from builds where id = build_id limit 1) build on true
     ${joinCause(sql)}
-    where evaluation_id = ${evaluationId} ${cursor === undefined ? sql`` : sql`and jobs.name > ${cursor}`} ${filter}
-    order by jobs.name limit ${limit}`;
+    order by jobs.name`;
 }

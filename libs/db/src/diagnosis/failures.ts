@@ -7,12 +7,14 @@ const GROUPS = 50;
 /** An evaluation's failed jobs, grouped by the step that caused them or else by their message. */
 export async function groupFailures(sql: Queries, id: number, previous: number | null): Promise<Failures> {
   const rows = await sql<(Failure & { groups: number })[]>`
-    with failed as (
+    with failed as materialized (
       select job.name, build_id, job.error, coalesce(build.status, 'eval-error') as status,
         (select coalesce(cause_id, id) from steps where id = build.step_id and status <> 'succeeded') as cause,
         (select ${jobStatus(sql)} from jobs where evaluation_id = ${previous} and name = job.name) = 'succeeded' as is_new
-      from jobs job left join lateral (select status, step_id from builds where id = build_id limit 1) build on true
-      where evaluation_id = ${id} and coalesce(build.status, 'eval-error') <> all(${[...UNDECIDED, "succeeded"]})
+      from (
+        select name, build_id, error from jobs
+        where evaluation_id = ${id} and ${jobStatus(sql)} <> all(${[...UNDECIDED, "succeeded"]}) offset 0
+      ) job left join lateral (select status, step_id from builds where id = build_id limit 1) build on true
     ), grouped as (
       select cause, (min(array[name, error]))[2] as error, count(*), count(*) filter (where is_new) as newly_failing, count(*) over () as groups,
         (array_agg(name order by status = 'dependency-failed', name))[:5] as jobs,

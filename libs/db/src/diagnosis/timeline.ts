@@ -11,13 +11,14 @@ export async function readTimeline(sql: Queries, id: number): Promise<Timeline> 
   const open = () => sql`(finished_at is null or finished_at > ${since()})`;
   const rows = await sql<(TimedAttempt & { total: number })[]>`
     with recursive worked(id) as (
-      select (select step_id from builds where id = build_id) from jobs where evaluation_id = ${id}
+      select step_id from builds
+      where id = any(array(select build_id from jobs where evaluation_id = ${id})) and (status <> 'succeeded' or ${open()})
       union
       select unnest(array(
         select dependency_id from edges
         where step_id = worked.id and (select ${open()} from steps where id = dependency_id))) from worked
     ), ran as materialized (
-      select attempt.*, coalesce(finished_at, now()) as until
+      select attempt.id, attempt.step_id, machine_id, status, started_at, finished_at, coalesce(finished_at, now()) as until
       from worked, lateral (select * from attempts where step_id = worked.id and ${open()} and started_at <= ${end()} offset 0) attempt
     ), chain(id) as (
       (select step_id from ran order by until desc, started_at desc limit 1)

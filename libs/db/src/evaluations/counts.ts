@@ -1,13 +1,33 @@
 import type { json, Queries } from "../connect";
 
-/** The status of the row `jobs`. */
-export const jobStatus = (sql: Queries) =>
-  sql`coalesce((select status from builds where id = jobs.build_id), 'eval-error')`;
+type Fragment = ReturnType<typeof json>;
+
+/** The status of a job with this build, or else of the row `jobs`. It reads only the index `builds_without_success`. */
+export const jobStatus = (sql: Queries, buildId: Fragment = sql`jobs.build_id`) => sql`
+  coalesce(
+    (select status from builds where id = ${buildId} and status <> 'succeeded'),
+    case when ${buildId} is null then 'eval-error' else 'succeeded' end)`;
+
+/**
+ * Whether an evaluation has the row `builds`. It names the keys of both indexes on `jobs`: while their statistics are
+ * young, either may be chosen, and with half a key it would read all the evaluation's jobs for each build.
+ */
+export const hasBuild = (sql: Queries, evaluationId: Fragment) => sql`
+  (select true from jobs where evaluation_id = ${evaluationId} and jobs.name = builds.job and build_id = builds.id)`;
 
 /** An evaluation's jobs by status, as a JSON object. */
-export const countJobs = (sql: Queries, evaluationId: ReturnType<typeof json>) => sql`
-  (select coalesce(jsonb_object_agg(job_status, count), '{}') from (
-    select ${jobStatus(sql)} as job_status, count(*) from jobs where evaluation_id = ${evaluationId} group by 1
+export const countJobs = (sql: Queries, evaluationId: Fragment) => sql`
+  (with own as (
+    select array_agg(build_id) as ids, count(build_id) as built, count(*) as total
+    from jobs where evaluation_id = ${evaluationId}
+  ), others as (
+    select builds.status, count(*) from builds
+    where builds.id = any((select ids from own)::bigint[]) and builds.status <> 'succeeded' group by 1
+  )
+  select coalesce(jsonb_object_agg(grouped.status, count) filter (where count > 0), '{}') from (
+    select * from others
+    union all select 'eval-error', total - built from own
+    union all select 'succeeded', built - (select coalesce(sum(count), 0)::bigint from others) from own
   ) grouped)`;
 
 /** For lists. Of a finished row `evaluation`, this takes no look at the jobs. */

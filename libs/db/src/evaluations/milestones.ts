@@ -1,6 +1,6 @@
 import type { Sql, Transaction } from "../connect";
 import { lockShared } from "../locks";
-import { countJobs } from "./counts";
+import { countJobs, hasBuild } from "./counts";
 
 /** An evaluation has begun, or has finished with all its builds. After a restart of one of those, it does both again. */
 export interface Milestone {
@@ -20,7 +20,7 @@ export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone
     finished_at is null and (not announced or status not in ('queued', 'evaluating') and (
       select true from builds
       where builds.jobset_id = evaluations.jobset_id and builds.status in ('queued', 'building')
-        and (select true from jobs where build_id = builds.id and evaluation_id = evaluations.id)
+        and ${hasBuild(tx, tx`evaluations.id`)}
       limit 1) is null)`;
   const candidates = await sql<
     { id: number }[]

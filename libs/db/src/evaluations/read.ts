@@ -27,6 +27,13 @@ export async function findEvaluation(sql: Queries, id: number): Promise<Evaluati
   return (await select(sql, sql`evaluations.id = ${id}`, 1, countJobs(sql, sql`evaluation.id`)))[0];
 }
 
+/** Without the cost of counting its jobs. */
+export async function findPreviousEvaluation(sql: Queries, id: number): Promise<number | null> {
+  const [row] = await sql<{ id: number | null }[]>`
+    select ${previousOf(sql)} as id from evaluations evaluation where evaluation.id = ${id}`;
+  return row?.id ?? null;
+}
+
 export async function evaluationExists(sql: Queries, id: number): Promise<boolean> {
   return (await sql`select from evaluations where id = ${id}`).count > 0;
 }
@@ -47,22 +54,30 @@ export function listEvaluations(
 /** Jobs count as removed only once the evaluation has run to its end. A cancelled job neither breaks nor fixes. */
 export function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
   const side = (evaluation: ReturnType<typeof json>) => sql`
-    select name, build_id, ${jobStatus(sql)} as status
-    from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
+    select name, build_id from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
   const other = sql`(select coalesce(${against ?? null}, ${previousOf(sql)}) from evaluations evaluation where id = ${id})`;
   const undecided = [...UNDECIDED, "succeeded"];
+  // A job that has kept its build has not changed. The statuses of the rest are read in order, until the page is full.
   return sql<JobChange[]>`
     select * from (
-      select name, this.status, this.build_id as build, before.status as previous_status,
-        before.build_id as previous_build,
-        case
-          when before.name is null then 'new'
-          when this.name is null then (select 'removed' from evaluations where id = ${id} and status = 'evaluated')
-          when before.status = 'succeeded' and this.status <> all(${undecided}) then 'newly-failing'
-          when this.status = 'succeeded' and before.status <> all(${undecided}) then 'fixed'
+      select *, case
+          when previous_status is null then 'new'
+          when status is null then (select 'removed' from evaluations where id = ${id} and status = 'evaluated')
+          when previous_status = 'succeeded' and status <> all(${undecided}) then 'newly-failing'
+          when status = 'succeeded' and previous_status <> all(${undecided}) then 'fixed'
         end as change
-      from (${side(sql`${id}`)}) this
-      full join (${side(other)}) before using (name)
+      from (
+        select name, case when is_here then ${jobStatus(sql, sql`build`)} end as status, build,
+          case when was_there then ${jobStatus(sql, sql`previous_build`)} end as previous_status, previous_build
+        from (
+          select name, this.name is not null as is_here, this.build_id as build,
+            before.name is not null as was_there, before.build_id as previous_build
+          from (${side(sql`${id}`)}) this full join (${side(other)}) before using (name)
+          where coalesce(this.build_id, 0) <> coalesce(before.build_id, -1)
+          order by name offset 0
+        ) differing
+        order by name offset 0
+      ) judged
     ) compared
     where change = coalesce(${change ?? null}, change)
     order by name limit ${limit}`;

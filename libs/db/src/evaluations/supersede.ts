@@ -1,6 +1,7 @@
 import { cancelBuilds } from "../builds/control";
 import { idsOf, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
+import { hasBuild } from "./counts";
 
 /** Gives up a ref's evaluations, but those of the commit `except`. Their evaluators stop, and `cancelSuperseded` does the rest. */
 export async function supersede(tx: Transaction, jobsetId: number, ref: string | null, except: string | null = null) {
@@ -18,15 +19,18 @@ export async function supersede(tx: Transaction, jobsetId: number, ref: string |
 
 /** Until a ref's newest evaluation has found all its jobs, nobody knows which of the older builds it shares. */
 const unwantedBuilds = (sql: Queries) => sql<{ id: number }[]>`
-  select distinct builds.id from evaluations old
-  join jobs on evaluation_id = old.id
-  join builds on builds.id = build_id and builds.status in ('queued', 'building')
-  where old.finished_at is null and old.superseded
-    and (
+  select distinct builds.id from (
+    select id, jobset_id from evaluations old
+    where finished_at is null and superseded and (
       select true from evaluations newer
       where newer.jobset_id = old.jobset_id and newer.ref is not distinct from old.ref
         and newer.status in ('queued', 'evaluating') limit 1) is null
-    and (
+    offset 0
+  ) old, lateral (
+    select id from builds
+    where jobset_id = old.jobset_id and status in ('queued', 'building') and ${hasBuild(sql, sql`old.id`)} offset 0
+  ) builds
+  where (
       select true from jobs shared join evaluations other on other.id = shared.evaluation_id
       where shared.build_id = builds.id and not other.superseded and other.status <> 'cancelled'
         and (other.latest or other.finished_at is null) limit 1) is null`;

@@ -31,7 +31,7 @@ export const allBuilt = (sql: Queries) => sql`
   evaluations.status = 'evaluated' and (
     select true from builds open
     where open.jobset_id = evaluations.jobset_id and open.status in ('queued', 'building')
-      and (select true from jobs where build_id = open.id and evaluation_id = evaluations.id limit 1)
+      and (select true from jobs where build_id = open.id and evaluation_id = evaluations.id and name = open.job)
     limit 1) is null`;
 
 export async function listWholeEvaluations(sql: Queries, jobsetId: number, offset: number, limit: number) {

@@ -468,6 +468,8 @@ create table builds (
 );
 create index on builds (step_id);
 create index on builds (drv_path);
+-- Most builds succeed, so a build that is absent here has been looked up cheaply.
+create index builds_without_success on builds (id) include (status) where status <> 'succeeded';
 create index builds_pinned on builds (id) where pinned;
 create index builds_unfinished on builds (id) where status in ('queued', 'building');
 create index on builds (jobset_id) where status in ('queued', 'building');
@@ -487,7 +489,7 @@ create function reopen_evaluations() returns trigger language plpgsql as $$
 begin
   update evaluations set announced = false, finished_at = null
   where jobset_id = new.jobset_id and latest and finished_at is not null
-    and (select true from jobs where build_id = new.id and evaluation_id = evaluations.id);
+    and (select true from jobs where build_id = new.id and evaluation_id = evaluations.id and name = new.job);
   update evaluations set final_counts = null
   where final_counts is not null
     and id = any(array(select evaluation_id from jobs where build_id = new.id order by evaluation_id desc limit 50));

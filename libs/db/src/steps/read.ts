@@ -1,6 +1,7 @@
 import type { RunningStep, Step } from "@kiln/contracts";
 import { SEES_ALL, stepVisible, type Viewer } from "../accounts/visibility";
 import { only, type json, type Queries } from "../connect";
+import { hasBuild } from "../evaluations/counts";
 import { UNFINISHED } from "./transitions";
 
 type Fragment = ReturnType<typeof json>;
@@ -76,9 +77,9 @@ export interface Work {
 
 /** The steps of an evaluation's unfinished builds. */
 export const stepsOfEvaluation = (sql: Queries, evaluationId: number) => sql`
-  select build.step_id from jobs,
-    lateral (select step_id from builds where id = build_id and status in ('queued', 'building') limit 1) build
-  where evaluation_id = ${evaluationId}`;
+  select step_id from builds
+  where jobset_id = (select jobset_id from evaluations where id = ${evaluationId}) and status in ('queued', 'building')
+    and ${hasBuild(sql, sql`${evaluationId}`)}`;
 
 export async function readWork(sql: Queries, evaluationId: number): Promise<Work> {
   return only(
