@@ -12,6 +12,8 @@ import { EvaluationsService } from "./evaluations.service";
 
 const RECHECK_MS = 5000;
 const ESTIMATE_EVERY_MS = 1000;
+/** Estimating takes at most one part in this many of a watcher's time, however many steps there are. */
+const ESTIMATE_SHARE = 20;
 const SHORTEST_REST_MS = 50;
 const LONGEST_REST_MS = 5000;
 /** A watcher rests this many times as long as its last look took, so that a large evaluation is looked at seldom. */
@@ -34,11 +36,15 @@ export class ProgressService {
   private async *follow(id: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
     const alarm = new Alarm(this.bus, ["steps", "attempts", "evaluations", "machines"]);
     let estimate: Estimate = { estimatedFinish: null };
-    let estimatedAt = performance.now();
+    let estimateAt = performance.now() + ESTIMATE_EVERY_MS;
     try {
       for (let last = ""; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+        const woken = performance.now();
+        if (woken >= estimateAt) {
+          estimate = await this.queue.estimate(id);
+          estimateAt = woken + Math.max(ESTIMATE_EVERY_MS, ESTIMATE_SHARE * (performance.now() - woken));
+        }
         const start = performance.now();
-        if (start - estimatedAt >= ESTIMATE_EVERY_MS) [estimate, estimatedAt] = [await this.queue.estimate(id), start];
         const progress: Progress = { ...(await this.look(id)), ...estimate };
         const rest = Math.min(LONGEST_REST_MS, Math.max(SHORTEST_REST_MS, REST_FACTOR * (performance.now() - start)));
         const data = JSON.stringify(progress);
