@@ -1,5 +1,6 @@
 import { benchBuilding } from "./building";
-import { benchEvaluating } from "./evaluating";
+import { benchDashboard } from "./dashboard";
+import { benchEvaluating, benchEvaluatingBuilt } from "./evaluating";
 import { benchGrowth } from "./growth";
 import { benchLargeOutput } from "./large-output";
 import type { Figure, Options } from "./measure";
@@ -20,8 +21,10 @@ export const WORKLOADS: Record<string, (options: Options) => Promise<Figure[]>> 
 
   "evaluate-5000": ({ runs }) => benchEvaluating(5000, runs),
   "evaluate-50000": ({ runs }) => benchEvaluating(50_000, runs),
+  "evaluate-built": ({ runs }) => benchEvaluatingBuilt(5000, runs),
 
   "large-output": ({ runs }) => benchLargeOutput("large-output", 512, runs, true),
   "huge-output": () => benchLargeOutput("huge-output", 5120, 1, false),
   serving: ({ runs }) => benchServing(runs),
+  dashboard: ({ runs }) => benchDashboard(runs),
 };
