@@ -64,6 +64,6 @@ const isCacheFile = (name: string) =>
 async function isUnindexed(sql: Sql, key: string): Promise<boolean> {
   const [, hashPart] = /^(?:shadow\/)?(\w{32})\.(?:narinfo|ls)$/.exec(key) ?? [];
   if (hashPart) return !(await indexesHashPart(sql, hashPart));
-  const [, drvHash, output] = /^(?:shadow\/)?realisations\/([^!]+)!(.+)\.doi$/.exec(key) ?? [];
+  const [, drvHash, output] = /^(?:shadow\/)?realisations\/sha256:([^!]+)!(.+)\.doi$/.exec(key) ?? [];
   return drvHash !== undefined && output !== undefined && !(await indexesRealisation(sql, drvHash, output));
 }
