@@ -72,3 +72,11 @@ export const AuditEntry = z.object({
   action: z.string(),
 });
 export type AuditEntry = z.infer<typeof AuditEntry>;
+
+export const Route = z.object({
+  method: z.string(),
+  url: z.string().describe("With `:name` for a parameter, and `*` for the rest of the path"),
+  permission: z.string().nullable().describe("Null if it declares none, and so refuses everyone"),
+  hydra: z.boolean().describe("It answers and refuses as Hydra does"),
+});
+export type Route = z.infer<typeof Route>;

@@ -12,3 +12,6 @@ export const Process = z.object({
   expiresAt: Time,
 });
 export type Process = z.infer<typeof Process>;
+
+export const Health = z.object({ status: z.literal("ok") });
+export type Health = z.infer<typeof Health>;

@@ -19,7 +19,7 @@ export const Name = z
   );
 
 export const PageQuery = z.object({
-  cursor: text(10_000).optional(),
+  cursor: text(10_000).optional().describe("The `next` of the page before"),
   limit: z.coerce.number().int().min(1).max(5000).default(50),
 });
 export type PageQuery = z.infer<typeof PageQuery>;

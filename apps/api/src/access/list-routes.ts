@@ -1,13 +1,13 @@
+import type { Route } from "@kiln/contracts";
 import type { FastifyInstance } from "fastify";
-import type { Permission } from "./needs";
 
-const ROUTES = "/api/v1/routes";
+export const ROUTES = "/api/v1/routes";
 /** These have no controller, and so no guard. Each gives the same files on every farm. */
 const FIXED = new Set(["/*", "/assets/*", "/api/v1/openapi.json", ROUTES]);
 
 /** Serves the list of all routes with their permissions, those outside the OpenAPI document too. */
 export function listRoutes(fastify: FastifyInstance): void {
-  const routes: { method: string; url: string; permission: Permission | null; hydra: boolean }[] = [];
+  const routes: Route[] = [];
   fastify.addHook("onRoute", ({ method, url, config }) => {
     const permission = config?.permission ?? (FIXED.has(url) ? "nothing" : null);
     for (const one of [method].flat())

@@ -1,7 +1,7 @@
 import { applyDecorators } from "@nestjs/common";
 import { Reflector } from "@nestjs/core";
 import { RouteConfig } from "@nestjs/platform-fastify";
-import { ApiBearerAuth, ApiExtension } from "@nestjs/swagger";
+import { ApiExtension } from "@nestjs/swagger";
 import type { FastifyContextConfig } from "fastify";
 
 /** What a route's `:project`, `:id` or `:drv` names. */
@@ -36,15 +36,11 @@ declare module "fastify" {
   }
 }
 
-const needsLogin = (permission: Permission) => /^(maintain|be|administer)\b/.test(permission);
+export const needsLogin = (permission: string) => /^(maintain|be|administer)\b/.test(permission);
 
 /** Every route declares this. The guard refuses one that does not. */
 export const Needs = (permission: Permission, config: FastifyContextConfig = {}) =>
-  applyDecorators(
-    RouteConfig({ ...config, permission }),
-    ApiExtension("x-permission", permission),
-    ...(needsLogin(permission) ? [ApiBearerAuth()] : []),
-  );
+  applyDecorators(RouteConfig({ ...config, permission }), ApiExtension("x-permission", permission));
 
 /** What the audit log says once the route has succeeded. `{name}` stands for a parameter, or a field of the body. */
 export const Audited = Reflector.createDecorator<string>();

@@ -3,7 +3,7 @@ import { listAudit, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam, numericCursor, toPage } from "../http/parameters";
 
 @Controller("api/v1")
@@ -11,6 +11,7 @@ export class AuditController {
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
   @Get("audit")
+  @Summary("List the farm's audit log, the newest first")
   @Needs("administer")
   @Answers(pageOf(AuditEntry))
   ofFarm(@Query({ schema: PageQuery }) query: PageQuery) {
@@ -18,6 +19,7 @@ export class AuditController {
   }
 
   @Get("projects/:project/audit")
+  @Summary("List a project's audit log, the newest first")
   @Needs("maintain project")
   @Answers(pageOf(AuditEntry))
   ofProject(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {

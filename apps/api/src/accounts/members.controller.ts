@@ -1,7 +1,7 @@
 import { Member, Membership, pageOf, PageQuery } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Put, Query } from "@nestjs/common";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { MembersService } from "./members.service";
 
@@ -10,6 +10,7 @@ export class MembersController {
   constructor(private readonly members: MembersService) {}
 
   @Get()
+  @Summary("List a project's members")
   @Needs("maintain project")
   @Answers(pageOf(Member))
   list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {
@@ -17,6 +18,7 @@ export class MembersController {
   }
 
   @Put(":user")
+  @Summary("Add a member, or change their role")
   @Needs("maintain project")
   @Audited("Make {user} a {role} of {project}")
   @Answers(Member)
@@ -29,6 +31,7 @@ export class MembersController {
   }
 
   @Delete(":user")
+  @Summary("Take a user's role away")
   @Needs("maintain project")
   @Audited("Remove {user} from {project}")
   @HttpCode(204)

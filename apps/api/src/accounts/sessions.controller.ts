@@ -3,7 +3,7 @@ import { Body, Controller, Delete, Get, HttpCode, Post, Req, Res } from "@nestjs
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { Who, type Caller } from "../access/caller";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { SessionsService } from "./sessions.service";
 
 @Controller("api/v1/session")
@@ -11,6 +11,7 @@ export class SessionsController {
   constructor(private readonly sessions: SessionsService) {}
 
   @Get()
+  @Summary("Say who the caller is")
   @Needs("nothing")
   @Answers(Session)
   describe(@Who() caller: Caller) {
@@ -18,6 +19,7 @@ export class SessionsController {
   }
 
   @Post()
+  @Summary("Log in, and get a session cookie")
   @Needs("proof")
   @Answers(Session, 201)
   logIn(@Body({ schema: Login }) login: Login, @Res({ passthrough: true }) reply: FastifyReply) {
@@ -25,14 +27,15 @@ export class SessionsController {
   }
 
   @Post("token")
+  @Summary("Log in, and get a token")
   @Needs("proof")
   @Answers(IssuedToken, 201)
   logInForToken(@Body({ schema: TokenLogin }) login: TokenLogin, @Req() request: FastifyRequest) {
     return this.sessions.logInForToken(login, request);
   }
 
-  /** Ends the session, or revokes the token, that the request carries. */
   @Delete()
+  @Summary("End the session, or revoke the token, that the request carries")
   @Needs("nothing")
   @HttpCode(204)
   logOut(@Res({ passthrough: true }) reply: FastifyReply) {

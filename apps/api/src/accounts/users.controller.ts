@@ -12,7 +12,7 @@ import {
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam, NameParam } from "../http/parameters";
 import { UsersService } from "./users.service";
 
@@ -21,6 +21,7 @@ export class UsersController {
   constructor(private readonly users: UsersService) {}
 
   @Get()
+  @Summary("List the users")
   @Needs("administer")
   @Answers(pageOf(User))
   list(@Query({ schema: PageQuery }) query: PageQuery) {
@@ -28,6 +29,7 @@ export class UsersController {
   }
 
   @Post()
+  @Summary("Create a user")
   @Needs("administer")
   @Audited("Create user {name} (administrator = {administrator})")
   @Answers(User, 201)
@@ -36,6 +38,7 @@ export class UsersController {
   }
 
   @Patch(":user")
+  @Summary("Make a user an administrator, or not")
   @Needs("administer")
   @Audited("Change user {user}")
   @Answers(User)
@@ -44,6 +47,7 @@ export class UsersController {
   }
 
   @Delete(":user")
+  @Summary("Delete a user, with their tokens and roles")
   @Needs("administer")
   @Audited("Delete user {user}")
   @HttpCode(204)
@@ -52,6 +56,7 @@ export class UsersController {
   }
 
   @Put(":user/password")
+  @Summary("Change a password")
   @Needs("be user")
   @Audited("Set the password of {user}")
   @HttpCode(204)
@@ -64,6 +69,7 @@ export class UsersController {
   }
 
   @Get(":user/tokens")
+  @Summary("List a user's tokens")
   @Needs("be user")
   @Answers(pageOf(Token))
   tokens(@NameParam("user") name: string, @Query({ schema: PageQuery }) query: PageQuery) {
@@ -71,6 +77,7 @@ export class UsersController {
   }
 
   @Post(":user/tokens")
+  @Summary("Create a token")
   @Needs("be user")
   @Audited('Create token {id}, "{name}", for {user}')
   @Answers(IssuedToken, 201)
@@ -79,6 +86,7 @@ export class UsersController {
   }
 
   @Delete(":user/tokens/:id")
+  @Summary("Revoke a token")
   @Needs("be user")
   @Audited("Revoke token {id} of {user}")
   @HttpCode(204)

@@ -2,6 +2,7 @@ import { BadgeQuery } from "@kiln/contracts";
 import { Controller, Get, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
+import { Sends, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { BadgesService } from "./badges.service";
 
@@ -10,7 +11,9 @@ export class BadgesController {
   constructor(private readonly badges: BadgesService) {}
 
   @Get("badge.svg")
+  @Summary("Draw a jobset's badge")
   @Needs("view project")
+  @Sends("image/svg+xml", "The badge")
   ofJobset(
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,
@@ -21,7 +24,9 @@ export class BadgesController {
   }
 
   @Get("jobs/:job/badge.svg")
+  @Summary("Draw a job's badge")
   @Needs("view project")
+  @Sends("image/svg+xml", "The badge")
   ofJob(
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,

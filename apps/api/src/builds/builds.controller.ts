@@ -1,7 +1,7 @@
 import { Build, pageOf, PageQuery, Step } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { BuildsService } from "./builds.service";
 
@@ -10,6 +10,7 @@ export class BuildsController {
   constructor(private readonly builds: BuildsService) {}
 
   @Get("builds/:id")
+  @Summary("Show a build")
   @Needs("view build")
   @Answers(Build)
   build(@IdParam() id: number) {
@@ -17,6 +18,7 @@ export class BuildsController {
   }
 
   @Get("builds/:id/steps")
+  @Summary("List a build's steps")
   @Needs("view build")
   @Answers(pageOf(Step))
   steps(@IdParam() id: number, @Query({ schema: PageQuery }) query: PageQuery) {
@@ -24,6 +26,7 @@ export class BuildsController {
   }
 
   @Get("steps/:id")
+  @Summary("Show a step, with its attempts")
   @Needs("view step")
   @Answers(Step)
   step(@IdParam() id: number) {

@@ -3,7 +3,7 @@ import { Controller, Get, Param, Req, Res } from "@nestjs/common";
 import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { CacheService } from "./cache.service";
 
 @Controller()
@@ -11,6 +11,7 @@ export class CacheController {
   constructor(private readonly cache: CacheService) {}
 
   @Get("api/v1/cache")
+  @Summary("Show the cache's URL and public keys")
   @Needs("read")
   @Answers(CacheInfo)
   describe(@Req() request: FastifyRequest) {

@@ -1,7 +1,7 @@
 import { CacheKeySet, KeyImport, KeyRotation } from "@kiln/contracts";
 import { Body, Controller, HttpCode, Post, Put } from "@nestjs/common";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { KeysService } from "./keys.service";
 
 @Controller("api/v1/cache/key")
@@ -9,6 +9,7 @@ export class KeysController {
   constructor(private readonly keys: KeysService) {}
 
   @Put()
+  @Summary("Sign with a key of your own from now on")
   @Needs("administer")
   @Audited("Import the signing key {publicKey}")
   @Answers(CacheKeySet)
@@ -17,6 +18,7 @@ export class KeysController {
   }
 
   @Post("rotate")
+  @Summary("Sign with a new key from now on")
   @HttpCode(200)
   @Needs("administer")
   @Audited("Rotate the signing key to {publicKey}")

@@ -1,7 +1,7 @@
 import { Failures, Graph, Rebuild, Size, Timeline } from "@kiln/contracts";
 import { Controller, Get } from "@nestjs/common";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { DiagnosisService } from "./diagnosis.service";
 import { RebuildService } from "./rebuild.service";
@@ -14,6 +14,7 @@ export class DiagnosisController {
   ) {}
 
   @Get("evaluations/:id/failures")
+  @Summary("Group an evaluation's failures by their cause")
   @Needs("view evaluation")
   @Answers(Failures)
   failures(@IdParam() id: number) {
@@ -21,6 +22,7 @@ export class DiagnosisController {
   }
 
   @Get("evaluations/:id/timeline")
+  @Summary("Show when and where an evaluation's steps ran")
   @Needs("view evaluation")
   @Answers(Timeline)
   timeline(@IdParam() id: number) {
@@ -28,6 +30,7 @@ export class DiagnosisController {
   }
 
   @Get("builds/:id/graph")
+  @Summary("Show the graph of a build's steps")
   @Needs("view build")
   @Answers(Graph)
   graph(@IdParam() id: number) {
@@ -35,6 +38,7 @@ export class DiagnosisController {
   }
 
   @Get("builds/:id/size")
+  @Summary("Measure a build's closure")
   @Needs("view build")
   @Answers(Size)
   size(@IdParam() id: number) {
@@ -42,6 +46,7 @@ export class DiagnosisController {
   }
 
   @Get("builds/:id/rebuild")
+  @Summary("Say why a job was built again")
   @Needs("view build")
   @Answers(Rebuild)
   rebuild(@IdParam() id: number) {

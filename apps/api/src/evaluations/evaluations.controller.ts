@@ -13,7 +13,7 @@ import { Body, Controller, Get, Post, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Streams, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { EvaluationsService } from "./evaluations.service";
 import { ProgressService } from "./progress.service";
@@ -26,6 +26,7 @@ export class EvaluationsController {
   ) {}
 
   @Post()
+  @Summary("Evaluate an upload")
   @Needs("maintain uploads")
   @Audited("Start evaluation {id} of the folder {jobset}")
   @Answers(Evaluation, 201)
@@ -34,6 +35,7 @@ export class EvaluationsController {
   }
 
   @Get()
+  @Summary("List evaluations, the newest first")
   @Needs("read")
   @Answers(pageOf(Evaluation))
   list(@Query({ schema: EvaluationsQuery }) query: EvaluationsQuery, @Who() caller: Caller) {
@@ -41,6 +43,7 @@ export class EvaluationsController {
   }
 
   @Get(":id")
+  @Summary("Show an evaluation")
   @Needs("view evaluation")
   @Answers(Evaluation)
   get(@IdParam() id: number) {
@@ -48,6 +51,7 @@ export class EvaluationsController {
   }
 
   @Get(":id/jobs")
+  @Summary("List an evaluation's jobs")
   @Needs("view evaluation")
   @Answers(pageOf(Job))
   jobs(@IdParam() id: number, @Query({ schema: JobsQuery }) query: JobsQuery) {
@@ -55,6 +59,7 @@ export class EvaluationsController {
   }
 
   @Get(":id/changes")
+  @Summary("List the jobs that are new, removed, newly failing or fixed")
   @Needs("view evaluation")
   @Answers(pageOf(JobChange))
   changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery, @Who() caller: Caller) {
@@ -62,8 +67,9 @@ export class EvaluationsController {
   }
 
   @Get(":id/progress")
+  @Summary("Follow an evaluation until every job has a final status")
   @Needs("view evaluation")
-  @Answers(Progress)
+  @Streams(Progress)
   follow(@IdParam() id: number, @Res() reply: FastifyReply) {
     return this.progress.send(reply, id);
   }

@@ -2,7 +2,7 @@ import { Change } from "@kiln/contracts";
 import { Controller, Get, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Streams, Summary } from "../http/openapi";
 import { sendEvents } from "../http/streams";
 import { EventsService } from "./events.service";
 
@@ -11,8 +11,9 @@ export class EventsController {
   constructor(private readonly events: EventsService) {}
 
   @Get()
+  @Summary("Follow what changes on the farm")
   @Needs("read")
-  @Answers(Change)
+  @Streams(Change)
   follow(@Res() reply: FastifyReply) {
     return sendEvents(reply, (gone) => this.events.follow(gone));
   }

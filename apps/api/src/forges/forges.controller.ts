@@ -2,7 +2,7 @@ import { Forge, ForgeChanges } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { ForgesService } from "./forges.service";
 
@@ -11,6 +11,7 @@ export class ForgesController {
   constructor(private readonly forges: ForgesService) {}
 
   @Get()
+  @Summary("Show a project's forge")
   @Needs("maintain project")
   @Answers(Forge)
   get(@NameParam("project") project: string) {
@@ -18,6 +19,7 @@ export class ForgesController {
   }
 
   @Patch()
+  @Summary("Set or change a project's forge")
   @Needs("maintain project")
   @Audited("Change the forge of {project}")
   @Answers(Forge)
@@ -30,6 +32,7 @@ export class ForgesController {
   }
 
   @Delete()
+  @Summary("Forget a project's forge")
   @Needs("maintain project")
   @Audited("Remove the forge of {project}")
   @HttpCode(204)

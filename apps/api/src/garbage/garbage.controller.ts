@@ -1,7 +1,7 @@
 import { Build, Collection, CollectionTask } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Post, Put } from "@nestjs/common";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { CollectionsService } from "./collections.service";
 import { PinsService } from "./pins.service";
@@ -14,6 +14,7 @@ export class GarbageController {
   ) {}
 
   @Post("collections")
+  @Summary("Start to collect garbage, or to verify the cache")
   @Needs("administer")
   @Audited("Start collection {id}, to {kind}")
   @HttpCode(202)
@@ -23,6 +24,7 @@ export class GarbageController {
   }
 
   @Get("collections/:id")
+  @Summary("Show a collection or verification, with its report")
   @Needs("administer")
   @Answers(Collection)
   get(@IdParam() id: number) {
@@ -30,6 +32,7 @@ export class GarbageController {
   }
 
   @Put("builds/:id/pin")
+  @Summary("Keep a build from the garbage collector")
   @Needs("maintain build")
   @Audited("Pin build {id}")
   @Answers(Build)
@@ -38,6 +41,7 @@ export class GarbageController {
   }
 
   @Delete("builds/:id/pin")
+  @Summary("Let a pinned build go like any other")
   @Needs("maintain build")
   @Audited("Unpin build {id}")
   @Answers(Build)

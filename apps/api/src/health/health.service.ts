@@ -1,4 +1,5 @@
 import { BinaryCache, CacheError } from "@kiln/cache";
+import type { Health } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
 import { findSilentParts, noAnswerFrom, SQL, type Part } from "@kiln/server";
@@ -15,7 +16,7 @@ export class HealthService {
     private readonly cache: BinaryCache,
   ) {}
 
-  async check(): Promise<{ status: "ok" }> {
+  async check(): Promise<Health> {
     const silent = await this.findSilent();
     if (silent.length > 0) throw new ServiceUnavailableException(noAnswerFrom(silent));
     return { status: "ok" };

@@ -3,7 +3,7 @@ import { listProcesses, type Sql } from "@kiln/db";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { toPage } from "../http/parameters";
 
 @Controller("api/v1/processes")
@@ -11,6 +11,7 @@ export class ProcessesController {
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
   @Get()
+  @Summary("List the API and worker processes")
   @Needs("administer")
   @Answers(pageOf(Process))
   async list(@Query({ schema: PageQuery }) { cursor, limit }: PageQuery): Promise<Page<Process>> {

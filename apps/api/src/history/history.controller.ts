@@ -2,7 +2,7 @@ import { Grid, GridQuery, JobHistory, JobHistoryQuery, JobsetHistory, pageOf, Pa
 import { Controller, Get, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { HistoryService } from "./history.service";
 
@@ -11,6 +11,7 @@ export class HistoryController {
   constructor(private readonly history: HistoryService) {}
 
   @Get("history")
+  @Summary("List jobsets with their latest evaluations")
   @Needs("read")
   @Answers(pageOf(JobsetHistory))
   jobsets(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
@@ -18,6 +19,7 @@ export class HistoryController {
   }
 
   @Get("projects/:project/jobsets/:jobset/jobs")
+  @Summary("List a jobset's jobs over its latest evaluations")
   @Needs("view project")
   @Answers(Grid)
   grid(
@@ -29,6 +31,7 @@ export class HistoryController {
   }
 
   @Get("projects/:project/jobsets/:jobset/jobs/:job")
+  @Summary("List a job's builds")
   @Needs("view project")
   @Answers(JobHistory)
   job(

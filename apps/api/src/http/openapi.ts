@@ -1,15 +1,38 @@
-import type { NestFastifyApplication } from "@nestjs/platform-fastify";
-import { ApiResponse, DocumentBuilder, SwaggerModule } from "@nestjs/swagger";
-import type { z } from "zod";
+// What a route declares for the OpenAPI document. Its parameters and body are read from the schemas that check them.
+import { ApiOperation, ApiResponse, type SchemaObject } from "@nestjs/swagger";
+import { z } from "zod";
 
-export function serveOpenApi(app: NestFastifyApplication): void {
-  const head = new DocumentBuilder().setTitle("Kiln").setVersion("1").addBearerAuth().build();
-  SwaggerModule.setup("api/v1/docs", app, () => SwaggerModule.createDocument(app, head), {
-    ui: false,
-    raw: ["json"],
-    jsonDocumentUrl: "api/v1/openapi.json",
-  });
+export const Summary = (summary: string) => ApiOperation({ summary });
+
+export const Answers = (schema: z.ZodType, status = 200) => ApiResponse({ status, standardSchema: schema });
+
+/** An answer that is not JSON. */
+export function Sends(type: string, description: string) {
+  const schema = { type: "string", ...(type === "*/*" && { format: "binary" }) };
+  return ApiResponse({ status: 200, description, content: { [type]: { schema } } });
 }
 
-/** Describes a route's answer in the OpenAPI document. */
-export const Answers = (schema: z.ZodType, status = 200) => ApiResponse({ status, standardSchema: schema });
+/** Server-sent events whose data is JSON. OpenAPI 3.0 has no place of its own for their schema. */
+export function Streams(data: z.ZodType) {
+  const events = { schema: { type: "string" }, "x-event-data": toSchemaObject(data, "output") };
+  const description = "Server-sent events. The data of each is JSON, as `x-event-data` describes it";
+  return ApiResponse({ status: 200, description, content: { "text/event-stream": events } });
+}
+
+export const Redirects = (description: string) => ApiResponse({ status: 302, description });
+
+export const Unchanged = () => ApiResponse({ status: 304, description: "`If-None-Match` names its present `ETag`" });
+
+export function toSchemaObject(schema: z.ZodType, io: "input" | "output"): SchemaObject {
+  const converted: unknown = z.toJSONSchema(schema, {
+    target: "openapi-3.0",
+    io,
+    override({ jsonSchema }) {
+      // A later version may add fields, and a generated client must not refuse them.
+      if (io === "output" && jsonSchema.additionalProperties === false) delete jsonSchema.additionalProperties;
+      if (jsonSchema.format !== undefined) delete jsonSchema.pattern;
+    },
+  });
+  // The target is OpenAPI's dialect, which zod's type does not say.
+  return converted as SchemaObject;
+}

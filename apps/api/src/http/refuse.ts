@@ -4,7 +4,7 @@ import type { Problem } from "@kiln/contracts";
 import type { FastifyReply } from "fastify";
 import { refuseAsHydra } from "../hydra/manners";
 
-const PROBLEM_TYPE = "application/problem+json";
+export const PROBLEM_TYPE = "application/problem+json";
 
 function problem(status: number, detail: string): string {
   const document: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };

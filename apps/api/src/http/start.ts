@@ -14,7 +14,7 @@ import { answerInTime } from "../health/answer-in-time";
 import { HealthService } from "../health/health.service";
 import { keepHydraManners } from "../hydra/manners";
 import { limitClients, NAR_TYPE, SERVER_LIMITS } from "./limits";
-import { serveOpenApi } from "./openapi";
+import { serveOpenApi } from "./openapi-document";
 import { SAFETY_HEADERS } from "./safety-headers";
 
 export async function startApi(parts: DynamicModule, settings: Settings): Promise<Server> {

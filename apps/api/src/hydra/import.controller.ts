@@ -1,7 +1,7 @@
 import { HydraImport, Imported } from "@kiln/contracts";
 import { Body, Controller, HttpCode, Post } from "@nestjs/common";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { ImportService } from "./import.service";
 
 @Controller("api/v1/import/hydra")
@@ -9,6 +9,7 @@ export class ImportController {
   constructor(private readonly imports: ImportService) {}
 
   @Post()
+  @Summary("Copy one project or jobset of a Hydra")
   @Needs("administer")
   @Audited("Import {subject} from Hydra: {outcome}")
   @HttpCode(200)

@@ -1,10 +1,10 @@
 import { Upload } from "@kiln/contracts";
 import { Controller, Post, Res } from "@nestjs/common";
-import { ApiConsumes } from "@nestjs/swagger";
+import { ApiBody, ApiConsumes } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
 import { NAR_TYPE } from "../http/limits";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { UploadsService } from "./uploads.service";
 
 @Controller("api/v1/uploads")
@@ -12,8 +12,10 @@ export class UploadsController {
   constructor(private readonly uploads: UploadsService) {}
 
   @Post()
+  @Summary("Upload a folder, to evaluate it or use it as an input")
   @Needs("maintain uploads", { upload: true })
   @ApiConsumes(NAR_TYPE)
+  @ApiBody({ description: "The folder as a NAR", schema: { type: "string", format: "binary" } })
   @Answers(Upload, 201)
   add(@Res({ passthrough: true }) reply: FastifyReply) {
     return this.uploads.add(reply);

@@ -2,7 +2,7 @@ import { Jobset, JobsetChanges, JobsetsQuery, NewJobset, pageOf, Trigger } from 
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { JobsetsService } from "./jobsets.service";
 
@@ -13,6 +13,7 @@ export class JobsetsController {
   constructor(private readonly jobsets: JobsetsService) {}
 
   @Get("jobsets")
+  @Summary("List jobsets")
   @Needs("read")
   @Answers(pageOf(Jobset))
   list(@Query({ schema: JobsetsQuery }) query: JobsetsQuery, @Who() caller: Caller) {
@@ -20,6 +21,7 @@ export class JobsetsController {
   }
 
   @Post("projects/:project/jobsets")
+  @Summary("Create a jobset")
   @Needs("maintain project")
   @Audited("Create jobset {project}:{name}")
   @Answers(Jobset, 201)
@@ -28,6 +30,7 @@ export class JobsetsController {
   }
 
   @Get(JOBSET)
+  @Summary("Show a jobset")
   @Needs("view project")
   @Answers(Jobset)
   get(@NameParam("project") project: string, @NameParam("jobset") jobset: string) {
@@ -35,6 +38,7 @@ export class JobsetsController {
   }
 
   @Patch(JOBSET)
+  @Summary("Change a jobset")
   @Needs("maintain project")
   @Audited("Change jobset {project}:{jobset}")
   @Answers(Jobset)
@@ -48,6 +52,7 @@ export class JobsetsController {
   }
 
   @Delete(JOBSET)
+  @Summary("Delete a jobset, with its evaluations and builds")
   @Needs("maintain project")
   @Audited("Delete jobset {project}:{jobset}")
   @HttpCode(204)
@@ -56,6 +61,7 @@ export class JobsetsController {
   }
 
   @Post(`${JOBSET}/trigger`)
+  @Summary("Look at a jobset's inputs now")
   @Needs("maintain project")
   @Audited("Trigger jobset {project}:{jobset}")
   @HttpCode(202)

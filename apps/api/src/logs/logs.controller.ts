@@ -1,8 +1,9 @@
 import { LogQuery } from "@kiln/contracts";
 import { Controller, Get, Headers, Param, Query, Res } from "@nestjs/common";
-import { ApiExcludeEndpoint } from "@nestjs/swagger";
+import { ApiExcludeEndpoint, ApiHeader } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
+import { Sends, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { LogsService } from "./logs.service";
 
@@ -11,13 +12,18 @@ export class LogsController {
   constructor(private readonly logs: LogsService) {}
 
   @Get("api/v1/attempts/:id/log")
+  @Summary("Read an attempt's log, as far as it is written")
   @Needs("view attempt")
+  @Sends("text/plain", "The bytes that the builder wrote")
   read(@IdParam() id: number, @Query({ schema: LogQuery }) query: LogQuery, @Res() reply: FastifyReply) {
     return this.logs.sendText(reply, id, query);
   }
 
   @Get("api/v1/attempts/:id/log/stream")
+  @Summary("Follow an attempt's log until it ends")
   @Needs("view attempt")
+  @ApiHeader({ name: "Last-Event-ID", required: false, description: "Resume at this byte" })
+  @Sends("text/event-stream", "Each event has bytes in base64, and the offset after them as its id. The last is `end`")
   follow(
     @IdParam() id: number,
     @Query({ schema: LogQuery }) query: LogQuery,

@@ -12,7 +12,7 @@ import {
 import { Body, Controller, Delete, Get, Header, HttpCode, Patch, Post, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Sends, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { MachinesService } from "./machines.service";
 import { ProbeService } from "./probe.service";
@@ -25,6 +25,7 @@ export class MachinesController {
   ) {}
 
   @Get()
+  @Summary("List the machines")
   @Needs("read")
   @Answers(pageOf(Machine))
   list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
@@ -32,6 +33,7 @@ export class MachinesController {
   }
 
   @Get("setup")
+  @Summary("Show the farm's SSH key, and the problems of its machines file")
   @Needs("read")
   @Answers(MachinesSetup)
   setup() {
@@ -39,6 +41,7 @@ export class MachinesController {
   }
 
   @Get("usage")
+  @Summary("Show how busy the machines have been")
   @Needs("read")
   @Answers(MachinesUsage)
   usage() {
@@ -46,13 +49,16 @@ export class MachinesController {
   }
 
   @Get("export")
+  @Summary("Write the machines as a machines file")
   @Needs("read")
   @Header("content-type", "text/plain; charset=utf-8")
+  @Sends("text/plain", "One line for each machine")
   export() {
     return this.machines.export();
   }
 
   @Post("probe")
+  @Summary("Try a machine, and propose its entry")
   @Needs("administer")
   @Audited("Try machine {name}")
   @HttpCode(200)
@@ -62,6 +68,7 @@ export class MachinesController {
   }
 
   @Post()
+  @Summary("Add a machine")
   @Needs("administer")
   @Audited("Add machine {id}, {name}")
   @Answers(Machine, 201)
@@ -70,6 +77,7 @@ export class MachinesController {
   }
 
   @Get(":id")
+  @Summary("Show a machine")
   @Needs("read")
   @Answers(Machine)
   get(@IdParam() id: number, @Who() caller: Caller) {
@@ -77,6 +85,7 @@ export class MachinesController {
   }
 
   @Patch(":id")
+  @Summary("Change a machine")
   @Needs("administer")
   @Audited("Change machine {name}")
   @Answers(Machine)
@@ -85,6 +94,7 @@ export class MachinesController {
   }
 
   @Delete(":id")
+  @Summary("Remove a machine")
   @Needs("administer")
   @Audited("Remove machine {id}")
   @HttpCode(204)
@@ -93,6 +103,7 @@ export class MachinesController {
   }
 
   @Post(":id/drain")
+  @Summary("Give a machine no more steps")
   @Needs("administer")
   @Audited("Drain machine {name}")
   @HttpCode(200)
@@ -102,6 +113,7 @@ export class MachinesController {
   }
 
   @Post(":id/resume")
+  @Summary("Give a machine steps again")
   @Needs("administer")
   @Audited("Resume machine {name}")
   @HttpCode(200)
@@ -111,6 +123,7 @@ export class MachinesController {
   }
 
   @Post(":id/forget-host-key")
+  @Summary("Accept the next host key that a machine shows")
   @Needs("administer")
   @Audited("Forget the host key of {name}")
   @HttpCode(200)

@@ -2,7 +2,7 @@ import { NewSubscription, pageOf, PageQuery, Subscription, TestResult } from "@k
 import { Body, Controller, Delete, Get, HttpCode, Post, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam, NameParam } from "../http/parameters";
 import { SubscriptionsService } from "./subscriptions.service";
 
@@ -11,6 +11,7 @@ export class SubscriptionsController {
   constructor(private readonly subscriptions: SubscriptionsService) {}
 
   @Get()
+  @Summary("List a project's subscriptions")
   @Needs("maintain project")
   @Answers(pageOf(Subscription))
   list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {
@@ -18,6 +19,7 @@ export class SubscriptionsController {
   }
 
   @Post()
+  @Summary("Subscribe mail addresses or a URL")
   @Needs("maintain project")
   @Audited("Add subscription {id} to {project}")
   @Answers(Subscription, 201)
@@ -30,6 +32,7 @@ export class SubscriptionsController {
   }
 
   @Delete(":id")
+  @Summary("End a subscription")
   @Needs("maintain project")
   @Audited("Remove subscription {id} from {project}")
   @HttpCode(204)
@@ -38,6 +41,7 @@ export class SubscriptionsController {
   }
 
   @Post(":id/test")
+  @Summary("Send a test message now")
   @Needs("maintain project")
   @Audited("Test subscription {id} of {project}")
   @HttpCode(200)

@@ -1,7 +1,7 @@
 import { OutgoingMessage, pageOf, PageQuery } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { OutboxService } from "./outbox.service";
 
@@ -10,6 +10,7 @@ export class OutboxController {
   constructor(private readonly outbox: OutboxService) {}
 
   @Get("projects/:project/messages")
+  @Summary("List a project's recent outgoing messages")
   @Needs("maintain project")
   @Answers(pageOf(OutgoingMessage))
   list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {

@@ -1,9 +1,8 @@
 import { JobHistoryQuery, JobMetrics } from "@kiln/contracts";
 import { Controller, Get, Param, Query, Res } from "@nestjs/common";
-import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Redirects, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { JobProductsService } from "./job-products.service";
 
@@ -12,6 +11,7 @@ export class JobProductsController {
   constructor(private readonly jobs: JobProductsService) {}
 
   @Get("metrics")
+  @Summary("List a job's metrics over its builds")
   @Needs("view project")
   @Answers(JobMetrics)
   metrics(
@@ -24,8 +24,9 @@ export class JobProductsController {
   }
 
   @Get("latest/*")
+  @Summary("Go to a product of a job's latest successful build")
   @Needs("view project")
-  @ApiExcludeEndpoint()
+  @Redirects("To the same path below that build's products")
   latest(
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,

@@ -2,7 +2,7 @@ import { Credential, CredentialQuery, NewProject, pageOf, PageQuery, Project, Pr
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { NameParam } from "../http/parameters";
 import { ProjectsService } from "./projects.service";
 
@@ -11,6 +11,7 @@ export class ProjectsController {
   constructor(private readonly projects: ProjectsService) {}
 
   @Get()
+  @Summary("List projects")
   @Needs("read")
   @Answers(pageOf(Project))
   list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
@@ -18,6 +19,7 @@ export class ProjectsController {
   }
 
   @Post()
+  @Summary("Create a project")
   @Needs("administer")
   @Audited("Create project {name}")
   @Answers(Project, 201)
@@ -26,6 +28,7 @@ export class ProjectsController {
   }
 
   @Get(":project")
+  @Summary("Show a project")
   @Needs("view project")
   @Answers(Project)
   get(@NameParam("project") name: string) {
@@ -33,6 +36,7 @@ export class ProjectsController {
   }
 
   @Patch(":project")
+  @Summary("Change a project")
   @Needs("maintain project")
   @Audited("Change project {project}")
   @Answers(Project)
@@ -45,6 +49,7 @@ export class ProjectsController {
   }
 
   @Delete(":project")
+  @Summary("Delete a project, with its jobsets and their history")
   @Needs("administer")
   @Audited("Delete project {project}")
   @HttpCode(204)
@@ -53,6 +58,7 @@ export class ProjectsController {
   }
 
   @Put(":project/credentials")
+  @Summary("Store a credential for a prefix of URLs")
   @Needs("maintain project")
   @Audited("Store a credential of {project} for {prefix}")
   @Answers(Project)
@@ -61,6 +67,7 @@ export class ProjectsController {
   }
 
   @Delete(":project/credentials")
+  @Summary("Forget a credential")
   @Needs("maintain project")
   @Audited("Delete the credential of {project} for {prefix}")
   @HttpCode(204)

@@ -4,7 +4,7 @@ import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/c
 import { z } from "zod";
 import { Who, type Caller } from "../access/caller";
 import { Audited, Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { ControlService } from "./control.service";
 
@@ -15,6 +15,7 @@ export class ControlController {
   constructor(private readonly control: ControlService) {}
 
   @Post("builds/:id/:action")
+  @Summary("Cancel, restart or bump a build")
   @Needs("maintain build")
   @Audited("{action} build {id}")
   @HttpCode(200)
@@ -24,6 +25,7 @@ export class ControlController {
   }
 
   @Post("evaluations/:id/:action")
+  @Summary("Cancel, restart or bump an evaluation's builds")
   @Needs("maintain evaluation")
   @Audited("{action} evaluation {id}")
   @HttpCode(200)
@@ -33,6 +35,7 @@ export class ControlController {
   }
 
   @Get("failures")
+  @Summary("List the failures that the farm remembers")
   @Needs("read")
   @Answers(pageOf(RememberedFailure))
   failures(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
@@ -40,6 +43,7 @@ export class ControlController {
   }
 
   @Delete("failures")
+  @Summary("Forget every remembered failure")
   @Needs("administer")
   @Audited("Clear {count} remembered failures")
   @Answers(Affected)
@@ -48,6 +52,7 @@ export class ControlController {
   }
 
   @Delete("failures/:id")
+  @Summary("Forget the remembered failure of a step")
   @Needs("administer")
   @Audited("Clear the remembered failure of step {id}")
   @Answers(Affected)

@@ -2,7 +2,7 @@ import { Estimate, pageOf, PageQuery, Queue, QueuedBuild, Why } from "@kiln/cont
 import { Controller, Get, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { IdParam } from "../http/parameters";
 import { QueueService } from "./queue.service";
 
@@ -11,6 +11,7 @@ export class QueueController {
   constructor(private readonly queue: QueueService) {}
 
   @Get("queue")
+  @Summary("Show the queue by class and by evaluation")
   @Needs("read")
   @Answers(Queue)
   overview(@Who() caller: Caller) {
@@ -18,6 +19,7 @@ export class QueueController {
   }
 
   @Get("queue/builds")
+  @Summary("List unfinished builds, the oldest first")
   @Needs("read")
   @Answers(pageOf(QueuedBuild))
   builds(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
@@ -25,6 +27,7 @@ export class QueueController {
   }
 
   @Get("builds/:id/why")
+  @Summary("Say why a build has its status")
   @Needs("view build")
   @Answers(Why)
   why(@IdParam() id: number) {
@@ -32,6 +35,7 @@ export class QueueController {
   }
 
   @Get("evaluations/:id/estimate")
+  @Summary("Estimate when an evaluation finishes")
   @Needs("view evaluation")
   @Answers(Estimate)
   estimate(@IdParam() id: number) {

@@ -2,7 +2,7 @@ import { Hits, SearchQuery } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
 import { Who, type Caller } from "../access/caller";
 import { Needs } from "../access/needs";
-import { Answers } from "../http/openapi";
+import { Answers, Summary } from "../http/openapi";
 import { SearchService } from "./search.service";
 
 @Controller("api/v1/search")
@@ -10,6 +10,7 @@ export class SearchController {
   constructor(private readonly hits: SearchService) {}
 
   @Get()
+  @Summary("Search the farm")
   @Needs("read")
   @Answers(Hits)
   search(@Query({ schema: SearchQuery }) { q }: SearchQuery, @Who() caller: Caller) {

@@ -1,9 +1,10 @@
 import { pageOf, PageQuery, text, WebhookAnswer, WebhookDelivery } from "@kiln/contracts";
 import { applyDecorators, Controller, Get, HttpCode, Post, Query, Req } from "@nestjs/common";
+import { ApiBody } from "@nestjs/swagger";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { Needs } from "../../access/needs";
-import { Answers } from "../../http/openapi";
+import { Answers, Summary } from "../../http/openapi";
 import { NameParam } from "../../http/parameters";
 import { WebhooksService } from "./webhooks.service";
 
@@ -12,28 +13,42 @@ const HookQuery = z.object({
 });
 type HookQuery = z.infer<typeof HookQuery>;
 
-const Hook = (path: string) => applyDecorators(Post(path), Needs("proof"), HttpCode(200), Answers(WebhookAnswer));
+const Hook = (path: string) =>
+  applyDecorators(
+    Post(path),
+    Needs("proof"),
+    HttpCode(200),
+    ApiBody({
+      description: "The event as the forge sends it, with its signature or token in the forge's header",
+      schema: { type: "object" },
+    }),
+    Answers(WebhookAnswer),
+  );
 
 @Controller("api")
 export class WebhooksController {
   constructor(private readonly webhooks: WebhooksService) {}
 
   @Hook("push-github")
+  @Summary("Receive a webhook of GitHub")
   github(@Req() request: FastifyRequest, @Query({ schema: HookQuery }) { project }: HookQuery) {
     return this.webhooks.receive("github", request, project ?? null);
   }
 
   @Hook("push-gitlab")
+  @Summary("Receive a webhook of GitLab")
   gitlab(@Req() request: FastifyRequest, @Query({ schema: HookQuery }) { project }: HookQuery) {
     return this.webhooks.receive("gitlab", request, project ?? null);
   }
 
   @Hook("push-gitea")
+  @Summary("Receive a webhook of Gitea or Forgejo")
   gitea(@Req() request: FastifyRequest, @Query({ schema: HookQuery }) { project }: HookQuery) {
     return this.webhooks.receive("gitea", request, project ?? null);
   }
 
   @Get("v1/deliveries")
+  @Summary("List the webhooks that came")
   @Needs("administer")
   @Answers(pageOf(WebhookDelivery))
   listAll(@Query({ schema: PageQuery }) query: PageQuery) {
@@ -41,6 +56,7 @@ export class WebhooksController {
   }
 
   @Get("v1/projects/:project/deliveries")
+  @Summary("List the webhooks that came for a project")
   @Needs("maintain project")
   @Answers(pageOf(WebhookDelivery))
   list(@NameParam("project") project: string, @Query({ schema: PageQuery }) query: PageQuery) {

@@ -1,7 +1,7 @@
 import { Approval, pageOf, Ref, RefsQuery } from "@kiln/contracts";
 import { Body, Controller, Get, HttpCode, Post, Query } from "@nestjs/common";
 import { Audited, Needs } from "../../access/needs";
-import { Answers } from "../../http/openapi";
+import { Answers, Summary } from "../../http/openapi";
 import { IdParam, NameParam } from "../../http/parameters";
 import { RefsService } from "./refs.service";
 
@@ -10,6 +10,7 @@ export class RefsController {
   constructor(private readonly refs: RefsService) {}
 
   @Get("refs")
+  @Summary("List the branches and requests that a jobset follows")
   @Needs("view project")
   @Answers(pageOf(Ref))
   list(
@@ -21,6 +22,7 @@ export class RefsController {
   }
 
   @Post("requests/:id/approve")
+  @Summary("Let one commit of a fork be built")
   @Needs("maintain project")
   @Audited("Approve commit {commit} of request {id} in {project}:{jobset}")
   @HttpCode(200)
