@@ -224,7 +224,7 @@ describe("a request", () => {
 
   it("is compared with its target branch, and is not the jobset's latest", async () => {
     team = await startTeam(kit, gitea, "lanes");
-    await kiln("jobset", "set", "lanes:main", "--requests", "--branches", "stable/*");
+    await kiln("jobset", "set", "lanes:main", "--requests", "--branch-pattern", "stable/*");
     const stable = await team.push(`{ stable = plain "stable" [ ]; }`, "stable/1");
     await team.final(stable);
     const intoMain = await team.request(1, { jobs: `throw "broken"` });

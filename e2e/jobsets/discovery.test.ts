@@ -74,7 +74,7 @@ describe("a flake", () => {
   it("without jobs is the jobset's error, until a commit mends it", async () => {
     const repository = await createRepository(flake("{ packages = { }; }"));
 
-    const { code, stderr } = await farm.kiln(["jobset", "add", repository.dir, "-p", "flakes", "-n", "empty"]);
+    const { code, stderr } = await farm.kiln(["jobset", "add", repository.dir, "-p", "flakes", "--name", "empty"]);
 
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringMatching(/hydraJobs.*checks/) });
     expect((await jobset("flakes:empty")).error).toMatch(/hydraJobs.*checks/);

@@ -58,7 +58,7 @@ describe("a jobset", () => {
 
   it("that is one-shot is disabled by its evaluation, until it is enabled again", async () => {
     const repository = await createRepository(hello("once"));
-    expect(await kiln("jobset", "add", repository.dir, "-p", "when", "-n", "once", "--one-shot")).toMatch(/^1 job/);
+    expect(await kiln("jobset", "add", repository.dir, "-p", "when", "--name", "once", "--one-shot")).toMatch(/^1 job/);
     await repository.commit(hello("twice"));
 
     await expect(trigger("when:once")).rejects.toThrow("The jobset when:once is disabled");

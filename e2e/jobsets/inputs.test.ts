@@ -166,7 +166,17 @@ describe("bad input", async () => {
   const setInputs = (inputs: Record<string, object>) => farm.api("PATCH", route("bad:main"), { inputs });
 
   it("in a new jobset ends the command with status 1, and the jobset can be mended", async () => {
-    const { code, stderr } = await farm.kiln(["jobset", "add", served.url, "-p", "bad", "-n", "main", "-b", "nope"]);
+    const { code, stderr } = await farm.kiln([
+      "jobset",
+      "add",
+      served.url,
+      "-p",
+      "bad",
+      "--name",
+      "main",
+      "-b",
+      "nope",
+    ]);
 
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringMatching(/error: bad:main: .*nope/) });
     await kiln("jobset", "set", "bad:main", "--branch", "main");

@@ -13,6 +13,7 @@ import { describeJobsets } from "./usage/jobsets";
 import { describeLog } from "./usage/log";
 import { describeMachines } from "./usage/machines";
 import { describeNotify } from "./usage/notify";
+import { describeProcesses } from "./usage/processes";
 import { describeProjects } from "./usage/projects";
 import { describeQueue } from "./usage/queue";
 import { describeServers, describeUp } from "./usage/servers";
@@ -27,6 +28,8 @@ Environment:
   KILN_URL, KILN_TOKEN   The farm and the token. Unset, those of "kiln login",
                          or of the "kiln up" on the default data folder.
   NO_COLOR               Print no colours.
+
+A group of commands answers to its singular and its plural: "kiln jobsets list".
 
 Exit status: 0 success; 1 a job or a check failed; 2 wrong usage, or the farm
 cannot be reached.`;
@@ -54,6 +57,7 @@ export function createProgram(): Command {
   describeAccounts(kiln);
   describeImport(kiln);
   describeBackup(kiln);
+  describeProcesses(kiln);
   describeServers(kiln);
   return kiln;
 }

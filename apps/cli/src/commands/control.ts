@@ -3,7 +3,7 @@ import { FarmClient } from "../farm/client";
 import { CommandError } from "../terminal/exit";
 import { printRows } from "../terminal/listing";
 import { printed, printJson, tell } from "../terminal/output";
-import { count } from "../terminal/text";
+import { count, moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 export interface ControlOptions extends JsonOption {
@@ -27,7 +27,7 @@ export async function controlBuilds(action: keyof typeof DONE, build: number | u
 export async function listFailures(options: JsonOption & { limit: number }): Promise<void> {
   const page = await new FarmClient().get<Page<RememberedFailure>>(`/failures?limit=${options.limit}`);
   if (options.json) {
-    printJson({ failures: page.items, moreFailures: page.next !== null });
+    printJson({ failures: page.items, more: page.next !== null });
     return;
   }
   printRows(
@@ -35,7 +35,7 @@ export async function listFailures(options: JsonOption & { limit: number }): Pro
     page.items.map(({ step, status, finishedAt, drvPath }) => [
       String(step),
       { text: status, paint: printed.red },
-      finishedAt.replace(/\.\d+/, ""),
+      moment(finishedAt),
       drvPath,
     ]),
     "No failures are remembered.",

@@ -24,9 +24,9 @@ export async function listEvaluations(
   const farm = new FarmClient();
   const query = new URLSearchParams({ limit: String(options.limit), ...(await filterFor(farm, scope)) });
   if (options.ref !== undefined) query.set("ref", options.ref);
-  const { items: evaluations } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
+  const { items: evaluations, next } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
   if (options.json) {
-    printJson({ evaluations });
+    printJson({ evaluations, more: next !== null });
     return;
   }
   printRows(
@@ -71,7 +71,7 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
     ["Page", farm.link(`/evaluations/${id}`)],
   ]);
   print(`\n${jobCounts(evaluation, printed)}`);
-  for (const text of evaluation.warnings) print(warning(text));
+  for (const text of evaluation.warnings) print(warning(text, printed));
   const fault = evaluationFault(evaluation);
   if (fault !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(fault).trimEnd())}`);
 

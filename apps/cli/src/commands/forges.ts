@@ -63,7 +63,7 @@ export async function removeForge(project: string): Promise<void> {
 
 function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
   if (json) {
-    printJson({ ...forge, webhookSecret: newSecret });
+    printJson({ ...forge, webhookSecret: newSecret ?? null });
     return;
   }
   printFacts([
@@ -79,9 +79,11 @@ function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
 
 export async function listDeliveries(project: string | undefined, { limit, json }: ListOptions): Promise<void> {
   const scope = project === undefined ? "" : projectRoute(project);
-  const { items: deliveries } = await new FarmClient().get<Page<WebhookDelivery>>(`${scope}/deliveries?limit=${limit}`);
+  const { items: deliveries, next } = await new FarmClient().get<Page<WebhookDelivery>>(
+    `${scope}/deliveries?limit=${limit}`,
+  );
   if (json) {
-    printJson({ deliveries });
+    printJson({ deliveries, more: next !== null });
     return;
   }
   printRows(

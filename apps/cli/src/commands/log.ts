@@ -4,13 +4,14 @@ import { chooseStep, isRunning, nthAttempt } from "../logs/choose";
 import { announce, followLogs, type Sight } from "../logs/follow";
 import { printLog } from "../logs/print-log";
 import { CommandError, EXIT } from "../terminal/exit";
-import { tell, told } from "../terminal/output";
+import { printJson, tell, told } from "../terminal/output";
 import { harmless } from "../terminal/text";
 
 export interface LogOptions {
   follow?: boolean;
   step?: string;
   attempt?: number;
+  json?: boolean;
 }
 
 const UNFINISHED: Step["status"][] = ["waiting", "resolving", "ready", "running"];
@@ -29,6 +30,11 @@ export async function showLog(id: number, options: LogOptions): Promise<void> {
   if (!attempt) {
     const remedy = UNFINISHED.includes(step.status) ? "--follow waits for it." : `"kiln why ${id}" says why.`;
     throw new CommandError(`${step.name} has not run, so it has no log. ${remedy}`, EXIT.failed);
+  }
+  if (options.json) {
+    const text = await farm.text(`/attempts/${attempt.id}/log`);
+    printJson({ build: id, step: step.id, name: step.name, attempt, text });
+    return;
   }
   announce({ step, attempt });
   await printLog(farm, attempt.id);

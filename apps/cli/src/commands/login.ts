@@ -12,7 +12,7 @@ import { printFacts } from "../terminal/listing";
 import { printJson, tell, warning } from "../terminal/output";
 import type { JsonOption } from "./jobsets";
 
-export interface LoginOptions extends PasswordOptions {
+export interface LoginOptions extends PasswordOptions, JsonOption {
   user?: string;
 }
 
@@ -35,6 +35,7 @@ export async function logIn(given: string | undefined, options: LoginOptions): P
   });
   storeLogin({ url, token: secret });
   if (earlier) await revoke(earlier);
+  if (options.json) printJson({ url, user: name });
   tell(`Logged in to ${url} as ${name}. The token is in ${loginFile()}`);
   const used = locateFarm();
   if (used.token !== secret)

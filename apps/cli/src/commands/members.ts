@@ -19,11 +19,12 @@ export async function listMembers(project: string, options: JsonOption): Promise
   printRows(["USER", "ROLE"], rows, `No members. "kiln member set ${project} USER maintainer" adds one.`);
 }
 
-export async function setMember(project: string, user: string, role: ProjectRole): Promise<void> {
+export async function setMember(project: string, user: string, role: ProjectRole, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
   // Otherwise only the first `kiln build` creates it, which this user could not run.
   if (project === "uploads") await ensureProject(farm, project);
-  await farm.change("PUT", memberRoute(project, user), { role });
+  const member = await farm.change<Member>("PUT", memberRoute(project, user), { role });
+  if (options.json) printJson(member);
   tell(`${user} is a ${role} of ${project}`);
 }
 
@@ -41,9 +42,9 @@ export async function removeMember(project: string, user: string): Promise<void>
 
 export async function showAudit(project: string | undefined, options: JsonOption & { limit: number }): Promise<void> {
   const route = `${project === undefined ? "" : projectRoute(project)}/audit?limit=${options.limit}`;
-  const { items: entries } = await new FarmClient().get<Page<AuditEntry>>(route);
+  const { items: entries, next } = await new FarmClient().get<Page<AuditEntry>>(route);
   if (options.json) {
-    printJson({ entries });
+    printJson({ entries, more: next !== null });
     return;
   }
   const rows = entries.map(({ at, user, address, action }) => [moment(at), user, address, action]);

@@ -9,7 +9,7 @@ import { print, printJson, tell } from "../terminal/output";
 import { moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
-interface SubscribeOptions {
+interface SubscribeOptions extends JsonOption {
   jobset?: string;
   always?: boolean;
 }
@@ -32,7 +32,8 @@ export async function addMail(project: string, addresses: string[], options: Mai
     throw new CommandError("--even-if-private goes with --maintainers.");
   if (addresses.length === 0 && !options.maintainers) throw new CommandError("Give an address, or --maintainers.");
   const maintainers = options.evenIfPrivate ? "always" : options.maintainers ? "if-public" : "never";
-  await subscribe(project, { kind: "mail", addresses, maintainers }, options);
+  const subscription = await subscribe(project, { kind: "mail", addresses, maintainers }, options);
+  if (options.json) printJson(subscription);
 }
 
 export async function addWebhook(project: string, given: string, options: WebhookOptions): Promise<void> {
@@ -41,16 +42,23 @@ export async function addWebhook(project: string, given: string, options: Webhoo
   const url = given === "-" ? await readSecretFile("The URL", "-") : given;
   const made = secretFile === undefined && !slack ? randomBytes(24).toString("base64url") : null;
   const secret = secretFile === undefined ? made : await readSecretFile("--secret-file", secretFile);
-  await subscribe(project, { kind: "webhook", url, form: slack ? "slack" : "kiln", secret, allowPrivate }, options);
-  if (made === null) return;
+  const subscription = await subscribe(
+    project,
+    { kind: "webhook", url, form: slack ? "slack" : "kiln", secret, allowPrivate },
+    options,
+  );
+  if (options.json) printJson({ ...subscription, secret: made });
+  if (options.json || made === null) return;
   tell("Its messages are signed with this secret, which is shown only this once:");
   print(made);
 }
 
 async function subscribe(project: string, target: NewSubscription["target"], { jobset, always }: SubscribeOptions) {
   const request: NewSubscription = { target, jobset: jobset ?? null, when: always ? "always" : "changes" };
-  const { id } = await new FarmClient().change<Subscription>("POST", route(project), request);
+  const subscription = await new FarmClient().change<Subscription>("POST", route(project), request);
+  const { id } = subscription;
   tell(`Added subscription ${id}. "kiln notify test ${project} ${id}" tries it.`);
+  return subscription;
 }
 
 export async function listSubscriptions(project: string, options: JsonOption): Promise<void> {
@@ -81,17 +89,18 @@ export async function removeSubscription(project: string, id: number): Promise<v
   tell(`Removed subscription ${id}`);
 }
 
-export async function testSubscription(project: string, id: number): Promise<void> {
+export async function testSubscription(project: string, id: number, options: JsonOption): Promise<void> {
   const { error } = await new FarmClient().change<TestResult>("POST", `${route(project)}/${id}/test`);
+  if (options.json) printJson({ error });
   if (error !== null) throw new CommandError(`The test message was not delivered: ${error}`, EXIT.failed);
   tell("The test message was accepted");
 }
 
 export async function listMessages(project: string, options: JsonOption & { limit: number }): Promise<void> {
   const path = `${projectRoute(project)}/messages?limit=${options.limit}`;
-  const { items: messages } = await new FarmClient().get<Page<OutgoingMessage>>(path);
+  const { items: messages, next } = await new FarmClient().get<Page<OutgoingMessage>>(path);
   if (options.json) {
-    printJson({ messages });
+    printJson({ messages, more: next !== null });
     return;
   }
   printRows(

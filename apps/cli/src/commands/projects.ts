@@ -82,10 +82,12 @@ export async function deleteProject(name: string, options: { yes?: boolean }): P
   tell(`Deleted the project ${name}`);
 }
 
-export async function addCredential(name: string, prefix: string, options: SecretOptions): Promise<void> {
+export async function addCredential(name: string, prefix: string, options: SecretOptions & JsonOption): Promise<void> {
   const secret = await readSecret(options);
   if (!secret) throw new CommandError('Give --token-file or --ssh-key. The file "-" is standard input.');
-  await new FarmClient().change("PUT", `${projectRoute(name)}/credentials`, { prefix, secret } satisfies Credential);
+  const credential: Credential = { prefix, secret };
+  const project = await new FarmClient().change<Project>("PUT", `${projectRoute(name)}/credentials`, credential);
+  if (options.json) printJson(project);
   tell(`The project ${name} has a credential for ${prefix}`);
 }
 

@@ -14,7 +14,7 @@ export async function showQueue(options: JsonOption & { limit: number }): Promis
     farm.get<Page<QueuedBuild>>(`/queue/builds?limit=${options.limit}`),
   ]);
   if (options.json) {
-    printJson({ classes, evaluations, builds, moreBuilds: next !== null });
+    printJson({ classes, evaluations, builds, more: next !== null });
     return;
   }
   if (builds.length === 0) {

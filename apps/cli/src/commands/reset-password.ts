@@ -7,11 +7,12 @@ import { randomPassword, recordAudit, setPassword } from "@kiln/db";
 import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
 import { readNewPassword, type PasswordOptions } from "../accounts/password";
 import { CommandError, messageOf } from "../terminal/exit";
-import { print, tell } from "../terminal/output";
+import { print, printJson, tell } from "../terminal/output";
 import { withOwnDatabase } from "../up/own-database";
 
 export interface ResetOptions extends PasswordOptions {
   data?: string;
+  json?: boolean;
 }
 
 export async function resetPassword(name: string | undefined, options: ResetOptions): Promise<void> {
@@ -25,7 +26,8 @@ export async function resetPassword(name: string | undefined, options: ResetOpti
   // The first password is no longer true.
   if (!outside && user === FIRST_ADMINISTRATOR) rmSync(adminPasswordFile(dataDir), { force: true });
   tell(`${user} has a new password. Their sessions in browsers have ended; their tokens still work.`);
-  if (!options.passwordStdin) print(password);
+  if (options.json) printJson({ user, password: options.passwordStdin ? null : password });
+  else if (!options.passwordStdin) print(password);
 }
 
 async function resetAt(url: string, name: string, password: string): Promise<string> {

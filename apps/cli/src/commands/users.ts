@@ -9,7 +9,7 @@ import { print, printJson, tell } from "../terminal/output";
 import { moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
-export interface UserOptions extends PasswordOptions {
+export interface UserOptions extends PasswordOptions, JsonOption {
   administrator?: boolean;
   /** False for --no-password. */
   password?: boolean;
@@ -34,13 +34,15 @@ export async function addUser(name: string, options: UserOptions): Promise<void>
   const farm = new FarmClient();
   const password = options.password === false ? null : (await readNewPassword(options)).password;
   const user: NewUser = { name, password, administrator: options.administrator ?? false };
-  await farm.change("POST", "/users", user);
+  const added = await farm.change<User>("POST", "/users", user);
+  if (options.json) printJson(added);
   tell(`Added the ${user.administrator ? "administrator" : "user"} ${name}`);
 }
 
-export async function setUser(name: string, { administrator }: UserOptions): Promise<void> {
+export async function setUser(name: string, { administrator, json }: UserOptions): Promise<void> {
   if (administrator === undefined) throw new CommandError("Give --administrator or --no-administrator.");
-  await new FarmClient().change("PATCH", userRoute(name), { administrator });
+  const user = await new FarmClient().change<User>("PATCH", userRoute(name), { administrator });
+  if (json) printJson(user);
   tell(`${name} is ${administrator ? "an" : "no"} administrator`);
 }
 
@@ -78,7 +80,7 @@ export async function listTokens(options: TokenOptions): Promise<void> {
       moment(createdAt),
       usedAt === null ? "never" : moment(usedAt),
     ]),
-    'No tokens. "kiln token create NAME" makes one.',
+    'No tokens. "kiln token add NAME" makes one.',
   );
 }
 

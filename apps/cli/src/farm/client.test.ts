@@ -78,8 +78,8 @@ test("a farm that stays away is given up, and one that was never there is not wa
   expect(notices).toEqual([expect.stringContaining("Trying again for up to 1s")]);
 });
 
-test("an upload and the request to evaluate it are sent again after a cut connection, a 502 or a 503", async () => {
-  const answers = ["cut", 503, 200, 502, "cut", 200];
+test("an upload and the request to evaluate it are sent again after a cut connection, a 429, a 502 or a 503", async () => {
+  const answers = ["cut", 503, 200, 429, 502, "cut", 200];
   const accepted: Array<[string | undefined, boolean]> = [];
   const farm = await clientOf((request, response) => {
     const answer = answers.shift();

@@ -25,6 +25,16 @@ export class FarmRefusal extends CommandError {
   }
 }
 
+/** The farm has too many of this client's requests, and has done nothing about this one. */
+export class FarmBusy extends FarmRefusal {
+  constructor(
+    message: string,
+    readonly retryAfterMs: number,
+  ) {
+    super(message, 429);
+  }
+}
+
 export interface Body {
   type: string;
   content: string | AsyncIterable<Uint8Array>;
@@ -114,6 +124,11 @@ function refusal({ url, token }: FarmAddress, status: number, detail: string | u
     return new FarmRefusal(`The farm at ${url} ${fault}. Set KILN_TOKEN, or run "kiln login".`, status);
   }
   const answer = `${status} ${response.statusMessage ?? ""}`.trim();
+  if (status === 429) {
+    // A proxy may name no time, or a date.
+    const seconds = Number(response.headers["retry-after"]) || 1;
+    return new FarmBusy(`The farm at ${url} is busy: ${detail ?? answer}`, Math.max(1, seconds) * 1000);
+  }
   if (status >= 500) {
     const passing = [502, 503, 504].includes(status);
     return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`, passing);

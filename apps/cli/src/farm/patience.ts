@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError } from "../terminal/exit";
 import { tell, warning } from "../terminal/output";
 import { duration } from "../terminal/text";
-import { FarmUnreachable } from "./http";
+import { FarmBusy, FarmUnreachable } from "./http";
 
 const OUTAGE_SECONDS = 300;
 const LONGEST_PAUSE_MS = 2000;
@@ -15,7 +15,7 @@ export interface Patience {
 }
 
 /**
- * Repeats `work` while the farm is away, as it is during a restart. Work that lasts calls `inTouch` on each sign of
+ * Repeats `work` while the farm is busy, or away as during a restart. Work that lasts calls `inTouch` on each sign of
  * life, so that the limit applies to each outage and not to their sum.
  */
 export async function rideOutOutages<T>(
@@ -32,10 +32,13 @@ export async function rideOutOutages<T>(
     try {
       return await work(inTouch);
     } catch (error) {
-      if (!(error instanceof FarmUnreachable) || limitMs === 0 || (firstContact && !error.passing)) throw error;
+      const busy = error instanceof FarmBusy;
+      const mayPass = busy || (error instanceof FarmUnreachable && (error.passing || !firstContact));
+      if (!mayPass || limitMs === 0) throw error;
       firstContact = false;
       if (lostAt === undefined) {
-        notify(warning(`Lost the connection to the farm. Trying again for up to ${duration(limitMs)}.`));
+        const cause = busy ? "The farm has too many requests from this client" : "Lost the connection to the farm";
+        notify(warning(`${cause}. Trying again for up to ${duration(limitMs)}.`));
       }
       const away = Date.now() - (lostAt ??= Date.now());
       if (away >= limitMs) {
@@ -43,7 +46,8 @@ export async function rideOutOutages<T>(
           `Gave up after ${duration(limitMs)}. ${error.message}\nWhat the farm has accepted goes on when it is back.`,
         );
       }
-      await sleep(Math.min(100 + away / 2, LONGEST_PAUSE_MS, limitMs - away));
+      const pause = busy ? error.retryAfterMs : Math.min(100 + away / 2, LONGEST_PAUSE_MS);
+      await sleep(Math.min(pause, limitMs - away));
     }
   }
 }

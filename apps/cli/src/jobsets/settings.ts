@@ -14,8 +14,8 @@ export interface SettingOptions {
   shares?: number;
   keep?: number;
   oneShot?: boolean;
-  /** False for --no-branches. */
-  branches?: string[] | false;
+  /** False for --no-branch-pattern. */
+  branchPattern?: string[] | false;
   requests?: boolean;
   cancel?: "requests" | "branches" | "both" | "never";
   description?: string;
@@ -92,7 +92,7 @@ function plainSettings(options: SettingOptions): JobsetChanges {
   const { description, oneShot, allowImportFromDerivation, shares, poll, system, requests, cancel } = options;
   const systems = system && parseSystems(system);
   const lanes = {
-    branches: options.branches === false ? [] : options.branches,
+    branches: options.branchPattern === false ? [] : options.branchPattern,
     requests,
     cancelOnBranches: cancel && (cancel === "both" || cancel === "branches"),
     cancelOnRequests: cancel && (cancel === "both" || cancel === "requests"),

@@ -17,7 +17,20 @@ export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
+let owesJson = false;
+
+/** From now on, the command owes its reader one JSON document. */
+export function promiseJson(): void {
+  owesJson = true;
+}
+
+/** Prints `document` if one is owed, and the command has printed none of its own. */
+export function settleJson(document: object): void {
+  if (owesJson) printJson(document);
+}
+
 export function printJson(document: unknown): void {
+  owesJson = false;
   // JSON itself escapes only the controls below the space; a terminal obeys these too.
   const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   print(JSON.stringify(document, null, 2).replace(/[\x7f-\x9f]/g, escape));
@@ -27,4 +40,4 @@ export function tell(text: string): void {
   process.stderr.write(`${text}\n`);
 }
 
-export const warning = (text: string) => `${told.yellow("warning:")} ${harmless(text)}`;
+export const warning = (text: string, colours = told) => `${colours.yellow("warning:")} ${harmless(text)}`;

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { BuildOptions } from "../commands/build";
-import { repeated } from "./values";
+import { JSON_OPTION, repeated } from "./values";
 
 const BUILD = `
 In a git work tree, what git does not ignore is uploaded (for a flake, the
@@ -28,7 +28,7 @@ export function describeBuild(kiln: Command): void {
     .option("-i, --input <name=value>", "an argument for the expression; may be repeated", repeated)
     .option("-s, --system <system>", "build only for these systems; may be repeated, or hold commas", repeated)
     .option("--allow-import-from-derivation", "let the evaluation build what it needs to go on")
-    .option("--json", "print the result as one JSON document")
+    .option(...JSON_OPTION)
     .addHelpText("after", BUILD)
     .action(async (dir: string, options: BuildOptions) => (await import("../commands/build")).build(dir, options));
 }

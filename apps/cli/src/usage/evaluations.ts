@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, wholeNumber } from "./values";
+import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
 
 const commands = () => import("../commands/evaluations");
 
 export function describeEvaluations(kiln: Command): void {
-  const evaluation = kiln.command("evaluation").description("look at evaluations, and what changed between them");
+  const evaluation = noun(kiln, "evaluation", "look at evaluations, and what changed between them");
 
   evaluation
     .command("list")

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { ForgeOptions, ListOptions } from "../commands/forges";
 import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, wholeNumber } from "./values";
+import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
 
 const SET = `
 Secrets are read from files, and "-" is standard input. Another --url drops the
@@ -16,7 +16,7 @@ const forges = () => import("../commands/forges");
 const refs = () => import("../commands/refs");
 
 export function describeForges(kiln: Command): void {
-  const forge = kiln.command("forge").description("connect a project to GitHub, GitLab, Gitea or Forgejo");
+  const forge = noun(kiln, "forge", "connect a project to GitHub, GitLab, Gitea or Forgejo");
   const about = (verb: string, description: string) =>
     forge.command(verb).description(description).argument("<project>", "the project's name");
 
@@ -42,6 +42,7 @@ export function describeForges(kiln: Command): void {
     .action(async (project: string, options: JsonOption) => (await forges()).showForge(project, options));
 
   about("remove", "forget a project's forge, with its credential and its secret")
+    .option(...JSON_OPTION)
     .addHelpText("after", examples("kiln forge remove app"))
     .action(async (project: string) => (await forges()).removeForge(project));
 
@@ -63,10 +64,8 @@ export function describeForges(kiln: Command): void {
 }
 
 function describeRefs(kiln: Command): void {
-  const request = kiln
-    .command("request")
-    .description("see and approve the pull or merge requests that a jobset follows");
-  const branch = kiln.command("branch").description("see the branches that a jobset follows by pattern");
+  const request = noun(kiln, "request", "see and approve the pull or merge requests that a jobset follows");
+  const branch = noun(kiln, "branch", "see the branches that a jobset follows by pattern", "branches");
 
   for (const [kind, parent] of [
     ["request", request],

@@ -12,7 +12,7 @@ export function describeImport(kiln: Command): void {
     "https://hydra.example.org --project app",
   )
     .argument("<url>", "the Hydra's address")
-    .option("--project <name>", "only this project")
+    .option("-p, --project <name>", "only this project")
     .option("--dry-run", "change nothing, and say what would be copied")
     .option(...JSON_OPTION)
     .action(async (url: string, options: ImportOptions) =>

@@ -4,7 +4,7 @@ import type { JsonOption } from "../commands/jobsets";
 import type { WaitOptions } from "../jobsets/outcome";
 import type { ChangeOptions } from "../jobsets/settings";
 import { withSecret } from "./projects";
-import { examples, JSON_OPTION, repeated, wholeNumber } from "./values";
+import { examples, JSON_OPTION, noun, repeated, wholeNumber } from "./values";
 
 const ADD = `
 Waits until the first evaluation has found its jobs. If that fails, the jobset
@@ -20,7 +20,7 @@ ${examples(
 const commands = () => import("../commands/jobsets");
 
 export function describeJobsets(kiln: Command): void {
-  const jobset = kiln.command("jobset").description("have the farm follow repositories and build their jobs");
+  const jobset = noun(kiln, "jobset", "have the farm follow repositories and build their jobs");
   const about = (verb: string, description: string, ...uses: string[]) =>
     jobset
       .command(verb)
@@ -30,10 +30,11 @@ export function describeJobsets(kiln: Command): void {
 
   const add = jobset
     .command("add")
+    .alias("create")
     .description("follow a repository that has a flake.nix, release.nix or default.nix")
     .argument("<url>", "a git URL, a flake reference, or a local repository")
     .option("-p, --project <name>", "its project, created if missing (default: the repository's name)")
-    .option("-n, --name <name>", "its name (default: the branch, or main)");
+    .option("--name <name>", "its name (default: the branch, or main)");
   withWaiting(withSecret(withSettings(add)))
     .addOption(new Option("--disabled", "do not evaluate it yet").conflicts("wait"))
     .addHelpText("after", ADD)
@@ -59,7 +60,7 @@ export function describeJobsets(kiln: Command): void {
     .option("--url <url>", "another repository or flake reference")
     .option("--remove-input <name>", "drop an input; may be repeated", repeated)
     .addOption(new Option("--default-systems", "drop the list of systems").conflicts("system"))
-    .option("--no-branches", "follow no branches by pattern")
+    .option("--no-branch-pattern", "follow no branches by pattern")
     .option("--no-requests", "follow no requests")
     .addOption(new Option("--default-keep", "keep as many evaluations as the farm does").conflicts("keep"))
     .option("--no-one-shot", "stay enabled after an evaluation")
@@ -85,6 +86,7 @@ export function describeJobsets(kiln: Command): void {
 
   about("delete", "delete a jobset, with its evaluations and builds", "app:main --yes")
     .option("-y, --yes", "do not ask")
+    .option(...JSON_OPTION)
     .action(async (address: string, options: { yes?: boolean }) => (await commands()).deleteJobset(address, options));
 }
 
@@ -102,7 +104,7 @@ function withSettings(command: Command): Command {
       "its share of busy machines, against other jobsets (default: 100)",
       wholeNumber(1, 1_000_000_000),
     )
-    .option("--branches <pattern>", 'follow these branches too, as in "release-*"; may be repeated', repeated)
+    .option("--branch-pattern <pattern>", 'follow these branches too, as in "release-*"; may be repeated', repeated)
     .option("--requests", "follow the pull or merge requests into its branches")
     .addOption(
       new Option("--cancel <where>", "where a push cancels what only older commits need (default: requests)").choices([

@@ -3,7 +3,7 @@ import type { JsonOption } from "../commands/jobsets";
 import type { AddOptions } from "../commands/machines-add";
 import type { CheckOptions } from "../commands/machines-check";
 import type { SettingOptions } from "../machines/settings";
-import { examples, JSON_OPTION, repeated, wholeNumber } from "./values";
+import { examples, JSON_OPTION, noun, repeated, wholeNumber } from "./values";
 
 const commands = () => import("../commands/machines");
 
@@ -15,7 +15,7 @@ Examples:
   kiln machines check /etc/nix/machines --no-connect --json`;
 
 export function describeMachines(kiln: Command): void {
-  const machines = kiln.command("machines").description("work with build machines");
+  const machines = noun(kiln, "machine", "work with build machines");
   const about = (verb: string, description: string, ...uses: string[]) =>
     machines
       .command(verb)
@@ -60,9 +60,9 @@ export function describeMachines(kiln: Command): void {
       .action(async (machine: string, options: JsonOption) => (await commands()).switchMachine(machine, verb, options));
   }
 
-  about("remove", "remove a machine; the steps that run on it finish", "nix@10.0.0.7").action(async (machine: string) =>
-    (await commands()).removeMachine(machine),
-  );
+  about("remove", "remove a machine; the steps that run on it finish", "nix@10.0.0.7")
+    .option(...JSON_OPTION)
+    .action(async (machine: string) => (await commands()).removeMachine(machine));
 
   machines
     .command("key")
@@ -93,7 +93,7 @@ export function describeMachines(kiln: Command): void {
 
 function withSettings(command: Command): Command {
   return command
-    .option("--system <system>", "what it builds for; may be repeated, or hold commas", repeated)
+    .option("-s, --system <system>", "what it builds for; may be repeated, or hold commas", repeated)
     .option("--slots <n>", "how many steps it runs at once", wholeNumber(0, 1_000_000))
     .option("--speed <factor>", "relative to the other machines", speedFactor)
     .option("--supported <features>", 'features that it offers, with commas; "-" for none', repeated)

@@ -13,7 +13,8 @@ export function describeNotify(kiln: Command): void {
   const subscribing = (verb: string, description: string, ...uses: string[]) =>
     about(verb, description, ...uses)
       .option("--jobset <name>", "only this jobset of the project")
-      .option("--always", "after every evaluation, not only when a job breaks or is fixed");
+      .option("--always", "after every evaluation, not only when a job breaks or is fixed")
+      .option(...JSON_OPTION);
 
   subscribing("mail", "subscribe mail addresses", "app team@example.org", "app --maintainers --jobset main")
     .argument("[addresses...]", "who gets the mail")
@@ -38,10 +39,14 @@ export function describeNotify(kiln: Command): void {
 
   about("test", "send a test message now", "app 3")
     .argument(...ID)
-    .action(async (project: string, id: number) => (await commands()).testSubscription(project, id));
+    .option(...JSON_OPTION)
+    .action(async (project: string, id: number, options: JsonOption) =>
+      (await commands()).testSubscription(project, id, options),
+    );
 
   about("remove", "end a subscription", "app 3")
     .argument(...ID)
+    .option(...JSON_OPTION)
     .action(async (project: string, id: number) => (await commands()).removeSubscription(project, id));
 
   about("log", "show recent messages, and why any was not delivered", "app")

@@ -2,12 +2,12 @@ import { type Command, Option } from "commander";
 import type { JsonOption } from "../commands/jobsets";
 import type { ProjectOptions } from "../commands/projects";
 import type { SecretOptions } from "../projects/secret";
-import { examples, JSON_OPTION } from "./values";
+import { examples, JSON_OPTION, noun } from "./values";
 
 const commands = () => import("../commands/projects");
 
 export function describeProjects(kiln: Command): void {
-  const project = kiln.command("project").description("work with projects, the groups of jobsets");
+  const project = noun(kiln, "project", "work with projects, the groups of jobsets");
   const about = (verb: string, description: string, ...uses: string[]) =>
     project
       .command(verb)
@@ -46,9 +46,10 @@ export function describeProjects(kiln: Command): void {
 
   about("delete", "delete a project, with its jobsets and their history", "app --yes")
     .option("-y, --yes", "do not ask")
+    .option(...JSON_OPTION)
     .action(async (name: string, options: { yes?: boolean }) => (await commands()).deleteProject(name, options));
 
-  describeCredentials(project.command("credential").description("let a project fetch private repositories"));
+  describeCredentials(noun(project, "credential", "let a project fetch private repositories"));
 }
 
 function describeCredentials(credential: Command): void {
@@ -56,6 +57,7 @@ function describeCredentials(credential: Command): void {
     .description("store a token or an SSH key, or replace the one for this prefix")
     .argument("<project>", "the project's name")
     .argument("<prefix>", "the start of the URLs that it is for")
+    .option(...JSON_OPTION)
     .addHelpText(
       "after",
       examples(
@@ -63,7 +65,7 @@ function describeCredentials(credential: Command): void {
         "kiln project credential add app git@example.org: --ssh-key deploy-key",
       ),
     )
-    .action(async (name: string, prefix: string, options: SecretOptions) =>
+    .action(async (name: string, prefix: string, options: SecretOptions & JsonOption) =>
       (await commands()).addCredential(name, prefix, options),
     );
 
@@ -72,6 +74,7 @@ function describeCredentials(credential: Command): void {
     .description("forget a credential")
     .argument("<project>", "the project's name")
     .argument("<prefix>", 'as "kiln project show" prints it')
+    .option(...JSON_OPTION)
     .addHelpText("after", examples("kiln project credential remove app https://github.com/acme/"))
     .action(async (name: string, prefix: string) => (await commands()).removeCredential(name, prefix));
 }

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { ControlOptions } from "../commands/control";
 import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, wholeNumber } from "./values";
+import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
 
 const queue = () => import("../commands/queue");
 const control = () => import("../commands/control");
@@ -35,7 +35,7 @@ export function describeQueue(kiln: Command): void {
       .command(action)
       .description(description)
       .argument("[build]", "the build's number", id)
-      .option("--evaluation <n>", "all builds of this evaluation instead", id)
+      .option("--evaluation <id>", "all builds of this evaluation instead", id)
       .option(...JSON_OPTION)
       .addHelpText("after", examples(`kiln ${action} 345`, `kiln ${action} --evaluation 12`))
       .action(async (build: number | undefined, options: ControlOptions) =>
@@ -43,7 +43,7 @@ export function describeQueue(kiln: Command): void {
       );
   }
 
-  describeFailures(kiln.command("failures").description("list or clear the failures that the farm remembers"));
+  describeFailures(noun(kiln, "failure", "list or clear the failures that the farm remembers"));
 }
 
 function describeFailures(failures: Command): void {

@@ -16,6 +16,10 @@ export const JSON_OPTION = ["--json", "print the result as one JSON document"] a
 
 export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
+/** A group of commands about one kind of thing. Nobody should have to remember whether its name is a plural. */
+export const noun = (parent: Command, singular: string, description: string, plural = `${singular}s`) =>
+  parent.command(singular).alias(plural).description(description);
+
 /** Each of `uses` is the arguments of one example. */
 export function subcommand(parent: Command, name: string, description: string, ...uses: string[]): Command {
   const start = `${parent.parent ? "kiln " : ""}${parent.name()} ${name}`;
