@@ -5,6 +5,7 @@ import { describeAccounts } from "./usage/accounts";
 import { describeBackup } from "./usage/backup";
 import { describeBuild } from "./usage/build";
 import { describeCache } from "./usage/cache";
+import { describeDoctor } from "./usage/doctor";
 import { describeEvaluations } from "./usage/evaluations";
 import { describeForges } from "./usage/forges";
 import { describeGarbage } from "./usage/garbage";
@@ -59,5 +60,6 @@ export function createProgram(): Command {
   describeBackup(kiln);
   describeProcesses(kiln);
   describeServers(kiln);
+  describeDoctor(kiln);
   return kiln;
 }

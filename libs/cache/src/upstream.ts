@@ -51,6 +51,14 @@ export class Upstream {
     }
   }
 
+  /** Throws a CacheError if it gives no answer. */
+  async isCache(): Promise<boolean> {
+    const body = await this.get("nix-cache-info", AbortSignal.timeout(ANSWER_MS));
+    let text = "";
+    for await (const piece of body ?? []) if ((text += Buffer.from(piece).toString()).length > 4096) break;
+    return /^StoreDir: /m.test(text);
+  }
+
   async *readNar(location: NarLocation, signal: AbortSignal): AsyncGenerator<Uint8Array> {
     const body = await this.get(location.url, signal);
     if (!body) throw new CacheError(`The upstream ${this.name} no longer has the NAR of ${location.path}`);

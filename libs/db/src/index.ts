@@ -41,6 +41,7 @@ export * from "./history/job";
 export * from "./hydra/builds";
 export * from "./hydra/evaluations";
 export * from "./hydra/projects";
+export * from "./inspect";
 export * from "./jobsets/checks";
 export * from "./jobsets/follows";
 export * from "./jobsets/jobsets";

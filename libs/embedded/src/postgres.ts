@@ -64,7 +64,11 @@ export function findPostgres(folder: string): string {
     .flatMap((place) => findProgram("initdb", [place]) ?? [])
     .map((initdb) => (findProgram("postgres", [dirname(initdb)]) ? dirname(initdb) : dirname(realpathSync(initdb))))
     .flatMap((bin) => {
-      const { error, stdout } = spawnSync(join(bin, "postgres"), ["--version"], { encoding: "utf8" });
+      const { error, stdout } = spawnSync(join(bin, "postgres"), ["--version"], {
+        encoding: "utf8",
+        timeout: 10_000,
+        killSignal: "SIGKILL",
+      });
       const major = error ? undefined : /\) (\d+)/.exec(stdout)?.[1];
       return major ? { bin, major } : [];
     })

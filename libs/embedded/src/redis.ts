@@ -1,9 +1,10 @@
+import { realpathSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { endOrphans } from "./orphans";
 import { findProgram, missingProgram } from "./programs";
 import { type EmbeddedServer, launch, privateFolder } from "./server";
-import { socketFolder } from "./socket-folder";
+import { socketFolder, socketPath } from "./socket-folder";
 
 export function findRedis(): string {
   const program = findProgram("redis-server") ?? findProgram("valkey-server");
@@ -30,7 +31,7 @@ export async function startRedis(folder: string, signal?: AbortSignal): Promise<
   return launch({
     name: "Redis",
     dir,
-    url: `unix://${socket}`,
+    url: redisUrl(dir),
     sockets,
     command: [program, ...Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value])],
     stopSignals: ["SIGTERM"],
@@ -38,6 +39,9 @@ export async function startRedis(folder: string, signal?: AbortSignal): Promise<
     signal,
   });
 }
+
+/** Where the Redis of `folder` is reached while it runs. */
+export const redisUrl = (folder: string) => `unix://${join(socketPath(realpathSync(folder)), "redis.sock")}`;
 
 function accepts(path: string): Promise<boolean> {
   return new Promise((resolve) => {

@@ -8,4 +8,4 @@ export type { RemoteProcess, Session } from "./sessions/session";
 export type { SessionLimits } from "./sessions/session-pool";
 export { farmPublicKey, generateFarmKey } from "./ssh/farm-key";
 export type { Vitals } from "./vitals";
-export { succeedsWithin } from "./deadline";
+export { succeedsWithin, within } from "./deadline";

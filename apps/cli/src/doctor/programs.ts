@@ -1,0 +1,58 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { findProgram, requireProgram } from "@kiln/embedded";
+import { isAtLeast, readNixConfig } from "@kiln/local-nix";
+import { fault, ok, warning, type Verdict } from "./finding";
+
+const PROGRAM_MS = 10_000;
+
+async function outputOf(program: string, ...args: string[]): Promise<string> {
+  return (await promisify(execFile)(program, args, { timeout: PROGRAM_MS, killSignal: "SIGKILL" })).stdout;
+}
+
+export async function versionOf(program: string): Promise<string> {
+  return /\d+\.\d+[\d.]*/.exec(await outputOf(program, "--version"))?.[0] ?? "of an unknown version";
+}
+
+export function checkNode(): Verdict {
+  const { node } = process.versions;
+  return isAtLeast(node, 20, 19)
+    ? ok(`Node.js ${node}`)
+    : fault(`Node.js ${node} is too old`, "Install 20.19 or later.");
+}
+
+export async function checkNix(): Promise<Verdict> {
+  for (const program of ["nix", "nix-store"]) requireProgram(program, "nix-bin");
+  const { version, system } = await readNixConfig();
+  return ok(`Nix ${version} for ${system}`);
+}
+
+export async function checkGit(): Promise<Verdict> {
+  const version = await versionOf(requireProgram("git", "git"));
+  // Kiln configures git through GIT_CONFIG_COUNT, which older releases ignore.
+  return isAtLeast(version, 2, 31)
+    ? ok(`git ${version}`)
+    : fault(`git ${version} is too old`, "Install 2.31 or later.");
+}
+
+export function checkTools(): Verdict {
+  for (const program of ["flock", "prlimit"]) requireProgram(program, "util-linux");
+  if (findProgram("ssh")) return ok("flock, prlimit and ssh are there");
+  return warning(
+    "The program ssh is not on the PATH, so no repository can be fetched over SSH",
+    "Install it (on Debian or Ubuntu: sudo apt-get install openssh-client).",
+  );
+}
+
+export async function checkNamespaces(): Promise<Verdict> {
+  try {
+    await outputOf("unshare", "--user", "--map-root-user", "--mount", "unshare", "--user", "unshare", "--version");
+    return ok("User namespaces work, which hide the server's files from evaluations");
+  } catch {
+    return warning(
+      "No user namespace can be made, so evaluations are guarded by Nix's restricted mode alone",
+      "Install util-linux, and allow them: see the sysctls user.max_user_namespaces and " +
+        "kernel.apparmor_restrict_unprivileged_userns, or a container's seccomp profile.",
+    );
+  }
+}
