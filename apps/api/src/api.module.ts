@@ -83,6 +83,8 @@ import { MachinesFileService } from "./machines/machines-file.service";
 import { MachinesController } from "./machines/machines.controller";
 import { MachinesService } from "./machines/machines.service";
 import { ProbeService } from "./machines/probe.service";
+import { MetricsController } from "./metrics/metrics.controller";
+import { MetricsService } from "./metrics/metrics.service";
 import { NotifierService } from "./notifications/notifier.service";
 import { SubscriptionsController } from "./notifications/subscriptions.controller";
 import { SubscriptionsService } from "./notifications/subscriptions.service";
@@ -138,6 +140,7 @@ import { SearchService } from "./search/search.service";
     LogsController,
     MachinesController,
     MembersController,
+    MetricsController,
     OutboxController,
     ProductsController,
     ProjectsController,
@@ -190,6 +193,7 @@ import { SearchService } from "./search/search.service";
     MachinesFileService,
     MachinesService,
     MembersService,
+    MetricsService,
     MilestonesService,
     NotifierService,
     OutboxService,

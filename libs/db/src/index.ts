@@ -55,6 +55,8 @@ export * from "./machines/read";
 export * from "./machines/sessions";
 export * from "./machines/usage";
 export * from "./metrics/fleet";
+export * from "./metrics/readings";
+export * from "./metrics/tallies";
 export * from "./migrate";
 export * from "./notifications/subscriptions";
 export * from "./notifications/verdicts";

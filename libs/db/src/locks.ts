@@ -11,6 +11,8 @@ const LOCKS = {
   garbage: 30,
   collections: 31,
   backups: 32,
+  "backlog reading": 40,
+  "cache reading": 41,
 };
 
 /** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */

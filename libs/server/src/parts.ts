@@ -12,6 +12,7 @@ import { faultLog, messageOf } from "./log";
 import { Outages } from "./outages";
 import { Pump } from "./pump";
 import { reachOf } from "./reach";
+import { Tallies } from "./tallies";
 
 /** Injection tokens for the parts that are not classes. */
 export const SQL = Symbol("Sql");
@@ -59,6 +60,8 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
   const tidying = new Pump("cache", async () => cache.storage.removeAbandoned?.(settings.KILN_STALL_TIMEOUT * 1000));
   if (role === "api") tidying.wake();
 
+  const tallies = new Tallies(sql);
+
   const providers = [
     { provide: SETTINGS, useValue: settings },
     { provide: SQL, useValue: sql },
@@ -75,11 +78,12 @@ export async function connectParts(role: Role, settings: Settings): Promise<Part
     { provide: UploadStore, useValue: new UploadStore(cache.storage, publisher) },
     { provide: Outages, useValue: new Outages(sql, cache.storage) },
     { provide: Lease, useValue: lease },
+    { provide: Tallies, useValue: tallies },
   ];
   return {
     module: { module: PartsModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
-      await Promise.all([keys.stop(), tidying.stop()]);
+      await Promise.all([keys.stop(), tidying.stop(), tallies.stop().catch(faultLog("metrics"))]);
       await lease.giveUp();
       await Promise.allSettled([
         redis.quit(),

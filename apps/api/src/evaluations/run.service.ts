@@ -1,7 +1,7 @@
 import { addWarning, endEvaluation, lockRecipe, readMachineStates, storePlan } from "@kiln/db";
 import type { EvaluationRun, Sql } from "@kiln/db";
 import { Bus } from "@kiln/queue";
-import { log, messageOf, Outages, SQL } from "@kiln/server";
+import { log, messageOf, Outages, SQL, Tallies } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationError, type Found } from "../evaluator";
 import { withFileLock } from "../garbage/file-lock";
@@ -30,6 +30,7 @@ export class RunService {
     private readonly locker: LockerService,
     private readonly trees: TreesService,
     private readonly planner: PlannerService,
+    private readonly tallies: Tallies,
   ) {}
 
   async run(run: EvaluationRun, signal: AbortSignal): Promise<void> {
@@ -55,6 +56,7 @@ export class RunService {
     for (const trace of traces) await addWarning(this.sql, run.id, trace);
     await endEvaluation(this.sql, run, { ...ending, skippedSystems: [...skipped].sort() });
     const [outcome, ms] = [ending.error === null ? "evaluated" : "failed", Math.round(performance.now() - start)];
+    this.tallies.count.evaluations.observe({ outcome }, ms / 1000);
     log("info", "An evaluation has ended", { ...about, outcome, ms });
   }
 

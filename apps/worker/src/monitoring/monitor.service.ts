@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage } from "node:http";
 import { BinaryCache } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
-import { faultLog, findSilentParts, messageOf, noAnswerFrom, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, findSilentParts, messageOf, noAnswerFrom, processMetrics, SETTINGS, SQL } from "@kiln/server";
 import type { Part } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
@@ -51,6 +51,10 @@ export class MonitorService implements OnModuleInit, OnApplicationShutdown {
         this.asking ??= findSilentParts(this.sql, this.redis, this.cache.storage);
         const silent = await this.asking.finally(() => (this.asking = undefined));
         return silent.length === 0 ? json(200, { status: "ok" }) : json(503, { detail: noAnswerFrom(silent) });
+      }
+      case "/metrics": {
+        const registry = processMetrics();
+        return [200, registry.contentType, await registry.metrics()];
       }
       default:
         return json(404, { detail: "A worker serves only /healthz and /metrics" });

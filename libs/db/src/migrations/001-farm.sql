@@ -643,3 +643,19 @@ create unlogged table machine_paths (
   primary key (path, machine_id)
 );
 create index on machine_paths (seen_at);
+
+-- The counters and histograms of /metrics. Processes add to them every few seconds.
+create table tallies (
+  metric text not null,
+  series text not null,
+  labels jsonb not null,
+  value float8 not null,
+  primary key (series, labels)
+);
+
+-- The costly gauges of /metrics, as an API last took them.
+create unlogged table readings (
+  name text primary key,
+  value jsonb not null,
+  due_at timestamptz not null
+);
