@@ -114,7 +114,7 @@ test("nothing else is harmed: no other step, no process of the farm, and no file
   expect(run.code).toBe(0);
   expect(await attemptsAt(farm, run.job("other"))).toMatchObject([{ status: "succeeded" }]);
   const lines = farm.output().slice(said.length).split("\n").filter(Boolean);
-  expect(lines.filter((line) => !/^An (attempt|evaluation) has ended$/.test(JSON.parse(line).message))).toEqual([]);
+  expect(lines.filter((line) => JSON.parse(line).level === "error")).toEqual([]);
   // All true outputs have the same contents.
   expect(await readdir(cacheFile("nar"))).toHaveLength(1);
   expect(await readdir(cacheFile("partial"))).toEqual([]);

@@ -56,7 +56,7 @@ export class Database {
     const file = secretKeyFile(dataDir);
     if (key === undefined) {
       if (url) return skipped(notInThisShell("KILN_SECRET_KEY"));
-      if (!this.sql && !hasOwnDatabase) return skipped("The first start creates them");
+      if (!this.sql && !hasOwnDatabase) return skipped("No database of a farm was found to hold them");
       const remedy =
         "Set KILN_SECRET_KEY to the key that the database was made with, or bring the file back from a backup.";
       return fault(`There is a database, but neither KILN_SECRET_KEY nor ${file}`, remedy);
