@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { readdir, rename } from "node:fs/promises";
+import { readdir, readFile, rename } from "node:fs/promises";
 import { join } from "node:path";
 import { UPLOADS_PROJECT } from "@kiln/db";
 import { startPostgres, startRedis } from "@kiln/embedded";
@@ -95,6 +95,18 @@ describe("a slow client", () => {
     expect(quiet.isDropped()).toBe(false);
     quiet.socket.destroy();
   });
+});
+
+it("a NAR in a folder is sent whole, or in the range that is asked for", async () => {
+  const stored = await readFile(join(farm.dataDir, "cache", narUrl));
+  for (const [headers, status, bytes] of [
+    [{}, 200, stored],
+    [{ range: "bytes=7-1500000" }, 206, stored.subarray(7, 1_500_001)],
+  ]) {
+    const answer = await fetch(farm.url + narUrl, { headers });
+    expect([answer.status, answer.headers.get("content-type")]).toEqual([status, "application/x-nix-nar"]);
+    expect(Buffer.from(await answer.arrayBuffer()).equals(bytes)).toBe(true);
+  }
 });
 
 describe("a limit", () => {

@@ -54,6 +54,22 @@ export class FolderStorage implements Storage {
     });
   }
 
+  async *lend(key: string, { start, end }: ByteRange): AsyncGenerator<Buffer> {
+    const file = await this.attempt("read", () => open(this.path(key)));
+    try {
+      const piece = Buffer.allocUnsafe(Math.min(end + 1 - start, 2 * PIECE_BYTES));
+      for (let at = start; at <= end;) {
+        const length = Math.min(piece.length, end + 1 - at);
+        const { bytesRead } = await this.attempt("read", () => file.read(piece, 0, length, at));
+        if (bytesRead === 0) throw new CacheError(`${key} in ${this.root} ends after ${at} bytes`);
+        at += bytesRead;
+        yield piece.subarray(0, bytesRead);
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
   size(key: string) {
     return this.find(async () => (await stat(this.path(key))).size);
   }

@@ -29,6 +29,8 @@ export interface Storage {
   read(key: string): Promise<Buffer | null>;
   /** `size` is that of the whole file, also when the stream holds only a range. */
   open(key: string, range?: ByteRange): Promise<{ stream: Readable; size: number } | null>;
+  /** Quicker than `open`, since each piece is overwritten by the next. Throws if the file is missing or too short. */
+  lend?(key: string, range: ByteRange): AsyncIterable<Buffer>;
   size(key: string): Promise<number | null>;
   /** The names of the files in a folder. */
   list(folder: string): Promise<string[]>;

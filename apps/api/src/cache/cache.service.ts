@@ -54,13 +54,15 @@ export class CacheService {
 
   async sendNar(reply: FastifyReply, name: string): Promise<void> {
     const [key, what, { storage }] = [`nar/${name}`, "such NAR in the cache", this.cache];
+    const size = await this.stored(storage.size(found(isNarKey(key) ? key : null, what)), what);
     await sendFile(reply, {
-      size: await this.stored(storage.size(found(isNarKey(key) ? key : null, what)), what),
+      size,
       type: contentTypeOf(key),
       etag: `"${name}"`,
       cacheControl: this.keptFor(FOREVER),
       open: async (range) => {
         QUOTAS.downloads.take(reply);
+        if (storage.lend) return { lent: storage.lend(key, range ?? { start: 0, end: size - 1 }) };
         const { stream } = await this.stored(storage.open(key, range), what);
         // Paused, it does not start to flow for this listener.
         return stream.pause().on("data", (piece: Buffer) => noteSpent(piece.length));

@@ -11,7 +11,7 @@ export interface ServedFile {
   type: string;
   etag: string;
   cacheControl: string;
-  open(range?: ByteRange): Promise<Readable | Buffer> | Buffer;
+  open(range?: ByteRange): Promise<Readable | { lent: AsyncIterable<Buffer> }> | Buffer;
 }
 
 /** Answers a GET or a HEAD, with its conditions and its range. The file is opened only if its bytes are wanted. */
@@ -29,7 +29,26 @@ export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<v
   const body = request.method === "HEAD" ? Readable.from([]) : await file.open(range);
   if (range) void reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${file.size}`);
   const length = range ? range.end - range.start + 1 : file.size;
-  await sendBody(reply.type(file.type).headers(headers).header("content-length", length), body);
+  void reply.type(file.type).headers(headers).header("content-length", length);
+  await ("lent" in body ? sendLent(reply, body.lent) : sendBody(reply, body));
+}
+
+/** Asks for a piece only once the kernel has taken the last. The status waits for the first, which may fail. */
+async function sendLent(reply: FastifyReply, pieces: AsyncIterable<Buffer>): Promise<void> {
+  const response = reply.raw;
+  const begun = () => {
+    if (response.headersSent) return response;
+    for (const [name, value] of Object.entries(reply.getHeaders())) response.setHeader(name, String(value));
+    return reply.hijack().raw.writeHead(reply.statusCode);
+  };
+  let wake: (failed: unknown) => void = () => undefined;
+  response.once("close", () => wake(true));
+  for await (const piece of pieces) {
+    // The client may have gone, or the request been refused, in the meantime.
+    if (response.destroyed || response.writableEnded) return;
+    if (await new Promise((resolve) => begun().write(piece, (wake = resolve)))) return;
+  }
+  if (!response.writableEnded) begun().end();
 }
 
 /** What `sendFile` answers to a request with no condition and no range. */
