@@ -2,7 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmod, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { adoptChild, fetchFromFarm, openGate, release, startedOn, tempDir, waitFor } from "@kiln/testkit";
+import { connect } from "@kiln/db";
+import { adoptChild, fetchFromFarm, kiln, openGate, release, startedOn, tempDir, waitFor } from "@kiln/testkit";
 import { afterEach, describe, expect, it } from "vitest";
 import { isRunning } from "../scheduling/scheduling.fixture";
 import { watchedBucket } from "./caches";
@@ -101,6 +102,15 @@ describe("processes that share no folder", () => {
     expect(await run.history()).toEqual([["succeeded", fast.name]]);
     expect(await limited.end("SIGTERM")).toBe(0);
   });
+});
+
+it("a process that meets a fault late in its start exits, and does not live on with its lease", async () => {
+  const sql = connect(cluster.postgres.url, 1);
+  await sql`alter table collections rename to hidden`;
+  const { code, stderr } = await kiln(["api"], { env: { ...cluster.settings, KILN_PORT: "0" } });
+  await sql`alter table hidden rename to collections`;
+  await sql.end();
+  expect([code, stderr]).toEqual([1, expect.stringContaining('could not start: relation "collections"')]);
 });
 
 describe("a worker", () => {

@@ -71,7 +71,7 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
     return { ...host, id, slots };
   }
 
-  return { postgres, redis, cache, apis, workers, clients, farm, addMachine, prepareWorker };
+  return { settings, postgres, redis, cache, apis, workers, clients, farm, addMachine, prepareWorker };
 }
 
 export type Cluster = Awaited<ReturnType<typeof startCluster>>;

@@ -4,6 +4,8 @@ import { hasWorker, type Sql } from "@kiln/db";
 import { faultLog } from "./log";
 import type { Fields } from "./log-lines";
 
+/** A full disk may still have room for a few bytes. */
+const PROBE_BYTES = 256 * 1024;
 const PAUSE_MS = 500;
 const LONGEST_OUTAGE_MS = 3_600_000;
 /** An outage may be over before anyone looks. */
@@ -44,14 +46,15 @@ export class Outages {
     }
   }
 
-  private async allIsWell(): Promise<boolean> {
+  async allIsWell(): Promise<boolean> {
     const probes = await Promise.allSettled([hasWorker(this.sql), this.probeStorage()]);
     return probes.every(({ status }) => status === "fulfilled");
   }
 
   private async probeStorage(): Promise<void> {
     const key = `${PARTIAL}/probe`;
-    await this.storage.write(key, Buffer.from("\n"));
+    await this.storage.write(key, Buffer.alloc(PROBE_BYTES));
+    await this.storage.size(key);
     await this.storage.remove([key]);
   }
 }

@@ -5,7 +5,7 @@ import type { Claim, Outcome, Report } from "@kiln/db";
 import type { MachineLink } from "@kiln/machines";
 import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
 import { backoffMs } from "@kiln/scheduler";
-import { messageOf } from "@kiln/server";
+import { messageOf, type Outages } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { UnrecordedSession } from "../machines/fleet.service";
 import { describeFault } from "../machines/health.service";
@@ -23,6 +23,7 @@ const LONGEST_PAUSE_MS = 8000;
 interface Means {
   settings: Settings;
   transfers: Transfers;
+  outages: Outages;
   log: LogWriter;
   showPhase(phase: Phase, note: string | null): void;
 }
@@ -101,7 +102,9 @@ export class Attempt {
     const error: unknown = this.controller.signal.aborted ? this.controller.signal.reason : thrown;
     if (error instanceof Verdict) return error;
     if (error instanceof CacheError) {
-      return new Verdict({ status: "interrupted", error: error.message, costsTry: this.phase === "copying" });
+      // An input that cannot be read from a sound cache may never be.
+      const costsTry = this.phase === "copying" && (await this.means.outages.allIsWell());
+      return new Verdict({ status: "interrupted", error: error.message, costsTry });
     }
     if (error instanceof UnrecordedSession) {
       return new Verdict({ status: "interrupted", error: error.message, costsTry: false });

@@ -10,7 +10,7 @@ import {
 } from "@kiln/db";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, notice, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, messageOf, notice, Outages, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
@@ -47,6 +47,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     private readonly fleet: FleetService,
     private readonly health: HealthService,
     private readonly transfers: Transfers,
+    private readonly outages: Outages,
     private readonly logs: LogWriters,
     private readonly journal: Journal,
   ) {}
@@ -101,6 +102,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
         const attempt = new Attempt(claim, link, controller, {
           settings: this.settings,
           transfers: this.transfers,
+          outages: this.outages,
           log: this.logs.open(claim.log),
           showPhase: (phase, note) => {
             setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), fault);
