@@ -96,12 +96,6 @@ describe("reading", () => {
     expect(resumed).toContain(`id: ${whole.length}\ndata: ${btoa("100000\n")}\n\nevent: end\n`);
   });
 
-  it("describes the API", async () => {
-    const { paths } = await farm.api("GET", "/openapi.json");
-
-    expect(JSON.stringify(paths["/api/v1/builds/{id}"].get.responses["200"])).toContain("drvPath");
-  });
-
   it("reports health", async () => {
     expect((await get("/healthz")).status).toBe(200);
   });

@@ -1,0 +1,1061 @@
+SELECT pg_catalog.set_config('search_path', '', false);
+SET check_function_bodies = false;
+CREATE FUNCTION public.iso(timestamp with time zone) RETURNS text
+    LANGUAGE sql STABLE
+    RETURN to_char(($1 AT TIME ZONE 'UTC'::text), 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"'::text);
+CREATE FUNCTION public.reopen_evaluations() RETURNS trigger
+    LANGUAGE plpgsql
+    AS $$
+begin
+  update evaluations set announced = false, finished_at = null
+  where jobset_id = new.jobset_id and latest and finished_at is not null
+    and (select true from jobs where build_id = new.id and evaluation_id = evaluations.id and name = new.job);
+  update evaluations set final_counts = null
+  where final_counts is not null
+    and id = any(array(select evaluation_id from jobs where build_id = new.id order by evaluation_id desc limit 50));
+  return null;
+end $$;
+CREATE FUNCTION public.revisions(recipe jsonb) RETURNS text[]
+    LANGUAGE sql IMMUTABLE
+    RETURN ARRAY(SELECT (jsonb_each.value ->> 'revision'::text) FROM jsonb_each((revisions.recipe -> 'inputs'::text)) jsonb_each(key, value) WHERE ((jsonb_each.value ->> 'type'::text) = 'git'::text));
+CREATE FUNCTION public.short_revisions(recipe jsonb) RETURNS text[]
+    LANGUAGE sql IMMUTABLE
+    RETURN ARRAY(SELECT "left"(revision.revision, 7) AS "left" FROM unnest(public.revisions(short_revisions.recipe)) revision(revision));
+CREATE FUNCTION public.uploads(recipe jsonb) RETURNS text[]
+    LANGUAGE sql IMMUTABLE
+    RETURN ARRAY(SELECT COALESCE((inputs.input ->> 'revision'::text), (inputs.input ->> 'value'::text)) AS "coalesce" FROM (SELECT jsonb_each.value AS input FROM jsonb_each((uploads.recipe -> 'inputs'::text)) jsonb_each(key, value) UNION ALL SELECT (uploads.recipe -> 'source'::text)) inputs WHERE ((inputs.input ->> 'type'::text) = ANY (ARRAY['upload'::text, 'path'::text])));
+CREATE TABLE public.attempts (
+    id bigint NOT NULL,
+    step_id bigint NOT NULL,
+    machine_id integer NOT NULL,
+    slot integer,
+    process_id uuid,
+    status text DEFAULT 'running'::text NOT NULL,
+    phase text DEFAULT 'copying'::text NOT NULL,
+    log uuid DEFAULT gen_random_uuid() NOT NULL,
+    error text,
+    milliseconds jsonb DEFAULT '{}'::jsonb NOT NULL,
+    ready_at timestamp with time zone NOT NULL,
+    started_at timestamp with time zone DEFAULT now() NOT NULL,
+    finished_at timestamp with time zone,
+    CONSTRAINT attempts_phase_check CHECK ((phase = ANY (ARRAY['copying'::text, 'building'::text, 'publishing'::text]))),
+    CONSTRAINT attempts_status_check CHECK ((status = ANY (ARRAY['running'::text, 'succeeded'::text, 'failed'::text, 'timed-out'::text, 'log-limit'::text, 'output-limit'::text, 'not-deterministic'::text, 'cancelled'::text, 'interrupted'::text])))
+);
+ALTER TABLE public.attempts ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.attempts_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.audit (
+    id bigint NOT NULL,
+    at timestamp with time zone DEFAULT now() NOT NULL,
+    actor text NOT NULL,
+    address text NOT NULL,
+    project text,
+    project_id integer,
+    action text NOT NULL
+);
+ALTER TABLE public.audit ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.audit_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.build_products (
+    build_id bigint NOT NULL,
+    nar_hashes text NOT NULL,
+    contents jsonb NOT NULL
+);
+CREATE TABLE public.builds (
+    id bigint NOT NULL,
+    jobset_id integer NOT NULL,
+    job text NOT NULL COLLATE pg_catalog."C",
+    drv_path text NOT NULL COLLATE pg_catalog."C",
+    system text NOT NULL,
+    outputs jsonb NOT NULL,
+    meta jsonb NOT NULL,
+    constituents text[],
+    constituent_drvs text[] NOT NULL,
+    closure_size bigint,
+    pinned boolean DEFAULT false NOT NULL,
+    step_id bigint,
+    status text NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    finished_at timestamp with time zone,
+    CONSTRAINT builds_status_check CHECK ((status = ANY (ARRAY['queued'::text, 'building'::text, 'succeeded'::text, 'failed'::text, 'dependency-failed'::text, 'failed-with-output'::text, 'timed-out'::text, 'log-limit'::text, 'output-limit'::text, 'cancelled'::text, 'aborted'::text, 'unsupported'::text, 'not-deterministic'::text])))
+);
+ALTER TABLE public.builds ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.builds_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.cache_paths (
+    path text NOT NULL COLLATE pg_catalog."C",
+    nar_hash text NOT NULL,
+    nar_size bigint NOT NULL,
+    refs text[] NOT NULL,
+    deriver text,
+    ca text,
+    url text NOT NULL,
+    compression text NOT NULL,
+    marks_failure boolean NOT NULL,
+    has_support boolean,
+    adopted boolean DEFAULT false NOT NULL,
+    file_size bigint NOT NULL,
+    lost boolean DEFAULT false NOT NULL,
+    used_at timestamp with time zone DEFAULT now() NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+CREATE TABLE public.classes (
+    id integer NOT NULL,
+    system text NOT NULL,
+    features text[] NOT NULL,
+    prefers_local boolean NOT NULL
+);
+ALTER TABLE public.classes ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.classes_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.collections (
+    id integer NOT NULL,
+    task jsonb NOT NULL,
+    status text DEFAULT 'queued'::text NOT NULL,
+    process_id uuid,
+    report jsonb,
+    error text,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    finished_at timestamp with time zone,
+    CONSTRAINT collections_status_check CHECK ((status = ANY (ARRAY['queued'::text, 'running'::text, 'done'::text, 'failed'::text])))
+);
+ALTER TABLE public.collections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.collections_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.condemned (
+    name text NOT NULL COLLATE pg_catalog."C",
+    kind text NOT NULL,
+    nar_hash text,
+    url text,
+    realisations jsonb DEFAULT '[]'::jsonb NOT NULL,
+    claimed_by integer,
+    CONSTRAINT condemned_kind_check CHECK ((kind = ANY (ARRAY['path'::text, 'stray'::text, 'log'::text, 'upload'::text])))
+);
+CREATE TABLE public.credentials (
+    project_id integer NOT NULL,
+    prefix text NOT NULL,
+    sealed bytea NOT NULL
+);
+CREATE TABLE public.deliveries (
+    id bigint NOT NULL,
+    forge text NOT NULL,
+    key bytea,
+    event text NOT NULL,
+    repository text,
+    ref text,
+    commit text,
+    outcome text NOT NULL,
+    repeats integer DEFAULT 0 NOT NULL,
+    received_at timestamp with time zone DEFAULT now() NOT NULL
+);
+ALTER TABLE public.deliveries ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.deliveries_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.delivery_effects (
+    delivery_id bigint NOT NULL,
+    project_id integer NOT NULL,
+    jobset text,
+    triggered boolean NOT NULL,
+    outcome text
+);
+CREATE TABLE public.derivations (
+    step_id bigint NOT NULL,
+    text bytea NOT NULL,
+    outputs jsonb NOT NULL,
+    inputs text[] NOT NULL,
+    floating jsonb,
+    resolved jsonb,
+    resolved_text bytea
+);
+CREATE TABLE public.durations (
+    name text NOT NULL COLLATE pg_catalog."C",
+    seconds double precision NOT NULL
+);
+CREATE TABLE public.earlier_signing_keys (
+    place integer NOT NULL,
+    public_key text NOT NULL
+);
+CREATE TABLE public.edges (
+    step_id bigint NOT NULL,
+    dependency_id bigint NOT NULL,
+    pending boolean NOT NULL
+);
+CREATE TABLE public.evaluations (
+    id bigint NOT NULL,
+    jobset_id integer NOT NULL,
+    status text DEFAULT 'queued'::text NOT NULL,
+    recipe jsonb NOT NULL,
+    process_id uuid,
+    runs integer DEFAULT 0 NOT NULL,
+    flake text,
+    error text,
+    warnings text[] DEFAULT '{}'::text[] NOT NULL,
+    skipped_systems text[] DEFAULT '{}'::text[] NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    evaluated_at timestamp with time zone,
+    final_counts jsonb,
+    ref text COLLATE pg_catalog."C",
+    latest boolean DEFAULT true NOT NULL,
+    commit text GENERATED ALWAYS AS ((((recipe -> 'inputs'::text) -> (recipe ->> 'source'::text)) ->> 'revision'::text)) STORED,
+    base_id bigint,
+    superseded boolean DEFAULT false NOT NULL,
+    only_jobs text[],
+    announced boolean DEFAULT false NOT NULL,
+    finished_at timestamp with time zone,
+    CONSTRAINT evaluations_status_check CHECK ((status = ANY (ARRAY['queued'::text, 'evaluating'::text, 'evaluated'::text, 'failed'::text, 'cancelled'::text])))
+);
+ALTER TABLE public.evaluations ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.evaluations_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.follows (
+    jobset_id integer NOT NULL,
+    project text NOT NULL,
+    jobset text NOT NULL,
+    job text NOT NULL,
+    seen bigint
+);
+CREATE TABLE public.forges (
+    project_id integer NOT NULL,
+    kind text NOT NULL,
+    url text NOT NULL,
+    consented boolean NOT NULL,
+    trust_forks boolean NOT NULL,
+    sealed_credential bytea,
+    sealed_webhook_secret bytea,
+    CONSTRAINT forges_kind_check CHECK ((kind = ANY (ARRAY['github'::text, 'gitlab'::text, 'gitea'::text])))
+);
+CREATE UNLOGGED TABLE public.garbage_evaluations (
+    id bigint NOT NULL
+);
+CREATE UNLOGGED TABLE public.garbage_paths (
+    path text NOT NULL COLLATE pg_catalog."C",
+    used_at timestamp with time zone NOT NULL,
+    due boolean DEFAULT true NOT NULL,
+    gone boolean DEFAULT false NOT NULL
+);
+CREATE UNLOGGED TABLE public.garbage_steps (
+    id bigint NOT NULL,
+    due boolean DEFAULT true NOT NULL
+);
+CREATE TABLE public.holds (
+    name text NOT NULL COLLATE pg_catalog."C",
+    kind text NOT NULL,
+    holder bigint NOT NULL,
+    writes boolean NOT NULL,
+    at timestamp with time zone DEFAULT now() NOT NULL,
+    CONSTRAINT holds_kind_check CHECK ((kind = ANY (ARRAY['evaluation'::text, 'attempt'::text, 'step'::text, 'hour'::text, 'moment'::text])))
+);
+CREATE TABLE public.jobs (
+    evaluation_id bigint NOT NULL,
+    name text NOT NULL COLLATE pg_catalog."C",
+    build_id bigint,
+    error text,
+    CONSTRAINT jobs_check CHECK (((build_id IS NULL) <> (error IS NULL)))
+);
+CREATE TABLE public.jobsets (
+    id integer NOT NULL,
+    project_id integer NOT NULL,
+    name text NOT NULL,
+    description text DEFAULT ''::text NOT NULL,
+    enabled boolean DEFAULT true NOT NULL,
+    one_shot boolean DEFAULT false NOT NULL,
+    source jsonb,
+    inputs jsonb DEFAULT '{}'::jsonb NOT NULL,
+    systems text[],
+    allow_import_from_derivation boolean DEFAULT false NOT NULL,
+    poll_seconds integer DEFAULT 0 NOT NULL,
+    shares integer DEFAULT 100 NOT NULL,
+    branches text[] DEFAULT '{}'::text[] NOT NULL,
+    requests boolean DEFAULT false NOT NULL,
+    cancel_on_branches boolean DEFAULT false NOT NULL,
+    cancel_on_requests boolean DEFAULT true NOT NULL,
+    keep_evaluations integer,
+    declared boolean DEFAULT false NOT NULL,
+    hydra_labels jsonb DEFAULT '{}'::jsonb NOT NULL,
+    triggers bigint DEFAULT 0 NOT NULL,
+    answered bigint DEFAULT 0 NOT NULL,
+    forced bigint DEFAULT 0 NOT NULL,
+    checker uuid,
+    checked_at timestamp with time zone,
+    error text,
+    surveyed bigint DEFAULT 0 NOT NULL,
+    surveyor uuid,
+    surveyed_at timestamp with time zone,
+    refs_error text,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    CONSTRAINT jobsets_keep_evaluations_check CHECK ((keep_evaluations >= 0)),
+    CONSTRAINT jobsets_shares_check CHECK ((shares > 0))
+);
+ALTER TABLE public.jobsets ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.jobsets_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE UNLOGGED TABLE public.machine_paths (
+    path text NOT NULL COLLATE pg_catalog."C",
+    machine_id integer NOT NULL,
+    seen_at timestamp with time zone DEFAULT now() NOT NULL
+);
+CREATE TABLE public.machines (
+    id integer NOT NULL,
+    name text NOT NULL,
+    origin text NOT NULL,
+    systems text[] NOT NULL,
+    key text,
+    max_jobs integer NOT NULL,
+    speed double precision NOT NULL,
+    supported_features text[] NOT NULL,
+    mandatory_features text[] NOT NULL,
+    host_key text,
+    seen_host_key text,
+    drained boolean DEFAULT false NOT NULL,
+    removed boolean DEFAULT false NOT NULL,
+    added_at timestamp with time zone DEFAULT now() NOT NULL,
+    changed_at timestamp with time zone DEFAULT now() NOT NULL,
+    health text DEFAULT 'unknown'::text NOT NULL,
+    faults integer DEFAULT 0 NOT NULL,
+    needs_trial boolean DEFAULT false NOT NULL,
+    error text,
+    error_at timestamp with time zone,
+    retry_at timestamp with time zone,
+    load double precision,
+    free_disk bigint,
+    CONSTRAINT machines_health_check CHECK ((health = ANY (ARRAY['unknown'::text, 'up'::text, 'down'::text]))),
+    CONSTRAINT machines_max_jobs_check CHECK ((max_jobs >= 0)),
+    CONSTRAINT machines_origin_check CHECK ((origin = ANY (ARRAY['file'::text, 'api'::text, 'default'::text]))),
+    CONSTRAINT machines_speed_check CHECK ((speed > (0)::double precision))
+);
+CREATE TABLE public.machines_file (
+    singleton boolean DEFAULT true NOT NULL,
+    problems jsonb NOT NULL,
+    CONSTRAINT machines_file_singleton_check CHECK (singleton)
+);
+ALTER TABLE public.machines ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.machines_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.marks (
+    id bigint NOT NULL,
+    project_id integer NOT NULL,
+    jobset_id integer,
+    jobset text NOT NULL,
+    commit text NOT NULL,
+    ref text COLLATE pg_catalog."C",
+    trigger bigint NOT NULL,
+    stale boolean NOT NULL,
+    repository text,
+    statuses jsonb DEFAULT '[]'::jsonb NOT NULL,
+    pending boolean DEFAULT false NOT NULL,
+    changed_at timestamp with time zone DEFAULT now() NOT NULL
+);
+ALTER TABLE public.marks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.marks_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.members (
+    project_id integer NOT NULL,
+    user_id integer NOT NULL,
+    role text NOT NULL,
+    CONSTRAINT members_role_check CHECK ((role = ANY (ARRAY['maintainer'::text, 'viewer'::text])))
+);
+CREATE TABLE public.migrations (
+    version integer NOT NULL,
+    at timestamp with time zone DEFAULT now() NOT NULL
+);
+CREATE TABLE public.outbox (
+    id bigint NOT NULL,
+    kind text NOT NULL,
+    line text NOT NULL COLLATE pg_catalog."C",
+    topic text COLLATE pg_catalog."C",
+    project_id integer NOT NULL,
+    summary text NOT NULL,
+    payload text NOT NULL,
+    status text DEFAULT 'waiting'::text NOT NULL,
+    process_id uuid,
+    tries integer DEFAULT 0 NOT NULL,
+    error text,
+    due_at timestamp with time zone DEFAULT now() NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    CONSTRAINT outbox_status_check CHECK ((status = ANY (ARRAY['waiting'::text, 'sent'::text, 'dropped'::text])))
+);
+ALTER TABLE public.outbox ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.outbox_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.processes (
+    id uuid NOT NULL,
+    role text NOT NULL,
+    host text NOT NULL,
+    pid integer NOT NULL,
+    reach text NOT NULL,
+    draining boolean DEFAULT false NOT NULL,
+    started_at timestamp with time zone DEFAULT now() NOT NULL,
+    expires_at timestamp with time zone NOT NULL,
+    CONSTRAINT processes_role_check CHECK ((role = ANY (ARRAY['api'::text, 'worker'::text])))
+);
+CREATE TABLE public.projects (
+    id integer NOT NULL,
+    name text NOT NULL COLLATE pg_catalog."C",
+    description text DEFAULT ''::text NOT NULL,
+    enabled boolean DEFAULT true NOT NULL,
+    private boolean DEFAULT false NOT NULL,
+    allow_local_inputs boolean DEFAULT false NOT NULL,
+    declaration jsonb,
+    hydra_labels jsonb DEFAULT '{}'::jsonb NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+ALTER TABLE public.projects ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.projects_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE UNLOGGED TABLE public.readings (
+    name text NOT NULL,
+    value jsonb NOT NULL,
+    due_at timestamp with time zone NOT NULL
+);
+CREATE TABLE public.realisations (
+    drv_hash text NOT NULL COLLATE pg_catalog."C",
+    output text NOT NULL COLLATE pg_catalog."C",
+    path text NOT NULL COLLATE pg_catalog."C"
+);
+CREATE TABLE public.refs (
+    id integer NOT NULL,
+    jobset_id integer NOT NULL,
+    ref text NOT NULL COLLATE pg_catalog."C",
+    repository text NOT NULL,
+    kind text NOT NULL,
+    name text NOT NULL,
+    number integer,
+    title text,
+    author text,
+    url text,
+    head text NOT NULL,
+    target text,
+    fork boolean NOT NULL,
+    approved text,
+    closed boolean DEFAULT false NOT NULL,
+    updated_at timestamp with time zone,
+    changed_at timestamp with time zone DEFAULT now() NOT NULL,
+    triggers bigint DEFAULT 1 NOT NULL,
+    answered bigint DEFAULT 0 NOT NULL,
+    forced bigint DEFAULT 0 NOT NULL,
+    checker uuid,
+    error text,
+    CONSTRAINT refs_kind_check CHECK ((kind = ANY (ARRAY['branch'::text, 'request'::text])))
+);
+ALTER TABLE public.refs ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.refs_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.secrets (
+    name text NOT NULL,
+    sealed bytea NOT NULL
+);
+CREATE TABLE public.sessions (
+    token uuid NOT NULL,
+    machine_id integer NOT NULL,
+    process_id uuid,
+    pid integer
+);
+CREATE TABLE public.steps (
+    id bigint NOT NULL,
+    drv_path text NOT NULL COLLATE pg_catalog."C",
+    name text NOT NULL,
+    class_id integer NOT NULL,
+    jobset_id integer NOT NULL,
+    status text DEFAULT 'waiting'::text NOT NULL,
+    needs_resolving boolean DEFAULT false NOT NULL,
+    cause_id bigint,
+    error text,
+    forgiven boolean DEFAULT false NOT NULL,
+    faulted_on integer[] DEFAULT '{}'::integer[] NOT NULL,
+    workers_lost integer DEFAULT 0 NOT NULL,
+    return_to integer,
+    bumped_at timestamp with time zone,
+    priority integer NOT NULL,
+    estimate double precision NOT NULL,
+    remaining double precision NOT NULL,
+    timeout integer NOT NULL,
+    max_silent integer NOT NULL,
+    ready_at timestamp with time zone,
+    finished_at timestamp with time zone,
+    CONSTRAINT steps_check CHECK (((status = 'dependency-failed'::text) = (cause_id IS NOT NULL))),
+    CONSTRAINT steps_status_check CHECK ((status = ANY (ARRAY['waiting'::text, 'resolving'::text, 'ready'::text, 'running'::text, 'succeeded'::text, 'failed'::text, 'dependency-failed'::text, 'timed-out'::text, 'log-limit'::text, 'output-limit'::text, 'cancelled'::text, 'aborted'::text, 'unsupported'::text, 'not-deterministic'::text])))
+);
+ALTER TABLE public.steps ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.steps_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.subscriptions (
+    id integer NOT NULL,
+    project_id integer NOT NULL,
+    jobset text,
+    occasion text NOT NULL,
+    target jsonb NOT NULL,
+    sealed bytea,
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    CONSTRAINT subscriptions_occasion_check CHECK ((occasion = ANY (ARRAY['changes'::text, 'always'::text])))
+);
+ALTER TABLE public.subscriptions ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.subscriptions_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.tallies (
+    metric text NOT NULL,
+    series text NOT NULL,
+    labels jsonb NOT NULL,
+    value double precision NOT NULL
+);
+CREATE TABLE public.tokens (
+    id integer NOT NULL,
+    user_id integer NOT NULL,
+    hash bytea NOT NULL,
+    name text NOT NULL,
+    read_only boolean DEFAULT false NOT NULL,
+    expires_at timestamp with time zone,
+    used_at timestamp with time zone,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+ALTER TABLE public.tokens ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.tokens_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.upstream_paths (
+    path text NOT NULL COLLATE pg_catalog."C",
+    asked text NOT NULL,
+    upstream text,
+    info jsonb,
+    refs text[] NOT NULL,
+    expires_at timestamp with time zone NOT NULL
+);
+CREATE TABLE public.usage (
+    jobset_id integer NOT NULL,
+    seconds double precision NOT NULL,
+    typical double precision NOT NULL,
+    at timestamp with time zone NOT NULL
+);
+CREATE TABLE public.users (
+    id integer NOT NULL,
+    name text NOT NULL COLLATE pg_catalog."C",
+    administrator boolean NOT NULL,
+    password_hash text,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+ALTER TABLE public.users ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME public.users_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+CREATE TABLE public.verdicts (
+    evaluation_id bigint NOT NULL,
+    failing text[] NOT NULL COLLATE pg_catalog."C"
+);
+INSERT INTO public.attempts OVERRIDING SYSTEM VALUE VALUES
+	(1, 3, 1, NULL, NULL, 'failed', 'building', 'a8c2e5e4-cc28-4ded-a7db-645802391f2b', 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', '{"copying": 5, "building": 29}', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.428042+00', '2026-12-23 19:40:44.494928+00'),
+	(2, 5, 1, NULL, NULL, 'succeeded', 'publishing', '4ea5f117-8533-4afc-9302-61e68fc2d06f', NULL, '{"copying": 53, "building": 20, "publishing": 32}', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.428042+00', '2026-12-23 19:40:44.554437+00'),
+	(3, 4, 1, NULL, NULL, 'succeeded', 'publishing', '21537db5-643f-41a4-b45f-f07fbef54c9c', NULL, '{"copying": 1, "building": 23, "publishing": 25}', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.512749+00', '2026-12-23 19:40:44.573358+00'),
+	(4, 1, 1, NULL, NULL, 'succeeded', 'publishing', '639bcef6-e402-47bd-a81b-3eb592123482', NULL, '{"copying": 0, "building": 18, "publishing": 11}', '2026-12-23 19:40:44.554437+00', '2026-12-23 19:40:44.566419+00', '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.audit OVERRIDING SYSTEM VALUE VALUES
+	(1, '2026-12-23 19:40:43.540525+00', 'admin', '127.0.0.1', NULL, NULL, 'Rotate the signing key to test-key-1:t0CxBTHpEhGEHjyGhVUS4P7LjmdT6Ah1RbBPhlPes+o='),
+	(2, '2026-12-23 19:40:43.56676+00', 'admin', '127.0.0.1', NULL, NULL, 'Create project vault'),
+	(3, '2026-12-23 19:40:43.873898+00', 'admin', '127.0.0.1', NULL, NULL, 'Create user ada (administrator = false)'),
+	(4, '2026-12-23 19:40:43.887532+00', 'admin', '127.0.0.1', 'vault', 1, 'Make ada a maintainer of vault'),
+	(5, '2026-12-23 19:40:43.896051+00', 'admin', '127.0.0.1', NULL, NULL, 'Create token 2, "for tests", for ada'),
+	(6, '2026-12-23 19:40:43.944835+00', 'admin', '127.0.0.1', 'vault', 1, 'Store a credential of vault for http://127.0.0.1:43779/acme/app.git'),
+	(7, '2026-12-23 19:40:43.961194+00', 'admin', '127.0.0.1', 'vault', 1, 'Add subscription 1 to vault'),
+	(8, '2026-12-23 19:40:43.983372+00', 'admin', '127.0.0.1', 'vault', 1, 'Create jobset vault:main'),
+	(9, '2026-12-23 19:40:44.823774+00', 'admin', '127.0.0.1', 'vault', 1, 'Pin build 1');
+INSERT INTO public.build_products VALUES
+	(1, 'sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', '{"notes": [], "metrics": [], "products": [], "releaseName": null}'),
+	(4, 'sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', '{"notes": [], "metrics": [], "products": [], "releaseName": null}'),
+	(5, 'sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', '{"notes": [], "metrics": [], "products": [], "releaseName": null}');
+INSERT INTO public.builds OVERRIDING SYSTEM VALUE VALUES
+	(2, 1, 'blocked', '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'x86_64-linux', '{"out": "/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 2, 'dependency-failed', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.494928+00'),
+	(3, 1, 'broken', '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'x86_64-linux', '{"out": "/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 3, 'failed', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.494928+00'),
+	(5, 1, 'lib', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'x86_64-linux', '{"out": "/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 5, 'succeeded', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.554437+00'),
+	(4, 1, 'floating', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'x86_64-linux', '{"out": "/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 4, 'succeeded', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.573358+00'),
+	(1, 1, 'app', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'x86_64-linux', '{"out": "/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', 280, true, 1, 'succeeded', '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.cache_paths VALUES
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 120, '{}', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', NULL, 'nar/0gnmjc05i9jnjbdm6i3bmddh02gh4n8xzsrna4zinzydkv6hlazg.nar.zst', 'zstd', false, false, false, 138, false, '2026-12-23 19:40:44.554437+00', '2026-12-23 19:40:44.554437+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 128, '{}', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'fixed:r:sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'nar/0qzrvh3ra8c2q78xx9xn6fw2lgk5bk1438i4n904i1hx7l6r6qsd.nar.zst', 'zstd', false, false, false, 142, false, '2026-12-23 19:40:44.573358+00', '2026-12-23 19:40:44.573358+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 160, '{/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib}', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', NULL, 'nar/1r9c9ajrrfrr3ld50z7zwcfldkbs08pv6lj8ld8y6gwgyprgvi7q.nar.zst', 'zstd', false, false, false, 172, false, '2026-12-23 19:40:44.600748+00', '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.classes OVERRIDING SYSTEM VALUE VALUES
+	(1, 'x86_64-linux', '{}', false),
+	(2, 'x86_64-linux', '{ca-derivations}', false);
+INSERT INTO public.credentials VALUES
+	(1, 'http://127.0.0.1:43779/acme/app.git', '\x44926eba0630f5295d527a15a23d7ffbd7a6caa43465160fc82dfb3238febe5fdf1a98e32f2849b78fce3d8abb1c3c2f21bf50a8e17f8c84d340d5100b43b84afdeed7b64616a2e0e55dfe64');
+INSERT INTO public.derivations VALUES
+	(1, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f77707a676c6d316664666d6a626d33336e72796836696d3272627661773179722d617070222c22222c2222295d2c5b28222f6e69782f73746f72652f6b3377687868396d6a7663736d7139356131797063396d687837776d316a34372d6c69622e647276222c5b226f7574225d295d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e67206170703b206563686f202f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c6962203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c2261707022292c28226f7574222c222f6e69782f73746f72652f77707a676c6d316664666d6a626d33336e72796836696d3272627661773179722d61707022292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app"}', '{/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib}', NULL, NULL, NULL),
+	(2, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f716a616e67727a6838643431676c6b6d346863766b67336a316878766e766e642d626c6f636b6564222c22222c2222295d2c5b28222f6e69782f73746f72652f716d6d763761676331673738367969643232726c3334363835356a6d763864322d62726f6b656e2e647276222c5b226f7574225d295d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f202f6e69782f73746f72652f63676c786262767179356c37716e35386476783469786761316b6366706e31732d62726f6b656e203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22626c6f636b656422292c28226f7574222c222f6e69782f73746f72652f716a616e67727a6838643431676c6b6d346863766b67336a316878766e766e642d626c6f636b656422292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked"}', '{/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken}', NULL, NULL, NULL),
+	(3, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f63676c786262767179356c37716e35386476783469786761316b6366706e31732d62726f6b656e222c22222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f20697420646f6573206e6f7420636f6d70696c653b20657869742031225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c2262726f6b656e22292c28226f7574222c222f6e69782f73746f72652f63676c786262767179356c37716e35386476783469786761316b6366706e31732d62726f6b656e22292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken"}', '{}', NULL, NULL, NULL),
+	(5, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c6962222c22222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e67206c69623b206563686f206c6962203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c226c696222292c28226f7574222c222f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c696222292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib"}', '{}', NULL, NULL, NULL),
+	(4, '\x446572697665285b28226f7574222c22222c22723a736861323536222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e6720666c6f6174696e673b206563686f20666c6f6174696e67203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22666c6f6174696e6722292c28226f7574222c222f31727a3467347a6e707a6a77683178796d686a706d3432766970773932707237337664676c367873316879636163386b66326e3922292c28226f757470757448617368416c676f222c2273686132353622292c28226f7574707574486173684d6f6465222c2272656375727369766522292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating"}', '{}', '{"known": [], "inputs": [], "drvHash": "f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b"}', '{"hashes": ["f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b"], "drvPath": "/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv"}', '\x446572697665285b28226f7574222c22222c22723a736861323536222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e6720666c6f6174696e673b206563686f20666c6f6174696e67203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22666c6f6174696e6722292c28226f7574222c222f31727a3467347a6e707a6a77683178796d686a706d3432766970773932707237337664676c367873316879636163386b66326e3922292c28226f757470757448617368416c676f222c2273686132353622292c28226f7574707574486173684d6f6465222c2272656375727369766522292c282273797374656d222c227838365f36342d6c696e757822295d29');
+INSERT INTO public.durations VALUES
+	('lib', 0.02),
+	('floating', 0.023),
+	('app', 0.018);
+INSERT INTO public.earlier_signing_keys VALUES
+	(1, 'kiln-2f83057c:mOkf+0YtkZQz6OBX0HylgJKzlxMMT7ZPTuCxyt5NaVw=');
+INSERT INTO public.edges VALUES
+	(2, 3, true),
+	(1, 5, false);
+INSERT INTO public.evaluations OVERRIDING SYSTEM VALUE VALUES
+	(1, 1, 'evaluated', '{"file": "release.nix", "inputs": {"src": {"type": "git", "value": "http://127.0.0.1:43779/acme/app.git", "commits": [], "revision": "32de330180d20293efe999f19e43e63e9f7fb28a"}}, "source": "src", "systems": null, "flakeReference": false, "allowImportFromDerivation": false}', NULL, 1, NULL, NULL, '{}', '{}', '2026-12-23 19:40:44.126272+00', '2026-12-23 19:40:44.418289+00', '{"failed": 1, "succeeded": 3, "dependency-failed": 1}', NULL, true, DEFAULT, NULL, false, NULL, true, '2026-12-23 19:40:44.666529+00');
+INSERT INTO public.holds VALUES
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'evaluation', 1, false, '2026-12-23 19:40:44.362811+00'),
+	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'step', 4, false, '2026-12-23 19:40:44.398567+00'),
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'attempt', 2, true, '2026-12-23 19:40:44.523656+00'),
+	('sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 'attempt', 2, false, '2026-12-23 19:40:44.523656+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'attempt', 3, true, '2026-12-23 19:40:44.549331+00'),
+	('sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'attempt', 3, false, '2026-12-23 19:40:44.549331+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'attempt', 4, true, '2026-12-23 19:40:44.590754+00'),
+	('sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 'attempt', 4, false, '2026-12-23 19:40:44.590754+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'moment', 0, false, '2026-12-23 19:40:44.817016+00'),
+	('build:1', 'moment', 0, false, '2026-12-23 19:40:44.817016+00');
+INSERT INTO public.jobs VALUES
+	(1, 'app', 1, NULL),
+	(1, 'blocked', 2, NULL),
+	(1, 'broken', 3, NULL),
+	(1, 'floating', 4, NULL),
+	(1, 'lib', 5, NULL);
+INSERT INTO public.jobsets OVERRIDING SYSTEM VALUE VALUES
+	(1, 1, 'main', '', true, false, '{"file": "release.nix", "kind": "file", "input": "src"}', '{"src": {"type": "git", "value": "http://127.0.0.1:43779/acme/app.git"}}', NULL, false, 0, 100, '{}', false, false, true, NULL, false, '{}', 1, 1, 0, NULL, '2026-12-23 19:40:44.126272+00', NULL, 0, NULL, NULL, NULL, '2026-12-23 19:40:43.974401+00');
+INSERT INTO public.machine_paths VALUES
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 1, '2026-12-23 19:40:44.554437+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 1, '2026-12-23 19:40:44.573358+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 1, '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.machines OVERRIDING SYSTEM VALUE VALUES
+	(1, 'localhost', 'default', '{x86_64-linux,i686-linux,x86_64-v1-linux,x86_64-v2-linux,x86_64-v3-linux}', NULL, 2, 1, '{benchmark,big-parallel,kvm,nixos-test,ca-derivations}', '{}', NULL, NULL, false, false, '2026-12-23 19:40:42.788329+00', '2026-12-23 19:40:42.788329+00', 'up', 0, false, NULL, NULL, NULL, 6.23, 81872711680);
+INSERT INTO public.machines_file VALUES
+	(true, '[]');
+INSERT INTO public.members VALUES
+	(1, 2, 'maintainer');
+INSERT INTO public.migrations VALUES
+	(1, '2026-12-23 19:40:40.963889+00');
+INSERT INTO public.outbox OVERRIDING SYSTEM VALUE VALUES
+	(1, 'webhook', 'webhook 1 1', NULL, 1, 'To 127.0.0.1:39965: vault:main: 2 jobs broke', '{"subscription":1,"to":null,"news":{"event":"broken","summary":"vault:main: 2 jobs broke","project":"vault","jobset":"main","branch":null,"evaluation":1,"error":null,"broken":{"jobs":[{"name":"blocked","build":2,"status":"dependency-failed"},{"name":"broken","build":3,"status":"failed"}],"count":2},"fixed":{"jobs":[],"count":0},"failing":2,"total":5,"commits":[],"log":{"name":"broken","text":"Its dependency broken did not build: builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1"},"attempt":1,"id":"a8e1b1a9-1a58-467a-9baa-718fd9223971"}}', 'sent', NULL, 1, NULL, '2026-12-23 19:40:44.708022+00', '2026-12-23 19:40:44.666529+00');
+INSERT INTO public.projects OVERRIDING SYSTEM VALUE VALUES
+	(1, 'vault', 'A private project', true, true, false, NULL, '{}', '2026-12-23 19:40:43.553722+00');
+INSERT INTO public.realisations VALUES
+	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'out', '/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating');
+INSERT INTO public.secrets VALUES
+	('cache-publisher', '\xef3e8c050ee2f1c622ac85f6341c1710fb5e4d63f4889487a1d2c6038c3adfd0773465949333cba874902b55cecd22ea1d3ab1ebbc6b1315a481f21ca6c92b66dff3e071ca'),
+	('ssh-key', '\xa73e64f07ed925c2fcea7bf0f79d08ac111dd16eb138ca4f12ab53c9f4fb4aa3abf3207e2f13192e3ba743d7375049953c2c0ba371e5739dbb99b69a34df192819d66cb7922f71fd9bd47b4dc74989b3133189b9a4f0f8e41563956d63b2a7efafe60bb784b988b6947efa6beb7cab6f7519cdde1abe71199034ccb788f5edc80b421592722d11ab1db2d1a952c3fb09536b04a175446c8658a0c2968726c8666459201eadbcf1dba4689df94b03bd9aa85f3a683f2ac48a0b693515a5113de6f2359b2d378f989919f78fdde5811f923ef15500c766a47845488d394997de68f93906b7802c3cf408b6220ec2eeed611183d84923c6b7f329cd325cf2b5faf6c1a08c283a86e73c91b5f4c2d246f0794e0cebb1a61b70f03c7c270705996c286139c828b6280ebefe6722fc94a55fa87d37cb44a062f3d3d98c680e44dab159e9f9edb2a5257ed8ca022f6fb1db50d622b4b90ff5af50f940dfbb21c36c6fa812b7d3b24953376e2ce4a7c80dc6836766f1b8b8aa25dd7f19a63a6b1573654d2fcf6310851a663fff19499e4e75ab4f9e9af590abef5e4aece3b28db650eb'),
+	('signing-key', '\x0eb22419b1c3cc273d83ea01a5b3250fb6d8bd0499fd3b77b2ad6793d0f8af1c6e1d8c96c10b044362c216b0df8b137ad198cd6099691d8ef6f76b2b80e261a0ab702996081e17a10d1f37580ee6e57399d4db31bdbf872bf2ba1d5a31116e27f0aa4cffef2b902aed05a3af0bd97275dda91e2184fa83a58119db494d9717');
+INSERT INTO public.steps OVERRIDING SYSTEM VALUE VALUES
+	(3, '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'broken', 1, 1, 'failed', false, NULL, 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.494928+00'),
+	(2, '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'blocked', 1, 1, 'dependency-failed', false, 3, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, NULL, '2026-12-23 19:40:44.494928+00'),
+	(5, '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'lib', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.554437+00'),
+	(4, '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'floating', 2, 1, 'succeeded', true, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-23 19:40:44.369996+00', '2026-12-23 19:40:44.573358+00'),
+	(1, '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'app', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-23 19:40:44.554437+00', '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.subscriptions OVERRIDING SYSTEM VALUE VALUES
+	(1, 1, NULL, 'always', '{"form": "kiln", "host": "127.0.0.1:39965", "kind": "webhook", "signed": true, "allowPrivate": true}', '\x740b997c9269a7d7c7524171a5b27d100d4d20e8eea8e713e1abcb72027532b2d0676c1d8f8b2b91e8dfd764951b9250e531146486c064f478303251f54bfe161a2af380dd19b73017f2be583edfbe3f2c34096e385b463821135150ed45442f33c58ab8d0ed7e', '2026-12-23 19:40:43.958675+00');
+INSERT INTO public.tallies VALUES
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": "+Inf", "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": "+Inf", "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": "+Inf", "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.01, "phase": "copying"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.03, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.03, "phase": "copying"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.03, "phase": "publishing"}', 2),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 10, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 10, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 10, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 30, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 30, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 30, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 100, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 100, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 100, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 300, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 300, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 300, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1000, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1000, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 1000, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3600, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3600, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 3600, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 14400, "phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 14400, "phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 14400, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "building"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "copying"}', 4),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "building"}', 0.09000000000000001),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "copying"}', 0.059),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "publishing"}', 0.068),
+	('kiln_attempts_total', 'kiln_attempts_total', '{"outcome": "failed"}', 1),
+	('kiln_attempts_total', 'kiln_attempts_total', '{"outcome": "succeeded"}', 3),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": "+Inf", "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 0.3, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 1, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 3, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 10, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 30, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 100, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 300, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 1000, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 3600, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 14400, "outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_count', '{"outcome": "evaluated"}', 1),
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_sum', '{"outcome": "evaluated"}', 0.279);
+INSERT INTO public.tokens OVERRIDING SYSTEM VALUE VALUES
+	(1, 1, '\x757f19fa6223cd1a3d44e6549c2eac1003a4e3b9af9654e416ef549100665f80', 'The data folder''s', false, NULL, '2026-12-23 19:40:43.40225+00', '2026-12-23 19:40:42.302818+00'),
+	(2, 2, '\xadd803a1cd05f7c3ff8eff5fe145051213f7544c6a28fd9a09aae81eabfe9f38', 'for tests', false, NULL, NULL, '2026-12-23 19:40:43.893768+00');
+INSERT INTO public.usage VALUES
+	(1, 0.28821876587947426, 0.06788559900000002, '2026-12-23 19:40:44.600748+00');
+INSERT INTO public.users OVERRIDING SYSTEM VALUE VALUES
+	(1, 'admin', true, 'scrypt$32768$8$3$+CUhktaSefLFit7j51PDxA==$jEHMCGsluyU+WbZCHk4l6A3WmqeM68EdTgs3rwcRUBI=', '2026-12-23 19:40:42.302818+00'),
+	(2, 'ada', false, 'scrypt$32768$8$3$++yH1z5H5btejJRsX/UKyg==$lmh9txk9dmQGc8W5V8IuzVad0iAm1iyW/So0BSrP31U=', '2026-12-23 19:40:43.869843+00');
+INSERT INTO public.verdicts VALUES
+	(1, '{blocked,broken}');
+SELECT pg_catalog.setval('public.attempts_id_seq', 4, true);
+SELECT pg_catalog.setval('public.audit_id_seq', 9, true);
+SELECT pg_catalog.setval('public.builds_id_seq', 5, true);
+SELECT pg_catalog.setval('public.classes_id_seq', 2, true);
+SELECT pg_catalog.setval('public.collections_id_seq', 1, false);
+SELECT pg_catalog.setval('public.deliveries_id_seq', 1, false);
+SELECT pg_catalog.setval('public.evaluations_id_seq', 1, true);
+SELECT pg_catalog.setval('public.jobsets_id_seq', 1, true);
+SELECT pg_catalog.setval('public.machines_id_seq', 1, true);
+SELECT pg_catalog.setval('public.marks_id_seq', 1, false);
+SELECT pg_catalog.setval('public.outbox_id_seq', 1, true);
+SELECT pg_catalog.setval('public.projects_id_seq', 1, true);
+SELECT pg_catalog.setval('public.refs_id_seq', 1, false);
+SELECT pg_catalog.setval('public.steps_id_seq', 5, true);
+SELECT pg_catalog.setval('public.subscriptions_id_seq', 1, true);
+SELECT pg_catalog.setval('public.tokens_id_seq', 2, true);
+SELECT pg_catalog.setval('public.users_id_seq', 2, true);
+ALTER TABLE ONLY public.attempts
+    ADD CONSTRAINT attempts_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.audit
+    ADD CONSTRAINT audit_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.build_products
+    ADD CONSTRAINT build_products_pkey PRIMARY KEY (build_id);
+ALTER TABLE ONLY public.builds
+    ADD CONSTRAINT builds_jobset_id_job_drv_path_key UNIQUE (jobset_id, job, drv_path);
+ALTER TABLE ONLY public.builds
+    ADD CONSTRAINT builds_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.cache_paths
+    ADD CONSTRAINT cache_paths_pkey PRIMARY KEY (path);
+ALTER TABLE ONLY public.classes
+    ADD CONSTRAINT classes_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.classes
+    ADD CONSTRAINT classes_system_features_prefers_local_key UNIQUE (system, features, prefers_local);
+ALTER TABLE ONLY public.collections
+    ADD CONSTRAINT collections_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.condemned
+    ADD CONSTRAINT condemned_pkey PRIMARY KEY (name);
+ALTER TABLE ONLY public.credentials
+    ADD CONSTRAINT credentials_pkey PRIMARY KEY (project_id, prefix);
+ALTER TABLE ONLY public.deliveries
+    ADD CONSTRAINT deliveries_key_key UNIQUE (key);
+ALTER TABLE ONLY public.deliveries
+    ADD CONSTRAINT deliveries_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.derivations
+    ADD CONSTRAINT derivations_pkey PRIMARY KEY (step_id);
+ALTER TABLE ONLY public.durations
+    ADD CONSTRAINT durations_pkey PRIMARY KEY (name);
+ALTER TABLE ONLY public.earlier_signing_keys
+    ADD CONSTRAINT earlier_signing_keys_pkey PRIMARY KEY (place);
+ALTER TABLE ONLY public.edges
+    ADD CONSTRAINT edges_pkey PRIMARY KEY (step_id, dependency_id);
+ALTER TABLE ONLY public.evaluations
+    ADD CONSTRAINT evaluations_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.follows
+    ADD CONSTRAINT follows_pkey PRIMARY KEY (jobset_id, project, jobset, job);
+ALTER TABLE ONLY public.forges
+    ADD CONSTRAINT forges_pkey PRIMARY KEY (project_id);
+ALTER TABLE ONLY public.garbage_evaluations
+    ADD CONSTRAINT garbage_evaluations_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.garbage_paths
+    ADD CONSTRAINT garbage_paths_pkey PRIMARY KEY (path);
+ALTER TABLE ONLY public.garbage_steps
+    ADD CONSTRAINT garbage_steps_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.holds
+    ADD CONSTRAINT holds_pkey PRIMARY KEY (name, kind, holder);
+ALTER TABLE ONLY public.jobs
+    ADD CONSTRAINT jobs_pkey PRIMARY KEY (evaluation_id, name);
+ALTER TABLE ONLY public.jobsets
+    ADD CONSTRAINT jobsets_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.jobsets
+    ADD CONSTRAINT jobsets_project_id_name_key UNIQUE (project_id, name);
+ALTER TABLE ONLY public.machine_paths
+    ADD CONSTRAINT machine_paths_pkey PRIMARY KEY (path, machine_id);
+ALTER TABLE ONLY public.machines_file
+    ADD CONSTRAINT machines_file_pkey PRIMARY KEY (singleton);
+ALTER TABLE ONLY public.machines
+    ADD CONSTRAINT machines_name_key UNIQUE (name);
+ALTER TABLE ONLY public.machines
+    ADD CONSTRAINT machines_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.marks
+    ADD CONSTRAINT marks_jobset_id_commit_key UNIQUE (jobset_id, commit);
+ALTER TABLE ONLY public.marks
+    ADD CONSTRAINT marks_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.members
+    ADD CONSTRAINT members_pkey PRIMARY KEY (project_id, user_id);
+ALTER TABLE ONLY public.migrations
+    ADD CONSTRAINT migrations_pkey PRIMARY KEY (version);
+ALTER TABLE ONLY public.outbox
+    ADD CONSTRAINT outbox_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.processes
+    ADD CONSTRAINT processes_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.projects
+    ADD CONSTRAINT projects_name_key UNIQUE (name);
+ALTER TABLE ONLY public.projects
+    ADD CONSTRAINT projects_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.readings
+    ADD CONSTRAINT readings_pkey PRIMARY KEY (name);
+ALTER TABLE ONLY public.realisations
+    ADD CONSTRAINT realisations_pkey PRIMARY KEY (drv_hash, output);
+ALTER TABLE ONLY public.refs
+    ADD CONSTRAINT refs_jobset_id_ref_key UNIQUE (jobset_id, ref);
+ALTER TABLE ONLY public.refs
+    ADD CONSTRAINT refs_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.secrets
+    ADD CONSTRAINT secrets_pkey PRIMARY KEY (name);
+ALTER TABLE ONLY public.sessions
+    ADD CONSTRAINT sessions_pkey PRIMARY KEY (token);
+ALTER TABLE ONLY public.steps
+    ADD CONSTRAINT steps_drv_path_key UNIQUE (drv_path);
+ALTER TABLE ONLY public.steps
+    ADD CONSTRAINT steps_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.subscriptions
+    ADD CONSTRAINT subscriptions_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.tallies
+    ADD CONSTRAINT tallies_pkey PRIMARY KEY (series, labels);
+ALTER TABLE ONLY public.tokens
+    ADD CONSTRAINT tokens_hash_key UNIQUE (hash);
+ALTER TABLE ONLY public.tokens
+    ADD CONSTRAINT tokens_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.upstream_paths
+    ADD CONSTRAINT upstream_paths_pkey PRIMARY KEY (path);
+ALTER TABLE ONLY public.usage
+    ADD CONSTRAINT usage_pkey PRIMARY KEY (jobset_id);
+ALTER TABLE ONLY public.users
+    ADD CONSTRAINT users_name_key UNIQUE (name);
+ALTER TABLE ONLY public.users
+    ADD CONSTRAINT users_pkey PRIMARY KEY (id);
+ALTER TABLE ONLY public.verdicts
+    ADD CONSTRAINT verdicts_pkey PRIMARY KEY (evaluation_id);
+CREATE INDEX attempts_finished_at_idx ON public.attempts USING btree (finished_at);
+CREATE INDEX attempts_step_id_id_idx ON public.attempts USING btree (step_id, id);
+CREATE INDEX audit_project_id_id_idx ON public.audit USING btree (project_id, id);
+CREATE INDEX builds_drv_path_idx ON public.builds USING btree (drv_path);
+CREATE INDEX builds_jobset_id_idx ON public.builds USING btree (jobset_id) WHERE (status = ANY (ARRAY['queued'::text, 'building'::text]));
+CREATE INDEX builds_pinned ON public.builds USING btree (id) WHERE pinned;
+CREATE INDEX builds_step_id_idx ON public.builds USING btree (step_id);
+CREATE INDEX builds_unfinished ON public.builds USING btree (id) WHERE (status = ANY (ARRAY['queued'::text, 'building'::text]));
+CREATE INDEX builds_without_success ON public.builds USING btree (id) INCLUDE (status) WHERE (status <> 'succeeded'::text);
+CREATE INDEX cache_paths_deriver_idx ON public.cache_paths USING btree (deriver) WHERE marks_failure;
+CREATE INDEX cache_paths_refs_idx ON public.cache_paths USING gin (refs) WITH (fastupdate=off);
+CREATE INDEX cache_paths_url_idx ON public.cache_paths USING btree (url);
+CREATE INDEX cache_paths_with_support ON public.cache_paths USING btree (created_at) WHERE has_support;
+CREATE INDEX condemned_nar_hash_idx ON public.condemned USING btree (nar_hash) WHERE (nar_hash IS NOT NULL);
+CREATE INDEX delivery_effects_delivery_id_idx ON public.delivery_effects USING btree (delivery_id);
+CREATE INDEX delivery_effects_project_id_delivery_id_idx ON public.delivery_effects USING btree (project_id, delivery_id);
+CREATE INDEX derivations_expr_idx ON public.derivations USING btree (((resolved ->> 'drvPath'::text))) WHERE (resolved IS NOT NULL);
+CREATE INDEX edges_dependency_id_idx ON public.edges USING btree (dependency_id);
+CREATE INDEX edges_pending ON public.edges USING btree (step_id) WHERE pending;
+CREATE INDEX evaluations_base_id_idx ON public.evaluations USING btree (base_id) WHERE (base_id IS NOT NULL);
+CREATE INDEX evaluations_id_jobset_id_idx ON public.evaluations USING btree (id, jobset_id) WHERE (status = ANY (ARRAY['queued'::text, 'evaluating'::text]));
+CREATE INDEX evaluations_jobset_id_commit_idx ON public.evaluations USING btree (jobset_id, commit);
+CREATE INDEX evaluations_jobset_id_id_idx ON public.evaluations USING btree (jobset_id, id);
+CREATE INDEX evaluations_jobset_id_ref_id_idx ON public.evaluations USING btree (jobset_id, ref, id);
+CREATE INDEX evaluations_latest ON public.evaluations USING btree (jobset_id, ref) WHERE latest;
+CREATE INDEX evaluations_open ON public.evaluations USING btree (id) WHERE (finished_at IS NULL);
+CREATE INDEX evaluations_short_revisions_idx ON public.evaluations USING gin (public.short_revisions(recipe));
+CREATE INDEX evaluations_uploads_idx ON public.evaluations USING gin (public.uploads(recipe));
+CREATE INDEX garbage_paths_used_at_idx ON public.garbage_paths USING btree (used_at) WHERE due;
+CREATE INDEX garbage_steps_id_idx ON public.garbage_steps USING btree (id) WHERE due;
+CREATE INDEX jobs_build_id_evaluation_id_idx ON public.jobs USING btree (build_id, evaluation_id);
+CREATE INDEX machine_paths_seen_at_idx ON public.machine_paths USING btree (seen_at);
+CREATE INDEX marks_changed_at_idx ON public.marks USING btree (changed_at) WHERE (NOT pending);
+CREATE INDEX marks_open ON public.marks USING btree (id) WHERE (stale OR pending);
+CREATE INDEX members_user_id_idx ON public.members USING btree (user_id);
+CREATE UNIQUE INDEX one_attempt_at_a_step ON public.attempts USING btree (step_id) WHERE (status = 'running'::text);
+CREATE UNIQUE INDEX one_attempt_in_a_slot ON public.attempts USING btree (machine_id, slot) WHERE (slot IS NOT NULL);
+CREATE UNIQUE INDEX one_collection_at_a_time ON public.collections USING btree (status) WHERE (status = 'running'::text);
+CREATE INDEX outbox_due_at_idx ON public.outbox USING btree (due_at) WHERE (status <> 'waiting'::text);
+CREATE INDEX outbox_line_id_idx ON public.outbox USING btree (line, id) WHERE (status = 'waiting'::text);
+CREATE INDEX outbox_line_topic_id_idx ON public.outbox USING btree (line, topic, id) WHERE (topic IS NOT NULL);
+CREATE INDEX outbox_process_id_idx ON public.outbox USING btree (process_id) WHERE (process_id IS NOT NULL);
+CREATE INDEX outbox_project_id_id_idx ON public.outbox USING btree (project_id, id);
+CREATE INDEX realisations_path_idx ON public.realisations USING btree (path);
+CREATE INDEX refs_checker_idx ON public.refs USING btree (checker) WHERE (checker IS NOT NULL);
+CREATE INDEX refs_triggered ON public.refs USING btree (id) WHERE ((triggers > answered) AND (NOT closed));
+CREATE INDEX steps_cause_id_idx ON public.steps USING btree (cause_id) WHERE (cause_id IS NOT NULL);
+CREATE INDEX steps_id_idx ON public.steps USING btree (id) WHERE (status = 'resolving'::text);
+CREATE INDEX steps_oldest ON public.steps USING btree (class_id, ready_at, id) WHERE (status = 'ready'::text);
+CREATE INDEX steps_ready ON public.steps USING btree (class_id, jobset_id, bumped_at, priority DESC, remaining DESC, id) WHERE (status = 'ready'::text);
+CREATE INDEX steps_remembered ON public.steps USING btree (id) WHERE ((status = ANY (ARRAY['failed'::text, 'timed-out'::text, 'log-limit'::text, 'output-limit'::text, 'not-deterministic'::text])) AND (NOT forgiven));
+CREATE INDEX steps_returning ON public.steps USING btree (id) WHERE ((status = 'ready'::text) AND (return_to IS NOT NULL));
+CREATE INDEX subscriptions_project_id_id_idx ON public.subscriptions USING btree (project_id, id);
+CREATE INDEX tokens_user_id_idx ON public.tokens USING btree (user_id);
+CREATE UNIQUE INDEX users_lower_idx ON public.users USING btree (lower(name));
+CREATE TRIGGER reopens AFTER UPDATE OF status ON public.builds FOR EACH ROW WHEN (((old.status <> ALL (ARRAY['queued'::text, 'building'::text])) AND (new.status <> old.status))) EXECUTE FUNCTION public.reopen_evaluations();
+ALTER TABLE ONLY public.attempts
+    ADD CONSTRAINT attempts_machine_id_fkey FOREIGN KEY (machine_id) REFERENCES public.machines(id);
+ALTER TABLE ONLY public.attempts
+    ADD CONSTRAINT attempts_step_id_fkey FOREIGN KEY (step_id) REFERENCES public.steps(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.build_products
+    ADD CONSTRAINT build_products_build_id_fkey FOREIGN KEY (build_id) REFERENCES public.builds(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.builds
+    ADD CONSTRAINT builds_jobset_id_fkey FOREIGN KEY (jobset_id) REFERENCES public.jobsets(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.builds
+    ADD CONSTRAINT builds_step_id_fkey FOREIGN KEY (step_id) REFERENCES public.steps(id);
+ALTER TABLE ONLY public.collections
+    ADD CONSTRAINT collections_process_id_fkey FOREIGN KEY (process_id) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.credentials
+    ADD CONSTRAINT credentials_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.delivery_effects
+    ADD CONSTRAINT delivery_effects_delivery_id_fkey FOREIGN KEY (delivery_id) REFERENCES public.deliveries(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.delivery_effects
+    ADD CONSTRAINT delivery_effects_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.derivations
+    ADD CONSTRAINT derivations_step_id_fkey FOREIGN KEY (step_id) REFERENCES public.steps(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.evaluations
+    ADD CONSTRAINT evaluations_jobset_id_fkey FOREIGN KEY (jobset_id) REFERENCES public.jobsets(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.evaluations
+    ADD CONSTRAINT evaluations_process_id_fkey FOREIGN KEY (process_id) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.follows
+    ADD CONSTRAINT follows_jobset_id_fkey FOREIGN KEY (jobset_id) REFERENCES public.jobsets(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.forges
+    ADD CONSTRAINT forges_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.jobs
+    ADD CONSTRAINT jobs_build_id_fkey FOREIGN KEY (build_id) REFERENCES public.builds(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.jobs
+    ADD CONSTRAINT jobs_evaluation_id_fkey FOREIGN KEY (evaluation_id) REFERENCES public.evaluations(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.jobsets
+    ADD CONSTRAINT jobsets_checker_fkey FOREIGN KEY (checker) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.jobsets
+    ADD CONSTRAINT jobsets_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.jobsets
+    ADD CONSTRAINT jobsets_surveyor_fkey FOREIGN KEY (surveyor) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.marks
+    ADD CONSTRAINT marks_jobset_id_fkey FOREIGN KEY (jobset_id) REFERENCES public.jobsets(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.marks
+    ADD CONSTRAINT marks_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.members
+    ADD CONSTRAINT members_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.members
+    ADD CONSTRAINT members_user_id_fkey FOREIGN KEY (user_id) REFERENCES public.users(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.outbox
+    ADD CONSTRAINT outbox_process_id_fkey FOREIGN KEY (process_id) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.outbox
+    ADD CONSTRAINT outbox_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.realisations
+    ADD CONSTRAINT realisations_path_fkey FOREIGN KEY (path) REFERENCES public.cache_paths(path) ON DELETE CASCADE;
+ALTER TABLE ONLY public.refs
+    ADD CONSTRAINT refs_checker_fkey FOREIGN KEY (checker) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.refs
+    ADD CONSTRAINT refs_jobset_id_fkey FOREIGN KEY (jobset_id) REFERENCES public.jobsets(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.sessions
+    ADD CONSTRAINT sessions_machine_id_fkey FOREIGN KEY (machine_id) REFERENCES public.machines(id);
+ALTER TABLE ONLY public.sessions
+    ADD CONSTRAINT sessions_process_id_fkey FOREIGN KEY (process_id) REFERENCES public.processes(id) ON DELETE SET NULL;
+ALTER TABLE ONLY public.steps
+    ADD CONSTRAINT steps_cause_id_fkey FOREIGN KEY (cause_id) REFERENCES public.steps(id);
+ALTER TABLE ONLY public.steps
+    ADD CONSTRAINT steps_class_id_fkey FOREIGN KEY (class_id) REFERENCES public.classes(id);
+ALTER TABLE ONLY public.subscriptions
+    ADD CONSTRAINT subscriptions_project_id_fkey FOREIGN KEY (project_id) REFERENCES public.projects(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.tokens
+    ADD CONSTRAINT tokens_user_id_fkey FOREIGN KEY (user_id) REFERENCES public.users(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.verdicts
+    ADD CONSTRAINT verdicts_evaluation_id_fkey FOREIGN KEY (evaluation_id) REFERENCES public.evaluations(id) ON DELETE CASCADE;
