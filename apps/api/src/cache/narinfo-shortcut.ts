@@ -13,7 +13,10 @@ export function shortcutNarInfos(fastify: FastifyInstance, memory: NarInfoMemory
   fastify.server.removeAllListeners("request").on("request", (request, response) => {
     // A pipelined request has no socket until its turn, and must count against the limit on those that wait.
     const answer = response.socket && isPlain(request) && memory.recall(request.url?.slice(1) ?? "");
-    if (!answer) return fastify.routing(request, response);
+    if (!answer) {
+      fastify.routing(request, response);
+      return;
+    }
     response.writeHead(200, answer.headers).end(answer.body, "latin1");
     if (response.writableLength > 0) dropWhenStalled(response, settings.KILN_STALL_TIMEOUT);
   });

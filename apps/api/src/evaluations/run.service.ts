@@ -50,7 +50,10 @@ export class RunService {
       const locked = () => withFileLock(this.nix.lockFile, "shared", signal, evaluate);
       ending = { flake: await this.outages.outlast(locked, { signal, isVerdict: isUsersFault, about }), error: null };
     } catch (cause) {
-      if (signal.aborted) return log("info", "An evaluation was stopped", about);
+      if (signal.aborted) {
+        log("info", "An evaluation was stopped", about);
+        return;
+      }
       ending = { flake: null, error: messageOf(cause) };
     }
     for (const trace of traces) await addWarning(this.sql, run.id, trace);

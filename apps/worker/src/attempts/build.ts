@@ -33,7 +33,10 @@ export async function build(line: Line, claim: Claim, drv: Derivation, log: LogW
 
   let mayTrail = Infinity;
   session.onLog((chunk) => {
-    if ((mayTrail -= chunk.length) < 0) return session.onLog(null);
+    if ((mayTrail -= chunk.length) < 0) {
+      session.onLog(null);
+      return;
+    }
     silence.refresh();
     const room = maxLogSize - log.size;
     const backlog = log.write(chunk.subarray(0, room));
