@@ -109,6 +109,7 @@ export class Attempt {
     if (error instanceof UnrecordedSession) {
       return new Verdict({ status: "interrupted", error: error.message, costsTry: false });
     }
+    this.line.distrust();
     const message = [describeFault(error), await this.line.whyLost()].filter(Boolean).join(": ");
     const crash = judgeCrash(message);
     if (crash) return crash;

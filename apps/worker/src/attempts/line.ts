@@ -10,6 +10,7 @@ const LEAST_BYTES_PER_SECOND = 1024;
 /** An attempt's line to its machine: a session that is replaced when it breaks, and cut when the attempt is aborted. */
 export class Line {
   private sessions = 0;
+  private reusable = true;
   private current: Session | null = null;
   private bytesMoved = 0;
   private stall: NodeJS.Timeout | undefined;
@@ -80,6 +81,11 @@ export class Line {
     await Promise.allSettled([this.link.substitute(paths, AbortSignal.any([this.signal, deadline]))]);
   }
 
+  /** After an interruption, the machine may yet send what was not asked for, which must not reach another attempt. */
+  distrust(): void {
+    this.reusable = false;
+  }
+
   /** The last words of a session that broke. */
   async whyLost(): Promise<string | null> {
     if (!this.current || this.current.client.usable) return null;
@@ -95,7 +101,7 @@ export class Line {
     const session = this.current;
     this.current = null;
     if (!session) return null;
-    if (session.client.usable && !this.signal.aborted) {
+    if (this.reusable && session.client.usable && !this.signal.aborted) {
       if (held === null) session.held.clear();
       else if (this.sessions === 1) for (const path of held) session.held.add(path);
       session.release(this.bytesMoved);
