@@ -27,11 +27,9 @@ export async function watchedBucket(): Promise<WatchedCache & { refusals: string
       return true;
     }
     // The file is there also if its writer has been killed before the answer.
-    const end = response.end.bind(response);
-    response.end = ((...args: Parameters<typeof end>) => {
-      if (response.statusCode === 200) arrivals.push(key);
-      return end(...args);
-    }) as typeof end;
+    response.once("close", () => {
+      if (response.writableEnded ? response.statusCode === 200 : request.complete) arrivals.push(key);
+    });
     return false;
   };
   return {
