@@ -5,7 +5,7 @@ import { freshProject, mebibytesOf, mustSucceed, serverPid, timed, type Figure }
 const FETCHED = 200;
 
 /** Milliseconds of CPU that a process and its living descendants have used, and those that they have reaped. */
-export function cpuOf(pid: number, withDescendants: boolean): number {
+function cpuOf(pid: number, withDescendants: boolean): number {
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ").map(Number);
   const [own, reaped] = [10 * (fields[11] + fields[12]), 10 * (fields[13] + fields[14])];
   if (!withDescendants) return own;
@@ -19,18 +19,24 @@ export async function benchGrowth(counts: number[]): Promise<Figure[]> {
   const farm = await startFarm({ machines: machines.map((machine) => machine.line({ slots: 4 })) });
   const [api, worker] = [serverPid(farm, "api"), serverPid(farm, "worker")];
   const postgres = Number.parseInt(readFileSync(`${farm.dataDir}/postgres/data/postmaster.pid`, "utf8"));
-  const cpu = () => [cpuOf(api, false), cpuOf(worker, false), cpuOf(postgres, true)];
+  const cpu = () => [
+    cpuOf(api, false),
+    cpuOf(worker, false),
+    cpuOf(postgres, true),
+    cpuOf(serverPid(farm, "redis"), false),
+  ];
   mustSucceed(await farm.build(await freshProject("wide")));
 
   const figures: Figure[] = [];
   for (const count of counts) {
     const [dir, before] = [await freshProject("many", `count = "${count}";`), cpu()];
     const [seconds, run] = await timed(() => farm.build(dir));
-    const [ofApi, ofWorker, ofPostgres] = cpu().map((ms, index) => (ms - before[index]) / count);
+    const [ofApi, ofWorker, ofPostgres, ofRedis] = cpu().map((ms, index) => (ms - before[index]) / count);
     const notes = {
       "API's CPU ms/step": ofApi,
       "worker's": ofWorker,
       "PostgreSQL's": ofPostgres,
+      "Redis's": ofRedis,
       "API's peak MiB": mebibytesOf(api),
       "worker's peak MiB": mebibytesOf(worker),
     };

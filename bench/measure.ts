@@ -50,10 +50,11 @@ export async function alternate(workload: string, runs: number, contenders: Reco
   return figures;
 }
 
-/** The process of the API, or of the first worker, under a `kiln up`. */
-export function serverPid({ pid }: Farm, role: "api" | "worker"): number {
+/** The process of the API, the first worker or Redis, under a `kiln up`. */
+export function serverPid({ pid }: Farm, role: "api" | "worker" | "redis"): number {
+  const mark = role === "redis" ? "redis.sock" : `${role}/main.js`;
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim().split(" ");
-  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(`${role}/main.js`)));
+  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(mark)));
 }
 
 /** A process's resident memory: at its peak, or now. */
