@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { addMachine, connect, migrate, storePlan } from "@kiln/db";
+import { addMachine, connect, listAbandonedSessions, migrate, storePlan } from "@kiln/db";
 import { startPostgres } from "@kiln/embedded";
 import { generateFarmKey } from "@kiln/machines";
-import { LOCAL_SYSTEM, onCleanup, startMachine, tempDir, waitFor } from "@kiln/testkit";
+import { behindWire, LOCAL_SYSTEM, onCleanup, startMachine, tempDir, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { AttemptsService } from "../../apps/worker/src/attempts/attempts.service";
 import { FleetService } from "../../apps/worker/src/machines/fleet.service";
@@ -15,6 +15,14 @@ const sql = connect(server.url, 2);
 onCleanup(() => sql.end().then(server.stop));
 await migrate(sql);
 const bus = { send: () => null, listen: (_, wake) => wake() };
+
+async function fleetOf({ name, keyFile, hostKey }, lease, database = sql) {
+  const traits = { systems: [LOCAL_SYSTEM], maxJobs: 1, speed: 1, supportedFeatures: [], mandatoryFeatures: [] };
+  const id = await addMachine(sql, { name, key: keyFile, hostKey, ...traits }, null);
+  const fleet = new FleetService(database, { KILN_WORKER_MACHINES: [name] }, generateFarmKey().privateKey, lease, bus);
+  onCleanup(() => fleet.onApplicationShutdown());
+  return { id, fleet };
+}
 
 test("a claim whose answer is lost is handed back, though nothing else is left to place", async () => {
   await emptyFarm(sql);
@@ -35,12 +43,28 @@ test("a claim whose answer is lost is handed back, though nothing else is left t
 });
 
 test("a worker that has lost its lease does not take a sound machine out", async () => {
-  const { name, keyFile, hostKey } = await startMachine();
-  const traits = { systems: [LOCAL_SYSTEM], maxJobs: 1, speed: 1, supportedFeatures: [], mandatoryFeatures: [] };
-  const id = await addMachine(sql, { name, key: keyFile, hostKey, ...traits }, null);
-  const lost = { id: randomUUID() };
-  const fleet = new FleetService(sql, { KILN_WORKER_MACHINES: [name] }, generateFarmKey().privateKey, lost, bus);
-  onCleanup(() => fleet.onApplicationShutdown());
+  const { id, fleet } = await fleetOf(await startMachine(), { id: randomUUID() });
   await expect(new HealthService(sql, bus, fleet).check(id, false)).rejects.toThrow("cannot be recorded");
   expect([...(await sql`select health from machines where id = ${id}`)]).toEqual([{ health: "unknown" }]);
+});
+
+test("a session that is lost while PostgreSQL is away still reaches the reaper", async () => {
+  const machine = await behindWire(await startMachine());
+  let refusals = 0;
+  const flaky = new Proxy(sql, {
+    apply: (target, self, args) =>
+      refusals-- > 0 ? Promise.reject(new Error("The database is away")) : Reflect.apply(target, self, args),
+  });
+  const { id, fleet } = await fleetOf(machine, { id: await startProcess(sql) }, flaky);
+  const session = await fleet.use(id, (link) => link.acquire());
+  session.release(0);
+
+  refusals = 1;
+  machine.wire.cut(true);
+
+  const abandoned = await waitFor("the session to be abandoned", async () =>
+    (await listAbandonedSessions(sql)).find(({ machineId }) => machineId === id),
+  );
+  expect(abandoned).toMatchObject(session.process);
+  expect(refusals).toBeLessThan(0);
 });

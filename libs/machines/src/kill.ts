@@ -19,13 +19,30 @@ const SIGNAL_AND_LIST = `
   if [ -n "$proc" ]; then grep -s "" /proc/[0-9]*/stat; else ps -A -o pid= -o ppid= -o state= -o lstart=; fi
 `;
 
-/** Ends a session's process and everything below it. Resolves only when they have all been seen to be gone. */
+/** Lists the processes whose environment matches the pattern $1, each on a line that starts with its id. */
+const FIND = `
+  if [ -r /proc/self/stat ]; then cd /proc; grep -ls -e "$1" [0-9]*/environ; else ps axeww -o pid= -o command= | grep -e "$1"; fi
+`;
+
+/**
+ * Ends a session's process and everything below it. Resolves only when they have all been seen to be gone. Behind a
+ * forced command there is nothing to kill with, and the closed channel has to do.
+ */
 export async function killProcess(host: Host, { pid, token }: RemoteProcess): Promise<void> {
+  for (const found of pid === null ? await findByToken(host, token) : [pid]) await killTree(host, found, token);
+}
+
+async function findByToken(host: Host, token: string): Promise<number[]> {
+  // The brackets keep the pattern from matching the command lines that hold it.
+  const output = await runScript(host, FIND, [`${TOKEN_VARIABLE}[=]${token}`]);
+  return (output?.match(/^ *\d{1,9}\b/gm) ?? []).map(Number);
+}
+
+async function killTree(host: Host, pid: number, token: string): Promise<void> {
   const failure = (why: string, remedy: string) =>
     new MachineError("session", `Cannot stop a session on ${host.name}: ${why}`, remedy);
   const forced = () =>
     failure("its key is tied to a forced command", "The build ends when the machine notices that the session is gone.");
-  if (pid === null) throw forced();
 
   // A process is known by its id together with its start time, and stays known after its parent has died.
   const doomed = new Map<number, string>();

@@ -82,9 +82,9 @@ async function startEndlessBuild(session: Session) {
   return { outcome, running: () => readdirSync("/proc").some((pid) => commandOf(pid).includes(mark)) };
 }
 
-function commandOf(pid: string | number | null): string {
+function commandOf(pid: string | number | null, file = "cmdline"): string {
   try {
-    return readFileSync(`/proc/${pid}/cmdline`, "latin1");
+    return readFileSync(`/proc/${pid}/${file}`, "latin1");
   } catch {
     return "";
   }
@@ -182,6 +182,18 @@ describe.each(["a machine behind sshd", "localhost"] as const)("on %s", (kind) =
 
     await from.client.dumpPath(info.path, info.narSize).next();
     expect(await from.abort()).toBe(true);
+  });
+
+  test("a session whose id never arrived is found by its token, and no other is harmed", async () => {
+    const { link } = open();
+    const [lost, other] = [await link.acquire(), await link.acquire()];
+    const endless = await startEndlessBuild(lost);
+
+    await link.kill({ pid: null, token: lost.process.token });
+
+    expect(endless.running()).toBe(false);
+    expect(commandOf(lost.process.pid)).toBe("");
+    expect((await build(other, `: ${randomUUID()}`)).status).toBe("built");
   });
 
   test("killing spares a process that only has the same id", async () => {
@@ -299,6 +311,26 @@ describe("connections", () => {
       expect((await build(await link.acquire(), "true")).status).toBe("built");
     },
   );
+
+  test("wherever a session's start is cut one way, its process is reported and can be killed", async () => {
+    const distant = await behindWire(await startMachine());
+    const left = () => readdirSync("/proc").filter((pid) => commandOf(pid, "environ").includes(distant.store.root));
+    let unanswered = 0;
+    for (const bytes of [1, 300, 800, 950, 1100]) {
+      const { link, closed } = linkTo(distant);
+      await link.vitals();
+      const cut = distant.wire.after(bytes, 2000, () => distant.wire.cut(true));
+      await Promise.allSettled([link.acquire(), cut]);
+      await link.close();
+      unanswered += closed.filter(({ pid }) => pid === null).length;
+
+      await waitFor("no process to be left", async () => {
+        for (const process of closed) await link.kill(process);
+        return left().length === 0;
+      });
+    }
+    expect(unanswered).toBeGreaterThan(1);
+  });
 
   test("a connection that falls silent is given up after a minute", async () => {
     const distant = await behindWire(machine);
@@ -439,7 +471,8 @@ describe("sessions", () => {
 
     expect(session.process.pid).toBeNull();
     expect(await link.vitals()).toEqual({ load: null, freeDisk: null });
-    await expect(link.kill(session.process)).rejects.toThrow("forced command");
+    await link.kill(session.process);
+    expect(endless.running()).toBe(true);
     expect(await session.abort()).toBe(true);
     expect(endless.running()).toBe(false);
   });

@@ -17,7 +17,7 @@ export interface MachineLinkOptions extends AccessOptions {
   pinHostKey(key: string): Promise<string>;
   /** Awaited before the session's first use. If it fails, so does the call that needed the session. */
   onSessionOpened(process: RemoteProcess): Promise<void>;
-  /** Unless `exited`, the process may still be running, and `kill` makes sure. */
+  /** Unless `exited`, the process may still be running, and `kill` makes sure. It need never have been opened. */
   onSessionClosed(process: RemoteProcess, exited: boolean): void;
   sessionLimits?: Partial<SessionLimits>;
 }
@@ -72,8 +72,9 @@ export class MachineLink {
   }
 
   /**
-   * Ends a session's process and its build, whoever opened it. Resolves only when they are confirmed gone. It uses a
-   * new connection, since the usual ones may be what is stuck. Kills that overlap share one, to spare MaxStartups.
+   * Ends a session's process and its build, whoever opened it. Resolves when they are confirmed gone, or are out of
+   * reach behind a forced command. It uses a new connection, since the usual ones may be what is stuck. Kills that
+   * overlap share one, to spare MaxStartups.
    */
   async kill(process: RemoteProcess): Promise<void> {
     const killing = (this.killing ??= { host: this.newHost(), users: 0 });
@@ -114,21 +115,30 @@ export class MachineLink {
   }
 
   private async openSession(): Promise<ServeSession> {
-    const session = await ServeSession.open(this.usualHost(), this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    const session = await ServeSession.open(this.usualHost(), this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS, (stray) =>
+      this.options.onSessionClosed(stray, false),
+    );
     try {
-      this.refuseIfClosed();
-      await this.options.onSessionOpened(session.process);
-      this.sessions.add(session);
-      void session.ended.then(({ exited }) => {
-        this.sessions.delete(session);
-        this.options.onSessionClosed(session.process, exited);
-      });
+      try {
+        this.refuseIfClosed();
+        await this.options.onSessionOpened(session.process);
+      } finally {
+        this.watch(session);
+      }
       this.refuseIfClosed();
       return session;
     } catch (error) {
       await session.abort();
       throw error;
     }
+  }
+
+  private watch(session: ServeSession): void {
+    this.sessions.add(session);
+    void session.ended.then(({ exited }) => {
+      this.sessions.delete(session);
+      this.options.onSessionClosed(session.process, exited);
+    });
   }
 
   private refuseIfClosed(): void {

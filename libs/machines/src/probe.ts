@@ -1,6 +1,7 @@
 import { discover } from "./discovery";
 import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
 import { ServeSession } from "./sessions/serve-session";
+import type { RemoteProcess } from "./sessions/session";
 import { fingerprint } from "./ssh/key-format";
 import { runTrialBuild } from "./trial-build";
 
@@ -17,7 +18,7 @@ export interface MachineProbe {
 /** Tries a machine stage by stage, and throws a MachineError for the first that fails. It pins nothing. */
 export async function probeMachine(
   machine: MachineAccess,
-  options: AccessOptions & { trialBuild: boolean },
+  options: AccessOptions & { trialBuild: boolean; onStray?: (process: RemoteProcess) => void },
 ): Promise<MachineProbe> {
   const seen: { hostKey: string | null } = { hostKey: null };
   const host = openHost(machine, options, {
@@ -26,7 +27,7 @@ export async function probeMachine(
   });
   let session: ServeSession | undefined;
   try {
-    session = await ServeSession.open(host, options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    session = await ServeSession.open(host, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, options.onStray);
     const found = await discover(host);
     if (options.trialBuild) await runTrialBuild(machine.name, session, found?.systems[0] ?? null);
     return {
@@ -38,7 +39,7 @@ export async function probeMachine(
       cores: found?.cores ?? null,
     };
   } finally {
-    await session?.abort();
+    if (session && !(await session.abort())) options.onStray?.(session.process);
     host.close();
   }
 }

@@ -1,8 +1,9 @@
 import { join } from "node:path";
-import { abandonSession, forgetSession, pinHostKey, readMachineAccess, recordSession } from "@kiln/db";
+import { setTimeout as sleep } from "node:timers/promises";
+import { forgetSession, pinHostKey, readMachineAccess, recordSession, recordStray } from "@kiln/db";
 import type { MachineAccess, Sql } from "@kiln/db";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
-import { MachineLink } from "@kiln/machines";
+import { MachineLink, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { FARM_KEY, faultLog, Lease, messageOf, notice, reachOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -10,6 +11,7 @@ import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
 /** Saves a round trip between two steps in a row. */
 const SESSION_TRUSTED_MS = 500;
+const RECORD_AGAIN_MS = 1000;
 
 /** PostgreSQL is away, or this worker has lost its lease. That says nothing against the machine. */
 export class UnrecordedSession extends Error {}
@@ -28,6 +30,7 @@ export class FleetService implements OnApplicationShutdown {
   private readonly entries = new Map<number, Entry>();
   private readonly records = new Set<Promise<unknown>>();
   private store: Promise<LocalStore> | undefined;
+  private stopping = false;
   private readonly reach: RegExp;
   private readonly report = faultLog("machines");
 
@@ -72,11 +75,18 @@ export class FleetService implements OnApplicationShutdown {
     }
   }
 
+  /** Hands a process that may still be running to the reaper. */
+  abandon(machineId: number, process: RemoteProcess): void {
+    const recorded = this.insist(() => recordStray(this.sql, { ...process, machineId }));
+    this.record(recorded.then(() => this.bus.send("revoked")));
+  }
+
   get access() {
     return { farmKey: this.farmKey, localStore: () => (this.store ??= this.openStore()) };
   }
 
   async onApplicationShutdown(): Promise<void> {
+    this.stopping = true;
     await Promise.all([...this.entries.values()].map(({ link }) => link.close()));
     await Promise.all(this.records);
   }
@@ -113,11 +123,25 @@ export class FleetService implements OnApplicationShutdown {
             cause,
           });
         }),
-      onSessionClosed: ({ token }, exited) => {
-        if (exited) this.record(forgetSession(this.sql, token));
-        else this.record(abandonSession(this.sql, token).then(() => this.bus.send("revoked")));
+      onSessionClosed: (process, exited) => {
+        if (exited) this.record(this.insist(() => forgetSession(this.sql, process.token)));
+        else this.abandon(machine.id, process);
       },
     });
+  }
+
+  /** Waits for a PostgreSQL that is away. A worker that stops need not: its sessions are abandoned with its lease. */
+  private async insist(write: () => Promise<void>): Promise<void> {
+    for (;;) {
+      try {
+        await write();
+        return;
+      } catch (error) {
+        if (this.stopping) throw error;
+        this.report(error);
+        await sleep(RECORD_AGAIN_MS);
+      }
+    }
   }
 
   private record(action: Promise<unknown>): void {

@@ -120,7 +120,10 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     }
     if (trial) {
       const hostKey = machine.hostKey ?? machine.seenHostKey;
-      await probeMachine({ ...machine, hostKey }, { ...this.fleet.access, trialBuild: true });
+      await probeMachine(
+        { ...machine, hostKey },
+        { ...this.fleet.access, trialBuild: true, onStray: (process) => this.fleet.abandon(machine.id, process) },
+      );
     }
     return vitals;
   }

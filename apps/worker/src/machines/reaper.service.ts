@@ -41,8 +41,7 @@ export class ReaperService implements OnModuleInit, OnModuleDestroy {
 
   private async kill(session: SessionRecord): Promise<void> {
     try {
-      // Behind a forced command there is nothing to kill with: the closed channel has to do.
-      if (session.pid !== null) await this.fleet.use(session.machineId, (link) => link.kill(session));
+      await this.fleet.use(session.machineId, (link) => link.kill(session));
     } catch (error) {
       if (!(error instanceof MachineError)) throw error;
       return this.health.takeOut(session.machineId, error);

@@ -14,6 +14,13 @@ export async function abandonSession(sql: Queries, token: string): Promise<void>
   await sql`update sessions set process_id = null where token = ${token}`;
 }
 
+/** As `abandonSession`, for a process that may never have been recorded. */
+export async function recordStray(sql: Sql, { token, pid, machineId }: SessionRecord): Promise<void> {
+  await sql`
+    insert into sessions (token, machine_id, pid) select ${token}, id, ${pid} from machines where id = ${machineId}
+    on conflict (token) do update set process_id = null`;
+}
+
 /** Those on a machine that is down wait for its return. */
 export const listAbandonedSessions = (sql: Sql) => sql<(SessionRecord & { name: string })[]>`
   select token, pid, machine_id, name from sessions join machines on machines.id = machine_id

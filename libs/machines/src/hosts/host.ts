@@ -23,13 +23,20 @@ export interface Command {
   ended: Promise<Ending>;
 }
 
+/** The start of a session, which can take several tries. */
+export interface SessionStart {
+  readonly token: string;
+  /** Says that this try may have started a process out of sight. The next has another token. */
+  lose: () => void;
+}
+
 /** A machine as a place to run programs. */
 export interface Host {
   name: string;
   /** The `nix-store` that `serve` runs, and the store that it is told to use, if any. */
   nix(): Promise<{ program: string; store: string | null }>;
   /** Starts `nix-store --serve --write` with the token in its environment. */
-  serve(token: string): Promise<Command>;
+  serve(start: SessionStart): Promise<Command>;
   /** Starts it by the very words that Nix would send. Absent where no forced command can be in the way. */
   servePlainly?(): Promise<Command>;
   /** Starts `/bin/sh` on a script of one line. */

@@ -17,7 +17,7 @@ export function localHost(localStore: () => Promise<LocalStore>): Host {
   return {
     name: "localhost",
     nix: async () => ({ program: "nix-store", store: (await store()).uri }),
-    serve: async (token) => childCommand((await store()).serve({ [TOKEN_VARIABLE]: token, CLICOLOR_FORCE: "1" })),
+    serve: async ({ token }) => childCommand((await store()).serve({ [TOKEN_VARIABLE]: token, CLICOLOR_FORCE: "1" })),
     async shell(script, args) {
       const { env } = await store();
       return childCommand(spawn("/bin/sh", ["-c", script, "kiln", ...args], { env }));

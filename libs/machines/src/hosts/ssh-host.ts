@@ -22,8 +22,8 @@ const SERVE = oneLine(`
 export function sshHost(name: string, address: SshAddress, options: ConnectOptions): Host {
   // The route is worked out for each connection, so that a change to the SSH configuration needs no restart.
   const pool = new ConnectionPool(name, async () => connect(await resolveRoute(address), options));
-  const run = (words: string[]) => pool.exec(commandLine(words), channelCommand);
-  const shell = (script: string, args: string[]) => run(["exec", "/bin/sh", "-c", script, "kiln", ...args]);
+  const run = (words: string[]) => pool.exec(() => commandLine(words), channelCommand);
+  const inShell = (script: string, args: string[]) => ["exec", "/bin/sh", "-c", script, "kiln", ...args];
 
   const program = nixStoreCommand(address);
   const store = address.remoteStore;
@@ -31,9 +31,9 @@ export function sshHost(name: string, address: SshAddress, options: ConnectOptio
   return {
     name,
     nix: () => Promise.resolve({ program: program.at(-1) ?? "nix-store", store }),
-    serve: (token) => shell(SERVE, [token, ...serve]),
+    serve: (start) => pool.exec(() => commandLine(inShell(SERVE, [start.token, ...serve])), channelCommand, start.lose),
     servePlainly: () => run(serve),
-    shell,
+    shell: (script, args) => run(inShell(script, args)),
     close: () => pool.close(),
   };
 }

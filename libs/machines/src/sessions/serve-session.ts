@@ -35,9 +35,17 @@ export class ServeSession {
     this.closed = this.ended.then(({ why }) => [`nix-store ${why}`, this.log.tail()].filter(Boolean).join(": "));
   }
 
-  static async open(host: Host, timeoutMs: number): Promise<ServeSession> {
-    const token = randomUUID();
+  /** `onStray` hears of each process that may have started without becoming the session, and was not seen to exit. */
+  static async open(host: Host, timeoutMs: number, onStray?: (process: RemoteProcess) => void): Promise<ServeSession> {
+    const start = {
+      token: randomUUID(),
+      lose: () => {
+        onStray?.({ token: start.token, pid: null });
+        start.token = randomUUID();
+      },
+    };
     const greet = async (command: Command) => {
+      const { token } = start;
       const server = new ServeProcess(command, token);
       try {
         const client = await within(timeoutMs, ServeClient.connect(server.fromServer, server.toServer), () => {
@@ -47,13 +55,14 @@ export class ServeSession {
         return new ServeSession(server, client, { token, pid: server.pid });
       } catch (cause) {
         const stopped = server.stop();
+        void stopped.then((exited) => exited || onStray?.({ token, pid: server.pid }));
         if (cause instanceof MachineError) throw cause;
         const ending = (await stopped) ? await server.ended : null;
         return { cause, ending, stderr: server.log.tail(), forced: server.pid === null };
       }
     };
 
-    let outcome = await greet(await host.serve(token));
+    let outcome = await greet(await host.serve(start));
     if (!(outcome instanceof ServeSession) && outcome.ending && outcome.forced && host.servePlainly) {
       // Some forced commands look at what was asked for, and let only Nix's own command line through.
       outcome = await greet(await host.servePlainly());

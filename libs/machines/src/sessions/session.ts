@@ -4,7 +4,7 @@ import type { ServeClient, StorePath } from "@kiln/nix-core";
 export interface RemoteProcess {
   /** A UUID in the process's environment, which tells it from a later process with the same id. */
   token: string;
-  /** Null behind a forced command. */
+  /** Null behind a forced command, and if the connection was lost before the process had told it. */
   pid: number | null;
 }
 

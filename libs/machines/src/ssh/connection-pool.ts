@@ -28,8 +28,15 @@ export class ConnectionPool {
     private readonly connect: () => Promise<SshConnection>,
   ) {}
 
-  /** `adopt` gets the channel before any of its events can fire, and must read it to its end. */
-  async exec<T>(command: string, adopt: (channel: ClientChannel, connection: SshConnection) => T): Promise<T> {
+  /**
+   * `adopt` gets the channel before any of its events can fire, and must read it to its end. A command that got no
+   * answer may be running all the same: `onUnanswered` hears of that before the next try.
+   */
+  async exec<T>(
+    command: () => string,
+    adopt: (channel: ClientChannel, connection: SshConnection) => T,
+    onUnanswered?: () => void,
+  ): Promise<T> {
     for (;;) {
       if (this.closed) throw linkClosed(this.name);
       const pooled = [...this.pooled].find(({ channels, limit }) => channels < limit);
@@ -42,10 +49,11 @@ export class ConnectionPool {
       pooled.channels++;
       clearTimeout(pooled.idleTimer);
       try {
-        return await this.open(pooled, command, adopt);
+        return await this.open(pooled, command(), adopt);
       } catch (cause) {
         // A refusal means that this sshd allows fewer channels. Anything else, that the connection is no good.
         const refused = cause instanceof Error && "reason" in cause && typeof cause.reason === "number";
+        if (!refused) onUnanswered?.();
         pooled.limit = refused ? Math.min(pooled.limit, pooled.channels - 1) : 0;
         this.free(pooled);
         if (pooled.hasServed || pooled.limit > 0) continue;
