@@ -26,17 +26,15 @@ export class AdoptionService {
     private readonly upstreams: UpstreamsService,
   ) {}
 
-  /** Which of the paths the cache holds with their closures, whoever wrote them. */
-  async findCached(paths: readonly StorePath[], warn: Warn): Promise<Set<StorePath>> {
-    const cached = await findCachedPaths(this.sql, paths);
-    const missing = paths.filter((path) => !cached.has(path));
+  /** Which of the paths, all of which the index lacks, the cache holds with their closures. */
+  async findForeign(paths: readonly StorePath[], warn: Warn): Promise<Set<StorePath>> {
     try {
-      for (const { path } of await this.adopt(missing, warn)) cached.add(path);
+      return new Set((await this.adopt(paths, warn)).map(({ path }) => path));
     } catch (error) {
       if (!(error instanceof CacheError)) throw error;
       warn(`${error.message}. What others have written there may be built again`);
+      return new Set();
     }
-    return cached;
   }
 
   private async adopt(roots: readonly StorePath[], warn: Warn): Promise<Published[]> {

@@ -1,6 +1,6 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Meta } from "@kiln/contracts";
-import { findRealised, findStandingSteps, hold } from "@kiln/db";
+import { findCachedPaths, findRealised, findStandingSteps, hold } from "@kiln/db";
 import type { EvaluationRun, Plan, Sql } from "@kiln/db";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
@@ -63,7 +63,8 @@ export class PlannerService {
     const walk = new Walk({
       read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
       hold: (names) => hold(this.sql, { kind: "evaluation", id: run.id }, names),
-      cached: (paths) => this.adoption.findCached(paths, warn),
+      indexed: (paths) => findCachedPaths(this.sql, paths),
+      adopt: (paths) => this.adoption.findForeign(paths, warn),
       realised: (hashes) => findRealised(this.sql, hashes),
       standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
       upstream: (paths) => this.upstreams.find(paths, warn),

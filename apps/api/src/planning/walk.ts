@@ -7,7 +7,9 @@ export interface Lookups {
   read(drvPath: StorePath): DrvFile;
   /** Keeps from the garbage collector whatever is found under these paths and hashes from now on. */
   hold(names: string[]): Promise<void>;
-  cached(paths: StorePath[]): Promise<Set<StorePath>>;
+  indexed(paths: StorePath[]): Promise<Set<StorePath>>;
+  /** Of paths that the index lacks, those that another writer has left in the cache. */
+  adopt(paths: StorePath[]): Promise<Set<StorePath>>;
   realised(hashes: DrvHash[]): Promise<Realised>;
   /** Derivations that are steps already, and need no second look. */
   standing(drvPaths: StorePath[]): Promise<Set<StorePath>>;
@@ -17,15 +19,19 @@ export interface Lookups {
 /** A derivation, and the names of those of its outputs that something needs. Null means all. */
 type Need = readonly [StorePath, readonly string[] | null];
 
+/** A narrow level is filled up to this many derivations from below, so that a long chain takes few statements. */
+const LOOK_AHEAD = 64;
+
 /** Walks down from jobs, a level at a time, and stops wherever the needed outputs are in a cache. */
 export class Walk {
   /** Derivations that Kiln cannot take, with the reason. */
   readonly refused = new Map<StorePath, string>();
   private readonly files = new Map<StorePath, DrvFile>();
   private readonly available = new Map<StorePath, boolean>();
+  private readonly indexed = new Map<StorePath, boolean>();
   private readonly realised: Realised = new Map();
   private readonly unanswered = new Set<StorePath>();
-  private readonly standing = new Set<StorePath>();
+  private readonly standing = new Map<StorePath, boolean>();
   private readonly toBuild = new Map<StorePath, DrvFile>();
 
   constructor(private readonly lookups: Lookups) {}
@@ -37,7 +43,7 @@ export class Walk {
       for (const need of level) {
         const [drvPath] = need;
         const file = this.file(drvPath);
-        if (!file || this.isMet(need) || this.standing.has(drvPath) || this.toBuild.has(drvPath)) continue;
+        if (!file || this.isMet(need) || this.standing.get(drvPath) || this.toBuild.has(drvPath)) continue;
         this.toBuild.set(drvPath, file);
         for (const input of file.inputDrvs) next.push(input);
       }
@@ -119,24 +125,55 @@ export class Walk {
     for (const need of level) {
       for (const path of this.pathsOf(need)) if (path !== null && !this.available.has(path)) owners.set(path, need[0]);
     }
-    const drvPaths = [...new Set(level.map(([drvPath]) => drvPath))].filter((drvPath) => !this.toBuild.has(drvPath));
-    const hashes = drvPaths.flatMap((drvPath) => this.file(drvPath)?.drvHash ?? []);
-    await this.lookups.hold([...owners.keys(), ...drvPaths, ...hashes]);
-    const [cached, realised, standing] = await Promise.all([
-      this.lookups.cached([...owners.keys()]),
-      this.lookups.realised(hashes.filter((hash) => !this.realised.has(hash))),
-      this.lookups.standing(drvPaths),
-    ]);
-    // A later level must not get another answer than the one by which the walk has stopped or gone on.
-    for (const hash of hashes)
-      if (!this.realised.has(hash)) this.realised.set(hash, realised.get(hash) ?? new Map<string, StorePath>());
-    for (const drvPath of standing) this.standing.add(drvPath);
+    const unasked = level.filter((need) => !this.wasAsked(need));
+    if (unasked.length > 0) await this.askIndex(this.toBuild.size > 0 ? this.withInputs(unasked) : unasked);
 
-    const substitutable = [...owners]
-      .filter(([path, drvPath]) => !cached.has(path) && this.file(drvPath)?.allowSubstitutes)
+    const missing = [...owners].filter(([path]) => !this.indexed.get(path));
+    const adopted = await this.lookups.adopt(missing.map(([path]) => path));
+    const substitutable = missing
+      .filter(([path, drvPath]) => !adopted.has(path) && this.file(drvPath)?.allowSubstitutes)
       .map(([path]) => path);
     const { present, unknown } = await this.lookups.upstream(substitutable);
-    for (const path of owners.keys()) this.available.set(path, cached.has(path) || present.has(path));
+    for (const path of owners.keys()) {
+      this.available.set(path, this.indexed.get(path) === true || adopted.has(path) || present.has(path));
+    }
     for (const path of substitutable) if (unknown.has(path)) this.unanswered.add(path);
+  }
+
+  private wasAsked(need: Need): boolean {
+    return this.standing.has(need[0]) && this.pathsOf(need).every((path) => path === null || this.indexed.has(path));
+  }
+
+  private withInputs(level: readonly Need[]): Need[] {
+    const needs = [...level];
+    const seen = new Set(level.map(([drvPath]) => drvPath));
+    for (const [drvPath] of needs) {
+      for (const input of this.file(drvPath)?.inputDrvs ?? []) {
+        if (needs.length >= LOOK_AHEAD) return needs;
+        if (!seen.has(input[0]) && !this.wasAsked(input)) needs.push(input);
+        seen.add(input[0]);
+      }
+    }
+    return needs;
+  }
+
+  /** Nothing is asked twice: a later level must not get another answer than the one by which the walk has gone on. */
+  private async askIndex(needs: readonly Need[]): Promise<void> {
+    const paths = [...new Set(needs.flatMap((need) => this.pathsOf(need)))]
+      .filter((path) => path !== null)
+      .filter((path) => !this.indexed.has(path));
+    const drvPaths = [...new Set(needs.map(([drvPath]) => drvPath))].filter((drvPath) => !this.standing.has(drvPath));
+    const hashes = drvPaths
+      .flatMap((drvPath) => this.file(drvPath)?.drvHash ?? [])
+      .filter((hash) => !this.realised.has(hash));
+    await this.lookups.hold([...paths, ...drvPaths, ...hashes]);
+    const [indexed, realised, standing] = await Promise.all([
+      this.lookups.indexed(paths),
+      this.lookups.realised(hashes),
+      this.lookups.standing(drvPaths),
+    ]);
+    for (const path of paths) this.indexed.set(path, indexed.has(path));
+    for (const hash of hashes) this.realised.set(hash, realised.get(hash) ?? new Map<string, StorePath>());
+    for (const drvPath of drvPaths) this.standing.set(drvPath, standing.has(drvPath));
   }
 }
