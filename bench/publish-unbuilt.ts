@@ -14,8 +14,8 @@ import { Secrets } from "../libs/db/src/secrets";
 import { SIGNING_KEY } from "../libs/db/src/signing-keys";
 
 class UnflushedStorage extends FolderStorage {
-  override writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string) {
-    return super.writeStream(source, key, false);
+  override writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, options = {}) {
+    return super.writeStream(source, key, { ...options, durable: false });
   }
 }
 

@@ -6,6 +6,7 @@ import { createServer } from "node:http";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { fingerprint, FormatError, generateSecretKey, parseNarInfo, parsePublicKey } from "@kiln/nix-core";
 import { parseSecretKey, parseStorePath, printNarInfo, sha256FromDigest, verify, writeNar } from "@kiln/nix-core";
 import type { NarNode, PathInfo } from "@kiln/nix-core";
@@ -101,9 +102,13 @@ test("a NAR that arrives a byte at a time is stored whole", async () => {
 test("the signed narinfo is written once its NAR is in place", async () => {
   const narsAtNarInfo: string[][] = [];
   class Watched extends FolderStorage {
-    override async write(key: string, bytes: Uint8Array) {
+    override writeStream(source, key, options) {
+      const isNar = !Array.isArray(source);
+      return super.writeStream(source, key, isNar ? { after: sleep(100) } : options);
+    }
+    override async write(key: string, bytes: Uint8Array, options = {}) {
+      await super.write(key, bytes, options);
       if (key === NARINFO) narsAtNarInfo.push(await this.list("nar"));
-      return super.write(key, bytes);
     }
   }
   const { cache, dir } = await open(Watched);
@@ -111,6 +116,20 @@ test("the signed narinfo is written once its NAR is in place", async () => {
   const info = parseNarInfo(await readFile(join(dir, NARINFO), "utf8"));
   expect(narsAtNarInfo).toEqual([[info.url.replace("nar/", "")]]);
   expect(verify([parsePublicKey(cache.publicKey)], fingerprint(hello.info), info.signatures)).toBe(true);
+});
+
+test("a NAR that fails at its last moment leaves no narinfo, listing or unfinished file", async () => {
+  class Full extends FolderStorage {
+    override writeStream(source, key, options) {
+      const late = () => sleep(50).then(() => Promise.reject(new CacheError("no space left")));
+      const isNar = !Array.isArray(source);
+      return super.writeStream(source, key, isNar ? { after: { then: (...ends) => late().then(...ends) } } : options);
+    }
+  }
+  const { cache } = await open(Full);
+  await expect(cache.publish(hello.info, pieces(hello.nar))).rejects.toThrow("no space left");
+  expect((await cache.storage.list("")).filter((name) => /\.(narinfo|ls)$/.test(name))).toEqual([]);
+  expect(await cache.storage.list("partial")).toEqual([]);
 });
 
 test.each([FRAME_BYTES - 112, FRAME_BYTES - 104, 4 * FRAME_BYTES + 5])(

@@ -64,13 +64,16 @@ export class BinaryCache {
     const present = await this.storage.read(narInfoKey(info.path));
     const { earlier, adopted } = await this.findEarlier(info, present);
     if (earlier) return { ...earlier, adopted, ...(await readMarks(checkedNar(nar, info))) };
-    const { listing, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
+    const { listing, stored: after, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
     const place = (key: string) => (adopted ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
     const writes = [
-      listing ? this.storage.write(place(listingKey(info.path)), listing, { durable: false }) : Promise.resolve(),
-      this.storage.write(place(narInfoKey(info.path)), text),
+      after,
+      listing
+        ? this.storage.write(place(listingKey(info.path)), listing, { durable: false, after })
+        : Promise.resolve(),
+      this.storage.write(place(narInfoKey(info.path)), text, { after }),
     ];
     await Promise.allSettled(writes);
     if (present) this.retract();

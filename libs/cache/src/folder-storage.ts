@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, open, opendir, readdir, readFile, rename, rm, rmdir, stat } from "node:fs/promises";
+import { mkdir, open, opendir, readdir, readFile, rename, rm, rmdir, stat, type FileHandle } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import {
   CacheError,
@@ -9,6 +9,7 @@ import {
   type ByteRange,
   type Storage,
   type StoredFile,
+  type WriteOptions,
 } from "./storage";
 
 /** A writer touches its unfinished file this often, to show that it lives. */
@@ -96,11 +97,15 @@ export class FolderStorage implements Storage {
     await Promise.allSettled([...folders].map((folder) => rmdir(this.path(folder))));
   }
 
-  write(key: string, bytes: Uint8Array, { durable } = { durable: true }) {
-    return this.writeStream([bytes], () => key, durable);
+  write(key: string, bytes: Uint8Array, options?: WriteOptions) {
+    return this.writeStream([bytes], () => key, options);
   }
 
-  async writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, durable = true) {
+  async writeStream(
+    source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+    key: () => string,
+    { durable = true, after }: WriteOptions = {},
+  ) {
     await this.requireLandmark();
     const partial = this.path(`${PARTIAL}/${randomUUID()}`);
     const file = await this.attempt("written", () => inFolder(partial, () => open(partial, "wx")));
@@ -117,8 +122,9 @@ export class FolderStorage implements Storage {
       }
       await syncing;
       const target = this.path(key());
+      if (durable) await this.attempt("written", () => file.datasync());
+      await after;
       await this.attempt("written", async () => {
-        if (durable) await file.datasync();
         await inFolder(target, () => rename(partial, target));
         if (durable) await syncFolder(dirname(target));
       });
@@ -127,7 +133,9 @@ export class FolderStorage implements Storage {
       throw error;
     } finally {
       clearInterval(touching);
-      await file.close();
+      // A durable file has reported its errors already.
+      if (durable) closeLater(file);
+      else await file.close();
     }
   }
 
@@ -180,6 +188,8 @@ async function syncFolder(path: string): Promise<void> {
   try {
     await folder.sync();
   } finally {
-    await folder.close();
+    closeLater(folder);
   }
 }
+
+const closeLater = (file: FileHandle) => void Promise.allSettled([file.close()]);

@@ -4,6 +4,8 @@ import { compressFrames, skippableFrame } from "./compression";
 import { Listing } from "./listing";
 import type { Storage } from "./storage";
 
+const SHORT_FRAME_BYTES = 64 * 1024;
+
 /** What a NAR has in nix-support: the file `failed`, and whatever may declare products or metrics. */
 export interface Marks {
   marksFailure: boolean;
@@ -24,6 +26,7 @@ function scanAll(scanner: NarScanner, piece: Uint8Array): void {
 /**
  * Compresses a NAR into a file that is named after its own hash, and so never changes. The file ends with `publisher`, so
  * no other writer of the same contents arrives at that name, and the index knows every path that needs the file.
+ * Resolves as soon as the name is known. The file is there once `stored` has resolved.
  */
 export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>, publisher: string) {
   const seen = { marksFailure: false, hasSupport: false, fileSize: 0 };
@@ -41,8 +44,14 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
     scanner.end();
   }
   async function* frames() {
-    yield* compressFrames(scanned());
-    yield skippableFrame(publisher);
+    // A short frame is kept back to share a write with the note: most NARs are no more than that.
+    let short: Buffer = Buffer.alloc(0);
+    for await (const frame of compressFrames(scanned())) {
+      if (short.length > 0) yield short;
+      short = frame.length < SHORT_FRAME_BYTES ? frame : Buffer.alloc(0);
+      if (short.length === 0) yield frame;
+    }
+    yield Buffer.concat([short, skippableFrame(publisher)]);
   }
   async function* measured() {
     for await (const frame of frames()) {
@@ -53,8 +62,14 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
   }
   const fileHash = () => sha256FromDigest(hash.copy().digest());
   const url = () => `nar/${sha256Base32(fileHash())}.nar.zst`;
-  await storage.writeStream(measured(), url);
-  return { ...seen, url: url(), compression: "zstd", fileHash: fileHash(), listing: listing.end() };
+  let onNamed: () => void;
+  const named = new Promise<void>((resolve) => (onNamed = resolve));
+  const stored = storage.writeStream(measured(), () => {
+    onNamed();
+    return url();
+  });
+  await Promise.race([named, stored]);
+  return { ...seen, stored, url: url(), compression: "zstd", fileHash: fileHash(), listing: listing.end() };
 }
 
 /** Reads a NAR to its end. */

@@ -24,6 +24,13 @@ export interface ByteRange {
   end: number;
 }
 
+export interface WriteOptions {
+  /** A file that need not be durable is quicker to write, and may be lost or emptied by a power cut. */
+  durable?: boolean;
+  /** The file appears only once this has resolved, and never if it rejects. It may be prepared meanwhile. */
+  after?: Promise<unknown>;
+}
+
 /** Files by key. A file appears whole or not at all, and is durable once its write has returned. */
 export interface Storage {
   read(key: string): Promise<Buffer | null>;
@@ -41,8 +48,7 @@ export interface Storage {
   scan(folder: "" | `${string}/`): AsyncIterable<StoredFile>;
   /** Deletes files in no particular order. One that is missing already is no error. */
   remove(keys: readonly string[]): Promise<void>;
-  /** A file that need not be `durable` is quicker to write, and may be lost or emptied by a power cut. */
-  write(key: string, bytes: Uint8Array, options?: { durable: boolean }): Promise<void>;
+  write(key: string, bytes: Uint8Array, options?: WriteOptions): Promise<void>;
   /** Removes the unfinished files of writers that have been silent for `ms`, where the storage can tell. */
   removeAbandoned?(ms: number): Promise<void>;
   /** Refuses writes and deletions while this file is missing: a mount point takes them also when nothing is mounted. */

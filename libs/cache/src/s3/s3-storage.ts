@@ -9,7 +9,7 @@ import type { BucketAddress } from "@kiln/settings";
 import pLimit from "p-limit";
 import { contentTypeOf } from "../layout";
 import { CacheError, checkKey, PARTIAL, PARTIAL_EXPIRY_MS } from "../storage";
-import type { ByteRange, Storage, StoredFile } from "../storage";
+import type { ByteRange, Storage, StoredFile, WriteOptions } from "../storage";
 import { Bucket } from "./bucket";
 import { inParts, writeParts, type Part } from "./multipart";
 import { abortUpload, isNote, parseNote } from "./upload-notes";
@@ -87,7 +87,8 @@ export class S3Storage implements Storage {
     if (errors.length > 0) throw errors[0];
   }
 
-  async write(key: string, bytes: Uint8Array) {
+  async write(key: string, bytes: Uint8Array, { after }: WriteOptions = {}) {
+    await after;
     const command = new PutObjectCommand({ ...this.file(key), Body: bytes, ContentType: contentTypeOf(key) });
     await (bytes.length > MIB
       ? this.bucket.writeBulk((client, options) => client.send(command, options))
