@@ -56,5 +56,7 @@ test("a step of a chain costs three round trips, two commits and no connection",
     STEPS,
   ]);
   expect(statements(/^commit/i)).toBeLessThan(2.9 * STEPS);
-  expect(writes).toBeLessThan(15.5 * STEPS);
+  expect(writes).toBeLessThan(15 * STEPS);
+  // Planning asks about the job, and then about all that is below it.
+  expect(statements(/^\s*select drv_path from steps\s+where drv_path = any/)).toBe(2);
 });

@@ -83,7 +83,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     return claims;
   }
 
-  /** Resolves when the attempt has been reported, with the steps that it has made ready. It never rejects. */
+  /** Resolves when the attempt has been reported, with the steps that it has made ready. The caller tells of that. It never rejects. */
   async start(claim: Claim): Promise<number[]> {
     let promoted: number[] = [];
     await this.tasks.start(claim.attemptId, async (controller) => {
@@ -124,7 +124,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     for (let failures = 1; ; failures++) {
       try {
         const promoted = await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
-        this.bus.send("steps", `log:${claim.log}`);
+        this.bus.send(`log:${claim.log}`);
         const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
         if (report.abandoned !== null || replanned) this.bus.send("revoked");
         return promoted;

@@ -9,10 +9,13 @@ import { FleetService } from "../machines/fleet.service";
 /** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
 @Injectable()
 export class PlacementService implements OnModuleInit, OnModuleDestroy {
-  private readonly pump = new Pump("placement", () => this.round());
+  private readonly pump = new Pump("placement", () => this.round().finally(() => this.tell()));
   private turn = 0;
   /** What this worker's own steps have just made ready. These compete at once, before they reach a queue. */
   private promoted: number[] = [];
+  /** Steps have changed, which others hear after the next round. Any sooner, they would queue what that round takes. */
+  private untold = false;
+  private stopped = false;
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -29,14 +32,25 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.stop();
   }
 
   /** Takes no more steps, and resolves once those that it has are finished. */
   async drain(): Promise<void> {
-    await this.pump.stop();
+    await this.stop();
     this.lease.drain();
     await this.attempts.finished();
+  }
+
+  private async stop(): Promise<void> {
+    this.stopped = true;
+    await this.pump.stop();
+    this.tell();
+  }
+
+  private tell(): void {
+    if (this.untold) this.bus.send("steps");
+    this.untold = false;
   }
 
   private async round(): Promise<void> {
@@ -59,14 +73,17 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     );
     if (claims.length === 0) return;
     this.turn += claims.length;
+    this.untold = true;
     for (const claim of claims) void this.run(claim);
     const taken = claims.filter(({ stepId }) => queued.includes(stepId));
     await Promise.all(taken.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
-    this.bus.send("steps");
   }
 
   private async run(claim: Claim): Promise<void> {
-    this.promoted = this.promoted.concat(await this.attempts.start(claim));
-    this.pump.wake();
+    const promoted = await this.attempts.start(claim);
+    this.promoted = this.promoted.concat(promoted);
+    this.untold = true;
+    if (this.stopped) this.tell();
+    else this.pump.wake();
   }
 }

@@ -30,6 +30,9 @@ export interface Claim {
   maxSilent: number;
 }
 
+/** For so few, asking what the machines hold costs less than the round trip to find out whether that matters. */
+const FEW_STEPS = 4;
+
 type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
 
 /**
@@ -38,27 +41,29 @@ type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
  */
 export async function claimSteps(sql: Sql, processId: string, offered: readonly number[], decide: Decide) {
   return sql.begin(async (tx): Promise<Claim[]> => {
-    const [, , lease, machines, ready, jobsets] = await Promise.all([
-      lockShared(tx, "graph").execute(),
-      lock(tx, "placement").execute(),
+    const few = offered.length <= FEW_STEPS;
+    const [, , lease, machines, ready, jobsets, heldOfFew] = await tx.batch([
+      lockShared(tx, "graph"),
+      lock(tx, "placement"),
       tx<{ held: boolean; now: number }[]>`
         select exists (select from processes where id = ${processId}) as held,
-          (extract(epoch from now()) * 1000)::float8 as now`.execute(),
-      readMachineStates(tx).execute(),
+          (extract(epoch from now()) * 1000)::float8 as now`,
+      readMachineStates(tx),
       tx<Omit<Candidate, "held">[]>`
         select ${readyColumns(tx)}, faulted_on, return_to
         from (
           select unnest(${offered}::bigint[])
           union (select id from steps where status = 'ready' and return_to is not null limit 1000)
         ) wanted(step_id), lateral (select * from steps where id = step_id limit 1) steps
-        where status = 'ready'`.execute(),
-      readShares(tx).execute(),
+        where status = 'ready'`,
+      readShares(tx),
+      heldInputs(tx, few ? offered : []),
     ]);
     const { held: leased, now } = only(lease);
     const free = machines.filter((machine) => machine.state === "available" && freeSlots(machine) > 0);
     if (!leased || ready.length === 0 || free.length === 0) return [];
 
-    const held = free.length > 1 ? await heldInputs(tx, offered) : new Map<number, Map<number, number>>();
+    const held = byStep(few || free.length === 1 ? heldOfFew : await heldInputs(tx, offered));
     const candidates = ready.map((step) => ({ ...step, held: held.get(step.id) ?? new Map<number, number>() }));
     const placements = decide({ candidates, machines, jobsets: byId(jobsets), now });
     if (placements.length === 0) return [];
@@ -70,13 +75,20 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
   });
 }
 
-async function heldInputs(tx: Transaction, stepIds: readonly number[]) {
-  const rows = await tx<{ stepId: number; machineId: number; bytes: number }[]>`
+interface Held {
+  stepId: number;
+  machineId: number;
+  bytes: number;
+}
+
+const heldInputs = (tx: Transaction, stepIds: readonly number[]) => tx<Held[]>`
     select step_id, machine_id, sum(nar_size)::float8 as bytes
     from derivations, unnest(inputs) input,
       lateral (select machine_id, nar_size from machine_paths join cache_paths using (path) where path = input offset 0) held
     where step_id = any(${stepIds})
     group by step_id, machine_id`;
+
+function byStep(rows: readonly Held[]) {
   const held = new Map<number, Map<number, number>>();
   for (const { stepId, machineId, bytes } of rows) {
     held.set(stepId, (held.get(stepId) ?? new Map<number, number>()).set(machineId, bytes));
