@@ -9,15 +9,12 @@ import { sendEvents, type ServerEvent } from "../http/streams";
 import { QueueService } from "../queue/queue.service";
 import { Reasons } from "../queue/reasons";
 import { EvaluationsService } from "./evaluations.service";
+import { Pace } from "./pace";
 
 const RECHECK_MS = 5000;
 const ESTIMATE_EVERY_MS = 1000;
 /** Estimating takes at most one part in this many of a watcher's time, however many steps there are. */
 const ESTIMATE_SHARE = 20;
-const SHORTEST_REST_MS = 50;
-const LONGEST_REST_MS = 5000;
-/** A watcher rests this many times as long as its last look took, so that a large evaluation is looked at seldom. */
-const REST_FACTOR = 8;
 
 @Injectable()
 export class ProgressService {
@@ -35,6 +32,7 @@ export class ProgressService {
 
   private async *follow(id: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
     const alarm = new Alarm(this.bus, ["steps", "attempts", "evaluations", "machines"]);
+    const pace = new Pace();
     let estimate: Estimate = { estimatedFinish: null };
     let estimateAt = performance.now() + ESTIMATE_EVERY_MS;
     try {
@@ -46,7 +44,7 @@ export class ProgressService {
         }
         const start = performance.now();
         const progress: Progress = { ...(await this.look(id)), ...estimate };
-        const rest = Math.min(LONGEST_REST_MS, Math.max(SHORTEST_REST_MS, REST_FACTOR * (performance.now() - start)));
+        const rest = pace.restAfter(progress.stepsLeft, start, performance.now());
         const data = JSON.stringify(progress);
         if (data !== last) yield { data };
         if (progress.evaluation.finished) return;

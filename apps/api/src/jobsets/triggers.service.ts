@@ -65,8 +65,8 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
 
   onApplicationBootstrap(): void {
     for (const { wake } of this.loops) this.bus.listen(["jobsets", "evaluations"], wake);
-    // A burst of steps gets one look: a follower gains nothing from starting a few milliseconds sooner.
-    this.bus.listen(["steps"], () => this.followers.wakeIn(100));
+    // A burst of steps gets one look: a follower gains nothing from starting a moment sooner.
+    this.bus.listen(["steps"], () => this.followers.wakeIn(500));
   }
 
   async onModuleDestroy(): Promise<void> {

@@ -6,7 +6,7 @@ import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy }
 /** Says what is to be sent about a milestone. It reads the database through `tx`, and reaches nothing else. */
 export type Teller = (tx: Transaction, milestone: Milestone) => Promise<NewMessage[]>;
 
-const SHORTEST_REST_MS = 100;
+const SHORTEST_REST_MS = 250;
 /** Between looks, a burst of steps gets this many times as long as the last look took. */
 const REST_FACTOR = 20;
 
