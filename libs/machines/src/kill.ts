@@ -7,6 +7,8 @@ import type { RemoteProcess } from "./sessions/session";
 
 /** How long Nix gets to end its build and remove its temporary folders by itself. */
 const GRACE_MS = 2000;
+/** A process has its token only once the login shell's start-up files have run. */
+const SECOND_LOOK_MS = 1000;
 const TIMEOUT_MS = 20_000;
 
 /** Sends signals, says whose process $1 is, and lists all processes: from /proc on Linux, from ps elsewhere. */
@@ -34,7 +36,9 @@ export async function killProcess(host: Host, { pid, token }: RemoteProcess): Pr
 
 async function findByToken(host: Host, token: string): Promise<number[]> {
   // The brackets keep the pattern from matching the command lines that hold it.
-  const output = await runScript(host, FIND, [`${TOKEN_VARIABLE}[=]${token}`]);
+  const look = () => runScript(host, FIND, [`${TOKEN_VARIABLE}[=]${token}`]);
+  let output = await look();
+  if (output === "") output = await sleep(SECOND_LOOK_MS).then(look);
   return (output?.match(/^ *\d{1,9}\b/gm) ?? []).map(Number);
 }
 

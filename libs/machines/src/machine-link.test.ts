@@ -1,10 +1,13 @@
+import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { mkdir, statfs, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { openLocalStore } from "@kiln/local-nix";
 import { type Derivation, parseStorePath, printDerivation, textPath } from "@kiln/nix-core";
 import {
+  adoptChild,
   behindWire,
   createNixStore,
   LOCAL_SYSTEM,
@@ -419,6 +422,16 @@ describe("sessions", () => {
     expect(endless.running()).toBe(false);
     expect(closed).toHaveLength(1);
     await expect(link.acquire()).rejects.toThrow("has been closed");
+  });
+
+  test("a process that gets its token only after the first look is still killed", async () => {
+    const token = randomUUID();
+    const late = adoptChild(spawn("sh", ["-c", `sleep 0.6; KILN_SESSION=${token} exec sleep 300`]));
+    const exited = once(late, "exit");
+
+    await linkTo("localhost").link.kill({ pid: null, token });
+
+    expect(await exited).toEqual([null, "SIGTERM"]);
   });
 
   test("killing ends a process that ignores SIGTERM, with the build below it", async () => {

@@ -1,4 +1,5 @@
 import type { StorePath } from "@kiln/nix-core";
+import pLimit from "p-limit";
 import { collectGarbage } from "./collect-garbage";
 import { unlessAborted } from "./deadline";
 import { discover } from "./discovery";
@@ -11,6 +12,9 @@ import type { RemoteProcess, Session } from "./sessions/session";
 import { type SessionLimits, SessionPool } from "./sessions/session-pool";
 import { linkClosed } from "./ssh/connection-pool";
 import { measureVitals, type Vitals } from "./vitals";
+
+/** A machine that has hung for a day comes back to hundreds of sessions that never told their id. */
+const SEARCHES_AT_ONCE = 8;
 
 export interface MachineLinkOptions extends AccessOptions {
   /** Called when nothing knows the host. Returns the key that stands pinned, which may be another process's. */
@@ -30,6 +34,7 @@ export class MachineLink {
   private readonly substituting: SessionPool;
   private readonly sessions = new Set<ServeSession>();
   private killing: { host: Host; users: number } | null = null;
+  private readonly searching = pLimit(SEARCHES_AT_ONCE);
   private pinned: string | null = null;
   private store: string | undefined;
   private closed = false;
@@ -80,7 +85,8 @@ export class MachineLink {
     const killing = (this.killing ??= { host: this.newHost(), users: 0 });
     killing.users++;
     try {
-      await killProcess(killing.host, process);
+      const kill = () => killProcess(killing.host, process);
+      await (process.pid === null ? this.searching(kill) : kill());
     } catch (error) {
       if (this.killing === killing) this.killing = null;
       throw error;

@@ -130,7 +130,7 @@ export class FleetService implements OnApplicationShutdown {
     });
   }
 
-  /** Waits for a PostgreSQL that is away. A worker that stops need not: its sessions are abandoned with its lease. */
+  /** Waits for a PostgreSQL that is away. A worker that stops need not: what it has recorded is abandoned with its lease. */
   private async insist(write: () => Promise<void>): Promise<void> {
     for (;;) {
       try {

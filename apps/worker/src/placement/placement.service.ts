@@ -9,11 +9,11 @@ import { FleetService } from "../machines/fleet.service";
 /** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
 @Injectable()
 export class PlacementService implements OnModuleInit, OnModuleDestroy {
-  private readonly pump = new Pump("placement", () => this.round().finally(() => this.tell()));
+  private readonly pump = new Pump("placement", () => this.placeAndTell());
   private turn = 0;
   /** What this worker's own steps have just made ready. These compete at once, before they reach a queue. */
   private promoted: number[] = [];
-  /** Steps have changed, which others hear after the next round. Any sooner, they would queue what that round takes. */
+  /** Attempts have ended, which others hear after the next round. Any sooner, they would queue what that round takes. */
   private untold = false;
   private stopped = false;
 
@@ -45,15 +45,20 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   private async stop(): Promise<void> {
     this.stopped = true;
     await this.pump.stop();
-    this.tell();
-  }
-
-  private tell(): void {
     if (this.untold) this.bus.send("steps");
-    this.untold = false;
   }
 
-  private async round(): Promise<void> {
+  private async placeAndTell(): Promise<void> {
+    let changed = this.untold;
+    this.untold = false;
+    try {
+      await this.round(() => (changed = true));
+    } finally {
+      if (changed) this.bus.send("steps");
+    }
+  }
+
+  private async round(onClaimed: () => void): Promise<void> {
     // First, since a lost claim may hold the last free slot or the only ready step.
     await this.attempts.handBackLostClaims();
     const promoted = this.promoted.splice(0);
@@ -73,7 +78,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     );
     if (claims.length === 0) return;
     this.turn += claims.length;
-    this.untold = true;
+    onClaimed();
     for (const claim of claims) void this.run(claim);
     const taken = claims.filter(({ stepId }) => queued.includes(stepId));
     await Promise.all(taken.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
@@ -83,7 +88,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     const promoted = await this.attempts.start(claim);
     this.promoted = this.promoted.concat(promoted);
     this.untold = true;
-    if (this.stopped) this.tell();
+    if (this.stopped) this.bus.send("steps");
     else this.pump.wake();
   }
 }
