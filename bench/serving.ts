@@ -4,6 +4,7 @@ import { userInfo } from "node:os";
 import { join } from "node:path";
 import { hashPart, parseNarInfo, parseStorePath } from "@kiln/nix-core";
 import { adoptChild, findProgram, freePort, runProgram, startFarm, tempDir, waitFor, type Farm } from "@kiln/testkit";
+import pLimit from "p-limit";
 import { alternate, freshProject, mustSucceed, type Figure } from "./measure";
 
 const NARINFOS = 5000;
@@ -39,6 +40,7 @@ export async function benchServing(runs: number): Promise<Figure[]> {
     ...(await compare("narinfo-from-storage", "requests/s", 1, { ...small, seconds: 2, unremembered: true })),
   ];
   // By now nginx has opened every file, but Kiln may not have read them all.
+  await pLimit(16).map(narInfos, async (path) => (await fetch(urls.kiln + path)).arrayBuffer());
   await wrk(urls.kiln, small);
   return [
     ...(await compare("narinfo", "requests/s", runs, { ...small, seconds: 2 })),
