@@ -58,13 +58,16 @@ export async function benchBuilding(workload: string, { runs, withPeers }: Optio
   const figures = await alternate(workload, runs, {
     "nix-build -j8": () => nixBuild(graph, ["-j8"], {}),
     "kiln build": () => kilnBuild(graph),
-    ...(withPeers && { "nix-build --builders": () => nixBuild(graph, remote.args, remote.env) }),
+    ...(withPeers && {
+      "nix-build --builders": () => nixBuild(graph, remote.args, remote.shared),
+      "the same, unshared": () => nixBuild(graph, remote.args, remote.unshared),
+    }),
   });
   await remote.disconnect();
   return figures;
 }
 
-/** Nix's best settings: one shared, persistent SSH connection to each machine. */
+/** Nix at its best has one shared, persistent SSH connection to each machine. By default it connects for each build. */
 async function remoteBuilds(machines: (TestMachine & { speed: number })[]) {
   const dir = await tempDir();
   const config = join(dir, "ssh_config");
@@ -80,7 +83,8 @@ async function remoteBuilds(machines: (TestMachine & { speed: number })[]) {
     .join("; ");
   return {
     args: ["-j0", "--builders", builders],
-    env: { NIX_SSHOPTS: `-F ${config}` },
+    shared: { NIX_SSHOPTS: `-F ${config}` },
+    unshared: { NIX_SSHOPTS: `-F ${config} -oControlMaster=no -oControlPath=none -oControlPersist=no` },
     disconnect: () => Promise.all(aliases.map((alias) => runProgram("ssh", ["-F", config, "-O", "exit", alias]))),
   };
 }
