@@ -7,7 +7,7 @@ export default defineConfig({
     include: [
       "libs/{nix-core,machines,local-nix}/src/**/*.test.ts",
       "apps/api/src/evaluator/**/*.test.ts",
-      "e2e/{attributes,content-addressed}.test.ts",
+      "e2e/derivations/*.test.ts",
       "e2e/**/*.mixed.ts",
     ],
   },

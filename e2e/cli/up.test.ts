@@ -131,7 +131,7 @@ test("an ordinary user can run kiln up and build on localhost", async () => {
   const project = await writeProject(oneJob("echo > $out"), join(home, "project"));
   await writeProject({ "nix.conf": "substituters =\n" }, home);
   const env = { ...(await kilnEnvironment()), HOME: home, NIX_CONF_DIR: home };
-  let cli = join(import.meta.dirname, "..");
+  let cli = join(import.meta.dirname, "..", "..");
   let node = [process.execPath];
   if (process.getuid?.() === 0) {
     // Root's checkout, and its Node, may lie where nobody else can read. Only these commands see the mounts.

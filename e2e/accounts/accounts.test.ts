@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { hashPart } from "@kiln/nix-core";
 import { addUser, createNixStore, kiln, PASSWORD, release, startFarm, tempDir, visitor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
-import { serve } from "./jobsets/jobsets.fixture";
+import { serve } from "../jobsets/jobsets.fixture";
 
 const farm = await startFarm({ env: { KILN_CLOSED: "true" } });
 const stranger = visitor(farm);

@@ -5,8 +5,8 @@ import { hashPart } from "@kiln/nix-core";
 import { attemptsAt, createNixStore, fetchFromFarm, freePort, nixMinorVersion, onCleanup } from "@kiln/testkit";
 import { release, startFarm, startMachine, writeProject, type BuildRun } from "@kiln/testkit";
 import { beforeAll, expect, it } from "vitest";
-import { cases, DOWNLOAD, jobOf, MACHINE_VALUE, project } from "./attributes/cases";
-import { buildLocally, factsOf } from "./attributes/local-build";
+import { cases, DOWNLOAD, jobOf, MACHINE_VALUE, project } from "./cases";
+import { buildLocally, factsOf } from "./local-build";
 
 const port = await freePort();
 const server = createServer((_request, response) => response.end(DOWNLOAD)).listen(port, "127.0.0.1");

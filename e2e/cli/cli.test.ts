@@ -100,7 +100,7 @@ describe("kiln machines check", () => {
   });
 
   test("the example file has no problem", async () => {
-    const example = join(import.meta.dirname, "..", "remote-systems.conf.example");
+    const example = join(import.meta.dirname, "..", "..", "remote-systems.conf.example");
     const result = await kiln(["machines", "check", example, "--no-connect"]);
     expect(result).toMatchObject({ code: 0, stderr: "4 machines, 0 problems\n" });
   });

@@ -8,7 +8,7 @@ import { writeProject } from "@kiln/testkit";
 import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { describe, expect, it } from "vitest";
-import { serve, startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { serve, startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 const SECRET = "a secret of enough length";
 const JOBSET = "/api/v1/projects/app/jobsets/main";

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { hashPart } from "@kiln/nix-core";
 import { addUser, createRepository, LOCAL_SYSTEM, openGate, release, visitor, waitFor } from "@kiln/testkit";
 import { afterAll, describe, expect, it } from "vitest";
-import { startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 // Every name of the private project holds this word.
 const WORD = "hush";

@@ -55,7 +55,7 @@ describe("the metrics", () => {
   it("include all that the example alerts and the manual name, and the manual has them all", async () => {
     const named = async (file: string) =>
       new Set((await readFile(new URL(file, import.meta.url), "utf8")).match(/\bkiln_\w+/g));
-    const [alerts, manual] = await Promise.all([named("../infra/alerts.yml"), named("../docs/monitoring.md")]);
+    const [alerts, manual] = await Promise.all([named("../../infra/alerts.yml"), named("../../docs/monitoring.md")]);
     const exported = busy.match(/(?<=^# TYPE )kiln_\w+/gm) ?? [];
     const known = new Set([...exported, ...(busy.match(/^kiln_\w+/gm) ?? [])]);
 

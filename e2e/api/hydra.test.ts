@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { basename } from "node:path";
 import { addUser, createRepository, LOCAL_SYSTEM, openGate, PASSWORD, release, visitor, waitFor } from "@kiln/testkit";
 import { afterAll, describe, expect, it } from "vitest";
-import { serve, startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { serve, startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 const { farm, machine, built, checked, trigger, route, jobset } = await startJobsetFarm();
 

@@ -7,7 +7,7 @@ import { postgresUrl } from "@kiln/embedded";
 import { addUser, createNixStore, createRepository, onCleanup, release } from "@kiln/testkit";
 import { tempDir, visitor, waitFor, writeProject } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
-import { startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 const [store, upstream] = await Promise.all([createNixStore(), tempDir()]);
 const key = join(upstream, "key");

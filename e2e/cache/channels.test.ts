@@ -1,7 +1,7 @@
 import type { Channel } from "@kiln/contracts";
 import { addUser, createNixStore, createRepository, release, visitor } from "@kiln/testkit";
 import { expect, it } from "vitest";
-import { startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 const ODD = `"; \${abort "ran"} '' \\ é.1`;
 const ODD_NIX = JSON.stringify(ODD).replace("${", "\\${");

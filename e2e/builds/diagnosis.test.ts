@@ -1,6 +1,6 @@
 import { release, createRepository, createNixStore, visitor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
-import { startJobsetFarm } from "./jobsets/jobsets.fixture";
+import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
 const { farm, add, built, rebuilt, finished } = await startJobsetFarm();
 
