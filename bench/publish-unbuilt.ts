@@ -8,10 +8,10 @@ import { parseSecretKey, sha256FromDigest, writeNar, type StorePath } from "@kil
 import type { Farm } from "@kiln/testkit";
 import pLimit from "p-limit";
 // The library's index imports its migrations as text, which only a bundler can do.
-import { insertCachePaths } from "../libs/db/src/cache-paths";
+import { insertCachePaths } from "../libs/db/src/cache/paths";
 import { connect } from "../libs/db/src/connect";
-import { Secrets } from "../libs/db/src/secrets";
-import { SIGNING_KEY } from "../libs/db/src/signing-keys";
+import { Secrets } from "../libs/db/src/secrets/secrets";
+import { SIGNING_KEY } from "../libs/db/src/secrets/signing-keys";
 
 class UnflushedStorage extends FolderStorage {
   override writeStream(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, key: () => string, options = {}) {

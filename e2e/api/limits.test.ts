@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { readdir, readFile, rename } from "node:fs/promises";
 import { join } from "node:path";
-import { UPLOADS_PROJECT } from "@kiln/db";
+import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import { addUser, onCleanup, release, startFarm, tempDir, visitor, waitFor, writeProject } from "@kiln/testkit";
 import { beforeAll, describe, expect, it } from "vitest";

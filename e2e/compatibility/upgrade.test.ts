@@ -2,7 +2,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { connect, DATABASE_FORMAT, openSubscription, readCredentials, Secrets, type Sql } from "@kiln/db";
+import { connect, DATABASE_FORMAT, type Sql } from "@kiln/db";
+import { readCredentials } from "@kiln/db/jobsets";
+import { openSubscription } from "@kiln/db/notifications";
+import { Secrets } from "@kiln/db/secrets";
 import { postgresUrl, startPostgres } from "@kiln/embedded";
 import { type Farm, fetchFromFarm, kiln, release, startFarm, substituteJob, tempDir, visitor } from "@kiln/testkit";
 import { extract } from "tar";

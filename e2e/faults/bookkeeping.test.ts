@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { addMachine, connect, listAbandonedSessions, migrate, storePlan } from "@kiln/db";
+import { connect, migrate } from "@kiln/db";
+import { storePlan } from "@kiln/db/evaluations";
+import { addMachine, listAbandonedSessions } from "@kiln/db/machines";
 import { startPostgres } from "@kiln/embedded";
 import { generateFarmKey } from "@kiln/machines";
 import { behindWire, LOCAL_SYSTEM, onCleanup, startMachine, tempDir, waitFor } from "@kiln/testkit";

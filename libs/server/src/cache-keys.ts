@@ -1,18 +1,19 @@
 import { randomBytes } from "node:crypto";
 import { Keyring, type BinaryCache } from "@kiln/cache";
-import { readSigningKeys, type Secrets, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readSigningKeys, type Secrets } from "@kiln/db/secrets";
 import { parseSecretKey } from "@kiln/nix-core";
 import type { Bus } from "@kiln/queue";
 import type { Settings } from "@kiln/settings";
 import pLimit from "p-limit";
-import { Pump } from "./pump";
+import { ReconcileLoop } from "./reconcile-loop";
 
 /** Nix finds a key by its name, so two farms must not share one. */
 export const newKeyName = () => `kiln-${randomBytes(4).toString("hex")}`;
 
 /** Keeps this process's cache on the keys that the database holds. */
 export class CacheKeys {
-  private readonly pump = new Pump("signing key", () => this.load());
+  private readonly loop = new ReconcileLoop("signing key", () => this.load());
   /** Otherwise a slow reading could put back the keys that a later one has replaced. */
   private readonly inTurn = pLimit(1);
 
@@ -25,7 +26,7 @@ export class CacheKeys {
 
   async follow(bus: Bus): Promise<void> {
     await this.load();
-    bus.listen(["signing-key"], this.pump.wake);
+    bus.listen(["signing-key"], this.loop.wake);
   }
 
   load(): Promise<void> {
@@ -40,6 +41,6 @@ export class CacheKeys {
   }
 
   stop(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 }

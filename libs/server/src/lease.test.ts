@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { connect, migrate, registerProcess, type Sql } from "@kiln/db";
+import { connect, migrate, type Sql } from "@kiln/db";
+import { registerProcess } from "@kiln/db/processes";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import { Bus, connectRedis } from "@kiln/queue";
 import { onCleanup, tempDir, waitFor } from "@kiln/testkit";

@@ -1,16 +1,17 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { expireProcesses, registerProcess, renewLease, type ProcessEntry, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { expireProcesses, registerProcess, renewLease, type ProcessEntry } from "@kiln/db/processes";
 import type { Bus } from "@kiln/queue";
-import { Pump } from "./pump";
+import { ReconcileLoop } from "./reconcile-loop";
 
 /** This process's lease. It also takes away the leases of processes that have fallen silent. */
 export class Lease {
   /** Changes when the lease was lost: what was claimed under the old id no longer counts. */
   id = randomUUID();
-  private readonly pump = new Pump("lease", () => this.renew());
+  private readonly loop = new ReconcileLoop("lease", () => this.renew());
   /** Taking a lease away waits for the lock on the graph, which renewing must never do. */
-  private readonly expiry = new Pump("lease", () => this.expireOthers());
+  private readonly expiry = new ReconcileLoop("lease", () => this.expireOthers());
   private renewedAt = -Infinity;
   private steadySince = Infinity;
   private draining = false;
@@ -26,7 +27,7 @@ export class Lease {
 
   async take(): Promise<void> {
     await this.register(this.id);
-    this.pump.wake();
+    this.loop.wake();
     // Some machines may have had no worker until now.
     if (this.duty.role === "worker") this.bus.send("steps");
   }
@@ -34,12 +35,12 @@ export class Lease {
   /** Tells the others not to count on this worker for further steps. */
   drain(): void {
     this.draining = true;
-    this.pump.wake();
+    this.loop.wake();
   }
 
   /** Hands this process's work back at once, instead of when the lease would run out. */
   async giveUp(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await this.expiry.stop();
     await this.expire(this.id);
   }
@@ -50,7 +51,7 @@ export class Lease {
   }
 
   private async renew(): Promise<void> {
-    this.pump.wakeIn(this.halfMs / 4);
+    this.loop.wakeIn(this.halfMs / 4);
     if (!(await renewLease(this.reserved, this.id, this.draining, this.seconds))) {
       const id = randomUUID();
       await this.register(id);

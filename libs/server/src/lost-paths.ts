@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { CacheError, narInfoKey, type BinaryCache, type Storage } from "@kiln/cache";
 import type { FileFault } from "@kiln/contracts";
-import { markLost, readIndexedPaths, type IndexedPath, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { markLost, readIndexedPaths, type IndexedPath } from "@kiln/db/garbage";
 import { fingerprint, FormatError, parseNarInfo, sha256FromDigest } from "@kiln/nix-core";
 import type { NarInfo, StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { PARTIAL, type Storage } from "@kiln/cache";
-import { hasWorker, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { hasWorker } from "@kiln/db/processes";
 import { faultLog } from "./log";
 import type { Fields } from "./log-lines";
 
@@ -11,10 +12,10 @@ const LONGEST_OUTAGE_MS = 3_600_000;
 /** An outage may be over before anyone looks. */
 const UNEXPLAINED_FAULTS = 3;
 
-export interface Patience {
+export interface OutageRetry {
   signal: AbortSignal;
   /** Whether an error is the work's own result, which another try would only repeat. */
-  isVerdict(error: unknown): boolean;
+  isFinal(error: unknown): boolean;
   /** For the log. */
   about?: Fields;
 }
@@ -28,25 +29,25 @@ export class Outages {
     private readonly storage: Storage,
   ) {}
 
-  async outlast<T>(work: () => Promise<T>, patience: Patience): Promise<T> {
+  async retryThroughOutage<T>(work: () => Promise<T>, patience: OutageRetry): Promise<T> {
     const { signal } = patience;
     for (let unexplained = 0; ;) {
       try {
         return await work();
       } catch (error) {
-        if (signal.aborted || patience.isVerdict(error)) throw error;
+        if (signal.aborted || patience.isFinal(error)) throw error;
         this.report(error, patience.about);
         const deadline = Date.now() + LONGEST_OUTAGE_MS;
-        if ((await this.allIsWell()) && ++unexplained >= UNEXPLAINED_FAULTS) throw error;
+        if ((await this.isAvailable()) && ++unexplained >= UNEXPLAINED_FAULTS) throw error;
         do {
           if (Date.now() > deadline) throw error;
           await sleep(PAUSE_MS, null, { signal });
-        } while (!(await this.allIsWell()));
+        } while (!(await this.isAvailable()));
       }
     }
   }
 
-  async allIsWell(): Promise<boolean> {
+  async isAvailable(): Promise<boolean> {
     const probes = await Promise.allSettled([hasWorker(this.sql), this.probeStorage()]);
     return probes.every(({ status }) => status === "fulfilled");
   }

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import type { Role } from "@kiln/db";
+import type { Role } from "@kiln/db/processes";
 import { LocalNixError } from "@kiln/local-nix";
 import { MachinesFileError } from "@kiln/machines";
 import { readSettings, StartError, type Settings } from "@kiln/settings";
 import type { DynamicModule, NestApplicationOptions } from "@nestjs/common";
 import { configureLog, faultLog, log, messageOf, notice } from "./log";
-import { connectParts } from "./parts";
+import { connectInfrastructure } from "./infrastructure";
 
 const STOP_MS = 15_000;
 /** A worker's heap is small, and the buffers of a transfer count against its room. */
@@ -37,7 +37,7 @@ export async function runServer(role: Role, start: (parts: DynamicModule, settin
   try {
     const settings = readSettings(process.env);
     configureLog(role, settings);
-    const parts = await connectParts(role, settings);
+    const parts = await connectInfrastructure(role, settings);
     const server = await start(parts.module, settings);
     if (process.send) process.send({ type: "ready", url: server.url });
     else notice(`The ${role} is running${server.url ? ` at ${server.url}` : ""}`);

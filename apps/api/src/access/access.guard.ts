@@ -1,6 +1,15 @@
 import { timingSafeEqual } from "node:crypto";
-import { findStanding, FIRST_ADMINISTRATOR, hashToken, identify, maySeeStep, UPLOADS_PROJECT } from "@kiln/db";
-import type { ProjectSubject, Sql, StepSubject } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import {
+  findProjectAccess,
+  FIRST_ADMINISTRATOR,
+  hashToken,
+  identify,
+  maySeeStep,
+  type ProjectSubject,
+  type StepSubject,
+} from "@kiln/db/accounts";
+import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { STORE_DIR } from "@kiln/nix-core";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -79,7 +88,7 @@ export class AccessGuard implements CanActivate {
         throw new ForbiddenException("Only an administrator can do this for another user");
       case "maintain uploads": {
         const uploads = { kind: "project", name: UPLOADS_PROJECT } as const;
-        if (caller.administrator || (await findStanding(this.sql, caller, uploads))?.role === "maintainer")
+        if (caller.administrator || (await findProjectAccess(this.sql, caller, uploads))?.role === "maintainer")
           return UPLOADS_PROJECT;
         throw needsMaintainer(UPLOADS_PROJECT, caller);
       }
@@ -89,7 +98,7 @@ export class AccessGuard implements CanActivate {
         const name = nameParameter(request, "project");
         if (
           caller.administrator ||
-          (await findStanding(this.sql, caller, { kind: "project", name }))?.role === "maintainer"
+          (await findProjectAccess(this.sql, caller, { kind: "project", name }))?.role === "maintainer"
         )
           return name;
         throw new ForbiddenException(
@@ -115,7 +124,7 @@ export class AccessGuard implements CanActivate {
   }
 
   private async enter(caller: Caller, subject: ProjectSubject, toMaintain: boolean): Promise<string> {
-    const standing = await findStanding(this.sql, caller, subject);
+    const standing = await findProjectAccess(this.sql, caller, subject);
     if (!standing)
       throw new NotFoundException(`There is no ${subject.kind} ${"id" in subject ? subject.id : subject.name}`);
     if (toMaintain && !caller.administrator && standing.role !== "maintainer")

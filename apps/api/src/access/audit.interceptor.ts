@@ -1,4 +1,5 @@
-import { recordAudit, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { recordAudit } from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, type CallHandler, type ExecutionContext, type NestInterceptor } from "@nestjs/common";
 import { Reflector } from "@nestjs/core";

@@ -1,4 +1,4 @@
-import type { Identity } from "@kiln/db";
+import type { Identity } from "@kiln/db/accounts";
 import { createParamDecorator } from "@nestjs/common";
 import type { FastifyRequest } from "fastify";
 

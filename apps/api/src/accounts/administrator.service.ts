@@ -1,5 +1,6 @@
 import { mkdir, writeFile } from "node:fs/promises";
-import { createFirstAdministrator, FIRST_ADMINISTRATOR, hashPassword, randomPassword, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { createFirstAdministrator, FIRST_ADMINISTRATOR, hashPassword, randomPassword } from "@kiln/db/accounts";
 import { notice, SETTINGS, SQL } from "@kiln/server";
 import { adminPasswordFile, adminTokenFile, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";

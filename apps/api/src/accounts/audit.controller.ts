@@ -1,5 +1,6 @@
 import { AuditEntry, pageOf, PageQuery, type Page } from "@kiln/contracts";
-import { listAudit, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listAudit } from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";

@@ -1,5 +1,6 @@
 import type { Member, Membership, Page, PageQuery } from "@kiln/contracts";
-import { listMembers, removeMember, setMember, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listMembers, removeMember, setMember } from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, toPage } from "../http/parameters";

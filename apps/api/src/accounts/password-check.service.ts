@@ -1,5 +1,6 @@
 import type { Login } from "@kiln/contracts";
-import { findAccount, verifyPassword, type Account, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findAccount, verifyPassword, type Account } from "@kiln/db/accounts";
 import { Redis } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

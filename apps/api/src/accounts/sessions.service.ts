@@ -1,5 +1,6 @@
 import type { IssuedToken, Login, Session, TokenLogin } from "@kiln/contracts";
-import { forgetSecret, issueToken, listRoles, openSession, recordAudit, type Account, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { forgetSecret, issueToken, listRoles, createLogin, recordAudit, type Account } from "@kiln/db/accounts";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, UnauthorizedException } from "@nestjs/common";
@@ -30,7 +31,7 @@ export class SessionsService {
   }
 
   async open(userId: number, reply: FastifyReply): Promise<void> {
-    void reply.setCookie(SESSION_COOKIE, await openSession(this.sql, userId, SESSION_SECONDS), {
+    void reply.setCookie(SESSION_COOKIE, await createLogin(this.sql, userId, SESSION_SECONDS), {
       path: "/",
       httpOnly: true,
       sameSite: "lax",

@@ -1,7 +1,19 @@
 import type { IssuedToken, NewPassword, NewToken, NewUser, Page, PageQuery, Token } from "@kiln/contracts";
 import type { User, UserChanges } from "@kiln/contracts";
-import { createUser, deleteUser, findAccount, issueToken, listTokens, listUsers, revokeToken } from "@kiln/db";
-import { hashPassword, setAdministrator, setPassword, type Account, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import {
+  createUser,
+  deleteUser,
+  findAccount,
+  issueToken,
+  listTokens,
+  listUsers,
+  revokeToken,
+  hashPassword,
+  setAdministrator,
+  setPassword,
+  type Account,
+} from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";

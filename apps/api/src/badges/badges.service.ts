@@ -1,5 +1,8 @@
 import { BUILD_STATUSES, isFinal, type BadgeQuery, type BuildStatus } from "@kiln/contracts";
-import { findEvaluation, findJobOutcome, findJobset, findJudged, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findEvaluation } from "@kiln/db/evaluations";
+import { findJobset } from "@kiln/db/jobsets";
+import { findJobOutcome, findNotifiableEvaluation } from "@kiln/db/notifications";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { makeBadge } from "badge-maker";
@@ -32,7 +35,7 @@ export class BadgesService {
   /** By the newest evaluation that has finished, so that a badge does not flicker with each push. */
   private async stateOf({ project, jobset, job }: Subject, ref: string | null): Promise<State> {
     const { id } = found(await findJobset(this.sql, project, jobset), `jobset ${project}:${jobset}`);
-    const judged = await findJudged(this.sql, id, ref);
+    const judged = await findNotifiableEvaluation(this.sql, id, ref);
     if (!judged) return "unknown";
     if (judged.failed) return "failing";
     if (job !== null) {

@@ -1,5 +1,7 @@
 import type { Build, Page, PageQuery, Step } from "@kiln/contracts";
-import { findBuild, readSteps, stepsBelow, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import { readSteps, stepsBelow } from "@kiln/db/steps";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { Reasons } from "../queue/reasons";

@@ -1,5 +1,7 @@
 import { BinaryCache, CacheError, readMarks, type Marks, type Published } from "@kiln/cache";
-import { findCachedPaths, hold, insertCachePaths, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths, insertCachePaths } from "@kiln/db/cache";
+import { hold } from "@kiln/db/garbage";
 import { FormatError, type NarInfo, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

@@ -1,6 +1,7 @@
 import { BinaryCache } from "@kiln/cache";
 import type { CacheKeySet } from "@kiln/contracts";
-import { changeSigningKeys, Secrets, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { changeSigningKeys, Secrets } from "@kiln/db/secrets";
 import { FormatError, generateSecretKey, parsePublicKey, parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
 import { CacheKeys, newKeyName, SQL } from "@kiln/server";

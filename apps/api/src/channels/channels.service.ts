@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import type { Channel } from "@kiln/contracts";
-import { findChannelEvaluation, findJobset, listAggregates, listChannelBuilds } from "@kiln/db";
-import type { ChannelBuild, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findJobset } from "@kiln/db/jobsets";
+import { findChannelEvaluation, listAggregates, listChannelBuilds, type ChannelBuild } from "@kiln/db/products";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";

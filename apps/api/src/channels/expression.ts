@@ -1,4 +1,4 @@
-import type { ChannelBuild } from "@kiln/db";
+import type { ChannelBuild } from "@kiln/db/products";
 import { pathName } from "@kiln/nix-core";
 
 /** The same for every channel. All that comes from a repository is in the JSON beside it, and so is never code. */

@@ -1,5 +1,8 @@
 import type { Failures, Graph, Size, Timeline } from "@kiln/contracts";
-import { findPreviousEvaluation, groupFailures, readClosureSizes, readGraph, readTimeline, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readClosureSizes } from "@kiln/db/builds";
+import { groupFailures, readGraph, readTimeline } from "@kiln/db/diagnosis";
+import { findPreviousEvaluation } from "@kiln/db/evaluations";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationsService } from "../evaluations/evaluations.service";

@@ -1,8 +1,9 @@
-import { bestReadySteps, byId, giveUpOnClass, listClasses, readMachineStates, readShares } from "@kiln/db";
-import type { ClassInUse, MachineState, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readMachineStates, type MachineState } from "@kiln/db/machines";
+import { bestReadySteps, byId, giveUpOnClass, listClasses, readShares, type ClassInUse } from "@kiln/db/steps";
 import { Bus, StepQueues } from "@kiln/queue";
 import { chooseWindow, machinesFor, whyClassWaits, windowSize, type Share } from "@kiln/scheduler";
-import { Pump, SETTINGS, SQL } from "@kiln/server";
+import { ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 
@@ -12,7 +13,7 @@ const REST_MS = 30;
 /** Keeps each class's queue filled with its best ready steps. PostgreSQL says what should be there. */
 @Injectable()
 export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("dispatch", () => this.round(), REST_MS);
+  private readonly loop = new ReconcileLoop("dispatch", () => this.round(), REST_MS);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -22,11 +23,11 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
   ) {}
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["steps", "machines"], this.pump.wake);
+    this.bus.listen(["steps", "machines"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async round(): Promise<void> {
@@ -60,7 +61,7 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     if (kind !== "unsupported" || waited === null) return;
     const patience = this.settings.KILN_UNSUPPORTED_AFTER;
     if (waited < patience) {
-      this.pump.wakeIn((patience - waited) * 1000);
+      this.loop.wakeIn((patience - waited) * 1000);
       return;
     }
     await giveUpOnClass(this.sql, stepClass.id, patience, reason);

@@ -1,4 +1,5 @@
-import type { Floating, Realised, Resolution } from "@kiln/db";
+import type { Realised } from "@kiln/db/cache";
+import type { Floating, Resolution } from "@kiln/db/steps";
 import { FormatError, parseDerivation, realisationsOf, resolveDerivation } from "@kiln/nix-core";
 import type { RealisedInput, StorePath } from "@kiln/nix-core";
 

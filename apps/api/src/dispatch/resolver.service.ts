@@ -1,8 +1,10 @@
 import { BinaryCache } from "@kiln/cache";
-import { findCachedPaths, findRealised, finishResolving, hold, listResolvingSteps } from "@kiln/db";
-import type { Resolution, ResolvingStep, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths, findRealised } from "@kiln/db/cache";
+import { hold } from "@kiln/db/garbage";
+import { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
-import { faultLog, Pump, SQL } from "@kiln/server";
+import { faultLog, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import pLimit from "p-limit";
 import { UpstreamsService } from "../planning/upstreams.service";
@@ -18,7 +20,7 @@ const REST_MS = 30;
  */
 @Injectable()
 export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("resolver", () => this.round(), REST_MS);
+  private readonly loop = new ReconcileLoop("resolver", () => this.round(), REST_MS);
   private readonly report = faultLog("upstreams");
 
   constructor(
@@ -29,11 +31,11 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
   ) {}
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["steps"], this.pump.wake);
+    this.bus.listen(["steps"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async round(): Promise<void> {

@@ -1,6 +1,6 @@
 import { lstat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import type { Recipe } from "@kiln/db";
+import type { Recipe } from "@kiln/db/evaluations";
 import { EvaluationError, type EvaluationRequest } from "../evaluator";
 import { lockedFlakeReference } from "../git";
 import { parseInput, type Owner } from "../inputs/parse-input";

@@ -1,15 +1,18 @@
 import type { ChangesQuery, JobChange } from "@kiln/contracts";
 import type { Evaluation, EvaluationsQuery, Job, JobsQuery, NewEvaluation, Page } from "@kiln/contracts";
-import { ensureUploadJobset, evaluationExists, findEvaluation, listEvaluations, listJobs } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findProjectAccess, type Viewer } from "@kiln/db/accounts";
+import { listJobs } from "@kiln/db/builds";
 import {
-  findProject,
-  findStanding,
+  ensureUploadJobset,
+  evaluationExists,
+  findEvaluation,
+  listEvaluations,
   listChanges,
   queueEvaluation,
   UPLOADS_PROJECT,
-  type Sql,
-  type Viewer,
-} from "@kiln/db";
+} from "@kiln/db/evaluations";
+import { findProject } from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -70,7 +73,7 @@ export class EvaluationsService {
   async changes(id: number, query: ChangesQuery, viewer: Viewer): Promise<Page<JobChange>> {
     const { against } = query;
     if (against !== undefined)
-      found(await findStanding(this.sql, viewer, { kind: "evaluation", id: against }), `evaluation ${against}`);
+      found(await findProjectAccess(this.sql, viewer, { kind: "evaluation", id: against }), `evaluation ${against}`);
     return toPage(
       await listChanges(this.sql, id, { ...query, limit: query.limit + 1 }),
       query.limit,

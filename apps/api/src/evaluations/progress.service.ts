@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Estimate, Progress } from "@kiln/contracts";
-import { readWork, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readWork } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
-import { Alarm, SQL } from "@kiln/server";
+import { SignalSubscription, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { sendEvents, type ServerEvent } from "../http/streams";
@@ -31,12 +32,12 @@ export class ProgressService {
   }
 
   private async *follow(id: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
-    const alarm = new Alarm(this.bus, ["steps", "attempts", "evaluations", "machines"]);
+    const subscription = new SignalSubscription(this.bus, ["steps", "attempts", "evaluations", "machines"]);
     const pace = new Pace();
     let estimate: Estimate = { estimatedFinish: null };
     let estimateAt = performance.now() + ESTIMATE_EVERY_MS;
     try {
-      for (let last = ""; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+      for (let last = ""; !gone.aborted; await subscription.wait(RECHECK_MS, gone)) {
         const woken = performance.now();
         if (woken >= estimateAt) {
           estimate = await this.queue.estimate(id);
@@ -52,7 +53,7 @@ export class ProgressService {
         await sleep(rest);
       }
     } finally {
-      alarm.stop();
+      subscription.stop();
     }
   }
 

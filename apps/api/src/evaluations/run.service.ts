@@ -1,7 +1,8 @@
-import { addWarning, endEvaluation, lockRecipe, readMachineStates, storePlan } from "@kiln/db";
-import type { EvaluationRun, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { addWarning, endEvaluation, lockRecipe, storePlan, type EvaluationRun } from "@kiln/db/evaluations";
+import { readMachineStates } from "@kiln/db/machines";
 import { Bus } from "@kiln/queue";
-import { log, messageOf, Outages, SQL, Tallies } from "@kiln/server";
+import { log, messageOf, Outages, SQL, Counters } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluationError, type Found } from "../evaluator";
 import { withFileLock } from "../garbage/file-lock";
@@ -30,7 +31,7 @@ export class RunService {
     private readonly locker: LockerService,
     private readonly trees: TreesService,
     private readonly planner: PlannerService,
-    private readonly tallies: Tallies,
+    private readonly counters: Counters,
   ) {}
 
   async run(run: EvaluationRun, signal: AbortSignal): Promise<void> {
@@ -48,7 +49,10 @@ export class RunService {
       if (run.runs > MAX_RUNS) throw new EvaluationError(`The evaluation was interrupted ${MAX_RUNS} times`);
       const evaluate = () => this.evaluate(run, skipped, onTrace, signal);
       const locked = () => withFileLock(this.nix.lockFile, "shared", signal, evaluate);
-      ending = { flake: await this.outages.outlast(locked, { signal, isVerdict: isUsersFault, about }), error: null };
+      ending = {
+        flake: await this.outages.retryThroughOutage(locked, { signal, isFinal: isUsersFault, about }),
+        error: null,
+      };
     } catch (cause) {
       if (signal.aborted) {
         log("info", "An evaluation was stopped", about);
@@ -59,7 +63,7 @@ export class RunService {
     for (const trace of traces) await addWarning(this.sql, run.id, trace);
     await endEvaluation(this.sql, run, { ...ending, skippedSystems: [...skipped].sort() });
     const [outcome, ms] = [ending.error === null ? "evaluated" : "failed", Math.round(performance.now() - start)];
-    this.tallies.count.evaluations.observe({ outcome }, ms / 1000);
+    this.counters.count.evaluations.observe({ outcome }, ms / 1000);
     log("info", "An evaluation has ended", { ...about, outcome, ms });
   }
 

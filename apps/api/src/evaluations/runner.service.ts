@@ -1,6 +1,7 @@
-import { listCurrentRuns, takeEvaluation, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listCurrentRuns, takeEvaluation } from "@kiln/db/evaluations";
 import { Bus } from "@kiln/queue";
-import { faultLog, Lease, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { RunService } from "./run.service";
@@ -8,7 +9,7 @@ import { RunService } from "./run.service";
 /** Takes queued evaluations, a few at a time, and stops those that are cancelled under it. */
 @Injectable()
 export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("evaluations", () => this.round());
+  private readonly loop = new ReconcileLoop("evaluations", () => this.round());
   private readonly report = faultLog("evaluations");
   private readonly tasks = new Tasks(this.report);
 
@@ -21,11 +22,11 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   ) {}
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["evaluations", "revoked"], this.pump.wake);
+    this.bus.listen(["evaluations", "revoked"], this.loop.wake);
   }
 
   async onModuleDestroy(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await this.tasks.abortAll();
   }
 

@@ -2,11 +2,11 @@ import { randomUUID } from "node:crypto";
 import { mkdir, readdir, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import { removeTree } from "@kiln/local-nix";
-import { Pump, SETTINGS } from "@kiln/server";
+import { ReconcileLoop, SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 
-/** Several of a pump's sweeps. */
+/** Several of a loop's sweeps. */
 const SHORTEST_SILENCE_SECONDS = 12;
 
 /**
@@ -17,7 +17,7 @@ const SHORTEST_SILENCE_SECONDS = 12;
 export class ScratchService implements OnModuleInit, OnApplicationShutdown {
   readonly folder: string;
   private readonly parent: string;
-  private readonly pump = new Pump("scratch", () => this.sweep());
+  private readonly loop = new ReconcileLoop("scratch", () => this.sweep());
 
   constructor(@Inject(SETTINGS) private readonly settings: Settings) {
     this.parent = join(settings.KILN_DATA_DIR, "scratch");
@@ -25,11 +25,11 @@ export class ScratchService implements OnModuleInit, OnApplicationShutdown {
   }
 
   onModuleInit(): void {
-    this.pump.wake();
+    this.loop.wake();
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await removeTree(this.folder);
   }
 

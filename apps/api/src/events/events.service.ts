@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Change, Topic } from "@kiln/contracts";
 import { Bus, type Signal } from "@kiln/queue";
-import { Alarm } from "@kiln/server";
+import { SignalSubscription } from "@kiln/server";
 import { Injectable } from "@nestjs/common";
 import type { ServerEvent } from "../http/streams";
 
@@ -22,17 +22,17 @@ export class EventsService {
 
   /** The first change goes out at once. Those that follow closely are gathered into one event. */
   async *follow(gone: AbortSignal): AsyncGenerator<ServerEvent> {
-    const alarm = new Alarm(this.bus, [...TOPICS.keys()]);
+    const subscription = new SignalSubscription(this.bus, [...TOPICS.keys()]);
     try {
       while (!gone.aborted) {
-        const signals = await alarm.wait(IDLE_MS, gone);
+        const signals = await subscription.wait(IDLE_MS, gone);
         if (signals.length === 0) continue;
         const change: Change = { topics: [...new Set(signals.flatMap((signal) => TOPICS.get(signal) ?? []))] };
         yield { data: JSON.stringify(change) };
         await sleep(EVERY_MS);
       }
     } finally {
-      alarm.stop();
+      subscription.stop();
     }
   }
 }

@@ -1,6 +1,9 @@
 import type { Forge, ForgeChanges, ForgeKind } from "@kiln/contracts";
-import { deleteForge, findProjectId, listJobsets, putForge, readForge, Secrets, SEES_ALL } from "@kiln/db";
-import type { ForgeSettings, Sql, Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { SEES_ALL, type Viewer } from "@kiln/db/accounts";
+import { deleteForge, findProjectId, putForge, readForge, type ForgeSettings } from "@kiln/db/forges";
+import { listJobsets } from "@kiln/db/jobsets";
+import { Secrets } from "@kiln/db/secrets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

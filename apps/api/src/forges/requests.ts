@@ -1,5 +1,5 @@
 // Pull and merge requests as webhooks and APIs describe them.
-import type { SeenRef } from "@kiln/db";
+import type { SeenRef } from "@kiln/db/jobsets";
 import { z } from "zod";
 import { printable } from "../git";
 

@@ -1,9 +1,18 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Collection, CollectionTask } from "@kiln/contracts";
-import { endCollection, findCollection, queueCollection, readCacheSize, releaseHolds } from "@kiln/db";
-import { scheduleCollection, takeCollection, type CollectionRun, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import {
+  endCollection,
+  findCollection,
+  queueCollection,
+  readCacheSize,
+  releaseHolds,
+  scheduleCollection,
+  takeCollection,
+  type CollectionRun,
+} from "@kiln/db/garbage";
 import { Bus } from "@kiln/queue";
-import { faultLog, Lease, messageOf, notice, Pump, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, Lease, messageOf, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { found } from "../http/parameters";
@@ -16,7 +25,7 @@ const MEASURE_EVERY_SECONDS = 300;
 /** Runs the collections and verifications that are asked for or due, one at a time in the whole farm. */
 @Injectable()
 export class CollectionsService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("garbage", () => this.round());
+  private readonly loop = new ReconcileLoop("garbage", () => this.round());
   private readonly report = faultLog("garbage");
   private readonly stopping = new AbortController();
   private measuredAt = -Infinity;
@@ -31,12 +40,12 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
   ) {}
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["garbage"], this.pump.wake);
+    this.bus.listen(["garbage"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
     this.stopping.abort(new Error("Its process was stopped"));
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   async start(task: CollectionTask): Promise<Collection> {
@@ -73,7 +82,7 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     const { limit } = this.collector;
     if (limit === Infinity || (await readCacheSize(this.sql)) <= limit) return;
     await scheduleCollection(this.sql, MEASURE_EVERY_SECONDS);
-    this.pump.wake();
+    this.loop.wake();
   }
 
   private async carryOut(run: CollectionRun): Promise<Collection["report"]> {

@@ -1,8 +1,20 @@
 import { BinaryCache, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
 import { LISTED_PATHS, type Collected } from "@kiln/contracts";
-import { condemnUploads, deleteSomeHistory, deleteSomeSteps, markEvaluations, markPaths, markSteps } from "@kiln/db";
-import { forgetOldHeldPaths } from "@kiln/db";
-import { readCacheSize, releaseHolds, sweepSomePaths, type CollectionRun, type Retention, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { forgetOldHeldPaths } from "@kiln/db/cache";
+import {
+  claimUnusedUploads,
+  deleteSomeHistory,
+  deleteSomeSteps,
+  markEvaluations,
+  markPaths,
+  markSteps,
+  readCacheSize,
+  releaseHolds,
+  sweepSomePaths,
+  type CollectionRun,
+  type Retention,
+} from "@kiln/db/garbage";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
@@ -90,7 +102,7 @@ export class CollectorService {
     const ids: string[] = [];
     const flush = async () => {
       signal.throwIfAborted();
-      const unused = await condemnUploads(this.sql, run, ids.splice(0), pretend);
+      const unused = await claimUnusedUploads(this.sql, run, ids.splice(0), pretend);
       if (!pretend) await removeFiles(this.stores, run, unused);
       count += unused.length;
     };

@@ -1,7 +1,8 @@
-import { findLastCollected, listJobsetOrigins, type JobsetOrigins, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findLastCollected, listJobsetOrigins, type JobsetOrigins } from "@kiln/db/garbage";
 import { LocalNixError, runNix } from "@kiln/local-nix";
 import { Bus } from "@kiln/queue";
-import { Pump, SETTINGS, SQL } from "@kiln/server";
+import { ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { HostNixService } from "../evaluations/host-nix.service";
@@ -17,7 +18,7 @@ const TURN_MS = 30_000;
 /** What lies in this API's own data folder. Every API sees to that after each collection, whichever ran it. */
 @Injectable()
 export class HostGarbageService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("garbage", () => this.round());
+  private readonly loop = new ReconcileLoop("garbage", () => this.round());
   private readonly stopping = new AbortController();
   /** The last collection that this process knows of. */
   private seen: number | null = null;
@@ -33,12 +34,12 @@ export class HostGarbageService implements OnApplicationBootstrap, OnModuleDestr
 
   async onApplicationBootstrap(): Promise<void> {
     this.seen = await findLastCollected(this.sql);
-    this.bus.listen(["garbage"], this.pump.wake);
+    this.bus.listen(["garbage"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
     this.stopping.abort();
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   /** Counts, and unless it pretends deletes, the mirrors that no jobset names and that have not been read lately. */

@@ -1,5 +1,7 @@
 import type { Build } from "@kiln/contracts";
-import { findBuild, setPinned, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import { setPinned } from "@kiln/db/garbage";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

@@ -1,5 +1,6 @@
 import type { BinaryCache, LogStore, UploadStore } from "@kiln/cache";
-import { claimLeftovers, forgetCondemned, identifyStray, type CollectionRun, type Condemned, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { claimLeftovers, deleteTombstones, identifyStray, type CollectionRun, type Tombstone } from "@kiln/db/garbage";
 import type { StorePath } from "@kiln/nix-core";
 
 export interface Stores {
@@ -20,7 +21,7 @@ export async function removeLeftovers(stores: Stores, run: CollectionRun, signal
 }
 
 /** What points to a file goes before that file, so that a client never follows a pointer to nothing. */
-export async function removeFiles(stores: Stores, run: CollectionRun, claimed: readonly Condemned[]): Promise<void> {
+export async function removeFiles(stores: Stores, run: CollectionRun, claimed: readonly Tombstone[]): Promise<void> {
   if (claimed.length === 0) return;
   const { storage } = stores.cache;
   const paths = claimed.filter((one) => one.kind === "path");
@@ -36,7 +37,7 @@ export async function removeFiles(stores: Stores, run: CollectionRun, claimed: r
     if (one.kind === "upload") await stores.uploads.remove(one.name);
     if (one.kind === "stray") await removeStray(stores, run, one.name);
   }
-  await forgetCondemned(
+  await deleteTombstones(
     stores.sql,
     run,
     claimed.map(({ name }) => name),

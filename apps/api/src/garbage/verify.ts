@@ -1,6 +1,7 @@
 import type { BinaryCache } from "@kiln/cache";
 import { LISTED_PATHS, type CollectionTask, type Verified } from "@kiln/contracts";
-import { listIndexedPaths, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listIndexedPaths } from "@kiln/db/garbage";
 import { findFaults, forgetFaulty } from "@kiln/server";
 
 const PATHS_AT_ONCE = 64;

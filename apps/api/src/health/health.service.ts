@@ -2,13 +2,13 @@ import { BinaryCache, CacheError } from "@kiln/cache";
 import type { Health } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
-import { findSilentParts, noAnswerFrom, SQL, type Part } from "@kiln/server";
+import { findUnavailableServices, noAnswerFrom, SQL, type SharedService } from "@kiln/server";
 import { Inject, Injectable, ServiceUnavailableException } from "@nestjs/common";
 
 @Injectable()
 export class HealthService {
   /** Many requests fail together, and share one round of questions. */
-  private asking: Promise<Part[]> | undefined;
+  private asking: Promise<SharedService[]> | undefined;
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -22,8 +22,8 @@ export class HealthService {
     return { status: "ok" };
   }
 
-  findSilent(): Promise<Part[]> {
-    return (this.asking ??= findSilentParts(this.sql, this.redis, this.cache.storage).finally(
+  findSilent(): Promise<SharedService[]> {
+    return (this.asking ??= findUnavailableServices(this.sql, this.redis, this.cache.storage).finally(
       () => (this.asking = undefined),
     ));
   }

@@ -1,5 +1,6 @@
 import { pageOf, PageQuery, Process, type Page } from "@kiln/contracts";
-import { listProcesses, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listProcesses } from "@kiln/db/processes";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
 import { Needs } from "../access/needs";

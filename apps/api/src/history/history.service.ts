@@ -1,6 +1,9 @@
 import type { Grid, GridQuery, JobHistory, JobHistoryQuery, JobsetHistory, Page, PageQuery } from "@kiln/contracts";
-import { findFirstFailure, findJobset, listJobRuns, listJobsets, listRecentEvaluations } from "@kiln/db";
-import { readClosureSizes, readGrid, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { readClosureSizes } from "@kiln/db/builds";
+import { findFirstFailure, listJobRuns, listRecentEvaluations, readGrid } from "@kiln/db/history";
+import { findJobset, listJobsets } from "@kiln/db/jobsets";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../http/parameters";

@@ -1,5 +1,5 @@
 import { CacheError } from "@kiln/cache";
-import { isDatabaseAway } from "@kiln/db";
+import { isDatabaseUnavailable } from "@kiln/db";
 import { faultLog, noAnswerFrom } from "@kiln/server";
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "@nestjs/common";
 import { errorCodes, type FastifyReply } from "fastify";
@@ -33,7 +33,7 @@ export class ProblemFilter implements ExceptionFilter {
     this.report(error);
     if (error instanceof CacheError) return [503, "The farm's cache cannot be used just now. The farm's log says why."];
     // A socket's error does not tell whose socket it was.
-    const silent = isDatabaseAway(error) ? (["PostgreSQL"] as const) : await this.health.findSilent();
+    const silent = isDatabaseUnavailable(error) ? (["PostgreSQL"] as const) : await this.health.findSilent();
     return silent.length > 0 ? [503, noAnswerFrom(silent)] : [500, "The farm could not answer. Its log says why."];
   }
 }

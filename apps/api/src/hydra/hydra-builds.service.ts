@@ -1,13 +1,19 @@
 import { basename } from "node:path";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
 import {
   findEvaluationFacts,
   findLatestBuild,
   findLatestBuiltEvaluation,
   listBuildIds,
   listBuildingIds,
-} from "@kiln/db";
-import { listStorePaths, listWholeEvaluations, readBuildFacts, readBuildOutputs, searchBuildIds } from "@kiln/db";
-import type { LatestWanted, Sql, Viewer } from "@kiln/db";
+  listStorePaths,
+  listWholeEvaluations,
+  readBuildFacts,
+  searchBuildIds,
+  type LatestWanted,
+} from "@kiln/db/hydra";
+import { readBuildOutputs } from "@kiln/db/products";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";

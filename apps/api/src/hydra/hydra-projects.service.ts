@@ -1,5 +1,7 @@
-import { findJobset, findProject, findStanding, labelJobset, labelProject, listJobsets } from "@kiln/db";
-import { listLabelledProjects, readJobsetState, SEES_ALL, type JobsetRow, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findProjectAccess, SEES_ALL, type Viewer } from "@kiln/db/accounts";
+import { labelJobset, labelProject, listLabelledProjects, readJobsetState } from "@kiln/db/hydra";
+import { findJobset, findProject, listJobsets, type JobsetRow } from "@kiln/db/jobsets";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
@@ -74,7 +76,7 @@ export class HydraProjectsService {
   }
 
   async overview(project: string, viewer: Viewer) {
-    found(await findStanding(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
+    found(await findProjectAccess(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
     const rows = await listJobsets(this.sql, viewer, project, 0, ALL);
     rows.sort(({ jobset: a }, { jobset: b }) => Number(b.enabled) - Number(a.enabled) || (a.name < b.name ? -1 : 1));
     return (await this.standings(rows)).map(spellOverview);

@@ -1,5 +1,9 @@
 import type { HydraImport, Imported } from "@kiln/contracts";
-import { findJobset, findProject, labelJobset, labelProject, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
+import { labelJobset, labelProject } from "@kiln/db/hydra";
+import { findJobset, findProject } from "@kiln/db/jobsets";
 import { SQL } from "@kiln/server";
 import { HttpException, Inject, Injectable } from "@nestjs/common";
 import { InputError, type Owner } from "../inputs/parse-input";

@@ -6,7 +6,7 @@ import {
   type JobsetSource,
   type ProjectChanges,
 } from "@kiln/contracts";
-import type { JobsetLabels, ProjectLabels } from "@kiln/db";
+import type { JobsetLabels, ProjectLabels } from "@kiln/db/hydra";
 import { z } from "zod";
 import { InputError, type Owner } from "../inputs/parse-input";
 import { check, HydraInput, toSettings, Whole } from "../projects/parse-declaration";

@@ -1,5 +1,6 @@
 import type { LockedInput, Product } from "@kiln/contracts";
-import type { BuildFacts, EvaluationFacts, SupportContents } from "@kiln/db";
+import type { BuildFacts, EvaluationFacts } from "@kiln/db/hydra";
+import type { SupportContents } from "@kiln/db/products";
 import { parseGitInput } from "../git";
 
 const BUILD_STATUS: Record<BuildFacts["status"], number | null> = {

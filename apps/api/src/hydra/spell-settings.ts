@@ -1,5 +1,5 @@
 import type { Jobset } from "@kiln/contracts";
-import type { JobsetState, LabelledProject } from "@kiln/db";
+import type { JobsetState, LabelledProject } from "@kiln/db/hydra";
 
 export function spellProject({
   name,

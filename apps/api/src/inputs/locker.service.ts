@@ -1,8 +1,11 @@
 import { realpath, stat } from "node:fs/promises";
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import type { Input, LockedInput } from "@kiln/contracts";
-import { findBuild, findLatestSuccess, findProject, type JobName, type Recipe, type Sql } from "@kiln/db";
-import { holdInputBuild, holdUpload } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import type { Recipe } from "@kiln/db/evaluations";
+import { holdInputBuild, holdUpload } from "@kiln/db/garbage";
+import { findLatestSuccess, findProject, type JobName } from "@kiln/db/jobsets";
 import { LocalNixError, packNar } from "@kiln/local-nix";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";

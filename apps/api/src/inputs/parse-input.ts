@@ -1,6 +1,6 @@
 import { isAbsolute } from "node:path";
 import type { Input } from "@kiln/contracts";
-import type { JobName } from "@kiln/db";
+import type { JobName } from "@kiln/db/jobsets";
 import { GitError, isLocalRepository, parseFlakeReference, parseGitInput, type GitSource } from "../git";
 
 /** An input is wrong or cannot be had. The message is complete. */

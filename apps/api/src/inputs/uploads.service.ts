@@ -1,6 +1,7 @@
 import { UploadStore, UploadTooLarge } from "@kiln/cache";
 import { UploadId, type Upload } from "@kiln/contracts";
-import { holdUpload, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { holdUpload } from "@kiln/db/garbage";
 import { FormatError } from "@kiln/nix-core";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";

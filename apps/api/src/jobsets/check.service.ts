@@ -1,15 +1,19 @@
 import { isDeepStrictEqual } from "node:util";
 import type { JobsetSettings } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import type { Recipe } from "@kiln/db/evaluations";
 import {
   DECLARATION_JOB,
   DECLARATION_JOBSET,
   findFollowingBack,
   findJobset,
   findLatestEvaluation,
-  readMachineStates,
   setFollows,
-} from "@kiln/db";
-import type { Check, JobName, PastEvaluation, Recipe, Sql } from "@kiln/db";
+  type Check,
+  type JobName,
+  type PastEvaluation,
+} from "@kiln/db/jobsets";
+import { readMachineStates } from "@kiln/db/machines";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LockerService } from "../inputs/locker.service";

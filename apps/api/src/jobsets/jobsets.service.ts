@@ -1,15 +1,19 @@
 import type { Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
-import { changeJobset, createJobset, DECLARATION_JOBSET, deleteJobset, findJobset, listJobsets } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findProjectAccess, type Viewer } from "@kiln/db/accounts";
+import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import {
-  findStanding,
+  changeJobset,
+  createJobset,
+  DECLARATION_JOBSET,
+  deleteJobset,
+  findJobset,
+  listJobsets,
   triggerJobset,
   triggerRef,
   undeclaredSettings,
-  UPLOADS_PROJECT,
   type JobsetRow,
-  type Sql,
-  type Viewer,
-} from "@kiln/db";
+} from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -32,7 +36,7 @@ export class JobsetsService {
 
   async list({ project, cursor, limit }: JobsetsQuery, viewer: Viewer): Promise<Page<Jobset>> {
     if (project !== undefined)
-      found(await findStanding(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
+      found(await findProjectAccess(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
     const page = toPage(
       await listJobsets(this.sql, viewer, project, numericCursor(cursor, 0), limit + 1),
       limit,

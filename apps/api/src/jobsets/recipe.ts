@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Inputs, JobsetSettings } from "@kiln/contracts";
-import type { Recipe } from "@kiln/db";
+import type { Recipe } from "@kiln/db/evaluations";
 import { parseFlakeReference } from "../git";
 import { checkInputs } from "../inputs/check-inputs";
 import { unlocked } from "../inputs/locker.service";

@@ -1,4 +1,4 @@
-import { faultLog, messageOf, Pump, Tasks, type Outages } from "@kiln/server";
+import { faultLog, messageOf, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
 import { GitError } from "../git";
 import { InputError } from "../inputs/parse-input";
 
@@ -20,9 +20,9 @@ interface Stages<Work, Outcome> {
 
 /** Takes whatever is due to be looked at, and looks at each in the background. */
 export class Rounds<Work extends { id: number }, Outcome> {
-  private readonly pump = new Pump("jobsets", () => this.round());
+  private readonly loop = new ReconcileLoop("jobsets", () => this.round());
   private readonly tasks = new Tasks(faultLog("jobsets"));
-  readonly wake = this.pump.wake;
+  readonly wake = this.loop.wake;
 
   constructor(
     private readonly outages: Outages,
@@ -30,7 +30,7 @@ export class Rounds<Work extends { id: number }, Outcome> {
   ) {}
 
   async stop(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await this.tasks.abortAll();
   }
 
@@ -38,7 +38,7 @@ export class Rounds<Work extends { id: number }, Outcome> {
     while (this.tasks.ids.length < AT_ONCE) {
       const work = await this.stages.take(this.tasks.ids);
       if (!work) {
-        this.pump.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+        this.loop.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
         return;
       }
       void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.stages.ended());
@@ -47,7 +47,7 @@ export class Rounds<Work extends { id: number }, Outcome> {
 
   private async run(work: Work, signal: AbortSignal): Promise<void> {
     const outcome = await this.outages
-      .outlast(() => this.stages.look(work, signal), { signal, isVerdict: isUsersFault })
+      .retryThroughOutage(() => this.stages.look(work, signal), { signal, isFinal: isUsersFault })
       .catch((error: unknown) => this.stages.failed(messageOf(error)));
     if (!signal.aborted) await this.stages.finish(work, outcome);
   }

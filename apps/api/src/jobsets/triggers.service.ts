@@ -1,14 +1,18 @@
+import type { Sql } from "@kiln/db";
+import { cancelSuperseded } from "@kiln/db/evaluations";
 import {
-  cancelSuperseded,
   finishCheck,
   finishRefCheck,
   finishSurvey,
   msUntilNextPoll,
   msUntilNextSurvey,
-} from "@kiln/db";
-import { takeCheck, takeRefCheck, takeSurvey, triggerFollowers, type Sql } from "@kiln/db";
+  takeCheck,
+  takeRefCheck,
+  takeSurvey,
+  triggerFollowers,
+} from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
-import { Lease, Outages, Pump, SQL } from "@kiln/server";
+import { Lease, Outages, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { CheckService } from "./check.service";
 import { RefCheckService } from "./refs/ref-check.service";
@@ -19,7 +23,7 @@ import { Rounds } from "./rounds";
 @Injectable()
 export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loops: { wake: () => void; stop(): Promise<void> }[];
-  private readonly followers = new Pump("jobsets", async () => {
+  private readonly followers = new ReconcileLoop("jobsets", async () => {
     if (await triggerFollowers(this.sql)) this.bus.send("jobsets");
   });
 
@@ -57,7 +61,7 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
         msUntilNext: () => msUntilNextSurvey(sql),
         ended,
       }),
-      new Pump("jobsets", async () => {
+      new ReconcileLoop("jobsets", async () => {
         if (await cancelSuperseded(sql)) bus.send("steps", "revoked", "evaluations");
       }),
     ];

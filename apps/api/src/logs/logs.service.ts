@@ -2,10 +2,11 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { LogStore } from "@kiln/cache";
 import type { LogQuery } from "@kiln/contracts";
-import { findAttemptLog, findLatestLog, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findAttemptLog, findLatestLog } from "@kiln/db/steps";
 import { isStorePath, STORE_DIR } from "@kiln/nix-core";
 import { Bus, LogTails } from "@kiln/queue";
-import { Alarm, faultLog, SQL } from "@kiln/server";
+import { SignalSubscription, faultLog, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { HealthService } from "../health/health.service";
@@ -64,9 +65,9 @@ export class LogsService {
   }
 
   private async *follow(attemptId: number, log: string, start: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
-    const alarm = new Alarm(this.bus, [`log:${log}`]);
+    const subscription = new SignalSubscription(this.bus, [`log:${log}`]);
     try {
-      for (let position = start; !gone.aborted; await alarm.wait(RECHECK_MS, gone)) {
+      for (let position = start; !gone.aborted; await subscription.wait(RECHECK_MS, gone)) {
         const askedAt = performance.now();
         // Asked first: once the log is closed, the read below sees all of it.
         const open = (await findAttemptLog(this.sql, attemptId))?.open;
@@ -85,7 +86,7 @@ export class LogsService {
         await sleep(rest);
       }
     } finally {
-      alarm.stop();
+      subscription.stop();
     }
   }
 

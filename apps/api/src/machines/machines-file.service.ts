@@ -4,11 +4,12 @@ import { basename, dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { MachinesSetup } from "@kiln/contracts";
-import { recordFileProblems, syncMachines, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { recordFileProblems, syncMachines } from "@kiln/db/machines";
 import { MachinesFileError, readMachinesFile } from "@kiln/machines";
 import type { MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
-import { faultLog, notice, Pump, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { HostNixService } from "../evaluations/host-nix.service";
@@ -25,7 +26,7 @@ interface Reading {
 /** Keeps the farm's machines as the machines file lists them. */
 @Injectable()
 export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
-  private pump: Pump | undefined;
+  private loop: ReconcileLoop | undefined;
   private applied: Reading | undefined;
   private watchers: FSWatcher[] = [];
   private readonly report = faultLog("machines file");
@@ -45,13 +46,13 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
       this.bus.send("machines");
       return;
     }
-    this.pump = new Pump("machines file", () => this.reread(path));
+    this.loop = new ReconcileLoop("machines file", () => this.reread(path));
     await this.apply(await read(path));
-    this.pump.wake();
+    this.loop.wake();
   }
 
   async onModuleDestroy(): Promise<void> {
-    await this.pump?.stop();
+    await this.loop?.stop();
     this.watch([]);
   }
 
@@ -76,7 +77,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     if (isDeepStrictEqual(reading, this.applied)) return;
     await sleep(SETTLE_MS);
     if (isDeepStrictEqual(reading, await read(path))) await this.apply(reading);
-    else this.pump?.wake();
+    else this.loop?.wake();
   }
 
   private async apply(reading: Reading): Promise<void> {
@@ -95,13 +96,13 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     this.bus.send("machines");
   }
 
-  /** Watches folders, since editors replace files. What a watch misses, such as a moved link, the pump's sweep finds. */
+  /** Watches folders, since editors replace files. What a watch misses, such as a moved link, the loop's sweep finds. */
   private watch(files: readonly string[]): void {
     for (const watcher of this.watchers) watcher.close();
     this.watchers = [...new Set(files.map((file) => dirname(file)))].flatMap((folder) => {
       try {
         const names = new Set<string | null>(files.map((file) => basename(file)));
-        return [watch(folder, (_, name) => names.has(name) && this.pump?.wake()).on("error", this.report)];
+        return [watch(folder, (_, name) => names.has(name) && this.loop?.wake()).on("error", this.report)];
       } catch (error) {
         this.report(error);
         return [];

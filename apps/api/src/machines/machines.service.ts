@@ -8,8 +8,19 @@ import type {
   Page,
   PageQuery,
 } from "@kiln/contracts";
-import { addMachine, changeMachine, forgetHostKey, listMachines, readFileProblems, readMachineAccess } from "@kiln/db";
-import { readMachineUsage, removeMachine, setDrained, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import {
+  addMachine,
+  changeMachine,
+  forgetHostKey,
+  listMachines,
+  readFileProblems,
+  readMachineAccess,
+  readMachineUsage,
+  removeMachine,
+  setDrained,
+} from "@kiln/db/machines";
 import { farmPublicKey } from "@kiln/machines";
 import { FormatError, parseMachines, printMachines, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";

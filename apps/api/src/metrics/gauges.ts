@@ -1,4 +1,5 @@
-import { byId, type ClassInUse, type countProcesses, type Readings, type readVitals } from "@kiln/db";
+import type { countProcesses, Gauges, readVitals } from "@kiln/db/metrics";
+import { byId, type ClassInUse } from "@kiln/db/steps";
 import { machinesFor } from "@kiln/scheduler";
 import { Gauge, Registry } from "prom-client";
 import type { Reasons } from "../queue/reasons";
@@ -9,7 +10,7 @@ const LONGEST_LABEL = 200;
 const OTHER_CLASSES = { system: "other", features: "", prefers_local: "false" };
 
 interface Figures {
-  readings: Readings;
+  readings: Gauges;
   reasons: Reasons;
   classes: readonly ClassInUse[];
   vitals: Awaited<ReturnType<typeof readVitals>>;

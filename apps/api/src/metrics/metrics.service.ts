@@ -1,6 +1,8 @@
-import { countProcesses, listClasses, readReadings, readVitals, takeReading, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { countProcesses, readGauges, readVitals, measureGauge } from "@kiln/db/metrics";
+import { listClasses } from "@kiln/db/steps";
 import { succeedsWithin } from "@kiln/machines";
-import { faultLog, processMetrics, SETTINGS, SQL, Tallies } from "@kiln/server";
+import { faultLog, processMetrics, SETTINGS, SQL, Counters } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import { Registry } from "prom-client";
@@ -20,7 +22,7 @@ export class MetricsService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
-    private readonly tallies: Tallies,
+    private readonly counters: Counters,
   ) {}
 
   read(): Promise<string> {
@@ -29,15 +31,15 @@ export class MetricsService {
 
   private async gather(): Promise<string> {
     const { sql } = this;
-    const taking = (["backlog", "cache"] as const).map((name) => takeReading(sql, name).catch(this.report));
+    const taking = (["backlog", "cache"] as const).map((name) => measureGauge(sql, name).catch(this.report));
     await succeedsWithin(READING_MS, Promise.all(taking));
     const [readings, reasons, classes, vitals, processes, totals] = await Promise.all([
-      readReadings(sql),
+      readGauges(sql),
       Reasons.read(sql),
       listClasses(sql),
       readVitals(sql),
       countProcesses(sql),
-      this.tallies.totals(),
+      this.counters.totals(),
     ]);
     const cacheLimit = this.settings.KILN_CACHE_MAX_MIB * 1024 ** 2;
     const gauges = farmGauges({ readings, reasons, classes, vitals, processes, cacheLimit });

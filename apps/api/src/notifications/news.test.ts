@@ -1,18 +1,18 @@
-import type { Verdict } from "@kiln/db";
+import type { EvaluationOutcome } from "@kiln/db/notifications";
 import { expect, test } from "vitest";
 import { describeVerdict, eventOf, testNews, usableMaintainers } from "./news";
 import { asChat, asMail } from "./wording";
 
 const named = (name: string) => ({ count: 1, jobs: [{ name, status: "failed" as const, build: 1 }] });
 
-const verdict = (changes: Partial<Verdict>): Verdict => ({
+const verdict = (changes: Partial<EvaluationOutcome>): EvaluationOutcome => ({
   ...{ jobsetId: 1, project: "app", projectPrivate: false, jobset: "main", ref: null, error: null },
   ...{ evaluation: 2, since: 1, failedBefore: false, overtaken: false, maintainers: [] },
   ...{ broken: { count: 0, jobs: [] }, fixed: { count: 0, jobs: [] }, failing: 0, succeeded: 1, total: 1 },
   ...changes,
 });
 
-function notification(changes: Partial<Verdict>) {
+function notification(changes: Partial<EvaluationOutcome>) {
   return {
     ...testNews("1", "app", null),
     ...describeVerdict(verdict(changes), "broken", []),

@@ -1,5 +1,5 @@
 import { MailAddress, type LockedInput, type Notification, type Subscription } from "@kiln/contracts";
-import type { Verdict } from "@kiln/db";
+import type { EvaluationOutcome } from "@kiln/db/notifications";
 
 /** A notification as it waits in the outbox. */
 export interface News extends Omit<Notification, "url"> {
@@ -12,14 +12,18 @@ const MAX_MAINTAINERS = 20;
 const NONE = { count: 0, jobs: [] };
 
 /** Null if there is nothing to say, even to those who always want to hear. */
-export function eventOf(verdict: Verdict): News["event"] | null {
+export function eventOf(verdict: EvaluationOutcome): News["event"] | null {
   const { error, failedBefore, broken, fixed, overtaken } = verdict;
   if (!overtaken && (broken.count > 0 || (error !== null && !failedBefore))) return "broken";
   if (!overtaken && error === null && (fixed.count > 0 || failedBefore)) return "fixed";
   return verdict.since === verdict.evaluation ? null : "finished";
 }
 
-export function describeVerdict(verdict: Verdict, event: News["event"], inputs: Record<string, LockedInput>[]) {
+export function describeVerdict(
+  verdict: EvaluationOutcome,
+  event: News["event"],
+  inputs: Record<string, LockedInput>[],
+) {
   const { project, jobset, evaluation, error, failing, total } = verdict;
   const { broken, fixed } = verdict.overtaken ? { broken: NONE, fixed: NONE } : verdict;
   const branch = verdict.ref?.slice("refs/heads/".length) ?? null;
@@ -35,7 +39,7 @@ export function testNews(id: string, project: string, jobset: string | null): Ne
   return { id, event: "test", summary: `${project}: a test message from Kiln`, ...about, ...jobs };
 }
 
-function headline({ error, failedBefore, overtaken, broken, fixed, succeeded, total }: Verdict): string {
+function headline({ error, failedBefore, overtaken, broken, fixed, succeeded, total }: EvaluationOutcome): string {
   if (error !== null) return "the evaluation failed";
   const subject = ({ count, jobs }: News["broken"]) => (count === 1 && jobs[0] ? jobs[0].name : `${count} jobs`);
   const changes = [

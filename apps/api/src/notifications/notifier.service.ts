@@ -1,8 +1,18 @@
 import { randomUUID } from "node:crypto";
 import type { Notification } from "@kiln/contracts";
-import { findBuild, findJobOutcome, listInputsSince, listSubscriptions, openSubscription } from "@kiln/db";
-import { passVerdict, Secrets, type Milestone, type NewMessage, type Sql, type Transaction } from "@kiln/db";
-import type { Verdict } from "@kiln/db";
+import type { Sql, Transaction } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import type { Milestone } from "@kiln/db/evaluations";
+import {
+  findJobOutcome,
+  listInputsSince,
+  listSubscriptions,
+  openSubscription,
+  recordEvaluationOutcome,
+  type EvaluationOutcome,
+} from "@kiln/db/notifications";
+import type { NewMessage } from "@kiln/db/outbox";
+import { Secrets } from "@kiln/db/secrets";
 import { faultLog, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
@@ -79,7 +89,7 @@ async function tell(
   closed: boolean,
 ): Promise<NewMessage[]> {
   // Also without subscribers, so that the first of them is not told of an old break.
-  const verdict = finished ? await passVerdict(tx, evaluationId) : undefined;
+  const verdict = finished ? await recordEvaluationOutcome(tx, evaluationId) : undefined;
   const event = verdict && eventOf(verdict);
   if (!verdict || !event) return [];
   const all = await listSubscriptions(tx, verdict.project, 0, MAX_SUBSCRIPTIONS);
@@ -109,7 +119,7 @@ async function tell(
 }
 
 /** Finds the log at the root of the first broken job's failure. Its error stands in where there is none. */
-async function explain(tx: Transaction, { evaluation }: Verdict, { jobs: [job] }: News["broken"]) {
+async function explain(tx: Transaction, { evaluation }: EvaluationOutcome, { jobs: [job] }: News["broken"]) {
   if (!job) return { log: null, attempt: null };
   const build = job.build === null ? undefined : await findBuild(tx, job.build);
   const error = (build ?? (await findJobOutcome(tx, evaluation, job.name)))?.error;

@@ -1,7 +1,10 @@
 import { randomUUID } from "node:crypto";
 import type { NewSubscription, Page, PageQuery, Subscription, TestResult } from "@kiln/contracts";
-import { createSubscription, deleteSubscription, findJobset, listSubscriptions, openSubscription } from "@kiln/db";
-import { Secrets, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { findJobset } from "@kiln/db/jobsets";
+import { createSubscription, deleteSubscription, listSubscriptions, openSubscription } from "@kiln/db/notifications";
+import { Secrets } from "@kiln/db/secrets";
 import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

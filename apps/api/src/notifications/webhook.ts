@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import type { Notification, Subscription } from "@kiln/contracts";
-import type { WebhookSecrets } from "@kiln/db";
+import type { WebhookSecrets } from "@kiln/db/notifications";
 import { TryLater, Undeliverable } from "../outbox/courier";
 import { requestOutside } from "../outbox/outside";
 import { asChat } from "./wording";

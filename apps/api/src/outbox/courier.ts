@@ -1,4 +1,4 @@
-import type { Message } from "@kiln/db";
+import type { Message } from "@kiln/db/outbox";
 
 /** Delivers the messages of one kind. Any other error than the two below means: try again after a growing pause. */
 export type Courier = (message: Message, signal: AbortSignal) => Promise<void>;

@@ -1,6 +1,8 @@
-import { passMilestones, post, type Milestone, type NewMessage, type Sql, type Transaction } from "@kiln/db";
+import type { Sql, Transaction } from "@kiln/db";
+import { passMilestones, type Milestone } from "@kiln/db/evaluations";
+import { post, type NewMessage } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
-import { Pump, SQL } from "@kiln/server";
+import { ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 
 /** Says what is to be sent about a milestone. It reads the database through `tx`, and reaches nothing else. */
@@ -13,7 +15,7 @@ const REST_FACTOR = 20;
 /** Notices that evaluations have begun or finished, and posts what others are to be told of that. */
 @Injectable()
 export class MilestonesService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("milestones", () => this.round());
+  private readonly loop = new ReconcileLoop("milestones", () => this.round());
   private readonly tellers: Teller[] = [];
   private restMs = SHORTEST_REST_MS;
 
@@ -28,12 +30,12 @@ export class MilestonesService implements OnApplicationBootstrap, OnModuleDestro
   }
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["evaluations"], this.pump.wake);
-    this.bus.listen(["steps"], () => this.pump.wakeIn(this.restMs));
+    this.bus.listen(["evaluations"], this.loop.wake);
+    this.bus.listen(["steps"], () => this.loop.wakeIn(this.restMs));
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async round(): Promise<void> {

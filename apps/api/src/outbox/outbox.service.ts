@@ -1,9 +1,16 @@
 import type { OutgoingMessage, Page, PageQuery } from "@kiln/contracts";
-import { listMessages, msUntilNextMessage, recordDelivery, takeMessage } from "@kiln/db";
-import type { Delivery, Message, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import {
+  listMessages,
+  msUntilNextMessage,
+  recordDelivery,
+  takeMessage,
+  type Delivery,
+  type Message,
+} from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, Pump, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, messageOf, ReconcileLoop, SQL, Tasks } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { numericCursor, toPage } from "../http/parameters";
 import { TryLater, Undeliverable, type Courier } from "./courier";
@@ -16,7 +23,7 @@ const LONGEST_PAUSE_SECONDS = 3600;
 /** Delivers each message at least once, across restarts. A receiver that is down holds up only its own line. */
 @Injectable()
 export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("outbox", () => this.round());
+  private readonly loop = new ReconcileLoop("outbox", () => this.round());
   private readonly tasks = new Tasks(faultLog("outbox"));
   private readonly couriers = new Map<string, Courier>();
   /** Tries that have ended. They wait here while the database is away, so that they are not repeated. */
@@ -34,11 +41,11 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["outbox"], this.pump.wake);
+    this.bus.listen(["outbox"], this.loop.wake);
   }
 
   async onModuleDestroy(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await this.tasks.abortAll();
     await this.record().catch(faultLog("outbox"));
   }
@@ -54,14 +61,14 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
       const holder = this.lease.id;
       const message = await takeMessage(this.sql, holder, [...this.tasks.ids, ...this.unrecorded.keys()]);
       if (!message) {
-        this.pump.wakeIn(Math.max(10, (await msUntilNextMessage(this.sql)) ?? Infinity));
+        this.loop.wakeIn(Math.max(10, (await msUntilNextMessage(this.sql)) ?? Infinity));
         return;
       }
       void this.tasks
         .start(message.id, async (stop) => {
           this.unrecorded.set(message.id, { holder, delivery: await this.deliver(message, stop) });
         })
-        .then(this.pump.wake);
+        .then(this.loop.wake);
     }
   }
 

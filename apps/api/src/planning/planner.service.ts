@@ -1,7 +1,10 @@
 import { BinaryCache } from "@kiln/cache";
 import type { Meta } from "@kiln/contracts";
-import { findCachedPaths, findRealised, findStandingSteps, hold } from "@kiln/db";
-import type { EvaluationRun, Plan, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths, findRealised } from "@kiln/db/cache";
+import type { EvaluationRun, Plan } from "@kiln/db/evaluations";
+import { hold } from "@kiln/db/garbage";
+import { findStandingSteps } from "@kiln/db/steps";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import { forgetIfFaulty, SQL } from "@kiln/server";

@@ -1,5 +1,8 @@
 import type { BinaryCache } from "@kiln/cache";
-import { findCachedPaths, hold, holdToPublish, storeSources, type EvaluationRun, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths } from "@kiln/db/cache";
+import { storeSources, type EvaluationRun } from "@kiln/db/evaluations";
+import { hold, holdToPublish } from "@kiln/db/garbage";
 import { withServeClient, type LocalStore } from "@kiln/local-nix";
 import { referencesFirst, type PathInfo, type StorePath } from "@kiln/nix-core";
 

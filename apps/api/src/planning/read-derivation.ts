@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import type { Outputs } from "@kiln/db";
+import type { Outputs } from "@kiln/db/steps";
 import type { LocalStore } from "@kiln/local-nix";
 import { decodeByteString, derivationOptions, FormatError, parseDerivation } from "@kiln/nix-core";
 import type { Derivation, DerivationOptions, DrvHash, StorePath } from "@kiln/nix-core";

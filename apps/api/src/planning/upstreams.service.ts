@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { CacheError, Upstream } from "@kiln/cache";
-import { findCachedPaths, recallUpstreamAnswers, rememberUpstreamAnswers, type Fetchable, type Sql } from "@kiln/db";
-import { hold } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths, recallUpstreamAnswers, rememberUpstreamAnswers, type Fetchable } from "@kiln/db/cache";
+import { hold } from "@kiln/db/garbage";
 import { parsePublicKey, type PublicKey, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";

@@ -1,4 +1,5 @@
-import type { Floating, Outputs, PlannedStep, Realised } from "@kiln/db";
+import type { Realised } from "@kiln/db/cache";
+import type { Floating, Outputs, PlannedStep } from "@kiln/db/steps";
 import { FormatError, pathName, type DrvHash, type StorePath } from "@kiln/nix-core";
 import type { DrvFile } from "./read-derivation";
 import type { Availability } from "./upstreams.service";

@@ -1,5 +1,6 @@
 import { BinaryCache, NarSources } from "@kiln/cache";
-import { readClosure, type Fetchable, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readClosure, type Fetchable } from "@kiln/db/cache";
 import type { StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { GoneException, Inject, Injectable } from "@nestjs/common";

@@ -1,6 +1,8 @@
 import type { JobHistoryQuery, JobMetrics } from "@kiln/contracts";
-import { findJobset, findLatestSuccess, listJobRuns, readBuildOutputs } from "@kiln/db";
-import type { BuildOutputs, JobName, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { listJobRuns } from "@kiln/db/history";
+import { findJobset, findLatestSuccess, type JobName } from "@kiln/db/jobsets";
+import { readBuildOutputs, type BuildOutputs } from "@kiln/db/products";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";

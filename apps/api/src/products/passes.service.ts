@@ -1,5 +1,6 @@
 import { createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
-import { findStanding, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findProjectAccess } from "@kiln/db/accounts";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
@@ -28,7 +29,7 @@ export class PassesService {
   }
 
   async areNeededFor(build: number): Promise<boolean> {
-    return this.settings.KILN_CLOSED || !(await findStanding(this.sql, STRANGER, { kind: "build", id: build }));
+    return this.settings.KILN_CLOSED || !(await findProjectAccess(this.sql, STRANGER, { kind: "build", id: build }));
   }
 
   issue({ build, product }: Pass, now = Date.now()): string {

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import type { BuildProducts, Product } from "@kiln/contracts";
-import { readBuildOutputs, storeProducts, type BuildOutputs, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readBuildOutputs, storeProducts, type BuildOutputs } from "@kiln/db/products";
 import { SQL } from "@kiln/server";
 import { BadRequestException, GoneException, Inject, Injectable, NotFoundException } from "@nestjs/common";
 import type { FastifyReply } from "fastify";

@@ -1,5 +1,6 @@
-import { listUnreadBuilds, type Sql } from "@kiln/db";
-import { faultLog, Pump, SQL } from "@kiln/server";
+import type { Sql } from "@kiln/db";
+import { listUnreadBuilds } from "@kiln/db/products";
+import { faultLog, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { LRUCache } from "lru-cache";
 import { ProductsService } from "./products.service";
@@ -10,7 +11,7 @@ const RETRY_MS = 5 * 60_000;
 /** Reads new builds' `nix-support/` unasked, so that their metrics are kept even if their outputs are collected unseen. */
 @Injectable()
 export class ReadAheadService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("products", () => this.round());
+  private readonly loop = new ReconcileLoop("products", () => this.round());
   private readonly report = faultLog("products");
   private readonly tried = new LRUCache<number, true>({ max: 1000, ttl: RETRY_MS });
 
@@ -20,11 +21,11 @@ export class ReadAheadService implements OnApplicationBootstrap, OnModuleDestroy
   ) {}
 
   onApplicationBootstrap(): void {
-    this.pump.wake();
+    this.loop.wake();
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async round(): Promise<void> {
@@ -33,6 +34,6 @@ export class ReadAheadService implements OnApplicationBootstrap, OnModuleDestroy
       this.tried.set(build, true);
       await this.products.of(build).catch(this.report);
     }
-    if (builds.length === BUILDS_IN_A_ROUND) this.pump.wakeIn(100);
+    if (builds.length === BUILDS_IN_A_ROUND) this.loop.wakeIn(100);
   }
 }

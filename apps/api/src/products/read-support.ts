@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Metric, Product } from "@kiln/contracts";
-import type { BuiltOutput, SupportContents } from "@kiln/db";
+import type { BuiltOutput, SupportContents } from "@kiln/db/products";
 import { isStorePath, pathName } from "@kiln/nix-core";
 import { whyNot, type Closure } from "./closure";
 import { parseMetrics, parseProducts, parseReleaseName, shown, SUPPORT_LIMITS } from "./support-files";

@@ -4,8 +4,19 @@ import { join, sep } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { NarSources } from "@kiln/cache";
 import type { Declaration, JobsetSettings, LockedInput, Project } from "@kiln/contracts";
-import { changeJobset, declareJobsets, findBuild, findLatestSuccess, findProject, readClosure } from "@kiln/db";
-import { findJobset, undeclaredSettings, type Check, type JobName, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import { readClosure } from "@kiln/db/cache";
+import {
+  changeJobset,
+  declareJobsets,
+  findLatestSuccess,
+  findProject,
+  findJobset,
+  undeclaredSettings,
+  type Check,
+  type JobName,
+} from "@kiln/db/jobsets";
 import { NarScanner, parseStorePath, type NarEntry } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

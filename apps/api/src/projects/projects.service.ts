@@ -1,4 +1,7 @@
 import type { Credential, NewProject, Page, PageQuery, Project, ProjectChanges } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import {
   changeProject,
   createProject,
@@ -6,8 +9,10 @@ import {
   deleteCredential,
   deleteProject,
   findProject,
-} from "@kiln/db";
-import { listProjects, putCredential, Secrets, UPLOADS_PROJECT, type Sql, type Viewer } from "@kiln/db";
+  listProjects,
+  putCredential,
+} from "@kiln/db/jobsets";
+import { Secrets } from "@kiln/db/secrets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

@@ -1,5 +1,5 @@
 import { Affected, pageOf, PageQuery, RememberedFailure } from "@kiln/contracts";
-import type { Action } from "@kiln/db";
+import type { Action } from "@kiln/db/builds";
 import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/common";
 import { z } from "zod";
 import { Who, type Caller } from "../access/caller";

@@ -1,6 +1,8 @@
 import type { Affected, Page, PageQuery, RememberedFailure } from "@kiln/contracts";
-import { controlBuild, controlEvaluation, findBuild, forgiveFailures, listRememberedFailures } from "@kiln/db";
-import type { Action, Sql, Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { controlBuild, controlEvaluation, findBuild, type Action } from "@kiln/db/builds";
+import { clearCachedFailures, listCachedFailures } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -32,7 +34,7 @@ export class ControlService {
   }
 
   async failures({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<RememberedFailure>> {
-    const failures = await listRememberedFailures(
+    const failures = await listCachedFailures(
       this.sql,
       viewer,
       numericCursor(cursor, Number.MAX_SAFE_INTEGER),
@@ -42,7 +44,7 @@ export class ControlService {
   }
 
   async clear(step: number | null): Promise<Affected> {
-    const count = await forgiveFailures(this.sql, step);
+    const count = await clearCachedFailures(this.sql, step);
     if (step !== null && count === 0) throw new NotFoundException(`No failure of step ${step} is remembered`);
     return { count };
   }

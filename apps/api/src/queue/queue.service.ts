@@ -7,15 +7,19 @@ import {
   type QueuedBuild,
   type Why,
 } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { findBuild } from "@kiln/db/builds";
+import { evaluationExists } from "@kiln/db/evaluations";
 import {
   byId,
   countReadySteps,
-  evaluationExists,
-  findBuild,
   listQueuedBuilds,
   listUnfinishedEvaluations,
-} from "@kiln/db";
-import { readOutlook, readSteps, type Outlook, type Sql, type Viewer } from "@kiln/db";
+  readOutlook,
+  readSteps,
+  type Outlook,
+} from "@kiln/db/steps";
 import { estimateFinish, machinesFor } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

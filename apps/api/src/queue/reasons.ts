@@ -1,4 +1,7 @@
-import { hasWorker, listClasses, readMachineStates, type MachineState, type readSteps, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readMachineStates, type MachineState } from "@kiln/db/machines";
+import { hasWorker } from "@kiln/db/processes";
+import { listClasses, type readSteps } from "@kiln/db/steps";
 import { someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/scheduler";
 
 type StepRow = Awaited<ReturnType<typeof readSteps>>[number];

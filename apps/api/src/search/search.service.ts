@@ -1,5 +1,7 @@
 import type { Hits } from "@kiln/contracts";
-import { searchJobs, searchJobsets, searchRevision, searchStorePath, type Sql, type Viewer } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { searchJobs, searchJobsets, searchRevision, searchStorePath } from "@kiln/db/search";
 import { STORE_DIR } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

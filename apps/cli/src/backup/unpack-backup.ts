@@ -1,7 +1,8 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { beginLoad, endLoad, indexesHashPart, indexesRealisation, loadRows, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { beginLoad, endLoad, indexesHashPart, indexesRealisation, loadRows } from "@kiln/db/backup";
 import { DamagedArchive, type Member } from "./archive";
 import { bytesOf, CACHE, type Manifest, SECRET_FILES, type Summary, tableOf } from "./format";
 

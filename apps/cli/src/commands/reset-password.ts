@@ -2,8 +2,16 @@ import { rmSync } from "node:fs";
 import { userInfo } from "node:os";
 import { resolve } from "node:path";
 import { Password } from "@kiln/contracts";
-import { connect, findAccount, FIRST_ADMINISTRATOR, hashPassword, listAdministrators } from "@kiln/db";
-import { randomPassword, recordAudit, setPassword } from "@kiln/db";
+import { connect } from "@kiln/db";
+import {
+  findAccount,
+  FIRST_ADMINISTRATOR,
+  hashPassword,
+  listAdministrators,
+  randomPassword,
+  recordAudit,
+  setPassword,
+} from "@kiln/db/accounts";
 import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
 import { readNewPassword, type PasswordOptions } from "../accounts/password";
 import { CommandError, messageOf } from "../terminal/exit";

@@ -1,7 +1,8 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
-import { connect, countProcesses, DATABASE_FORMAT, inspectDatabase, readSigningKeys, Secrets } from "@kiln/db";
-import type { Sql } from "@kiln/db";
+import { connect, DATABASE_FORMAT, inspectDatabase, type Sql } from "@kiln/db";
+import { countProcesses } from "@kiln/db/metrics";
+import { readSigningKeys, Secrets } from "@kiln/db/secrets";
 import { findPostgres, postgresUrl } from "@kiln/embedded";
 import { parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { count } from "../terminal/text";

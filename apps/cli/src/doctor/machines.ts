@@ -1,4 +1,4 @@
-import { listMachines, readMachineStates } from "@kiln/db";
+import { listMachines, readMachineStates } from "@kiln/db/machines";
 import type { LocalStore } from "@kiln/local-nix";
 import { MachineError, probeMachine } from "@kiln/machines";
 import { parseAddress, type MachineEntry } from "@kiln/nix-core";

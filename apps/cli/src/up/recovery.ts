@@ -1,6 +1,7 @@
 // What a `kiln up` that was killed leaves for the next.
 import { realpathSync } from "node:fs";
-import { connect, expireAllProcesses, migrate } from "@kiln/db";
+import { connect, migrate } from "@kiln/db";
+import { expireAllProcesses } from "@kiln/db/processes";
 import { endMarkedOrphans } from "@kiln/embedded";
 import type { Configuration } from "./configuration";
 

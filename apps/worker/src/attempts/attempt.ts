@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CacheError } from "@kiln/cache";
 import type { Phase } from "@kiln/contracts";
-import type { Claim, Outcome, Report } from "@kiln/db";
+import type { Claim, Outcome, Report } from "@kiln/db/steps";
 import type { MachineLink } from "@kiln/machines";
 import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
 import { backoffMs } from "@kiln/scheduler";
@@ -103,7 +103,7 @@ export class Attempt {
     if (error instanceof Verdict) return error;
     if (error instanceof CacheError) {
       // An input that cannot be read from a sound cache may never be.
-      const costsTry = this.phase === "copying" && (await this.means.outages.allIsWell());
+      const costsTry = this.phase === "copying" && (await this.means.outages.isAvailable());
       return new Verdict({ status: "interrupted", error: error.message, costsTry });
     }
     if (error instanceof UnrecordedSession) {

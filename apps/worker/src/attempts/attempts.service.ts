@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Sql } from "@kiln/db";
 import {
   finishAttempt,
   handBackAttempts,
@@ -6,11 +7,10 @@ import {
   setPhase,
   type Claim,
   type Report,
-  type Sql,
-} from "@kiln/db";
+} from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, notice, Outages, Pump, SETTINGS, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, messageOf, notice, Outages, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
@@ -34,7 +34,7 @@ const unstarted = (error: string): Report => ({
 /** The attempts that this worker has claimed: runs each to its report, and stops those that were taken from it. */
 @Injectable()
 export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown {
-  private readonly pump = new Pump("attempts", () => this.stopRevoked());
+  private readonly loop = new ReconcileLoop("attempts", () => this.stopRevoked());
   private readonly report = faultLog("attempts");
   private readonly tasks = new Tasks(this.report);
   private claimsInDoubt = false;
@@ -53,11 +53,11 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   ) {}
 
   onModuleInit(): void {
-    this.bus.listen(["revoked"], this.pump.wake);
+    this.bus.listen(["revoked"], this.loop.wake);
   }
 
   async beforeApplicationShutdown(): Promise<void> {
-    await this.pump.stop();
+    await this.loop.stop();
     await this.tasks.abortAll(interruption("The worker was stopped"));
   }
 

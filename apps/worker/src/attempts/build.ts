@@ -1,4 +1,4 @@
-import type { Claim } from "@kiln/db";
+import type { Claim } from "@kiln/db/steps";
 import {
   derivationOptions,
   ProtocolError,

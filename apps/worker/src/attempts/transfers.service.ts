@@ -1,5 +1,8 @@
 import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
-import { findUnavailable, holdToPublish, markLost, readClosure, type CachePath, type Claim, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { readClosure, type CachePath } from "@kiln/db/cache";
+import { findUnavailable, holdToPublish, markLost } from "@kiln/db/garbage";
+import type { Claim } from "@kiln/db/steps";
 import {
   FormatError,
   ProtocolError,

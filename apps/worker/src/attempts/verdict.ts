@@ -1,4 +1,4 @@
-import type { Outcome } from "@kiln/db";
+import type { Outcome } from "@kiln/db/steps";
 import { stripColours } from "@kiln/local-nix";
 import type { BuildResult } from "@kiln/nix-core";
 

@@ -1,4 +1,5 @@
-import { forgetHeldPaths, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { forgetHeldPaths } from "@kiln/db/cache";
 import { parseAddress } from "@kiln/nix-core";
 import { faultLog, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";

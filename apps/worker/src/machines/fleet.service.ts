@@ -1,7 +1,14 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { forgetSession, pinHostKey, readMachineAccess, recordSession, recordStray } from "@kiln/db";
-import type { MachineAccess, Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import {
+  forgetSession,
+  pinHostKey,
+  readMachineAccess,
+  recordSession,
+  recordStray,
+  type MachineAccess,
+} from "@kiln/db/machines";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";

@@ -1,7 +1,8 @@
-import { markMachineDown, markMachineUp, type MachineAccess, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { markMachineDown, markMachineUp, type MachineAccess } from "@kiln/db/machines";
 import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { faultLog, log, notice, messageOf, Pump, SQL } from "@kiln/server";
+import { faultLog, log, notice, messageOf, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
 import { FleetService, UnrecordedSession } from "./fleet.service";
@@ -17,7 +18,7 @@ export const describeFault = (error: unknown) =>
 /** Takes machines out of service when they fail a check, and brings them back when they pass one. */
 @Injectable()
 export class HealthService implements OnModuleInit, OnModuleDestroy {
-  private readonly pump = new Pump("health", () => this.checkThoseDue());
+  private readonly loop = new ReconcileLoop("health", () => this.checkThoseDue());
   private readonly checking = new Set<number>();
   private readonly checkedAt = new Map<number, number>();
   private readonly report = faultLog("health");
@@ -33,12 +34,12 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   ) {}
 
   onModuleInit(): void {
-    this.bus.listen(["machines"], this.pump.wake);
+    this.bus.listen(["machines"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
     this.stopping = true;
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   /**
@@ -79,13 +80,13 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       if (machine.removed || this.checking.has(machine.id)) continue;
       const wait = this.dueIn(machine);
       if (wait > 0) {
-        this.pump.wakeIn(wait);
+        this.loop.wakeIn(wait);
         continue;
       }
       // Not awaited: a machine that hangs must not hold up the others.
       this.checking.add(machine.id);
       void this.check(machine.id, machine.needsTrial)
-        .then(this.pump.wake, this.report)
+        .then(this.loop.wake, this.report)
         .finally(() => {
           this.checkedAt.set(machine.id, Date.now());
           this.checking.delete(machine.id);

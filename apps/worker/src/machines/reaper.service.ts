@@ -1,7 +1,8 @@
-import { forgetSession, freeOrphanedSlots, listAbandonedSessions, type SessionRecord, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { forgetSession, freeOrphanedSlots, listAbandonedSessions, type SessionRecord } from "@kiln/db/machines";
 import { MachineError } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { faultLog, Pump, SQL } from "@kiln/server";
+import { faultLog, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "./fleet.service";
 import { HealthService } from "./health.service";
@@ -9,7 +10,7 @@ import { HealthService } from "./health.service";
 /** Kills the remote processes that lost their worker or their connection, and then frees the slots that they held. */
 @Injectable()
 export class ReaperService implements OnModuleInit, OnModuleDestroy {
-  private readonly pump = new Pump("reaper", () => this.reap());
+  private readonly loop = new ReconcileLoop("reaper", () => this.reap());
   private readonly killing = new Set<string>();
   private readonly report = faultLog("reaper");
 
@@ -21,11 +22,11 @@ export class ReaperService implements OnModuleInit, OnModuleDestroy {
   ) {}
 
   onModuleInit(): void {
-    this.bus.listen(["revoked", "machines"], this.pump.wake);
+    this.bus.listen(["revoked", "machines"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async reap(): Promise<void> {
@@ -47,6 +48,6 @@ export class ReaperService implements OnModuleInit, OnModuleDestroy {
       return this.health.takeOut(session.machineId, error);
     }
     await forgetSession(this.sql, session.token);
-    this.pump.wake();
+    this.loop.wake();
   }
 }

@@ -1,6 +1,6 @@
 import { PHASES } from "@kiln/contracts";
-import type { Claim, Report } from "@kiln/db";
-import { log, Tallies } from "@kiln/server";
+import type { Claim, Report } from "@kiln/db/steps";
+import { log, Counters } from "@kiln/server";
 import { Injectable } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
 
@@ -12,7 +12,7 @@ export const REVOKED = "The attempt was taken from its worker";
 export class Journal {
   constructor(
     private readonly fleet: FleetService,
-    private readonly tallies: Tallies,
+    private readonly counters: Counters,
   ) {}
 
   /** The fields of every line about an attempt. */
@@ -27,7 +27,7 @@ export class Journal {
   ended(claim: Claim, { outcome, milliseconds }: Report): void {
     const interrupted = outcome.status === "interrupted" ? outcome : undefined;
     const status = interrupted?.error === REVOKED ? "cancelled" : outcome.status;
-    const { attempts, phases } = this.tallies.count;
+    const { attempts, phases } = this.counters.count;
     attempts.inc({ outcome: status });
     for (const phase of PHASES) {
       if (milliseconds[phase] !== undefined) phases.observe({ phase }, milliseconds[phase] / 1000);

@@ -3,8 +3,16 @@ import { createServer, type IncomingMessage } from "node:http";
 import { BinaryCache } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
-import { faultLog, findSilentParts, messageOf, noAnswerFrom, processMetrics, SETTINGS, SQL } from "@kiln/server";
-import type { Part } from "@kiln/server";
+import {
+  faultLog,
+  findUnavailableServices,
+  messageOf,
+  noAnswerFrom,
+  processMetrics,
+  SETTINGS,
+  SQL,
+} from "@kiln/server";
+import type { SharedService } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 
@@ -17,7 +25,7 @@ const json = (status: number, body: object): Answer => [status, "application/jso
 /** Serves /healthz and /metrics on KILN_WORKER_PORT. They tell of this process alone, and so need no token. */
 @Injectable()
 export class MonitorService implements OnModuleInit, OnApplicationShutdown {
-  private asking: Promise<Part[]> | undefined;
+  private asking: Promise<SharedService[]> | undefined;
   private readonly server = createServer((request, response) => {
     this.answer(request)
       .then(([status, type, body]) => response.writeHead(status, { "content-type": type }).end(body))
@@ -48,7 +56,7 @@ export class MonitorService implements OnModuleInit, OnApplicationShutdown {
   private async answer({ url = "" }: IncomingMessage): Promise<Answer> {
     switch (url.split("?")[0]) {
       case "/healthz": {
-        this.asking ??= findSilentParts(this.sql, this.redis, this.cache.storage);
+        this.asking ??= findUnavailableServices(this.sql, this.redis, this.cache.storage);
         const silent = await this.asking.finally(() => (this.asking = undefined));
         return silent.length === 0 ? json(200, { status: "ok" }) : json(503, { detail: noAnswerFrom(silent) });
       }

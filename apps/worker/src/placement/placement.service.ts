@@ -1,7 +1,8 @@
-import { claimSteps, findVacancy, listClasses, type Claim, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { claimSteps, findVacancy, listClasses, type Claim } from "@kiln/db/steps";
 import { Bus, StepQueues } from "@kiln/queue";
 import { MAX_WINDOW, place } from "@kiln/scheduler";
-import { Lease, Pump, SQL } from "@kiln/server";
+import { Lease, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { AttemptsService } from "../attempts/attempts.service";
 import { FleetService } from "../machines/fleet.service";
@@ -9,7 +10,7 @@ import { FleetService } from "../machines/fleet.service";
 /** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
 @Injectable()
 export class PlacementService implements OnModuleInit, OnModuleDestroy {
-  private readonly pump = new Pump("placement", () => this.placeAndTell());
+  private readonly loop = new ReconcileLoop("placement", () => this.placeAndTell());
   private turn = 0;
   /** What this worker's own steps have just made ready. These compete at once, before they reach a queue. */
   private promoted: number[] = [];
@@ -28,7 +29,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
 
   onModuleInit(): void {
     // A change of machines arrives as "offered" too, once the queues have been filled to suit it.
-    this.bus.listen(["offered"], this.pump.wake);
+    this.bus.listen(["offered"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
@@ -44,7 +45,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
 
   private async stop(): Promise<void> {
     this.stopped = true;
-    await this.pump.stop();
+    await this.loop.stop();
     if (this.untold) this.bus.send("steps");
   }
 
@@ -89,6 +90,6 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     this.promoted = this.promoted.concat(promoted);
     this.untold = true;
     if (this.stopped) this.bus.send("steps");
-    else this.pump.wake();
+    else this.loop.wake();
   }
 }

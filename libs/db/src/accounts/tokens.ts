@@ -46,7 +46,7 @@ export async function revokeToken(sql: Queries, userId: number, id: number): Pro
   );
 }
 
-export async function openSession(sql: Queries, userId: number, seconds: number): Promise<string> {
+export async function createLogin(sql: Queries, userId: number, seconds: number): Promise<string> {
   const secret = newSecret();
   await sql`
     with expired as (delete from tokens where user_id = ${userId} and expires_at < now())

@@ -44,20 +44,20 @@ export const stepVisible = (sql: Queries, viewer: Viewer, stepId: Fragment) =>
 export type ProjectSubject = { kind: "project"; name: string } | { kind: "evaluation" | "build"; id: number };
 export type StepSubject = { kind: "step" | "attempt"; id: number } | { kind: "derivation"; drvPath: string };
 
-export interface Standing {
+export interface ProjectAccess {
   project: string;
   role: ProjectRole | null;
 }
 
 /** The project that a thing belongs to, and the viewer's role in it. Nothing, if there is none that they may see. */
-export async function findStanding(sql: Queries, viewer: Viewer, subject: ProjectSubject) {
+export async function findProjectAccess(sql: Queries, viewer: Viewer, subject: ProjectSubject) {
   const owns = (table: Fragment, id: number) =>
     sql`projects.id = (select project_id from jobsets where id = (select jobset_id from ${table} where id = ${id}))`;
   const which =
     subject.kind === "project"
       ? sql`name = ${subject.name}`
       : owns(subject.kind === "build" ? sql`builds` : sql`evaluations`, subject.id);
-  const [standing] = await sql<Standing[]>`
+  const [standing] = await sql<ProjectAccess[]>`
     select name as project, ${roleOf(sql, viewer)} as role from projects where ${which} and ${projectVisible(sql, viewer)}`;
   return standing;
 }

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream/promises";
 import { STORE_DIR } from "@kiln/nix-core";
 import type { Sql } from "../connect";
-import { expireAllProcesses } from "../fresh-start";
+import { expireAllProcesses } from "../processes/fresh-start";
 import { migrate } from "../migrate";
 import { copyTarget, listTables, type DumpOutline } from "./dump";
 

@@ -1,7 +1,7 @@
 import type { Meta } from "@kiln/contracts";
 import type { StorePath } from "@kiln/nix-core";
 import { statusFromStep } from "../builds/follow";
-import { insertCachePaths, type CachePath } from "../cache-paths";
+import { insertCachePaths, type CachePath } from "../cache/paths";
 import { json, storable, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 import { storeSteps, type Outputs, type PlannedStep } from "../steps/store-steps";

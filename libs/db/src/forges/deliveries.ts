@@ -1,7 +1,7 @@
 import type { Jobset, ProjectSettings, WebhookDelivery } from "@kiln/contracts";
 import { json, only, type Queries, type Transaction } from "../connect";
 import { DECLARATION_JOBSET } from "../jobsets/jobsets";
-import { expectCommit } from "./marks";
+import { expectCommit } from "./commit-statuses";
 
 /** The newest this many are kept, and with them the memory of their ids. */
 const KEPT = 10_000;
@@ -13,7 +13,7 @@ export interface NewDelivery extends Pick<
   key: Buffer | null;
 }
 
-export interface Effect {
+export interface DeliveryOutcome {
   projectId: number;
   jobset: string | null;
   triggered: boolean;
@@ -35,7 +35,11 @@ export async function storeDelivery(tx: Transaction, delivery: NewDelivery): Pro
   return id;
 }
 
-export async function storeEffects(tx: Transaction, deliveryId: number, effects: readonly Effect[]): Promise<void> {
+export async function storeDeliveryOutcomes(
+  tx: Transaction,
+  deliveryId: number,
+  effects: readonly DeliveryOutcome[],
+): Promise<void> {
   await tx`
     insert into delivery_effects (delivery_id, project_id, jobset, triggered, outcome)
     select ${deliveryId}, * from jsonb_to_recordset(${json(tx, effects)})

@@ -1,8 +1,8 @@
 import type { ForgeCredential, ForgeKind } from "@kiln/contracts";
 import type { Queries, Sql } from "../connect";
-import { retryMessagesNow, reviveMessages } from "../outbox";
-import type { Secrets } from "../secrets";
-import { markLatestCommits } from "./marks";
+import { retryMessagesNow, reviveMessages } from "../outbox/outbox";
+import type { Secrets } from "../secrets/secrets";
+import { expectLatestCommits } from "./commit-statuses";
 
 export interface ForgeSettings {
   kind: ForgeKind;
@@ -63,7 +63,7 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
           excluded.consented, excluded.trust_forks, excluded.sealed_credential, excluded.sealed_webhook_secret)`,
     ]);
     if (credential) {
-      await markLatestCommits(tx, projectId);
+      await expectLatestCommits(tx, projectId);
       // To a token without access a private repository does not exist, so its statuses were dropped.
       await reviveMessages(tx, projectId);
     }

@@ -2,17 +2,17 @@ import { parseSha256 } from "@kiln/nix-core";
 import { waitFor } from "@kiln/testkit";
 import { beforeEach, expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
-import { insertCachePaths, type CachePath } from "../cache-paths";
+import { insertCachePaths, type CachePath } from "../cache/paths";
 import { only } from "../connect";
 import { endEvaluation } from "../evaluations/queue";
 import { storePlan, storeSources } from "../evaluations/store-jobs";
-import { expireProcesses } from "../processes";
+import { expireProcesses } from "../processes/processes";
 import { findChannelEvaluation } from "../products/channels";
 import { finishAttempt } from "../steps/attempts";
 import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../steps/graph.fixture";
-import { rememberUpstreamAnswers } from "../upstream-paths";
+import { rememberUpstreamAnswers } from "../cache/upstream-paths";
 import { endCollection, queueCollection, takeCollection, type CollectionRun } from "./collections";
-import { claimLeftovers, condemnUploads, forgetCondemned } from "./condemned";
+import { claimLeftovers, claimUnusedUploads, deleteTombstones } from "./tombstones";
 import { hold, holdToPublish, holdUpload, releaseHolds } from "./holds";
 import { findUnavailable, markLost } from "./lost-paths";
 import { deleteSomeHistory, markEvaluations } from "./old-evaluations";
@@ -131,7 +131,7 @@ test("a publisher waits until the collector has deleted the NAR file that it is 
   await waitFor("the hold", async () => (await sql`select from holds`).count > 0);
   await sql`select from condemned`;
   events.push("deleted");
-  await forgetCondemned(sql, collection, [outPath(1)]);
+  await deleteTombstones(sql, collection, [outPath(1)]);
   await held;
 
   expect(events).toEqual(["deleted", "written"]);
@@ -160,7 +160,7 @@ test("an upload stays between its arrival and its evaluation", async () => {
   const collection = await marked();
   await holdUpload(sql, "awaited");
 
-  expect(await condemnUploads(sql, collection, ["awaited", "old"], false)).toMatchObject([{ name: "old" }]);
+  expect(await claimUnusedUploads(sql, collection, ["awaited", "old"], false)).toMatchObject([{ name: "old" }]);
 });
 
 test("failed evaluations push out no good one, an open ref keeps its latest, and a job its latest success", async () => {

@@ -3,7 +3,7 @@
  * its files are still kept or collected, but it counts as not cached until it is published again.
  */
 import type { Realisation, StorePath } from "@kiln/nix-core";
-import type { CachePath } from "../cache-paths";
+import type { CachePath } from "../cache/paths";
 import type { json, Queries, Sql } from "../connect";
 import { lock } from "../locks";
 

@@ -1,7 +1,7 @@
 import type { StorePath } from "@kiln/nix-core";
 import { only, type Queries, type Sql } from "../connect";
 import { fenced, type CollectionRun } from "./collections";
-import { claimCondemned, type Condemned } from "./condemned";
+import { claimTombstones, type Tombstone } from "./tombstones";
 import { daysAgo, keptTables, type Retention } from "./kept";
 
 const PATHS_AT_ONCE = 200;
@@ -67,7 +67,7 @@ export interface Swept {
   paths: StorePath[];
   bytes: number;
   /** Claimed by this collection, which must now delete their files. */
-  condemned: Condemned[];
+  condemned: Tombstone[];
 }
 
 interface Candidate {
@@ -123,7 +123,7 @@ export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes,
         set kind = 'path', nar_hash = excluded.nar_hash, url = excluded.url, realisations = excluded.realisations`,
       tx`delete from cache_paths where path = any(${paths})`,
     ]);
-    return { ...swept, condemned: await claimCondemned(tx, run, paths) };
+    return { ...swept, condemned: await claimTombstones(tx, run, paths) };
   });
 }
 

@@ -2,7 +2,7 @@ import type { Credential, Project, ProjectSettings } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { idsOf, json, only, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
-import type { Secrets } from "../secrets";
+import type { Secrets } from "../secrets/secrets";
 import { DECLARATION_JOBSET, deleteJobsets } from "./jobsets";
 
 const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Project[]>`

@@ -2,7 +2,7 @@ import type { Ref } from "@kiln/contracts";
 import { storable, type Queries, type Sql } from "../connect";
 import { queueEvaluation, type Recipe } from "../evaluations/queue";
 import { supersede } from "../evaluations/supersede";
-import { expectCommit } from "../forges/marks";
+import { expectCommit } from "../forges/commit-statuses";
 import { awaitsApproval } from "./approval";
 import { inService, type Check } from "./checks";
 import { closeRef } from "./refs";

@@ -1,7 +1,7 @@
 import type { Ref, RefsQuery } from "@kiln/contracts";
 import { only, type json, type Queries, type Transaction } from "../connect";
 import { supersede } from "../evaluations/supersede";
-import { expectCommit } from "../forges/marks";
+import { expectCommit } from "../forges/commit-statuses";
 import { awaitsApproval } from "./approval";
 
 /** Of a jobset's branches, of its requests, and of its requests from forks, so that strangers cannot crowd others out. */

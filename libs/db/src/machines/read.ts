@@ -3,7 +3,7 @@ import type { MachineEntry } from "@kiln/nix-core";
 import type { Machine } from "@kiln/scheduler";
 import { SEES_ALL, type Viewer } from "../accounts/visibility";
 import type { Queries } from "../connect";
-import { workersOnDuty } from "../processes";
+import { workersOnDuty } from "../processes/processes";
 import { runningSteps } from "../steps/read";
 
 export interface MachineState extends Machine {

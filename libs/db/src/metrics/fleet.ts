@@ -1,5 +1,5 @@
 import type { Sql } from "../connect";
-import type { Role } from "../processes";
+import type { Role } from "../processes/processes";
 
 /** Those that hold a lease. */
 export const countProcesses = (sql: Sql) => sql<{ role: Role; draining: boolean; count: number }[]>`

@@ -1,6 +1,6 @@
 import type { Subscription } from "@kiln/contracts";
 import { json, only, type Queries } from "../connect";
-import type { Secrets } from "../secrets";
+import type { Secrets } from "../secrets/secrets";
 
 export interface WebhookSecrets {
   url: string;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
 import { json, only } from "../connect";
 import { ensureUploadJobset } from "../evaluations/queue";
-import { passVerdict } from "./verdicts";
+import { recordEvaluationOutcome } from "./verdicts";
 
 const sql = await startDatabase();
 
@@ -27,7 +27,7 @@ async function history() {
   };
 }
 
-const judge = (id: number) => sql.begin((tx) => passVerdict(tx, id));
+const judge = (id: number) => sql.begin((tx) => recordEvaluationOutcome(tx, id));
 
 async function changes(id: Promise<number>) {
   const verdict = await judge(await id);

@@ -18,7 +18,7 @@ interface Tally extends Pick<Notification, "broken" | "fixed" | "failing" | "tot
 }
 
 /** What a finished evaluation adds to that which was known before. */
-export interface Verdict extends Judged, Tally {
+export interface EvaluationOutcome extends Judged, Tally {
   evaluation: number;
   /** The evaluation whose verdict it is compared with: itself, after a restart. */
   since: number | null;
@@ -31,7 +31,12 @@ export interface Verdict extends Judged, Tally {
 const NAMED_JOBS = 20;
 
 /** The newest evaluation of a jobset's branch, up to `last`, that has a verdict. */
-export async function findJudged(sql: Queries, jobsetId: number, ref: string | null, last = Number.MAX_SAFE_INTEGER) {
+export async function findNotifiableEvaluation(
+  sql: Queries,
+  jobsetId: number,
+  ref: string | null,
+  last = Number.MAX_SAFE_INTEGER,
+) {
   const [judged] = await sql<{ id: number; failed: boolean }[]>`
     select id, status = 'failed' as failed from evaluations
     where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id <= ${last}
@@ -41,7 +46,7 @@ export async function findJudged(sql: Queries, jobsetId: number, ref: string | n
 }
 
 /** Records which jobs fail as of a finished evaluation. Requests, and cancelled evaluations, get no verdict. */
-export async function passVerdict(tx: Transaction, id: number): Promise<Verdict | undefined> {
+export async function recordEvaluationOutcome(tx: Transaction, id: number): Promise<EvaluationOutcome | undefined> {
   const [judged] = await tx<Judged[]>`
     select jobset_id, projects.name as project, private as project_private, jobsets.name as jobset, ref, evaluations.error
     from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
@@ -50,9 +55,10 @@ export async function passVerdict(tx: Transaction, id: number): Promise<Verdict 
   // Two APIs must not both compare with the same earlier verdict.
   await lock(tx, "verdicts");
   const { jobsetId, ref } = judged;
-  const newest = await findJudged(tx, jobsetId, ref);
+  const newest = await findNotifiableEvaluation(tx, jobsetId, ref);
   // A new branch is not to blame for what fails in the jobset's own source.
-  const since = (await findJudged(tx, jobsetId, ref, id)) ?? (await findJudged(tx, jobsetId, null, id));
+  const since =
+    (await findNotifiableEvaluation(tx, jobsetId, ref, id)) ?? (await findNotifiableEvaluation(tx, jobsetId, null, id));
   return {
     ...judged,
     ...(await compare(tx, id, since?.id ?? null, judged.error === null)),
@@ -96,7 +102,7 @@ async function compare(tx: Transaction, id: number, since: number | null, whole:
 }
 
 /** The inputs of the evaluations that a verdict covers, the newest first. */
-export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation }: Verdict) {
+export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation }: EvaluationOutcome) {
   const rows = await sql<{ inputs: Record<string, LockedInput> }[]>`
     select recipe->'inputs' as inputs from evaluations
     where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id > ${since ?? 0} and id <= ${evaluation}

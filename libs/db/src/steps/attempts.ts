@@ -1,12 +1,12 @@
 import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
 import { durationKey } from "@kiln/scheduler";
-import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache-paths";
+import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache/paths";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
 import { replanStep } from "../garbage/rebuild";
 import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/sessions";
-import { recordRealisations } from "../realisations";
+import { recordRealisations } from "../cache/realisations";
 import type { Claim } from "./claim";
 import { chargeAttempt, rememberDuration } from "./shares";
 import { failSteps, requeueSteps, returnSteps, succeedStep, type Failure } from "./transitions";

@@ -7,7 +7,7 @@ import { lock } from "../locks";
 const remembered = (sql: Queries) =>
   sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven`;
 
-export const listRememberedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<
+export const listCachedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<
   RememberedFailure[]
 >`
   select id as step, name, drv_path, status, error, finished_at,
@@ -16,7 +16,7 @@ export const listRememberedFailures = (sql: Queries, viewer: Viewer, before: num
   order by id desc limit ${limit}`;
 
 /** Lets the next evaluation that needs a step try it again: one step, or with null all. Returns how many. */
-export function forgiveFailures(sql: Sql, stepId: number | null): Promise<number> {
+export function clearCachedFailures(sql: Sql, stepId: number | null): Promise<number> {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
     const which = stepId === null ? tx`` : tx`and id = ${stepId}`;

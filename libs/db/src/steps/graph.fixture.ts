@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { parseSha256, parseStorePath } from "@kiln/nix-core";
 import { freeSlots } from "@kiln/scheduler";
-import { findCachedPaths } from "../cache-paths";
+import { findCachedPaths } from "../cache/paths";
 import { idsOf, type Sql } from "../connect";
 import { ensureUploadJobset, queueEvaluation, takeEvaluation, type EvaluationRun } from "../evaluations/queue";
 import type { Plan } from "../evaluations/store-jobs";
 import { syncMachines } from "../machines/configure";
-import { registerProcess } from "../processes";
+import { registerProcess } from "../processes/processes";
 import type { Outcome } from "./attempts";
 import { claimSteps } from "./claim";
 import type { Graph } from "./model.fixture";

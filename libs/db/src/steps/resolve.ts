@@ -2,7 +2,7 @@ import type { DrvHash, Realisation, StorePath } from "@kiln/nix-core";
 import { idsOf, json, type Sql, type Transaction } from "../connect";
 import { replanStep } from "../garbage/rebuild";
 import { lock } from "../locks";
-import { recordRealisations } from "../realisations";
+import { recordRealisations } from "../cache/realisations";
 import { passDemandsDown } from "./demands";
 import type { Floating, Outputs } from "./store-steps";
 import { awaitStep, failSteps, requeueSteps, succeedStep } from "./transitions";

@@ -7,10 +7,10 @@ import { only } from "../connect";
 import type { EvaluationRun } from "../evaluations/queue";
 import { storePlan, type Plan } from "../evaluations/store-jobs";
 import { forgetSession, freeOrphanedSlots, listAbandonedSessions, recordSession } from "../machines/sessions";
-import { expireProcesses } from "../processes";
+import { expireProcesses } from "../processes/processes";
 import { finishAttempt, handBackAttempts, type Outcome } from "./attempts";
 import type { Claim } from "./claim";
-import { forgiveFailures } from "./failures";
+import { clearCachedFailures } from "./failures";
 import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun, success } from "./graph.fixture";
 import { Model, type Graph } from "./model.fixture";
 import { giveUpOnClass, listClasses } from "./ready";
@@ -125,7 +125,7 @@ class Farm {
   }
 
   async forgive() {
-    await forgiveFailures(sql, null);
+    await clearCachedFailures(sql, null);
     for (const [node, status] of this.model.failed) if (status === "failed") this.model.forgiven.add(node);
   }
 

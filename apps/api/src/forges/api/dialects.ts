@@ -1,5 +1,6 @@
 import type { ForgeKind } from "@kiln/contracts";
-import type { CommitState, SeenRef } from "@kiln/db";
+import type { CommitState } from "@kiln/db/forges";
+import type { SeenRef } from "@kiln/db/jobsets";
 import type { z } from "zod";
 import { printable } from "../../git";
 import { ListedMergeRequest, PullRequest } from "../requests";

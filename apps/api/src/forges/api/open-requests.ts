@@ -1,4 +1,4 @@
-import type { SeenRef } from "@kiln/db";
+import type { SeenRef } from "@kiln/db/jobsets";
 import { z } from "zod";
 import type { OutsideAnswer } from "../../outbox/outside";
 import { jsonOf, read } from "./answers";

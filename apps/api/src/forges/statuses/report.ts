@@ -1,7 +1,17 @@
 import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { deleteMark, findEvaluation, findJobset, listMarkedJobs, saveMark, takeMark } from "@kiln/db";
-import type { CommitStatus, Mark, NewMessage, Transaction } from "@kiln/db";
+import type { Transaction } from "@kiln/db";
+import { findEvaluation } from "@kiln/db/evaluations";
+import {
+  deleteCommitReport,
+  listReportedJobs,
+  saveCommitReport,
+  lockCommitReport,
+  type CommitStatus,
+  type CommitReport,
+} from "@kiln/db/forges";
+import { findJobset } from "@kiln/db/jobsets";
+import type { NewMessage } from "@kiln/db/outbox";
 import { gitSourceOf, ownSource } from "../../jobsets/refs/following";
 import type { OutgoingStatus } from "../api/dialects";
 import { pathOnForge } from "../repository";
@@ -18,12 +28,12 @@ export interface StatusPayload extends Omit<OutgoingStatus, "targetUrl">, Pick<C
 
 /** The messages that bring the forge from what it was last told of a commit to what is true now. */
 export async function report(tx: Transaction, markId: number): Promise<NewMessage[]> {
-  const mark = await takeMark(tx, markId);
+  const mark = await lockCommitReport(tx, markId);
   if (!mark) return [];
   const { projectId, commit, forgeUrl, forkRef } = mark;
   const repository = mark.repository ?? (await repositoryOf(tx, mark));
   if (forgeUrl === null || repository === null) {
-    await deleteMark(tx, markId);
+    await deleteCommitReport(tx, markId);
     return [];
   }
 
@@ -36,7 +46,7 @@ export async function report(tx: Transaction, markId: number): Promise<NewMessag
   const told = mark.statuses.filter(({ job }) => job !== null);
   const statuses = [summary, ...(resultOf === undefined ? told : await jobStatuses(tx, resultOf, told))];
   const news = statuses.filter((status) => !mark.statuses.some((old) => isDeepStrictEqual(old, status)));
-  if (news.length > 0) await saveMark(tx, markId, repository, statuses);
+  if (news.length > 0) await saveCommitReport(tx, markId, repository, statuses);
 
   return news.map(({ job, ...status }) => {
     const context = contextOf(mark, job);
@@ -51,7 +61,10 @@ export async function report(tx: Transaction, markId: number): Promise<NewMessag
   });
 }
 
-async function repositoryOf(tx: Transaction, { project, jobset, recipe, forgeUrl }: Mark): Promise<string | null> {
+async function repositoryOf(
+  tx: Transaction,
+  { project, jobset, recipe, forgeUrl }: CommitReport,
+): Promise<string | null> {
   const settings = recipe ? undefined : (await findJobset(tx, project, jobset))?.jobset;
   const source =
     typeof recipe?.source === "string"
@@ -63,7 +76,7 @@ async function repositoryOf(tx: Transaction, { project, jobset, recipe, forgeUrl
 /** A forge cannot delete a status, so a job that has had one keeps its place under the cap, and is kept true. */
 async function jobStatuses(tx: Transaction, evaluationId: number, told: readonly CommitStatus[]) {
   const known = told.flatMap(({ job }) => job ?? []);
-  const jobs = await listMarkedJobs(tx, evaluationId, known, MAX_JOB_STATUSES);
+  const jobs = await listReportedJobs(tx, evaluationId, known, MAX_JOB_STATUSES);
   const evaluation = `/evaluations/${evaluationId}`;
   return [...new Set([...known, ...jobs.map(({ name }) => name)])]
     .slice(0, MAX_JOB_STATUSES)
@@ -79,7 +92,7 @@ async function jobStatuses(tx: Transaction, evaluationId: number, told: readonly
 }
 
 /** A name that has to be changed to fit gets a digest, so that two jobs never share a status. */
-function contextOf({ project, jobset }: Mark, job: string | null): string {
+function contextOf({ project, jobset }: CommitReport, job: string | null): string {
   const name = `kiln/${project}/${jobset}${job === null ? "" : `/${job}`}`;
   const plain = name.replace(/[^ -~]/gu, "?");
   if (plain === name && name.length <= MAX_CONTEXT) return name;

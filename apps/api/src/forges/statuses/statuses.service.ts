@@ -1,6 +1,8 @@
-import { deleteOldMarks, expectEvaluation, listDueMarks, post, type Message, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { deleteOldCommitReports, expectEvaluation, listDueCommitReports } from "@kiln/db/forges";
+import { post, type Message } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
-import { Pump, SQL } from "@kiln/server";
+import { ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { LinksService } from "../../outbox/links.service";
 import { MilestonesService } from "../../outbox/milestones.service";
@@ -11,7 +13,7 @@ import { report, STATUS_MESSAGE, type StatusPayload } from "./report";
 /** Keeps the forges' commit statuses true: at the milestones of evaluations, and for commits that have no evaluation. */
 @Injectable()
 export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly pump = new Pump("statuses", () => this.round());
+  private readonly loop = new ReconcileLoop("statuses", () => this.round());
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -29,15 +31,15 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
   }
 
   onApplicationBootstrap(): void {
-    this.bus.listen(["jobsets"], this.pump.wake);
+    this.bus.listen(["jobsets"], this.loop.wake);
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.pump.stop();
+    return this.loop.stop();
   }
 
   private async round(): Promise<void> {
-    for (const markId of await listDueMarks(this.sql)) {
+    for (const markId of await listDueCommitReports(this.sql)) {
       const posted = await this.sql.begin(async (tx) => {
         const messages = await report(tx, markId);
         await post(tx, messages);
@@ -46,9 +48,9 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
       if (!posted) continue;
       this.bus.send("outbox");
       // More may be due than one listing gives.
-      this.pump.wake();
+      this.loop.wake();
     }
-    await deleteOldMarks(this.sql);
+    await deleteOldCommitReports(this.sql);
   }
 
   private async deliver({ projectId, payload }: Message, signal: AbortSignal): Promise<void> {

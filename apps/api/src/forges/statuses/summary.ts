@@ -1,11 +1,12 @@
 import type { BuildStatus, Evaluation } from "@kiln/contracts";
-import type { CommitState, CommitStatus, Mark } from "@kiln/db";
+import type { CommitState, CommitStatus, CommitReport } from "@kiln/db/forges";
 
 /** An evaluation of the commit. It is `open` until its end has been recorded. */
-export type Run = Pick<Evaluation, "id" | "status" | "error" | "counts" | "finished"> & Mark["evaluations"][number];
+export type Run = Pick<Evaluation, "id" | "status" | "error" | "counts" | "finished"> &
+  CommitReport["evaluations"][number];
 
 type Circumstances = Pick<
-  Mark,
+  CommitReport,
   "project" | "jobset" | "ref" | "deleted" | "disabled" | "awaitsApproval" | "awaitsCheck" | "closed" | "error"
 >;
 

@@ -1,11 +1,12 @@
-import { closeRef, MAX_OPEN_REFS, noteRef, triggerByPush } from "@kiln/db";
-import type { Effect, Follower, Noted, Transaction } from "@kiln/db";
+import type { Transaction } from "@kiln/db";
+import { triggerByPush, type DeliveryOutcome, type Follower } from "@kiln/db/forges";
+import { closeRef, MAX_OPEN_REFS, noteRef, type Noted } from "@kiln/db/jobsets";
 import type { GitSource } from "../../git";
 import { BRANCHES, gitSourceOf, isFollowedBy, namesRef, ownSource, seenBranch } from "../../jobsets/refs/following";
 import { repositoryKey } from "../repository";
 import type { ForgeEvent } from "./events";
 
-type Outcome = Pick<Effect, "triggered" | "outcome">;
+type Outcome = Pick<DeliveryOutcome, "triggered" | "outcome">;
 
 const TRIGGERED = { triggered: true, outcome: "was triggered" };
 const passed = (outcome: string) => ({ triggered: false, outcome });

@@ -1,5 +1,5 @@
 import type { ForgeKind } from "@kiln/contracts";
-import type { SeenRef } from "@kiln/db";
+import type { SeenRef } from "@kiln/db/jobsets";
 import { z } from "zod";
 import { InputError } from "../../inputs/parse-input";
 import { BRANCHES, MAX_REF_LENGTH } from "../../jobsets/refs/following";

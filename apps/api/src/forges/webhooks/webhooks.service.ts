@@ -1,7 +1,16 @@
 import { createHash } from "node:crypto";
 import type { ForgeKind, Page, PageQuery, WebhookAnswer, WebhookDelivery } from "@kiln/contracts";
-import { findProjectId, listDeliveries, listFollowers, readWebhookSecrets, Secrets } from "@kiln/db";
-import { storeDelivery, storeEffects, type Effect, type Sql, type Transaction } from "@kiln/db";
+import type { Sql, Transaction } from "@kiln/db";
+import {
+  findProjectId,
+  listDeliveries,
+  listFollowers,
+  readWebhookSecrets,
+  storeDelivery,
+  storeDeliveryOutcomes,
+  type DeliveryOutcome,
+} from "@kiln/db/forges";
+import { Secrets } from "@kiln/db/secrets";
 import { Bus } from "@kiln/queue";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -77,7 +86,7 @@ export class WebhooksService {
   /** Returns the effects that the answer may name. */
   private async apply(tx: Transaction, deliveryId: number, event: ForgeEvent, { farmWide, projectIds }: Proof) {
     const names = event.repositories.map((key) => key.slice(key.lastIndexOf("/") + 1));
-    const effects: Effect[] = projectIds.map((projectId) => ({
+    const effects: DeliveryOutcome[] = projectIds.map((projectId) => ({
       projectId,
       jobset: null,
       triggered: false,
@@ -92,7 +101,7 @@ export class WebhooksService {
         named.push({ ...effect, address: `${jobset.project}:${jobset.name}` });
       }
     }
-    await storeEffects(tx, deliveryId, effects);
+    await storeDeliveryOutcomes(tx, deliveryId, effects);
     return named;
   }
 }

@@ -1,5 +1,6 @@
 import type { Input, Jobset } from "@kiln/contracts";
-import type { Recipe, SeenRef } from "@kiln/db";
+import type { Recipe } from "@kiln/db/evaluations";
+import type { SeenRef } from "@kiln/db/jobsets";
 import { globMatcher } from "../../evaluator";
 import { flakeReferenceAt, GitError, parseFlakeReference, parseGitInput, type GitSource } from "../../git";
 import { InputError } from "../../inputs/parse-input";

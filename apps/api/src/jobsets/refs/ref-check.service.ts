@@ -1,4 +1,5 @@
-import { findBase, findJobset, findLatestEvaluation, type RefCheck, type RefOutcome, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { findBase, findJobset, findLatestEvaluation, type RefCheck, type RefOutcome } from "@kiln/db/jobsets";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { repositoryKey } from "../../forges/repository";

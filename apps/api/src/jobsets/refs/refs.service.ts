@@ -1,5 +1,6 @@
 import type { Approval, Page, Ref, RefsQuery } from "@kiln/contracts";
-import { approveCommit, findOpenRequest, listRefs, type Sql } from "@kiln/db";
+import type { Sql } from "@kiln/db";
+import { approveCommit, findOpenRequest, listRefs } from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";

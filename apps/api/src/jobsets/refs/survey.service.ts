@@ -1,12 +1,12 @@
+import type { Sql } from "@kiln/db";
 import {
   findJobset,
   MAX_OPEN_REFS,
   readOpenRefs,
   type SeenRef,
-  type Sql,
   type Survey,
   type SurveyOutcome,
-} from "@kiln/db";
+} from "@kiln/db/jobsets";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { ForgeApiService } from "../../forges/api/forge-api.service";

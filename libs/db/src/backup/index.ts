@@ -1,0 +1,2 @@
+export * from "./dump";
+export * from "./load";

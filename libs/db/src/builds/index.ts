@@ -1,0 +1,3 @@
+export * from "./closure-size";
+export * from "./control";
+export * from "./read";

@@ -1,0 +1,3 @@
+export * from "./paths";
+export * from "./realisations";
+export * from "./upstream-paths";

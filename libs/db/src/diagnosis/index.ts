@@ -1,0 +1,4 @@
+export * from "./failures";
+export * from "./graph";
+export * from "./rebuild";
+export * from "./timeline";

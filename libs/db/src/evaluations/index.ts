@@ -1,0 +1,5 @@
+export * from "./milestones";
+export * from "./queue";
+export * from "./read";
+export * from "./store-jobs";
+export * from "./supersede";

@@ -1,0 +1,166 @@
+import { idsOf, json, type Queries, type Sql, type Transaction } from "../connect";
+import type { Recipe } from "../evaluations/queue";
+import { awaitsApproval } from "../jobsets/approval";
+
+/** `waiting` and `running` are the two that are not final. */
+export type CommitState = "waiting" | "running" | "success" | "failure" | "error" | "cancelled";
+
+export interface CommitStatus {
+  /** Null for the summary. */
+  job: string | null;
+  state: CommitState;
+  description: string;
+  /** Of a page of the dashboard. */
+  path: string;
+}
+
+/** What a forge was last told of a commit by one jobset, and all that decides what it should be told now. */
+export interface CommitReport {
+  id: number;
+  projectId: number;
+  project: string;
+  jobset: string;
+  commit: string;
+  /** Its path on the forge, once something has been told. */
+  repository: string | null;
+  statuses: CommitStatus[];
+  forgeUrl: string | null;
+  deleted: boolean;
+  disabled: boolean;
+  awaitsApproval: boolean;
+  awaitsCheck: boolean;
+  /** Where it was last seen. Null for the jobset's own source. */
+  ref: string | null;
+  /** Of the ref that it was last seen on. */
+  closed: boolean;
+  error: string | null;
+  /** The ref of the request, if that comes from a fork. */
+  forkRef: string | null;
+  /** The newest first. */
+  evaluations: { id: number; open: boolean; superseded: boolean }[];
+  /** That of the newest. */
+  recipe: Recipe | null;
+}
+
+const KEPT_DAYS = 90;
+const BATCH = 100;
+const EVALUATIONS_OF_A_COMMIT = 10;
+
+interface Expected {
+  jobsetId: number;
+  ref: string | null;
+  commit: string;
+  /** The trigger of that ref whose check will evaluate the commit, or pass it over. */
+  trigger?: number;
+}
+
+/** Notes that a commit's status is to be worked out, if its project sends statuses. Returns the mark's id. */
+export async function expectCommit(sql: Queries, { jobsetId, ref, commit, trigger }: Expected) {
+  const [mark] = await sql<{ id: number }[]>`
+    insert into marks (project_id, jobset_id, jobset, commit, ref, trigger, stale)
+    select project_id, id, name, ${commit}, ${ref}, ${trigger ?? 0}, true
+    from jobsets join forges using (project_id) where id = ${jobsetId} and sealed_credential is not null
+    on conflict (jobset_id, commit) do update
+    set stale = true ${trigger === undefined ? sql`` : sql`, ref = excluded.ref, trigger = excluded.trigger`}
+    returning id`;
+  return mark?.id;
+}
+
+/** The same for the commit of an evaluation. */
+export async function expectEvaluation(sql: Queries, id: number): Promise<number | undefined> {
+  const [expected] = await sql<Expected[]>`
+    select jobset_id, ref, commit from evaluations where id = ${id} and commit is not null
+      and (select true from forges where project_id = (select project_id from jobsets where id = jobset_id))`;
+  return expected && expectCommit(sql, expected);
+}
+
+export async function expectLatestCommits(sql: Queries, projectId: number): Promise<void> {
+  await sql`
+    insert into marks (project_id, jobset_id, jobset, commit, ref, trigger, stale)
+    select distinct on (id, commit) project_id, id, name, commit, ref, 0, true from jobsets, lateral (
+      select commit, ref from evaluations where jobset_id = jobsets.id and latest and commit is not null
+      union all
+      select head, ref from refs where jobset_id = jobsets.id and not closed
+    ) heads
+    where project_id = ${projectId} and enabled
+    on conflict (jobset_id, commit) do update set stale = true`;
+}
+
+const withRefs = (sql: Queries) => sql`
+  marks join projects on projects.id = marks.project_id
+  left join jobsets on jobsets.id = marks.jobset_id
+  left join refs last_ref on last_ref.jobset_id = marks.jobset_id and last_ref.ref = marks.ref`;
+
+const isHeadOf = (sql: Queries, condition: ReturnType<typeof json>) => sql`
+  (jobsets.enabled and projects.enabled and exists (
+    select from refs where refs.jobset_id = marks.jobset_id and head = marks.commit and not refs.closed and ${condition}
+  )) is true`;
+
+const waitsForApproval = (sql: Queries) => isHeadOf(sql, awaitsApproval(sql));
+
+const waitsForCheck = (sql: Queries) => sql`
+  (${isHeadOf(sql, sql`refs.triggers > refs.answered`)} or (jobsets.enabled and projects.enabled and marks.trigger > case
+    when marks.ref is null then jobsets.answered when not last_ref.closed then last_ref.answered end) is true)`;
+
+/** Those with news, and those that are pending though nothing is under way that would end that. */
+export async function listDueCommitReports(sql: Queries): Promise<number[]> {
+  return idsOf(
+    await sql<{ id: number }[]>`
+      select marks.id from ${withRefs(sql)}
+      where (stale or pending) and (stale or not ${waitsForApproval(sql)} and not ${waitsForCheck(sql)} and not exists (
+        select from evaluations where jobset_id = marks.jobset_id and commit = marks.commit and finished_at is null))
+      order by stale desc, marks.id limit ${BATCH}`,
+  );
+}
+
+/** Holds the mark to the end of the transaction, so that its statuses are posted in the order in which they were true. */
+export async function lockCommitReport(tx: Transaction, id: number): Promise<CommitReport | undefined> {
+  const ofCommit = () => tx`from evaluations where jobset_id = marks.jobset_id and commit = marks.commit`;
+  const [, [mark]] = await tx.batch([
+    tx`update marks set stale = false where id = ${id}`,
+    tx<CommitReport[]>`
+      select marks.id, marks.project_id, projects.name as project, jobset, commit, marks.repository, statuses,
+        (select url from forges where project_id = marks.project_id and sealed_credential is not null) as forge_url,
+        jobsets.id is null as deleted, (jobsets.enabled and projects.enabled) is not true as disabled,
+        ${waitsForApproval(tx)} as awaits_approval, ${waitsForCheck(tx)} as awaits_check,
+        marks.ref, last_ref.closed is true as closed, case when last_ref.fork then marks.ref end as fork_ref,
+        case when marks.ref is null then jobsets.error else last_ref.error end as error,
+        (select coalesce(jsonb_agg(newest order by id desc), '[]') from (
+          select id, finished_at is null as open, superseded ${ofCommit()} order by id desc limit ${EVALUATIONS_OF_A_COMMIT}
+        ) newest) as evaluations,
+        (select recipe ${ofCommit()} order by id desc limit 1) as recipe
+      from ${withRefs(tx)} where marks.id = ${id}`,
+  ]);
+  return mark;
+}
+
+export async function saveCommitReport(
+  tx: Transaction,
+  id: number,
+  repository: string,
+  statuses: readonly CommitStatus[],
+) {
+  const pending = statuses.some(({ state }) => state === "waiting" || state === "running");
+  await tx`
+    update marks set repository = ${repository}, statuses = ${json(tx, statuses)}, pending = ${pending}, changed_at = now()
+    where id = ${id}`;
+}
+
+export async function deleteCommitReport(tx: Transaction, id: number): Promise<void> {
+  await tx`delete from marks where id = ${id}`;
+}
+
+export async function deleteOldCommitReports(sql: Sql): Promise<void> {
+  await sql`delete from marks where not pending and not stale and changed_at < now() - make_interval(days => ${KEPT_DAYS})`;
+}
+
+/** The jobs named `known`, and after them failed ones: those that failed themselves before those that followed. */
+export const listReportedJobs = (sql: Queries, evaluationId: number, known: readonly string[], limit: number) => sql<
+  { name: string; status: string; build: number | null }[]
+>`
+  select * from (
+    select name, coalesce((select status from builds where id = build_id), 'eval-error') as status, build_id as build
+    from jobs where evaluation_id = ${evaluationId}
+  ) job
+  where name = any(${known}::text[]) or status not in ('queued', 'building', 'succeeded', 'cancelled')
+  order by name = any(${known}::text[]) desc, status = 'dependency-failed', name limit ${limit}`;

@@ -1,0 +1,3 @@
+export * from "./commit-statuses";
+export * from "./deliveries";
+export * from "./forges";

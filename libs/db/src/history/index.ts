@@ -1,0 +1,3 @@
+export * from "./evaluations";
+export * from "./grid";
+export * from "./job";

@@ -1,0 +1,3 @@
+export * from "./builds";
+export * from "./evaluations";
+export * from "./projects";

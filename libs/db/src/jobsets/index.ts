@@ -1,0 +1,7 @@
+export * from "./checks";
+export * from "./follows";
+export * from "./jobsets";
+export * from "./projects";
+export * from "./ref-checks";
+export * from "./refs";
+export * from "./surveys";

@@ -1,0 +1,115 @@
+import type { OutgoingMessage } from "@kiln/contracts";
+import { json, storable, type Queries, type Sql } from "../connect";
+
+export interface NewMessage {
+  /** Says who delivers it. */
+  kind: string;
+  /** Messages of one line are delivered one at a time, in order. */
+  line: string;
+  /** Of the messages of one line and topic the receiver keeps the last to arrive, so the newest may be repeated. */
+  topic?: string;
+  projectId: number;
+  /** What a person reads in the list of messages. */
+  summary: string;
+  /** Holds no secret. */
+  payload: unknown;
+}
+
+export interface Message extends Pick<NewMessage, "kind" | "line" | "projectId" | "payload"> {
+  id: number;
+  /** This one included. */
+  tries: number;
+  ageSeconds: number;
+}
+
+export type Delivery =
+  { status: "sent" } | { status: "dropped"; error: string } | { status: "waiting"; error: string; seconds: number };
+
+const KEPT_DAYS = 14;
+
+/** Called in the transaction that records what the messages tell of. */
+export async function post(sql: Queries, messages: readonly NewMessage[]): Promise<void> {
+  if (messages.length === 0) return;
+  const rows = messages.map(({ payload, summary, ...rest }) => ({
+    ...rest,
+    summary: storable(summary, 500),
+    // As text, since `jsonb` refuses some characters that logs and commit messages hold.
+    payload: JSON.stringify(payload),
+  }));
+  await sql`
+    insert into outbox (kind, line, topic, project_id, summary, payload)
+    select kind, line, topic, "projectId", summary, payload
+    from rows from (jsonb_to_recordset(${json(sql, rows)})
+      as (kind text, line text, topic text, "projectId" int, summary text, payload text)) with ordinality
+    order by ordinality`;
+}
+
+/** The oldest waiting message of each line. */
+const heads = (sql: Queries) => sql`
+  with recursive head as (
+    (select line, id from outbox where status = 'waiting' order by line, id limit 1)
+    union all
+    select next.* from head,
+      lateral (select line, id from outbox where status = 'waiting' and line > head.line order by line, id limit 1) next
+  )
+  select id from head`;
+
+/** Takes a message that is due. Those that this process holds but no longer delivers, after a fault, are let go. */
+export async function takeMessage(sql: Sql, processId: string, running: readonly number[]) {
+  const [, [message]] = await sql.batch([
+    sql`update outbox set process_id = null where process_id = ${processId} and id <> all(${running})`,
+    sql<(Message & { payload: string })[]>`
+      update outbox set process_id = ${processId}, tries = tries + 1
+      where id = (
+        select id from outbox
+        where id = any(array(${heads(sql)})) and status = 'waiting' and process_id is null and due_at <= now()
+          and id <> all(${running})
+        order by due_at limit 1 for no key update skip locked)
+      returning id, kind, line, project_id, payload, tries, extract(epoch from now() - created_at)::float8 as age_seconds`,
+  ]);
+  return message && { ...message, payload: JSON.parse(message.payload) as unknown };
+}
+
+export async function msUntilNextMessage(sql: Queries): Promise<number | null> {
+  const [row] = await sql<{ ms: number | null }[]>`
+    select (extract(epoch from min(due_at) - now()) * 1000)::float8 as ms from outbox
+    where id = any(array(${heads(sql)})) and process_id is null`;
+  return row?.ms ?? null;
+}
+
+/**
+ * Counts only if the process still holds the message. If it has been overtaken, as after a pause that cost its lease, it
+ * may have replaced the newest of its topic at the receiver. That one is then sent again, even if it is under way.
+ */
+export async function recordDelivery(sql: Sql, id: number, processId: string, delivery: Delivery): Promise<void> {
+  await sql.batch([
+    sql`
+      update outbox set process_id = null, status = ${delivery.status},
+        error = ${delivery.status === "sent" ? null : storable(delivery.error, 2000)},
+        due_at = now() + make_interval(secs => ${delivery.status === "waiting" ? delivery.seconds : 0})
+      where id = ${id} and process_id = ${processId}`,
+    sql`
+      update outbox set status = 'waiting', process_id = null
+      where tries > 0 and status <> 'dropped' and id = (
+        select max(later.id) from outbox own join outbox later using (line, topic) where own.id = ${id} and later.id > own.id)`,
+    sql`delete from outbox where status <> 'waiting' and due_at < now() - make_interval(days => ${KEPT_DAYS})`,
+  ]);
+}
+
+/** After a project's credentials or addresses have been mended. */
+export async function retryMessagesNow(sql: Queries, projectId: number): Promise<void> {
+  await sql`update outbox set due_at = now() where project_id = ${projectId} and status = 'waiting' and due_at > now()`;
+}
+
+/** Gives the newest message of each topic another chance, if it was given up. */
+export async function reviveMessages(sql: Queries, projectId: number): Promise<void> {
+  await sql`
+    update outbox set status = 'waiting'
+    where project_id = ${projectId} and status = 'dropped' and topic is not null and not exists (
+      select from outbox later where later.line = outbox.line and later.topic = outbox.topic and later.id > outbox.id)`;
+}
+
+export const listMessages = (sql: Queries, project: string, before: number, limit: number) => sql<OutgoingMessage[]>`
+  select id, kind, summary, status, tries, error, created_at, case when status = 'waiting' then due_at end as due_at
+  from outbox where project_id = (select id from projects where name = ${project}) and id < ${before}
+  order by id desc limit ${limit}`;

@@ -1,0 +1,2 @@
+export * from "./fresh-start";
+export * from "./processes";

@@ -1,0 +1,74 @@
+import type { Process } from "@kiln/contracts";
+import { idsOf, type Queries, type Sql } from "../connect";
+import { lock } from "../locks";
+import { failSteps, returnSteps } from "../steps/transitions";
+
+export type Role = Process["role"];
+
+/** A lost worker costs its steps no try. But one of them may be what kills each worker that takes it. */
+export const MAX_WORKERS_LOST = 10;
+
+export interface ProcessEntry {
+  role: Role;
+  host: string;
+  pid: number;
+  /** A regular expression for the names of the machines that a worker drives. */
+  reach: string;
+  draining: boolean;
+}
+
+export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry, seconds: number) {
+  const { role, host, pid, reach, draining } = entry;
+  await sql`
+    insert into processes (id, role, host, pid, reach, draining, expires_at)
+    values (${id}, ${role}, ${host}, ${pid}, ${reach}, ${draining}, now() + make_interval(secs => ${seconds}))`;
+}
+
+/** False if the lease has been taken away. */
+export async function renewLease(sql: Sql, id: string, draining: boolean, seconds: number): Promise<boolean> {
+  const renewed = await sql`
+    update processes set draining = ${draining}, expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
+  return renewed.count > 0;
+}
+
+/**
+ * Takes the leases that have run out, and `leaving`'s. Their steps and evaluations are queued again. Their slots stay
+ * taken until their sessions are killed. True if there was such a lease.
+ */
+export async function expireProcesses(sql: Sql, leaving: string | null = null): Promise<boolean> {
+  const due = () => sql`expires_at < now() or id = ${leaving}`;
+  if ((await sql`select from processes where ${due()}`).count === 0) return false;
+  return sql.begin(async (tx) => {
+    await lock(tx, "graph");
+    const gone = (await tx<{ id: string }[]>`delete from processes where ${due()} returning id`).map(({ id }) => id);
+    const steps = await tx<{ id: number }[]>`
+      update attempts set status = 'interrupted', error = 'The worker stopped', finished_at = now()
+      where status = 'running' and process_id = any(${gone}::uuid[])
+      returning step_id as id`;
+    await tx`update attempts set process_id = null where slot is not null and process_id = any(${gone}::uuid[])`;
+    await returnSteps(tx, idsOf(steps));
+    const counted = await tx<{ id: number; workersLost: number }[]>`
+      update steps set workers_lost = workers_lost + 1 where id = any(${idsOf(steps)}) returning id, workers_lost`;
+    const deadly = counted.filter(({ workersLost }) => workersLost >= MAX_WORKERS_LOST);
+    await failSteps(
+      tx,
+      idsOf(deadly),
+      "aborted",
+      `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it`,
+    );
+    await tx`update evaluations set status = 'queued' where status = 'evaluating' and process_id is null`;
+    return gone.length > 0;
+  });
+}
+
+/** The workers that take steps. */
+export const workersOnDuty = (sql: Queries) => sql`select reach from processes where role = 'worker' and not draining`;
+
+export async function hasWorker(sql: Sql): Promise<boolean> {
+  return (await sql`${workersOnDuty(sql)} and expires_at > now() limit 1`).count > 0;
+}
+
+export const listProcesses = (sql: Sql, after: string, limit: number) => sql<Process[]>`
+  select id, role, host, pid, draining, started_at, expires_at,
+    (select count(*) from attempts where slot is not null and process_id = processes.id) as attempts
+  from processes where id::text > ${after} order by id limit ${limit}`;

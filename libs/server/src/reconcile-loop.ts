@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { faultLog } from "./log";
+
+const SWEEP_MS = 5000;
+const RETRY_MS = 500;
+
+/**
+ * Runs `work` whenever it is woken, never twice at once; wakes that arrive meanwhile give one further run. It also runs
+ * every few seconds, which repairs what a lost signal or a crash left behind.
+ */
+export class ReconcileLoop {
+  private running: Promise<void> | null = null;
+  private again = false;
+  private stopped = false;
+  private timer: NodeJS.Timeout | undefined;
+  private dueAt = Infinity;
+  private readonly report: (error: unknown) => void;
+
+  constructor(
+    name: string,
+    private readonly work: () => Promise<unknown>,
+    /** The least pause after each run, or else as long as that took. A lone wake is served at once, and a stream of them in batches. */
+    private readonly restMs = 0,
+  ) {
+    this.report = faultLog(name);
+  }
+
+  readonly wake = (): void => {
+    this.again = true;
+    if (!this.stopped) this.running ??= this.run();
+  };
+
+  /** Asks for a run no later than `ms` from now. The request lapses when a run starts. */
+  wakeIn(ms: number): void {
+    if (this.stopped || Date.now() + ms >= this.dueAt) return;
+    this.dueAt = Date.now() + ms;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(this.wake, Math.min(ms, SWEEP_MS));
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    clearTimeout(this.timer);
+    await this.running;
+  }
+
+  private async run(): Promise<void> {
+    do {
+      // Signals that came in one packet share a run.
+      await Promise.resolve();
+      this.again = false;
+      this.dueAt = Infinity;
+      const start = performance.now();
+      await this.work().catch((error: unknown) => {
+        this.report(error);
+        this.wakeIn(RETRY_MS);
+      });
+      if (this.restMs > 0) await sleep(Math.min(RETRY_MS, Math.max(this.restMs, performance.now() - start)));
+    } while (this.isWanted());
+    this.running = null;
+    this.wakeIn(SWEEP_MS);
+  }
+
+  private isWanted(): boolean {
+    return this.again && !this.stopped;
+  }
+}
