@@ -2,7 +2,6 @@ export * from "./subscription";
 export * from "./cache-keys";
 export * from "./lease";
 export * from "./log";
-export * from "./lost-paths";
 export * from "./outages";
 export * from "./infrastructure";
 export * from "./process-metrics";

@@ -1,4 +1,5 @@
 import { BinaryCache } from "@kiln/cache";
+import { forgetIfFaulty } from "@kiln/cache-repair";
 import type { Meta } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { findCachedPaths, findRealised } from "@kiln/db/cache";
@@ -7,7 +8,7 @@ import { hold } from "@kiln/db/garbage";
 import { findStandingSteps } from "@kiln/db/steps";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
-import { forgetIfFaulty, SQL } from "@kiln/server";
+import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { AdoptionService } from "../cache/adoption.service";
 import type { FoundJob } from "../evaluator";

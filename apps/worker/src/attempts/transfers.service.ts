@@ -1,4 +1,5 @@
 import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
+import { forgetIfFaulty } from "@kiln/cache-repair";
 import type { Sql } from "@kiln/db";
 import { readClosure, type CachePath } from "@kiln/db/cache";
 import { findUnavailable, holdToPublish, markLost } from "@kiln/db/garbage";
@@ -13,7 +14,7 @@ import {
   type ServeClient,
   type StorePath,
 } from "@kiln/nix-core";
-import { forgetIfFaulty, messageOf, SETTINGS, SQL } from "@kiln/server";
+import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { Line } from "./line";

@@ -7,8 +7,8 @@ import { fingerprint, FormatError, parseNarInfo, sha256FromDigest } from "@kiln/
 import type { NarInfo, StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";
 
-const LOOKS_AT_ONCE = 32;
-const READS_AT_ONCE = 4;
+const SIZE_CHECKS_AT_ONCE = 32;
+const HASH_CHECKS_AT_ONCE = 4;
 
 export type Fault = FileFault & { path: StorePath; adopted: boolean };
 
@@ -23,9 +23,11 @@ async function readNarInfo(cache: BinaryCache, path: StorePath): Promise<NarInfo
   }
 }
 
-/** Compares the storage with the index. Only with `deep` are the NAR files read. Throws if the storage is away. */
+/** Compares the storage with the index. Only with `deep` are the NAR files read. Throws if the storage is unavailable. */
 export async function findFaults(cache: BinaryCache, paths: readonly IndexedPath[], deep: boolean): Promise<Fault[]> {
-  const found = await pLimit(deep ? READS_AT_ONCE : LOOKS_AT_ONCE).map(paths, (path) => findFault(cache, path, deep));
+  const found = await pLimit(deep ? HASH_CHECKS_AT_ONCE : SIZE_CHECKS_AT_ONCE).map(paths, (path) =>
+    findFault(cache, path, deep),
+  );
   const faults = found.filter((fault) => fault !== null);
   if (faults.length > 0 && (await cache.storage.size("nix-cache-info")) === null) {
     throw new CacheError("The cache has no nix-cache-info. Check that its storage is mounted, and restart Kiln");
@@ -57,26 +59,29 @@ async function hasItsHash(storage: Storage, { url, fileHash }: NarInfo): Promise
     hash.update(piece);
     unread -= piece.length;
   }
-  // A download that breaks off says nothing against the file.
+  // A download that breaks off does not show that the file is damaged.
   if (unread > 0) throw new CacheError(`${url} could not be read to its end`);
   return sha256FromDigest(hash.digest()) === fileHash;
 }
 
-/** Has faulty paths and their referrers built again when needed. Clients stop being offered the former. Returns how many. */
+/**
+ * Marks faulty paths and their referrers as lost, so that they are built again when needed, and stops serving the
+ * faulty ones. Returns how many paths were marked.
+ */
 export async function forgetFaulty(sql: Sql, cache: BinaryCache, faults: readonly Fault[]): Promise<number> {
   if (faults.length === 0) return 0;
   const { lost, realisations } = await markLost(
     sql,
     faults.map(({ path }) => path),
   );
-  // A path that was lost already may be being published again.
+  // A path that was already marked as lost is left alone, because an attempt may be publishing it again.
   const own = new Set(faults.filter(({ path, adopted }) => lost.has(path) && !adopted).map(({ path }) => path));
   await cache.storage.remove(await Promise.all(realisations.map((realisation) => cache.placeOf(realisation))));
   await cache.withdraw([...own], []);
   return lost.size;
 }
 
-/** Checks those of the paths that are in Kiln's cache, and forgets the faulty ones. Gives the faults. */
+/** Checks those of the paths that are in Kiln's cache, and forgets the faulty ones. Returns the faults. */
 export async function forgetIfFaulty(sql: Sql, cache: BinaryCache, paths: readonly StorePath[], deep: boolean) {
   const faults = paths.length === 0 ? [] : await findFaults(cache, await readIndexedPaths(sql, paths), deep);
   await forgetFaulty(sql, cache, faults);
