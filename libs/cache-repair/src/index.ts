@@ -76,7 +76,7 @@ export async function forgetFaulty(sql: Sql, cache: BinaryCache, faults: readonl
   );
   // A path that was already marked as lost is left alone, because an attempt may be publishing it again.
   const own = new Set(faults.filter(({ path, adopted }) => lost.has(path) && !adopted).map(({ path }) => path));
-  await cache.storage.remove(await Promise.all(realisations.map((realisation) => cache.placeOf(realisation))));
+  await cache.storage.remove(await Promise.all(realisations.map((realisation) => cache.realisationKey(realisation))));
   await cache.withdraw([...own], []);
   return lost.size;
 }

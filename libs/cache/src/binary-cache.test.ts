@@ -151,15 +151,15 @@ test.each([FRAME_BYTES - 112, FRAME_BYTES - 104, 4 * FRAME_BYTES + 5])(
 test("a path keeps its first contents, unless their NAR is gone", async () => {
   const { cache, dir } = await open();
   const other = await pack(file(Buffer.from("other")));
-  let retractions = 0;
-  cache.onRetraction(() => retractions++);
+  let invalidations = 0;
+  cache.onInvalidation(() => invalidations++);
   const first = await cache.publish(hello.info, pieces(hello.nar));
   expect(await cache.publish(other.info, pieces(other.nar))).toEqual(first);
-  expect(retractions).toBe(0);
+  expect(invalidations).toBe(0);
   await rm(join(dir, first.url));
   await expect(buffer(cache.readNar(first))).rejects.toThrow(/is missing from the cache/);
   expect((await cache.publish(other.info, pieces(other.nar))).narHash).toBe(other.info.narHash);
-  expect(retractions).toBe(1);
+  expect(invalidations).toBe(1);
 });
 
 test("a damaged narinfo is replaced", async () => {

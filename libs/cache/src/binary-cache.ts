@@ -6,14 +6,14 @@ import { checkedNar } from "./checked-nar";
 import { canDecompress, decompress, decompressStream, FRAME_BYTES } from "./compression";
 import { Keyring } from "./keyring";
 import { isNarKey, listingKey, narInfoKey, shadowKey } from "./layout";
-import { readMarks, storeNar, type Marks } from "./nar-file";
+import { readNixSupport, storeNar, type NixSupport } from "./nar-file";
 import { CacheError, type Storage } from "./storage";
 
 export const CACHE_INFO = `StoreDir: ${STORE_DIR}\nWantMassQuery: 1\nPriority: 30\n`;
 
 const READS_AT_ONCE = 16;
 
-export type Published = NarInfo & Marks & { adopted: boolean };
+export type Published = NarInfo & NixSupport & { adopted: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
 export type Finding = { info: NarInfo } | { info: null; refused?: string };
 
@@ -23,7 +23,7 @@ export class BinaryCache {
   keys: Keyring;
   private readonly narInfoMark: string;
   private readonly realisationMark: string;
-  private readonly retractionListeners: (() => void)[] = [];
+  private readonly invalidationListeners: (() => void)[] = [];
 
   /**
    * Kiln knows its own files by a field that names `publisher`, and that Nix ignores. Signatures cannot tell, since the
@@ -44,8 +44,8 @@ export class BinaryCache {
   }
 
   /** Calls `listener` whenever this object has deleted or replaced narinfos, of which someone may hold a copy. */
-  onRetraction(listener: () => void): void {
-    this.retractionListeners.push(listener);
+  onInvalidation(listener: () => void): void {
+    this.invalidationListeners.push(listener);
   }
 
   async prepare(): Promise<void> {
@@ -63,7 +63,7 @@ export class BinaryCache {
     // One after the other, so that nothing is still reading `nar` when this throws.
     const present = await this.storage.read(narInfoKey(info.path));
     const { earlier, adopted } = await this.findEarlier(info, present);
-    if (earlier) return { ...earlier, adopted, ...(await readMarks(checkedNar(nar, info))) };
+    if (earlier) return { ...earlier, adopted, ...(await readNixSupport(checkedNar(nar, info))) };
     const { listing, stored: after, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
     const place = (key: string) => (adopted ? shadowKey(key) : key);
@@ -76,7 +76,7 @@ export class BinaryCache {
       this.storage.write(place(narInfoKey(info.path)), text, { after }),
     ];
     await Promise.allSettled(writes);
-    if (present) this.retract();
+    if (present) this.invalidate();
     await Promise.all(writes);
     return published;
   }
@@ -92,7 +92,7 @@ export class BinaryCache {
     });
     const own = paths.filter((_, index) => !foreign[index]);
     const documents = own.flatMap((path) => [narInfoKey(path), listingKey(path)]);
-    if (documents.length > 0) await this.storage.remove(documents).finally(() => this.retract());
+    if (documents.length > 0) await this.storage.remove(documents).finally(() => this.invalidate());
     await this.storage.remove([...new Set(nars)].filter((url) => !foreign.some((info) => info?.url === url)));
   }
 
@@ -100,12 +100,12 @@ export class BinaryCache {
   async publishRealisations(realisations: readonly Realisation[]): Promise<void> {
     for (const realisation of realisations) {
       const text = printRealisation(realisation, this.keys.secretKey).slice(0, -1) + this.realisationMark;
-      await this.storage.write(await this.placeOf(realisation), Buffer.from(text));
+      await this.storage.write(await this.realisationKey(realisation), Buffer.from(text));
     }
   }
 
   /** The key of the file that is, or would be, Kiln's own for a realisation: the only one to write or delete. */
-  async placeOf(realisation: Omit<Realisation, "path">): Promise<string> {
+  async realisationKey(realisation: Omit<Realisation, "path">): Promise<string> {
     const key = `realisations/${realisationFileName(realisation)}`;
     const text = await this.storage.read(key);
     return text && !this.isOwn(text) ? shadowKey(key) : key;
@@ -146,8 +146,8 @@ export class BinaryCache {
     }
   }
 
-  private retract(): void {
-    for (const listener of this.retractionListeners) listener();
+  private invalidate(): void {
+    for (const listener of this.invalidationListeners) listener();
   }
 
   private isOwn(text: Buffer): boolean {

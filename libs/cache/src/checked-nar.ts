@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { FormatError, sha256FromDigest, type PathInfo } from "@kiln/nix-core";
-import { noteSpent } from "./spent-buffers";
+import { countStreamedBytes } from "./buffer-collection";
 
 /** Passes a NAR on, but holds back its last piece unless its size and hash are as `info` says. */
 export async function* checkedNar(
@@ -19,7 +19,7 @@ export async function* checkedNar(
       if (found !== narHash) throw new FormatError(`the NAR of ${path} has the hash ${found}, not ${narHash}`);
     }
     yield piece;
-    noteSpent(piece.length);
+    countStreamedBytes(piece.length);
   }
   if (size < narSize) throw new FormatError(`the NAR of ${path} ends after ${size} of its ${narSize} bytes`);
 }

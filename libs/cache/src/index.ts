@@ -1,7 +1,7 @@
 export * from "./binary-cache";
 export * from "./folder-storage";
 export * from "./log-store";
-export * from "./spent-buffers";
+export * from "./buffer-collection";
 export * from "./storage";
 export * from "./upload-store";
 export * from "./upstream";
@@ -9,4 +9,4 @@ export * from "./nar-sources";
 export * from "./keyring";
 export * from "./layout";
 export * from "./open-storage";
-export { readMarks, type Marks } from "./nar-file";
+export { readNixSupport, type NixSupport } from "./nar-file";

@@ -6,16 +6,16 @@ import type { Storage } from "./storage";
 
 const SHORT_FRAME_BYTES = 64 * 1024;
 
-/** What a NAR has in nix-support: the file `failed`, and whatever may declare products or metrics. */
-export interface Marks {
+/** What a NAR has in its nix-support folder: the file `failed`, and files that may declare products or metrics. */
+export interface NixSupport {
   marksFailure: boolean;
   hasSupport?: boolean;
 }
 
-function noteMarks(marks: Marks, { path, type }: NarEntry): void {
+function noteSupportEntry(support: NixSupport, { path, type }: NarEntry): void {
   if (path.length > 0 && path[0] !== "nix-support") return;
-  marks.hasSupport ||= path.length < 2 ? type === "symlink" : path[1]?.startsWith("hydra-") === true;
-  marks.marksFailure ||= path.length === 2 && path[1] === "failed";
+  support.hasSupport ||= path.length < 2 ? type === "symlink" : path[1]?.startsWith("hydra-") === true;
+  support.marksFailure ||= path.length === 2 && path[1] === "failed";
 }
 
 /** Nix hashes a NAR only up to its end, and would refuse a path whose hash covers more. */
@@ -33,7 +33,7 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
   const listing = new Listing();
   const scanner = new NarScanner((entry) => {
     listing.add(entry);
-    noteMarks(seen, entry);
+    noteSupportEntry(seen, entry);
   });
   const hash = createHash("sha256");
   async function* scanned() {
@@ -73,10 +73,10 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
 }
 
 /** Reads a NAR to its end. */
-export async function readMarks(nar: AsyncIterable<Uint8Array>): Promise<Marks> {
-  const marks = { marksFailure: false, hasSupport: false };
-  const scanner = new NarScanner((entry) => noteMarks(marks, entry));
+export async function readNixSupport(nar: AsyncIterable<Uint8Array>): Promise<NixSupport> {
+  const support = { marksFailure: false, hasSupport: false };
+  const scanner = new NarScanner((entry) => noteSupportEntry(support, entry));
   for await (const piece of nar) scanAll(scanner, piece);
   scanner.end();
-  return marks;
+  return support;
 }

@@ -6,7 +6,7 @@ export * from "./outages";
 export * from "./infrastructure";
 export * from "./process-metrics";
 export * from "./reconcile-loop";
-export * from "./reach";
+export * from "./machine-selector";
 export * from "./run-server";
 export * from "./unavailable-services";
 export * from "./counters";

@@ -13,7 +13,7 @@ import { Lease } from "./lease";
 import { faultLog, messageOf } from "./log";
 import { Outages } from "./outages";
 import { ReconcileLoop } from "./reconcile-loop";
-import { reachOf } from "./reach";
+import { machineSelector } from "./machine-selector";
 import { Counters } from "./counters";
 
 /** Injection tokens for the parts that are not classes. */
@@ -49,13 +49,13 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
     await cache.prepare();
     return cache;
   });
-  cache.onRetraction(() => bus.send("narinfos"));
+  cache.onInvalidation(() => bus.send("narinfos"));
   const keys = new CacheKeys(sql, secrets, settings, cache);
   await keys.follow(bus);
 
   // A renewal that is lost on the way must fail in time for another.
   const reserved = connect(settings.KILN_DATABASE_URL, 1, { statement: 5 });
-  const reach = reachOf(settings.KILN_WORKER_MACHINES);
+  const reach = machineSelector(settings.KILN_WORKER_MACHINES);
   const lease = new Lease(sql, reserved, bus, { role, reach }, settings.KILN_LEASE_SECONDS);
   await lease.take();
 

@@ -1,4 +1,4 @@
-import { BinaryCache, CacheError, readMarks, type Marks, type Published } from "@kiln/cache";
+import { BinaryCache, CacheError, readNixSupport, type NixSupport, type Published } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { findCachedPaths, insertCachePaths } from "@kiln/db/cache";
 import { hold } from "@kiln/db/garbage";
@@ -90,8 +90,8 @@ export class AdoptionService {
     }
   }
 
-  private async marksOf(info: NarInfo): Promise<Marks> {
+  private async marksOf(info: NarInfo): Promise<NixSupport> {
     if (info.narSize > MAX_INSPECTED_BYTES) return { marksFailure: false };
-    return this.unpacking(() => readMarks(this.cache.readNar(info)));
+    return this.unpacking(() => readNixSupport(this.cache.readNar(info)));
   }
 }

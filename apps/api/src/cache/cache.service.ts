@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey, noteSpent } from "@kiln/cache";
+import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey, countStreamedBytes } from "@kiln/cache";
 import type { CacheInfo } from "@kiln/contracts";
 import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
@@ -65,7 +65,7 @@ export class CacheService {
         if (storage.lend) return { lent: storage.lend(key, range ?? { start: 0, end: size - 1 }) };
         const { stream } = await this.stored(storage.open(key, range), what);
         // Paused, it does not start to flow for this listener.
-        return stream.pause().on("data", (piece: Buffer) => noteSpent(piece.length));
+        return stream.pause().on("data", (piece: Buffer) => countStreamedBytes(piece.length));
       },
     });
   }

@@ -35,7 +35,7 @@ export class NarInfoMemory {
       this.timesCleared++;
       this.answers.clear();
     };
-    cache.onRetraction(clear);
+    cache.onInvalidation(clear);
     bus.listen(["narinfos"], clear);
   }
 

@@ -26,7 +26,7 @@ export async function removeFiles(stores: Stores, run: CollectionRun, claimed: r
   const { storage } = stores.cache;
   const paths = claimed.filter((one) => one.kind === "path");
   const realisations = paths.flatMap((path) => path.realisations);
-  await storage.remove(await Promise.all(realisations.map((realisation) => stores.cache.placeOf(realisation))));
+  await storage.remove(await Promise.all(realisations.map((realisation) => stores.cache.realisationKey(realisation))));
   await stores.cache.withdraw(
     paths.map(({ name }) => name),
     paths.filter(({ shared }) => !shared).map(({ url }) => url),

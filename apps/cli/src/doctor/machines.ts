@@ -2,7 +2,7 @@ import { listMachines, readMachineStates } from "@kiln/db/machines";
 import type { LocalStore } from "@kiln/local-nix";
 import { MachineError, probeMachine } from "@kiln/machines";
 import { parseAddress, type MachineEntry } from "@kiln/nix-core";
-import { reachOf } from "@kiln/server/reach";
+import { machineSelector } from "@kiln/server/machine-selector";
 import pLimit from "p-limit";
 import { describeProblem, readMachines } from "../machines/file";
 import { unmetClaims } from "../machines/try";
@@ -34,7 +34,7 @@ export async function findMachines({ settings, command }: Situation, { sql }: Da
     const added = machines.filter(({ name }) => !known.has(name));
     machines = [...stored.map((machine) => ({ ...machine, problem: down.get(machine.id) })), ...added];
   }
-  const reach = new RegExp(command === "api" ? "" : reachOf(settings.KILN_WORKER_MACHINES));
+  const reach = new RegExp(command === "api" ? "" : machineSelector(settings.KILN_WORKER_MACHINES));
   return { machines: machines.filter(({ name }) => reach.test(name)), problems };
 }
 

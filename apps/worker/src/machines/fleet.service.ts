@@ -12,7 +12,7 @@ import {
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { FARM_KEY, faultLog, Lease, messageOf, notice, reachOf, SETTINGS, SQL } from "@kiln/server";
+import { FARM_KEY, faultLog, Lease, messageOf, notice, machineSelector, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
@@ -48,7 +48,7 @@ export class FleetService implements OnApplicationShutdown {
     private readonly lease: Lease,
     private readonly bus: Bus,
   ) {
-    this.reach = new RegExp(reachOf(settings.KILN_WORKER_MACHINES));
+    this.reach = new RegExp(machineSelector(settings.KILN_WORKER_MACHINES));
   }
 
   drives({ name }: { name: string }): boolean {

@@ -2,7 +2,7 @@
  * A regular expression, the same to JavaScript and PostgreSQL, for the machines that a worker drives. Each word is a
  * machine's whole name or only its host, and `*` stands for any text. No words mean all machines.
  */
-export function reachOf(words: readonly string[]): string {
+export function machineSelector(words: readonly string[]): string {
   if (words.length === 0) return "";
   const patterns = words.map((word) => word.replace(/[\\^$.+?()[\]{}|]/g, "\\$&").replace(/\*+/g, ".*")).join("|");
   return `^(?:ssh(?:-ng)?://)?(?:[^@?]*@)?\\[?(?:${patterns})\\]?(?::\\d+)?(?:\\?.*)?$`;

@@ -11,7 +11,7 @@ let collect: NodeJS.GCFunction | undefined;
  * until it collects the whole heap, which then takes a third of a fast transfer's time. Collecting only the young
  * generation, a little sooner, costs next to nothing.
  */
-export function noteSpent(bytes: number): void {
+export function countStreamedBytes(bytes: number): void {
   if ((spent += bytes) < BYTES_BETWEEN_SWEEPS) return;
   spent = 0;
   (collect ??= exposeCollector())({ type: "minor" });

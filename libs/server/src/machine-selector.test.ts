@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { reachOf } from "./reach";
+import { machineSelector } from "./machine-selector";
 
 const NAMES = ["localhost", "nix@mac-1", "ssh://mac-10:2222", "ssh-ng://nix@10.0.1.7?compress=true", "ssh://[::1]:22"];
 
@@ -13,5 +13,5 @@ test.each([
   [["::1"], [NAMES[4]]],
   ...NAMES.map((name) => [[name], [name]]),
 ])("a worker limited to %j drives %j", (words, driven) => {
-  expect(NAMES.filter((name) => new RegExp(reachOf(words)).test(name))).toEqual(driven);
+  expect(NAMES.filter((name) => new RegExp(machineSelector(words)).test(name))).toEqual(driven);
 });
