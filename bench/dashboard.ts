@@ -87,7 +87,7 @@ export async function visit(farm: Farm, sql: postgres.Sql, visits: number): Prom
   if (count !== BUILDS) throw new Error(`Expected ${BUILDS} builds, found ${count}`);
   // Without a worker, the API would spare itself the estimates.
   await sql`
-    insert into processes (id, role, host, pid, reach, expires_at)
+    insert into processes (id, role, host, pid, machine_selector, expires_at)
     values (gen_random_uuid(), 'worker', 'elsewhere', 1, '', now() + interval '1 day')`;
   const subjects = await sql<Subject[]>`
     select projects.name as project, jobsets.name as jobset, job, builds.id as build, step_id as step, drv_path as drv,

@@ -10,7 +10,8 @@ import pLimit from "p-limit";
 // The library's index imports its migrations as text, which only a bundler can do.
 import { insertCachePaths } from "../libs/db/src/cache/paths";
 import { connect } from "../libs/db/src/connect";
-import { Secrets } from "../libs/db/src/secrets/secrets";
+import { readSecret } from "../libs/db/src/secrets/secrets";
+import { Secrets } from "../libs/secrets/src/secrets";
 import { SIGNING_KEY } from "../libs/db/src/secrets/signing-keys";
 
 class UnflushedStorage extends FolderStorage {
@@ -22,8 +23,11 @@ class UnflushedStorage extends FolderStorage {
 /** Leaves a farm as if it had built all its steps: each output is signed and published as a worker would do it. */
 export async function publishUnbuilt({ dataDir }: Farm, secretKey: string): Promise<void> {
   const sql = connect(postgresUrl(join(dataDir, "postgres")));
-  const secrets = new Secrets(sql, secretKey);
-  const [key, publisher] = [await secrets.read(SIGNING_KEY), await secrets.read("cache-publisher")];
+  const secrets = new Secrets(secretKey);
+  const [key, publisher] = [
+    await readSecret(sql, secrets, SIGNING_KEY),
+    await readSecret(sql, secrets, "cache-publisher"),
+  ];
   if (!key || !publisher) throw new Error("The farm has no signing key");
   const cache = new BinaryCache(new UnflushedStorage(join(dataDir, "cache")), parseSecretKey(key), publisher);
 

@@ -66,7 +66,7 @@ async function fill(sql: postgres.Sql, others: number): Promise<void> {
       select steps.id, text, outputs, inputs from steps, (select * from derivations limit 1) model
       where name = 'backlog' and remaining >= 1058`;
     const [{ id }] = await tx`
-      insert into processes (id, role, host, pid, reach, expires_at)
+      insert into processes (id, role, host, pid, machine_selector, expires_at)
       values (gen_random_uuid(), 'worker', 'other', 0, 'invalid$', now() + interval '1 day') returning id`;
     await tx`
       insert into machines (name, origin, systems, max_jobs, speed, supported_features, mandatory_features, health)

@@ -1,7 +1,7 @@
 import { Random } from "../libs/scheduler/src/simulation/random";
 import { SimulatedFarm } from "../libs/scheduler/src/simulation/simulated-farm";
 import { generateGraph } from "../libs/scheduler/src/simulation/workloads";
-import { machine, times } from "../libs/scheduler/src/specimens";
+import { machine, times } from "../libs/scheduler/src/examples.fixture";
 import { timed, type Figure } from "./measure";
 
 const [MACHINES, SLOTS, JOBSETS, STEPS] = [1000, 4, 30, 300_000];

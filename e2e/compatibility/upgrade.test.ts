@@ -5,7 +5,7 @@ import { gunzipSync } from "node:zlib";
 import { connect, DATABASE_FORMAT, type Sql } from "@kiln/db";
 import { readCredentials } from "@kiln/db/jobsets";
 import { openSubscription } from "@kiln/db/notifications";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { postgresUrl, startPostgres } from "@kiln/embedded";
 import { type Farm, fetchFromFarm, kiln, release, startFarm, substituteJob, tempDir, visitor } from "@kiln/testkit";
 import { extract } from "tar";
@@ -94,7 +94,7 @@ describe.each(
   // Using them would send requests to ports that may now be another program's.
   test("can decrypt its credential and its subscription", async () => {
     await using(postgresUrl(join(farm.dataDir, "postgres")), async (sql) => {
-      const secrets = new Secrets(sql, expected.secretKey);
+      const secrets = new Secrets(expected.secretKey);
       expect((await readCredentials(sql, secrets, "vault")).credentials).toMatchObject([expected.credential]);
       expect(await openSubscription(sql, secrets, "vault", 1)).toMatchObject({ webhook: expected.webhook });
     });

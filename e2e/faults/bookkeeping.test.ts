@@ -10,7 +10,7 @@ import { AttemptsService } from "../../apps/worker/src/attempts/attempts.service
 import { FleetService } from "../../apps/worker/src/machines/fleet.service";
 import { HealthService } from "../../apps/worker/src/machines/health.service";
 import { PlacementService } from "../../apps/worker/src/placement/placement.service";
-import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "../../libs/db/src/steps/graph.fixture";
+import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "../../libs/db/test/graph.fixture";
 
 const server = await startPostgres(await tempDir());
 const sql = connect(server.url, 2);

@@ -157,7 +157,12 @@ test("outside parts are named", async () => {
 test("a newer database is refused, and no row changes", async () => {
   const before = await whileStopped(farm.dataDir, async (sql) => {
     await sql`insert into migrations (version) values (999)`;
-    await registerProcess(sql, randomUUID(), { role: "worker", host: "gone", pid: 1, reach: "", draining: false }, 0);
+    await registerProcess(
+      sql,
+      randomUUID(),
+      { role: "worker", host: "gone", pid: 1, machineSelector: "", draining: false },
+      0,
+    );
     return rowsOf(sql);
   });
   const cache = await filesOf(join(farm.dataDir, "cache"));

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { CacheError, narInfoKey, type BinaryCache, type Storage } from "@kiln/cache";
 import type { FileFault } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { markLost, readIndexedPaths, type IndexedPath } from "@kiln/db/garbage";
+import { markLost, readIndexedPaths, type IndexedPath } from "@kiln/db/cache";
 import { fingerprint, FormatError, parseNarInfo, sha256FromDigest } from "@kiln/nix-core";
 import type { NarInfo, StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";

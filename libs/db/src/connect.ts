@@ -112,3 +112,6 @@ export const storable = (text: string, limit = 20_000) =>
 
 /** A value as a `jsonb` parameter. */
 export const json = (sql: Queries, value: unknown) => sql`${JSON.stringify(value)}::text::jsonb`;
+
+/** A piece of SQL that can be put into a statement. */
+export type Fragment = ReturnType<typeof json>;

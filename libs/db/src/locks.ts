@@ -7,12 +7,12 @@ const LOCKS = {
   placement: 3,
   machines: 4,
   administrator: 5,
-  verdicts: 20,
+  outcomes: 20,
   garbage: 30,
   collections: 31,
   backups: 32,
-  "backlog reading": 40,
-  "cache reading": 41,
+  "backlog gauge": 40,
+  "cache gauge": 41,
 };
 
 /** Waits for a lock, and holds it to the end of the transaction. Later statements see all that its last holder did. */

@@ -2,9 +2,10 @@ import { StartError } from "@kiln/settings";
 import { only, type Queries, type Sql } from "./connect";
 import { lock } from "./locks";
 import farm from "./migrations/001-farm.sql?raw";
+import fieldWords from "./migrations/002-field-words.sql?raw";
 
 /** Append only: a released migration never changes. */
-const MIGRATIONS = [farm];
+const MIGRATIONS = [farm, fieldWords];
 
 /** The newest format of the database that this Kiln knows. */
 export const DATABASE_FORMAT = MIGRATIONS.length;

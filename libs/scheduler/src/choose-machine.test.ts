@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { chooseMachine } from "./choose-machine";
-import { machine, taken } from "./specimens";
+import { machine, taken } from "./examples.fixture";
 
 const loaded = (id: number, load: number, speed = 1) => machine(id, { maxJobs: 8, busy: taken(load), speed });
 const none = new Map<number, number>();

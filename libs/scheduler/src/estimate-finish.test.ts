@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { estimateFinish, type Outlook, type UnfinishedStep } from "./estimate-finish";
-import { ARM, CLASSES, KVM, PLAIN, machine, times } from "./specimens";
+import { estimateFinish, type Workload, type UnfinishedStep } from "./estimate-finish";
+import { ARM, CLASSES, KVM, PLAIN, machine, times } from "./examples.fixture";
 
 const now = 1_000_000;
 const machines = [machine(1, { maxJobs: 3 }), machine(2, { supportedFeatures: ["kvm"] })];
@@ -14,7 +14,7 @@ const unfinished = (id: number, traits: Partial<UnfinishedStep> = {}): Unfinishe
   ...traits,
 });
 
-function secondsFor(steps: UnfinishedStep[], rest: Partial<Outlook> = {}) {
+function secondsFor(steps: UnfinishedStep[], rest: Partial<Workload> = {}) {
   const finish = estimateFinish({ now, steps, classes: CLASSES, machines, backlog: new Map(), ...rest });
   return finish === null ? null : (finish - now) / 1000;
 }

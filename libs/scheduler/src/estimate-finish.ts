@@ -12,7 +12,7 @@ export interface UnfinishedStep {
   startedAt: number | null;
 }
 
-export interface Outlook {
+export interface Workload {
   now: number;
   /** The unfinished steps of one build or evaluation. */
   steps: readonly UnfinishedStep[];
@@ -29,9 +29,9 @@ const OVERRUN = 0.1;
  * When the steps are expected to be done, in milliseconds since the epoch: after their longest chain, or after the
  * work that their machines must get through, whichever is later. Null if a step waits with no machine in service.
  */
-export function estimateFinish(outlook: Outlook): number | null {
-  const queueing = longestQueue(outlook);
-  return queueing === null ? null : outlook.now + Math.round(1000 * Math.max(queueing, longestChain(outlook)));
+export function estimateFinish(workload: Workload): number | null {
+  const queueing = longestQueue(workload);
+  return queueing === null ? null : workload.now + Math.round(1000 * Math.max(queueing, longestChain(workload)));
 }
 
 function secondsLeft({ estimate, startedAt }: UnfinishedStep, now: number): number {
@@ -40,7 +40,7 @@ function secondsLeft({ estimate, startedAt }: UnfinishedStep, now: number): numb
   return Math.max(estimate - elapsed, OVERRUN * elapsed);
 }
 
-function longestChain({ steps, now }: Outlook): number {
+function longestChain({ steps, now }: Workload): number {
   const graph = new Map(steps.map((step) => [step.id, { ...step, estimate: secondsLeft(step, now) }]));
   const nothing = { priority: 0, timeout: 0, maxSilent: 0, after: 0 };
   const demands = inheritDemands(
@@ -53,7 +53,7 @@ function longestChain({ steps, now }: Outlook): number {
 }
 
 /** Speed factors play no part: they rank machines, and the estimates were measured on these same machines. */
-function longestQueue({ steps, classes, machines, backlog, now }: Outlook): number | null {
+function longestQueue({ steps, classes, machines, backlog, now }: Workload): number | null {
   const work = new Map(backlog);
   const shortestWaiting = new Map<number, number>();
   for (const step of steps) {

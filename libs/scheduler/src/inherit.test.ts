@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { durationKey, inheritDemands, type Demand } from "./inherit";
-import { times } from "./specimens";
+import { times } from "./examples.fixture";
 
 const demand = (traits: Partial<Demand> = {}): Demand => ({
   priority: 100,

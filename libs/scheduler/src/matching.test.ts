@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { canTake, freeSlots, machinesFor } from "./matching";
 import { place } from "./place";
-import { ARM, KVM, LOCAL, PLAIN, machine, situation, step, taken, times } from "./specimens";
+import { ARM, KVM, LOCAL, PLAIN, machine, situation, step, taken, times } from "./examples.fixture";
 
 test("a machine takes steps of each of its systems, and of no other", () => {
   expect(canTake(machine(1), ARM)).toBe(false);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { Ledger, MAX_WINDOW, chooseWindow, compareSteps, windowSize, type ReadyStep } from "./order";
-import { machine, step, times } from "./specimens";
+import { machine, step, times } from "./examples.fixture";
 
 const jobsets = new Map([
   [1, { shares: 100, used: 100 }],

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { canTake, machinesFor, mismatch, type Machine } from "./matching";
 import { chooseWindow } from "./order";
 import { OVERDUE_MS, place, type Situation } from "./place";
-import { ARM, CLASSES, PLAIN, machine, situation, step } from "./specimens";
+import { ARM, CLASSES, PLAIN, machine, situation, step } from "./examples.fixture";
 
 const upTo = (max: number) => fc.integer({ min: 1, max });
 const classId = upTo(CLASSES.length);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { OLDEST_TURN, OVERDUE_MS, place } from "./place";
-import { ARM, BIG, KVM, LOCAL, PLAIN, machine, situation, step, taken, times } from "./specimens";
+import { ARM, BIG, KVM, LOCAL, PLAIN, machine, situation, step, taken, times } from "./examples.fixture";
 
 /** The machine of each step that starts. */
 const placed = (...args: Parameters<typeof situation>) =>

@@ -1,5 +1,5 @@
 import { chooseMachine } from "./choose-machine";
-import { openLanes, type Entry, type Filling, type Lane } from "./lane";
+import { openLanes, type Entry, type Filling, type Lane } from "./class-pool";
 import type { Machine, StepClass } from "./matching";
 import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } from "./order";
 import { returnSteps } from "./returning";

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { place } from "./place";
-import { machine, PLAIN, situation, step, taken } from "./specimens";
+import { machine, PLAIN, situation, step, taken } from "./examples.fixture";
 import { whyClassWaits } from "./why";
 
 describe("a step whose machine may have its outputs", () => {

@@ -1,4 +1,4 @@
-import type { Entry, Filling, Lane } from "./lane";
+import type { Entry, Filling, Lane } from "./class-pool";
 
 /** A number of steps that want slots on the machines of their class. */
 export interface Claim {

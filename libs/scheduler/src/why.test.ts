@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { Machine } from "./matching";
-import { ARM, KVM, LOCAL, PLAIN, machine, taken, times } from "./specimens";
+import { ARM, KVM, LOCAL, PLAIN, machine, taken, times } from "./examples.fixture";
 import { someOf, whyClassWaits } from "./why";
 
 const known = (id: number, traits: Partial<Machine> = {}, error: string | null = null) => ({

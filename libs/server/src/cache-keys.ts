@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { Keyring, type BinaryCache } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
-import { readSigningKeys, type Secrets } from "@kiln/db/secrets";
+import { readSigningKeys } from "@kiln/db/secrets";
+import type { Secrets } from "@kiln/secrets";
 import { parseSecretKey } from "@kiln/nix-core";
 import type { Bus } from "@kiln/queue";
 import type { Settings } from "@kiln/settings";

@@ -2,7 +2,8 @@ import { randomUUID } from "node:crypto";
 import { BinaryCache, LogStore, NarSources, openStorage, UploadStore } from "@kiln/cache";
 import { connect, migrate } from "@kiln/db";
 import type { Role } from "@kiln/db/processes";
-import { Secrets, SIGNING_KEY } from "@kiln/db/secrets";
+import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { generateFarmKey } from "@kiln/machines";
 import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
 import { Bus, connectRedis, LogTails, Redis, StepQueues } from "@kiln/queue";
@@ -33,10 +34,10 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
     await migrate(sql);
     return sql;
   });
-  const secrets = new Secrets(sql, settings.KILN_SECRET_KEY);
-  const signingKey = await secrets.ensure(SIGNING_KEY, () => generateSecretKey(newKeyName()));
-  const publisher = await secrets.ensure("cache-publisher", () => `kiln-${randomUUID()}`);
-  const farmKey = await secrets.ensure("ssh-key", () => generateFarmKey().privateKey);
+  const secrets = new Secrets(settings.KILN_SECRET_KEY);
+  const signingKey = await ensureSecret(sql, secrets, SIGNING_KEY, () => generateSecretKey(newKeyName()));
+  const publisher = await ensureSecret(sql, secrets, "cache-publisher", () => `kiln-${randomUUID()}`);
+  const farmKey = await ensureSecret(sql, secrets, "ssh-key", () => generateFarmKey().privateKey);
 
   const report = faultLog("redis");
   const openRedis = () => use("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
@@ -55,8 +56,8 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
 
   // A renewal that is lost on the way must fail in time for another.
   const reserved = connect(settings.KILN_DATABASE_URL, 1, { statement: 5 });
-  const reach = machineSelector(settings.KILN_WORKER_MACHINES);
-  const lease = new Lease(sql, reserved, bus, { role, reach }, settings.KILN_LEASE_SECONDS);
+  const entry = { role, machineSelector: machineSelector(settings.KILN_WORKER_MACHINES) };
+  const lease = new Lease(sql, reserved, bus, entry, settings.KILN_LEASE_SECONDS);
   await lease.take();
 
   const tidying = new ReconcileLoop("cache", async () =>

@@ -29,7 +29,7 @@ const bus = new Bus(await openRedis(), await openRedis(), console.error);
 const exists = async (id: string) => (await sql`select from processes where id = ${id}`).count > 0;
 
 async function taken(shared = pool(2)): Promise<Lease> {
-  const lease = new Lease(shared, pool(1), bus, { role: "worker", reach: "" }, 2);
+  const lease = new Lease(shared, pool(1), bus, { role: "worker", machineSelector: "" }, 2);
   await lease.take();
   onCleanup(() => lease.giveUp());
   return lease;
@@ -37,7 +37,12 @@ async function taken(shared = pool(2)): Promise<Lease> {
 
 async function silentProcess(): Promise<string> {
   const id = randomUUID();
-  await registerProcess(sql, id, { role: "worker", host: "elsewhere", pid: 1, reach: "", draining: false }, 0);
+  await registerProcess(
+    sql,
+    id,
+    { role: "worker", host: "elsewhere", pid: 1, machineSelector: "", draining: false },
+    0,
+  );
   return id;
 }
 

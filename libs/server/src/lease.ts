@@ -21,7 +21,7 @@ export class Lease {
     private readonly sql: Sql,
     private readonly reserved: Sql,
     private readonly bus: Bus,
-    private readonly duty: Pick<ProcessEntry, "role" | "reach">,
+    private readonly duty: Pick<ProcessEntry, "role" | "machineSelector">,
     private readonly seconds: number,
   ) {}
 

@@ -3,12 +3,12 @@ import type { Sql } from "@kiln/db";
 import {
   findProjectAccess,
   FIRST_ADMINISTRATOR,
-  hashToken,
   identify,
   maySeeStep,
   type ProjectSubject,
   type StepSubject,
 } from "@kiln/db/accounts";
+import { hashToken } from "@kiln/secrets";
 import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { STORE_DIR } from "@kiln/nix-core";
 import { SETTINGS, SQL } from "@kiln/server";

@@ -1,6 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import type { Sql } from "@kiln/db";
-import { createFirstAdministrator, FIRST_ADMINISTRATOR, hashPassword, randomPassword } from "@kiln/db/accounts";
+import { createFirstAdministrator, FIRST_ADMINISTRATOR } from "@kiln/db/accounts";
+import { hashPassword, randomPassword } from "@kiln/secrets";
 import { notice, SETTINGS, SQL } from "@kiln/server";
 import { adminPasswordFile, adminTokenFile, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleInit } from "@nestjs/common";

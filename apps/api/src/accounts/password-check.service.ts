@@ -1,6 +1,7 @@
 import type { Login } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { findAccount, verifyPassword, type Account } from "@kiln/db/accounts";
+import { findAccount, type Account } from "@kiln/db/accounts";
+import { verifyPassword } from "@kiln/secrets";
 import { Redis } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";

@@ -1,6 +1,6 @@
 import type { IssuedToken, Login, Session, TokenLogin } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { forgetSecret, issueToken, listRoles, createLogin, recordAudit, type Account } from "@kiln/db/accounts";
+import { deleteToken, issueToken, listRoles, createLogin, recordAudit, type Account } from "@kiln/db/accounts";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, UnauthorizedException } from "@nestjs/common";
@@ -47,7 +47,7 @@ export class SessionsService {
 
   async logOut(reply: FastifyReply): Promise<void> {
     const credential = credentialOf(reply.request);
-    if (credential) await forgetSecret(this.sql, credential.secret);
+    if (credential) await deleteToken(this.sql, credential.secret);
     void reply.clearCookie(SESSION_COOKIE, { path: "/" });
   }
 

@@ -9,11 +9,11 @@ import {
   listTokens,
   listUsers,
   revokeToken,
-  hashPassword,
   setAdministrator,
   setPassword,
   type Account,
 } from "@kiln/db/accounts";
+import { hashPassword } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";

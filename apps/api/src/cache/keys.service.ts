@@ -1,7 +1,8 @@
 import { BinaryCache } from "@kiln/cache";
 import type { CacheKeySet } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { changeSigningKeys, Secrets } from "@kiln/db/secrets";
+import { changeSigningKeys } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { FormatError, generateSecretKey, parsePublicKey, parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
 import { CacheKeys, newKeyName, SQL } from "@kiln/server";

@@ -3,7 +3,7 @@ import type { Sql } from "@kiln/db";
 import { SEES_ALL, type Viewer } from "@kiln/db/accounts";
 import { deleteForge, findProjectId, putForge, readForge, type ForgeSettings } from "@kiln/db/forges";
 import { listJobsets } from "@kiln/db/jobsets";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

@@ -1,7 +1,7 @@
 import { BinaryCache, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
 import { LISTED_PATHS, type Collected } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { forgetOldHeldPaths } from "@kiln/db/cache";
+import { deleteOldMachinePaths } from "@kiln/db/cache";
 import {
   claimUnusedUploads,
   deleteSomeHistory,
@@ -64,7 +64,7 @@ export class CollectorService {
     const steps = await repeat(pass, await markSteps(sql, run, retention), () => deleteSomeSteps(sql, run, retention));
     // A narinfo that is left over must go before the paths that it refers to.
     if (!pretend) await removeLeftovers(this.stores, run, signal);
-    if (!pretend) await forgetOldHeldPaths(sql);
+    if (!pretend) await deleteOldMachinePaths(sql);
     return {
       kind: "collect",
       ...history,
@@ -84,9 +84,9 @@ export class CollectorService {
     const sweep = async (graceDays: number, goal: number) => {
       while (freed.bytes < goal) {
         signal.throwIfAborted();
-        const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, pretend });
+        const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, dryRun: pretend });
         if (!swept) return;
-        await removeFiles(this.stores, run, swept.condemned);
+        await removeFiles(this.stores, run, swept.tombstones);
         freed.paths += swept.paths.length;
         freed.bytes += swept.bytes;
         listed.push(...swept.paths.slice(0, LISTED_PATHS - listed.length));

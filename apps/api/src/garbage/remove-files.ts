@@ -1,6 +1,12 @@
 import type { BinaryCache, LogStore, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
-import { claimLeftovers, deleteTombstones, identifyStray, type CollectionRun, type Tombstone } from "@kiln/db/garbage";
+import {
+  claimLeftovers,
+  deleteTombstones,
+  identifyUnindexedPath,
+  type CollectionRun,
+  type Tombstone,
+} from "@kiln/db/garbage";
 import type { StorePath } from "@kiln/nix-core";
 
 export interface Stores {
@@ -14,8 +20,8 @@ export interface Stores {
 export async function removeLeftovers(stores: Stores, run: CollectionRun, signal: AbortSignal): Promise<void> {
   for (let after: string | null = ""; after !== null;) {
     signal.throwIfAborted();
-    const { last, condemned } = await claimLeftovers(stores.sql, run, after);
-    await removeFiles(stores, run, condemned);
+    const { last, tombstones } = await claimLeftovers(stores.sql, run, after);
+    await removeFiles(stores, run, tombstones);
     after = last;
   }
 }
@@ -35,7 +41,7 @@ export async function removeFiles(stores: Stores, run: CollectionRun, claimed: r
   for (const one of claimed) {
     if (one.kind === "log") await stores.logs.remove(one.name);
     if (one.kind === "upload") await stores.uploads.remove(one.name);
-    if (one.kind === "stray") await removeStray(stores, run, one.name);
+    if (one.kind === "unindexed") await removeStray(stores, run, one.name);
   }
   await deleteTombstones(
     stores.sql,
@@ -46,5 +52,5 @@ export async function removeFiles(stores: Stores, run: CollectionRun, claimed: r
 
 async function removeStray(stores: Stores, run: CollectionRun, path: StorePath): Promise<void> {
   const info = await stores.cache.findOwn(path);
-  if (info) await removeFiles(stores, run, await identifyStray(stores.sql, run, info));
+  if (info) await removeFiles(stores, run, await identifyUnindexedPath(stores.sql, run, info));
 }

@@ -2,7 +2,7 @@ import type { BinaryCache } from "@kiln/cache";
 import { findFaults, forgetFaulty } from "@kiln/cache-repair";
 import { LISTED_PATHS, type CollectionTask, type Verified } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { listIndexedPaths } from "@kiln/db/garbage";
+import { listIndexedPaths } from "@kiln/db/cache";
 
 const PATHS_AT_ONCE = 64;
 

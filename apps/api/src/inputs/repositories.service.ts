@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Sql } from "@kiln/db";
 import { readCredentials } from "@kiln/db/jobsets";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { FARM_KEY, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";

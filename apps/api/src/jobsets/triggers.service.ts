@@ -3,12 +3,12 @@ import { cancelSuperseded } from "@kiln/db/evaluations";
 import {
   finishCheck,
   finishRefCheck,
-  finishSurvey,
+  finishRefScan,
   msUntilNextPoll,
-  msUntilNextSurvey,
+  msUntilNextRefScan,
   takeCheck,
   takeRefCheck,
-  takeSurvey,
+  takeRefScan,
   triggerFollowers,
 } from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
@@ -54,11 +54,11 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
         ended,
       }),
       new Rounds(outages, {
-        take: (running) => takeSurvey(sql, lease.id, running),
+        take: (running) => takeRefScan(sql, lease.id, running),
         look: (survey, signal) => surveys.survey(survey, signal),
         failed: (error) => ({ repository: "", changed: [], gone: [], errors: [error] }),
-        finish: (survey, outcome) => finishSurvey(sql, survey, outcome),
-        msUntilNext: () => msUntilNextSurvey(sql),
+        finish: (survey, outcome) => finishRefScan(sql, survey, outcome),
+        msUntilNext: () => msUntilNextRefScan(sql),
         ended,
       }),
       new ReconcileLoop("jobsets", async () => {

@@ -12,7 +12,7 @@ import {
   type EvaluationOutcome,
 } from "@kiln/db/notifications";
 import type { NewMessage } from "@kiln/db/outbox";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { faultLog, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
@@ -107,7 +107,8 @@ async function tell(
       const line = `${target.kind} ${projectId} ${key}`;
       const payload: Letter = { subscription: id, to, news: { ...news, id: randomUUID() } };
       const summary = `To ${receiver}: ${news.summary}`;
-      if (!messages.has(line)) messages.set(line, { kind: target.kind, line, projectId, summary, payload });
+      if (!messages.has(line))
+        messages.set(line, { kind: target.kind, orderingKey: line, projectId, summary, payload });
     };
     if (target.kind === "webhook") add(String(id), target.host, null);
     else {

@@ -4,7 +4,7 @@ import type { Sql } from "@kiln/db";
 import type { Viewer } from "@kiln/db/accounts";
 import { findJobset } from "@kiln/db/jobsets";
 import { createSubscription, deleteSubscription, listSubscriptions, openSubscription } from "@kiln/db/notifications";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

@@ -1,6 +1,6 @@
 import type { Sql, Transaction } from "@kiln/db";
-import { passMilestones, type Milestone } from "@kiln/db/evaluations";
-import { post, type NewMessage } from "@kiln/db/outbox";
+import { recordMilestones, type Milestone } from "@kiln/db/evaluations";
+import { enqueueMessages, type NewMessage } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
 import { ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
@@ -40,8 +40,8 @@ export class MilestonesService implements OnApplicationBootstrap, OnModuleDestro
 
   private async round(): Promise<void> {
     const start = performance.now();
-    const passed = await passMilestones(this.sql, async (tx, milestone) => {
-      for (const teller of this.tellers) await post(tx, await teller(tx, milestone));
+    const passed = await recordMilestones(this.sql, async (tx, milestone) => {
+      for (const teller of this.tellers) await enqueueMessages(tx, await teller(tx, milestone));
     });
     if (passed > 0) this.bus.send("outbox", "evaluations");
     else this.restMs = Math.max(SHORTEST_REST_MS, REST_FACTOR * (performance.now() - start));

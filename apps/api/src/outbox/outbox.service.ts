@@ -3,9 +3,9 @@ import type { Sql } from "@kiln/db";
 import {
   listMessages,
   msUntilNextMessage,
-  recordDelivery,
+  recordSendResult,
   takeMessage,
-  type Delivery,
+  type SendResult,
   type Message,
 } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
@@ -27,7 +27,7 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly tasks = new Tasks(faultLog("outbox"));
   private readonly couriers = new Map<string, Courier>();
   /** Tries that have ended. They wait here while the database is away, so that they are not repeated. */
-  private readonly unrecorded = new Map<number, { holder: string; delivery: Delivery }>();
+  private readonly unrecorded = new Map<number, { holder: string; delivery: SendResult }>();
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -74,12 +74,12 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
 
   private async record(): Promise<void> {
     for (const [id, { holder, delivery }] of this.unrecorded) {
-      await recordDelivery(this.sql, id, holder, delivery);
+      await recordSendResult(this.sql, id, holder, delivery);
       this.unrecorded.delete(id);
     }
   }
 
-  private async deliver(message: Message, stop: AbortController): Promise<Delivery> {
+  private async deliver(message: Message, stop: AbortController): Promise<SendResult> {
     const deadline = setTimeout(() => stop.abort(new Error(`No answer within ${DELIVERY_MS / 1000} s`)), DELIVERY_MS);
     try {
       const courier = this.couriers.get(message.kind);

@@ -5,7 +5,7 @@ import type { Sql } from "@kiln/db";
 import { findCachedPaths, findRealised } from "@kiln/db/cache";
 import type { EvaluationRun, Plan } from "@kiln/db/evaluations";
 import { hold } from "@kiln/db/garbage";
-import { findStandingSteps } from "@kiln/db/steps";
+import { findKnownSteps } from "@kiln/db/steps";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
@@ -70,7 +70,7 @@ export class PlannerService {
       indexed: (paths) => findCachedPaths(this.sql, paths),
       adopt: (paths) => this.adoption.findForeign(paths, warn),
       realised: (hashes) => findRealised(this.sql, hashes),
-      standing: (drvPaths) => findStandingSteps(this.sql, drvPaths),
+      standing: (drvPaths) => findKnownSteps(this.sql, drvPaths),
       upstream: (paths) => this.upstreams.find(paths, warn),
     });
     await walk.descend(found.map(({ drvPath }) => drvPath));

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { CacheError, Upstream } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
-import { findCachedPaths, recallUpstreamAnswers, rememberUpstreamAnswers, type Fetchable } from "@kiln/db/cache";
+import { findCachedPaths, readUpstreamAnswers, storeUpstreamAnswers, type Fetchable } from "@kiln/db/cache";
 import { hold } from "@kiln/db/garbage";
 import { parsePublicKey, type PublicKey, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
@@ -60,7 +60,7 @@ export class UpstreamsService implements OnModuleInit {
     const answers = [...fetched]
       .filter(([path]) => !unknown.has(path))
       .map(([path, found]) => ({ path, found: absent.has(path) ? null : found }));
-    await rememberUpstreamAnswers(this.sql, this.configuration, answers);
+    await storeUpstreamAnswers(this.sql, this.configuration, answers);
     return { present: new Set(paths.filter((path) => !absent.has(path) && !unknown.has(path))), unknown };
   }
 
@@ -70,7 +70,7 @@ export class UpstreamsService implements OnModuleInit {
     const unanswered: StorePath[] = [];
     const seen = new Set(paths);
     for (let frontier = [...seen]; frontier.length > 0;) {
-      for (const [path, present] of await recallUpstreamAnswers(this.sql, this.configuration, frontier)) {
+      for (const [path, present] of await readUpstreamAnswers(this.sql, this.configuration, frontier)) {
         known.set(path, present);
       }
       const referred: StorePath[] = [];

@@ -12,7 +12,7 @@ import {
   listProjects,
   putCredential,
 } from "@kiln/db/jobsets";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";

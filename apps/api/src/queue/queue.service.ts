@@ -16,9 +16,9 @@ import {
   countReadySteps,
   listQueuedBuilds,
   listUnfinishedEvaluations,
-  readOutlook,
+  readRemainingWork,
   readSteps,
-  type Outlook,
+  type RemainingWork,
 } from "@kiln/db/steps";
 import { estimateFinish, machinesFor } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
@@ -48,7 +48,7 @@ export class QueueService {
     });
     const evaluations = [];
     for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
-      const outlook = await readOutlook(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
+      const outlook = await readRemainingWork(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
       evaluations.push({ ...evaluation, estimatedFinish: finishOf(outlook, reasons) });
     }
     return { classes, evaluations };
@@ -69,7 +69,7 @@ export class QueueService {
       return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
     }
     const [outlook, reasons] = await Promise.all([
-      readOutlook(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
+      readRemainingWork(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
       Reasons.read(this.sql),
     ]);
     const frontIds = outlook.steps.flatMap((ahead) => (ahead.status === "waiting" ? [] : [ahead.id])).slice(0, SHOWN);
@@ -92,14 +92,14 @@ export class QueueService {
   async estimate(evaluation: number): Promise<Estimate> {
     found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
     const [outlook, reasons] = await Promise.all([
-      readOutlook(this.sql, { evaluation }, STEPS_OF_AN_ESTIMATE),
+      readRemainingWork(this.sql, { evaluation }, STEPS_OF_AN_ESTIMATE),
       Reasons.read(this.sql),
     ]);
     return { estimatedFinish: finishOf(outlook, reasons) };
   }
 }
 
-function finishOf({ now, steps, backlog }: Outlook, { classes, machines, workerRuns }: Reasons): string | null {
+function finishOf({ now, steps, backlog }: RemainingWork, { classes, machines, workerRuns }: Reasons): string | null {
   if (steps.length === 0 || !workerRuns) return null;
   const finish = estimateFinish({ now, steps, classes, machines, backlog: new Map(backlog) });
   return finish === null ? null : new Date(finish).toISOString();

@@ -10,7 +10,8 @@ import { gzipSync } from "node:zlib";
 import { readFormat, type Sql } from "@kiln/db";
 import { dumpDatabase, pauseCollections } from "@kiln/db/backup";
 import { isCollecting } from "@kiln/db/garbage";
-import { Secrets, SIGNING_KEY } from "@kiln/db/secrets";
+import { readSecret, SIGNING_KEY } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { StartError } from "@kiln/settings";
 import { version } from "../../package.json";
 import { codeOf, CommandError, EXIT } from "../terminal/exit";
@@ -79,7 +80,7 @@ async function hasItsSecretKey(sql: Sql, dataDir: string): Promise<boolean> {
   const file = secretKeyFile(dataDir);
   if (!existsSync(file)) return false;
   try {
-    await new Secrets(sql, readFileSync(file, "utf8").trim()).read(SIGNING_KEY);
+    await readSecret(sql, new Secrets(readFileSync(file, "utf8").trim()), SIGNING_KEY);
     return true;
   } catch (error) {
     if (error instanceof StartError) return false;

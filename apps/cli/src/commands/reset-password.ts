@@ -3,15 +3,8 @@ import { userInfo } from "node:os";
 import { resolve } from "node:path";
 import { Password } from "@kiln/contracts";
 import { connect } from "@kiln/db";
-import {
-  findAccount,
-  FIRST_ADMINISTRATOR,
-  hashPassword,
-  listAdministrators,
-  randomPassword,
-  recordAudit,
-  setPassword,
-} from "@kiln/db/accounts";
+import { findAccount, FIRST_ADMINISTRATOR, listAdministrators, recordAudit, setPassword } from "@kiln/db/accounts";
+import { hashPassword, randomPassword } from "@kiln/secrets";
 import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
 import { readNewPassword, type PasswordOptions } from "../accounts/password";
 import { CommandError, messageOf } from "../terminal/exit";

@@ -2,7 +2,8 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { connect, DATABASE_FORMAT, inspectDatabase, type Sql } from "@kiln/db";
 import { countProcesses } from "@kiln/db/metrics";
-import { readSigningKeys, Secrets } from "@kiln/db/secrets";
+import { readSecret, readSigningKeys } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { findPostgres, postgresUrl } from "@kiln/embedded";
 import { parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { count } from "../terminal/text";
@@ -69,8 +70,8 @@ export class Database {
 
   private async openKeys(key: string): Promise<Verdict> {
     if (!this.sql) return skipped("The secret key is there, and can be tried while the farm's database runs");
-    const secrets = new Secrets(this.sql, key);
-    this.farmKey = await secrets.read("ssh-key");
+    const secrets = new Secrets(key);
+    this.farmKey = await readSecret(this.sql, secrets, "ssh-key");
     if (this.farmKey === null) return skipped("The first start creates them");
     const { secretKey } = await readSigningKeys(this.sql, secrets);
     return ok(`The cache signs as ${publicKeyText(parseSecretKey(secretKey))}`);

@@ -1,8 +1,8 @@
 import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
 import { forgetIfFaulty } from "@kiln/cache-repair";
 import type { Sql } from "@kiln/db";
-import { readClosure, type CachePath } from "@kiln/db/cache";
-import { findUnavailable, holdToPublish, markLost } from "@kiln/db/garbage";
+import { readClosure, type CachePath, findUnavailable, markLost } from "@kiln/db/cache";
+import { holdToPublish } from "@kiln/db/garbage";
 import type { Claim } from "@kiln/db/steps";
 import {
   FormatError,

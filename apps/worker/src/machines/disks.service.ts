@@ -1,5 +1,5 @@
 import type { Sql } from "@kiln/db";
-import { forgetHeldPaths } from "@kiln/db/cache";
+import { clearMachinePaths } from "@kiln/db/cache";
 import { parseAddress } from "@kiln/nix-core";
 import { faultLog, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -37,7 +37,7 @@ export class DisksService {
         parseAddress(name).kind === "local" && (await this.fleet.access.localStore()).reason === null;
       if (hostsOwnStore) return;
       await link.collectGarbage(bytes);
-      await forgetHeldPaths(this.sql, id);
+      await clearMachinePaths(this.sql, id);
     });
   }
 }

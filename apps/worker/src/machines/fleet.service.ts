@@ -6,7 +6,7 @@ import {
   pinHostKey,
   readMachineAccess,
   recordSession,
-  recordStray,
+  recordAbandonedSession,
   type MachineAccess,
 } from "@kiln/db/machines";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
@@ -84,7 +84,7 @@ export class FleetService implements OnApplicationShutdown {
 
   /** Hands a process that may still be running to the reaper. */
   abandon(machineId: number, process: RemoteProcess): void {
-    const recorded = this.insist(() => recordStray(this.sql, { ...process, machineId }));
+    const recorded = this.insist(() => recordAbandonedSession(this.sql, { ...process, machineId }));
     this.record(recorded.then(() => this.bus.send("revoked")));
   }
 

@@ -1,5 +1,5 @@
 import type { Sql } from "@kiln/db";
-import { claimSteps, findVacancy, listClasses, type Claim } from "@kiln/db/steps";
+import { claimSteps, findFreeSlot, listClasses, type Claim } from "@kiln/db/steps";
 import { Bus, StepQueues } from "@kiln/queue";
 import { MAX_WINDOW, place } from "@kiln/scheduler";
 import { Lease, ReconcileLoop, SQL } from "@kiln/server";
@@ -63,7 +63,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     // First, since a lost claim may hold the last free slot or the only ready step.
     await this.attempts.handBackLostClaims();
     const promoted = this.promoted.splice(0);
-    const [all, vacancy] = await this.sql.batch([listClasses(this.sql), findVacancy(this.sql)]);
+    const [all, vacancy] = await this.sql.batch([listClasses(this.sql), findFreeSlot(this.sql)]);
     if (vacancy.count === 0) return;
     const classes = all.filter(({ waited }) => waited !== null);
     const queued = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();

@@ -1,5 +1,5 @@
-import { createHash, randomBytes } from "node:crypto";
 import type { IssuedToken, NewToken, Token } from "@kiln/contracts";
+import { hashToken, newToken } from "@kiln/secrets";
 import { only, type Queries } from "../connect";
 
 /** Someone who has proved who they are. */
@@ -10,9 +10,6 @@ export interface Identity {
   administrator: boolean;
   readOnly: boolean;
 }
-
-export const hashToken = (token: string) => createHash("sha256").update(token).digest();
-const newSecret = () => `kiln_${randomBytes(32).toString("base64url")}`;
 
 /** A token and a browser's session are the same row, but neither stands in for the other. */
 export async function identify(sql: Queries, secret: string, kind: "token" | "session"): Promise<Identity | undefined> {
@@ -29,7 +26,7 @@ export async function identify(sql: Queries, secret: string, kind: "token" | "se
 }
 
 export async function issueToken(sql: Queries, userId: number, { name, readOnly }: NewToken): Promise<IssuedToken> {
-  const secret = newSecret();
+  const secret = newToken();
   const rows = await sql<Token[]>`
     insert into tokens (user_id, hash, name, read_only) values (${userId}, ${hashToken(secret)}, ${name}, ${readOnly})
     returning id, name, read_only, created_at, used_at`;
@@ -47,7 +44,7 @@ export async function revokeToken(sql: Queries, userId: number, id: number): Pro
 }
 
 export async function createLogin(sql: Queries, userId: number, seconds: number): Promise<string> {
-  const secret = newSecret();
+  const secret = newToken();
   await sql`
     with expired as (delete from tokens where user_id = ${userId} and expires_at < now())
     insert into tokens (user_id, hash, name, expires_at)
@@ -56,6 +53,6 @@ export async function createLogin(sql: Queries, userId: number, seconds: number)
 }
 
 /** Ends a session, or revokes a token. */
-export async function forgetSecret(sql: Queries, secret: string): Promise<void> {
+export async function deleteToken(sql: Queries, secret: string): Promise<void> {
   await sql`delete from tokens where hash = ${hashToken(secret)}`;
 }

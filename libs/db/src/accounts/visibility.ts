@@ -1,7 +1,5 @@
 import type { ProjectRole } from "@kiln/contracts";
-import type { json, Queries } from "../connect";
-
-type Fragment = ReturnType<typeof json>;
+import type { Fragment, Queries } from "../connect";
 
 /** Whoever asks. A stranger has no id. */
 export interface Viewer {

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream/promises";
 import { STORE_DIR } from "@kiln/nix-core";
 import type { Sql } from "../connect";
-import { expireAllProcesses } from "../processes/fresh-start";
+import { expireAllProcesses } from "../processes/processes";
 import { migrate } from "../migrate";
 import { copyTarget, listTables, type DumpOutline } from "./dump";
 
@@ -27,7 +27,7 @@ export async function loadRows(sql: Sql, table: string, columns: readonly string
 export async function endLoad(sql: Sql): Promise<void> {
   await migrate(sql);
   // They would be killed as abandoned, and may belong to a farm that still runs.
-  await sql`delete from sessions`;
+  await sql`delete from serve_sessions`;
   await expireAllProcesses(sql);
   await sql`analyze`;
 }

@@ -1,11 +1,11 @@
 import { idsOf, type Sql, type Transaction } from "../connect";
-import { reopenEvaluations } from "../evaluations/milestones";
-import { rebuildIfGone } from "../garbage/rebuild";
+import { outputsGone } from "../cache/lost-paths";
+import { evaluateAgain } from "../steps/replan";
 import { lock } from "../locks";
 import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
-import { cancelSteps, FORGOTTEN, REMEMBERED, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
-import { followSteps } from "./follow";
+import { cancelSteps, GIVEN_UP, CACHED_FAILURES, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
+import { followSteps } from "../steps/build-status";
 
 export type Action = "cancel" | "restart" | "bump";
 type Rows = { id: number }[];
@@ -97,7 +97,7 @@ async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<n
     update builds set status = 'queued', finished_at = null
     where id = any(${ids}) and status not in ('queued', 'building', 'succeeded', 'failed-with-output')
     returning step_id as id`;
-  const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...REMEMBERED, ...FORGOTTEN]);
+  const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...CACHED_FAILURES, ...GIVEN_UP]);
   await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)), null);
   // A cancelled build's step may have gone on for another build.
   await followSteps(tx, idsOf(restarted));
@@ -110,4 +110,18 @@ async function bumpBuilds(tx: Transaction, ids: readonly number[]): Promise<numb
   await tx`update steps set bumped_at = coalesce(bumped_at, now()) where id = any(${idsOf(steps)})`;
   await passDemandsDown(tx, idsOf(steps), null);
   return steps.length;
+}
+
+/** The caller holds the lock on the graph. Returns how many of the builds had lost their outputs. */
+async function rebuildIfGone(tx: Transaction, buildIds: readonly number[]): Promise<number> {
+  const gone = await tx<Rows>`select id from builds build where id = any(${buildIds}) and ${outputsGone(tx)}`;
+  await evaluateAgain(tx, idsOf(gone));
+  return gone.length;
+}
+
+/** For a restart. The latest evaluations are reopened by a trigger, since any plan can revive a build of theirs. */
+async function reopenEvaluations(tx: Transaction, ids: readonly number[]): Promise<void> {
+  await tx`
+    update evaluations set announced = announced and finished_at is null, finished_at = null, superseded = false
+    where id = any(${ids})`;
 }

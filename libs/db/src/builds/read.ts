@@ -1,7 +1,7 @@
 import type { Build, Job, JobsQuery } from "@kiln/contracts";
 import type { Queries } from "../connect";
-import { jobStatus } from "../evaluations/counts";
-import { outputsGone } from "../garbage/lost-paths";
+import { jobStatus } from "../jobs/status";
+import { outputsGone } from "../cache/lost-paths";
 
 /** Joins `cause`, the step that explains why the row `build` did not succeed. */
 const joinCause = (sql: Queries) => sql`

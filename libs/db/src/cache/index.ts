@@ -1,3 +1,5 @@
 export * from "./paths";
 export * from "./realisations";
 export * from "./upstream-paths";
+
+export * from "./lost-paths";

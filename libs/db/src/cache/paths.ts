@@ -63,16 +63,16 @@ export async function readClosure(sql: Queries, roots: readonly StorePath[]) {
   };
 }
 
-export const noteHeldPaths = (sql: Queries, machineId: number, paths: readonly StorePath[]) => sql`
+export const recordMachinePaths = (sql: Queries, machineId: number, paths: readonly StorePath[]) => sql`
   insert into machine_paths (path, machine_id)
   select distinct path, ${machineId}::int from unnest(${paths}::text[]) path order by path
   on conflict do nothing`;
 
 /** Machines collect their own garbage, so old hints are dropped. */
-export async function forgetOldHeldPaths(sql: Queries): Promise<void> {
+export async function deleteOldMachinePaths(sql: Queries): Promise<void> {
   await sql`delete from machine_paths where seen_at < now() - interval '1 day'`;
 }
 
-export async function forgetHeldPaths(sql: Queries, machineId: number): Promise<void> {
+export async function clearMachinePaths(sql: Queries, machineId: number): Promise<void> {
   await sql`delete from machine_paths where machine_id = ${machineId}`;
 }

@@ -1,6 +1,6 @@
 import type { Failure, Failures } from "@kiln/contracts";
 import type { Queries } from "../connect";
-import { jobStatus, UNDECIDED } from "../evaluations/counts";
+import { jobStatus, UNDECIDED } from "../jobs/status";
 
 const GROUPS = 50;
 

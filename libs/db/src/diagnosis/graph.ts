@@ -1,11 +1,11 @@
 import type { Graph, GraphNode } from "@kiln/contracts";
-import type { json, Queries } from "../connect";
+import type { Fragment, Queries } from "../connect";
 
 const NODES = 150;
 
 /** The steps that a build had to wait for. What was in a cache when it was queued is only counted. */
 export async function readGraph(sql: Queries, buildId: number): Promise<Graph> {
-  const awaited = (stepId: ReturnType<typeof json>) => sql`
+  const awaited = (stepId: Fragment) => sql`
     array(
       select dependency_id from edges
       where step_id = ${stepId} and (

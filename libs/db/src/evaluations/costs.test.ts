@@ -5,7 +5,7 @@ import { listJobs } from "../builds/read";
 import { connect, type Sql } from "../connect";
 import { groupFailures } from "../diagnosis/failures";
 import { migrate } from "../migrate";
-import { plan, startRun } from "../steps/graph.fixture";
+import { plan, startRun } from "../../test/graph.fixture";
 import { readWork } from "../steps/read";
 import { findEvaluation, listChanges } from "./read";
 import { storePlan } from "./store-jobs";

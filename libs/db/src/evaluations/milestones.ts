@@ -1,6 +1,6 @@
 import type { Sql, Transaction } from "../connect";
 import { lockShared } from "../locks";
-import { countJobs, hasBuild } from "./counts";
+import { countJobs, hasBuild } from "../jobs/status";
 
 /** An evaluation has begun, or has finished with all its builds. After a restart of one of those, it does both again. */
 export interface Milestone {
@@ -15,7 +15,7 @@ const BATCH = 20;
  * Records the milestones that evaluations have reached, each in one transaction with the messages that `tell` posts
  * about it. They follow from the builds' own rows, so a crash can delay one but never lose it. Returns how many.
  */
-export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone: Milestone) => Promise<void>) {
+export async function recordMilestones(sql: Sql, announce: (tx: Transaction, milestone: Milestone) => Promise<void>) {
   const due = (tx: Sql | Transaction) => tx`
     finished_at is null and (not announced or status not in ('queued', 'evaluating') and (
       select true from builds
@@ -34,15 +34,8 @@ export async function passMilestones(sql: Sql, tell: (tx: Transaction, milestone
           final_counts = case when announced then ${countJobs(tx, tx`evaluations.id`)} end
         where id = ${id} and ${due(tx)}
         returning id as evaluation_id, (select project_id from jobsets where id = jobset_id), finished_at is not null as finished`;
-      if (milestone) await tell(tx, milestone);
+      if (milestone) await announce(tx, milestone);
     });
   }
   return candidates.length;
-}
-
-/** For a restart. The latest evaluations are reopened by a trigger, since any plan can revive a build of theirs. */
-export async function reopenEvaluations(tx: Transaction, ids: readonly number[]): Promise<void> {
-  await tx`
-    update evaluations set announced = announced and finished_at is null, finished_at = null, superseded = false
-    where id = any(${ids})`;
 }

@@ -1,7 +1,7 @@
 import type { ChangesQuery, Evaluation, EvaluationsQuery, JobChange } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
-import type { json, Queries } from "../connect";
-import { countJobs, jobStatus, listedCounts, UNDECIDED } from "./counts";
+import type { Fragment, Queries } from "../connect";
+import { countJobs, jobStatus, listedCounts, UNDECIDED } from "../jobs/status";
 
 /** The evaluation that the row `evaluation` is compared with. */
 const previousOf = (sql: Queries) => sql`
@@ -10,9 +10,7 @@ const previousOf = (sql: Queries) => sql`
     where earlier.jobset_id = evaluation.jobset_id and earlier.ref is not distinct from evaluation.ref
       and earlier.id < evaluation.id and earlier.status = 'evaluated'))`;
 
-const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number, counts = listedCounts(sql)) => sql<
-  Evaluation[]
->`
+const select = (sql: Queries, condition: Fragment, limit: number, counts = listedCounts(sql)) => sql<Evaluation[]>`
   select evaluation.id, project, jobset, ref, status, superseded,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
     error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
@@ -53,7 +51,7 @@ export function listEvaluations(
 
 /** Jobs count as removed only once the evaluation has run to its end. A cancelled job neither breaks nor fixes. */
 export function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
-  const side = (evaluation: ReturnType<typeof json>) => sql`
+  const side = (evaluation: Fragment) => sql`
     select name, build_id from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
   const other = sql`(select coalesce(${against ?? null}, ${previousOf(sql)}) from evaluations evaluation where id = ${id})`;
   const undecided = [...UNDECIDED, "succeeded"];

@@ -1,6 +1,6 @@
 import type { Meta } from "@kiln/contracts";
 import type { StorePath } from "@kiln/nix-core";
-import { statusFromStep } from "../builds/follow";
+import { statusFromStep } from "../steps/build-status";
 import { insertCachePaths, type CachePath } from "../cache/paths";
 import { json, storable, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";

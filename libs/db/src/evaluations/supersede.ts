@@ -1,7 +1,7 @@
 import { cancelBuilds } from "../builds/control";
 import { idsOf, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
-import { hasBuild } from "./counts";
+import { hasBuild } from "../jobs/status";
 
 /** Gives up a ref's evaluations, but those of the commit `except`. Their evaluators stop, and `cancelSuperseded` does the rest. */
 export async function supersede(tx: Transaction, jobsetId: number, ref: string | null, except: string | null = null) {

@@ -1,6 +1,6 @@
-import { idsOf, json, type Queries, type Sql, type Transaction } from "../connect";
+import { idsOf, json, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
 import type { Recipe } from "../evaluations/queue";
-import { awaitsApproval } from "../jobsets/approval";
+import { awaitsApproval } from "./approval";
 
 /** `waiting` and `running` are the two that are not final. */
 export type CommitState = "waiting" | "running" | "success" | "failure" | "error" | "cancelled";
@@ -56,14 +56,14 @@ interface Expected {
 
 /** Notes that a commit's status is to be worked out, if its project sends statuses. Returns the mark's id. */
 export async function expectCommit(sql: Queries, { jobsetId, ref, commit, trigger }: Expected) {
-  const [mark] = await sql<{ id: number }[]>`
-    insert into marks (project_id, jobset_id, jobset, commit, ref, trigger, stale)
+  const [report] = await sql<{ id: number }[]>`
+    insert into commit_statuses (project_id, jobset_id, jobset, commit, ref, trigger, stale)
     select project_id, id, name, ${commit}, ${ref}, ${trigger ?? 0}, true
     from jobsets join forges using (project_id) where id = ${jobsetId} and sealed_credential is not null
     on conflict (jobset_id, commit) do update
     set stale = true ${trigger === undefined ? sql`` : sql`, ref = excluded.ref, trigger = excluded.trigger`}
     returning id`;
-  return mark?.id;
+  return report?.id;
 }
 
 /** The same for the commit of an evaluation. */
@@ -76,7 +76,7 @@ export async function expectEvaluation(sql: Queries, id: number): Promise<number
 
 export async function expectLatestCommits(sql: Queries, projectId: number): Promise<void> {
   await sql`
-    insert into marks (project_id, jobset_id, jobset, commit, ref, trigger, stale)
+    insert into commit_statuses (project_id, jobset_id, jobset, commit, ref, trigger, stale)
     select distinct on (id, commit) project_id, id, name, commit, ref, 0, true from jobsets, lateral (
       select commit, ref from evaluations where jobset_id = jobsets.id and latest and commit is not null
       union all
@@ -87,51 +87,52 @@ export async function expectLatestCommits(sql: Queries, projectId: number): Prom
 }
 
 const withRefs = (sql: Queries) => sql`
-  marks join projects on projects.id = marks.project_id
-  left join jobsets on jobsets.id = marks.jobset_id
-  left join refs last_ref on last_ref.jobset_id = marks.jobset_id and last_ref.ref = marks.ref`;
+  commit_statuses join projects on projects.id = commit_statuses.project_id
+  left join jobsets on jobsets.id = commit_statuses.jobset_id
+  left join refs last_ref on last_ref.jobset_id = commit_statuses.jobset_id and last_ref.ref = commit_statuses.ref`;
 
-const isHeadOf = (sql: Queries, condition: ReturnType<typeof json>) => sql`
+const isHeadOf = (sql: Queries, condition: Fragment) => sql`
   (jobsets.enabled and projects.enabled and exists (
-    select from refs where refs.jobset_id = marks.jobset_id and head = marks.commit and not refs.closed and ${condition}
+    select from refs where refs.jobset_id = commit_statuses.jobset_id and head = commit_statuses.commit and not refs.closed and ${condition}
   )) is true`;
 
 const waitsForApproval = (sql: Queries) => isHeadOf(sql, awaitsApproval(sql));
 
 const waitsForCheck = (sql: Queries) => sql`
-  (${isHeadOf(sql, sql`refs.triggers > refs.answered`)} or (jobsets.enabled and projects.enabled and marks.trigger > case
-    when marks.ref is null then jobsets.answered when not last_ref.closed then last_ref.answered end) is true)`;
+  (${isHeadOf(sql, sql`refs.triggers > refs.answered`)} or (jobsets.enabled and projects.enabled and commit_statuses.trigger > case
+    when commit_statuses.ref is null then jobsets.answered when not last_ref.closed then last_ref.answered end) is true)`;
 
 /** Those with news, and those that are pending though nothing is under way that would end that. */
 export async function listDueCommitReports(sql: Queries): Promise<number[]> {
   return idsOf(
     await sql<{ id: number }[]>`
-      select marks.id from ${withRefs(sql)}
+      select commit_statuses.id from ${withRefs(sql)}
       where (stale or pending) and (stale or not ${waitsForApproval(sql)} and not ${waitsForCheck(sql)} and not exists (
-        select from evaluations where jobset_id = marks.jobset_id and commit = marks.commit and finished_at is null))
-      order by stale desc, marks.id limit ${BATCH}`,
+        select from evaluations where jobset_id = commit_statuses.jobset_id and commit = commit_statuses.commit and finished_at is null))
+      order by stale desc, commit_statuses.id limit ${BATCH}`,
   );
 }
 
 /** Holds the mark to the end of the transaction, so that its statuses are posted in the order in which they were true. */
 export async function lockCommitReport(tx: Transaction, id: number): Promise<CommitReport | undefined> {
-  const ofCommit = () => tx`from evaluations where jobset_id = marks.jobset_id and commit = marks.commit`;
-  const [, [mark]] = await tx.batch([
-    tx`update marks set stale = false where id = ${id}`,
+  const ofCommit = () =>
+    tx`from evaluations where jobset_id = commit_statuses.jobset_id and commit = commit_statuses.commit`;
+  const [, [report]] = await tx.batch([
+    tx`update commit_statuses set stale = false where id = ${id}`,
     tx<CommitReport[]>`
-      select marks.id, marks.project_id, projects.name as project, jobset, commit, marks.repository, statuses,
-        (select url from forges where project_id = marks.project_id and sealed_credential is not null) as forge_url,
+      select commit_statuses.id, commit_statuses.project_id, projects.name as project, jobset, commit, commit_statuses.repository, statuses,
+        (select url from forges where project_id = commit_statuses.project_id and sealed_credential is not null) as forge_url,
         jobsets.id is null as deleted, (jobsets.enabled and projects.enabled) is not true as disabled,
         ${waitsForApproval(tx)} as awaits_approval, ${waitsForCheck(tx)} as awaits_check,
-        marks.ref, last_ref.closed is true as closed, case when last_ref.fork then marks.ref end as fork_ref,
-        case when marks.ref is null then jobsets.error else last_ref.error end as error,
+        commit_statuses.ref, last_ref.closed is true as closed, case when last_ref.fork then commit_statuses.ref end as fork_ref,
+        case when commit_statuses.ref is null then jobsets.error else last_ref.error end as error,
         (select coalesce(jsonb_agg(newest order by id desc), '[]') from (
           select id, finished_at is null as open, superseded ${ofCommit()} order by id desc limit ${EVALUATIONS_OF_A_COMMIT}
         ) newest) as evaluations,
         (select recipe ${ofCommit()} order by id desc limit 1) as recipe
-      from ${withRefs(tx)} where marks.id = ${id}`,
+      from ${withRefs(tx)} where commit_statuses.id = ${id}`,
   ]);
-  return mark;
+  return report;
 }
 
 export async function saveCommitReport(
@@ -142,16 +143,16 @@ export async function saveCommitReport(
 ) {
   const pending = statuses.some(({ state }) => state === "waiting" || state === "running");
   await tx`
-    update marks set repository = ${repository}, statuses = ${json(tx, statuses)}, pending = ${pending}, changed_at = now()
+    update commit_statuses set repository = ${repository}, statuses = ${json(tx, statuses)}, pending = ${pending}, changed_at = now()
     where id = ${id}`;
 }
 
 export async function deleteCommitReport(tx: Transaction, id: number): Promise<void> {
-  await tx`delete from marks where id = ${id}`;
+  await tx`delete from commit_statuses where id = ${id}`;
 }
 
 export async function deleteOldCommitReports(sql: Sql): Promise<void> {
-  await sql`delete from marks where not pending and not stale and changed_at < now() - make_interval(days => ${KEPT_DAYS})`;
+  await sql`delete from commit_statuses where not pending and not stale and changed_at < now() - make_interval(days => ${KEPT_DAYS})`;
 }
 
 /** The jobs named `known`, and after them failed ones: those that failed themselves before those that followed. */

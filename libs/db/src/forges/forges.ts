@@ -1,7 +1,7 @@
 import type { ForgeCredential, ForgeKind } from "@kiln/contracts";
+import type { Secrets } from "@kiln/secrets";
 import type { Queries, Sql } from "../connect";
 import { retryMessagesNow, reviveMessages } from "../outbox/outbox";
-import type { Secrets } from "../secrets/secrets";
 import { expectLatestCommits } from "./commit-statuses";
 
 export interface ForgeSettings {
@@ -46,14 +46,14 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
   const sealedSecret = webhookSecret === null ? null : secrets.seal(webhookSecretName(projectId), webhookSecret);
   await sql.begin(async (tx) => {
     await tx.batch([
-      tx`update jobsets set surveyed = 0 where project_id = ${projectId} and requests`,
+      tx`update jobsets set scan_answered = 0 where project_id = ${projectId} and requests`,
       tx`
         update refs set triggers = triggers + 1
         where jobset_id in (select id from jobsets where project_id = ${projectId}) and fork and not closed
           and approved is distinct from head
           and ${trustForks} <> coalesce((select trust_forks from forges where project_id = ${projectId}), false)`,
       tx`
-        delete from marks where project_id = ${projectId}
+        delete from commit_statuses where project_id = ${projectId}
           and (select (kind, url) <> (${kind}::text, ${url}::text) from forges where project_id = ${projectId}) is not false`,
       tx`
         insert into forges (project_id, kind, url, consented, trust_forks, sealed_credential, sealed_webhook_secret)
@@ -73,7 +73,7 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
 
 export async function deleteForge(sql: Sql, projectId: number): Promise<boolean> {
   const deleted = await sql`
-    with forgotten as (delete from marks where project_id = ${projectId})
+    with forgotten as (delete from commit_statuses where project_id = ${projectId})
     delete from forges where project_id = ${projectId}`;
   return deleted.count > 0;
 }

@@ -9,12 +9,12 @@ import { storePlan, storeSources } from "../evaluations/store-jobs";
 import { expireProcesses } from "../processes/processes";
 import { findChannelEvaluation } from "../products/channels";
 import { finishAttempt } from "../steps/attempts";
-import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../steps/graph.fixture";
-import { rememberUpstreamAnswers } from "../cache/upstream-paths";
+import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../../test/graph.fixture";
+import { storeUpstreamAnswers } from "../cache/upstream-paths";
 import { endCollection, queueCollection, takeCollection, type CollectionRun } from "./collections";
 import { claimLeftovers, claimUnusedUploads, deleteTombstones } from "./tombstones";
 import { hold, holdToPublish, holdUpload, releaseHolds } from "./holds";
-import { findUnavailable, markLost } from "./lost-paths";
+import { findUnavailable, markLost } from "../cache/lost-paths";
 import { deleteSomeHistory, markEvaluations } from "./old-evaluations";
 import { markPaths, sweepSomePaths, type Swept } from "./paths";
 import { setPinned } from "./pins";
@@ -23,7 +23,7 @@ const STRICT = { keepEvaluations: 1, graceDays: 0, historyDays: 0 };
 const sql = await startDatabase();
 
 beforeEach(async () => {
-  await sql`truncate collections, holds, condemned`;
+  await sql`truncate collections, holds, tombstones`;
   await emptyFarm(sql);
 });
 
@@ -46,7 +46,7 @@ async function marked(retention = STRICT): Promise<CollectionRun> {
 }
 
 async function sweep(run: CollectionRun): Promise<Swept[]> {
-  const swept = await sweepSomePaths(sql, run, { graceDays: 0, bytes: Infinity, pretend: false });
+  const swept = await sweepSomePaths(sql, run, { graceDays: 0, bytes: Infinity, dryRun: false });
   return swept ? [swept, ...(await sweep(run))] : [];
 }
 
@@ -118,7 +118,7 @@ test("a NAR file stays while another path has it, or is about to", async () => {
   const collection = await marked();
   await holdToPublish(sql, { kind: "hour" }, [cached(4, [], 8)]);
 
-  expect(await sweep(collection)).toMatchObject([{ bytes: 0, condemned: [{ name: outPath(1), shared: true }] }]);
+  expect(await sweep(collection)).toMatchObject([{ bytes: 0, tombstones: [{ name: outPath(1), shared: true }] }]);
 });
 
 test("a publisher waits until the collector has deleted the NAR file that it is about to write", async () => {
@@ -129,7 +129,7 @@ test("a publisher waits until the collector has deleted the NAR file that it is 
 
   const held = holdToPublish(sql, { kind: "hour" }, [cached(2, [], 7)]).then(() => events.push("written"));
   await waitFor("the hold", async () => (await sql`select from holds`).count > 0);
-  await sql`select from condemned`;
+  await sql`select from tombstones`;
   events.push("deleted");
   await deleteTombstones(sql, collection, [outPath(1)]);
   await held;
@@ -149,10 +149,10 @@ test("one collection runs at a time. One that loses its lease is fenced, and the
   const second = await marked();
 
   await expect(sweep(first)).rejects.toThrow("taken from its process");
-  const { condemned } = await claimLeftovers(sql, second, "");
-  expect(condemned.map(({ name, kind }) => [name, kind]).sort()).toEqual([
+  const { tombstones } = await claimLeftovers(sql, second, "");
+  expect(tombstones.map(({ name, kind }) => [name, kind]).sort()).toEqual([
     [outPath(1), "path"],
-    [outPath(3), "stray"],
+    [outPath(3), "unindexed"],
   ]);
 });
 
@@ -193,7 +193,7 @@ test("a build that is pinned while a collection runs keeps its outputs and its h
 
 test("a lost path and its referrers are unavailable, and a path that an upstream has is not", async () => {
   await insertCachePaths(sql, [cached(1), cached(2, [1]), cached(3)]);
-  await rememberUpstreamAnswers(sql, "keys", [{ path: outPath(9), found: { ...cached(9), upstream: "file:///up" } }]);
+  await storeUpstreamAnswers(sql, "keys", [{ path: outPath(9), found: { ...cached(9), upstream: "file:///up" } }]);
 
   await markLost(sql, [outPath(1)]);
 

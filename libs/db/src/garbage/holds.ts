@@ -56,7 +56,7 @@ export const holdUpload = (sql: Sql, id: string) => holdFiles(sql, { kind: "hour
 /** Also waits for the files that the collector is deleting right now, so that it cannot delete their successors. */
 async function holdFiles(sql: Sql, holder: Holder, names: Names, written: Names): Promise<void> {
   const going = () => sql`
-    select from condemned
+    select from tombstones
     where (name = any(${names}) or nar_hash = any(${names}))
       and (select true from collections where id = claimed_by and status = 'running' and process_id is not null)
     limit 1`;
@@ -95,9 +95,9 @@ export async function releaseHolds(sql: Sql, starting: number | null = null): Pr
               select path from realisations where drv_hash = any(array(select name from released))))
             and used_at < now() - interval '1 hour'
           for no key update skip locked))
-      ), strays as (
-        insert into condemned (name, kind)
-        select distinct name, 'stray' from released
+      ), unindexed as (
+        insert into tombstones (name, kind)
+        select distinct name, 'unindexed' from released
         where writes and (select true from cache_paths where path = name) is null
         on conflict do nothing
       )

@@ -1,7 +1,6 @@
 export * from "./collections";
 export * from "./holds";
 export * from "./kept";
-export * from "./lost-paths";
 export * from "./old-evaluations";
 export * from "./old-steps";
 export * from "./paths";

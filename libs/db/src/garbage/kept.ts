@@ -9,30 +9,30 @@ export interface Retention {
 
 /**
  * Tables for a `with`. `kept_evaluations(id)` keep the outputs of all their builds. `kept_builds(id, evaluation_id)` keep
- * their own, and that evaluation as a record. `lines(jobset_id, ref)` has a row for each jobset and each open ref.
+ * their own, and that evaluation as a record. `sources(jobset_id, ref)` has a row for each jobset and each open ref.
  *
  * Only evaluations that finished without an error are counted, so that a row of broken commits pushes nothing out. For
  * each aggregate that a jobset still has, the evaluation stays that a channel gated on it offers.
  */
 export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
-  lines as (
+  sources as (
     select id as jobset_id, null collate "C" as ref, coalesce(keep_evaluations, ${keepEvaluations}) as keep from jobsets
     union all
     select jobset_id, ref, 1 from refs where not closed
   ), gates as (
     select jobset_id, job from (
       select distinct jobset_id, job from builds where constituents is not null and status = 'succeeded'
-    ) aggregate join lines using (jobset_id)
+    ) aggregate join sources using (jobset_id)
     where ref is null and keep > 0 and (select true from jobs where name = job and evaluation_id = (
-      select max(id) from evaluations where ${ofLine(sql)} and status = 'evaluated'))
+      select max(id) from evaluations where ${ofSource(sql)} and status = 'evaluated'))
   ), kept_evaluations as (
     select id from evaluations where finished_at is null or status in ('queued', 'evaluating')
     union
     select unnest(array(
-      select id from evaluations where ${ofLine(sql)} and id >= coalesce((
-        select id from evaluations where ${ofLine(sql)} and status = 'evaluated' and finished_at is not null
+      select id from evaluations where ${ofSource(sql)} and id >= coalesce((
+        select id from evaluations where ${ofSource(sql)} and status = 'evaluated' and finished_at is not null
         order by id desc offset keep - 1 limit 1), 0)))
-    from lines where keep > 0
+    from sources where keep > 0
     union
     select unnest(array(
       select id from evaluations
@@ -62,7 +62,7 @@ export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
     ) named
   )`;
 
-export const ofLine = (sql: Queries) =>
-  sql`jobset_id = lines.jobset_id and (ref = lines.ref or ref is null and lines.ref is null)`;
+export const ofSource = (sql: Queries) =>
+  sql`jobset_id = sources.jobset_id and (ref = sources.ref or ref is null and sources.ref is null)`;
 
 export const daysAgo = (sql: Queries, days: number) => sql`(now() - make_interval(days => ${days}))`;

@@ -1,7 +1,7 @@
 import { idsOf, only, type Queries, type Sql } from "../connect";
 import { fenced, type CollectionRun } from "./collections";
 import { BUILD_PREFIX } from "./holds";
-import { daysAgo, keptTables, ofLine, type Retention } from "./kept";
+import { daysAgo, keptTables, ofSource, type Retention } from "./kept";
 
 const JOBS_AT_ONCE = 500;
 
@@ -16,10 +16,10 @@ export function markEvaluations(sql: Sql, run: CollectionRun, retention: Retenti
       select id from evaluations where finished_at < ${daysAgo(tx, retention.historyDays)}
       except select id from kept_evaluations
       except select evaluation_id from kept_builds
-      except select (select max(id) from evaluations where ${ofLine(tx)}) from lines
+      except select (select max(id) from evaluations where ${ofSource(tx)}) from sources
       except select (
-        select max(id) from evaluations where ${ofLine(tx)} and status = 'evaluated' and finished_at is not null
-      ) from lines`;
+        select max(id) from evaluations where ${ofSource(tx)} and status = 'evaluated' and finished_at is not null
+      ) from sources`;
     return only(
       await tx<{ evaluations: number; builds: number }[]>`
         select (select count(*) from garbage_evaluations) as evaluations, count(*) as builds

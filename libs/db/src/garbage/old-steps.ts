@@ -50,7 +50,7 @@ export function deleteSomeSteps(sql: Sql, run: CollectionRun, { historyDays }: R
     const [logs] = await tx.batch([
       tx<
         object[]
-      >`insert into condemned (name, kind) select log::text, 'log' from attempts where step_id = any(${ids})`,
+      >`insert into tombstones (name, kind) select log::text, 'log' from attempts where step_id = any(${ids})`,
       tx`
         with cut as (delete from edges where step_id = any(${ids}) returning dependency_id)
         update garbage_steps set due = true

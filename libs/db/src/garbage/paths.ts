@@ -18,14 +18,14 @@ export async function readCacheSize(sql: Queries): Promise<number> {
  * Lists the paths outside the closure of all that is kept. Any step that has not succeeded may run again without being
  * planned again, so it keeps its inputs. `pretend` leaves out the steps that a real collection would have deleted.
  */
-export function markPaths(sql: Sql, run: CollectionRun, retention: Retention, pretend: boolean): Promise<void> {
+export function markPaths(sql: Sql, run: CollectionRun, retention: Retention, dryRun: boolean): Promise<void> {
   return fenced(sql, run, [], async (tx) => {
     await tx`delete from garbage_paths`;
     await tx`
       with recursive ${keptTables(tx, retention)}, open_steps as (
         select inputs, outputs, floating from derivations
         where (select status <> 'succeeded' from steps where id = step_id)
-          and not (${pretend} and (select true from garbage_steps where id = step_id) is not null)
+          and not (${dryRun} and (select true from garbage_steps where id = step_id) is not null)
       ), kept_outputs as (
         select (select outputs from builds where id = build.id) as outputs from (
           select id from kept_builds
@@ -60,14 +60,14 @@ export interface Sweep {
   graceDays: number;
   /** The batch ends once it has freed this much. */
   bytes: number;
-  pretend: boolean;
+  dryRun: boolean;
 }
 
 export interface Swept {
   paths: StorePath[];
   bytes: number;
   /** Claimed by this collection, which must now delete their files. */
-  condemned: Tombstone[];
+  tombstones: Tombstone[];
 }
 
 interface Candidate {
@@ -83,7 +83,7 @@ interface Candidate {
  * Takes some listed paths out of the index, the longest unused first. Only a path that nothing refers to can go, and then
  * its references are due again: so a hold on one path protects its closure. Null when no more can go.
  */
-export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes, pretend }: Sweep) {
+export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes, dryRun }: Sweep) {
   return fenced(sql, run, ["garbage"], async (tx): Promise<Swept | null> => {
     const stays = () =>
       tx`other.path <> own.path and (select gone from garbage_paths where path = other.path) is not true`;
@@ -111,10 +111,10 @@ export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes,
         update garbage_paths set due = true
         where path = any(array(select unnest(refs) from cache_paths where path = any(${paths}))) and not gone`,
     ]);
-    if (pretend) return { ...swept, condemned: [] };
+    if (dryRun) return { ...swept, tombstones: [] };
     await tx.batch([
       tx`
-        insert into condemned (name, kind, nar_hash, url, realisations)
+        insert into tombstones (name, kind, nar_hash, url, realisations)
         select path, 'path', nar_hash, url, (
           select coalesce(jsonb_agg(jsonb_build_object('drvHash', drv_hash, 'output', output)), '[]')
           from realisations where path = cache_paths.path)
@@ -123,7 +123,7 @@ export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes,
         set kind = 'path', nar_hash = excluded.nar_hash, url = excluded.url, realisations = excluded.realisations`,
       tx`delete from cache_paths where path = any(${paths})`,
     ]);
-    return { ...swept, condemned: await claimTombstones(tx, run, paths) };
+    return { ...swept, tombstones: await claimTombstones(tx, run, paths) };
   });
 }
 

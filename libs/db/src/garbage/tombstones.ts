@@ -1,5 +1,5 @@
 /*
- * A row of `condemned` stands for files that nothing in the database names any more. It goes once they have, so what an
+ * A row of `tombstones` stands for files that nothing in the database names any more. It goes once they have, so what an
  * interrupted collection leaves is finished by the next. While a collection claims it, nobody writes those files.
  */
 import type { NarInfo, Realisation, StorePath } from "@kiln/nix-core";
@@ -16,7 +16,7 @@ export type Tombstone =
       realisations: Omit<Realisation, "path">[];
     }
   /** A path that was being published by something that never reported it. Only its narinfo can tell its NAR. */
-  | { kind: "stray"; name: StorePath }
+  | { kind: "unindexed"; name: StorePath }
   | { kind: "log" | "upload"; name: string };
 
 const AT_ONCE = 200;
@@ -24,12 +24,12 @@ const AT_ONCE = 200;
 /** Claims those that are not held, and drops those that are back in the index. The caller has the lock "garbage". */
 export async function claimTombstones(tx: Transaction, run: CollectionRun, names: readonly string[]) {
   const [, claimed] = await tx.batch([
-    tx`delete from condemned where name = any(${names}) and (select true from cache_paths where path = name)`,
+    tx`delete from tombstones where name = any(${names}) and (select true from cache_paths where path = name)`,
     tx<Tombstone[]>`
-      update condemned set claimed_by = ${run.id}
+      update tombstones set claimed_by = ${run.id}
       where name = any(${names})
-        and (select true from holds where holds.name in (condemned.name, nar_hash) limit 1) is null
-      returning name, kind, url, (select true from cache_paths where url = condemned.url limit 1) is not null as shared,
+        and (select true from holds where holds.name in (tombstones.name, nar_hash) limit 1) is null
+      returning name, kind, url, (select true from cache_paths where url = tombstones.url limit 1) is not null as shared,
         (select coalesce(jsonb_agg(one), '[]') from jsonb_array_elements(realisations) one
          where (select true from realisations where drv_hash = one->>'drvHash' and output = one->>'output') is null
         ) as realisations`,
@@ -41,29 +41,29 @@ export async function claimTombstones(tx: Transaction, run: CollectionRun, names
 export function claimLeftovers(sql: Sql, run: CollectionRun, after: string) {
   return fenced(sql, run, ["garbage"], async (tx) => {
     // Uploads are judged afresh by every collection.
-    await tx`delete from condemned where kind = 'upload'`;
+    await tx`delete from tombstones where kind = 'upload'`;
     const rows = await tx<
       { name: string }[]
-    >`select name from condemned where name > ${after} order by name limit ${AT_ONCE}`;
+    >`select name from tombstones where name > ${after} order by name limit ${AT_ONCE}`;
     const names = rows.map(({ name }) => name);
-    return { last: names.at(-1) ?? null, condemned: await claimTombstones(tx, run, names) };
+    return { last: names.at(-1) ?? null, tombstones: await claimTombstones(tx, run, names) };
   });
 }
 
 /** Makes a stray a path like any other, and claims it again now that its NAR is known. */
-export function identifyStray(sql: Sql, run: CollectionRun, { path, narHash, url }: NarInfo) {
+export function identifyUnindexedPath(sql: Sql, run: CollectionRun, { path, narHash, url }: NarInfo) {
   return fenced(sql, run, ["garbage"], async (tx) => {
-    await tx`update condemned set kind = 'path', nar_hash = ${narHash}, url = ${url}, claimed_by = null where name = ${path}`;
+    await tx`update tombstones set kind = 'path', nar_hash = ${narHash}, url = ${url}, claimed_by = null where name = ${path}`;
     return claimTombstones(tx, run, [path]);
   });
 }
 
 export async function deleteTombstones(sql: Sql, run: CollectionRun, names: readonly string[]): Promise<void> {
-  await sql`delete from condemned where name = any(${names}) and claimed_by = ${run.id}`;
+  await sql`delete from tombstones where name = any(${names}) and claimed_by = ${run.id}`;
 }
 
 /** Those of these uploads that no evaluation has and nothing holds. Unless it is only pretended, they are claimed. */
-export function claimUnusedUploads(sql: Sql, run: CollectionRun, ids: readonly string[], pretend: boolean) {
+export function claimUnusedUploads(sql: Sql, run: CollectionRun, ids: readonly string[], dryRun: boolean) {
   return fenced(sql, run, ["garbage"], async (tx): Promise<Tombstone[]> => {
     const unused = await tx<{ name: string; kind: "upload" }[]>`
       select name, 'upload' as kind from unnest(${ids}::text[]) upload(name)
@@ -71,9 +71,9 @@ export function claimUnusedUploads(sql: Sql, run: CollectionRun, ids: readonly s
         select true from evaluations
         where uploads(recipe) @> array[name] and (select true from garbage_evaluations where id = evaluations.id) is null
         limit 1) is null`;
-    if (pretend) return [...unused];
+    if (dryRun) return [...unused];
     const names = unused.map(({ name }) => name);
-    await tx`insert into condemned (name, kind) select unnest(${names}::text[]), 'upload' on conflict do nothing`;
+    await tx`insert into tombstones (name, kind) select unnest(${names}::text[]), 'upload' on conflict do nothing`;
     return claimTombstones(tx, run, names);
   });
 }

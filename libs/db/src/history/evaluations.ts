@@ -1,6 +1,6 @@
 import type { PastEvaluation } from "@kiln/contracts";
 import type { Queries } from "../connect";
-import { listedCounts } from "../evaluations/counts";
+import { listedCounts } from "../jobs/status";
 
 const RECENT = 12;
 

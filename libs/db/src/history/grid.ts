@@ -1,6 +1,6 @@
 import type { Grid, GridQuery } from "@kiln/contracts";
 import type { Queries } from "../connect";
-import { jobStatus, UNDECIDED } from "../evaluations/counts";
+import { jobStatus, UNDECIDED } from "../jobs/status";
 
 /** The jobs of the evaluation `source`, each with its result in every one of `columns`. */
 export const readGrid = (sql: Queries, source: number, columns: readonly number[], query: GridQuery) => sql<

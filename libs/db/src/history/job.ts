@@ -1,6 +1,6 @@
 import type { JobRun } from "@kiln/contracts";
 import type { Queries } from "../connect";
-import { jobStatus, UNDECIDED } from "../evaluations/counts";
+import { jobStatus, UNDECIDED } from "../jobs/status";
 import { ofRef } from "./evaluations";
 
 export interface JobInJobset {

@@ -1,4 +1,4 @@
-import { only, type json, type Queries } from "../connect";
+import { only, type Fragment, type Queries } from "../connect";
 import type { Recipe } from "../evaluations/queue";
 import { seconds } from "./seconds";
 
@@ -11,7 +11,7 @@ export interface EvaluationFacts {
   builds: number[];
 }
 
-const select = (sql: Queries, ids: ReturnType<typeof json>) => sql<EvaluationFacts[]>`
+const select = (sql: Queries, ids: Fragment) => sql<EvaluationFacts[]>`
   select id, flake, recipe, ${seconds(sql, sql`created_at`)} as created, ${seconds(sql, sql`evaluated_at`)} as evaluated,
     to_jsonb(array(
       select build_id from jobs where evaluation_id = evaluations.id and build_id is not null order by build_id

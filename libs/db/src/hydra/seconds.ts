@@ -1,4 +1,4 @@
-import type { json, Queries } from "../connect";
+import type { Fragment, Queries } from "../connect";
 
 /** A time as Hydra spells it. */
-export const seconds = (sql: Queries, time: ReturnType<typeof json>) => sql`floor(extract(epoch from ${time}))::bigint`;
+export const seconds = (sql: Queries, time: Fragment) => sql`floor(extract(epoch from ${time}))::bigint`;

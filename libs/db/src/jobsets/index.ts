@@ -4,4 +4,6 @@ export * from "./jobsets";
 export * from "./projects";
 export * from "./ref-checks";
 export * from "./refs";
-export * from "./surveys";
+export * from "./ref-scans";
+
+export * from "./pushes";

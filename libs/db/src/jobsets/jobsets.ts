@@ -1,7 +1,7 @@
 import type { Jobset, JobsetSettings } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { cancelBuilds } from "../builds/control";
-import { idsOf, json, type Queries, type Sql, type Transaction } from "../connect";
+import { idsOf, json, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 
 /** Hydra's name for the jobset that reads a project's declaration, and for its job that may generate one. */
@@ -38,7 +38,7 @@ const generatorError = (sql: Queries) => sql`
     left join builds on builds.id = build_id
   ) end`;
 
-async function select(sql: Queries, condition: ReturnType<typeof json>, limit: number): Promise<JobsetRow[]> {
+async function select(sql: Queries, condition: Fragment, limit: number): Promise<JobsetRow[]> {
   const rows = await sql<(Jobset & { id: number })[]>`
     select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
       inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,

@@ -1,11 +1,11 @@
 import type { Credential, Project, ProjectSettings } from "@kiln/contracts";
+import type { Secrets } from "@kiln/secrets";
 import { projectVisible, type Viewer } from "../accounts/visibility";
-import { idsOf, json, only, type Queries, type Sql, type Transaction } from "../connect";
+import { idsOf, json, only, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
-import type { Secrets } from "../secrets/secrets";
 import { DECLARATION_JOBSET, deleteJobsets } from "./jobsets";
 
-const select = (sql: Queries, condition: ReturnType<typeof json>, limit: number) => sql<Project[]>`
+const select = (sql: Queries, condition: Fragment, limit: number) => sql<Project[]>`
   select name, description, enabled, private, allow_local_inputs, declaration, created_at,
     array(select prefix from credentials where project_id = projects.id order by prefix) as credentials
   from projects where ${condition} order by name limit ${limit}`;

@@ -3,7 +3,7 @@ import { storable, type Queries, type Sql } from "../connect";
 import { queueEvaluation, type Recipe } from "../evaluations/queue";
 import { supersede } from "../evaluations/supersede";
 import { expectCommit } from "../forges/commit-statuses";
-import { awaitsApproval } from "./approval";
+import { awaitsApproval } from "../forges/approval";
 import { inService, type Check } from "./checks";
 import { closeRef } from "./refs";
 

@@ -1,8 +1,8 @@
 import type { Ref, RefsQuery } from "@kiln/contracts";
-import { only, type json, type Queries, type Transaction } from "../connect";
+import { only, type Fragment, type Queries, type Transaction } from "../connect";
 import { supersede } from "../evaluations/supersede";
 import { expectCommit } from "../forges/commit-statuses";
-import { awaitsApproval } from "./approval";
+import { awaitsApproval } from "../forges/approval";
 
 /** Of a jobset's branches, of its requests, and of its requests from forks, so that strangers cannot crowd others out. */
 export const MAX_OPEN_REFS = 200;
@@ -17,19 +17,19 @@ export interface SeenRef extends Pick<
   updatedAt: string | null;
 }
 
-export type Noted = "triggered" | "waiting" | "unchanged" | "closed" | "outdated" | "full";
+export type RefChange = "triggered" | "waiting" | "unchanged" | "closed" | "outdated" | "full";
 
 /** Refs of one jobset are changed one transaction at a time. */
 const lockJobset = (tx: Transaction, id: number) => tx`select from jobsets where id = ${id} for no key update`;
 
 /** Records what was seen, and triggers the ref if it is new or has moved. What has changed after `seenAt` stays. */
-export async function noteRef(
+export async function recordRef(
   tx: Transaction,
   jobsetId: number,
   repository: string,
   seen: SeenRef,
   seenAt: string | null = null,
-): Promise<Noted> {
+): Promise<RefChange> {
   const { ref, kind, name, number, title, author, url, head, target, fork, closed, updatedAt } = seen;
   if ((await lockJobset(tx, jobsetId)).count === 0) return "outdated";
   const [old] = await tx<(Pick<Ref, "head" | "fork" | "closed"> & { newer: boolean | null })[]>`
@@ -87,7 +87,7 @@ export async function approveCommit(sql: Queries, jobsetId: number, ref: string,
   return approved.count > 0;
 }
 
-async function select(sql: Queries, condition: ReturnType<typeof json>, limit: number) {
+async function select(sql: Queries, condition: Fragment, limit: number) {
   const rows = await sql<(Ref & { id: number })[]>`
     select refs.id, ref, kind, name, number, title, author, url, head, target, fork, approved, closed, changed_at,
       ${awaitsApproval(sql)} as awaits_approval, triggers > answered and not closed as pending,
@@ -108,6 +108,6 @@ export const listRefs = (sql: Queries, jobsetId: number, before: number, { kind,
     limit,
   );
 
-export async function findOpenRequest(sql: Queries, jobsetId: number, number: number): Promise<Ref | undefined> {
+export async function findOpenPullRequest(sql: Queries, jobsetId: number, number: number): Promise<Ref | undefined> {
   return (await select(sql, sql`jobset_id = ${jobsetId} and number = ${number}::bigint and not closed`, 1))[0]?.ref;
 }

@@ -1,5 +1,5 @@
 export * from "./configure";
 export * from "./health";
 export * from "./read";
-export * from "./sessions";
+export * from "./serve-sessions";
 export * from "./usage";

@@ -3,8 +3,11 @@ import type { MachineEntry } from "@kiln/nix-core";
 import type { Machine } from "@kiln/scheduler";
 import { SEES_ALL, type Viewer } from "../accounts/visibility";
 import type { Queries } from "../connect";
-import { workersOnDuty } from "../processes/processes";
-import { runningSteps } from "../steps/read";
+import { runningSteps } from "./running-steps";
+
+/** The workers that take steps. */
+export const activeWorkers = (sql: Queries) =>
+  sql`select machine_selector from processes where role = 'worker' and not draining`;
 
 export interface MachineState extends Machine {
   error: string | null;
@@ -12,13 +15,13 @@ export interface MachineState extends Machine {
 
 /** One that none of the running workers drives counts as down. */
 export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
-  with workers as materialized (select distinct reach from (${workersOnDuty(sql)}) duty)
+  with workers as materialized (select distinct machine_selector from (${activeWorkers(sql)}) active)
   select id, name, systems, supported_features, mandatory_features, max_jobs, speed,
-    case when unreached then 'no running worker has it in its KILN_WORKER_MACHINES' else error end as error,
-    case when drained then 'drained' when health = 'down' or unreached then 'down' else 'available' end as state,
+    case when unserved then 'no running worker has it in its KILN_WORKER_MACHINES' else error end as error,
+    case when drained then 'drained' when health = 'down' or unserved then 'down' else 'available' end as state,
     busy, most_faults, clearing
   from machines,
-    lateral (select coalesce(not bool_or(name ~ reach), false) as unreached from workers) reached,
+    lateral (select coalesce(not bool_or(name ~ machine_selector), false) as unserved from workers) served,
     lateral (
       select coalesce(array_agg(class_id), '{}') as busy, coalesce(max(cardinality(faulted_on)), 0) as most_faults,
         coalesce(bool_or(process_id is null), false) as clearing
@@ -46,7 +49,7 @@ export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
     health, needs_trial, seen_host_key, added_at, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
   from machines
   where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)
-    or exists (select from sessions where machine_id = machines.id)`;
+    or exists (select from serve_sessions where machine_id = machines.id)`;
 
 export const listMachines = (
   sql: Queries,

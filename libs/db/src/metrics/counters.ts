@@ -9,12 +9,12 @@ export interface CounterValue {
 }
 
 /** All processes lock the rows in one order, so that none deadlocks. */
-export async function addToCounters(sql: Sql, tallies: readonly CounterValue[]): Promise<void> {
+export async function addToCounters(sql: Sql, counters: readonly CounterValue[]): Promise<void> {
   await sql`
-    insert into tallies (metric, series, labels, value)
-    select * from jsonb_to_recordset(${json(sql, tallies)}) as added(metric text, series text, labels jsonb, value float8)
+    insert into counters (metric, series, labels, value)
+    select * from jsonb_to_recordset(${json(sql, counters)}) as added(metric text, series text, labels jsonb, value float8)
     where value > 0 order by series, labels
-    on conflict (series, labels) do update set value = tallies.value + excluded.value`;
+    on conflict (series, labels) do update set value = counters.value + excluded.value`;
 }
 
-export const readCounters = (sql: Sql) => sql<CounterValue[]>`select metric, series, labels, value from tallies`;
+export const readCounters = (sql: Sql) => sql<CounterValue[]>`select metric, series, labels, value from counters`;

@@ -38,18 +38,18 @@ export type Gauges = { [Name in GaugeName]?: Awaited<ReturnType<(typeof MEASURES
 /** Does nothing if the last one is recent enough, or another API is at it. */
 export async function measureGauge(sql: Sql, name: GaugeName): Promise<void> {
   await sql.begin(async (tx) => {
-    const { mine } = only(await tx<{ mine: boolean }[]>`select ${tryLock(tx, `${name} reading`)} as mine`);
-    if (!mine || (await tx`select from readings where name = ${name} and due_at > now()`).count > 0) return;
+    const { mine } = only(await tx<{ mine: boolean }[]>`select ${tryLock(tx, `${name} gauge`)} as mine`);
+    if (!mine || (await tx`select from gauges where name = ${name} and due_at > now()`).count > 0) return;
     const value = await MEASURES[name](tx);
     await tx`
-      insert into readings (name, value, due_at)
+      insert into gauges (name, value, due_at)
       values (${name}, ${json(tx, value)}, now() + (clock_timestamp() - now()) * ${REST_FACTOR}::float8)
       on conflict (name) do update set value = excluded.value, due_at = excluded.due_at`;
   });
 }
 
 export async function readGauges(sql: Sql): Promise<Gauges> {
-  const rows = await sql<{ readings: Gauges }[]>`
-    select coalesce(jsonb_object_agg(name, value), '{}') as readings from readings`;
-  return only(rows).readings;
+  const rows = await sql<{ gauges: Gauges }[]>`
+    select coalesce(jsonb_object_agg(name, value), '{}') as gauges from gauges`;
+  return only(rows).gauges;
 }

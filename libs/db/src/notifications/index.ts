@@ -1,2 +1,2 @@
 export * from "./subscriptions";
-export * from "./verdicts";
+export * from "./outcomes";

@@ -1,6 +1,6 @@
 import type { Subscription } from "@kiln/contracts";
+import type { Secrets } from "@kiln/secrets";
 import { json, only, type Queries } from "../connect";
-import type { Secrets } from "../secrets/secrets";
 
 export interface WebhookSecrets {
   url: string;

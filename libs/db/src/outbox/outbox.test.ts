@@ -1,8 +1,8 @@
 import { beforeAll, beforeEach, expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
-import { post, recordDelivery, reviveMessages, takeMessage, type Delivery } from "./outbox";
+import { enqueueMessages, recordSendResult, reviveMessages, takeMessage, type SendResult } from "./outbox";
 import { expireProcesses } from "../processes/processes";
-import { startProcess } from "../steps/graph.fixture";
+import { startProcess } from "../../test/graph.fixture";
 
 const sql = await startDatabase();
 let projectId: number;
@@ -17,9 +17,16 @@ beforeEach(() => void (arrived = []));
 
 /** A payload's first letter is its line, and its second its topic. */
 const tell = (...payloads: string[]) =>
-  post(
+  enqueueMessages(
     sql,
-    payloads.map((payload) => ({ kind: "", line: payload[0], topic: payload[1], projectId, summary: "", payload })),
+    payloads.map((payload) => ({
+      kind: "",
+      orderingKey: payload[0],
+      topic: payload[1],
+      projectId,
+      summary: "",
+      payload,
+    })),
   );
 
 async function take(process: string) {
@@ -27,12 +34,12 @@ async function take(process: string) {
   return (
     message && {
       send: () => arrived.push(message.payload),
-      record: (delivery: Delivery = { status: "sent" }) => recordDelivery(sql, message.id, process, delivery),
+      record: (delivery: SendResult = { status: "sent" }) => recordSendResult(sql, message.id, process, delivery),
     }
   );
 }
 
-async function drain(delivery?: Delivery) {
+async function drain(delivery?: SendResult) {
   const process = await startProcess(sql);
   for (let held; (held = await take(process)); await held.record(delivery)) held.send();
 }

@@ -5,7 +5,7 @@ export interface NewMessage {
   /** Says who delivers it. */
   kind: string;
   /** Messages of one line are delivered one at a time, in order. */
-  line: string;
+  orderingKey: string;
   /** Of the messages of one line and topic the receiver keeps the last to arrive, so the newest may be repeated. */
   topic?: string;
   projectId: number;
@@ -15,20 +15,20 @@ export interface NewMessage {
   payload: unknown;
 }
 
-export interface Message extends Pick<NewMessage, "kind" | "line" | "projectId" | "payload"> {
+export interface Message extends Pick<NewMessage, "kind" | "orderingKey" | "projectId" | "payload"> {
   id: number;
   /** This one included. */
   tries: number;
   ageSeconds: number;
 }
 
-export type Delivery =
+export type SendResult =
   { status: "sent" } | { status: "dropped"; error: string } | { status: "waiting"; error: string; seconds: number };
 
 const KEPT_DAYS = 14;
 
 /** Called in the transaction that records what the messages tell of. */
-export async function post(sql: Queries, messages: readonly NewMessage[]): Promise<void> {
+export async function enqueueMessages(sql: Queries, messages: readonly NewMessage[]): Promise<void> {
   if (messages.length === 0) return;
   const rows = messages.map(({ payload, summary, ...rest }) => ({
     ...rest,
@@ -37,20 +37,20 @@ export async function post(sql: Queries, messages: readonly NewMessage[]): Promi
     payload: JSON.stringify(payload),
   }));
   await sql`
-    insert into outbox (kind, line, topic, project_id, summary, payload)
-    select kind, line, topic, "projectId", summary, payload
+    insert into outbox (kind, ordering_key, topic, project_id, summary, payload)
+    select kind, "orderingKey", topic, "projectId", summary, payload
     from rows from (jsonb_to_recordset(${json(sql, rows)})
-      as (kind text, line text, topic text, "projectId" int, summary text, payload text)) with ordinality
+      as (kind text, "orderingKey" text, topic text, "projectId" int, summary text, payload text)) with ordinality
     order by ordinality`;
 }
 
 /** The oldest waiting message of each line. */
 const heads = (sql: Queries) => sql`
   with recursive head as (
-    (select line, id from outbox where status = 'waiting' order by line, id limit 1)
+    (select ordering_key, id from outbox where status = 'waiting' order by ordering_key, id limit 1)
     union all
     select next.* from head,
-      lateral (select line, id from outbox where status = 'waiting' and line > head.line order by line, id limit 1) next
+      lateral (select ordering_key, id from outbox where status = 'waiting' and ordering_key > head.ordering_key order by ordering_key, id limit 1) next
   )
   select id from head`;
 
@@ -65,7 +65,7 @@ export async function takeMessage(sql: Sql, processId: string, running: readonly
         where id = any(array(${heads(sql)})) and status = 'waiting' and process_id is null and due_at <= now()
           and id <> all(${running})
         order by due_at limit 1 for no key update skip locked)
-      returning id, kind, line, project_id, payload, tries, extract(epoch from now() - created_at)::float8 as age_seconds`,
+      returning id, kind, ordering_key, project_id, payload, tries, extract(epoch from now() - created_at)::float8 as age_seconds`,
   ]);
   return message && { ...message, payload: JSON.parse(message.payload) as unknown };
 }
@@ -81,17 +81,17 @@ export async function msUntilNextMessage(sql: Queries): Promise<number | null> {
  * Counts only if the process still holds the message. If it has been overtaken, as after a pause that cost its lease, it
  * may have replaced the newest of its topic at the receiver. That one is then sent again, even if it is under way.
  */
-export async function recordDelivery(sql: Sql, id: number, processId: string, delivery: Delivery): Promise<void> {
+export async function recordSendResult(sql: Sql, id: number, processId: string, result: SendResult): Promise<void> {
   await sql.batch([
     sql`
-      update outbox set process_id = null, status = ${delivery.status},
-        error = ${delivery.status === "sent" ? null : storable(delivery.error, 2000)},
-        due_at = now() + make_interval(secs => ${delivery.status === "waiting" ? delivery.seconds : 0})
+      update outbox set process_id = null, status = ${result.status},
+        error = ${result.status === "sent" ? null : storable(result.error, 2000)},
+        due_at = now() + make_interval(secs => ${result.status === "waiting" ? result.seconds : 0})
       where id = ${id} and process_id = ${processId}`,
     sql`
       update outbox set status = 'waiting', process_id = null
       where tries > 0 and status <> 'dropped' and id = (
-        select max(later.id) from outbox own join outbox later using (line, topic) where own.id = ${id} and later.id > own.id)`,
+        select max(later.id) from outbox own join outbox later using (ordering_key, topic) where own.id = ${id} and later.id > own.id)`,
     sql`delete from outbox where status <> 'waiting' and due_at < now() - make_interval(days => ${KEPT_DAYS})`,
   ]);
 }
@@ -106,7 +106,7 @@ export async function reviveMessages(sql: Queries, projectId: number): Promise<v
   await sql`
     update outbox set status = 'waiting'
     where project_id = ${projectId} and status = 'dropped' and topic is not null and not exists (
-      select from outbox later where later.line = outbox.line and later.topic = outbox.topic and later.id > outbox.id)`;
+      select from outbox later where later.ordering_key = outbox.ordering_key and later.topic = outbox.topic and later.id > outbox.id)`;
 }
 
 export const listMessages = (sql: Queries, project: string, before: number, limit: number) => sql<OutgoingMessage[]>`

@@ -1,2 +1,1 @@
-export * from "./fresh-start";
 export * from "./processes";

@@ -2,6 +2,7 @@ import type { Process } from "@kiln/contracts";
 import { idsOf, type Queries, type Sql } from "../connect";
 import { lock } from "../locks";
 import { failSteps, returnSteps } from "../steps/transitions";
+import { activeWorkers } from "../machines/read";
 
 export type Role = Process["role"];
 
@@ -13,15 +14,15 @@ export interface ProcessEntry {
   host: string;
   pid: number;
   /** A regular expression for the names of the machines that a worker drives. */
-  reach: string;
+  machineSelector: string;
   draining: boolean;
 }
 
 export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry, seconds: number) {
-  const { role, host, pid, reach, draining } = entry;
+  const { role, host, pid, machineSelector, draining } = entry;
   await sql`
-    insert into processes (id, role, host, pid, reach, draining, expires_at)
-    values (${id}, ${role}, ${host}, ${pid}, ${reach}, ${draining}, now() + make_interval(secs => ${seconds}))`;
+    insert into processes (id, role, host, pid, machine_selector, draining, expires_at)
+    values (${id}, ${role}, ${host}, ${pid}, ${machineSelector}, ${draining}, now() + make_interval(secs => ${seconds}))`;
 }
 
 /** False if the lease has been taken away. */
@@ -61,14 +62,16 @@ export async function expireProcesses(sql: Sql, leaving: string | null = null): 
   });
 }
 
-/** The workers that take steps. */
-export const workersOnDuty = (sql: Queries) => sql`select reach from processes where role = 'worker' and not draining`;
-
 export async function hasWorker(sql: Sql): Promise<boolean> {
-  return (await sql`${workersOnDuty(sql)} and expires_at > now() limit 1`).count > 0;
+  return (await sql`${activeWorkers(sql)} and expires_at > now() limit 1`).count > 0;
 }
 
 export const listProcesses = (sql: Sql, after: string, limit: number) => sql<Process[]>`
   select id, role, host, pid, draining, started_at, expires_at,
     (select count(*) from attempts where slot is not null and process_id = processes.id) as attempts
   from processes where id::text > ${after} order by id limit ${limit}`;
+
+/** For a database whose processes are known to be gone: their work is queued again, with no wait for their leases. */
+export async function expireAllProcesses(sql: Sql): Promise<void> {
+  for (const { id } of await sql<{ id: string }[]>`select id from processes`) await expireProcesses(sql, id);
+}

@@ -1,7 +1,7 @@
 import type { Hit } from "@kiln/contracts";
 import { projectVisible, stepVisible, type Viewer } from "../accounts/visibility";
-import type { json, Queries } from "../connect";
-import { jobStatus } from "../evaluations/counts";
+import type { Fragment, Queries } from "../connect";
+import { jobStatus } from "../jobs/status";
 
 const HITS = 20;
 
@@ -10,7 +10,7 @@ const places = (sql: Queries, viewer: Viewer) => sql`
   (select jobsets.id, projects.name as project, jobsets.name as jobset
    from jobsets join projects on projects.id = project_id where ${projectVisible(sql, viewer)}) place`;
 
-const holds = (sql: Queries, name: ReturnType<typeof json>, part: string) =>
+const holds = (sql: Queries, name: Fragment, part: string) =>
   sql`strpos(lower(${name} collate "C"), lower(${part} collate "C")) > 0`;
 
 export const searchJobsets = (sql: Queries, viewer: Viewer, part: string) => sql<Hit[]>`
@@ -40,7 +40,7 @@ export const searchRevision = (sql: Queries, viewer: Viewer, revision: string) =
 
 /** The builds, or else the steps, of the derivation that has this hash, or whose published output has it. */
 export async function searchStorePath(sql: Queries, viewer: Viewer, prefix: string): Promise<Hit[]> {
-  const starts = (path: ReturnType<typeof json>) => sql`${path} > ${prefix} and ${path} < ${prefix} || '~'`;
+  const starts = (path: Fragment) => sql`${path} > ${prefix} and ${path} < ${prefix} || '~'`;
   const derives = () => sql`
     (${starts(sql`drv_path`)} or drv_path = (select deriver collate "C" from cache_paths where ${starts(sql`path`)} limit 1))`;
   const builds = await sql<Hit[]>`

@@ -1,5 +1,5 @@
+import type { Secrets } from "@kiln/secrets";
 import { only, type Queries, type Sql } from "../connect";
-import type { Secrets } from "./secrets";
 
 export const SIGNING_KEY = "signing-key";
 

@@ -1,14 +1,14 @@
 import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
 import { durationKey } from "@kiln/scheduler";
-import { insertCachePaths, noteHeldPaths, type CachePath } from "../cache/paths";
+import { insertCachePaths, recordMachinePaths, type CachePath } from "../cache/paths";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
-import { replanStep } from "../garbage/rebuild";
+import { replanStep } from "./replan";
 import { lock, lockShared } from "../locks";
-import { abandonSession } from "../machines/sessions";
+import { abandonSession } from "../machines/serve-sessions";
 import { recordRealisations } from "../cache/realisations";
 import type { Claim } from "./claim";
-import { chargeAttempt, rememberDuration } from "./shares";
+import { chargeAttempt, recordDuration } from "./shares";
 import { failSteps, requeueSteps, returnSteps, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
@@ -60,8 +60,8 @@ async function applySuccess(tx: Transaction, claim: Claim, outcome: Success, { b
     insertCachePaths(tx, outcome.published).execute(),
     outcome.realisations.length > 0 && recordRealisations(tx, claim.stepId, outcome.realisations).execute(),
     succeedStep(tx, claim.stepId),
-    noteHeldPaths(tx, claim.machineId, held).execute(),
-    outcome.built && rememberDuration(tx, durationKey(claim.name), building / 1000).execute(),
+    recordMachinePaths(tx, claim.machineId, held).execute(),
+    outcome.built && recordDuration(tx, durationKey(claim.name), building / 1000).execute(),
   ]);
   return promoted;
 }

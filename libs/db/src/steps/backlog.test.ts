@@ -6,7 +6,7 @@ import { storePlan } from "../evaluations/store-jobs";
 import { migrate } from "../migrate";
 import { finishAttempt } from "./attempts";
 import { claimSteps } from "./claim";
-import { emptyFarm, plan, startProcess, startRun, success } from "./graph.fixture";
+import { emptyFarm, plan, startProcess, startRun, success } from "../../test/graph.fixture";
 import { bestReadySteps, listClasses } from "./ready";
 
 const server = await startPostgres(await tempDir());

@@ -120,7 +120,7 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
   where steps.id = ${stepId}`;
 
 /** Gives a row if some machine may have a free slot. Far cheaper than a claim that finds none. */
-export const findVacancy = (sql: Sql) => sql`
+export const findFreeSlot = (sql: Sql) => sql`
   select from machines
   where not removed and not drained and health <> 'down'
     and max_jobs > (select count(*) from attempts where machine_id = machines.id and slot is not null)

@@ -1,10 +1,8 @@
 import type { StorePath } from "@kiln/nix-core";
 import { Ledger, type Demand } from "@kiln/scheduler";
-import { idsOf, json, type Transaction } from "../connect";
+import { idsOf, json, type Fragment, type Transaction } from "../connect";
 import { byId, readShares } from "./shares";
 import { UNFINISHED } from "./transitions";
-
-type Fragment = ReturnType<typeof json>;
 
 /** Applies new demands to steps that were stored before. Returns those that changed. */
 export async function raiseDemands(

@@ -1,6 +1,6 @@
 export * from "./attempts";
 export * from "./claim";
-export * from "./failures";
+export * from "./cached-failures";
 export * from "./queue";
 export * from "./read";
 export * from "./ready";

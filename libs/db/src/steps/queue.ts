@@ -1,6 +1,6 @@
 import type { Queue, QueuedBuild, StepStatus } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
-import { only, type json, type Queries } from "../connect";
+import { only, type Fragment, type Queries } from "../connect";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
 
@@ -28,7 +28,7 @@ export const listUnfinishedEvaluations = (sql: Queries, viewer: Viewer, limit: n
   ) unfinished join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
   where ${projectVisible(sql, viewer)} order by unfinished.id limit ${limit}`;
 
-export interface StepAhead {
+export interface RemainingStep {
   id: number;
   classId: number;
   status: StepStatus;
@@ -37,11 +37,11 @@ export interface StepAhead {
   startedAt: number | null;
 }
 
-export interface Outlook {
+export interface RemainingWork {
   now: number;
   stepsLeft: number;
   /** At most `limit`: those that wait for no other, and then those with the longest chains after them. */
-  steps: StepAhead[];
+  steps: RemainingStep[];
   /** By class, the seconds of work besides `steps` that is expected to be done first or alongside. */
   backlog: [classId: number, seconds: number][];
 }
@@ -52,11 +52,10 @@ export type Goal = { evaluation: number } | { step: number };
  * What remains to be done for an evaluation or a step. Unless that was bumped, ready steps that rank before it in its
  * own jobset compete in full, and each other jobset competes by its shares.
  */
-export async function readOutlook(sql: Queries, goal: Goal, limit: number): Promise<Outlook> {
-  const roots: ReturnType<typeof json> =
-    "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);
+export async function readRemainingWork(sql: Queries, goal: Goal, limit: number): Promise<RemainingWork> {
+  const roots: Fragment = "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);
   return only(
-    await sql<Outlook[]>`
+    await sql<RemainingWork[]>`
       with recursive ${neededBy(sql, roots)}, work as materialized (
         select step.*, row_number() over (order by status = 'waiting', remaining desc) <= ${limit} as shown
         from needed, lateral (select * from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step

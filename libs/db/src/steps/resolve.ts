@@ -1,6 +1,6 @@
 import type { DrvHash, Realisation, StorePath } from "@kiln/nix-core";
 import { idsOf, json, type Sql, type Transaction } from "../connect";
-import { replanStep } from "../garbage/rebuild";
+import { replanStep } from "./replan";
 import { lock } from "../locks";
 import { recordRealisations } from "../cache/realisations";
 import { passDemandsDown } from "./demands";

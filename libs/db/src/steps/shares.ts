@@ -27,6 +27,6 @@ export const chargeAttempt = (sql: Queries, attemptId: number) => sql`
   on conflict (jobset_id) do update
   set seconds = ${decayed(sql)} + excluded.seconds, typical = 0.9 * usage.typical + 0.1 * excluded.typical, at = now()`;
 
-export const rememberDuration = (sql: Queries, name: string, seconds: number) => sql`
+export const recordDuration = (sql: Queries, name: string, seconds: number) => sql`
   insert into durations (name, seconds) values (${name}, ${seconds})
   on conflict (name) do update set seconds = (durations.seconds + excluded.seconds) / 2`;

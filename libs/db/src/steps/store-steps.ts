@@ -1,9 +1,9 @@
 import type { DrvHash, StorePath } from "@kiln/nix-core";
 import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
 import { idsOf, json, only, type Queries, type Transaction } from "../connect";
-import { isUnavailable } from "../garbage/lost-paths";
+import { isUnavailable } from "../cache/lost-paths";
 import { passDemandsDown, raiseDemands } from "./demands";
-import { REMEMBERED, UNFINISHED, blockers, reopenSteps, settleSteps } from "./transitions";
+import { CACHED_FAILURES, UNFINISHED, findRetriableCauses, reopenSteps, settleSteps } from "./transitions";
 
 export type Outputs = Record<string, StorePath | null>;
 
@@ -35,11 +35,11 @@ export interface PlannedStep {
 const FIRST_ESTIMATE = 1;
 
 /** Those of these derivations that planning need not look into: their steps are under way, or known to fail. */
-export async function findStandingSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
+export async function findKnownSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
   const rows = await sql<{ drvPath: StorePath }[]>`
     select drv_path from steps
-    where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...REMEMBERED, "dependency-failed"]})
-      and not forgiven`;
+    where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...CACHED_FAILURES, "dependency-failed"]})
+      and not failure_cleared`;
   return new Set(rows.map((row) => row.drvPath));
 }
 
@@ -58,7 +58,7 @@ export async function storeSteps(
   const fresh = await insertSteps(tx, jobsetId, [...graph.values()], demands);
   const met = [...demands].filter(([drvPath]) => !fresh.has(drvPath));
   const metIds = idsOf(await tx<{ id: number }[]>`select id from steps where drv_path = any(${met.map(([p]) => p)})`);
-  const reopened = await reopenSteps(tx, [...(await blockers(tx, metIds)), ...(await vanished(tx, metIds))]);
+  const reopened = await reopenSteps(tx, [...(await findRetriableCauses(tx, metIds)), ...(await vanished(tx, metIds))]);
 
   const opened = [...fresh.values(), ...reopened];
   await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;

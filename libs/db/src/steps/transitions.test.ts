@@ -6,13 +6,13 @@ import { controlBuild } from "../builds/control";
 import { only } from "../connect";
 import type { EvaluationRun } from "../evaluations/queue";
 import { storePlan, type Plan } from "../evaluations/store-jobs";
-import { forgetSession, freeOrphanedSlots, listAbandonedSessions, recordSession } from "../machines/sessions";
+import { forgetSession, freeOrphanedSlots, listAbandonedSessions, recordSession } from "../machines/serve-sessions";
 import { expireProcesses } from "../processes/processes";
 import { finishAttempt, handBackAttempts, type Outcome } from "./attempts";
 import type { Claim } from "./claim";
-import { clearCachedFailures } from "./failures";
-import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun, success } from "./graph.fixture";
-import { Model, type Graph } from "./model.fixture";
+import { clearCachedFailures } from "./cached-failures";
+import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun, success } from "../../test/graph.fixture";
+import { Model, type Graph } from "../../test/model.fixture";
 import { giveUpOnClass, listClasses } from "./ready";
 
 const MAX_TRIES = 2;
@@ -126,7 +126,7 @@ class Farm {
 
   async forgive() {
     await clearCachedFailures(sql, null);
-    for (const [node, status] of this.model.failed) if (status === "failed") this.model.forgiven.add(node);
+    for (const [node, status] of this.model.failed) if (status === "failed") this.model.cleared.add(node);
   }
 
   async giveUp() {
@@ -192,7 +192,7 @@ class Farm {
   }
 
   private isRemembered(node: number) {
-    return this.model.failed.get(node) === "failed" && !this.model.forgiven.has(node);
+    return this.model.failed.get(node) === "failed" && !this.model.cleared.has(node);
   }
 
   /** The model leaves open when a failure that is not remembered is tried again. */

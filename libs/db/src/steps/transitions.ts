@@ -13,14 +13,14 @@
  * side by side; all else walks the graph, and needs it alone.
  */
 import type { StepStatus } from "@kiln/contracts";
-import { followStarts, followSteps } from "../builds/follow";
-import { idsOf, storable, type Transaction } from "../connect";
+import { followStarts, followSteps } from "./build-status";
+import { idsOf, storable, type Fragment, type Transaction } from "../connect";
 
 export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
 /** The derivation's own fault. These stand until a person restarts the step. */
-export const REMEMBERED: StepStatus[] = ["failed", "timed-out", "log-limit", "output-limit", "not-deterministic"];
+export const CACHED_FAILURES: StepStatus[] = ["failed", "timed-out", "log-limit", "output-limit", "not-deterministic"];
 /** Nothing is known against the derivation. Whatever next needs the step reopens it. */
-export const FORGOTTEN: StepStatus[] = ["cancelled", "aborted", "unsupported"];
+export const GIVEN_UP: StepStatus[] = ["cancelled", "aborted", "unsupported"];
 
 export type Failure = Exclude<
   StepStatus,
@@ -99,7 +99,7 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
     await tx<Rows>`
       update steps
       set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', workers_lost = 0, return_to = null,
-        forgiven = false, bumped_at = null, ready_at = null, finished_at = null
+        failure_cleared = false, bumped_at = null, ready_at = null, finished_at = null
       where id = any(${ids}) and status <> all(${UNFINISHED})
       returning id`,
   );
@@ -108,12 +108,12 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
 }
 
 /** The steps that were given up or forgiven, and are among `ids` or are the cause that one of `ids` failed by. */
-export async function blockers(tx: Transaction, ids: Ids): Promise<number[]> {
+export async function findRetriableCauses(tx: Transaction, ids: Ids): Promise<number[]> {
   return idsOf(
     await tx<Rows>`
       select id from steps
       where id = any(array(select coalesce(cause_id, id) from steps where id = any(${ids})))
-        and (status = any(${FORGOTTEN}) or forgiven)`,
+        and (status = any(${GIVEN_UP}) or failure_cleared)`,
   );
 }
 
@@ -126,7 +126,7 @@ export async function settleSteps(tx: Transaction, opened: Ids): Promise<number[
   for (let frontier = opened; frontier.length > 0;) {
     all = all.concat(frontier);
     const victims = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
-    const needed = await blockers(tx, await pendingDependencies(tx, frontier));
+    const needed = await findRetriableCauses(tx, await pendingDependencies(tx, frontier));
     frontier = await reopenSteps(tx, [...victims, ...needed]);
   }
   if (all.length === 0) return all;
@@ -142,7 +142,7 @@ async function pendingDependencies(tx: Transaction, ids: Ids): Promise<number[]>
   return idsOf(await tx<Rows>`select distinct dependency_id as id from edges where step_id = any(${ids}) and pending`);
 }
 
-const promote = (tx: Transaction, ids: ReturnType<typeof followSteps>) => tx<Rows>`
+const promote = (tx: Transaction, ids: Fragment) => tx<Rows>`
   update steps set status = case when needs_resolving then 'resolving' else 'ready' end, ready_at = now()
   where id = any(${ids}) and status = 'waiting'
     and (select true from edges where step_id = steps.id and pending limit 1) is null

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { estimateFinish } from "../estimate-finish";
-import { CLASSES, KVM, PLAIN, machine, times } from "../specimens";
+import { CLASSES, KVM, PLAIN, machine, times } from "../examples.fixture";
 import { Random } from "./random";
 import { SimulatedFarm } from "./simulated-farm";
 import { generateFarm, generateGraph, unevenWork } from "./workloads";

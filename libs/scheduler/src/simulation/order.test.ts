@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { times } from "../specimens";
+import { times } from "../examples.fixture";
 import { firstComeFirstServed, offlineCriticalPath } from "./baselines";
 import { Random } from "./random";
 import { SimulatedFarm } from "./simulated-farm";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { KVM, PLAIN } from "../specimens";
+import { KVM, PLAIN } from "../examples.fixture";
 import { Random } from "./random";
 import { SimulatedFarm } from "./simulated-farm";
 import { generateFarm, unevenWork, work } from "./workloads";

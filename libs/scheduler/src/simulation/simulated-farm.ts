@@ -2,7 +2,7 @@ import { inheritDemands } from "../inherit";
 import { machinesFor, type Machine } from "../matching";
 import { chooseWindow, windowSize } from "../order";
 import { place, type Candidate } from "../place";
-import { CLASSES } from "../specimens";
+import { CLASSES } from "../examples.fixture";
 import { ReadySteps } from "./ready-steps";
 import { Usage } from "./usage";
 import type { Work } from "./workloads";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { OLDEST_TURN, OVERDUE_MS } from "../place";
-import { ARM, BIG, KVM, machine, times } from "../specimens";
+import { ARM, BIG, KVM, machine, times } from "../examples.fixture";
 import { Random } from "./random";
 import { SimulatedFarm, type SimulatedStep } from "./simulated-farm";
 import { generateFarm, unevenWork, work } from "./workloads";

@@ -1,5 +1,5 @@
 import type { Machine } from "../matching";
-import { PLAIN, machine, times } from "../specimens";
+import { PLAIN, machine, times } from "../examples.fixture";
 import type { Random } from "./random";
 
 /** A step as the simulator knows it. The policy sees only the estimate. Durations are seconds. */

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { ForgeCredential } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { readForge, type ForgeSettings } from "@kiln/db/forges";
-import { Secrets } from "@kiln/db/secrets";
+import { Secrets } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LRUCache } from "lru-cache";

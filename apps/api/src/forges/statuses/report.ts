@@ -52,7 +52,7 @@ export async function report(tx: Transaction, markId: number): Promise<NewMessag
     const context = contextOf(mark, job);
     return {
       kind: STATUS_MESSAGE,
-      line: `statuses ${projectId} ${repository}`,
+      orderingKey: `statuses ${projectId} ${repository}`,
       topic: `${commit} ${context}`,
       projectId,
       summary: `${repository} ${commit.slice(0, 12)} ${context}: ${status.description}`,

@@ -1,6 +1,6 @@
 import type { Sql } from "@kiln/db";
 import { deleteOldCommitReports, expectEvaluation, listDueCommitReports } from "@kiln/db/forges";
-import { post, type Message } from "@kiln/db/outbox";
+import { enqueueMessages, type Message } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
 import { ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
@@ -42,7 +42,7 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
     for (const markId of await listDueCommitReports(this.sql)) {
       const posted = await this.sql.begin(async (tx) => {
         const messages = await report(tx, markId);
-        await post(tx, messages);
+        await enqueueMessages(tx, messages);
         return messages.length > 0;
       });
       if (!posted) continue;

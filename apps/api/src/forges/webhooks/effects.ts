@@ -1,6 +1,13 @@
 import type { Transaction } from "@kiln/db";
-import { triggerByPush, type DeliveryOutcome, type Follower } from "@kiln/db/forges";
-import { closeRef, MAX_OPEN_REFS, noteRef, type Noted } from "@kiln/db/jobsets";
+import type { DeliveryOutcome } from "@kiln/db/forges";
+import {
+  triggerByPush,
+  type CandidateJobset,
+  closeRef,
+  MAX_OPEN_REFS,
+  recordRef,
+  type RefChange,
+} from "@kiln/db/jobsets";
 import type { GitSource } from "../../git";
 import { BRANCHES, gitSourceOf, isFollowedBy, namesRef, ownSource, seenBranch } from "../../jobsets/refs/following";
 import { repositoryKey } from "../repository";
@@ -11,7 +18,7 @@ type Outcome = Pick<DeliveryOutcome, "triggered" | "outcome">;
 const TRIGGERED = { triggered: true, outcome: "was triggered" };
 const passed = (outcome: string) => ({ triggered: false, outcome });
 
-const NOTED: Record<Noted, Outcome> = {
+const NOTED: Record<RefChange, Outcome> = {
   triggered: TRIGGERED,
   waiting: passed("waits for a maintainer to approve this commit of a fork"),
   unchanged: passed("has nothing new to build"),
@@ -21,7 +28,7 @@ const NOTED: Record<Noted, Outcome> = {
 };
 
 /** Does what an event means to one jobset. Null if the jobset has nothing to do with the repository. */
-export async function applyEvent(tx: Transaction, jobset: Follower, event: ForgeEvent): Promise<Outcome | null> {
+export async function applyEvent(tx: Transaction, jobset: CandidateJobset, event: ForgeEvent): Promise<Outcome | null> {
   const { happening, defaultRef } = event;
   const isHere = (source: GitSource | null): source is GitSource =>
     source !== null && event.repositories.includes(repositoryKey(source.url));
@@ -41,7 +48,7 @@ export async function applyEvent(tx: Transaction, jobset: Follower, event: Forge
     const { request } = happening;
     if (!own || !jobset.requests) return passed("does not follow the requests of this repository");
     if (isFollowedBy(jobset, own, branchOf(BRANCHES + (request.target ?? "")))(request)) {
-      return NOTED[await noteRef(tx, jobset.id, repositoryKey(own.url), request)];
+      return NOTED[await recordRef(tx, jobset.id, repositoryKey(own.url), request)];
     }
     return stopFollowing(request.ref, "does not follow the branch that this request is for");
   }
@@ -53,7 +60,7 @@ export async function applyEvent(tx: Transaction, jobset: Follower, event: Forge
   if (followsAsInput)
     await triggerByPush(tx, jobset.id, branch && own && namesRef(own, ref, defaultRef) ? commit : null);
   if (own && branch && isFollowedBy(jobset, own, defaultRef)(branch)) {
-    const noted = await noteRef(tx, jobset.id, repositoryKey(own.url), branch);
+    const noted = await recordRef(tx, jobset.id, repositoryKey(own.url), branch);
     if (!followsAsInput) return NOTED[noted];
   }
   return followsAsInput ? TRIGGERED : passed(`does not follow this ${ref.startsWith(BRANCHES) ? "branch" : "ref"}`);

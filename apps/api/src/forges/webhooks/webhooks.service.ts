@@ -4,13 +4,13 @@ import type { Sql, Transaction } from "@kiln/db";
 import {
   findProjectId,
   listDeliveries,
-  listFollowers,
   readWebhookSecrets,
   storeDelivery,
   storeDeliveryOutcomes,
   type DeliveryOutcome,
 } from "@kiln/db/forges";
-import { Secrets } from "@kiln/db/secrets";
+import { listCandidateJobsets } from "@kiln/db/jobsets";
+import { Secrets } from "@kiln/secrets";
 import { Bus } from "@kiln/queue";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
@@ -93,7 +93,7 @@ export class WebhooksService {
       outcome: null,
     }));
     const named = [];
-    for (const jobset of await listFollowers(tx, names, farmWide ? null : projectIds)) {
+    for (const jobset of await listCandidateJobsets(tx, names, farmWide ? null : projectIds)) {
       const effect = await applyEvent(tx, jobset, event);
       if (!effect) continue;
       effects.push({ ...effect, projectId: jobset.projectId, jobset: jobset.name });

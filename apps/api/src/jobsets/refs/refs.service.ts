@@ -1,6 +1,6 @@
 import type { Approval, Page, Ref, RefsQuery } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { approveCommit, findOpenRequest, listRefs } from "@kiln/db/jobsets";
+import { approveCommit, findOpenPullRequest, listRefs } from "@kiln/db/jobsets";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -27,7 +27,10 @@ export class RefsService {
   async approve(owner: Owner, number: number, { commit }: Approval): Promise<Ref> {
     const { id } = await this.jobsets.find(owner);
     const find = async () =>
-      found(await findOpenRequest(this.sql, id, number), `open request ${number} in ${owner.project}:${owner.jobset}`);
+      found(
+        await findOpenPullRequest(this.sql, id, number),
+        `open request ${number} in ${owner.project}:${owner.jobset}`,
+      );
     if (!(await approveCommit(this.sql, id, (await find()).ref, commit))) {
       throw new ConflictException(
         `The request ${number} is at ${(await find()).head}, not at ${commit}. Review that commit, and approve it instead`,

@@ -4,8 +4,8 @@ import {
   MAX_OPEN_REFS,
   readOpenRefs,
   type SeenRef,
-  type Survey,
-  type SurveyOutcome,
+  type RefScan,
+  type RefScanOutcome,
 } from "@kiln/db/jobsets";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
@@ -27,7 +27,7 @@ export class SurveyService {
     private readonly forges: ForgeApiService,
   ) {}
 
-  async survey({ id, project, projectId, name }: Survey, signal: AbortSignal): Promise<SurveyOutcome> {
+  async survey({ id, project, projectId, name }: RefScan, signal: AbortSignal): Promise<RefScanOutcome> {
     const jobset = (await findJobset(this.sql, project, name))?.jobset;
     const source = jobset && ownSource(jobset);
     const open = await readOpenRefs(this.sql, id);

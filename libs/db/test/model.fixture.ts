@@ -12,7 +12,7 @@ export class Model {
   readonly built = new Set<number>();
   readonly running = new Set<number>();
   readonly failed = new Map<number, "failed" | "aborted" | "unsupported">();
-  readonly forgiven = new Set<number>();
+  readonly cleared = new Set<number>();
   readonly builds = new Map<string, ModelBuild>();
 
   constructor(readonly graph: Graph) {}
@@ -44,7 +44,7 @@ export class Model {
 
   clear(node: number): void {
     this.failed.delete(node);
-    this.forgiven.delete(node);
+    this.cleared.delete(node);
   }
 
   /** Whether a build that is under way needs the derivation. */

@@ -3,9 +3,9 @@ import { stepVisible, type Viewer } from "../accounts/visibility";
 import type { Queries, Sql } from "../connect";
 import { lock } from "../locks";
 
-// Spelled out, as in the index `steps_remembered`, so that the index is used.
+// Spelled out, as in the index `steps_cached_failures`, so that the index is used.
 const remembered = (sql: Queries) =>
-  sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not forgiven`;
+  sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not failure_cleared`;
 
 export const listCachedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<
   RememberedFailure[]
@@ -20,6 +20,6 @@ export function clearCachedFailures(sql: Sql, stepId: number | null): Promise<nu
   return sql.begin(async (tx) => {
     await lock(tx, "graph");
     const which = stepId === null ? tx`` : tx`and id = ${stepId}`;
-    return (await tx`update steps set forgiven = true where ${remembered(tx)} ${which}`).count;
+    return (await tx`update steps set failure_cleared = true where ${remembered(tx)} ${which}`).count;
   });
 }

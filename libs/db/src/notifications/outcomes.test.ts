@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
 import { json, only } from "../connect";
 import { ensureUploadJobset } from "../evaluations/queue";
-import { recordEvaluationOutcome } from "./verdicts";
+import { recordEvaluationOutcome } from "./outcomes";
 
 const sql = await startDatabase();
 

@@ -40,7 +40,7 @@ export async function findNotifiableEvaluation(
   const [judged] = await sql<{ id: number; failed: boolean }[]>`
     select id, status = 'failed' as failed from evaluations
     where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id <= ${last}
-      and (select true from verdicts where evaluation_id = evaluations.id)
+      and (select true from evaluation_outcomes where evaluation_id = evaluations.id)
     order by id desc limit 1`;
   return judged;
 }
@@ -53,7 +53,7 @@ export async function recordEvaluationOutcome(tx: Transaction, id: number): Prom
     where evaluations.id = ${id} and status in ('evaluated', 'failed') and (ref is null or ref like 'refs/heads/%')`;
   if (!judged) return undefined;
   // Two APIs must not both compare with the same earlier verdict.
-  await lock(tx, "verdicts");
+  await lock(tx, "outcomes");
   const { jobsetId, ref } = judged;
   const newest = await findNotifiableEvaluation(tx, jobsetId, ref);
   // A new branch is not to blame for what fails in the jobset's own source.
@@ -81,12 +81,12 @@ async function compare(tx: Transaction, id: number, since: number | null, whole:
       from jobs where evaluation_id = ${id}
     ), compared as (
       select name, build, status, before.name is not null as failed, status not in ('succeeded', 'cancelled') as fails
-      from job full join (select unnest(failing) as name from verdicts where evaluation_id = ${since}) before using (name)
+      from job full join (select unnest(failing) as name from evaluation_outcomes where evaluation_id = ${since}) before using (name)
     ), changed as (
       select name, build, status, case when fails then 'broken' else 'fixed' end as change
       from compared where fails and not failed or failed and status = 'succeeded'
     ), recorded as (
-      insert into verdicts (evaluation_id, failing)
+      insert into evaluation_outcomes (evaluation_id, failing)
       values (${id}, array(
         select name from compared where fails or failed and coalesce(status = 'cancelled', not ${whole})))
       on conflict (evaluation_id) do update set failing = excluded.failing

@@ -1,9 +1,9 @@
 import { storable, type Queries, type Sql } from "../connect";
 import { inService } from "./checks";
-import { closeRef, MAX_OPEN_REFS, noteRef, type SeenRef } from "./refs";
+import { closeRef, MAX_OPEN_REFS, recordRef, type SeenRef } from "./refs";
 
 /** One listing of a jobset's branches and requests, which makes up for webhooks that were lost or never set up. */
-export interface Survey {
+export interface RefScan {
   id: number;
   projectId: number;
   project: string;
@@ -13,7 +13,7 @@ export interface Survey {
   startedAt: string;
 }
 
-export interface SurveyOutcome {
+export interface RefScanOutcome {
   repository: string;
   /** Those that are new or differ. */
   changed: SeenRef[];
@@ -24,28 +24,32 @@ export interface SurveyOutcome {
 const CLOSED_KEPT_DAYS = 30;
 
 const idle = (sql: Queries) => sql`
-  surveyor is null and ${inService(sql)} and (
+  scanner is null and ${inService(sql)} and (
     branches <> '{}' or requests or refs_error is not null
     or id = any(array(select distinct jobset_id from refs where not closed)))`;
 
-const pollAt = (sql: Queries) => sql`surveyed_at + make_interval(secs => nullif(poll_seconds, 0))`;
+const pollAt = (sql: Queries) => sql`scanned_at + make_interval(secs => nullif(poll_seconds, 0))`;
 
-export async function takeSurvey(sql: Sql, processId: string, running: readonly number[]): Promise<Survey | undefined> {
-  const [, [survey]] = await sql.batch([
-    sql`update jobsets set surveyor = null where surveyor = ${processId} and id <> all(${running})`,
-    sql<Survey[]>`
-      update jobsets set surveyor = ${processId}
+export async function takeRefScan(
+  sql: Sql,
+  processId: string,
+  running: readonly number[],
+): Promise<RefScan | undefined> {
+  const [, [scan]] = await sql.batch([
+    sql`update jobsets set scanner = null where scanner = ${processId} and id <> all(${running})`,
+    sql<RefScan[]>`
+      update jobsets set scanner = ${processId}
       where id = (
         select id from jobsets
-        where ${idle(sql)} and id <> all(${running}) and (triggers > surveyed or ${pollAt(sql)} <= now())
-        order by triggers > surveyed desc, surveyed_at nulls first limit 1 for no key update skip locked)
-      returning id, project_id, name, (select name from projects where id = project_id) as project, surveyor as process_id,
+        where ${idle(sql)} and id <> all(${running}) and (triggers > scan_answered or ${pollAt(sql)} <= now())
+        order by triggers > scan_answered desc, scanned_at nulls first limit 1 for no key update skip locked)
+      returning id, project_id, name, (select name from projects where id = project_id) as project, scanner as process_id,
         triggers, clock_timestamp() as started_at`,
   ]);
-  return survey;
+  return scan;
 }
 
-export async function msUntilNextSurvey(sql: Sql): Promise<number | null> {
+export async function msUntilNextRefScan(sql: Sql): Promise<number | null> {
   const [row] = await sql<{ ms: number | null }[]>`
     select (extract(epoch from min(${pollAt(sql)}) - now()) * 1000)::float8 as ms from jobsets where ${idle(sql)}`;
   return row?.ms ?? null;
@@ -56,17 +60,17 @@ export const readOpenRefs = (sql: Queries, jobsetId: number) => sql<(SeenRef & {
   from refs where jobset_id = ${jobsetId} and not closed`;
 
 /** What a webhook has said since the survey began outranks it. Refs that could not be fetched are tried again. */
-export async function finishSurvey(sql: Sql, survey: Survey, { repository, changed, gone, errors }: SurveyOutcome) {
-  const { id, startedAt } = survey;
+export async function finishRefScan(sql: Sql, scan: RefScan, { repository, changed, gone, errors }: RefScanOutcome) {
+  const { id, startedAt } = scan;
   await sql.begin(async (tx) => {
     const held = await tx`
-      update jobsets set surveyor = null, surveyed = ${survey.triggers}, surveyed_at = now()
-      where id = ${id} and surveyor = ${survey.processId}`;
+      update jobsets set scanner = null, scan_answered = ${scan.triggers}, scanned_at = now()
+      where id = ${id} and scanner = ${scan.processId}`;
     if (held.count === 0) return;
     for (const ref of gone) await closeRef(tx, id, ref, startedAt);
     const full = new Set<string>();
     for (const seen of changed) {
-      if ((await noteRef(tx, id, repository, seen, startedAt)) === "full") full.add(sortOf(seen));
+      if ((await recordRef(tx, id, repository, seen, startedAt)) === "full") full.add(sortOf(seen));
     }
     const faults = [
       ...errors,

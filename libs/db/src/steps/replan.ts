@@ -3,30 +3,22 @@
  * that found a build runs again, at the same revisions, and plans that job anew.
  */
 import { idsOf, type Transaction } from "../connect";
-import { failSteps } from "../steps/transitions";
-import { outputsGone } from "./lost-paths";
+import { failSteps } from "./transitions";
 
 type Rows = { id: number }[];
-
-/** The caller holds the lock on the graph. Returns how many of the builds had lost their outputs. */
-export async function rebuildIfGone(tx: Transaction, buildIds: readonly number[]): Promise<number> {
-  const gone = await tx<Rows>`select id from builds build where id = any(${buildIds}) and ${outputsGone(tx)}`;
-  await evaluateAgain(tx, idsOf(gone));
-  return gone.length;
-}
 
 /** Gives up a step that lacks an input, until the next plan reopens it with an edge to what builds that input. */
 export async function replanStep(tx: Transaction, stepId: number, error: string): Promise<void> {
   await failSteps(tx, [stepId], "aborted", `${error}. The job is evaluated again, to bring it back`);
   // A plan does not look below a step that is known to fail.
-  const victims = await tx<Rows>`update steps set forgiven = true where cause_id = ${stepId} returning id`;
+  const victims = await tx<Rows>`update steps set failure_cleared = true where cause_id = ${stepId} returning id`;
   const builds = await tx<Rows>`
     select id from builds where step_id = any(${[stepId, ...idsOf(victims)]}) and status in ('aborted', 'dependency-failed')`;
   await evaluateAgain(tx, idsOf(builds));
 }
 
 /** An evaluation that never ran to its end plans all of its jobs. One that is running starts over. */
-async function evaluateAgain(tx: Transaction, buildIds: readonly number[]): Promise<void> {
+export async function evaluateAgain(tx: Transaction, buildIds: readonly number[]): Promise<void> {
   await tx`
     update evaluations
     set only_jobs = case when status = 'evaluated' then names when only_jobs is not null then only_jobs || names end,

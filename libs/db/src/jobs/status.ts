@@ -1,6 +1,4 @@
-import type { json, Queries } from "../connect";
-
-type Fragment = ReturnType<typeof json>;
+import type { Fragment, Queries } from "../connect";
 
 /** The status of a job with this build, or else of the row `jobs`. It reads only the index `builds_without_success`. */
 export const jobStatus = (sql: Queries, buildId: Fragment = sql`jobs.build_id`) => sql`

@@ -3,11 +3,10 @@
  * its files are still kept or collected, but it counts as not cached until it is published again.
  */
 import type { Realisation, StorePath } from "@kiln/nix-core";
-import type { CachePath } from "../cache/paths";
-import type { json, Queries, Sql } from "../connect";
+import type { CachePath } from "./paths";
+import type { Fragment, Queries, Sql } from "../connect";
 import { lock } from "../locks";
 
-type Fragment = ReturnType<typeof json>;
 export type IndexedPath = Pick<CachePath, "path" | "narHash" | "narSize" | "references" | "url"> & { adopted: boolean };
 
 const columns = (sql: Queries) => sql`path, nar_hash, nar_size, refs as "references", url, adopted`;

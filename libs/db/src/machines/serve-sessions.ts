@@ -7,28 +7,28 @@ export interface SessionRecord {
 }
 
 export async function recordSession(sql: Sql, processId: string, { token, pid, machineId }: SessionRecord) {
-  await sql`insert into sessions (token, machine_id, process_id, pid) values (${token}, ${machineId}, ${processId}, ${pid})`;
+  await sql`insert into serve_sessions (token, machine_id, process_id, pid) values (${token}, ${machineId}, ${processId}, ${pid})`;
 }
 
 export async function abandonSession(sql: Queries, token: string): Promise<void> {
-  await sql`update sessions set process_id = null where token = ${token}`;
+  await sql`update serve_sessions set process_id = null where token = ${token}`;
 }
 
 /** As `abandonSession`, for a process that may never have been recorded. */
-export async function recordStray(sql: Sql, { token, pid, machineId }: SessionRecord): Promise<void> {
+export async function recordAbandonedSession(sql: Sql, { token, pid, machineId }: SessionRecord): Promise<void> {
   await sql`
-    insert into sessions (token, machine_id, pid) select ${token}, id, ${pid} from machines where id = ${machineId}
+    insert into serve_sessions (token, machine_id, pid) select ${token}, id, ${pid} from machines where id = ${machineId}
     on conflict (token) do update set process_id = null`;
 }
 
 /** Those on a machine that is down wait for its return. */
 export const listAbandonedSessions = (sql: Sql) => sql<(SessionRecord & { name: string })[]>`
-  select token, pid, machine_id, name from sessions join machines on machines.id = machine_id
+  select token, pid, machine_id, name from serve_sessions join machines on machines.id = machine_id
   where process_id is null and health <> 'down'`;
 
 /** For a session whose process is known to be gone. */
 export async function forgetSession(sql: Sql, token: string): Promise<void> {
-  await sql`delete from sessions where token = ${token}`;
+  await sql`delete from serve_sessions where token = ${token}`;
 }
 
 /** Frees the slots of ended attempts on machines where no abandoned session is left. True if there were any. */
@@ -36,6 +36,6 @@ export async function freeOrphanedSlots(sql: Sql): Promise<boolean> {
   const freed = await sql`
     update attempts set slot = null
     where slot is not null and process_id is null
-      and not exists (select from sessions where machine_id = attempts.machine_id and process_id is null)`;
+      and not exists (select from serve_sessions where machine_id = attempts.machine_id and process_id is null)`;
   return freed.count > 0;
 }

@@ -1,16 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { parseSha256, parseStorePath } from "@kiln/nix-core";
 import { freeSlots } from "@kiln/scheduler";
-import { findCachedPaths } from "../cache/paths";
-import { idsOf, type Sql } from "../connect";
-import { ensureUploadJobset, queueEvaluation, takeEvaluation, type EvaluationRun } from "../evaluations/queue";
-import type { Plan } from "../evaluations/store-jobs";
-import { syncMachines } from "../machines/configure";
-import { registerProcess } from "../processes/processes";
-import type { Outcome } from "./attempts";
-import { claimSteps } from "./claim";
+import { findCachedPaths } from "../src/cache/paths";
+import { idsOf, type Sql } from "../src/connect";
+import { ensureUploadJobset, queueEvaluation, takeEvaluation, type EvaluationRun } from "../src/evaluations/queue";
+import type { Plan } from "../src/evaluations/store-jobs";
+import { syncMachines } from "../src/machines/configure";
+import { registerProcess } from "../src/processes/processes";
+import type { Outcome } from "../src/steps/attempts";
+import { claimSteps } from "../src/steps/claim";
 import type { Graph } from "./model.fixture";
-import { findStandingSteps } from "./store-steps";
+import { findKnownSteps } from "../src/steps/store-steps";
 
 const SYSTEM = "x86_64-linux";
 const META = { description: null, license: null, homepage: null, maintainers: [], priority: 100, timeout: 60 };
@@ -20,7 +20,7 @@ const drvPath = (node: number) => parseStorePath(`${outPath(node)}.drv`);
 
 /** Leaves an empty farm with a machine of one slot and a machine of two. */
 export async function emptyFarm(sql: Sql): Promise<void> {
-  const tables = "projects attempts edges steps sessions processes cache_paths machine_paths usage durations";
+  const tables = "projects attempts edges steps serve_sessions processes cache_paths machine_paths usage durations";
   await sql.unsafe(tables.replace(/\w+/g, "delete from $&;")).simple();
   const machine = {
     systems: [SYSTEM],
@@ -36,7 +36,7 @@ export async function emptyFarm(sql: Sql): Promise<void> {
 
 export async function startProcess(sql: Sql): Promise<string> {
   const id = randomUUID();
-  await registerProcess(sql, id, { role: "worker", host: "here", pid: 1, reach: "", draining: false }, 3600);
+  await registerProcess(sql, id, { role: "worker", host: "here", pid: 1, machineSelector: "", draining: false }, 3600);
   return id;
 }
 
@@ -52,7 +52,7 @@ export async function startRun(sql: Sql, jobset: string): Promise<EvaluationRun>
 export async function plan(sql: Sql, graph: Graph, jobs: readonly number[]): Promise<Plan> {
   const nodes = [...graph.keys()];
   const cached = await findCachedPaths(sql, nodes.map(outPath));
-  const standing = await findStandingSteps(sql, nodes.map(drvPath));
+  const standing = await findKnownSteps(sql, nodes.map(drvPath));
   const lacking = (node: number) => !cached.has(outPath(node));
   const isNew = (node: number) => lacking(node) && !standing.has(drvPath(node));
   const steps = new Set(jobs.filter(isNew));

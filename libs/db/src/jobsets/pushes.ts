@@ -1,0 +1,36 @@
+import type { Jobset, ProjectSettings } from "@kiln/contracts";
+import type { Queries, Transaction } from "../connect";
+import { expectCommit } from "../forges/commit-statuses";
+import { DECLARATION_JOBSET } from "./jobsets";
+
+export interface CandidateJobset
+  extends
+    Pick<Jobset, "project" | "name" | "enabled" | "source" | "inputs" | "branches" | "requests">,
+    Pick<ProjectSettings, "private" | "declaration"> {
+  id: number;
+  projectId: number;
+}
+
+/** A first sieve: the jobsets whose settings hold one of these words, in any letter case. With no projects, of all. */
+export const listCandidateJobsets = (
+  sql: Queries,
+  words: readonly string[],
+  projectIds: readonly number[] | null,
+) => sql<CandidateJobset[]>`
+  select * from (
+    select jobsets.id, project_id, projects.name as project, jobsets.name, private, source, inputs, branches, requests,
+      jobsets.enabled and projects.enabled as enabled,
+      case when jobsets.name = ${DECLARATION_JOBSET} then declaration end as declaration
+    from jobsets join projects on projects.id = project_id
+    where ${projectIds === null ? sql`true` : sql`project_id = any(${projectIds}::int[])`}
+  ) jobset
+  where exists (
+    select from unnest(${words}::text[]) word where strpos(lower(concat(source, inputs, declaration)), lower(word)) > 0)
+  order by id`;
+
+/** Triggers a jobset's own source, where `commit` is expected. */
+export async function triggerByPush(tx: Transaction, jobsetId: number, commit: string | null): Promise<void> {
+  const [jobset] = await tx<{ triggers: number }[]>`
+    update jobsets set triggers = triggers + 1 where id = ${jobsetId} returning triggers`;
+  if (jobset && commit !== null) await expectCommit(tx, { jobsetId, ref: null, commit, trigger: jobset.triggers });
+}

@@ -1,0 +1,3 @@
+export { hashPassword, randomPassword, verifyPassword } from "./passwords";
+export { Secrets } from "./secrets";
+export { hashToken, newToken } from "./tokens";
