@@ -22,10 +22,13 @@ const ABSENT = [
 ];
 const packages = [...INSTALLED, ...ABSENT];
 
+/** Further entry points, which an app starts as processes of their own. */
+const CHILD_PROCESSES = { api: { evaluator: "src/platform/evaluator/main.ts" } };
+
 export const bundleOf = (app) =>
   defineConfig({
     cwd: join(root, "apps", app),
-    input: "src/main.ts",
+    input: { main: "src/main.ts", ...CHILD_PROCESSES[app] },
     platform: "node",
     tsconfig: join(root, "tsconfig.json"),
     external: (id) => packages.some((name) => id === name || id.startsWith(`${name}/`)),

@@ -6,7 +6,7 @@ export default defineConfig({
     ...base.test,
     include: [
       "libs/{nix-core,machines,local-nix}/src/**/*.test.ts",
-      "apps/api/src/evaluator/**/*.test.ts",
+      "libs/evaluation/src/discovery/**/*.test.ts",
       "e2e/derivations/*.test.ts",
       "e2e/**/*.mixed.ts",
     ],

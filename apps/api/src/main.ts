@@ -1,5 +1,5 @@
-import "reflect-metadata";
 import { runServer } from "@kiln/server";
-import { startApi } from "./http/start";
+import "reflect-metadata";
+import { startApi } from "./start";
 
 await runServer("api", startApi);

@@ -1,6 +1,6 @@
 export { isAtLeast, readNixConfig, type NixConfig } from "./config";
 export { LocalNixError, runNix, stripColours, type NixResult } from "./program";
-export { openLocalStore, type LocalStore, type Upstreams } from "./store";
+export { openLocalStore, type LocalStore, type UpstreamSettings } from "./store";
 export { unpackNar } from "./unpack-nar";
 export { withServeClient } from "./with-serve-client";
 export { packNar } from "./pack-nar";

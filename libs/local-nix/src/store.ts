@@ -25,7 +25,7 @@ export interface LocalStore {
   serve(extraEnv?: NodeJS.ProcessEnv): ChildProcessWithoutNullStreams;
 }
 
-export interface Upstreams {
+export interface UpstreamSettings {
   substituters: string[];
   trustedPublicKeys: string[];
 }
@@ -33,7 +33,7 @@ export interface Upstreams {
 /** The host's Nix daemon when one answers and trusts this user, otherwise a private store under `privateDir`. */
 export async function openLocalStore(
   privateDir: string,
-  upstreams: Upstreams = { substituters: [], trustedPublicKeys: [] },
+  upstreams: UpstreamSettings = { substituters: [], trustedPublicKeys: [] },
 ): Promise<LocalStore> {
   await mkdir(join(privateDir, "home"), { recursive: true });
   // Nix refuses a store that is reached through a link.

@@ -10,4 +10,5 @@ export * from "./machine-selector";
 export * from "./run-server";
 export * from "./unavailable-services";
 export * from "./counters";
+export { openStores } from "./stores";
 export * from "./tasks";

@@ -1,21 +1,18 @@
-import { randomUUID } from "node:crypto";
-import { BinaryCache, LogStore, NarSources, openStorage, UploadStore } from "@kiln/cache";
+import { BinaryCache, LogStore, NarSources, UploadStore } from "@kiln/cache";
 import { connect, migrate } from "@kiln/db";
 import type { Role } from "@kiln/db/processes";
-import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
-import { Secrets } from "@kiln/secrets";
-import { generateFarmKey } from "@kiln/machines";
-import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
 import { Bus, connectRedis, LogTails, Redis, StepQueues } from "@kiln/queue";
-import { parseCacheUrl, StartError, type Settings } from "@kiln/settings";
+import { Secrets } from "@kiln/secrets";
+import type { Settings } from "@kiln/settings";
 import { Module, type DynamicModule } from "@nestjs/common";
-import { CacheKeys, newKeyName } from "./cache-keys";
+import { CacheKeys } from "./cache-keys";
+import { Counters } from "./counters";
 import { Lease } from "./lease";
-import { faultLog, messageOf } from "./log";
+import { faultLog } from "./log";
+import { machineSelector } from "./machine-selector";
 import { Outages } from "./outages";
 import { ReconcileLoop } from "./reconcile-loop";
-import { machineSelector } from "./machine-selector";
-import { Counters } from "./counters";
+import { CACHE, openStores, orStartError } from "./stores";
 
 /** Injection tokens for the parts that are not classes. */
 export const SQL = Symbol("Sql");
@@ -29,29 +26,21 @@ export interface Infrastructure {
 }
 
 export async function connectInfrastructure(role: Role, settings: Settings): Promise<Infrastructure> {
-  const sql = await use("PostgreSQL (KILN_DATABASE_URL)", async () => {
+  const sql = await orStartError("PostgreSQL (KILN_DATABASE_URL)", async () => {
     const sql = connect(settings.KILN_DATABASE_URL, undefined, { planOnce: role === "worker" });
     await migrate(sql);
     return sql;
   });
-  const secrets = new Secrets(settings.KILN_SECRET_KEY);
-  const signingKey = await ensureSecret(sql, secrets, SIGNING_KEY, () => generateSecretKey(newKeyName()));
-  const publisher = await ensureSecret(sql, secrets, "cache-publisher", () => `kiln-${randomUUID()}`);
-  const farmKey = await ensureSecret(sql, secrets, "ssh-key", () => generateFarmKey().privateKey);
+  const { secrets, farmKey, cache, keys, nars, uploads } = await openStores(sql, settings);
+  await orStartError(CACHE, () => cache.prepare());
 
   const report = faultLog("redis");
-  const openRedis = () => use("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
+  const openRedis = () => orStartError("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
   const [redis, subscriber] = await Promise.all([openRedis(), openRedis()]);
   const bus = new Bus(redis, subscriber, report);
 
-  const cache = await use("The cache (KILN_CACHE_URL)", async () => {
-    const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
-    const cache = new BinaryCache(storage, parseSecretKey(signingKey), publisher);
-    await cache.prepare();
-    return cache;
-  });
   cache.onInvalidation(() => bus.send("narinfos"));
-  const keys = new CacheKeys(sql, secrets, settings, cache);
+
   await keys.follow(bus);
 
   // A renewal that is lost on the way must fail in time for another.
@@ -78,9 +67,9 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
     { provide: LogTails, useValue: new LogTails(redis) },
     { provide: BinaryCache, useValue: cache },
     { provide: CacheKeys, useValue: keys },
-    { provide: NarSources, useValue: new NarSources(cache, settings.KILN_UPSTREAMS ?? []) },
+    { provide: NarSources, useValue: nars },
     { provide: LogStore, useValue: new LogStore(cache.storage) },
-    { provide: UploadStore, useValue: new UploadStore(cache.storage, publisher) },
+    { provide: UploadStore, useValue: uploads },
     { provide: Outages, useValue: new Outages(sql, cache.storage) },
     { provide: Lease, useValue: lease },
     { provide: Counters, useValue: counters },
@@ -102,13 +91,3 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
 
 @Module({})
 class InfrastructureModule {}
-
-async function use<T>(part: string, open: () => Promise<T>): Promise<T> {
-  try {
-    return await open();
-  } catch (cause) {
-    throw cause instanceof StartError
-      ? cause
-      : new StartError(`${part} cannot be used: ${messageOf(cause)}`, { cause });
-  }
-}

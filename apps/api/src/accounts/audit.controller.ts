@@ -3,9 +3,7 @@ import type { Sql } from "@kiln/db";
 import { listAudit } from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
-import { Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
-import { NameParam, numericCursor, toPage } from "../http/parameters";
+import { Answers, NameParam, Needs, numericCursor, Summary, toPage } from "../platform";
 
 @Controller("api/v1")
 export class AuditController {

@@ -1,8 +1,6 @@
 import { Member, Membership, pageOf, PageQuery } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Put, Query } from "@nestjs/common";
-import { Audited, Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
-import { NameParam } from "../http/parameters";
+import { Answers, Audited, NameParam, Needs, Summary } from "../platform";
 import { MembersService } from "./members.service";
 
 @Controller("api/v1/projects/:project/members")

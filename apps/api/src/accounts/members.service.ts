@@ -3,7 +3,7 @@ import type { Sql } from "@kiln/db";
 import { listMembers, removeMember, setMember } from "@kiln/db/accounts";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
-import { found, toPage } from "../http/parameters";
+import { found, toPage } from "../platform";
 import { UsersService } from "./users.service";
 
 @Injectable()

@@ -6,8 +6,7 @@ import { Redis } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from "rate-limiter-flexible";
-import { TooManyRequests } from "../http/too-many-requests";
-import { networkOf } from "./network";
+import { networkOf, TooManyRequests } from "../platform";
 
 const WINDOW_SECONDS = 900;
 

@@ -11,9 +11,7 @@ import {
 } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Audited, Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
-import { IdParam, NameParam } from "../http/parameters";
+import { Answers, Audited, IdParam, NameParam, Needs, Summary } from "../platform";
 import { UsersService } from "./users.service";
 
 @Controller("api/v1/users")

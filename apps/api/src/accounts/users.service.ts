@@ -1,5 +1,14 @@
-import type { IssuedToken, NewPassword, NewToken, NewUser, Page, PageQuery, Token } from "@kiln/contracts";
-import type { User, UserChanges } from "@kiln/contracts";
+import type {
+  IssuedToken,
+  NewPassword,
+  NewToken,
+  NewUser,
+  Page,
+  PageQuery,
+  Token,
+  User,
+  UserChanges,
+} from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import {
   createUser,
@@ -17,11 +26,9 @@ import { hashPassword } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { callerOf } from "../access/caller";
-import { credentialOf } from "../access/credentials";
-import { found, numericCursor, toPage } from "../http/parameters";
+import { callerOf, credentialOf, found, numericCursor, toPage } from "../platform";
+import { LoginsService } from "./logins.service";
 import { PasswordCheckService } from "./password-check.service";
-import { SessionsService } from "./sessions.service";
 
 const lastAdministrator = (name: string) =>
   new ConflictException(`${name} is the only administrator. Make another user one first`);
@@ -31,7 +38,7 @@ export class UsersService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly passwords: PasswordCheckService,
-    private readonly sessions: SessionsService,
+    private readonly sessions: LoginsService,
   ) {}
 
   async account(name: string): Promise<Account> {

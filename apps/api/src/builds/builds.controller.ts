@@ -1,8 +1,6 @@
 import { Build, pageOf, PageQuery, Step } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
-import { Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
-import { IdParam } from "../http/parameters";
+import { Answers, IdParam, Needs, Summary } from "../platform";
 import { BuildsService } from "./builds.service";
 
 @Controller("api/v1")

@@ -4,8 +4,8 @@ import { findBuild } from "@kiln/db/builds";
 import { readSteps, stepsBelow } from "@kiln/db/steps";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
-import { Reasons } from "../queue/reasons";
-import { found, numericCursor, toPage } from "../http/parameters";
+import { found, numericCursor, toPage } from "../platform";
+import { Reasons } from "./queue/reasons";
 
 @Injectable()
 export class BuildsService {

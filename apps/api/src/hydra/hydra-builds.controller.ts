@@ -1,11 +1,10 @@
 import { Controller, Get, Param, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
-import { Needs } from "../access/needs";
-import { IdParam } from "../http/parameters";
-import { ProductsService } from "../products/products.service";
+import { ProductsService } from "../cache";
+import { IdParam, Needs } from "../platform";
+import { andBelow, hydra } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
-import { andBelow, hydra } from "./manners";
 
 const PAGE = "/builds/:id";
 

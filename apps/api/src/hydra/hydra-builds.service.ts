@@ -14,23 +14,21 @@ import {
   type LatestWanted,
 } from "@kiln/db/hydra";
 import { readBuildOutputs } from "@kiln/db/products";
+import type { JobsetAddress } from "@kiln/evaluation";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { BuildsService } from "../builds/builds.service";
-import { found } from "../http/parameters";
-import { sendStream } from "../http/streams";
-import type { Owner } from "../inputs/parse-input";
-import { JobsetsService } from "../jobsets/jobsets.service";
-import { ProductsService } from "../products/products.service";
-import { SearchService } from "../search/search.service";
-import { redirectBelow } from "./manners";
-import { spellBuild, spellEvaluation, spellShield } from "./spell-results";
+import { BuildsService, SearchService } from "../builds";
+import { ProductsService } from "../cache";
+import { found, sendStream } from "../platform";
+import { JobsetsService } from "../projects";
+import { redirectBelow } from "./conventions";
+import { spellBuild, spellEvaluation, spellShield } from "./format-results";
 
 const EVALUATIONS_PER_PAGE = 20;
 const BUILDS_PER_READ = 500;
 
-export interface JobAddress extends Owner {
+export interface JobAddress extends JobsetAddress {
   job: string;
 }
 
@@ -45,7 +43,7 @@ export class HydraBuildsService {
     private readonly searches: SearchService,
   ) {}
 
-  async evaluations(owner: Owner, page: number) {
+  async evaluations(owner: JobsetAddress, page: number) {
     const { id } = await this.jobsets.find(owner);
     const offset = (page - 1) * EVALUATIONS_PER_PAGE;
     const { evaluations, total } = await listWholeEvaluations(this.sql, id, offset, EVALUATIONS_PER_PAGE);
@@ -63,7 +61,7 @@ export class HydraBuildsService {
     return spellEvaluation(found(await findEvaluationFacts(this.sql, id), `evaluation ${id}`));
   }
 
-  async toLatestEvaluation(reply: FastifyReply, owner: Owner): Promise<void> {
+  async toLatestEvaluation(reply: FastifyReply, owner: JobsetAddress): Promise<void> {
     const id = await findLatestBuiltEvaluation(this.sql, (await this.jobsets.find(owner)).id);
     redirectBelow(reply, `/eval/${found(id, `finished evaluation of ${owner.project}:${owner.jobset}`)}`);
   }

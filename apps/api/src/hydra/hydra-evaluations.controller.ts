@@ -2,10 +2,9 @@ import { Controller, Get, Query, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
-import { Needs } from "../access/needs";
-import { IdParam, NameParam } from "../http/parameters";
+import { IdParam, NameParam, Needs } from "../platform";
+import { andBelow, hydra } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
-import { andBelow, hydra } from "./manners";
 
 /** Hydra calls the last page of an empty list 0, and takes that for 1. */
 const PageQuery = z.object({

@@ -3,12 +3,10 @@ import { applyDecorators, Controller, Get, HttpCode, Post, Put, Query, Req } fro
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
-import { Who, type Caller } from "../access/caller";
-import { Audited, Needs } from "../access/needs";
-import { jobsetsParameter } from "../http/parameters";
+import { Audited, jobsetsParameter, Needs, Who, type Caller } from "../platform";
+import { hydra } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
 import { HydraProjectsService } from "./hydra-projects.service";
-import { hydra } from "./manners";
 
 const MAX_HITS = 50;
 

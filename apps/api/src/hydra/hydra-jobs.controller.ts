@@ -3,10 +3,9 @@ import { Controller, Get, Param, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
-import { Needs } from "../access/needs";
-import { NameParam } from "../http/parameters";
+import { NameParam, Needs } from "../platform";
+import { andBelow, hydra, toPage } from "./conventions";
 import { HydraBuildsService, type JobAddress } from "./hydra-builds.service";
-import { andBelow, hydra, toPage } from "./manners";
 
 const JobParam = () => Param({ schema: z.object({ project: text(1000), jobset: text(1000), job: text(1000) }) });
 

@@ -3,10 +3,9 @@ import { Body, Controller, Get, HttpCode, Post, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
-import { Who, type Caller } from "../access/caller";
-import { Needs } from "../access/needs";
-import { SessionsService } from "../accounts/sessions.service";
-import { hydra } from "./manners";
+import { LoginsService } from "../accounts";
+import { Needs, Who, type Caller } from "../platform";
+import { hydra } from "./conventions";
 
 const Credentials = z.object({ username: Login.shape.name.min(1), password: Login.shape.password.min(1) });
 type Credentials = z.infer<typeof Credentials>;
@@ -21,7 +20,7 @@ const spellUser = (username: string | null, administrator: boolean) => ({
 @Controller()
 @ApiExcludeController()
 export class HydraLoginController {
-  constructor(private readonly sessions: SessionsService) {}
+  constructor(private readonly sessions: LoginsService) {}
 
   /** Hydra's schema says 200, which is what a client sees that follows the redirect. */
   @Post("login")

@@ -1,11 +1,9 @@
 import { Body, Controller, Delete, Get, Put, Req, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { Who, type Caller } from "../access/caller";
-import { Audited, Needs } from "../access/needs";
-import { NameParam } from "../http/parameters";
+import { Audited, NameParam, Needs, Who, type Caller } from "../platform";
+import { hydra } from "./conventions";
 import { HydraProjectsService } from "./hydra-projects.service";
-import { hydra } from "./manners";
 
 const PROJECT = "project/:project";
 const JOBSET = "jobset/:project/:jobset";

@@ -2,17 +2,15 @@ import type { Sql } from "@kiln/db";
 import { findProjectAccess, SEES_ALL, type Viewer } from "@kiln/db/accounts";
 import { labelJobset, labelProject, listLabelledProjects, readJobsetState } from "@kiln/db/hydra";
 import { findJobset, findProject, listJobsets, type JobsetRow } from "@kiln/db/jobsets";
+import type { JobsetAddress } from "@kiln/evaluation";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import type { Caller } from "../access/caller";
-import { found } from "../http/parameters";
-import type { Owner } from "../inputs/parse-input";
-import { JobsetsService } from "../jobsets/jobsets.service";
-import { ProjectsService } from "../projects/projects.service";
+import { found, type Caller } from "../platform";
+import { JobsetsService, ProjectsService } from "../projects";
+import { spellJobset, spellOverview, spellProject, type Standing } from "./format-settings";
 import { readJobset, readProject, refuseUnmet } from "./read-settings";
-import { spellJobset, spellOverview, spellProject, type Standing } from "./spell-settings";
 
 /** Hydra's lists have no pages. */
 const ALL = 2 ** 31 - 1;
@@ -51,12 +49,12 @@ export class HydraProjectsService {
     return { redirect: this.link(request, "/") };
   }
 
-  async jobset(owner: Owner) {
+  async jobset(owner: JobsetAddress) {
     const [standing] = await this.standings([await this.jobsets.find(owner)]);
     return spellJobset(found(standing, `jobset ${owner.project}:${owner.jobset}`));
   }
 
-  async putJobset(owner: Owner, body: unknown, caller: Caller, reply: FastifyReply) {
+  async putJobset(owner: JobsetAddress, body: unknown, caller: Caller, reply: FastifyReply) {
     const { project, jobset: name } = owner;
     if ((await this.projects.get(project)).declaration) throw declared(project);
     const reading = readJobset(owner, body);
@@ -68,7 +66,7 @@ export class HydraProjectsService {
     return this.answerPut(reply, `/jobset/${project}/${name}`, creates ? { name, type: "jobset" } : null);
   }
 
-  async deleteJobset(owner: Owner, request: FastifyRequest) {
+  async deleteJobset(owner: JobsetAddress, request: FastifyRequest) {
     await this.jobsets.find(owner);
     if ((await this.projects.get(owner.project)).declaration) throw declared(owner.project);
     await this.jobsets.delete(owner);
@@ -83,7 +81,7 @@ export class HydraProjectsService {
   }
 
   /** As in Hydra, one that is disabled or does not exist is left out of the answer. */
-  async push(owners: Owner[], force: boolean) {
+  async push(owners: JobsetAddress[], force: boolean) {
     const jobsetsTriggered: string[] = [];
     for (const owner of owners) {
       const jobset = (await findJobset(this.sql, owner.project, owner.jobset))?.jobset;

@@ -1,7 +1,6 @@
 import { HydraImport, Imported } from "@kiln/contracts";
 import { Body, Controller, HttpCode, Post } from "@nestjs/common";
-import { Audited, Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
+import { Answers, Audited, Needs, Summary } from "../platform";
 import { ImportService } from "./import.service";
 
 @Controller("api/v1/import/hydra")

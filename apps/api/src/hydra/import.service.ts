@@ -4,12 +4,10 @@ import type { Viewer } from "@kiln/db/accounts";
 import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { labelJobset, labelProject } from "@kiln/db/hydra";
 import { findJobset, findProject } from "@kiln/db/jobsets";
+import { InputError, type JobsetAddress } from "@kiln/evaluation";
 import { SQL } from "@kiln/server";
 import { HttpException, Inject, Injectable } from "@nestjs/common";
-import { InputError, type Owner } from "../inputs/parse-input";
-import { JobsetsService } from "../jobsets/jobsets.service";
-import { checkSettings, DEFAULT_SETTINGS } from "../jobsets/recipe";
-import { checkChanges, ProjectsService } from "../projects/projects.service";
+import { checkChanges, checkSettings, DEFAULT_SETTINGS, JobsetsService, ProjectsService } from "../projects";
 import { readJobset, readProject } from "./read-settings";
 
 /** The settings are another server's, so they get none of the administrator's right to read this one's disk. */
@@ -57,7 +55,7 @@ export class ImportService {
     return { outcome: "copied", notes: [...unmet, ...hidden] };
   }
 
-  private async copyJobset(owner: Owner, body: unknown, dryRun: boolean): Promise<Result> {
+  private async copyJobset(owner: JobsetAddress, body: unknown, dryRun: boolean): Promise<Result> {
     if (await findJobset(this.sql, owner.project, owner.jobset)) return EXISTS;
     const { settings, labels, unmet } = readJobset(owner, body);
     const project = await findProject(this.sql, owner.project);

@@ -7,9 +7,9 @@ import {
   type ProjectChanges,
 } from "@kiln/contracts";
 import type { JobsetLabels, ProjectLabels } from "@kiln/db/hydra";
+import { InputError, type JobsetAddress } from "@kiln/evaluation";
 import { z } from "zod";
-import { InputError, type Owner } from "../inputs/parse-input";
-import { check, HydraInput, toSettings, Whole } from "../projects/parse-declaration";
+import { check, HydraInput, toSettings, Whole } from "../projects";
 
 export interface Reading<Settings, Labels> {
   settings: Settings;
@@ -83,7 +83,7 @@ export function readProject(name: string, body: unknown): Reading<ProjectChanges
 export type HydraSettings = JobsetChanges & { source: JobsetSource };
 
 /** Gives only the settings that Hydra has, so that a PUT leaves Kiln's own as they are. */
-export function readJobset({ project, jobset }: Owner, body: unknown): Reading<HydraSettings, JobsetLabels> {
+export function readJobset({ project, jobset }: JobsetAddress, body: unknown): Reading<HydraSettings, JobsetLabels> {
   const where = `Jobset ${project}:${jobset}`;
   check(Name, jobset, `${where}: its name`);
   const given = check(Body, body, where);

@@ -6,13 +6,13 @@ import { isDeepStrictEqual } from "node:util";
 import type { MachinesSetup } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { recordFileProblems, syncMachines } from "@kiln/db/machines";
+import { HostNix } from "@kiln/evaluation";
 import { MachinesFileError, readMachinesFile } from "@kiln/machines";
 import type { MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
 import { faultLog, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
-import { HostNixService } from "../evaluations/host-nix.service";
 
 /** An editor may empty a file before it writes it, so an edit counts once the file has stayed the same this long. */
 const SETTLE_MS = 250;
@@ -35,7 +35,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly bus: Bus,
-    private readonly nix: HostNixService,
+    private readonly nix: HostNix,
   ) {}
 
   async onModuleInit(): Promise<void> {

@@ -10,10 +10,7 @@ import {
   ProbeRequest,
 } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, Header, HttpCode, Patch, Post, Query } from "@nestjs/common";
-import { Who, type Caller } from "../access/caller";
-import { Audited, Needs } from "../access/needs";
-import { Answers, Sends, Summary } from "../http/openapi";
-import { IdParam } from "../http/parameters";
+import { Answers, Audited, IdParam, Needs, Sends, Summary, Who, type Caller } from "../platform";
 import { MachinesService } from "./machines.service";
 import { ProbeService } from "./probe.service";
 

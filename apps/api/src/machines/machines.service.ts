@@ -26,7 +26,7 @@ import { FormatError, parseMachines, printMachines, type MachineEntry } from "@k
 import { Bus } from "@kiln/queue";
 import { FARM_KEY, SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, Inject, Injectable } from "@nestjs/common";
-import { found, numericCursor, toPage } from "../http/parameters";
+import { found, numericCursor, toPage } from "../platform";
 import { MachinesFileService } from "./machines-file.service";
 
 const DEFAULTS = { key: null, maxJobs: 1, speed: 1, supportedFeatures: [], mandatoryFeatures: [], hostKey: null };

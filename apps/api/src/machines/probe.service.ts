@@ -1,15 +1,15 @@
 import type { Probe, ProbeRequest } from "@kiln/contracts";
+import { HostNix } from "@kiln/evaluation";
 import { MachineError, probeMachine } from "@kiln/machines";
 import { FARM_KEY } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
-import { HostNixService } from "../evaluations/host-nix.service";
 
 /** Tries a machine from the API's host, as a worker would, and proposes its entry. */
 @Injectable()
 export class ProbeService {
   constructor(
     @Inject(FARM_KEY) private readonly farmKey: string,
-    private readonly nix: HostNixService,
+    private readonly nix: HostNix,
   ) {}
 
   async probe({ name, key = null, hostKey = null, trialBuild }: ProbeRequest): Promise<Probe> {

@@ -1,9 +1,6 @@
 import { Credential, CredentialQuery, NewProject, pageOf, PageQuery, Project, ProjectChanges } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query } from "@nestjs/common";
-import { Who, type Caller } from "../access/caller";
-import { Audited, Needs } from "../access/needs";
-import { Answers, Summary } from "../http/openapi";
-import { NameParam } from "../http/parameters";
+import { Answers, Audited, NameParam, Needs, Summary, Who, type Caller } from "../platform";
 import { ProjectsService } from "./projects.service";
 
 @Controller("api/v1/projects")

@@ -12,13 +12,12 @@ import {
   listProjects,
   putCredential,
 } from "@kiln/db/jobsets";
-import { Secrets } from "@kiln/secrets";
+import { checkInputs, isCredentialPrefix } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
+import { Secrets } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
-import { isCredentialPrefix } from "../git";
-import { found, toPage } from "../http/parameters";
-import { checkInputs } from "../inputs/check-inputs";
+import { found, toPage } from "../platform";
 
 @Injectable()
 export class ProjectsService {

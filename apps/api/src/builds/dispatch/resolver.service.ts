@@ -1,0 +1,80 @@
+import { BinaryCache } from "@kiln/cache";
+import type { Sql } from "@kiln/db";
+import { findCachedPaths, findRealised } from "@kiln/db/cache";
+import { hold } from "@kiln/db/garbage";
+import { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "@kiln/db/steps";
+import { Bus } from "@kiln/queue";
+import { faultLog, ReconcileLoop, SQL } from "@kiln/server";
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
+import pLimit from "p-limit";
+import { EvaluatorService } from "../../platform";
+import { cutOff, resolvedHash, resolveFloating } from "./resolve-floating";
+
+const WRITES_AT_ONCE = 16;
+
+const REST_MS = 30;
+
+/**
+ * Settles, before a step is dispatched, what could not be known when it was planned: the answer of an upstream that gave
+ * none, and the paths of content-addressed inputs.
+ */
+@Injectable()
+export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy {
+  private readonly loop = new ReconcileLoop("resolver", () => this.round(), REST_MS);
+  private readonly report = faultLog("upstreams");
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly bus: Bus,
+    private readonly cache: BinaryCache,
+    private readonly evaluator: EvaluatorService,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.bus.listen(["steps"], this.loop.wake);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.loop.stop();
+  }
+
+  private async round(): Promise<void> {
+    const steps = await listResolvingSteps(this.sql);
+    if (steps.length === 0) return;
+    const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));
+    const inputs = steps.flatMap(({ floating }) => floating?.inputs ?? []).map(({ drvHash }) => drvHash);
+    const realisedInputs = await findRealised(this.sql, inputs);
+    const resolutions = new Map(
+      steps.map((step): [number, Resolution] => {
+        if (cached.has(step)) return [step.id, { kind: "cached", realisations: [] }];
+        return [step.id, step.floating ? resolveFloating(step, realisedInputs) : { kind: "unchanged" }];
+      }),
+    );
+
+    const hashes = [...resolutions.values()].flatMap((resolution) => resolvedHash(resolution) ?? []);
+    await pLimit(WRITES_AT_ONCE).map(resolutions, async ([id, resolution]) => {
+      const hash = resolvedHash(resolution);
+      if (hash) await hold(this.sql, { kind: "step", id }, [hash]);
+    });
+    const realised = await findRealised(this.sql, hashes);
+    for (const [id, resolution] of resolutions) resolutions.set(id, cutOff(resolution, realised));
+    await pLimit(WRITES_AT_ONCE).map(resolutions.values(), async (resolution) => {
+      if (resolution.kind === "cached") await this.cache.publishRealisations(resolution.realisations);
+    });
+    await finishResolving(this.sql, resolutions);
+    this.bus.send("steps");
+  }
+
+  private async findCached(steps: readonly ResolvingStep[]): Promise<Set<ResolvingStep>> {
+    const paths = steps.flatMap(({ outputs }) => Object.values(outputs)).filter((path) => path !== null);
+    const ours = await findCachedPaths(this.sql, paths);
+    const missing = paths.filter((path) => !ours.has(path));
+    const { present, warnings } = await this.evaluator.call("findUpstream", missing);
+    for (const warning of warnings) this.report(warning);
+    return new Set(
+      steps.filter(({ outputs }) =>
+        Object.values(outputs).every((path) => path !== null && (ours.has(path) || present.has(path))),
+      ),
+    );
+  }
+}

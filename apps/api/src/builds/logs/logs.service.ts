@@ -1,0 +1,118 @@
+import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
+import { LogStore } from "@kiln/cache";
+import type { LogQuery } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import { findAttemptLog, findLatestLog } from "@kiln/db/steps";
+import { isStorePath, STORE_DIR } from "@kiln/nix-core";
+import { Bus, LogTails } from "@kiln/queue";
+import { faultLog, SignalSubscription, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import type { FastifyReply } from "fastify";
+import { found, HealthService, sendEvents, sendStream, type ServerEvent } from "../../platform";
+
+const TEXT = "text/plain; charset=utf-8";
+/** How soon a follower notices an end that no signal told of. */
+const RECHECK_MS = 5000;
+/** A follower that stalls holds several copies of its last event. */
+const EVENT_BYTES = 64 * 1024;
+/** A follower rests this many times as long as the database took, so that a crowd of them gives way to builds. */
+const REST_FACTOR = 8;
+const LONGEST_REST_MS = 2000;
+
+@Injectable()
+export class LogsService {
+  private readonly report = faultLog("logs");
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly store: LogStore,
+    private readonly tails: LogTails,
+    private readonly bus: Bus,
+    private readonly health: HealthService,
+  ) {}
+
+  async sendText(reply: FastifyReply, attemptId: number, query: LogQuery): Promise<void> {
+    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const start = await this.startOf(log, query);
+    await sendStream(reply, TEXT, () => this.readFrom(log, start));
+  }
+
+  async sendLatest(reply: FastifyReply, drvName: string): Promise<void> {
+    const drvPath = `${STORE_DIR}/${drvName}`;
+    const { log } = found(
+      isStorePath(drvPath) ? await findLatestLog(this.sql, drvPath) : null,
+      "log of that derivation",
+    );
+    await sendStream(reply, TEXT, () => this.readFrom(log, 0));
+  }
+
+  async sendLive(reply: FastifyReply, attemptId: number, query: LogQuery, lastEventId = ""): Promise<void> {
+    const { log, open } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    if (!open) await this.health.requireCache();
+    const start = /^\d{1,15}$/.test(lastEventId) ? Number(lastEventId) : await this.startOf(log, query);
+    await sendEvents(reply, (gone) => this.follow(attemptId, log, start, gone));
+  }
+
+  /** The last whole lines that fit into `bytes`, or else the end of the last line. */
+  async readEnd(attemptId: number, bytes: number): Promise<string> {
+    const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
+    const start = await this.startOf(log, { offset: 0, tail: bytes });
+    const end = await text(this.readFrom(log, start));
+    return start === 0 ? end : end.replace(/^[^\n]*\n(?=.)/s, "");
+  }
+
+  private async *follow(attemptId: number, log: string, start: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
+    const subscription = new SignalSubscription(this.bus, [`log:${log}`]);
+    try {
+      for (let position = start; !gone.aborted; await subscription.wait(RECHECK_MS, gone)) {
+        const askedAt = performance.now();
+        // Asked first: once the log is closed, the read below sees all of it.
+        const open = (await findAttemptLog(this.sql, attemptId))?.open;
+        const rest = Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - askedAt));
+        for await (const bytes of this.readFrom(log, position, open)) {
+          for (let at = 0; at < bytes.length; at += EVENT_BYTES) {
+            const piece = bytes.subarray(at, at + EVENT_BYTES);
+            position += piece.length;
+            yield { id: position, data: piece.toString("base64") };
+          }
+        }
+        if (!open) {
+          yield { event: "end", data: "end" };
+          return;
+        }
+        await sleep(rest);
+      }
+    } finally {
+      subscription.stop();
+    }
+  }
+
+  /** All that there is of a log now, from an offset. One who will `lookAgain` may get less, without a visit to storage. */
+  private async *readFrom(log: string, start: number, lookAgain = false): AsyncGenerator<Buffer> {
+    // The tail is read before the chunks, since bytes move from the first to the second.
+    const tail = await this.readTail(log);
+    if (lookAgain && tail && tail.offset <= start && start < tail.offset + tail.bytes.length) {
+      yield tail.bytes.subarray(start - tail.offset);
+    } else {
+      yield* this.store.readFrom(log, start, tail);
+      if (!lookAgain) await this.health.requireCache();
+    }
+  }
+
+  private async startOf(log: string, query: LogQuery): Promise<number> {
+    if (query.tail === undefined) return query.offset;
+    const tail = await this.readTail(log);
+    const last = (await this.store.chunks(log)).at(-1);
+    const size = Math.max(tail ? tail.offset + tail.bytes.length : 0, last ? last.offset + last.length : 0);
+    return Math.max(0, size - query.tail);
+  }
+
+  /** Without Redis, the stored chunks are still served. */
+  private readTail(log: string) {
+    return this.tails.read(log).catch((error: unknown) => {
+      this.report(error);
+      return null;
+    });
+  }
+}

@@ -1,0 +1,106 @@
+import {
+  isFinal,
+  type Estimate,
+  type Page,
+  type PageQuery,
+  type Queue,
+  type QueuedBuild,
+  type Why,
+} from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import type { Viewer } from "@kiln/db/accounts";
+import { findBuild } from "@kiln/db/builds";
+import { evaluationExists } from "@kiln/db/evaluations";
+import {
+  byId,
+  countReadySteps,
+  listQueuedBuilds,
+  listUnfinishedEvaluations,
+  readRemainingWork,
+  readSteps,
+  type RemainingWork,
+} from "@kiln/db/steps";
+import { estimateFinish, machinesFor } from "@kiln/scheduler";
+import { SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { found, numericCursor, toPage } from "../../platform";
+import { Reasons } from "./reasons";
+
+const SHOWN = 50;
+/** Beyond this many steps, an estimate takes the rest as a sum of work. */
+const STEPS_OF_AN_ESTIMATE = 5000;
+
+/** Says what waits, why, and until when. */
+@Injectable()
+export class QueueService {
+  constructor(@Inject(SQL) private readonly sql: Sql) {}
+
+  async overview(viewer: Viewer): Promise<Queue> {
+    const [reasons, counts] = await Promise.all([Reasons.read(this.sql), countReadySteps(this.sql).then(byId)]);
+    const busy = reasons.machines.flatMap((machine) => machine.busy);
+    const classes = reasons.classes.flatMap((stepClass) => {
+      const { id, system, features, prefersLocal } = stepClass;
+      const [ready, running] = [counts.get(id)?.ready ?? 0, busy.filter((classId) => classId === id).length];
+      if (ready + running === 0) return [];
+      const slots = machinesFor(stepClass, reasons.machines).reduce((sum, { maxJobs }) => sum + maxJobs, 0);
+      const { kind = null, reason = null } = ready > 0 ? reasons.ofClass(id, counts.get(id)?.faultedOn) : {};
+      return [{ system, features: [...features], prefersLocal, ready, running, slots, wait: kind, reason }];
+    });
+    const evaluations = [];
+    for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
+      const outlook = await readRemainingWork(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
+      evaluations.push({ ...evaluation, estimatedFinish: finishOf(outlook, reasons) });
+    }
+    return { classes, evaluations };
+  }
+
+  async builds({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<QueuedBuild>> {
+    const builds = await listQueuedBuilds(this.sql, viewer, numericCursor(cursor, 0), limit + 1);
+    const stepIds = builds.map(({ step }) => step);
+    const [rows, reasons] = await Promise.all([readSteps(this.sql, stepIds), Reasons.read(this.sql)]);
+    const activities = new Map(rows.map((row) => [row.step.id, reasons.activity(row)]));
+    const described = builds.map(({ step, ...build }) => ({ ...build, reason: activities.get(step) ?? "" }));
+    return toPage(described, limit, ({ id }) => id);
+  }
+
+  async why(id: number): Promise<Why> {
+    const { status, step, error } = found(await findBuild(this.sql, id), `build ${id}`);
+    if (isFinal(status) || step === null) {
+      return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
+    }
+    const [outlook, reasons] = await Promise.all([
+      readRemainingWork(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
+      Reasons.read(this.sql),
+    ]);
+    const frontIds = outlook.steps.flatMap((ahead) => (ahead.status === "waiting" ? [] : [ahead.id])).slice(0, SHOWN);
+    const [[own], rows] = await Promise.all([readSteps(this.sql, [step]), readSteps(this.sql, frontIds)]);
+    return {
+      build: id,
+      status,
+      reason: reasons.activity(found(own, `step ${step}`)),
+      stepsLeft: outlook.stepsLeft,
+      front: rows.map((row) => ({
+        step: row.step.id,
+        name: row.step.name,
+        status: row.step.status,
+        reason: reasons.activity(row),
+      })),
+      estimatedFinish: finishOf(outlook, reasons),
+    };
+  }
+
+  async estimate(evaluation: number): Promise<Estimate> {
+    found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
+    const [outlook, reasons] = await Promise.all([
+      readRemainingWork(this.sql, { evaluation }, STEPS_OF_AN_ESTIMATE),
+      Reasons.read(this.sql),
+    ]);
+    return { estimatedFinish: finishOf(outlook, reasons) };
+  }
+}
+
+function finishOf({ now, steps, backlog }: RemainingWork, { classes, machines, workerRuns }: Reasons): string | null {
+  if (steps.length === 0 || !workerRuns) return null;
+  const finish = estimateFinish({ now, steps, classes, machines, backlog: new Map(backlog) });
+  return finish === null ? null : new Date(finish).toISOString();
+}

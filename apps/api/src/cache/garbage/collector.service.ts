@@ -1,0 +1,140 @@
+import { BinaryCache, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
+import { LISTED_PATHS, type Collected } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import { deleteOldMachinePaths } from "@kiln/db/cache";
+import {
+  claimUnusedUploads,
+  deleteSomeHistory,
+  deleteSomeSteps,
+  markEvaluations,
+  markPaths,
+  markSteps,
+  readCacheSize,
+  releaseHolds,
+  sweepSomePaths,
+  type CollectionRun,
+  type Retention,
+} from "@kiln/db/garbage";
+import { SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { Inject, Injectable } from "@nestjs/common";
+import { EvaluatorService } from "../../platform";
+import { removeFiles, removeLeftovers, type Stores } from "./remove-files";
+
+const UPLOADS_AT_ONCE = 200;
+
+interface Pass {
+  run: CollectionRun;
+  pretend: boolean;
+  signal: AbortSignal;
+}
+
+/** One collection, from history down to files. Each part works in batches, between which the farm goes on. */
+@Injectable()
+export class CollectorService {
+  private readonly stores: Stores;
+  private readonly retention: Retention;
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly evaluator: EvaluatorService,
+    cache: BinaryCache,
+    logs: LogStore,
+    uploads: UploadStore,
+  ) {
+    this.stores = { sql, cache, logs, uploads };
+    this.retention = {
+      keepEvaluations: settings.KILN_KEEP_EVALUATIONS,
+      graceDays: settings.KILN_GC_GRACE_DAYS,
+      historyDays: settings.KILN_HISTORY_DAYS,
+    };
+  }
+
+  /** In bytes. */
+  get limit(): number {
+    return this.settings.KILN_CACHE_MAX_MIB * 1024 ** 2 || Infinity;
+  }
+
+  async collect(run: CollectionRun, pretend: boolean, signal: AbortSignal): Promise<Collected> {
+    const { sql, retention } = this;
+    const pass = { run, pretend, signal };
+    await releaseHolds(sql, run.id);
+    const history = await repeat(pass, await markEvaluations(sql, run, retention), () => deleteSomeHistory(sql, run));
+    const steps = await repeat(pass, await markSteps(sql, run, retention), () => deleteSomeSteps(sql, run, retention));
+    // A narinfo that is left over must go before the paths that it refers to.
+    if (!pretend) await removeLeftovers(this.stores, run, signal);
+    if (!pretend) await deleteOldMachinePaths(sql);
+    return {
+      kind: "collect",
+      ...history,
+      ...steps,
+      ...(await this.collectPaths(pass)),
+      uploads: await this.collectUploads(pass),
+      partialFiles: await this.collectPartialFiles(pass),
+      mirrors: await this.evaluator.call("collectMirrors", { dryRun: pretend }, signal),
+    };
+  }
+
+  private async collectPaths({ run, pretend, signal }: Pass) {
+    await markPaths(this.sql, run, this.retention, pretend);
+    const size = await readCacheSize(this.sql);
+    const listed: string[] = [];
+    const freed = { paths: 0, bytes: 0 };
+    const sweep = async (graceDays: number, goal: number) => {
+      while (freed.bytes < goal) {
+        signal.throwIfAborted();
+        const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, dryRun: pretend });
+        if (!swept) return;
+        await removeFiles(this.stores, run, swept.tombstones);
+        freed.paths += swept.paths.length;
+        freed.bytes += swept.bytes;
+        listed.push(...swept.paths.slice(0, LISTED_PATHS - listed.length));
+      }
+    };
+    await sweep(this.retention.graceDays, Infinity);
+    await sweep(0, size - this.limit);
+    return { ...freed, listed, bytesLeft: size - freed.bytes, overLimit: size - freed.bytes > this.limit };
+  }
+
+  private async collectUploads({ run, pretend, signal }: Pass): Promise<number> {
+    let count = 0;
+    const ids: string[] = [];
+    const flush = async () => {
+      signal.throwIfAborted();
+      const unused = await claimUnusedUploads(this.sql, run, ids.splice(0), pretend);
+      if (!pretend) await removeFiles(this.stores, run, unused);
+      count += unused.length;
+    };
+    for await (const id of this.stores.uploads.list()) if (ids.push(id) === UPLOADS_AT_ONCE) await flush();
+    await flush();
+    return count;
+  }
+
+  private async collectPartialFiles({ pretend }: Pass): Promise<number> {
+    const { storage } = this.stores.cache;
+    let count = 0;
+    for await (const { key, modifiedAt } of storage.scan(`${PARTIAL}/`)) {
+      if (modifiedAt.getTime() > Date.now() - PARTIAL_EXPIRY_MS) continue;
+      if (!pretend) await storage.remove([key]);
+      count++;
+    }
+    return count;
+  }
+}
+
+/** Adds up what the batches delete. A dry run gives the forecast instead. */
+async function repeat<Kind extends string>(
+  { pretend, signal }: Pass,
+  forecast: Record<Kind, number>,
+  batch: () => Promise<Record<Kind, number> | null>,
+): Promise<Record<Kind, number>> {
+  if (pretend) return forecast;
+  const total = { ...forecast };
+  for (const kind in total) total[kind] = 0;
+  for (let deleted = await batch(); deleted; deleted = await batch()) {
+    for (const kind in total) total[kind] += deleted[kind];
+    signal.throwIfAborted();
+  }
+  return total;
+}

@@ -1,0 +1,50 @@
+import { createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
+import type { Sql } from "@kiln/db";
+import { findProjectAccess } from "@kiln/db/accounts";
+import { SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
+import { STRANGER } from "../../platform";
+
+const PASS_SECONDS = 3600;
+
+export interface Pass {
+  build: number;
+  product: number;
+}
+
+/**
+ * A browser sends no login with what a sandboxed page asks for. So a report that is not public is read under an address
+ * that holds a pass: leave to read that one product for an hour. The page's relative links inherit it.
+ */
+@Injectable()
+export class PassesService {
+  private readonly key: Buffer;
+
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {
+    this.key = Buffer.from(hkdfSync("sha256", settings.KILN_SECRET_KEY, "", "kiln product passes", 32));
+  }
+
+  async areNeededFor(build: number): Promise<boolean> {
+    return this.settings.KILN_CLOSED || !(await findProjectAccess(this.sql, STRANGER, { kind: "build", id: build }));
+  }
+
+  issue({ build, product }: Pass, now = Date.now()): string {
+    return this.signed(`${build}-${product}-${Math.floor(now / 1000) + PASS_SECONDS}`);
+  }
+
+  check(text: string, now = Date.now()): Pass {
+    const [build = 0, product = 0, expiry = 0] = text.split("-", 3).map(Number);
+    const [given, right] = [Buffer.from(text), Buffer.from(this.signed(`${build}-${product}-${expiry}`))];
+    if (given.length === right.length && timingSafeEqual(given, right) && now < expiry * 1000)
+      return { build, product };
+    throw new ForbiddenException("This address has expired, or is not valid. Open the report from its build's page");
+  }
+
+  private signed(claim: string): string {
+    return `${claim}-${createHmac("sha256", this.key).update(claim).digest("base64url")}`;
+  }
+}

@@ -1,0 +1,54 @@
+import { CacheInfo } from "@kiln/contracts";
+import { Controller, Get, Param, Req, Res } from "@nestjs/common";
+import { ApiExcludeEndpoint } from "@nestjs/swagger";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { Answers, Needs, Summary } from "../../platform";
+import { CacheService } from "./cache.service";
+
+@Controller()
+export class CacheController {
+  constructor(private readonly cache: CacheService) {}
+
+  @Get("api/v1/cache")
+  @Summary("Show the cache's URL and public keys")
+  @Needs("read")
+  @Answers(CacheInfo)
+  describe(@Req() request: FastifyRequest) {
+    return this.cache.describe(`${request.protocol}://${request.host}`);
+  }
+
+  @Get("nix-cache-info")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  info(@Res() reply: FastifyReply) {
+    return this.cache.sendInfo(reply);
+  }
+
+  @Get(":hash(^[0-9a-z]{32}).narinfo")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  narInfo(@Param("hash") hash: string, @Res() reply: FastifyReply) {
+    return this.cache.sendNarInfo(reply, `${hash}.narinfo`);
+  }
+
+  @Get(":hash(^[0-9a-z]{32}).ls")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  listing(@Param("hash") hash: string, @Res() reply: FastifyReply) {
+    return this.cache.sendDocument(reply, `${hash}.ls`);
+  }
+
+  @Get("realisations/:file")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  realisation(@Param("file") file: string, @Res() reply: FastifyReply) {
+    return this.cache.sendRealisation(reply, file);
+  }
+
+  @Get("nar/:file")
+  @Needs("read")
+  @ApiExcludeEndpoint()
+  nar(@Param("file") file: string, @Res() reply: FastifyReply) {
+    return this.cache.sendNar(reply, file);
+  }
+}

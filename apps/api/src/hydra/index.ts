@@ -1,0 +1,2 @@
+export { keepHydraManners } from "./conventions";
+export { HydraModule } from "./hydra.module";

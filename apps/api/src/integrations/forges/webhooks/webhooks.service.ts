@@ -1,0 +1,121 @@
+import { createHash } from "node:crypto";
+import type { ForgeKind, Page, PageQuery, WebhookAnswer, WebhookDelivery } from "@kiln/contracts";
+import type { Sql, Transaction } from "@kiln/db";
+import {
+  findProjectId,
+  listDeliveries,
+  readWebhookSecrets,
+  storeDelivery,
+  storeDeliveryOutcomes,
+  type DeliveryOutcome,
+} from "@kiln/db/forges";
+import { listCandidateJobsets } from "@kiln/db/jobsets";
+import { Secrets } from "@kiln/secrets";
+import { Bus } from "@kiln/queue";
+import { SETTINGS, SQL } from "@kiln/server";
+import type { Settings } from "@kiln/settings";
+import { Inject, Injectable, UnauthorizedException } from "@nestjs/common";
+import type { FastifyRequest } from "fastify";
+import { found, numericCursor, toPage } from "../../../platform";
+import { applyEvent } from "./apply-event";
+import { parseEvent, type ForgeEvent } from "./events";
+import { openEnvelope, type Envelope } from "./signature";
+
+/** What one request from anybody may have hashed, over all the projects' secrets that are tried. */
+const MAX_HASHED_BYTES = 128 * 1024 ** 2;
+const NOBODY_FOLLOWS = "No jobset that this secret may name follows the repository";
+
+/** Whose secret a webhook had. */
+interface Proof {
+  farmWide: boolean;
+  projectIds: number[];
+}
+
+@Injectable()
+export class WebhooksService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly secrets: Secrets,
+    private readonly bus: Bus,
+  ) {}
+
+  /** Stores a webhook with all its effects in one transaction. Fetching and evaluating come after the answer. */
+  async receive(forge: ForgeKind, request: FastifyRequest, project: string | null): Promise<WebhookAnswer> {
+    const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
+    const envelope = openEnvelope(forge, request.headers, body, Date.now());
+    const proof = await this.verify(envelope, project, body.length);
+    const event = parseEvent(forge, envelope.event, envelope.payload());
+    // One event has one id in all the webhooks of a repository, and each of those may speak for another project.
+    const identity = JSON.stringify([forge, envelope.deliveryId, proof]);
+    const key = envelope.deliveryId === null ? null : createHash("sha256").update(identity).digest();
+
+    const answer = await this.sql.begin(async (tx) => {
+      const delivery = { forge, key, ...describe(event) };
+      const id = await storeDelivery(tx, delivery);
+      if (id === null)
+        return { jobsetsTriggered: [], outcome: "This delivery has come before, and does nothing again" };
+      const named = await this.apply(tx, id, event, proof);
+      return {
+        jobsetsTriggered: named.filter(({ triggered }) => triggered).map(({ address }) => address),
+        outcome: named.map(({ address, outcome }) => `${address} ${outcome ?? ""}`).join("; ") || delivery.outcome,
+      };
+    });
+    this.bus.send("jobsets", "evaluations");
+    return answer;
+  }
+
+  async list(project: string | null, { cursor, limit }: PageQuery): Promise<Page<WebhookDelivery>> {
+    const projectId = project === null ? null : found(await findProjectId(this.sql, project), `project ${project}`);
+    const before = numericCursor(cursor, Number.MAX_SAFE_INTEGER);
+    return toPage(await listDeliveries(this.sql, projectId, before, limit + 1), limit, ({ id }) => id);
+  }
+
+  private async verify({ isSignedWith }: Envelope, project: string | null, bytes: number): Promise<Proof> {
+    if (!isSignedWith) throw new UnauthorizedException("The webhook has no signature. Give it a secret on the forge");
+    const farmWide = this.settings.KILN_WEBHOOK_SECRETS.filter(isSignedWith).length > 0;
+    const own = await readWebhookSecrets(this.sql, this.secrets, project);
+    const tried = own.length * bytes <= MAX_HASHED_BYTES ? own : [];
+    const projectIds = tried.filter(({ secret }) => isSignedWith(secret)).map(({ projectId }) => projectId);
+    if (farmWide || projectIds.length > 0) return { farmWide, projectIds };
+    throw new UnauthorizedException(
+      "The webhook's signature is wrong. Give it one of KILN_WEBHOOK_SECRETS, or a project's secret and the URL that `kiln forge show` prints",
+    );
+  }
+
+  /** Returns the effects that the answer may name. */
+  private async apply(tx: Transaction, deliveryId: number, event: ForgeEvent, { farmWide, projectIds }: Proof) {
+    const names = event.repositories.map((key) => key.slice(key.lastIndexOf("/") + 1));
+    const effects: DeliveryOutcome[] = projectIds.map((projectId) => ({
+      projectId,
+      jobset: null,
+      triggered: false,
+      outcome: null,
+    }));
+    const named = [];
+    for (const jobset of await listCandidateJobsets(tx, names, farmWide ? null : projectIds)) {
+      const effect = await applyEvent(tx, jobset, event);
+      if (!effect) continue;
+      effects.push({ ...effect, projectId: jobset.projectId, jobset: jobset.name });
+      if (!jobset.private || projectIds.includes(jobset.projectId)) {
+        named.push({ ...effect, address: `${jobset.project}:${jobset.name}` });
+      }
+    }
+    await storeDeliveryOutcomes(tx, deliveryId, effects);
+    return named;
+  }
+}
+
+function describe({ name, repositories, happening }: ForgeEvent) {
+  const common = { event: name, repository: repositories[0] ?? null, ref: null, commit: null, outcome: NOBODY_FOLLOWS };
+  switch (happening.kind) {
+    case "push":
+      return { ...common, ref: happening.ref, commit: happening.commit };
+    case "deletion":
+      return { ...common, ref: happening.ref };
+    case "request":
+      return { ...common, ref: happening.request.ref, commit: happening.request.head };
+    case "nothing":
+      return { ...common, outcome: happening.why };
+  }
+}

@@ -1,0 +1,2 @@
+export { takeWebhooksRaw } from "./forges/webhooks/raw-body";
+export { IntegrationsModule } from "./integrations.module";

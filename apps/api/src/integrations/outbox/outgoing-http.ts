@@ -1,0 +1,97 @@
+import { lookup } from "node:dns";
+import { request as http, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
+import { request as https } from "node:https";
+import { isIP, type LookupFunction } from "node:net";
+import ipaddr from "ipaddr.js";
+import { Undeliverable } from "./sender";
+
+export interface OutsideRequest {
+  method: string;
+  url: string | URL;
+  headers?: Record<string, string>;
+  body?: string | Buffer;
+  /** The only deadline. */
+  signal: AbortSignal;
+  /** An administrator has agreed that this address may lie inside the farm's network. */
+  allowPrivate: boolean;
+  /** Of the answer's body; 1 MiB unless given. The rest is not read. */
+  maxBytes?: number;
+}
+
+export interface OutsideAnswer {
+  status: number;
+  headers: IncomingHttpHeaders;
+  text: string;
+}
+
+export class PrivateAddress extends Undeliverable {
+  constructor(host: string) {
+    super(`${host} is not a public address. Kiln sends to such a one only with an administrator's consent`);
+  }
+}
+
+const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
+/** A network with only IPv6 reaches IPv4 hosts through this prefix. */
+const NAT64 = ipaddr.parseCIDR("64:ff9b::/96");
+
+export function isPublicAddress(text: string): boolean {
+  if (!ipaddr.isValid(text)) return false;
+  const address = ipaddr.process(text);
+  if (address.kind() === "ipv4") return address.range() === "unicast";
+  if (address.match(NAT64)) return ipaddr.fromByteArray(address.toByteArray().slice(12)).range() === "unicast";
+  return address.match(GLOBAL_IPV6) && address.range() === "unicast";
+}
+
+/** What the URL alone shows, for an early refusal. Where a name leads is known only on connecting. */
+export function namesPrivateAddress({ hostname }: URL): boolean {
+  const host = hostname.replace(/^\[|\]$/g, "");
+  return isIP(host) !== 0 && !isPublicAddress(host);
+}
+
+/** One request to an address that a maintainer chose. Any status is an answer, and no redirect is followed. */
+export async function requestOutside(request: OutsideRequest): Promise<OutsideAnswer> {
+  const { method, body, signal, allowPrivate, maxBytes = 2 ** 20 } = request;
+  const url = URL.canParse(String(request.url)) ? new URL(request.url) : null;
+  if (url?.protocol !== "http:" && url?.protocol !== "https:") {
+    throw new Undeliverable("The address must be a URL that begins with http:// or https://");
+  }
+  // Node looks up only names.
+  if (!allowPrivate && namesPrivateAddress(url)) throw new PrivateAddress(url.hostname);
+  const headers = { "user-agent": "Kiln", ...request.headers };
+  // No agent: a kept connection may have been made for a request that had consent.
+  const options = { method, headers, signal, agent: false, lookup: allowPrivate ? lookup : lookUpPublic };
+  const response = await new Promise<IncomingMessage>((resolve, reject) => {
+    (url.protocol === "https:" ? https : http)(url, options, resolve)
+      .on("error", (error) => reject(withMessage(error)))
+      .on("close", () => reject(new Error("The connection was closed without an answer")))
+      .end(body);
+  });
+  return { status: response.statusCode ?? 0, headers: response.headers, text: await readStart(response, maxBytes) };
+}
+
+/** The socket connects to the very addresses that are judged here, so a name cannot change its answer in between. */
+const lookUpPublic: LookupFunction = (host, options, done) => {
+  lookup(host, options, (error, found, family) => {
+    if (error) {
+      done(error, found, family);
+      return;
+    }
+    const addresses = typeof found === "string" ? [found] : found.map(({ address }) => address);
+    done(addresses.every(isPublicAddress) ? null : new PrivateAddress(host), found, family);
+  });
+};
+
+/** When each of a name's addresses fails, Node's error has no message of its own. */
+const withMessage = (error: Error) =>
+  error instanceof AggregateError && error.errors[0] instanceof Error ? error.errors[0] : error;
+
+async function readStart(response: AsyncIterable<Buffer>, maxBytes: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response) {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size >= maxBytes) break;
+  }
+  return Buffer.concat(chunks, Math.min(size, maxBytes)).toString();
+}

@@ -1,0 +1,14 @@
+import { Module } from "@nestjs/common";
+import { PlatformModule } from "../platform";
+import { MachinesFileService } from "./machines-file.service";
+import { MachinesController } from "./machines.controller";
+import { MachinesService } from "./machines.service";
+import { ProbeService } from "./probe.service";
+
+/** The list of build machines, from the machines file and from the API. */
+@Module({
+  imports: [PlatformModule],
+  controllers: [MachinesController],
+  providers: [MachinesFileService, MachinesService, ProbeService],
+})
+export class MachinesModule {}

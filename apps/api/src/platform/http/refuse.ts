@@ -1,0 +1,46 @@
+import { STATUS_CODES } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Problem } from "@kiln/contracts";
+import type { FastifyReply } from "fastify";
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** For routes whose clients expect errors in another format. */
+    sendRefusal?: (reply: FastifyReply, status: number, detail: string) => void;
+  }
+}
+
+export const PROBLEM_TYPE = "application/problem+json";
+
+function problem(status: number, detail: string): string {
+  const document: Problem = { type: "about:blank", title: STATUS_CODES[status] ?? "Error", status, detail };
+  return JSON.stringify(document);
+}
+
+/** Answers with an RFC 9457 problem document, unless the route has a format of its own. An answer that has begun is cut off. */
+export function refuse(reply: FastifyReply, status: number, detail: string): void {
+  if (reply.raw.writableEnded) return;
+  if (reply.raw.headersSent) return void reply.raw.destroy();
+  // A file's first byte may fail after its headers are set. And what is missing now may be built in a moment.
+  void reply.removeHeader("etag").removeHeader("content-disposition").header("cache-control", "no-store");
+  const { sendRefusal } = reply.request.routeOptions.config;
+  if (sendRefusal) {
+    sendRefusal(reply, status, detail);
+    return;
+  }
+  if (status === 401) void reply.header("www-authenticate", "Bearer");
+  void reply.code(status).type(PROBLEM_TYPE).send(problem(status, detail));
+}
+
+/** For what never became a request. */
+export function refuseConnection(socket: Duplex, status: number, detail: string): void {
+  const body = problem(status, detail);
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}`,
+    `content-type: ${PROBLEM_TYPE}`,
+    `content-length: ${Buffer.byteLength(body)}`,
+    "connection: close",
+  ];
+  if (socket.writable) socket.write(`${head.join("\r\n")}\r\n\r\n${body}`);
+  socket.destroy();
+}

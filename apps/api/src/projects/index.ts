@@ -1,0 +1,7 @@
+export { check, HydraInput, toSettings, Whole } from "./declarations/parse-declaration";
+export { JobsetsService } from "./jobsets/jobsets.service";
+export { checkSettings, DEFAULT_SETTINGS } from "./jobsets/recipe";
+export { ProjectsModule } from "./projects.module";
+export { checkChanges, ProjectsService } from "./projects.service";
+export { BRANCHES, gitSourceOf, isFollowedBy, MAX_REF_LENGTH, namesRef, ownSource, seenBranch } from "./refs/following";
+export { SurveyService } from "./refs/survey.service";

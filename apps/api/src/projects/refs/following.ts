@@ -1,0 +1,71 @@
+import type { Input, Jobset } from "@kiln/contracts";
+import type { Recipe } from "@kiln/db/evaluations";
+import type { SeenRef } from "@kiln/db/jobsets";
+import {
+  flakeReferenceAt,
+  GitError,
+  globMatcher,
+  InputError,
+  parseFlakeReference,
+  parseGitInput,
+  type GitSource,
+} from "@kiln/evaluation";
+
+export const BRANCHES = "refs/heads/";
+/** Of a full name. PostgreSQL's indexes take no longer ones in every script. */
+export const MAX_REF_LENGTH = 500;
+
+/** Null for what is no git input, or a faulty one: its own check says so. */
+export function gitSourceOf(input: Input | undefined, isFlakeReference = false): GitSource | null {
+  if (input?.type !== "git") return null;
+  try {
+    return isFlakeReference ? parseFlakeReference(input.value) : parseGitInput(input.value);
+  } catch (error) {
+    if (error instanceof GitError) return null;
+    throw error;
+  }
+}
+
+/** The repository that holds a jobset's expression, whose branches and requests it can follow. */
+export function ownSource({ source, inputs }: Pick<Jobset, "source" | "inputs">): GitSource | null {
+  if (!source) return null;
+  return source.kind === "flake"
+    ? gitSourceOf({ type: "git", value: source.reference }, true)
+    : gitSourceOf(inputs[source.input]);
+}
+
+/** Whether `source` stands for this full name. `defaultRef` is the full name of the repository's default branch. */
+export function namesRef(source: GitSource, ref: string, defaultRef: string | null): boolean {
+  if (source.ref === null || source.ref === "HEAD") return ref === defaultRef;
+  return ["", BRANCHES, "refs/tags/", "refs/"].some((prefix) => `${prefix}${source.ref ?? ""}` === ref);
+}
+
+/** Which branches and requests a jobset follows besides its own source. */
+export function isFollowedBy(
+  jobset: Pick<Jobset, "branches" | "requests">,
+  source: GitSource,
+  defaultRef: string | null,
+) {
+  const patterns = jobset.branches.map(globMatcher);
+  const isOwn = (branch: string) => namesRef(source, BRANCHES + branch, defaultRef);
+  const matches = (branch: string) => patterns.some((test) => test(branch));
+  return ({ name, target }: Pick<SeenRef, "name" | "target">) =>
+    target === null ? matches(name) && !isOwn(name) : jobset.requests && (matches(target) || isOwn(target));
+}
+
+export function seenBranch(ref: string, head: string): SeenRef {
+  const nothing = { number: null, title: null, author: null, url: null, target: null, updatedAt: null };
+  return { ...nothing, ref, kind: "branch", name: ref.slice(BRANCHES.length), head, fork: false, closed: false };
+}
+
+/** A jobset's recipe, with its own source fixed at exactly this commit of another ref. */
+export function recipeAt(recipe: Recipe, ref: string, commit: string): Recipe {
+  const { source: name, inputs, flakeReference } = recipe;
+  const input = typeof name === "string" ? inputs[name] : undefined;
+  if (typeof name !== "string" || input?.type !== "git")
+    throw new InputError("The jobset's source is no git repository");
+  const value = flakeReference
+    ? flakeReferenceAt(parseFlakeReference(input.value), ref)
+    : `${parseGitInput(input.value).url} ${ref}`;
+  return { ...recipe, inputs: { ...inputs, [name]: { ...input, value, revision: commit } } };
+}

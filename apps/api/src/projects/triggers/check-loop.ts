@@ -1,0 +1,53 @@
+import { GitError, InputError } from "@kiln/evaluation";
+import { faultLog, messageOf, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
+
+/** Many, since each mostly waits for a repository, and one that hangs must not hold up the others. */
+const AT_ONCE = 64;
+
+const isUsersFault = (error: unknown) => error instanceof InputError || error instanceof GitError;
+
+interface Stages<Work, Outcome> {
+  take(running: number[]): Promise<Work | undefined>;
+  look(work: Work, signal: AbortSignal): Promise<Outcome>;
+  /** The outcome of a look that threw. */
+  failed(error: string): Outcome;
+  finish(work: Work, outcome: Outcome): Promise<void>;
+  msUntilNext?(): Promise<number | null>;
+  /** Called once the work no longer counts as running. */
+  ended(): void;
+}
+
+/** Takes whatever is due to be looked at, and looks at each in the background. */
+export class Rounds<Work extends { id: number }, Outcome> {
+  private readonly loop = new ReconcileLoop("jobsets", () => this.round());
+  private readonly tasks = new Tasks(faultLog("jobsets"));
+  readonly wake = this.loop.wake;
+
+  constructor(
+    private readonly outages: Outages,
+    private readonly stages: Stages<Work, Outcome>,
+  ) {}
+
+  async stop(): Promise<void> {
+    await this.loop.stop();
+    await this.tasks.abortAll();
+  }
+
+  private async round(): Promise<void> {
+    while (this.tasks.ids.length < AT_ONCE) {
+      const work = await this.stages.take(this.tasks.ids);
+      if (!work) {
+        this.loop.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+        return;
+      }
+      void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.stages.ended());
+    }
+  }
+
+  private async run(work: Work, signal: AbortSignal): Promise<void> {
+    const outcome = await this.outages
+      .retryThroughOutage(() => this.stages.look(work, signal), { signal, isFinal: isUsersFault })
+      .catch((error: unknown) => this.stages.failed(messageOf(error)));
+    if (!signal.aborted) await this.stages.finish(work, outcome);
+  }
+}

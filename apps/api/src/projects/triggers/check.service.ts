@@ -1,0 +1,113 @@
+import { isDeepStrictEqual } from "node:util";
+import type { JobsetSettings } from "@kiln/contracts";
+import type { Sql } from "@kiln/db";
+import type { Recipe } from "@kiln/db/evaluations";
+import {
+  DECLARATION_JOB,
+  DECLARATION_JOBSET,
+  findFollowingBack,
+  findJobset,
+  findLatestEvaluation,
+  setFollows,
+  type Check,
+  type JobName,
+  type PastEvaluation,
+} from "@kiln/db/jobsets";
+import { readMachineStates } from "@kiln/db/machines";
+import { InputError, isOwnJob, parseInput, type JobsetAddress } from "@kiln/evaluation";
+import { messageOf, SQL } from "@kiln/server";
+import { Inject, Injectable } from "@nestjs/common";
+import { EvaluatorService } from "../../platform";
+import { DeclarationsService } from "../declarations/declarations.service";
+import { recipeOf } from "../jobsets/recipe";
+
+export interface CheckOutcome {
+  /** What to evaluate, if anything has changed. */
+  recipe?: Recipe;
+  error?: string;
+}
+
+/** Looks at one jobset's inputs, and decides whether they call for an evaluation. */
+@Injectable()
+export class CheckService {
+  constructor(
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly evaluator: EvaluatorService,
+    private readonly declarations: DeclarationsService,
+  ) {}
+
+  async check(check: Check, signal: AbortSignal): Promise<CheckOutcome> {
+    const owner = { project: check.project, jobset: check.name };
+    if (check.name === DECLARATION_JOBSET) return this.checkDeclaration(check, owner, signal);
+    const jobset = (await findJobset(this.sql, check.project, check.name))?.jobset;
+    if (!jobset?.source) return {};
+    const settings = { ...jobset, source: jobset.source };
+    await this.follow(check, followedJobs(settings, owner));
+    return { recipe: await this.changedRecipe(check, owner, recipeOf(settings), signal) };
+  }
+
+  private async checkDeclaration(check: Check, owner: JobsetAddress, signal: AbortSignal): Promise<CheckOutcome> {
+    const generator = await this.declarations.read(check, signal);
+    const ownJob = { ...owner, job: DECLARATION_JOB };
+    await this.follow(check, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
+    if (!generator) return {};
+
+    const unlocked = recipeOf(generator.settings);
+    const inputs = unlocked.flakeReference ? unlocked.inputs : { ...generator.inputs, ...unlocked.inputs };
+    const recipe = await this.changedRecipe(check, owner, { ...unlocked, inputs }, signal);
+    try {
+      await this.declarations.applyGenerated(ownJob, signal);
+      return { recipe };
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      // The new evaluation may be what mends the output.
+      return { recipe, error: messageOf(error) };
+    }
+  }
+
+  private async follow(check: Check, jobs: JobName[]): Promise<void> {
+    const back = await findFollowingBack(this.sql, check.id, jobs);
+    await setFollows(this.sql, check.id, back ? [] : jobs);
+    if (!back) return;
+    const other = `${back.project}:${back.jobset}`;
+    throw new InputError(
+      `The build input ${other}:${back.job} makes a cycle: ${other} follows this jobset, so each would trigger the ` +
+        "other without end. Remove one of the inputs, or give it a build's id",
+    );
+  }
+
+  private async changedRecipe(check: Check, owner: JobsetAddress, unlocked: Recipe, signal: AbortSignal) {
+    const previous = await findLatestEvaluation(this.sql, check.id, null, "evaluated");
+    const recipe = await this.evaluator.call(
+      "lockInputs",
+      { recipe: unlocked, owner, previous: previous?.recipe },
+      signal,
+    );
+    const latest = await findLatestEvaluation(this.sql, check.id, null);
+    return (await this.isWorthEvaluating(check, recipe, latest)) ? recipe : undefined;
+  }
+
+  async isWorthEvaluating(check: Check, recipe: Recipe, last: PastEvaluation | undefined): Promise<boolean> {
+    if (check.forced || !last?.latest || !isDeepStrictEqual(essence(recipe), essence(last.recipe))) return true;
+    // The fault may have been the server's or the network's, so a trigger tries again, though a poll does not.
+    if (last.status === "failed" || last.status === "cancelled") return check.triggered;
+    if (recipe.systems !== null || last.skippedSystems.length === 0) return false;
+    const systems = (await readMachineStates(this.sql)).flatMap((machine) => machine.systems);
+    return last.skippedSystems.some((system) => systems.includes(system));
+  }
+}
+
+const essence = (recipe: Recipe) => ({
+  ...recipe,
+  inputs: new Map(
+    Object.entries(recipe.inputs).map(([name, { type, value, revision }]) => [name, [type, value, revision]]),
+  ),
+});
+
+/** A jobset does not follow its own jobs: each success would change its inputs, without end. */
+function followedJobs({ inputs }: JobsetSettings, owner: JobsetAddress): JobName[] {
+  return Object.values(inputs)
+    .map((input) => parseInput(input, owner))
+    .flatMap((input) => (input.type === "build" && typeof input.build !== "number" ? [input.build] : []))
+    .filter((job) => !isOwnJob(job, owner));
+}

@@ -1,0 +1,55 @@
+import { Repl } from "./process/repl";
+import { replCommand } from "./process/repl-command";
+import { EvaluationError } from "./request";
+import { prepareFile } from "./sources/prepare-file";
+import { prepareFlake } from "./sources/prepare-flake";
+import type { Context } from "./sources/prepared";
+import { resolveAggregates } from "./walk/aggregates";
+import type { Batches } from "./walk/batches";
+import { JobIndex } from "./walk/job-index";
+import { walkAll } from "./walk/pool";
+import { Walker } from "./walk/walker";
+
+/** One evaluation from its request to its last finding. When it settles, its Nix processes have ended. */
+export async function findJobs(context: Context, batches: Batches): Promise<{ flakeNarHash: string | null }> {
+  const { store, settings, request, jail, signal } = context;
+  const { entry } = request;
+  const repls = new Set<Repl>();
+  const startRepl = (searchPath: string[]) => {
+    const command = jail.confine(replCommand(store, settings, request, searchPath));
+    const repl = new Repl(command, settings.memoryMiB, request.onTrace);
+    repls.add(repl);
+    void repl.ended.then(() => repls.delete(repl));
+    return repl;
+  };
+  const killAll = () => repls.forEach((repl) => repl.kill());
+  signal.addEventListener("abort", killAll);
+
+  try {
+    // Nix takes longer to start than a small expression to evaluate. It can start while the tree is being copied,
+    // unless it has a search path, which it checks at once.
+    const hasSearchPath =
+      entry.kind === "file" && Object.values(request.arguments).some(({ type }) => type === "tree" || type === "build");
+    const early = hasSearchPath ? [] : [startRepl([])];
+    const prepared = await (entry.kind === "file" ? prepareFile(entry, context) : prepareFlake(entry, context));
+    const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(prepared.searchPath));
+
+    const first = newWalker();
+    const index = new JobIndex(context, batches);
+    await walkAll(context, index, first, newWalker);
+    if (entry.kind === "flake" && index.entries.size === 0) {
+      throw new EvaluationError(
+        "The flake has no jobs: there is no derivation in its 'hydraJobs' or, without those, its 'checks'.",
+      );
+    }
+    for await (const found of resolveAggregates(index, first, signal)) {
+      batches.add(found);
+      await batches.room();
+    }
+    await batches.close();
+    return { flakeNarHash: prepared.flakeNarHash };
+  } finally {
+    killAll();
+    await Promise.all([...repls].map((repl) => repl.ended));
+  }
+}

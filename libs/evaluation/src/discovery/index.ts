@@ -1,0 +1,11 @@
+export {
+  type Argument,
+  EvaluationError,
+  type DiscoveryRequest,
+  type DiscoverySettings,
+  type Found,
+  type FoundJob,
+  type JobMeta,
+} from "./request";
+export { JobFinder } from "./job-finder";
+export { globMatcher } from "./walk/glob";

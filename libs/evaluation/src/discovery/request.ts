@@ -1,0 +1,86 @@
+import type { StorePath } from "@kiln/nix-core";
+
+export interface DiscoverySettings {
+  /** The most Nix processes that share one evaluation. */
+  processes: number;
+  /** For each process. */
+  memoryMiB: number;
+  /** For the whole evaluation. */
+  timeoutSeconds: number;
+  /** The most parts that a job's name may have. */
+  maxDepth: number;
+  maxJobs: number;
+  /** Prefixes that may be fetched, besides the public forges. */
+  allowedUris: string[];
+  /** A folder for temporary files. */
+  scratch: string;
+}
+
+export type Argument =
+  | { type: "string"; value: string }
+  | { type: "boolean"; value: boolean }
+  | { type: "nix"; value: string }
+  /** A plain folder. Where it lies changes no derivation. `attrs` stand beside its `outPath`. */
+  | { type: "tree"; dir: string; attrs: Record<string, string | number> }
+  /** A path that is already valid in the store. */
+  | { type: "build"; path: StorePath; attrs: Record<string, string | number> };
+
+export interface FileEntry {
+  kind: "file";
+  /** The name of a tree in `arguments` or in `sources`. */
+  input: string;
+  path: string;
+}
+
+export interface FlakeEntry {
+  kind: "flake";
+  dir: string;
+  subdir: string;
+  attrs: { rev?: string; revCount?: number; lastModified?: number };
+}
+
+export interface DiscoveryRequest {
+  entry: FileEntry | FlakeEntry;
+  arguments: Record<string, Argument>;
+  /** Trees that can hold the entry, but are neither arguments nor on the search path: an upload. */
+  sources?: Record<string, Argument>;
+  /** Null stands for all. */
+  systems: string[] | null;
+  allowImportFromDerivation: boolean;
+  /** Gets what `builtins.trace` and `builtins.warn` print. Each Nix process may say the same again. */
+  onTrace?: (message: string) => void;
+}
+
+export interface JobMeta {
+  description: string | null;
+  license: string | null;
+  homepage: string | null;
+  maintainers: string[];
+  priority: number;
+  timeout: number;
+  maxSilent: number;
+}
+
+export interface FoundJob {
+  kind: "job";
+  name: string;
+  drvPath: StorePath;
+  meta: JobMeta;
+  /** For an aggregate, the names of those constituents that are jobs. Null for any other job. */
+  constituents: string[] | null;
+  /** All of an aggregate's constituents, jobs or not. */
+  constituentDrvs: StorePath[];
+}
+
+export type Found =
+  FoundJob | { kind: "error"; name: string; message: string } | { kind: "skipped"; name: string; system: string };
+
+/** The whole evaluation failed, for a reason that its message gives in full. */
+export class EvaluationError extends Error {
+  override name = "EvaluationError";
+}
+
+/** An attribute that never ends must leave time for the others. */
+export function attributeSeconds(settings: DiscoverySettings): number {
+  return settings.timeoutSeconds / 5;
+}

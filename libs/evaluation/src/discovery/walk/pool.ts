@@ -1,0 +1,69 @@
+import type { Context } from "../sources/prepared";
+import { Condition } from "./condition";
+import { Frontier, TOP, type Place, type Slice } from "./frontier";
+import type { Outcome, Walker } from "./walker";
+
+/** A further process must evaluate all shared code again, which pays only once the work has lasted this long. */
+const GROW_AFTER_MS = 400;
+const REQUEST_MS = 100;
+const REQUEST_SIZE = { first: 8, most: 500 };
+
+export interface Discovery {
+  /** Takes note of an attribute, and returns its children if they are to be walked. */
+  record(place: Place, outcome: Outcome): Slice | null;
+  wants(slice: Slice): boolean;
+  /** Resolves when there is room for more findings. Rejects when the evaluation has failed. */
+  room(): Promise<void>;
+}
+
+/** Walks the whole expression with `first`, and with up to `processes` walkers in all if it proves long. */
+export async function walkAll(
+  { settings, stop, signal }: Context,
+  discovery: Discovery,
+  first: Walker,
+  newWalker: () => Walker,
+): Promise<void> {
+  const frontier = new Frontier();
+  const changed = new Condition(signal);
+  const tasks: Promise<void>[] = [];
+  let busy = 0;
+  frontier.add([TOP]);
+
+  async function work(walker: Walker): Promise<void> {
+    let size = REQUEST_SIZE.first;
+    for (;;) {
+      await discovery.room();
+      await changed.until(() => frontier.size > 0 || busy === 0);
+      if (frontier.size === 0 && busy === 0) return;
+      const share = Math.ceil(frontier.size / Math.max(1, tasks.length));
+      const slices = frontier.take(Math.min(size, share)).filter((slice) => discovery.wants(slice));
+      if (slices.length === 0) continue;
+
+      busy++;
+      const began = performance.now();
+      const children: Slice[] = [];
+      let done = 0;
+      const rest = await walker.walk(slices, (place, outcome) => {
+        done++;
+        const slice = discovery.record(place, outcome);
+        if (slice) children.push(slice);
+      });
+      frontier.add([...children, ...rest]);
+      busy--;
+      changed.notify();
+      // Short requests keep slow attributes from queueing behind one another while another process is idle.
+      const fitting = Math.ceil((done * REQUEST_MS) / (performance.now() - began));
+      size = Math.max(1, Math.min(fitting, Math.max(done * 4, REQUEST_SIZE.first), REQUEST_SIZE.most));
+    }
+  }
+
+  const start = (walker: Walker) => tasks.push(work(walker).catch((error: unknown) => stop.abort(error)));
+  start(first);
+  const growth = setInterval(() => {
+    if (tasks.length < settings.processes && frontier.size > 0 && busy === tasks.length) start(newWalker());
+  }, GROW_AFTER_MS);
+  // The loop also waits for the tasks that are added meanwhile.
+  for (const task of tasks) await task;
+  clearInterval(growth);
+  signal.throwIfAborted();
+}

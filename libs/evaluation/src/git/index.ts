@@ -1,0 +1,9 @@
+export { isCredentialPrefix, type GitAccess, type GitCredential } from "./credentials";
+export { flakeReferenceAt, lockedFlakeReference, parseFlakeReference } from "./flake-reference";
+export { GitError, printable } from "./git-error";
+export { GitMirrors } from "./git-mirrors";
+export type { GitCommit, GitRevision } from "./history";
+export { isLocalRepository, parseLocation } from "./location";
+export type { RemoteRefs } from "./remote";
+export { parseGitInput, type GitSource } from "./source";
+export { pathOnForge, repositoryKey, repositoryKeys } from "./repository-key";

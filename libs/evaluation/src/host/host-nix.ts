@@ -1,0 +1,35 @@
+import { join } from "node:path";
+import { openLocalStore, readNixConfig, type LocalStore, type NixConfig, type UpstreamSettings } from "@kiln/local-nix";
+import type { Settings } from "@kiln/settings";
+
+/** The Nix on the API's host: its configuration, and the store that evaluations use. */
+export class HostNix {
+  private readConfig: Promise<NixConfig> | undefined;
+  private openStore: Promise<LocalStore> | undefined;
+
+  constructor(private readonly settings: Settings) {}
+
+  /** Each evaluation takes a shared lock on this file. Collecting the private store takes an exclusive one. */
+  get lockFile(): string {
+    return join(this.settings.KILN_DATA_DIR, "evaluator", "lock");
+  }
+
+  config(): Promise<NixConfig> {
+    return (this.readConfig ??= readNixConfig());
+  }
+
+  store(): Promise<LocalStore> {
+    const folder = join(this.settings.KILN_DATA_DIR, "evaluator");
+    return (this.openStore ??= this.upstreams().then((upstreams) => openLocalStore(folder, upstreams)));
+  }
+
+  async upstreams(): Promise<UpstreamSettings> {
+    const { KILN_UPSTREAMS, KILN_UPSTREAM_KEYS } = this.settings;
+    const { substituters, trustedPublicKeys } = await this.config();
+    return {
+      // Nix knows further kinds of store, which are not binary caches.
+      substituters: KILN_UPSTREAMS ?? substituters.filter((url) => /^(https?|file):\/\//.test(url)),
+      trustedPublicKeys: KILN_UPSTREAM_KEYS ?? trustedPublicKeys,
+    };
+  }
+}

@@ -1,0 +1,17 @@
+export { EvaluationError, globMatcher } from "./discovery";
+export { Evaluator, type EvaluatorDependencies } from "./evaluator";
+export {
+  flakeReferenceAt,
+  GitError,
+  isCredentialPrefix,
+  parseFlakeReference,
+  parseGitInput,
+  pathOnForge,
+  printable,
+  repositoryKey,
+  repositoryKeys,
+  type GitSource,
+} from "./git";
+export { HostNix } from "./host/host-nix";
+export { checkInputs, InputError, isOwnJob, parseInput, unlocked, type JobsetAddress } from "./inputs/parse";
+export type { EvaluationResult } from "./run";

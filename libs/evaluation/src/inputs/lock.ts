@@ -1,0 +1,107 @@
+import { realpath, stat } from "node:fs/promises";
+import { UploadStore, UploadTooLarge } from "@kiln/cache";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import type { Recipe } from "@kiln/db/evaluations";
+import { holdInputBuild, holdUpload } from "@kiln/db/garbage";
+import { findLatestSuccess, findProject, type JobName } from "@kiln/db/jobsets";
+import { LocalNixError, packNar } from "@kiln/local-nix";
+import type { Settings } from "@kiln/settings";
+import { InputError, isOwnJob, withInputName, type JobsetAddress, type ParsedInput, type RecipeInput } from "./parse";
+import { Repositories } from "./repositories";
+
+/** Finds the exact revision that each input has now. */
+export class InputLocker {
+  constructor(
+    private readonly sql: Sql,
+    private readonly settings: Settings,
+    private readonly uploads: UploadStore,
+    private readonly repositories: Repositories,
+  ) {}
+
+  /** Locks the inputs that have no revision yet, and lists each one's commits since `previous`. */
+  async lock(inputs: ReadonlyMap<string, RecipeInput>, owner: JobsetAddress, signal: AbortSignal, previous?: Recipe) {
+    const locked = new Map<string, RecipeInput>();
+    for (const [name, { stored, parsed }] of inputs) {
+      try {
+        if (await this.awaitsOwnJob(parsed, owner)) continue;
+        const revision = stored.revision ?? (await this.revisionOf(parsed, owner, signal));
+        const before = previous?.inputs[name]?.type === "git" ? previous.inputs[name].revision : null;
+        let { commits } = stored;
+        if (parsed.type === "git" && revision && before && before !== revision) {
+          const access = await this.repositories.access(owner.project, signal);
+          commits = await this.repositories.mirrors.commitsBetween(parsed.source, before, revision, access);
+        }
+        locked.set(name, { stored: { ...stored, revision, commits }, parsed });
+      } catch (error) {
+        throw withInputName(name, error);
+      }
+    }
+    return locked;
+  }
+
+  /** A jobset's own job cannot succeed before the jobset is evaluated, so until then the expression goes without. */
+  private async awaitsOwnJob(input: ParsedInput, owner: JobsetAddress): Promise<boolean> {
+    if (input.type !== "build" || typeof input.build === "number" || !isOwnJob(input.build, owner)) return false;
+    return (await findLatestSuccess(this.sql, input.build)) === null;
+  }
+
+  private async revisionOf(input: ParsedInput, owner: JobsetAddress, signal: AbortSignal): Promise<string | null> {
+    switch (input.type) {
+      case "git":
+        return this.repositories.mirrors.resolve(input.source, await this.repositories.access(owner.project, signal));
+      case "path":
+        return this.snapshot(input.value, signal);
+      case "build":
+        return String(await this.heldSuccess(input.build, owner));
+      case "upload":
+      case "string":
+      case "nix":
+      case "boolean":
+        return null;
+    }
+  }
+
+  /** A folder becomes an upload, so that any API can evaluate it as it is now. */
+  private async snapshot(path: string, signal: AbortSignal): Promise<string> {
+    const found = await stat(path).catch(() => null);
+    if (!found?.isDirectory()) throw new InputError(`the server has no folder ${path}`);
+    const limit = this.settings.KILN_MAX_UPLOAD_MIB;
+    try {
+      const nar = packNar(await realpath(path), signal);
+      return (await this.uploads.add(nar, limit * 1024 ** 2, (id) => holdUpload(this.sql, id))).id;
+    } catch (error) {
+      if (error instanceof UploadTooLarge) throw new InputError(`${path} ${error.message}`);
+      throw error instanceof LocalNixError ? new InputError(error.message) : error;
+    }
+  }
+
+  /**
+   * Finds the build and protects it from garbage collection. The collector keeps each job's latest success, so a build that
+   * is still the latest after the hold was taken cannot have been collected in between.
+   */
+  private async heldSuccess(build: JobName | number, owner: JobsetAddress): Promise<number> {
+    for (let held: number | undefined; ;) {
+      const id = await this.success(build, owner);
+      if (id === held) return id;
+      await holdInputBuild(this.sql, (held = id));
+    }
+  }
+
+  /** To any other project, the builds of a private one do not exist. */
+  private async success(build: JobName | number, owner: JobsetAddress): Promise<number> {
+    const shares = async (project: string) =>
+      project === owner.project || (await findProject(this.sql, project))?.private === false;
+    if (typeof build === "number") {
+      const found = await findBuild(this.sql, build);
+      if (found?.status === "succeeded" && (await shares(found.project))) return build;
+      throw new InputError(`there is no successful build ${build}`);
+    }
+    const id = (await shares(build.project)) ? await findLatestSuccess(this.sql, build) : null;
+    if (id === null)
+      throw new InputError(
+        `the job ${build.project}:${build.jobset}:${build.job} has not succeeded yet, or is private`,
+      );
+    return id;
+  }
+}

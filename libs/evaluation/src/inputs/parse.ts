@@ -1,0 +1,108 @@
+import { isAbsolute } from "node:path";
+import type { Input, Inputs, LockedInput } from "@kiln/contracts";
+import type { Recipe } from "@kiln/db/evaluations";
+import type { JobName } from "@kiln/db/jobsets";
+import { GitError, isLocalRepository, parseFlakeReference, parseGitInput, type GitSource } from "../git";
+
+/** An input is wrong or cannot be had. The message is complete. */
+export class InputError extends Error {
+  override name = "InputError";
+}
+
+export interface JobsetAddress {
+  project: string;
+  jobset: string;
+}
+
+export type ParsedInput =
+  | { type: "git"; source: GitSource & { dir: string } }
+  | { type: "path" | "upload" | "string" | "nix"; value: string }
+  | { type: "boolean"; value: boolean }
+  | { type: "build"; build: JobName | number };
+
+export function parseInput({ type, value }: Input, owner: JobsetAddress, isFlakeReference = false): ParsedInput {
+  switch (type) {
+    case "git":
+      return { type, source: isFlakeReference ? parseFlakeReference(value) : { ...parseGitInput(value), dir: "" } };
+    case "path":
+      if (!isAbsolute(value)) throw new InputError(`expected an absolute path, found ${JSON.stringify(value)}`);
+      return { type, value };
+    case "boolean":
+      if (value === "true" || value === "false") return { type, value: value === "true" };
+      throw new InputError(`expected true or false, found ${JSON.stringify(value)}`);
+    case "build":
+      return { type, build: parseBuild(value.trim(), owner) };
+    case "upload":
+    case "string":
+    case "nix":
+      return { type, value };
+  }
+}
+
+function parseBuild(value: string, owner: JobsetAddress): JobName | number {
+  if (/^\d{1,15}$/.test(value)) return Number(value);
+  const match = /^(?:(?:([\w.-]+):)?([\w.-]+):)?((?:[^\s:"[]|"[^"]*")+)$/.exec(value);
+  if (!match?.[3]) {
+    throw new InputError(
+      `expected project:jobset:job, jobset:job, job or a build's id, found ${JSON.stringify(value)}`,
+    );
+  }
+  return { project: match[1] ?? owner.project, jobset: match[2] ?? owner.jobset, job: match[3] };
+}
+
+export const isOwnJob = ({ project, jobset }: JobName, owner: JobsetAddress) =>
+  project === owner.project && jobset === owner.jobset;
+
+const readsServerDisk = (input: ParsedInput) =>
+  input.type === "path" || (input.type === "git" && isLocalRepository(input.source.url));
+
+/** Puts an input's name before what is wrong with it. */
+export function withInputName(name: string, error: unknown): unknown {
+  const known = error instanceof InputError || error instanceof GitError;
+  return known ? new InputError(`The input "${name}": ${error.message}`, { cause: error }) : error;
+}
+
+/** Refuses inputs that can never work, and those that read the server's disk unless `mayReadDisk`. */
+export function checkInputs(
+  inputs: Inputs,
+  owner: JobsetAddress,
+  mayReadDisk: boolean,
+  flakeInput: string | null = null,
+): void {
+  for (const [name, input] of Object.entries(inputs)) {
+    try {
+      if (readsServerDisk(parseInput(input, owner, name === flakeInput)) && !mayReadDisk) {
+        throw new InputError(
+          "it reads the server's disk, which only an administrator can allow: " +
+            `kiln project set ${owner.project} --allow-local-inputs`,
+        );
+      }
+    } catch (error) {
+      throw withInputName(name, error);
+    }
+  }
+}
+
+export const unlocked = (input: Input): LockedInput => ({ ...input, revision: null, commits: [] });
+
+/** An input as it is stored, and what its value means. */
+export interface RecipeInput {
+  stored: LockedInput;
+  parsed: ParsedInput;
+}
+
+/** Reads the values of a recipe's inputs. Everything later works on the result, and parses nothing again. */
+export function parseRecipeInputs(recipe: Recipe, owner: JobsetAddress): Map<string, RecipeInput> {
+  const inputs = new Map<string, RecipeInput>();
+  for (const [name, stored] of Object.entries(recipe.inputs)) {
+    try {
+      inputs.set(name, { stored, parsed: parseInput(stored, owner, recipe.flakeReference && name === recipe.source) });
+    } catch (error) {
+      throw withInputName(name, error);
+    }
+  }
+  return inputs;
+}
+
+export const storedInputs = (inputs: ReadonlyMap<string, RecipeInput>): Recipe["inputs"] =>
+  Object.fromEntries([...inputs].map(([name, { stored }]) => [name, stored]));

@@ -1,0 +1,27 @@
+import { join } from "node:path";
+import type { Sql } from "@kiln/db";
+import { readCredentials } from "@kiln/db/jobsets";
+import { Secrets } from "@kiln/secrets";
+import type { Settings } from "@kiln/settings";
+import { GitMirrors, type GitAccess } from "../git";
+
+/** This API's git mirrors, and what a project may use to fill them. */
+export class Repositories {
+  readonly mirrors: GitMirrors;
+
+  constructor(
+    private readonly sql: Sql,
+    settings: Settings,
+    private readonly farmKey: string,
+    private readonly secrets: Secrets,
+  ) {
+    this.mirrors = new GitMirrors(join(settings.KILN_DATA_DIR, "mirrors"), {
+      timeoutSeconds: settings.KILN_FETCH_TIMEOUT,
+    });
+  }
+
+  async access(project: string, signal: AbortSignal): Promise<GitAccess> {
+    const { projectId, credentials } = await readCredentials(this.sql, this.secrets, project);
+    return { scope: String(projectId), credentials, farmKey: this.farmKey, signal };
+  }
+}

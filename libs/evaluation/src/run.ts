@@ -1,0 +1,112 @@
+import type { Sql } from "@kiln/db";
+import { addWarning, lockRecipe, storePlan, type EvaluationRun } from "@kiln/db/evaluations";
+import { readMachineStates } from "@kiln/db/machines";
+import { EvaluationError, type Found, type JobFinder } from "./discovery";
+import { findEntry, lockedFlake } from "./entry";
+import { withFileLock } from "./host/file-lock";
+import type { HostNix } from "./host/host-nix";
+import type { ScratchFolder } from "./host/scratch";
+import type { InputCheckout } from "./inputs/check-out";
+import type { InputLocker } from "./inputs/lock";
+import { InputError, parseRecipeInputs, storedInputs } from "./inputs/parse";
+import type { Planner } from "./planning/planner";
+
+const MAX_TRACES = 20;
+const WARNINGS_OF_A_BATCH = 10;
+
+export interface EvaluationResult {
+  /** What is wrong with the expression or its inputs, if the evaluation failed as a whole. */
+  error: string | null;
+  /** The locked flake reference, if there is one. */
+  flake: string | null;
+  skippedSystems: string[];
+}
+
+export interface Stages {
+  sql: Sql;
+  nix: HostNix;
+  scratch: ScratchFolder;
+  locker: InputLocker;
+  checkout: InputCheckout;
+  finder: JobFinder;
+  planner: Planner;
+  onStepsStored: () => void;
+}
+
+/** One run of an evaluation: lock the inputs, check them out, find the jobs, and plan and store them batch by batch. */
+export class Run {
+  private readonly skippedSystems = new Set<string>();
+  private readonly traces = new Set<string>();
+
+  constructor(
+    private readonly stages: Stages,
+    private readonly run: EvaluationRun,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** The user's faults are part of the result. It throws for the farm's own, which another try may get past. */
+  async result(): Promise<EvaluationResult> {
+    const { sql, nix, scratch } = this.stages;
+    let ending: Pick<EvaluationResult, "error" | "flake">;
+    try {
+      const evaluate = () => scratch.use((folder) => this.evaluate(folder));
+      ending = { flake: await withFileLock(nix.lockFile, "shared", this.signal, evaluate), error: null };
+    } catch (error) {
+      if (!(error instanceof EvaluationError || error instanceof InputError)) throw error;
+      ending = { flake: null, error: error.message };
+    }
+    for (const trace of this.traces) await addWarning(sql, this.run.id, trace);
+    return { ...ending, skippedSystems: [...this.skippedSystems].sort() };
+  }
+
+  private async evaluate(folder: string): Promise<string | null> {
+    const { run, signal } = this;
+    const { sql, locker, checkout, finder } = this.stages;
+    const inputs = await locker.lock(parseRecipeInputs(run.recipe, run), run, signal);
+    const recipe = { ...run.recipe, inputs: storedInputs(inputs) };
+    if (JSON.stringify(recipe) !== JSON.stringify(run.recipe)) await lockRecipe(sql, run, recipe);
+
+    const trees = await checkout.checkOut(inputs, recipe.source, { folder, project: run.project, signal });
+    const entry = await findEntry(recipe, trees);
+    const request = {
+      ...entry,
+      systems: recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null),
+      allowImportFromDerivation: recipe.allowImportFromDerivation,
+      onTrace: (message: string) => this.noteTrace(message),
+    };
+    let narHash: string | null = null;
+    async function* batches() {
+      narHash = (yield* finder.evaluate(request, signal)).flakeNarHash;
+    }
+    const only = run.onlyJobs && new Set(run.onlyJobs);
+    for await (const batch of batches()) {
+      for (const found of batch) if (found.kind === "skipped") this.skippedSystems.add(found.system);
+      const wanted = only ? batch.filter((found) => found.kind === "job" && only.has(found.name)) : batch;
+      if (!(await this.store(wanted))) break;
+    }
+    return lockedFlake(typeof recipe.source === "string" ? inputs.get(recipe.source) : undefined, entry, narHash);
+  }
+
+  private noteTrace(message: string): void {
+    if (this.traces.size < MAX_TRACES) this.traces.add(message);
+    else if (!this.traces.has(message)) this.traces.add(`Only the first ${MAX_TRACES} traces are shown`);
+  }
+
+  private async machineSystems(): Promise<string[] | null> {
+    const systems = new Set((await readMachineStates(this.stages.sql)).flatMap((machine) => machine.systems));
+    return systems.size > 0 ? [...systems] : null;
+  }
+
+  /** False if the evaluation was cancelled, or another process has taken it over. */
+  private async store(batch: readonly Found[]): Promise<boolean> {
+    const { sql, nix, planner, onStepsStored } = this.stages;
+    const warnings = new Set<string>();
+    const jobs = batch.filter((found) => found.kind === "job");
+    const plan = await planner.plan(this.run, await nix.store(), jobs, (warning) => warnings.add(warning));
+    plan.errors.push(...batch.filter((found) => found.kind === "error"));
+    for (const warning of [...warnings].slice(0, WARNINGS_OF_A_BATCH)) await addWarning(sql, this.run.id, warning);
+    const stored = await storePlan(sql, this.run, plan);
+    onStepsStored();
+    return stored;
+  }
+}
