@@ -16,6 +16,7 @@ export * from "./outbox";
 export * from "./processes";
 export * from "./products";
 export * from "./queue";
+export * from "./routes";
 export * from "./search";
 export * from "./statuses";
 export * from "./values";

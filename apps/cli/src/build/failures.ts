@@ -34,7 +34,7 @@ async function describe(farm: FarmClient, { name, status, error, cause, build }:
 async function endOfLog(farm: FarmClient, step: string, attempt: number): Promise<string> {
   let log: string;
   try {
-    log = await farm.text(`/attempts/${attempt}/log?tail=${TAIL_BYTES}`);
+    log = await farm.text("GET /attempts/{id}/log", { path: { id: attempt }, query: { tail: TAIL_BYTES } });
   } catch (error) {
     // The result stands without its log.
     if (!(error instanceof CommandError)) throw error;

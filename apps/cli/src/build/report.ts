@@ -1,4 +1,3 @@
-import type { Job } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { rideOutOutages } from "../farm/patience";
 import { CommandError, EXIT } from "../terminal/exit";
@@ -14,7 +13,7 @@ export async function reportBuilds(farm: FarmClient, id: number, options: { json
   tell(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
 
   const evaluation = await watchEvaluation(farm, id);
-  const jobs = await rideOutOutages(() => farm.list<Job>(`/evaluations/${id}/jobs`));
+  const jobs = await rideOutOutages(() => farm.list("GET /evaluations/{id}/jobs", { path: { id } }));
 
   if (options.json) printJson(resultDocument(evaluation, jobs));
   else if (jobs.length > 0) print(resultTable(jobs).join("\n"));

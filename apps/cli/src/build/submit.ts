@@ -50,5 +50,5 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
     ...settings,
   };
   // If only the answer was lost, this makes a second evaluation, which shares every build with the first.
-  return rideOutOutages(() => farm.change<Evaluation>("POST", "/evaluations", request));
+  return rideOutOutages(() => farm.request("POST /evaluations", { body: request }));
 }

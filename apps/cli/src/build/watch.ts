@@ -24,7 +24,7 @@ export async function watchEvaluation(
   }
 
   const follow = (inTouch: () => void) =>
-    farm.follow<Progress>(`/evaluations/${id}/progress`, (progress) => {
+    farm.follow("GET /evaluations/{id}/progress", { path: { id } }, (progress) => {
       inTouch();
       return show(progress);
     });

@@ -1,4 +1,4 @@
-import type { CacheInfo, CacheKeySet } from "@kiln/contracts";
+import type { CacheKeySet } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { readSecretFile } from "../projects/secret";
 import { confirm } from "../terminal/confirm";
@@ -7,7 +7,7 @@ import { harmlessLine } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 export async function showCache(options: JsonOption): Promise<void> {
-  const cache = await new FarmClient().get<CacheInfo>("/cache");
+  const cache = await new FarmClient().request("GET /cache");
   if (options.json) {
     printJson(cache);
     return;
@@ -22,13 +22,13 @@ const QUESTION = "Users who trust only the present key cannot fetch what is buil
 
 export async function rotateKey(options: KeyOptions): Promise<void> {
   await confirm(QUESTION, options);
-  showKey(await new FarmClient().change("POST", "/cache/key/rotate", { name: options.name }), options);
+  showKey(await new FarmClient().request("POST /cache/key/rotate", { body: { name: options.name } }), options);
 }
 
 export async function importKey(file: string, options: KeyOptions): Promise<void> {
   const secretKey = await readSecretFile("The key", file);
   if (file !== "-") await confirm(QUESTION, options);
-  showKey(await new FarmClient().change("PUT", "/cache/key", { secretKey }), options);
+  showKey(await new FarmClient().request("PUT /cache/key", { body: { secretKey } }), options);
 }
 
 function showKey(keys: CacheKeySet, options: JsonOption): void {

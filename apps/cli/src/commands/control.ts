@@ -1,4 +1,3 @@
-import type { Affected, Page, RememberedFailure } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { CommandError } from "../terminal/exit";
 import { printRows } from "../terminal/listing";
@@ -14,18 +13,19 @@ const DONE = { cancel: "Cancelled", restart: "Restarted", bump: "Bumped" };
 
 export async function controlBuilds(action: keyof typeof DONE, build: number | undefined, options: ControlOptions) {
   const { evaluation } = options;
-  if ((build === undefined) === (evaluation === undefined)) {
+  const id = build ?? evaluation;
+  if (id === undefined || (build !== undefined && evaluation !== undefined)) {
     throw new CommandError("Give either a build's number or --evaluation N.");
   }
-  const route = build === undefined ? `/evaluations/${String(evaluation)}` : `/builds/${build}`;
-  const affected = await new FarmClient().change<Affected>("POST", `${route}/${action}`);
+  const route = build === undefined ? "POST /evaluations/{id}/{action}" : "POST /builds/{id}/{action}";
+  const affected = await new FarmClient().request(route, { path: { id, action } });
   if (options.json) printJson(affected);
   else if (build !== undefined) tell(`${DONE[action]} build ${build}`);
-  else tell(`${DONE[action]} evaluation ${String(evaluation)}: ${count(affected.count, "build")}`);
+  else tell(`${DONE[action]} evaluation ${id}: ${count(affected.count, "build")}`);
 }
 
 export async function listFailures(options: JsonOption & { limit: number }): Promise<void> {
-  const page = await new FarmClient().get<Page<RememberedFailure>>(`/failures?limit=${options.limit}`);
+  const page = await new FarmClient().request("GET /failures", { query: { limit: options.limit } });
   if (options.json) {
     printJson({ failures: page.items, more: page.next !== null });
     return;
@@ -44,10 +44,10 @@ export async function listFailures(options: JsonOption & { limit: number }): Pro
 }
 
 export async function clearFailures(step: number | undefined, options: JsonOption): Promise<void> {
-  const affected = await new FarmClient().change<Affected>(
-    "DELETE",
-    `/failures${step === undefined ? "" : `/${step}`}`,
-  );
+  const farm = new FarmClient();
+  const affected = await (step === undefined
+    ? farm.request("DELETE /failures")
+    : farm.request("DELETE /failures/{id}", { path: { id: step } }));
   if (options.json) printJson(affected);
   else tell(`Cleared ${count(affected.count, "failure")}`);
 }

@@ -1,8 +1,8 @@
-import type { Evaluation, JobChange, LockedInput, Page } from "@kiln/contracts";
+import type { JobChange, LockedInput } from "@kiln/contracts";
 import { evaluationFault } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { FarmClient } from "../farm/client";
-import { jobsetRoute, parseAddress, projectRoute } from "../jobsets/address";
+import { jobsetPath, parseAddress } from "../jobsets/address";
 import { printFacts, printRows } from "../terminal/listing";
 import { print, printed, printJson, warning } from "../terminal/output";
 import { table } from "../terminal/table";
@@ -22,9 +22,8 @@ export async function listEvaluations(
   options: JsonOption & { limit: number; ref?: string },
 ) {
   const farm = new FarmClient();
-  const query = new URLSearchParams({ limit: String(options.limit), ...(await filterFor(farm, scope)) });
-  if (options.ref !== undefined) query.set("ref", options.ref);
-  const { items: evaluations, next } = await farm.get<Page<Evaluation>>(`/evaluations?${query.toString()}`);
+  const query = { limit: options.limit, ...(await filterFor(farm, scope)), ref: options.ref };
+  const { items: evaluations, next } = await farm.request("GET /evaluations", { query });
   if (options.json) {
     printJson({ evaluations, more: next !== null });
     return;
@@ -43,17 +42,21 @@ export async function listEvaluations(
 }
 
 /** Also makes sure that the project or jobset exists: a misspelt one would look like one without evaluations. */
-async function filterFor(farm: FarmClient, scope: string | undefined): Promise<Record<string, string>> {
+async function filterFor(farm: FarmClient, scope: string | undefined): Promise<{ project?: string; jobset?: string }> {
   if (scope === undefined) return {};
-  const address = scope.includes(":") ? parseAddress(scope) : undefined;
-  await farm.get(address ? jobsetRoute(address) : projectRoute(scope));
-  return address ? { project: address.project, jobset: address.name } : { project: scope };
+  if (!scope.includes(":")) {
+    await farm.request("GET /projects/{project}", { path: { project: scope } });
+    return { project: scope };
+  }
+  const path = jobsetPath(parseAddress(scope));
+  await farm.request("GET /projects/{project}/jobsets/{jobset}", { path });
+  return path;
 }
 
 export async function showEvaluation(id: number, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const evaluation = await farm.get<Evaluation>(`/evaluations/${id}`);
-  const changes = await farm.list<JobChange>(`/evaluations/${id}/changes`);
+  const evaluation = await farm.request("GET /evaluations/{id}", { path: { id } });
+  const changes = await farm.list("GET /evaluations/{id}/changes", { path: { id } });
   if (options.json) {
     printJson({ ...evaluation, changes });
     return;

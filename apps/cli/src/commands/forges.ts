@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
-import type { Forge, ForgeChanges, ForgeKind, Page, WebhookDelivery } from "@kiln/contracts";
+import type { Forge, ForgeChanges, ForgeKind } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { projectRoute } from "../jobsets/address";
 import { readSecretFile } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
 import { printFacts, printRows } from "../terminal/listing";
@@ -28,8 +27,6 @@ export type ListOptions = JsonOption & { limit: number };
 
 const CREDENTIALS = { token: "a token", app: "a GitHub App" };
 
-const routeOf = (project: string) => `${projectRoute(project)}/forge`;
-
 export async function setForge(project: string, options: ForgeOptions): Promise<void> {
   const { kind, url, secretFile, trustForks } = options;
   const newSecret = options.newSecret ? randomBytes(24).toString("hex") : undefined;
@@ -42,7 +39,8 @@ export async function setForge(project: string, options: ForgeOptions): Promise<
     trustForks,
   };
   if (JSON.stringify(changes) === "{}") throw new CommandError("Nothing to change. Add --help to see the settings.");
-  present(await new FarmClient().change<Forge>("PATCH", routeOf(project), changes), options, newSecret);
+  const forge = await new FarmClient().request("PATCH /projects/{project}/forge", { path: { project }, body: changes });
+  present(forge, options, newSecret);
 }
 
 async function credentialOf({ tokenFile, appId, appKey }: ForgeOptions): Promise<ForgeChanges["credential"]> {
@@ -53,11 +51,11 @@ async function credentialOf({ tokenFile, appId, appKey }: ForgeOptions): Promise
 }
 
 export async function showForge(project: string, options: JsonOption): Promise<void> {
-  present(await new FarmClient().get<Forge>(routeOf(project)), options);
+  present(await new FarmClient().request("GET /projects/{project}/forge", { path: { project } }), options);
 }
 
 export async function removeForge(project: string): Promise<void> {
-  await new FarmClient().change("DELETE", routeOf(project));
+  await new FarmClient().request("DELETE /projects/{project}/forge", { path: { project } });
   tell(`Removed the forge of ${project}`);
 }
 
@@ -78,10 +76,11 @@ function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
 }
 
 export async function listDeliveries(project: string | undefined, { limit, json }: ListOptions): Promise<void> {
-  const scope = project === undefined ? "" : projectRoute(project);
-  const { items: deliveries, next } = await new FarmClient().get<Page<WebhookDelivery>>(
-    `${scope}/deliveries?limit=${limit}`,
-  );
+  const farm = new FarmClient();
+  const query = { limit };
+  const { items: deliveries, next } = await (project === undefined
+    ? farm.request("GET /deliveries", { query })
+    : farm.request("GET /projects/{project}/deliveries", { path: { project }, query }));
   if (json) {
     printJson({ deliveries, more: next !== null });
     return;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Build, Collected, Collection, CollectionTask, Verified } from "@kiln/contracts";
+import type { Collection, CollectionTask } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { CommandError, EXIT } from "../terminal/exit";
 import { printRows } from "../terminal/listing";
@@ -13,7 +13,7 @@ export type VerifyOptions = JsonOption & { quick?: boolean; forget?: boolean };
 const LONGEST_PAUSE_MS = 1000;
 
 export async function collect({ dryRun = false, json }: CollectOptions): Promise<void> {
-  const report = await carryOut<Collected>({ kind: "collect", dryRun });
+  const report = await runTask({ kind: "collect", dryRun });
   if (json) {
     printJson(report);
     return;
@@ -42,7 +42,7 @@ export async function collect({ dryRun = false, json }: CollectOptions): Promise
 }
 
 export async function verify({ quick = false, forget = false, json }: VerifyOptions): Promise<void> {
-  const report = await carryOut<Verified>({ kind: "verify", quick, forget });
+  const report = await runTask({ kind: "verify", quick, forget });
   if (report.faults > 0) process.exitCode = EXIT.failed;
   if (json) {
     printJson(report);
@@ -61,7 +61,7 @@ export async function verify({ quick = false, forget = false, json }: VerifyOpti
 }
 
 export async function pin(id: number, pinned: boolean, options: JsonOption): Promise<void> {
-  const build = await new FarmClient().change<Build>(pinned ? "PUT" : "DELETE", `/builds/${id}/pin`);
+  const build = await new FarmClient().request(`${pinned ? "PUT" : "DELETE"} /builds/{id}/pin`, { path: { id } });
   if (options.json) {
     printJson(build);
     return;
@@ -72,15 +72,16 @@ export async function pin(id: number, pinned: boolean, options: JsonOption): Pro
 }
 
 /** The farm goes on if the command is interrupted. */
-async function carryOut<Report>(task: CollectionTask): Promise<Report> {
+async function runTask<Kind extends CollectionTask["kind"]>(task: CollectionTask & { kind: Kind }) {
   const farm = new FarmClient();
-  type Progress = Omit<Collection, "report"> & { report: Report | null };
-  let collection = await farm.change<Progress>("POST", "/collections", task);
+  const isOfTask = (report: Collection["report"]): report is Extract<Collection["report"], { kind: Kind }> =>
+    report?.kind === task.kind;
+  let collection = await farm.request("POST /collections", { body: task });
   for (let pause = 25; collection.finishedAt === null; pause = Math.min(LONGEST_PAUSE_MS, pause * 2)) {
     await sleep(pause);
-    collection = await farm.get<Progress>(`/collections/${collection.id}`);
+    collection = await farm.request("GET /collections/{id}", { path: { id: collection.id } });
   }
-  if (collection.report !== null) return collection.report;
+  if (isOfTask(collection.report)) return collection.report;
   const what = task.kind === "collect" ? "collection" : "verification";
   throw new CommandError(`The ${what} did not finish: ${collection.error ?? ""}`, EXIT.failed);
 }

@@ -15,7 +15,7 @@ export async function importHydra(url: string, { project: only, dryRun = false, 
   const hydra = new HydraClient(url);
   const farm = new FarmClient();
   const send = (request: Omit<HydraImport, "dryRun">) =>
-    farm.change<Imported>("POST", "/import/hydra", { ...request, dryRun });
+    farm.request("POST /import/hydra", { body: { ...request, dryRun } });
 
   const results: Imported[] = [];
   for (const project of await hydra.projects(only)) {

@@ -1,8 +1,14 @@
-import type { Credential, Jobset, NewJobset, NewProject } from "@kiln/contracts";
-import { credentialPrefix, namesFor } from "@kiln/contracts";
+import {
+  type Credential,
+  credentialPrefix,
+  type Jobset,
+  namesFor,
+  type NewJobset,
+  type NewProject,
+} from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
-import { addressOf, jobsetRoute, projectRoute } from "../jobsets/address";
+import { addressOf } from "../jobsets/address";
 import { parseOrigin } from "../jobsets/origin";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
@@ -26,18 +32,21 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
   const farm = new FarmClient();
 
   // Asked first, so that a jobset's credential is not replaced by a command that then fails.
-  if (await exists(farm, jobsetRoute({ project, name }))) {
+  if (await exists(farm.request("GET /projects/{project}/jobsets/{jobset}", { path: { project, jobset: name } }))) {
     const address = addressOf({ project, name });
     throw new CommandError(`The jobset ${address} exists. Change it with "kiln jobset set", or choose another --name.`);
   }
-  const isNewProject = !(await exists(farm, projectRoute(project))) && (await createProject(farm, { name: project }));
+  const path = { project };
+  const isNewProject =
+    !(await exists(farm.request("GET /projects/{project}", { path }))) &&
+    (await createProject(farm, { name: project }));
   let jobset: Jobset;
   try {
     if (secret) {
       const credential: Credential = { prefix: credentialPrefix(origin), secret };
-      await farm.change("PUT", `${projectRoute(project)}/credentials`, credential);
+      await farm.request("PUT /projects/{project}/credentials", { path, body: credential });
     }
-    jobset = await farm.change<Jobset>("POST", `${projectRoute(project)}/jobsets`, request);
+    jobset = await farm.request("POST /projects/{project}/jobsets", { path, body: request });
   } catch (error) {
     if (isNewProject && error instanceof FarmRefusal) await deleteIfEmpty(farm, project);
     throw error;
@@ -46,11 +55,11 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
   await reportOutcome(farm, jobset, options);
 }
 
-const exists = (farm: FarmClient, route: string) => succeeds(farm.get(route), 404);
+const exists = (lookup: Promise<unknown>) => succeeds(lookup, 404);
 
 /** False if another command has just created it. */
 const createProject = (farm: FarmClient, project: NewProject) =>
-  succeeds(farm.change("POST", "/projects", project), 409);
+  succeeds(farm.request("POST /projects", { body: project }), 409);
 
 async function succeeds(request: Promise<unknown>, expectedRefusal: number): Promise<boolean> {
   try {
@@ -63,6 +72,6 @@ async function succeeds(request: Promise<unknown>, expectedRefusal: number): Pro
 }
 
 async function deleteIfEmpty(farm: FarmClient, project: string): Promise<void> {
-  const jobsets = await farm.list<Jobset>("/jobsets", { project });
-  if (jobsets.length === 0) await farm.change("DELETE", projectRoute(project));
+  const jobsets = await farm.list("GET /jobsets", { query: { project } });
+  if (jobsets.length === 0) await farm.request("DELETE /projects/{project}", { path: { project } });
 }

@@ -1,6 +1,6 @@
-import type { Jobset, JobsetChanges, Trigger } from "@kiln/contracts";
+import type { Jobset } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { jobsetRoute, parseAddress } from "../jobsets/address";
+import { jobsetPath, parseAddress } from "../jobsets/address";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { changedSettings, type ChangeOptions } from "../jobsets/settings";
 import { printJobset, printJobsets } from "../jobsets/show";
@@ -12,49 +12,50 @@ export interface JsonOption {
   json?: boolean;
 }
 
-const routeOf = (address: string) => jobsetRoute(parseAddress(address));
+const JOBSET = "/projects/{project}/jobsets/{jobset}";
+
+const pathOf = (address: string) => jobsetPath(parseAddress(address));
 
 export async function listJobsets(project: string | undefined, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const jobsets = await farm.list<Jobset>("/jobsets", project === undefined ? {} : { project });
+  const jobsets = await farm.list("GET /jobsets", { query: { project } });
   if (options.json) printJson({ jobsets });
   else printJobsets(jobsets);
 }
 
 export async function showJobset(address: string, options: JsonOption): Promise<void> {
-  const route = routeOf(address);
-  present(await new FarmClient().get<Jobset>(route), options);
+  const path = pathOf(address);
+  present(await new FarmClient().request(`GET ${JOBSET}`, { path }), options);
 }
 
 export async function setJobset(address: string, options: ChangeOptions & JsonOption): Promise<void> {
-  const route = routeOf(address);
+  const path = pathOf(address);
   const farm = new FarmClient();
-  const changes = changedSettings(await farm.get<Jobset>(route), options);
+  const changes = changedSettings(await farm.request(`GET ${JOBSET}`, { path }), options);
   if (JSON.stringify(changes) === "{}") throw new CommandError("Nothing to change. Add --help to see the settings.");
-  present(await farm.change<Jobset>("PATCH", route, changes), options);
+  present(await farm.request(`PATCH ${JOBSET}`, { path, body: changes }), options);
 }
 
 export async function switchJobset(address: string, enabled: boolean, options: JsonOption): Promise<void> {
-  const route = routeOf(address);
-  const jobset = await new FarmClient().change<Jobset>("PATCH", route, { enabled } satisfies JobsetChanges);
+  const path = pathOf(address);
+  const jobset = await new FarmClient().request(`PATCH ${JOBSET}`, { path, body: { enabled } });
   if (options.json) printJson(jobset);
   else tell(`${enabled ? "Enabled" : "Disabled"} the jobset ${address}`);
 }
 
 export async function deleteJobset(address: string, options: { yes?: boolean }): Promise<void> {
-  const route = routeOf(address);
+  const path = pathOf(address);
   const farm = new FarmClient();
-  await farm.get(route);
+  await farm.request(`GET ${JOBSET}`, { path });
   await confirm(`Delete the jobset ${address}, with its evaluations and builds?`, options);
-  await farm.change("DELETE", route);
+  await farm.request(`DELETE ${JOBSET}`, { path });
   tell(`Deleted the jobset ${address}`);
 }
 
 export async function evaluateJobset(address: string, options: WaitOptions & { force?: boolean }): Promise<void> {
-  const route = routeOf(address);
+  const path = pathOf(address);
   const farm = new FarmClient();
-  const trigger: Trigger = { force: options.force ?? false };
-  const jobset = await farm.change<Jobset>("POST", `${route}/trigger`, trigger);
+  const jobset = await farm.request(`POST ${JOBSET}/trigger`, { path, body: { force: options.force ?? false } });
   tell(`Checking the inputs of ${address}`);
   await reportOutcome(farm, jobset, options);
 }

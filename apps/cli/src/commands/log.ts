@@ -1,4 +1,4 @@
-import { type Build, isFinal, type Step } from "@kiln/contracts";
+import { isFinal, type Step } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { chooseStep, isRunning, nthAttempt } from "../logs/choose";
 import { announce, followLogs, type Sight } from "../logs/follow";
@@ -32,7 +32,7 @@ export async function showLog(id: number, options: LogOptions): Promise<void> {
     throw new CommandError(`${step.name} has not run, so it has no log. ${remedy}`, EXIT.failed);
   }
   if (options.json) {
-    const text = await farm.text(`/attempts/${attempt.id}/log`);
+    const text = await farm.text("GET /attempts/{id}/log", { path: { id: attempt.id } });
     printJson({ build: id, step: step.id, name: step.name, attempt, text });
     return;
   }
@@ -48,8 +48,8 @@ async function follow(farm: FarmClient, look: () => Promise<Sight>): Promise<voi
 
 async function readBuild(farm: FarmClient, id: number) {
   // In this order, the steps of a build that has ended hold its last attempt.
-  const build = await farm.get<Build>(`/builds/${id}`);
-  return { build, steps: await farm.list<Step>(`/builds/${id}/steps`) };
+  const build = await farm.request("GET /builds/{id}", { path: { id } });
+  return { build, steps: await farm.list("GET /builds/{id}/steps", { path: { id } }) };
 }
 
 async function lookAtBuild(farm: FarmClient, id: number): Promise<Sight> {
@@ -60,7 +60,7 @@ async function lookAtBuild(farm: FarmClient, id: number): Promise<Sight> {
 }
 
 async function lookAtStep(farm: FarmClient, id: number, nth: number | undefined): Promise<Sight> {
-  const step = await farm.get<Step>(`/steps/${id}`);
+  const step = await farm.request("GET /steps/{id}", { path: { id } });
   if (nth === undefined) {
     const ending = UNFINISHED.includes(step.status) ? null : endingOf(step.name, step);
     return { steps: [step], telling: ending ? step.attempts.at(-1)?.id : undefined, ending };

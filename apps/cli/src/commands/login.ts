@@ -1,6 +1,6 @@
 import { hostname } from "node:os";
 import { isatty } from "node:tty";
-import type { IssuedToken, TokenLogin } from "@kiln/contracts";
+import type { TokenLogin } from "@kiln/contracts";
 import { loggedIn } from "../accounts/address";
 import { ask, readPasswords, type PasswordOptions } from "../accounts/password";
 import { FarmClient } from "../farm/client";
@@ -22,14 +22,14 @@ export async function logIn(given: string | undefined, options: LoginOptions): P
   const farm = new FarmClient({ url, token: undefined });
   if (!options.user && (options.passwordStdin || !isatty(0))) throw new CommandError("Say who logs in, with --user.");
   // Nobody should type a password for a mistyped address.
-  await farm.get("/session");
+  await farm.request("GET /session");
   if (/^http:\/\/(?!(localhost|127[.\d]+|\[::1\])([:/]|$))/.test(url)) {
     tell(warning(`${url} is not HTTPS: the password and the token travel unencrypted.`));
   }
   const name = options.user ?? (await ask(`User at ${url}: `, { hidden: false })).trim();
   const [password = ""] = await readPasswords(["Password"], options);
   const login: TokenLogin = { name, password, token: { name: `kiln login on ${hostname()}`, readOnly: false } };
-  const { secret } = await farm.change<IssuedToken>("POST", "/session/token", login).catch((error: unknown) => {
+  const { secret } = await farm.request("POST /session/token", { body: login }).catch((error: unknown) => {
     const wrong = error instanceof FarmRefusal && error.httpStatus === 401;
     throw wrong ? new CommandError("The name or the password is wrong.") : error;
   });
@@ -54,7 +54,7 @@ export async function logOut(): Promise<void> {
 }
 
 async function revoke(login: StoredLogin): Promise<void> {
-  await new FarmClient(login).change("DELETE", "/session").catch((error: unknown) => {
+  await new FarmClient(login).request("DELETE /session").catch((error: unknown) => {
     // It has been revoked already.
     if (error instanceof FarmRefusal && error.httpStatus === 401) return;
     tell(warning(`The old token stays valid until "kiln token revoke" ends it. ${messageOf(error)}`));

@@ -1,4 +1,4 @@
-import type { Machine, NewMachine, Probe } from "@kiln/contracts";
+import type { NewMachine } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { type SettingOptions, settingsOf } from "../machines/settings";
 import { entryFacts } from "../machines/show";
@@ -17,7 +17,7 @@ export interface AddOptions extends SettingOptions, JsonOption {
 
 export async function addMachine(name: string, options: AddOptions): Promise<void> {
   const farm = new FarmClient();
-  const machines = await farm.list<Machine>("/machines");
+  const machines = await farm.list("GET /machines");
   if (machines.some((machine) => machine.name === name && machine.origin !== "default")) {
     throw new CommandError(`The farm has the machine ${name} already. "kiln machines set" changes it.`);
   }
@@ -42,7 +42,7 @@ export async function addMachine(name: string, options: AddOptions): Promise<voi
     tell(table(rows).join("\n"));
     await confirm(found.fingerprint ? "Trust this host key, and add the machine?" : "Add the machine?", options);
   }
-  const machine = await farm.change<Machine>("POST", "/machines", entry);
+  const machine = await farm.request("POST /machines", { body: entry });
   if (options.json) printJson(machine);
   tell(harmlessLine(`Added ${machine.name}`));
   if (machines.some((other) => other.origin === "default" && other.name !== name)) {
@@ -53,8 +53,9 @@ export async function addMachine(name: string, options: AddOptions): Promise<voi
 async function probe(farm: FarmClient, name: string, options: AddOptions) {
   const { key, hostKey } = settingsOf(options);
   tell(harmlessLine(`Trying ${name}`));
-  const request = { name, key, hostKey, trialBuild: options.trialBuild };
-  const result = await farm.change<Probe>("POST", "/machines/probe", request);
+  const result = await farm.request("POST /machines/probe", {
+    body: { name, key, hostKey, trialBuild: options.trialBuild },
+  });
   if (result.ok) return result;
   if (options.json) printJson(result);
   throw new CommandError(`The stage "${result.stage}" failed. ${result.error}\n${result.remedy}`, EXIT.failed);

@@ -1,4 +1,4 @@
-import type { Machine, MachinesSetup } from "@kiln/contracts";
+import type { Machine } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { type SettingOptions, settingsOf } from "../machines/settings";
 import { entryFacts, printMachines } from "../machines/show";
@@ -10,10 +10,7 @@ import type { JsonOption } from "./jobsets";
 
 export async function listMachines(options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const [machines, { problems }] = await Promise.all([
-    farm.list<Machine>("/machines"),
-    farm.get<MachinesSetup>("/machines/setup"),
-  ]);
+  const [machines, { problems }] = await Promise.all([farm.list("GET /machines"), farm.request("GET /machines/setup")]);
   if (options.json) {
     printJson({ machines, problems });
     return;
@@ -28,7 +25,8 @@ export async function setMachine(given: string, options: SettingOptions & JsonOp
   const changes = settingsOf(options);
   if (Object.keys(changes).length === 0) throw new CommandError("Nothing to change. Add --help to see the settings.");
   const farm = new FarmClient();
-  const machine = await farm.change<Machine>("PATCH", `/machines/${(await findMachine(farm, given)).id}`, changes);
+  const { id } = await findMachine(farm, given);
+  const machine = await farm.request("PATCH /machines/{id}", { path: { id }, body: changes });
   if (options.json) printJson(machine);
   else printFacts(entryFacts(machine));
 }
@@ -45,7 +43,8 @@ const SWITCHED = {
 
 export async function switchMachine(given: string, verb: keyof typeof SWITCHED, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const machine = await farm.change<Machine>("POST", `/machines/${(await findMachine(farm, given)).id}/${verb}`);
+  const { id } = await findMachine(farm, given);
+  const machine = await farm.request(`POST /machines/{id}/${verb}`, { path: { id } });
   if (options.json) printJson(machine);
   else tell(harmlessLine(SWITCHED[verb](machine)));
 }
@@ -53,24 +52,24 @@ export async function switchMachine(given: string, verb: keyof typeof SWITCHED, 
 export async function removeMachine(given: string): Promise<void> {
   const farm = new FarmClient();
   const machine = await findMachine(farm, given);
-  await farm.change("DELETE", `/machines/${machine.id}`);
+  await farm.request("DELETE /machines/{id}", { path: { id: machine.id } });
   tell(harmlessLine(`Removed ${machine.name}${stillRunning(machine)}`));
 }
 
 export async function printFarmKey(options: JsonOption): Promise<void> {
-  const { publicKey } = await new FarmClient().get<MachinesSetup>("/machines/setup");
+  const { publicKey } = await new FarmClient().request("GET /machines/setup");
   if (options.json) printJson({ publicKey });
   else print(harmlessLine(publicKey));
 }
 
 export async function exportMachines(options: JsonOption): Promise<void> {
-  const text = await new FarmClient().text("/machines/export");
+  const text = await new FarmClient().text("GET /machines/export");
   if (options.json) printJson({ lines: text.split("\n").filter(Boolean) });
   else process.stdout.write(harmless(text));
 }
 
 async function findMachine(farm: FarmClient, given: string): Promise<Machine> {
-  const machines = await farm.list<Machine>("/machines");
+  const machines = await farm.list("GET /machines");
   const machine = machines.find(({ name }) => name === given) ?? machines.find(({ id }) => String(id) === given);
   if (machine) return machine;
   throw new CommandError(`The farm has no machine ${given}. "kiln machines list" shows their addresses and numbers.`);

@@ -1,16 +1,13 @@
-import type { AuditEntry, Member, Page, ProjectRole } from "@kiln/contracts";
+import type { ProjectRole } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
-import { projectRoute, segment } from "../jobsets/address";
 import { printRows } from "../terminal/listing";
 import { printJson, tell } from "../terminal/output";
 import { moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
-const memberRoute = (project: string, user: string) => `${projectRoute(project)}/members/${segment(user, "a user")}`;
-
 export async function listMembers(project: string, options: JsonOption): Promise<void> {
-  const members = await new FarmClient().list<Member>(`${projectRoute(project)}/members`);
+  const members = await new FarmClient().list("GET /projects/{project}/members", { path: { project } });
   if (options.json) {
     printJson({ members });
     return;
@@ -23,26 +20,32 @@ export async function setMember(project: string, user: string, role: ProjectRole
   const farm = new FarmClient();
   // Otherwise only the first `kiln build` creates it, which this user could not run.
   if (project === "uploads") await ensureProject(farm, project);
-  const member = await farm.change<Member>("PUT", memberRoute(project, user), { role });
+  const member = await farm.request("PUT /projects/{project}/members/{user}", {
+    path: { project, user },
+    body: { role },
+  });
   if (options.json) printJson(member);
   tell(`${user} is a ${role} of ${project}`);
 }
 
 async function ensureProject(farm: FarmClient, name: string): Promise<void> {
-  await farm.get(projectRoute(name)).catch((error: unknown) => {
+  await farm.request("GET /projects/{project}", { path: { project: name } }).catch((error: unknown) => {
     if (!(error instanceof FarmRefusal && error.httpStatus === 404)) throw error;
-    return farm.change("POST", "/projects", { name });
+    return farm.request("POST /projects", { body: { name } });
   });
 }
 
 export async function removeMember(project: string, user: string): Promise<void> {
-  await new FarmClient().change("DELETE", memberRoute(project, user));
+  await new FarmClient().request("DELETE /projects/{project}/members/{user}", { path: { project, user } });
   tell(`${user} is no longer a member of ${project}`);
 }
 
 export async function showAudit(project: string | undefined, options: JsonOption & { limit: number }): Promise<void> {
-  const route = `${project === undefined ? "" : projectRoute(project)}/audit?limit=${options.limit}`;
-  const { items: entries, next } = await new FarmClient().get<Page<AuditEntry>>(route);
+  const farm = new FarmClient();
+  const query = { limit: options.limit };
+  const { items: entries, next } = await (project === undefined
+    ? farm.request("GET /audit", { query })
+    : farm.request("GET /projects/{project}/audit", { path: { project }, query }));
   if (options.json) {
     printJson({ entries, more: next !== null });
     return;

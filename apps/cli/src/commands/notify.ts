@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
-import type { NewSubscription, OutgoingMessage, Page, Subscription, TestResult } from "@kiln/contracts";
+import type { NewSubscription, Subscription } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { projectRoute } from "../jobsets/address";
 import { readSecretFile } from "../projects/secret";
 import { CommandError, EXIT } from "../terminal/exit";
 import { printRows } from "../terminal/listing";
@@ -24,8 +23,6 @@ export interface WebhookOptions extends SubscribeOptions {
   secretFile?: string;
   allowPrivate?: boolean;
 }
-
-const route = (project: string) => `${projectRoute(project)}/subscriptions`;
 
 export async function addMail(project: string, addresses: string[], options: MailOptions): Promise<void> {
   if (options.evenIfPrivate && !options.maintainers)
@@ -55,14 +52,17 @@ export async function addWebhook(project: string, given: string, options: Webhoo
 
 async function subscribe(project: string, target: NewSubscription["target"], { jobset, always }: SubscribeOptions) {
   const request: NewSubscription = { target, jobset: jobset ?? null, when: always ? "always" : "changes" };
-  const subscription = await new FarmClient().change<Subscription>("POST", route(project), request);
+  const subscription = await new FarmClient().request("POST /projects/{project}/subscriptions", {
+    path: { project },
+    body: request,
+  });
   const { id } = subscription;
   tell(`Added subscription ${id}. "kiln notify test ${project} ${id}" tries it.`);
   return subscription;
 }
 
 export async function listSubscriptions(project: string, options: JsonOption): Promise<void> {
-  const subscriptions = await new FarmClient().list<Subscription>(route(project));
+  const subscriptions = await new FarmClient().list("GET /projects/{project}/subscriptions", { path: { project } });
   if (options.json) {
     printJson({ subscriptions });
     return;
@@ -85,20 +85,24 @@ function describe(target: Subscription["target"]): [kind: string, to: string] {
 }
 
 export async function removeSubscription(project: string, id: number): Promise<void> {
-  await new FarmClient().change("DELETE", `${route(project)}/${id}`);
+  await new FarmClient().request("DELETE /projects/{project}/subscriptions/{id}", { path: { project, id } });
   tell(`Removed subscription ${id}`);
 }
 
 export async function testSubscription(project: string, id: number, options: JsonOption): Promise<void> {
-  const { error } = await new FarmClient().change<TestResult>("POST", `${route(project)}/${id}/test`);
+  const { error } = await new FarmClient().request("POST /projects/{project}/subscriptions/{id}/test", {
+    path: { project, id },
+  });
   if (options.json) printJson({ error });
   if (error !== null) throw new CommandError(`The test message was not delivered: ${error}`, EXIT.failed);
   tell("The test message was accepted");
 }
 
 export async function listMessages(project: string, options: JsonOption & { limit: number }): Promise<void> {
-  const path = `${projectRoute(project)}/messages?limit=${options.limit}`;
-  const { items: messages, next } = await new FarmClient().get<Page<OutgoingMessage>>(path);
+  const { items: messages, next } = await new FarmClient().request("GET /projects/{project}/messages", {
+    path: { project },
+    query: { limit: options.limit },
+  });
   if (options.json) {
     printJson({ messages, more: next !== null });
     return;

@@ -1,4 +1,3 @@
-import type { Process } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { printRows } from "../terminal/listing";
 import { printJson } from "../terminal/output";
@@ -6,7 +5,7 @@ import { moment } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 export async function listProcesses(options: JsonOption): Promise<void> {
-  const processes = await new FarmClient().list<Process>("/processes");
+  const processes = await new FarmClient().list("GET /processes");
   processes.sort((a, b) => a.role.localeCompare(b.role) || a.startedAt.localeCompare(b.startedAt));
   if (options.json) {
     printJson({ processes });

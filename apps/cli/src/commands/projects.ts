@@ -1,6 +1,5 @@
-import type { Credential, Declaration, Jobset, NewProject, Project, ProjectChanges } from "@kiln/contracts";
+import type { Credential, Declaration, NewProject, Project, ProjectChanges } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { projectRoute } from "../jobsets/address";
 import { parseOrigin } from "../jobsets/origin";
 import { printJobsets } from "../jobsets/show";
 import { readSecret, type SecretOptions } from "../projects/secret";
@@ -26,14 +25,14 @@ const DECLARATION_FILE = "spec.json";
 
 export async function addProject(name: string, options: ProjectOptions): Promise<void> {
   const request: NewProject = { name, enabled: !options.disabled, ...settingsOf(options, null) };
-  const project = await new FarmClient().change<Project>("POST", "/projects", request);
+  const project = await new FarmClient().request("POST /projects", { body: request });
   if (options.json) printJson(project);
   tell(`Added the project ${name}`);
   if (project.declaration) tell(`"kiln jobset evaluate ${name}:.jobsets" waits until its declaration is read.`);
 }
 
 export async function listProjects(options: JsonOption): Promise<void> {
-  const projects = await new FarmClient().list<Project>("/projects");
+  const projects = await new FarmClient().list("GET /projects");
   if (options.json) {
     printJson({ projects });
     return;
@@ -47,8 +46,8 @@ export async function listProjects(options: JsonOption): Promise<void> {
 
 export async function showProject(name: string, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const project = await farm.get<Project>(projectRoute(name));
-  const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
+  const project = await farm.request("GET /projects/{project}", { path: { project: name } });
+  const jobsets = await farm.list("GET /jobsets", { query: { project: name } });
   if (options.json) {
     printJson({ ...project, jobsets });
     return;
@@ -60,25 +59,29 @@ export async function showProject(name: string, options: JsonOption): Promise<vo
 
 export async function setProject(name: string, options: ProjectOptions): Promise<void> {
   const farm = new FarmClient();
-  const changes = settingsOf(options, (await farm.get<Project>(projectRoute(name))).declaration);
+  const { declaration } = await farm.request("GET /projects/{project}", { path: { project: name } });
+  const changes = settingsOf(options, declaration);
   if (JSON.stringify(changes) === "{}") throw new CommandError("Nothing to change. Add --help to see the settings.");
-  const project = await farm.change<Project>("PATCH", projectRoute(name), changes);
+  const project = await farm.request("PATCH /projects/{project}", { path: { project: name }, body: changes });
   if (options.json) printJson(project);
   else printProject(project);
 }
 
 export async function switchProject(name: string, enabled: boolean, options: JsonOption): Promise<void> {
   const changes: ProjectChanges = { enabled };
-  const project = await new FarmClient().change<Project>("PATCH", projectRoute(name), changes);
+  const project = await new FarmClient().request("PATCH /projects/{project}", {
+    path: { project: name },
+    body: changes,
+  });
   if (options.json) printJson(project);
   else tell(`${enabled ? "Enabled" : "Disabled"} the project ${name}`);
 }
 
 export async function deleteProject(name: string, options: { yes?: boolean }): Promise<void> {
   const farm = new FarmClient();
-  const jobsets = await farm.list<Jobset>("/jobsets", { project: name });
+  const jobsets = await farm.list("GET /jobsets", { query: { project: name } });
   await confirm(`Delete the project ${name}, with ${count(jobsets.length, "jobset")} and all history?`, options);
-  await farm.change("DELETE", projectRoute(name));
+  await farm.request("DELETE /projects/{project}", { path: { project: name } });
   tell(`Deleted the project ${name}`);
 }
 
@@ -86,13 +89,19 @@ export async function addCredential(name: string, prefix: string, options: Secre
   const secret = await readSecret(options);
   if (!secret) throw new CommandError('Give --token-file or --ssh-key. The file "-" is standard input.');
   const credential: Credential = { prefix, secret };
-  const project = await new FarmClient().change<Project>("PUT", `${projectRoute(name)}/credentials`, credential);
+  const project = await new FarmClient().request("PUT /projects/{project}/credentials", {
+    path: { project: name },
+    body: credential,
+  });
   if (options.json) printJson(project);
   tell(`The project ${name} has a credential for ${prefix}`);
 }
 
 export async function removeCredential(name: string, prefix: string): Promise<void> {
-  await new FarmClient().change("DELETE", `${projectRoute(name)}/credentials?prefix=${encodeURIComponent(prefix)}`);
+  await new FarmClient().request("DELETE /projects/{project}/credentials", {
+    path: { project: name },
+    query: { prefix },
+  });
   tell(`The project ${name} no longer has a credential for ${prefix}`);
 }
 

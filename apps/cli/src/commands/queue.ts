@@ -1,4 +1,4 @@
-import type { Page, Queue, QueueClass, QueuedBuild, Why } from "@kiln/contracts";
+import type { QueueClass } from "@kiln/contracts";
 import { timeLeft } from "../build/summary";
 import { FarmClient } from "../farm/client";
 import { printFacts, printRows } from "../terminal/listing";
@@ -10,8 +10,8 @@ import type { JsonOption } from "./jobsets";
 export async function showQueue(options: JsonOption & { limit: number }): Promise<void> {
   const farm = new FarmClient();
   const [{ classes, evaluations }, { items: builds, next }] = await Promise.all([
-    farm.get<Queue>("/queue"),
-    farm.get<Page<QueuedBuild>>(`/queue/builds?limit=${options.limit}`),
+    farm.request("GET /queue"),
+    farm.request("GET /queue/builds", { query: { limit: options.limit } }),
   ]);
   if (options.json) {
     printJson({ classes, evaluations, builds, more: next !== null });
@@ -53,7 +53,7 @@ export async function showQueue(options: JsonOption & { limit: number }): Promis
 
 export async function explainBuild(id: number, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  const why = await farm.get<Why>(`/builds/${id}/why`);
+  const why = await farm.request("GET /builds/{id}/why", { path: { id } });
   if (options.json) {
     printJson(why);
     return;

@@ -1,6 +1,6 @@
-import type { Approval, Ref } from "@kiln/contracts";
+import type { Ref } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { jobsetRoute, parseAddress } from "../jobsets/address";
+import { jobsetPath, parseAddress } from "../jobsets/address";
 import { printRows } from "../terminal/listing";
 import { printed, printJson, tell, warning } from "../terminal/output";
 import type { Cell } from "../terminal/table";
@@ -8,8 +8,9 @@ import { harmlessLine } from "../terminal/text";
 import type { JsonOption } from "./jobsets";
 
 export async function listRefs(kind: Ref["kind"], address: string, options: JsonOption & { closed?: boolean }) {
-  const route = `${jobsetRoute(parseAddress(address))}/refs`;
-  const refs = await new FarmClient().list<Ref>(route, { kind, closed: String(options.closed ?? false) });
+  const path = jobsetPath(parseAddress(address));
+  const query = { kind, closed: options.closed ?? false };
+  const refs = await new FarmClient().list("GET /projects/{project}/jobsets/{jobset}/refs", { path, query });
   if (options.json) {
     printJson({ refs });
     return;
@@ -35,8 +36,11 @@ export async function listRefs(kind: Ref["kind"], address: string, options: Json
 }
 
 export async function approveRequest(address: string, number: number, commit: string, { json }: JsonOption) {
-  const route = `${jobsetRoute(parseAddress(address))}/requests/${number}/approve`;
-  const request = await new FarmClient().change<Ref>("POST", route, { commit } satisfies Approval);
+  const path = { ...jobsetPath(parseAddress(address)), id: number };
+  const request = await new FarmClient().request("POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve", {
+    path,
+    body: { commit },
+  });
   if (json) printJson(request);
   else tell(`Approved commit ${commit} of request ${number}`);
 }

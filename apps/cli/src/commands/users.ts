@@ -1,5 +1,5 @@
-import type { IssuedToken, NewPassword, NewToken, NewUser, Token, User } from "@kiln/contracts";
-import { loggedIn, userRoute } from "../accounts/address";
+import type { NewPassword, NewToken, NewUser } from "@kiln/contracts";
+import { loggedIn } from "../accounts/address";
 import { readNewPassword, type PasswordOptions } from "../accounts/password";
 import { FarmClient } from "../farm/client";
 import { confirm } from "../terminal/confirm";
@@ -21,7 +21,7 @@ export interface TokenOptions extends JsonOption {
 }
 
 export async function listUsers(options: JsonOption): Promise<void> {
-  const users = await new FarmClient().list<User>("/users");
+  const users = await new FarmClient().list("GET /users");
   if (options.json) {
     printJson({ users });
     return;
@@ -34,14 +34,14 @@ export async function addUser(name: string, options: UserOptions): Promise<void>
   const farm = new FarmClient();
   const password = options.password === false ? null : (await readNewPassword(options)).password;
   const user: NewUser = { name, password, administrator: options.administrator ?? false };
-  const added = await farm.change<User>("POST", "/users", user);
+  const added = await farm.request("POST /users", { body: user });
   if (options.json) printJson(added);
   tell(`Added the ${user.administrator ? "administrator" : "user"} ${name}`);
 }
 
 export async function setUser(name: string, { administrator, json }: UserOptions): Promise<void> {
   if (administrator === undefined) throw new CommandError("Give --administrator or --no-administrator.");
-  const user = await new FarmClient().change<User>("PATCH", userRoute(name), { administrator });
+  const user = await new FarmClient().request("PATCH /users/{user}", { path: { user: name }, body: { administrator } });
   if (json) printJson(user);
   tell(`${name} is ${administrator ? "an" : "no"} administrator`);
 }
@@ -50,23 +50,22 @@ export async function setPassword(name: string | undefined, options: PasswordOpt
   const farm = new FarmClient();
   const { user, administrator } = await loggedIn(farm);
   const password: NewPassword = await readNewPassword(options, !administrator);
-  await farm.change("PUT", `${userRoute(name ?? user)}/password`, password);
+  await farm.request("PUT /users/{user}/password", { path: { user: name ?? user }, body: password });
   tell(`Changed the password of ${name ?? user}. Their sessions in browsers have ended; their tokens still work.`);
 }
 
 export async function deleteUser(name: string, options: { yes?: boolean }): Promise<void> {
   const farm = new FarmClient();
   await confirm(`Delete the user ${name}, with their tokens and roles?`, options);
-  await farm.change("DELETE", userRoute(name));
+  await farm.request("DELETE /users/{user}", { path: { user: name } });
   tell(`Deleted the user ${name}`);
 }
 
-const tokensRoute = async (farm: FarmClient, { user }: TokenOptions) =>
-  `${userRoute(user ?? (await loggedIn(farm)).user)}/tokens`;
+const tokenOwner = async (farm: FarmClient, { user }: TokenOptions) => user ?? (await loggedIn(farm)).user;
 
 export async function listTokens(options: TokenOptions): Promise<void> {
   const farm = new FarmClient();
-  const tokens = await farm.list<Token>(await tokensRoute(farm, options));
+  const tokens = await farm.list("GET /users/{user}/tokens", { path: { user: await tokenOwner(farm, options) } });
   if (options.json) {
     printJson({ tokens });
     return;
@@ -87,7 +86,8 @@ export async function listTokens(options: TokenOptions): Promise<void> {
 export async function createToken(name: string, options: TokenOptions): Promise<void> {
   const farm = new FarmClient();
   const request: NewToken = { name, readOnly: options.readOnly ?? false };
-  const token = await farm.change<IssuedToken>("POST", await tokensRoute(farm, options), request);
+  const user = await tokenOwner(farm, options);
+  const token = await farm.request("POST /users/{user}/tokens", { path: { user }, body: request });
   tell(`Created token ${token.id}. It is shown only this once.`);
   if (options.json) printJson(token);
   else print(token.secret);
@@ -95,6 +95,6 @@ export async function createToken(name: string, options: TokenOptions): Promise<
 
 export async function revokeToken(id: number, options: TokenOptions): Promise<void> {
   const farm = new FarmClient();
-  await farm.change("DELETE", `${await tokensRoute(farm, options)}/${id}`);
+  await farm.request("DELETE /users/{user}/tokens/{id}", { path: { user: await tokenOwner(farm, options), id } });
   tell(`Revoked token ${id}`);
 }

@@ -20,10 +20,10 @@ async function clientOf(listener: RequestListener): Promise<FarmClient> {
 
 test("a list is read to its last page", async () => {
   const farm = await clientOf((request, response) => {
-    const second = request.url === "/api/v1/things?limit=5000&cursor=a%26b";
+    const second = request.url === "/api/v1/users?limit=5000&cursor=a%26b";
     response.end(JSON.stringify(second ? { items: [3], next: null } : { items: [1, 2], next: "a&b" }));
   });
-  expect(await farm.list("/things")).toEqual([1, 2, 3]);
+  expect(await farm.list("GET /users")).toEqual([1, 2, 3]);
 });
 
 test("a refusal in the middle of an upload ends it with the problem's detail", async () => {
@@ -31,7 +31,7 @@ test("a refusal in the middle of an upload ends it with the problem's detail", a
   async function* endless() {
     for (;;) yield Buffer.alloc(65_536);
   }
-  await expect(farm.upload("/uploads", { type: "text/plain", content: endless() })).rejects.toThrow("Too large");
+  await expect(farm.upload("POST /uploads", { type: "text/plain", content: endless() })).rejects.toThrow("Too large");
 });
 
 test("a fault in reading an upload is not blamed on the farm", async () => {
@@ -40,14 +40,14 @@ test("a fault in reading an upload is not blamed on the farm", async () => {
     yield Buffer.alloc(8);
     throw new Error("The file changed");
   }
-  await expect(farm.upload("/uploads", { type: "text/plain", content: failing() })).rejects.toThrow(
+  await expect(farm.upload("POST /uploads", { type: "text/plain", content: failing() })).rejects.toThrow(
     /^The file changed/,
   );
 });
 
 test("a server that is no farm is named as such", async () => {
   const farm = await clientOf((_request, response) => response.end("<html>"));
-  await expect(farm.get("/cache")).rejects.toThrow("Check that KILN_URL names a Kiln farm");
+  await expect(farm.request("GET /cache")).rejects.toThrow("Check that KILN_URL names a Kiln farm");
 });
 
 test("events are followed through a cut connection and a proxy's error, which count as one outage", async () => {
@@ -58,7 +58,7 @@ test("events are followed through a cut connection and a proxy's error, which co
     else response.write("data: 2\n\n");
   });
   const seen: Array<number | string> = [];
-  const follow = () => farm.follow<number>("/events", (event) => seen.push(event) > 0 && event === 2);
+  const follow = () => farm.follow("GET /events", {}, (event) => seen.push(event) > 0 && event === 2);
   expect(await rideOutOutages(follow, { notify: () => seen.push("outage") })).toBe(2);
   expect(seen).toEqual([1, "outage", 2]);
 });
@@ -66,7 +66,7 @@ test("events are followed through a cut connection and a proxy's error, which co
 test("a farm that stays away is given up, and one that was never there is not waited for", async () => {
   vi.stubEnv("KILN_OUTAGE_SECONDS", "1");
   const farm = new FarmClient({ url: `http://127.0.0.1:${await freePort()}`, token: undefined });
-  const ask = () => farm.get("/cache");
+  const ask = () => farm.request("GET /cache");
   const notices: string[] = [];
   const notify = (notice: string) => notices.push(notice);
   await expect(rideOutOutages(ask, { notify, firstContact: true })).rejects.toThrow(/^Cannot reach the farm/);

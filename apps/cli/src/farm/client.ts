@@ -1,14 +1,32 @@
 import { addAbortSignal } from "node:stream";
-import type { Page } from "@kiln/contracts";
+import {
+  type AnswerOf,
+  type AnyInput,
+  type ApiRoute,
+  type ContentRoute,
+  type EventOf,
+  type EventRoute,
+  type InputArgument,
+  type InputOf,
+  type ItemOf,
+  type JsonRoute,
+  type Page,
+  type PagedRoute,
+  resolveRoute,
+  type UploadRoute,
+  type UploadTypeOf,
+} from "@kiln/contracts";
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { CommandError } from "../terminal/exit";
 import { type Body, bytesOf, chunksOf, FarmUnreachable, send, textOf } from "./http";
 import { type FarmAddress, locateFarm } from "./locate";
 
-const API = "/api/v1";
-const PAGE_SIZE = "5000";
+const PAGE_SIZE = 5000;
 
-/** Kiln's API. Paths are below `/api/v1`, and each type parameter is the route's type from `@kiln/contracts`. */
+/**
+ * Kiln's API. Each method takes a route, such as `GET /builds/{id}`, which decides the types of its input and answer.
+ * Answers are cast, not validated: validating would load zod, and would refuse the additions of a newer farm.
+ */
 export class FarmClient {
   constructor(readonly address: FarmAddress = locateFarm()) {}
 
@@ -17,56 +35,60 @@ export class FarmClient {
     return this.address.url + page;
   }
 
-  get<T>(path: string): Promise<T> {
-    return this.json("GET", path);
+  request<R extends JsonRoute>(route: R, ...[input]: InputArgument<R>): Promise<AnswerOf<R>> {
+    return this.json(route, input) as Promise<AnswerOf<R>>;
   }
 
-  change<T>(method: "POST" | "PUT" | "PATCH" | "DELETE", path: string, body?: object): Promise<T> {
-    return this.json(method, path, body && { type: "application/json", content: JSON.stringify(body) });
-  }
-
-  upload<T>(path: string, body: Body): Promise<T> {
-    return this.json("POST", path, body);
-  }
-
-  async text(path: string): Promise<string> {
-    return textOf(this.address, await send(this.address, "GET", API + path, "text/plain"));
+  upload<R extends UploadRoute>(route: R, file: Body & { type: UploadTypeOf<R> }): Promise<AnswerOf<R>> {
+    return this.json(route, {}, file) as Promise<AnswerOf<R>>;
   }
 
   /** Every item of a paged list. */
-  async list<T>(path: string, query: Record<string, string> = {}): Promise<T[]> {
-    const search = new URLSearchParams({ limit: PAGE_SIZE, ...query });
-    const items: T[] = [];
-    for (;;) {
-      const page = await this.get<Page<T>>(`${path}?${search.toString()}`);
+  async list<R extends PagedRoute>(route: R, ...[input]: InputArgument<R>): Promise<ItemOf<R>[]> {
+    const { path, query }: AnyInput = input ?? {};
+    const items: ItemOf<R>[] = [];
+    for (let cursor: string | undefined; ;) {
+      const page = (await this.json(route, { path, query: { limit: PAGE_SIZE, ...query, cursor } })) as Page<ItemOf<R>>;
       items.push(...page.items);
       if (page.next === null) return items;
-      search.set("cursor", page.next);
+      cursor = page.next;
     }
   }
 
-  async *bytes(path: string): AsyncGenerator<Buffer> {
-    yield* bytesOf(this.address, await send(this.address, "GET", API + path, "text/plain"));
+  async text<R extends ContentRoute<"text/plain">>(route: R, ...[input]: InputArgument<R>): Promise<string> {
+    return textOf(this.address, await this.open(route, input, "text/plain"));
   }
 
-  /** Hands over server-sent events until `isLast` says so, and returns that one. An earlier end is a lost farm. */
-  async follow<T>(path: string, isLast: (event: T) => boolean): Promise<T> {
-    for await (const { data } of this.events(path)) {
+  async *bytes<R extends ContentRoute<"text/plain">>(route: R, ...[input]: InputArgument<R>): AsyncGenerator<Buffer> {
+    yield* bytesOf(this.address, await this.open(route, input, "text/plain"));
+  }
+
+  /** Passes each event to `isLast`, and returns the first that it accepts. A stream that ends sooner is an error. */
+  async follow<R extends EventRoute>(
+    route: R,
+    input: InputOf<R>,
+    isLast: (event: EventOf<R>) => boolean,
+  ): Promise<EventOf<R>> {
+    for await (const { data } of this.events(route, input)) {
       if (data === "") continue;
-      // As in `json`.
-      const event = this.parse(data) as T;
+      const event = this.parse(data) as EventOf<R>;
       if (isLast(event)) return event;
     }
     throw this.closed();
   }
 
-  /** Server-sent events, for as long as the connection lasts. `onLife` hears of keep-alive comments too. */
-  async *events(path: string, signal?: AbortSignal, onLife?: () => void): AsyncGenerator<EventSourceMessage> {
-    const response = await send(this.address, "GET", API + path, "text/event-stream");
+  /** Server-sent events, for as long as the connection lasts. `onData` is called for keep-alive comments too. */
+  async *events<R extends EventRoute | ContentRoute<"text/event-stream">>(
+    route: R,
+    input: InputOf<R>,
+    signal?: AbortSignal,
+    onData?: () => void,
+  ): AsyncGenerator<EventSourceMessage> {
+    const response = await this.open(route, input, "text/event-stream");
     const received: EventSourceMessage[] = [];
     const parser = createParser({ onEvent: (event) => received.push(event) });
     for await (const chunk of chunksOf(this.address, signal ? addAbortSignal(signal, response) : response)) {
-      onLife?.();
+      onData?.();
       parser.feed(chunk);
       yield* received.splice(0);
     }
@@ -77,10 +99,16 @@ export class FarmClient {
     return new FarmUnreachable(`The farm at ${this.address.url} closed the connection.`);
   }
 
-  private async json<T>(method: string, path: string, body?: Body): Promise<T> {
-    const text = await textOf(this.address, await send(this.address, method, API + path, "application/json", body));
-    // The farm answers by the same contracts. Checking again would load zod, and fail on a newer farm's additions.
-    return this.parse(text || "null") as T;
+  private async json(route: ApiRoute, input: AnyInput | undefined, file?: Body): Promise<unknown> {
+    const body = file ?? (input?.body && { type: "application/json", content: JSON.stringify(input.body) });
+    return this.parse((await textOf(this.address, await this.open(route, input, "application/json", body))) || "null");
+  }
+
+  private open(route: ApiRoute, input: AnyInput | undefined, accept: string, body?: Body) {
+    for (const [name, value] of Object.entries(input?.path ?? {}))
+      checkName(String(value), name === "user" ? "a user" : undefined);
+    const { method, url } = resolveRoute(route, input);
+    return send(this.address, method, url, accept, body);
   }
 
   private parse(text: string): unknown {
@@ -90,4 +118,10 @@ export class FarmClient {
       throw new CommandError(`${this.address.url} did not answer with JSON. Check that KILN_URL names a Kiln farm.`);
     }
   }
+}
+
+/** A URL resolves the segments "." and "..", so deleting the jobset `app:..` would delete its project. */
+export function checkName(name: string, of = "a project or a jobset"): string {
+  if (/^\.{0,2}$/.test(name)) throw new CommandError(`"${name}" cannot be the name of ${of}.`);
+  return name;
 }

@@ -1,8 +1,10 @@
 import { z } from "zod";
-import { segment } from "../jobsets/address";
+import { checkName } from "../farm/client";
 import { CommandError, messageOf } from "../terminal/exit";
 
 const ANSWER_SECONDS = 60;
+
+const segment = (name: string) => encodeURIComponent(checkName(name));
 
 const Project = z.looseObject({
   name: z.string(),

@@ -13,12 +13,5 @@ export function parseAddress(text: string): JobsetAddress {
 
 export const addressOf = ({ project, name }: JobsetAddress) => `${project}:${name}`;
 
-export const projectRoute = (name: string) => `/projects/${segment(name)}`;
-
-export const jobsetRoute = ({ project, name }: JobsetAddress) => `${projectRoute(project)}/jobsets/${segment(name)}`;
-
-/** A URL takes "." and ".." for steps, so that deleting the jobset `app:..` would delete the project. */
-export function segment(name: string, of = "a project or a jobset"): string {
-  if (/^\.{0,2}$/.test(name)) throw new CommandError(`"${name}" cannot be the name of ${of}.`);
-  return encodeURIComponent(name);
-}
+/** The path parameters of a jobset's routes. */
+export const jobsetPath = ({ project, name }: JobsetAddress) => ({ project, jobset: name });

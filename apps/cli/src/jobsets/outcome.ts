@@ -9,7 +9,7 @@ import { rideOutOutages } from "../farm/patience";
 import { CommandError, EXIT } from "../terminal/exit";
 import { print, printed, printJson, tell, told } from "../terminal/output";
 import { harmlessLine } from "../terminal/text";
-import { addressOf, type JobsetAddress, jobsetRoute } from "./address";
+import { addressOf, type JobsetAddress, jobsetPath } from "./address";
 
 export interface WaitOptions {
   /** True: for the builds. False: for nothing. Unset: for the evaluator's run. */
@@ -41,7 +41,7 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
 
   tell(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
   const evaluation = await watchEvaluation(farm, id, ({ status }) => status !== "queued" && status !== "evaluating");
-  if (options.json) printJson(await farm.get<Jobset>(jobsetRoute(jobset)));
+  if (options.json) printJson(await readJobset(farm, jobset));
   const fault = evaluationFault(evaluation);
   if (fault !== null) throw failure(jobset, fault);
   if (evaluation.skippedSystems.length > 0) {
@@ -54,11 +54,13 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
 async function untilChecked(farm: FarmClient, jobset: Jobset): Promise<Jobset> {
   for (let pause = 20; jobset.pending; pause = Math.min(pause * 1.3, LONGEST_PAUSE_MS)) {
     await sleep(pause);
-    const route = jobsetRoute(jobset);
-    jobset = await rideOutOutages(() => farm.get<Jobset>(route));
+    jobset = await rideOutOutages(() => readJobset(farm, jobset));
   }
   return jobset;
 }
+
+const readJobset = (farm: FarmClient, address: JobsetAddress) =>
+  farm.request("GET /projects/{project}/jobsets/{jobset}", { path: jobsetPath(address) });
 
 function failure(jobset: JobsetAddress, error: string): CommandError {
   return new CommandError(`${addressOf(jobset)}: ${error.replace(/^error: /, "")}`, EXIT.failed);

@@ -1,6 +1,6 @@
 import { type Jobset, namesFor } from "@kiln/contracts";
 import { describe, expect, test } from "vitest";
-import { jobsetRoute, parseAddress } from "./address";
+import { jobsetPath, parseAddress } from "./address";
 import { parseOrigin } from "./origin";
 import { changedSettings, newSettings, type SettingOptions } from "./settings";
 
@@ -66,6 +66,6 @@ describe("changing a jobset", () => {
 });
 
 test("a jobset's name cannot lead to its project's route", () => {
-  expect(() => jobsetRoute(parseAddress("app:.."))).toThrow("cannot be the name");
-  expect(jobsetRoute(parseAddress("app:../x"))).toBe("/projects/app/jobsets/..%2Fx");
+  expect(() => jobsetPath(parseAddress("app:.."))).toThrow("cannot be the name");
+  expect(jobsetPath(parseAddress("app:../x"))).toBe("/projects/app/jobsets/..%2Fx");
 });

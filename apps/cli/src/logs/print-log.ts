@@ -1,3 +1,4 @@
+import type { InputOf } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { rideOutOutages } from "../farm/patience";
 import { EXIT } from "../terminal/exit";
@@ -7,13 +8,11 @@ import { LogFilter } from "./log-filter";
 /** Prints what there is of an attempt's log. Given `until`, follows it to its end or that signal. */
 export async function printLog(farm: FarmClient, attempt: number, until?: AbortSignal): Promise<void> {
   const filter = new LogFilter(printed.isColorSupported);
-  const path = `/attempts/${attempt}/log`;
   let offset = 0;
   try {
     await rideOutOutages(async (inTouch) => {
-      const source = until
-        ? live(farm, `${path}/stream?offset=${offset}`, until, inTouch)
-        : farm.bytes(`${path}?offset=${offset}`);
+      const input = { path: { id: attempt }, query: { offset } };
+      const source = until ? live(farm, input, until, inTouch) : farm.bytes("GET /attempts/{id}/log", input);
       for await (const bytes of source) {
         inTouch();
         offset += bytes.length;
@@ -25,9 +24,16 @@ export async function printLog(farm: FarmClient, attempt: number, until?: AbortS
   }
 }
 
-async function* live(farm: FarmClient, path: string, until: AbortSignal, onLife: () => void): AsyncGenerator<Buffer> {
+const STREAM = "GET /attempts/{id}/log/stream";
+
+async function* live(
+  farm: FarmClient,
+  input: InputOf<typeof STREAM>,
+  until: AbortSignal,
+  onLife: () => void,
+): AsyncGenerator<Buffer> {
   try {
-    for await (const { event, data } of farm.events(path, until, onLife)) {
+    for await (const { event, data } of farm.events(STREAM, input, until, onLife)) {
       if (event === "end") return;
       yield Buffer.from(data, "base64");
     }

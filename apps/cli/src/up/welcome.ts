@@ -1,4 +1,3 @@
-import type { CacheInfo } from "@kiln/contracts";
 import { adminPasswordFile, adminTokenFile } from "@kiln/settings";
 import { FarmClient } from "../farm/client";
 import { localToken } from "../farm/locate";
@@ -12,7 +11,7 @@ import type { Configuration } from "./configuration";
 export async function welcome(url: string, { settings }: Configuration): Promise<string> {
   const dataDir = settings.KILN_DATA_DIR;
   const farm = new FarmClient({ url, token: settings.KILN_ADMIN_TOKEN ?? localToken(dataDir) });
-  const { publicKey } = await farm.get<CacheInfo>("/cache");
+  const { publicKey } = await farm.request("GET /cache");
   const token = settings.KILN_ADMIN_TOKEN ? "$KILN_ADMIN_TOKEN" : `$(cat ${shellWord(adminTokenFile(dataDir))})`;
   const facts = table([
     ["Dashboard and cache", settings.KILN_PUBLIC_URL ?? url],

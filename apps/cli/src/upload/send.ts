@@ -7,7 +7,7 @@ import type { Entry, Folder } from "./select";
 const CHUNK_BYTES = 1 << 20;
 
 export function uploadFolder(farm: FarmClient, folder: Folder): Promise<Upload> {
-  return farm.upload<Upload>("/uploads", { type: "application/x-nix-nar", content: writeNar(narNode(folder)) });
+  return farm.upload("POST /uploads", { type: "application/x-nix-nar", content: writeNar(narNode(folder)) });
 }
 
 export function sizeOf(entry: Entry): { files: number; bytes: number } {

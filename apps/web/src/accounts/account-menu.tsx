@@ -1,7 +1,7 @@
 import "./accounts.css";
 import { useQueryClient } from "@tanstack/react-query";
 import { Link, useLocation } from "@tanstack/react-router";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { useSession } from "./session";
 
@@ -19,7 +19,7 @@ export function AccountMenu() {
       ) : (
         <>
           <Link to="/settings/account">{session.user}</Link>
-          <Action run={() => send("DELETE", "/session").then(() => client.resetQueries())}>Log out</Action>
+          <Action run={() => request("DELETE /session").then(() => client.resetQueries())}>Log out</Action>
         </>
       )}
     </div>

@@ -1,5 +1,5 @@
 import { useParams } from "@tanstack/react-router";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Form } from "../design/form";
 import { Field } from "../design/form-fields";
 import type { FormValues } from "../design/form-values";
@@ -36,7 +36,10 @@ function Password({ user }: { user: string }) {
   async function change(values: FormValues) {
     const password = values.exact("password");
     if (password !== values.exact("again")) throw new Error("The two new passwords differ.");
-    await send("PUT", route`/users/${user}/password`, { password, current: values.exact("current") });
+    await request("PUT /users/{user}/password", {
+      path: { user },
+      body: { password, current: values.exact("current") },
+    });
   }
   const fresh = { type: "password", autoComplete: "new-password", required: true };
   return (

@@ -1,6 +1,6 @@
 import "./accounts.css";
 import { useQueryClient } from "@tanstack/react-query";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Form } from "../design/form";
 import { Field } from "../design/form-fields";
 import type { FormValues } from "../design/form-values";
@@ -10,7 +10,7 @@ import { Panel } from "../design/panel";
 export function Login({ reason }: { reason?: string }) {
   const client = useQueryClient();
   async function logIn(values: FormValues) {
-    await send("POST", "/session", { name: values.text("name"), password: values.exact("password") });
+    await request("POST /session", { body: { name: values.text("name"), password: values.exact("password") } });
     await client.resetQueries();
   }
   return (

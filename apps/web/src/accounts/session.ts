@@ -1,10 +1,9 @@
-import type { Session } from "@kiln/contracts";
 import { queryOptions, useQuery } from "@tanstack/react-query";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 
 export const sessionQuery = queryOptions({
   queryKey: ["session"],
-  queryFn: () => getJson<Session>("/session"),
+  queryFn: () => request("GET /session"),
   // Another tab may have logged in or out.
   refetchOnWindowFocus: "always",
   meta: { topics: [] },

@@ -1,6 +1,6 @@
-import type { IssuedToken, Token } from "@kiln/contracts";
+import type { IssuedToken } from "@kiln/contracts";
 import { useState } from "react";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Command } from "../design/command";
 import { FormDialog } from "../design/form";
@@ -13,15 +13,14 @@ import { Row } from "../design/rows";
 import { Ago } from "../units/time";
 
 export function Tokens({ user }: { user: string }) {
-  const path = route`/users/${user}/tokens`;
+  const path = { user };
   const [issued, setIssued] = useState<IssuedToken | null>(null);
   async function issue(values: FormValues) {
-    setIssued(
-      await send<IssuedToken>("POST", path, { name: values.text("name"), readOnly: values.checked("readOnly") }),
-    );
+    const body = { name: values.text("name"), readOnly: values.checked("readOnly") };
+    setIssued(await request("POST /users/{user}/tokens", { path, body }));
   }
   async function revoke(id: number) {
-    await send("DELETE", `${path}/${id}`);
+    await request("DELETE /users/{user}/tokens/{id}", { path: { user, id } });
     if (issued?.id === id) setIssued(null);
   }
   const create = (
@@ -41,8 +40,12 @@ export function Tokens({ user }: { user: string }) {
           <Command>{issued.secret}</Command>
         </PanelBody>
       )}
-      <PagedRows path={path} empty="A token lets the CLI, a script or Nix act as this user.">
-        {({ id, name, readOnly, createdAt, usedAt }: Token) => (
+      <PagedRows
+        route="GET /users/{user}/tokens"
+        path={path}
+        empty="A token lets the CLI, a script or Nix act as this user."
+      >
+        {({ id, name, readOnly, createdAt, usedAt }) => (
           <Row
             key={id}
             icon={<Icon name="key" tone="neutral" />}

@@ -1,6 +1,6 @@
 import type { NewUser, User } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { FormDialog } from "../design/form";
 import { Check, Field, NameField } from "../design/form-fields";
@@ -16,8 +16,8 @@ export function Users() {
   return (
     <Restricted to="administrators">
       <Panel title="Users" aside={<CreateUser />}>
-        <PagedRows path="/users" empty="There are no more users.">
-          {(user: User) => <UserRow key={user.name} user={user} />}
+        <PagedRows route="GET /users" empty="There are no more users.">
+          {(user) => <UserRow key={user.name} user={user} />}
         </PagedRows>
       </Panel>
     </Restricted>
@@ -28,7 +28,7 @@ function CreateUser() {
   function create(values: FormValues) {
     const password = values.exact("password") || null;
     const user: NewUser = { name: values.text("name"), password, administrator: values.checked("administrator") };
-    return send("POST", "/users", user);
+    return request("POST /users", { body: user });
   }
   return (
     <FormDialog label="New user" submit="Create" run={create}>
@@ -47,13 +47,16 @@ function CreateUser() {
 }
 
 function UserRow({ user: { name, administrator, createdAt } }: { user: User }) {
-  const path = route`/users/${name}`;
+  const path = { user: name };
   const actions = (
     <div className="cluster">
-      <Action run={() => send("PATCH", path, { administrator: !administrator })}>
+      <Action run={() => request("PATCH /users/{user}", { path, body: { administrator: !administrator } })}>
         {administrator ? "Make ordinary user" : "Make administrator"}
       </Action>
-      <Action question={`Delete the user ${name}, with their tokens and roles?`} run={() => send("DELETE", path)}>
+      <Action
+        question={`Delete the user ${name}, with their tokens and roles?`}
+        run={() => request("DELETE /users/{user}", { path })}
+      >
         Delete
       </Action>
     </div>

@@ -1,4 +1,18 @@
-type Parameters = Record<string, string | number | undefined>;
+// The dashboard's HTTP client. Each function takes a route, such as `GET /builds/{id}`, which decides the types of its
+// input and answer. Answers are cast, not validated: the server that sent this page has the same types, and
+// validating would put zod into every page load.
+import {
+  type AnswerOf,
+  type AnyInput,
+  type ApiRoute,
+  type GetRoute,
+  type InputArgument,
+  type ItemOf,
+  type JsonRoute,
+  type Page,
+  type PagedRoute,
+  resolveRoute,
+} from "@kiln/contracts";
 
 const DEADLINE_MS = 30_000;
 /** Trying a machine takes a connection and a build. */
@@ -14,31 +28,29 @@ export class ApiError extends Error {
   }
 }
 
-export function apiUrl(path: string, parameters: Parameters = {}): string {
-  const query = new URLSearchParams();
-  for (const [name, value] of Object.entries(parameters)) {
-    if (value !== undefined) query.set(name, String(value));
-  }
-  return `/api/v1${path}${query.size > 0 ? `?${query.toString()}` : ""}`;
-}
+/** The address of a route, for a link, an image or a stream. */
+export const apiUrl = <R extends GetRoute>(route: R, ...[input]: InputArgument<R>) => resolveRoute(route, input).url;
 
-export const getJson = <T>(path: string, parameters?: Parameters) => request<T>("GET", apiUrl(path, parameters));
+export const request = <R extends JsonRoute>(route: R, ...[input]: InputArgument<R>) =>
+  send(route, input) as Promise<AnswerOf<R>>;
 
-/** Null for what does not exist. */
-export const findJson = <T>(path: string) =>
-  getJson<T>(path).catch((error: unknown) => {
+/** Like `request`, but gives null for what does not exist. */
+export const find = <R extends JsonRoute & GetRoute>(route: R, ...input: InputArgument<R>) =>
+  request(route, ...input).catch((error: unknown) => {
     if (error instanceof ApiError && error.status === 404) return null;
     throw error;
   });
 
-export const send = <T = null>(method: "POST" | "PUT" | "PATCH" | "DELETE", path: string, body?: object) =>
-  request<T>(method, apiUrl(path), body);
+/** For a component that pages through any list. Its props have checked `input` against the route. */
+export const requestPage = <R extends PagedRoute>(
+  route: R,
+  input: AnyInput,
+  page: { cursor?: string; limit: number },
+) => send(route, { ...input, query: { ...input.query, ...page } }) as Promise<Page<ItemOf<R>>>;
 
-/** A path in which every value is one segment, whatever it holds. */
-export const route = (parts: TemplateStringsArray, ...values: (string | number)[]) =>
-  String.raw({ raw: parts }, ...values.map(encodeURIComponent));
-
-async function request<T>(method: string, url: string, body?: object): Promise<T> {
+async function send(route: ApiRoute, input: AnyInput = {}): Promise<unknown> {
+  const { method, url } = resolveRoute(route, input);
+  const { body } = input;
   const response = await fetch(url, {
     method,
     headers: { accept: "application/json", ...(body && { "content-type": "application/json" }) },
@@ -48,8 +60,7 @@ async function request<T>(method: string, url: string, body?: object): Promise<T
     throw new Error("The farm does not answer. Check that it runs and that you can reach it.", { cause });
   });
   if (!response.ok) throw new ApiError(response.status, await problemDetail(response));
-  // The server that sent this page shares its types; checking them again would put zod into every page load.
-  return JSON.parse((await response.text()) || "null") as T;
+  return JSON.parse((await response.text()) || "null");
 }
 
 async function problemDetail(response: Response): Promise<string> {

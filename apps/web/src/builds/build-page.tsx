@@ -81,7 +81,8 @@ function BuildHeader({ build }: { build: Build }) {
           <PinButton build={build} />
           <Controls
             project={project}
-            path={`/builds/${id}`}
+            of="builds"
+            id={id}
             unfinished={!isFinal(status)}
             restart={restartable && (build.outputsGone ? "Build again" : "Restart")}
           />

@@ -1,19 +1,21 @@
 import { useMaintains } from "../accounts/session";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 
 interface ControlsProps {
   project: string;
-  /** Of the build or the evaluation, in the API. */
-  path: string;
+  /** Whether `id` is that of a build or of an evaluation. */
+  of: "builds" | "evaluations";
+  id: number;
   unfinished: boolean;
   /** The button's label, if there is something to restart. */
   restart: string | false;
 }
 
-export function Controls({ project, path, unfinished, restart }: ControlsProps) {
+export function Controls({ project, of, id, unfinished, restart }: ControlsProps) {
   if (!useMaintains(project)) return null;
-  const act = (action: string) => () => send("POST", `${path}/${action}`);
+  const act = (action: "restart" | "bump" | "cancel") => () =>
+    request(`POST /${of}/{id}/{action}`, { path: { id, action } });
   return (
     <>
       {restart && <Action run={act("restart")}>{restart}</Action>}

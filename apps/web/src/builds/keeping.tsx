@@ -1,12 +1,13 @@
 import type { Build } from "@kiln/contracts";
 import { useMaintains } from "../accounts/session";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Notice } from "../design/notice";
 
 export function PinButton({ build: { id, project, pinned } }: { build: Build }) {
   if (!useMaintains(project)) return null;
-  return <Action run={() => send(pinned ? "DELETE" : "PUT", `/builds/${id}/pin`)}>{pinned ? "Unpin" : "Pin"}</Action>;
+  const toggle = () => request(`${pinned ? "DELETE" : "PUT"} /builds/{id}/pin`, { path: { id } });
+  return <Action run={toggle}>{pinned ? "Unpin" : "Pin"}</Action>;
 }
 
 export function OutputsGone() {

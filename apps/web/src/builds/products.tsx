@@ -1,12 +1,11 @@
 import type { Build, BuildProducts, Product } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
-import { apiUrl, route } from "../api/request";
+import { apiUrl } from "../api/request";
 import { Fact, Facts } from "../design/facts";
 import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { Panel, PanelBody } from "../design/panel";
 import { Table } from "../design/table";
-import { jobsetPath } from "../jobsets/queries";
 import { formatBytes, formatMetric } from "../units/format";
 import { productsQuery } from "./queries";
 
@@ -55,11 +54,15 @@ function Row({ build, product, all, gone }: { build: Build; product: Product; al
   const label = name || path.replace(/^[^-]*-/, "");
   // A name that holds a version will not be that of the next build's product.
   const isNamed = !/^\d*$|\d\.\d|\d{4}/.test(name) && all.find((other) => other.name === name) === product;
-  const latest = jobsetPath(build) + route`/jobs/${build.job}/latest/${isNamed ? name : number}`;
+  const { id, project, jobset, job } = build;
+  const own = apiUrl("GET /builds/{id}/products/{path}", { path: { id, path: String(number) } });
+  const latest = apiUrl("GET /projects/{project}/jobsets/{jobset}/jobs/{job}/latest/{path}", {
+    path: { project, jobset, job, path: isNamed ? name : String(number) },
+  });
   return (
     <tr>
       <th scope="row" className="figure">
-        {opens && !gone ? <a href={apiUrl(`/builds/${build.id}/products/${number}`)}>{label}</a> : label}
+        {opens && !gone ? <a href={own}>{label}</a> : label}
       </th>
       <td className="figure muted">
         {type} {subtype}
@@ -67,7 +70,7 @@ function Row({ build, product, all, gone }: { build: Build; product: Product; al
       <td className="figure">{size !== null && formatBytes(size)}</td>
       <td>
         {opens && (
-          <a href={apiUrl(latest)} aria-label={`Latest ${label}`}>
+          <a href={latest} aria-label={`Latest ${label}`}>
             Latest
           </a>
         )}

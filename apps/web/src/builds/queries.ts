@@ -1,18 +1,18 @@
-import type { BuildProducts, Graph, Rebuild, Size, Topic, Why } from "@kiln/contracts";
+import type { Topic } from "@kiln/contracts";
 import { queryOptions } from "@tanstack/react-query";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 
 const aboutBuild =
-  <T>(part: string, topics: Topic[]) =>
+  <Part extends "why" | "graph" | "size" | "rebuild" | "products">(part: Part, topics: Topic[]) =>
   (id: number) =>
     queryOptions({
       queryKey: ["build", id, part],
-      queryFn: () => getJson<T>(`/builds/${id}/${part}`),
+      queryFn: () => request(`GET /builds/{id}/${part}`, { path: { id } }),
       meta: { topics },
     });
 
-export const whyQuery = aboutBuild<Why>("why", ["builds", "machines"]);
-export const graphQuery = aboutBuild<Graph>("graph", ["builds"]);
-export const sizeQuery = aboutBuild<Size>("size", []);
-export const rebuildQuery = aboutBuild<Rebuild>("rebuild", []);
-export const productsQuery = aboutBuild<BuildProducts>("products", []);
+export const whyQuery = aboutBuild("why", ["builds", "machines"]);
+export const graphQuery = aboutBuild("graph", ["builds"]);
+export const sizeQuery = aboutBuild("size", []);
+export const rebuildQuery = aboutBuild("rebuild", []);
+export const productsQuery = aboutBuild("products", []);

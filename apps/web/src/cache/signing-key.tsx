@@ -1,4 +1,4 @@
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { FormDialog } from "../design/form";
 import { Field, NameField } from "../design/form-fields";
 import { Panel, PanelBody } from "../design/panel";
@@ -16,7 +16,7 @@ export function SigningKey({ publicKey }: { publicKey: string }) {
           <FormDialog
             label="Rotate the key"
             submit="Sign with a new key"
-            run={(values) => send("POST", "/cache/key/rotate", { name: values.text("name") || undefined })}
+            run={(values) => request("POST /cache/key/rotate", { body: { name: values.text("name") || undefined } })}
           >
             {WARNING}
             <NameField label="Name" name="name" required={false} hint="Of the new key. Left empty, a random one" />
@@ -24,7 +24,7 @@ export function SigningKey({ publicKey }: { publicKey: string }) {
           <FormDialog
             label="Import a key"
             submit="Sign with this key"
-            run={(values) => send("PUT", "/cache/key", { secretKey: values.text("secretKey") })}
+            run={(values) => request("PUT /cache/key", { body: { secretKey: values.text("secretKey") } })}
           >
             {WARNING}
             <Field

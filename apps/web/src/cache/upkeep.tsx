@@ -1,7 +1,7 @@
-import type { Collected, Collection, CollectionTask, Verified } from "@kiln/contracts";
+import type { Collected, CollectionTask, Verified } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { useState } from "react";
-import { getJson, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { FormDialog } from "../design/form";
 import { Check } from "../design/form-fields";
@@ -14,7 +14,7 @@ const POLL_MS = 500;
 
 export function Upkeep() {
   const [id, setId] = useState<number>();
-  const start = async (task: CollectionTask) => setId((await send<Collection>("POST", "/collections", task)).id);
+  const start = async (task: CollectionTask) => setId((await request("POST /collections", { body: task })).id);
   return (
     <Panel title="Garbage and damage">
       <PanelBody>
@@ -46,7 +46,7 @@ export function Upkeep() {
 function Outcome({ id }: { id: number }) {
   const query = useQuery({
     queryKey: ["collection", id],
-    queryFn: () => getJson<Collection>(`/collections/${id}`),
+    queryFn: () => request("GET /collections/{id}", { path: { id } }),
     // No event tells of a collection's end.
     refetchInterval: ({ state }) => (state.data?.finishedAt || state.error ? false : POLL_MS),
     meta: { topics: [] },

@@ -1,31 +1,31 @@
-import type { Page, Topic } from "@kiln/contracts";
+import type { AnyInput, InputOf, ItemOf, PagedRoute, Topic } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { useSearch } from "@tanstack/react-router";
 import type { ReactNode } from "react";
-import { getJson } from "../api/request";
+import { requestPage } from "../api/request";
 import { Loaded } from "./loaded";
 import { Pager } from "./pager";
 import { Empty } from "./panel";
 import { Rows } from "./rows";
 
-interface PagedRowsProps<T> {
-  /** A route of the API that answers with pages of `T`. */
-  path: string;
-  filter?: Record<string, string>;
+interface PagedRowsProps<R extends PagedRoute> {
+  route: R;
   /** What changes the list. Without any, it is asked for again every few seconds. */
   topics?: Topic[];
   empty: ReactNode;
-  children: (item: T) => ReactNode;
+  children: (item: ItemOf<R>) => ReactNode;
 }
 
 const POLL_MS = 5000;
 
-/** A list in a panel. Its cursor is in the URL, so a view has at most one. */
-export function PagedRows<T>({ path, filter, topics = [], empty, children }: PagedRowsProps<T>) {
+/** A list in a panel. It takes its route's `path` and `query`. Its cursor is in the URL, so a view has at most one. */
+export function PagedRows<R extends PagedRoute>(props: PagedRowsProps<R> & InputOf<NoInfer<R>>) {
+  const { route, topics = [], empty, children } = props;
+  const { path, query: filter }: AnyInput = props;
   const { cursor } = useSearch({ strict: false });
   const query = useQuery({
-    queryKey: ["rows", path, filter, cursor],
-    queryFn: () => getJson<Page<T>>(path, { ...filter, cursor, limit: 50 }),
+    queryKey: ["rows", route, path, filter, cursor],
+    queryFn: () => requestPage(route, { path, query: filter }, { cursor, limit: 50 }),
     refetchInterval: topics.length === 0 && POLL_MS,
     staleTime: 0,
     meta: { topics },

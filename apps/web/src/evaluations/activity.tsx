@@ -1,9 +1,8 @@
 import type { Progress } from "@kiln/contracts";
 import { useEffect, useState } from "react";
-import { apiUrl } from "../api/request";
 import { Notice } from "../design/notice";
 import { Empty, Panel } from "../design/panel";
-import { followStream } from "../live/event-stream";
+import { followEvents } from "../live/event-stream";
 import { RunningSteps } from "../machines/running-steps";
 import { formatCount } from "../units/format";
 import { Estimate } from "../units/time";
@@ -52,15 +51,16 @@ export function Activity({ evaluation }: { evaluation: number }) {
 function useProgress(evaluation: number): Progress | undefined {
   const [progress, setProgress] = useState<Progress>();
   useEffect(() => {
-    const close = followStream({
-      url: () => apiUrl(`/evaluations/${evaluation}/progress`),
-      onMessage({ data }) {
-        // The route sends nothing but progress.
-        const latest = JSON.parse(data) as Progress;
-        setProgress(latest);
-        if (latest.evaluation.finished) close();
+    const close = followEvents(
+      "GET /evaluations/{id}/progress",
+      { path: { id: evaluation } },
+      {
+        onEvent(latest) {
+          setProgress(latest);
+          if (latest.evaluation.finished) close();
+        },
       },
-    });
+    );
     return close;
   }, [evaluation]);
   return progress;

@@ -1,7 +1,7 @@
-import type { Evaluation, JobChange, Page } from "@kiln/contracts";
+import type { Evaluation, JobChange } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useSearch } from "@tanstack/react-router";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { AddressInput } from "../design/address-input";
 import { FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
@@ -23,7 +23,7 @@ export function Changes({ evaluation: { id, previous } }: { evaluation: Evaluati
   const other = against ?? previous;
   const query = useQuery({
     queryKey: ["changes", id, against, cursor],
-    queryFn: () => getJson<Page<JobChange>>(`/evaluations/${id}/changes`, { against, cursor, limit: 100 }),
+    queryFn: () => request("GET /evaluations/{id}/changes", { path: { id }, query: { against, cursor, limit: 100 } }),
     meta: { topics: ["evaluations", "builds"] },
   });
   const title =

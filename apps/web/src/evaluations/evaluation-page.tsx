@@ -79,7 +79,8 @@ function EvaluationHeader({ evaluation }: { evaluation: Evaluation }) {
       actions={
         <Controls
           project={project}
-          path={`/evaluations/${id}`}
+          of="evaluations"
+          id={id}
           unfinished={!finished}
           restart={restartable && "Restart what failed"}
         />

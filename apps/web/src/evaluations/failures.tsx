@@ -1,7 +1,7 @@
-import type { Failure, Failures } from "@kiln/contracts";
+import type { Failure } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Verbatim } from "../design/notice";
 import { Panel, PanelBody } from "../design/panel";
@@ -15,7 +15,7 @@ const SHOWN = 10;
 export function FailureList({ evaluation }: { evaluation: number }) {
   const query = useQuery({
     queryKey: ["evaluation failures", evaluation],
-    queryFn: () => getJson<Failures>(`/evaluations/${evaluation}/failures`),
+    queryFn: () => request("GET /evaluations/{id}/failures", { path: { id: evaluation } }),
     meta: { topics: ["evaluations", "builds"] },
   });
   return (

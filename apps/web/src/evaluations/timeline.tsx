@@ -1,8 +1,8 @@
 import "./timeline.css";
-import type { TimedAttempt, Timeline } from "@kiln/contracts";
+import type { TimedAttempt } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Empty, Panel } from "../design/panel";
 import { Row, Rows } from "../design/rows";
@@ -17,7 +17,7 @@ const GROWS_EVERY_MS = 2000;
 export function AttemptTimeline({ evaluation }: { evaluation: number }) {
   const query = useQuery({
     queryKey: ["timeline", evaluation],
-    queryFn: () => getJson<Timeline>(`/evaluations/${evaluation}/timeline`),
+    queryFn: () => request("GET /evaluations/{id}/timeline", { path: { id: evaluation } }),
     refetchInterval: ({ state }) =>
       state.data?.items.some(({ finishedAt }) => finishedAt === null) === true && GROWS_EVERY_MS,
     meta: { topics: ["builds"] },

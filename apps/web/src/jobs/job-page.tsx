@@ -1,14 +1,13 @@
-import type { JobHistory, JobRun } from "@kiln/contracts";
+import type { JobRun } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
-import { getJson, route } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Notice } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Table } from "../design/table";
-import { jobsetPath } from "../jobsets/queries";
 import { JobsetTrail } from "../jobsets/trail";
 import { Result } from "../statuses/result";
 import { StatusBadge } from "../statuses/status";
@@ -27,11 +26,11 @@ const ROUND_BYTES = Array.from({ length: 45 }, (_, power) => 2 ** power);
 export function JobPage() {
   const { job, ...jobset } = useParams({ from });
   const { ref, cursor } = useSearch({ from });
-  const path = jobsetPath(jobset) + route`/jobs/${job}`;
+  const path = { ...jobset, job };
   const page = { ref, cursor, limit: 100 };
   const query = useQuery({
-    queryKey: [path, ref, cursor],
-    queryFn: () => getJson<JobHistory>(path, page),
+    queryKey: ["job history", path, ref, cursor],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}/jobs/{job}", { path, query: page }),
     meta: { topics: ["evaluations", "builds"] },
   });
   return (

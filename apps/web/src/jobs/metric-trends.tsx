@@ -1,7 +1,7 @@
 import type { JobMetrics } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { useCallback, useState } from "react";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Empty, Panel } from "../design/panel";
 import { formatMetric } from "../units/format";
@@ -13,16 +13,15 @@ const ROUND_NUMBERS = Array.from({ length: 40 }, (_, index) =>
 ).flat();
 
 interface MetricTrendsProps {
-  /** The job's route. */
-  path: string;
+  path: { project: string; jobset: string; job: string };
   page: { ref: string | undefined; cursor: string | undefined; limit: number };
 }
 
 export function MetricTrends({ path, page }: MetricTrendsProps) {
   const [limit, setLimit] = useState(PLOTS_AT_FIRST);
   const query = useQuery({
-    queryKey: [path, "metrics", page],
-    queryFn: () => getJson<JobMetrics>(`${path}/metrics`, page),
+    queryKey: ["job metrics", path, page],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}/jobs/{job}/metrics", { path, query: page }),
     meta: { topics: ["evaluations", "builds"] },
   });
   return (

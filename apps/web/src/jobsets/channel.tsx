@@ -1,20 +1,18 @@
-import type { Channel } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { cacheQuery } from "../api/queries";
-import { apiUrl, getJson, route } from "../api/request";
+import { apiUrl, request } from "../api/request";
 import { CacheSettings } from "../cache/cache-commands";
 import { Command } from "../design/command";
 import { Loaded } from "../design/loaded";
 import { Panel, PanelBody } from "../design/panel";
 import { shellWord } from "../design/shell-word";
 import { formatCount } from "../units/format";
-import { jobsetPath, type JobsetName } from "./queries";
+import type { JobsetName } from "./queries";
 
-export function JobsetChannel(jobset: JobsetName) {
-  const path = jobsetPath(jobset);
+export function JobsetChannel(path: JobsetName) {
   const query = useQuery({
-    queryKey: [path, "channel"],
-    queryFn: () => getJson<Channel>(`${path}/channel`),
+    queryKey: ["channel", path],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}/channel", { path }),
     meta: { topics: ["evaluations"] },
   });
   return (
@@ -26,7 +24,7 @@ export function JobsetChannel(jobset: JobsetName) {
             aside={<span className="muted">{[formatCount(packages, "package"), ...systems].join(" · ")}</span>}
           >
             <PanelBody>
-              <Subscribe path={`${path}/channel`} name={name} />
+              <Subscribe address={apiUrl("GET /projects/{project}/jobsets/{jobset}/channel", { path })} name={name} />
               <p className="muted">Nix fetches the packages from this farm, once nix.conf has these lines:</p>
               <CacheSettings />
             </PanelBody>
@@ -35,7 +33,12 @@ export function JobsetChannel(jobset: JobsetName) {
             <Panel key={job} title={`Gated on ${job}`}>
               <PanelBody>
                 <p className="muted">The latest finished evaluation in which this aggregate succeeded.</p>
-                <Subscribe path={path + route`/jobs/${job}/channel`} name={name} />
+                <Subscribe
+                  address={apiUrl("GET /projects/{project}/jobsets/{jobset}/jobs/{job}/channel", {
+                    path: { ...path, job },
+                  })}
+                  name={name}
+                />
               </PanelBody>
             </Panel>
           ))}
@@ -45,12 +48,12 @@ export function JobsetChannel(jobset: JobsetName) {
   );
 }
 
-function Subscribe({ path, name }: { path: string; name: string }) {
+function Subscribe({ address, name }: { address: string; name: string }) {
   return (
     <Loaded query={useQuery(cacheQuery)}>
       {({ url }) => (
         <Command>
-          {`nix-channel --add ${shellWord(url + apiUrl(path))} ${shellWord(name)}\nnix-channel --update ${shellWord(name)}`}
+          {`nix-channel --add ${shellWord(url + address)} ${shellWord(name)}\nnix-channel --update ${shellWord(name)}`}
         </Command>
       )}
     </Loaded>

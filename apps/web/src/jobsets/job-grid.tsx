@@ -2,7 +2,7 @@ import "./job-grid.css";
 import type { Grid } from "@kiln/contracts";
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useParams, useSearch } from "@tanstack/react-router";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { AddressInput } from "../design/address-input";
 import { FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
@@ -11,17 +11,16 @@ import { Empty, Panel } from "../design/panel";
 import { Table } from "../design/table";
 import { LOOKS } from "../statuses/looks";
 import { StatusIcon } from "../statuses/status";
-import { jobsetPath } from "./queries";
 
 const from = "/projects/$project/jobsets/$jobset";
 
 export function JobGrid() {
   const name = useParams({ from });
   const { ref, filter, failing, cursor } = useSearch({ from });
-  const parameters = { ref, filter, failing: failing && "true", cursor, limit: 50 };
+  const parameters = { ref, filter, failing, cursor, limit: 50 };
   const query = useQuery({
-    queryKey: [jobsetPath(name), "grid", parameters],
-    queryFn: () => getJson<Grid>(`${jobsetPath(name)}/jobs`, parameters),
+    queryKey: ["grid", name, parameters],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}/jobs", { path: name, query: parameters }),
     placeholderData: keepPreviousData,
     meta: { topics: ["evaluations", "builds"] },
   });

@@ -3,7 +3,7 @@ import { useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
 import { lazy, Suspense } from "react";
 import { useMaintains } from "../accounts/session";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Loaded, Loading } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
@@ -13,7 +13,7 @@ import { EvaluationList } from "../evaluations/evaluation-list";
 import { Ago } from "../units/time";
 import { JobsetChannel } from "./channel";
 import { JobGrid } from "./job-grid";
-import { jobsetPath, jobsetQuery } from "./queries";
+import { jobsetQuery } from "./queries";
 import { Refs, RefStanding } from "./refs";
 import { JobsetTrail, refName } from "./trail";
 
@@ -66,7 +66,11 @@ export function JobsetPage() {
 function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | undefined }) {
   const { project, name, description, enabled, source, pending, checkedAt } = jobset;
   const maintains = useMaintains(project);
-  const trigger = () => send("POST", `${jobsetPath({ project, jobset: name })}/trigger`, { force: true, ref: gitRef });
+  const trigger = () =>
+    request("POST /projects/{project}/jobsets/{jobset}/trigger", {
+      path: { project, jobset: name },
+      body: { force: true, ref: gitRef },
+    });
   return (
     <PageHeader
       title={gitRef === undefined ? `${project} / ${name}` : refName(gitRef)}

@@ -1,17 +1,14 @@
-import type { Jobset } from "@kiln/contracts";
 import { queryOptions } from "@tanstack/react-query";
-import { getJson, route } from "../api/request";
+import { request } from "../api/request";
 
 export interface JobsetName {
   project: string;
   jobset: string;
 }
 
-export const jobsetPath = ({ project, jobset }: JobsetName) => route`/projects/${project}/jobsets/${jobset}`;
-
-export const jobsetQuery = (name: JobsetName) =>
+export const jobsetQuery = ({ project, jobset }: JobsetName) =>
   queryOptions({
-    queryKey: [jobsetPath(name)],
-    queryFn: () => getJson<Jobset>(jobsetPath(name)),
+    queryKey: ["jobset", project, jobset],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}", { path: { project, jobset } }),
     meta: { topics: ["jobsets"] },
   });

@@ -1,21 +1,28 @@
 import type { Ref } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
+import { useMaintains } from "../accounts/session";
 import { evaluationQuery } from "../api/queries";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Icon } from "../design/icon";
 import { Verbatim } from "../design/notice";
 import { Row } from "../design/rows";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Ago } from "../units/time";
+import type { JobsetName } from "./queries";
 import { stateOfHead } from "./ref-state";
 
-/** `approvals` is the API's path of the jobset's requests, for those who may approve one. */
-export function RefRow({ item, approvals }: { item: Ref; approvals: string | null }) {
+export function RefRow({ item, jobset }: { item: Ref; jobset: JobsetName }) {
   const { ref, name, number, title, author, url, head, target, fork, awaitsApproval, evaluation, changedAt } = item;
   const latest = useQuery({ ...evaluationQuery(evaluation ?? 0), enabled: evaluation !== null }).data;
   const { status, error } = stateOfHead(item, latest);
+  const maintains = useMaintains(jobset.project);
+  const approve = () =>
+    request("POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve", {
+      path: { ...jobset, id: number ?? 0 },
+      body: { commit: head },
+    });
   return (
     <Row
       icon={awaitsApproval ? <Icon name="alert" tone="warning" /> : <StatusIcon status={status} />}
@@ -28,11 +35,7 @@ export function RefRow({ item, approvals }: { item: Ref; approvals: string | nul
         awaitsApproval ? (
           <>
             <span>Waits for a maintainer's approval</span>
-            {approvals !== null && (
-              <Action run={() => send("POST", `${approvals}/${number ?? 0}/approve`, { commit: head })}>
-                Approve this commit
-              </Action>
-            )}
+            {maintains && <Action run={approve}>Approve this commit</Action>}
           </>
         ) : (
           <StatusLabel status={status} />

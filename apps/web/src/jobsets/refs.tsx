@@ -1,30 +1,28 @@
-import type { Jobset, Page, Ref } from "@kiln/contracts";
+import type { Jobset } from "@kiln/contracts";
 import { queryOptions, useQuery } from "@tanstack/react-query";
 import { useSearch } from "@tanstack/react-router";
-import { useMaintains } from "../accounts/session";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Rows } from "../design/rows";
-import { type JobsetName, jobsetPath } from "./queries";
+import type { JobsetName } from "./queries";
 import { RefRow } from "./ref-row";
 
 const from = "/projects/$project/jobsets/$jobset";
 
-const refsQuery = (path: string, filter: { cursor?: string; ref?: string }) =>
+const refsQuery = (path: JobsetName, filter: { cursor?: string; ref?: string }) =>
   queryOptions({
-    queryKey: [path, "refs", filter],
-    queryFn: () => getJson<Page<Ref>>(`${path}/refs`, { ...filter, limit: 30 }),
+    queryKey: ["refs", path, filter],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}/refs", { path, query: { ...filter, limit: 30 } }),
     meta: { topics: ["jobsets"] },
   });
 
 export function Refs({ jobset: { project, name, branches, requests, refsError } }: { jobset: Jobset }) {
   const { cursor } = useSearch({ from });
-  const path = jobsetPath({ project, jobset: name });
+  const path = { project, jobset: name };
   const query = useQuery(refsQuery(path, { cursor }));
-  const maintains = useMaintains(project);
   const follows = requests || branches.length > 0;
   return (
     <>
@@ -44,7 +42,7 @@ export function Refs({ jobset: { project, name, branches, requests, refsError } 
               ) : (
                 <Rows>
                   {items.map((item) => (
-                    <RefRow key={item.ref} item={item} approvals={maintains ? `${path}/requests` : null} />
+                    <RefRow key={item.ref} item={item} jobset={path} />
                   ))}
                 </Rows>
               )}
@@ -59,14 +57,12 @@ export function Refs({ jobset: { project, name, branches, requests, refsError } 
 
 /** Where one branch or request stands. Its evaluations alone would not say that its newest commit has none. */
 export function RefStanding({ name, gitRef }: { name: JobsetName; gitRef: string }) {
-  const path = jobsetPath(name);
-  const item = useQuery(refsQuery(path, { ref: gitRef })).data?.items[0];
-  const maintains = useMaintains(name.project);
+  const item = useQuery(refsQuery(name, { ref: gitRef })).data?.items[0];
   if (!item) return null;
   return (
     <Panel title="Newest commit" aside={item.closed && <strong>Closed</strong>}>
       <Rows>
-        <RefRow item={item} approvals={maintains ? `${path}/requests` : null} />
+        <RefRow item={item} jobset={name} />
       </Rows>
     </Panel>
   );

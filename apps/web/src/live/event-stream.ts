@@ -1,3 +1,5 @@
+import { type EventOf, type EventRoute, type InputOf, resolveRoute } from "@kiln/contracts";
+
 export interface EventStream {
   /** Asked for each connection, so that it can say where to resume. */
   url(): string;
@@ -55,4 +57,22 @@ export function followStream(stream: EventStream): () => void {
   document.addEventListener("visibilitychange", connect);
   connect();
   return close;
+}
+
+interface EventHandlers<Event> extends Pick<EventStream, "onOpen" | "onLost"> {
+  onEvent: (event: Event) => void;
+}
+
+/** Follows a route whose events are JSON. They are cast for the same reason as the answers of `request`. */
+export function followEvents<R extends EventRoute>(
+  route: R,
+  input: InputOf<R>,
+  { onEvent, ...handlers }: EventHandlers<EventOf<R>>,
+): () => void {
+  const { url } = resolveRoute(route, input);
+  return followStream({
+    ...handlers,
+    url: () => url,
+    onMessage: ({ data }) => onEvent(JSON.parse(data) as EventOf<R>),
+  });
 }

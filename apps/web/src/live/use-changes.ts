@@ -1,8 +1,6 @@
-import type { Change } from "@kiln/contracts";
 import { useQueryClient } from "@tanstack/react-query";
 import { useEffect, useState } from "react";
-import { apiUrl } from "../api/request";
-import { followStream } from "./event-stream";
+import { followEvents } from "./event-stream";
 import { startRefresher } from "./refresher";
 
 /** Keeps every query up to date, and tells whether it can. */
@@ -12,17 +10,19 @@ export function useChanges(): { offline: boolean } {
 
   useEffect(() => {
     const refresher = startRefresher(client);
-    const close = followStream({
-      url: () => apiUrl("/events"),
-      onOpen() {
-        setOffline(false);
-        // Nobody was listening until now, on the first connection too.
-        refresher.refresh("everything");
+    const close = followEvents(
+      "GET /events",
+      {},
+      {
+        onOpen() {
+          setOffline(false);
+          // Nobody was listening until now, on the first connection too.
+          refresher.refresh("everything");
+        },
+        onLost: () => setOffline(true),
+        onEvent: ({ topics }) => refresher.refresh(topics),
       },
-      onLost: () => setOffline(true),
-      // The route sends nothing but changes.
-      onMessage: ({ data }) => refresher.refresh((JSON.parse(data) as Change).topics),
-    });
+    );
     return () => {
       close();
       refresher.stop();

@@ -38,7 +38,8 @@ export class LogFeed {
     const close = followStream({
       url: () => {
         const { offset } = this;
-        return apiUrl(`/attempts/${attempt}/log/stream`, offset === undefined ? { tail: TAIL_BYTES } : { offset });
+        const query = offset === undefined ? { tail: TAIL_BYTES } : { offset };
+        return apiUrl("GET /attempts/{id}/log/stream", { path: { id: attempt }, query });
       },
       onOpen: () => this.update({ state: "open" }),
       onLost: () => this.update({ state: "lost" }),

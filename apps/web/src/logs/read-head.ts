@@ -18,7 +18,9 @@ export async function readHead(attempt: number, length: number, { signal, onProg
   let offset = 0;
 
   async function readOn() {
-    const response = await fetch(apiUrl(`/attempts/${attempt}/log`, { offset }), { signal });
+    const response = await fetch(apiUrl("GET /attempts/{id}/log", { path: { id: attempt }, query: { offset } }), {
+      signal,
+    });
     const reader = response.ok ? response.body?.getReader() : undefined;
     while (reader && offset < length) {
       const { value } = await reader.read();

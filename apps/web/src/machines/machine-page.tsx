@@ -4,7 +4,7 @@ import { useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useParams } from "@tanstack/react-router";
 import { useState } from "react";
 import { useAdministers } from "../accounts/session";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Form } from "../design/form";
 import { FieldGroup } from "../design/form-fields";
@@ -59,7 +59,7 @@ function Remove({ machine: { id, name } }: { machine: Machine }) {
   return (
     <Action
       question={`Remove ${name} from the farm? To keep it and only stop new steps, drain it instead.`}
-      run={() => send("DELETE", route`/machines/${id}`).then(() => navigate({ to: "/machines" }))}
+      run={() => request("DELETE /machines/{id}", { path: { id } }).then(() => navigate({ to: "/machines" }))}
     >
       Remove
     </Action>
@@ -72,7 +72,7 @@ function Settings({ machine }: { machine: Machine }) {
   const shown: MachineSettings = { systems, maxJobs, speed, supportedFeatures, mandatoryFeatures, key, hostKey };
   function save(values: FormValues) {
     const changes = changesFrom(shown, { ...readAbilities(values), ...readAccess(values) });
-    return send("PATCH", route`/machines/${machine.id}`, changes);
+    return request("PATCH /machines/{id}", { path: { id: machine.id }, body: changes });
   }
   return (
     <Panel title="Settings">
@@ -90,12 +90,12 @@ function Connection({ machine: { id, name, key, hostKey } }: { machine: Machine 
   const [probe, setProbe] = useState<Probe | null>(null);
   async function test() {
     setProbe(null);
-    setProbe(await send<Probe>("POST", "/machines/probe", { name, key, hostKey }));
+    setProbe(await request("POST /machines/probe", { body: { name, key, hostKey } }));
   }
   const forget = hostKey !== null && (
     <Action
       question={`Kiln will trust whichever host key ${name} shows next. Do this only if you know why its key has changed.`}
-      run={() => send("POST", route`/machines/${id}/forget-host-key`).then(() => setProbe(null))}
+      run={() => request("POST /machines/{id}/forget-host-key", { path: { id } }).then(() => setProbe(null))}
     >
       Forget the host key
     </Action>

@@ -1,7 +1,7 @@
 import type { Machine } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
 import { useAdministers } from "../accounts/session";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Fact, Facts } from "../design/facts";
 import { Notice, Verbatim } from "../design/notice";
@@ -31,7 +31,7 @@ export function MachinePanel({ machine, title }: { machine: Machine; title?: str
           {drained && <StatusBadge status="drained" />}
           <StatusBadge status={health} />
           {administers && (
-            <Action run={() => send("POST", route`/machines/${id}/${drained ? "resume" : "drain"}`)}>
+            <Action run={() => request(`POST /machines/{id}/${drained ? "resume" : "drain"}`, { path: { id } })}>
               {drained ? "Resume" : "Drain"}
             </Action>
           )}

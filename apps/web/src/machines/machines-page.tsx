@@ -48,7 +48,7 @@ function Actions() {
   const administers = useAdministers();
   return (
     <>
-      <a className="button" href={apiUrl("/machines/export")} download="machines.conf">
+      <a className="button" href={apiUrl("GET /machines/export")} download="machines.conf">
         Export
       </a>
       {administers && (

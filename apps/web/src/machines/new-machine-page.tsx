@@ -4,7 +4,7 @@ import { Link, useNavigate } from "@tanstack/react-router";
 import { useState } from "react";
 import { Restricted } from "../accounts/gates";
 import { machinesQuery } from "../api/queries";
-import { send } from "../api/request";
+import { request } from "../api/request";
 import { Command } from "../design/command";
 import { Form } from "../design/form";
 import { Check, Field, MoreFields } from "../design/form-fields";
@@ -67,8 +67,8 @@ function Steps() {
       setProposal({ ...UNTRIED, ...target });
       return;
     }
-    const request: ProbeRequest = { ...target, trialBuild: values.checked("trialBuild") };
-    const result = await send<Probe>("POST", "/machines/probe", request);
+    const body: ProbeRequest = { ...target, trialBuild: values.checked("trialBuild") };
+    const result = await request("POST /machines/probe", { body });
     setProbe(result);
     if (result.ok) setProposal(result.proposal);
   }
@@ -117,7 +117,7 @@ function Confirmation({ proposal }: { proposal: Proposal }) {
   const standIn = useQuery(machinesQuery(undefined)).data?.items.find(({ origin }) => origin === "default");
   async function add(values: FormValues) {
     const machine: NewMachine = { ...proposal, ...readAbilities(values) };
-    await send("POST", "/machines", machine);
+    await request("POST /machines", { body: machine });
     await navigate({ to: "/machines" });
   }
   return (

@@ -1,7 +1,7 @@
-import type { Machine, Page, Queue } from "@kiln/contracts";
+import type { Machine } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Meter } from "../design/meter";
 import { Notice } from "../design/notice";
@@ -19,7 +19,7 @@ const sum = (values: number[]) => values.reduce((total, value) => total + value,
 export function FarmLoad() {
   const query = useQuery({
     queryKey: ["all machines"],
-    queryFn: async () => (await getJson<Page<Machine>>("/machines", { limit: 5000 })).items,
+    queryFn: async () => (await request("GET /machines", { query: { limit: 5000 } })).items,
     meta: { topics: ["machines", "builds"] },
   });
   return (
@@ -35,7 +35,7 @@ export function FarmLoad() {
 function Load({ machines }: { machines: Machine[] }) {
   const classes = useQuery({
     queryKey: ["queue classes"],
-    queryFn: async () => (await getJson<Queue>("/queue")).classes,
+    queryFn: async () => (await request("GET /queue")).classes,
     meta: { topics: ["machines", "builds"] },
   }).data;
   const serving = machines.filter(({ health, drained }) => health !== "down" && !drained);

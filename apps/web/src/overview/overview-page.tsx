@@ -1,8 +1,7 @@
-import type { JobsetHistory, Page } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useSearch } from "@tanstack/react-router";
 import { useAdministers } from "../accounts/session";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
@@ -17,7 +16,7 @@ export function OverviewPage() {
   const { cursor } = useSearch({ from: "/" });
   const query = useQuery({
     queryKey: ["history", cursor],
-    queryFn: () => getJson<Page<JobsetHistory>>("/history", { cursor, limit: 50 }),
+    queryFn: () => request("GET /history", { query: { cursor, limit: 50 } }),
     meta: { topics: ["jobsets", "evaluations", "builds"] },
   });
   const newProject = (

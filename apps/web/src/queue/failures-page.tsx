@@ -1,7 +1,6 @@
-import type { RememberedFailure } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
 import { useAdministers } from "../accounts/session";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { PagedRows } from "../design/paged-rows";
 import { Panel, PanelBody } from "../design/panel";
@@ -15,7 +14,7 @@ export function FailuresPage() {
   const forgetAll = (
     <Action
       question="Each of these steps is built again when an evaluation next needs it."
-      run={() => send("DELETE", "/failures")}
+      run={() => request("DELETE /failures")}
     >
       Forget all
     </Action>
@@ -30,8 +29,8 @@ export function FailuresPage() {
             needs the step tries it again.
           </p>
         </PanelBody>
-        <PagedRows path="/failures" topics={["builds"]} empty="No failure is remembered.">
-          {({ step, name, status, error, finishedAt }: RememberedFailure) => (
+        <PagedRows route="GET /failures" topics={["builds"]} empty="No failure is remembered.">
+          {({ step, name, status, error, finishedAt }) => (
             <Row
               key={step}
               icon={<StatusIcon status={status} />}
@@ -40,7 +39,11 @@ export function FailuresPage() {
                   {name}
                 </Link>
               }
-              aside={administers && <Action run={() => send("DELETE", route`/failures/${step}`)}>Forget</Action>}
+              aside={
+                administers && (
+                  <Action run={() => request("DELETE /failures/{id}", { path: { id: step } })}>Forget</Action>
+                )
+              }
             >
               <div className="cluster loose muted">
                 <StatusLabel status={status} />

@@ -3,7 +3,7 @@ import type { Queue, QueuedBuild } from "@kiln/contracts";
 import { queryOptions, useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
 import { useMaintains } from "../accounts/session";
-import { getJson, route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Loaded } from "../design/loaded";
 import { PagedRows } from "../design/paged-rows";
@@ -17,7 +17,7 @@ import { QueueHeader } from "./queue-header";
 
 const queueQuery = queryOptions({
   queryKey: ["queue"],
-  queryFn: () => getJson<Queue>("/queue"),
+  queryFn: () => request("GET /queue"),
   meta: { topics: ["builds", "machines", "evaluations"] },
 });
 
@@ -34,8 +34,8 @@ export function QueuePage() {
         )}
       </Loaded>
       <Panel title="Builds">
-        <PagedRows path="/queue/builds" topics={["builds", "machines"]} empty="No build is queued.">
-          {(build: QueuedBuild) => <BuildRow key={build.id} build={build} />}
+        <PagedRows route="GET /queue/builds" topics={["builds", "machines"]} empty="No build is queued.">
+          {(build) => <BuildRow key={build.id} build={build} />}
         </PagedRows>
       </Panel>
     </>
@@ -79,6 +79,7 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
 
 function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } }: { build: QueuedBuild }) {
   const maintains = useMaintains(project);
+  const act = (action: "bump" | "cancel") => request("POST /builds/{id}/{action}", { path: { id, action } });
   return (
     <Row
       icon={<StatusIcon status={status} />}
@@ -93,8 +94,8 @@ function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } 
       aside={
         maintains && (
           <div className="cluster">
-            {!bumped && <Action run={() => send("POST", route`/builds/${id}/bump`)}>Bump</Action>}
-            <Action run={() => send("POST", route`/builds/${id}/cancel`)}>Cancel</Action>
+            {!bumped && <Action run={() => act("bump")}>Bump</Action>}
+            <Action run={() => act("cancel")}>Cancel</Action>
           </div>
         )
       }

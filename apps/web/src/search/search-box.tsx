@@ -1,8 +1,8 @@
-import type { Hit, Hits } from "@kiln/contracts";
+import type { Hit } from "@kiln/contracts";
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { linkOptions, useNavigate } from "@tanstack/react-router";
 import { type KeyboardEvent, useEffect, useState } from "react";
-import { getJson } from "../api/request";
+import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Empty } from "../design/panel";
 import { StatusLabel } from "../statuses/status";
@@ -22,7 +22,7 @@ export function SearchBox({ onLeave }: { onLeave: () => void }) {
   }, [typed]);
   const query = useQuery({
     queryKey: ["search", text],
-    queryFn: () => getJson<Hits>("/search", { q: text }),
+    queryFn: () => request("GET /search", { query: { q: text } }),
     enabled: text !== "",
     placeholderData: keepPreviousData,
     staleTime: 0,

@@ -1,4 +1,3 @@
-import type { AuditEntry } from "@kiln/contracts";
 import { Restricted } from "../accounts/gates";
 import { Icon } from "../design/icon";
 import { PagedRows } from "../design/paged-rows";
@@ -10,20 +9,22 @@ import { useProject } from "./projects/use-project";
 export function FarmAudit() {
   return (
     <Restricted to="administrators">
-      <AuditLog path="/audit" />
+      <AuditLog route="GET /audit" />
     </Restricted>
   );
 }
 
 export function ProjectAudit() {
-  return <AuditLog path={`${useProject().path}/audit`} />;
+  return <AuditLog route="GET /projects/{project}/audit" path={useProject().path} />;
 }
 
-function AuditLog({ path }: { path: string }) {
+function AuditLog(
+  list: { route: "GET /audit" } | { route: "GET /projects/{project}/audit"; path: { project: string } },
+) {
   return (
     <Panel title="Audit log">
-      <PagedRows path={path} empty="Nothing has been changed yet.">
-        {({ id, at, user, address, action }: AuditEntry) => (
+      <PagedRows {...list} empty="Nothing has been changed yet.">
+        {({ id, at, user, address, action }) => (
           <Row
             key={id}
             icon={<Icon name="user" tone="neutral" />}

@@ -1,7 +1,7 @@
 import type { Jobset, JobsetChanges } from "@kiln/contracts";
 import { useNavigate } from "@tanstack/react-router";
 import { useMaintains } from "../accounts/session";
-import { route, send } from "../api/request";
+import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Form } from "../design/form";
 import { FieldGroup } from "../design/form-fields";
@@ -35,12 +35,13 @@ function Settings({ jobset }: { jobset: Jobset }) {
   const { project, name, source, inputs } = jobset;
   const maintains = useMaintains(project);
   const navigate = useNavigate();
-  const path = route`/projects/${project}/jobsets/${name}`;
+  const path = { project, jobset: name };
   const limit = jobset.declared ? DECLARED : source ? undefined : UPLOADS;
 
   function save(values: FormValues) {
     const changes: JobsetChanges = { ...readOptions(values, limit?.only), ...(!limit && readSource(values)) };
-    return send("PATCH", path, changesFrom({ ...jobset, source: source ?? undefined }, changes));
+    const body = changesFrom({ ...jobset, source: source ?? undefined }, changes);
+    return request("PATCH /projects/{project}/jobsets/{jobset}", { path, body });
   }
 
   // The fields start afresh when the settings change, but not with every check of the inputs.
@@ -55,7 +56,7 @@ function Settings({ jobset }: { jobset: Jobset }) {
   const remove = !(jobset.declared && jobset.enabled) && (
     <Action
       question={`Delete the jobset ${project}:${name}, with its evaluations and builds?`}
-      run={() => send("DELETE", path).then(() => navigate({ to: "/" }))}
+      run={() => request("DELETE /projects/{project}/jobsets/{jobset}", { path }).then(() => navigate({ to: "/" }))}
     >
       Delete the jobset
     </Action>

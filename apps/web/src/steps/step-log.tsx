@@ -25,7 +25,11 @@ export function StepLog({ step, attempt: chosen }: { step: Step; attempt: number
       aside={
         <>
           {step.attempts.length > 1 && <AttemptLinks step={step} shown={attempt} />}
-          <a className="button" href={apiUrl(`/attempts/${attempt.id}/log`)} download={`${step.name}.log`}>
+          <a
+            className="button"
+            href={apiUrl("GET /attempts/{id}/log", { path: { id: attempt.id } })}
+            download={`${step.name}.log`}
+          >
             Download
           </a>
         </>

@@ -10,16 +10,18 @@ import { Ago } from "../../units/time";
 export function FarmDeliveries() {
   return (
     <Restricted to="administrators">
-      <Deliveries path="/deliveries" />
+      <Deliveries route="GET /deliveries" />
     </Restricted>
   );
 }
 
-export function Deliveries({ path }: { path: string }) {
+export function Deliveries(
+  list: { route: "GET /deliveries" } | { route: "GET /projects/{project}/deliveries"; path: { project: string } },
+) {
   return (
     <Panel title="Webhook deliveries">
-      <PagedRows path={path} topics={["jobsets"]} empty="No forge has sent a webhook yet.">
-        {(delivery: WebhookDelivery) => <DeliveryRow key={delivery.id} delivery={delivery} />}
+      <PagedRows {...list} topics={["jobsets"]} empty="No forge has sent a webhook yet.">
+        {(delivery) => <DeliveryRow key={delivery.id} delivery={delivery} />}
       </PagedRows>
     </Panel>
   );

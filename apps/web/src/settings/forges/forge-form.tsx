@@ -1,13 +1,13 @@
 import type { Forge, ForgeChanges, ForgeKind } from "@kiln/contracts";
 import { useState } from "react";
-import { send } from "../../api/request";
+import { request } from "../../api/request";
 import { Form } from "../../design/form";
 import { Check, Field, FieldGroup, FieldRow, Select, TextArea } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
 
 export const FORGE_NAMES: Record<ForgeKind, string> = { github: "GitHub", gitlab: "GitLab", gitea: "Gitea or Forgejo" };
 
-export function ForgeForm({ path, forge }: { path: string; forge: Forge | null }) {
+export function ForgeForm({ project, forge }: { project: string; forge: Forge | null }) {
   function save(values: FormValues) {
     const kind = values.choice("kind", ["github", "gitlab", "gitea"]);
     const changes: ForgeChanges = {
@@ -17,7 +17,7 @@ export function ForgeForm({ path, forge }: { path: string; forge: Forge | null }
       webhookSecret: values.checked("dropSecret") ? null : values.text("webhookSecret") || undefined,
       trustForks: values.checked("trustForks"),
     };
-    return send("PATCH", path, changes);
+    return request("PATCH /projects/{project}/forge", { path: { project }, body: changes });
   }
   return (
     <Form submit={forge ? "Save" : "Connect"} done="Saved" run={save}>

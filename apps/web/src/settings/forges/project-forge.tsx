@@ -1,6 +1,6 @@
 import type { Forge } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
-import { findJson, send } from "../../api/request";
+import { find, request } from "../../api/request";
 import { Action } from "../../design/action";
 import { Command } from "../../design/command";
 import { Fact, Facts } from "../../design/facts";
@@ -11,15 +11,17 @@ import { Deliveries } from "./deliveries";
 import { FORGE_NAMES, ForgeForm } from "./forge-form";
 
 export function ProjectForge() {
-  const project = useProject();
-  const path = `${project.path}/forge`;
+  const { project, path } = useProject();
   const query = useQuery({
-    queryKey: ["forge", path],
-    queryFn: () => findJson<Forge>(path),
+    queryKey: ["forge", project],
+    queryFn: () => find("GET /projects/{project}/forge", { path }),
     meta: { topics: ["jobsets"] },
   });
   const disconnect = (
-    <Action question="Forget the forge, with its credential and its webhook secret?" run={() => send("DELETE", path)}>
+    <Action
+      question="Forget the forge, with its credential and its webhook secret?"
+      run={() => request("DELETE /projects/{project}/forge", { path })}
+    >
       Disconnect
     </Action>
   );
@@ -28,11 +30,11 @@ export function ProjectForge() {
       {(forge) => (
         <div className="columns even">
           <Panel title={forge ? "Forge" : "Connect a forge"} aside={forge && disconnect}>
-            <ForgeForm path={path} forge={forge} />
+            <ForgeForm project={project} forge={forge} />
           </Panel>
           <div className="stack">
             {forge && <Webhook forge={forge} />}
-            <Deliveries path={`${project.path}/deliveries`} />
+            <Deliveries route="GET /projects/{project}/deliveries" path={path} />
           </div>
         </div>
       )}

@@ -1,24 +1,24 @@
-import type { Credential, Jobset, NewJobset, NewProject, Page } from "@kiln/contracts";
-import { ApiError, findJson, getJson, route, send } from "../../api/request";
+import type { Credential, NewJobset, NewProject } from "@kiln/contracts";
+import { ApiError, find, request } from "../../api/request";
 
 /** Creates the project too if it is missing, and takes it away again if the farm refuses the jobset. */
 export async function addJobset(project: NewProject, jobset: NewJobset, credential: Credential | null): Promise<void> {
-  const path = route`/projects/${project.name}`;
+  const path = { project: project.name };
   // Asked first, so that a jobset's credential is not replaced by a form that then fails.
-  if (await findJson(path + route`/jobsets/${jobset.name}`)) {
+  if (await find("GET /projects/{project}/jobsets/{jobset}", { path: { ...path, jobset: jobset.name } })) {
     throw new Error(`The jobset ${project.name}:${jobset.name} exists already. Choose another name.`);
   }
-  const isNew = !(await findJson(path));
-  if (isNew) await send("POST", "/projects", project);
+  const isNew = !(await find("GET /projects/{project}", { path }));
+  if (isNew) await request("POST /projects", { body: project });
   else if (project.private)
     throw new Error(`The project ${project.name} exists already. Its settings say who sees it.`);
   try {
-    if (credential) await send("PUT", `${path}/credentials`, credential);
-    await send("POST", `${path}/jobsets`, jobset);
+    if (credential) await request("PUT /projects/{project}/credentials", { path, body: credential });
+    await request("POST /projects/{project}/jobsets", { path, body: jobset });
   } catch (error) {
     if (isNew && error instanceof ApiError) {
-      const { items } = await getJson<Page<Jobset>>("/jobsets", { project: project.name });
-      if (items.length === 0) await send("DELETE", path);
+      const { items } = await request("GET /jobsets", { query: { project: project.name } });
+      if (items.length === 0) await request("DELETE /projects/{project}", { path });
     }
     throw error;
   }

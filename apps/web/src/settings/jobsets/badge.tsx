@@ -1,6 +1,6 @@
 import type { Jobset } from "@kiln/contracts";
 import { useState } from "react";
-import { apiUrl, route } from "../../api/request";
+import { apiUrl } from "../../api/request";
 import { Command } from "../../design/command";
 import { Field } from "../../design/form-fields";
 import { Panel, PanelBody } from "../../design/panel";
@@ -9,8 +9,12 @@ export function Badge({ jobset: { project, name, branches } }: { jobset: Jobset 
   const [job, setJob] = useState("");
   const [label, setLabel] = useState("");
   const [branch, setBranch] = useState("");
-  const page = route`/projects/${project}/jobsets/${name}` + (job && route`/jobs/${job}`);
-  const image = apiUrl(`${page}/badge.svg`, { branch: branch || undefined, label: label || undefined });
+  const page = `/projects/${encodeURIComponent(project)}/jobsets/${encodeURIComponent(name)}${job && `/jobs/${encodeURIComponent(job)}`}`;
+  const path = { project, jobset: name };
+  const query = { branch: branch || undefined, label: label || undefined };
+  const image = job
+    ? apiUrl("GET /projects/{project}/jobsets/{jobset}/jobs/{job}/badge.svg", { path: { ...path, job }, query })
+    : apiUrl("GET /projects/{project}/jobsets/{jobset}/badge.svg", { path, query });
   // Markdown would end the address at a closing parenthesis.
   const whole = (path: string) => location.origin + path.replaceAll("(", "%28").replaceAll(")", "%29");
   return (

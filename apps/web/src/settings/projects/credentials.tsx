@@ -1,4 +1,4 @@
-import { route, send } from "../../api/request";
+import { request } from "../../api/request";
 import { Action } from "../../design/action";
 import { FormDialog } from "../../design/form";
 import { Field } from "../../design/form-fields";
@@ -15,7 +15,7 @@ export function Credentials() {
   async function store(values: FormValues) {
     const secret = readSecret(values);
     if (!secret) throw new Error("Give a token or an SSH key.");
-    await send("PUT", `${path}/credentials`, { prefix: values.text("prefix"), secret });
+    await request("PUT /projects/{project}/credentials", { path, body: { prefix: values.text("prefix"), secret } });
   }
   const add = (
     <FormDialog label="Add a credential" submit="Store" run={store}>
@@ -43,7 +43,7 @@ export function Credentials() {
               aside={
                 <Action
                   question={`Remove the credential for ${prefix}?`}
-                  run={() => send("DELETE", path + route`/credentials?prefix=${prefix}`)}
+                  run={() => request("DELETE /projects/{project}/credentials", { path, query: { prefix } })}
                 >
                   Remove
                 </Action>

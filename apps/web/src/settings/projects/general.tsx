@@ -1,7 +1,7 @@
 import type { Jobset, Project } from "@kiln/contracts";
 import { Link, useNavigate } from "@tanstack/react-router";
 import { useAdministers } from "../../accounts/session";
-import { send } from "../../api/request";
+import { request } from "../../api/request";
 import { Action } from "../../design/action";
 import { Form } from "../../design/form";
 import { FieldGroup } from "../../design/form-fields";
@@ -21,7 +21,7 @@ export function General() {
   const remove = (name: string) => (
     <Action
       question={`Delete the project ${name}, with its jobsets and all their history?`}
-      run={() => send("DELETE", path).then(() => navigate({ to: "/settings" }))}
+      run={() => request("DELETE /projects/{project}", { path }).then(() => navigate({ to: "/settings" }))}
     >
       Delete the project
     </Action>
@@ -35,7 +35,9 @@ export function General() {
             <Form
               submit="Save"
               done="Saved"
-              run={(values) => send("PATCH", path, changesFrom(project, readProject(values)))}
+              run={(values) =>
+                request("PATCH /projects/{project}", { path, body: changesFrom(project, readProject(values)) })
+              }
             >
               <FieldGroup key={JSON.stringify(project)}>
                 <ProjectFields project={project} />
@@ -56,8 +58,8 @@ function Jobsets({ project: { name: project, declaration } }: { project: Project
   );
   return (
     <Panel title="Jobsets" aside={!declaration && add}>
-      <PagedRows path="/jobsets" filter={{ project }} topics={["jobsets"]} empty="The project has no jobsets.">
-        {(jobset: Jobset) => <JobsetRow key={jobset.name} jobset={jobset} />}
+      <PagedRows route="GET /jobsets" query={{ project }} topics={["jobsets"]} empty="The project has no jobsets.">
+        {(jobset) => <JobsetRow key={jobset.name} jobset={jobset} />}
       </PagedRows>
     </Panel>
   );

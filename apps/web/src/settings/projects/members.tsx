@@ -1,5 +1,5 @@
-import type { Member, ProjectRole } from "@kiln/contracts";
-import { route, send } from "../../api/request";
+import type { ProjectRole } from "@kiln/contracts";
+import { request } from "../../api/request";
 import { Action } from "../../design/action";
 import { FormDialog } from "../../design/form";
 import { NameField, Select } from "../../design/form-fields";
@@ -16,12 +16,14 @@ const ROLES: Record<ProjectRole, string> = {
 
 export function Members() {
   const { project, path } = useProject();
-  const pathOf = (user: string) => path + route`/members/${user}`;
+  const setRole = (user: string, role: ProjectRole) =>
+    request("PUT /projects/{project}/members/{user}", { path: { project, user }, body: { role } });
+  const remove = (user: string) => request("DELETE /projects/{project}/members/{user}", { path: { project, user } });
   const add = (
     <FormDialog
       label="Add a member"
       submit="Add"
-      run={(values) => send("PUT", pathOf(values.text("user")), { role: values.text("role") })}
+      run={(values) => setRole(values.text("user"), values.choice("role", ["viewer", "maintainer"]))}
     >
       <NameField label="User" name="user" hint="An administrator creates users in the farm's settings" />
       <Select label="Role" name="role" options={ROLES} />
@@ -29,13 +31,17 @@ export function Members() {
   );
   return (
     <Panel title="Members" aside={add}>
-      <PagedRows path={`${path}/members`} empty="The project has no members. Administrators need no role.">
-        {({ user, role }: Member) => {
+      <PagedRows
+        route="GET /projects/{project}/members"
+        path={path}
+        empty="The project has no members. Administrators need no role."
+      >
+        {({ user, role }) => {
           const other = role === "viewer" ? "maintainer" : "viewer";
           const actions = (
             <div className="cluster">
-              <Action run={() => send("PUT", pathOf(user), { role: other })}>{`Make ${other}`}</Action>
-              <Action question={`Remove ${user} from ${project}?`} run={() => send("DELETE", pathOf(user))}>
+              <Action run={() => setRole(user, other)}>{`Make ${other}`}</Action>
+              <Action question={`Remove ${user} from ${project}?`} run={() => remove(user)}>
                 Remove
               </Action>
             </div>

@@ -1,4 +1,3 @@
-import type { OutgoingMessage } from "@kiln/contracts";
 import { Icon } from "../../design/icon";
 import { PagedRows } from "../../design/paged-rows";
 import { Panel } from "../../design/panel";
@@ -17,8 +16,12 @@ export function Messages() {
   const { path } = useProject();
   return (
     <Panel title="Outgoing messages">
-      <PagedRows path={`${path}/messages`} empty="No commit status, mail or webhook has been sent.">
-        {({ id, kind, summary, status, tries, error, createdAt, dueAt }: OutgoingMessage) => (
+      <PagedRows
+        route="GET /projects/{project}/messages"
+        path={path}
+        empty="No commit status, mail or webhook has been sent."
+      >
+        {({ id, kind, summary, status, tries, error, createdAt, dueAt }) => (
           <Row
             key={id}
             icon={<Icon name={LOOKS[status].icon} tone={LOOKS[status].tone} />}

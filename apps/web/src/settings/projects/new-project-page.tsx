@@ -1,6 +1,6 @@
 import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { Restricted } from "../../accounts/gates";
-import { send } from "../../api/request";
+import { request } from "../../api/request";
 import { Form } from "../../design/form";
 import { NameField } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
@@ -40,7 +40,7 @@ function EmptyProject() {
   const navigate = useNavigate();
   async function create(values: FormValues) {
     const project = values.text("name");
-    await send("POST", "/projects", { name: project, ...readProject(values) });
+    await request("POST /projects", { body: { name: project, ...readProject(values) } });
     await navigate({ to: "/projects/$project/settings", params: { project } });
   }
   return (

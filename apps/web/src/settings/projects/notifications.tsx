@@ -1,6 +1,6 @@
-import type { Subscription, TestResult } from "@kiln/contracts";
+import type { Subscription } from "@kiln/contracts";
 import { useState } from "react";
-import { send } from "../../api/request";
+import { request } from "../../api/request";
 import { Action } from "../../design/action";
 import { Icon } from "../../design/icon";
 import { PagedRows } from "../../design/paged-rows";
@@ -10,30 +10,35 @@ import { AddMail, AddWebhook, WHEN } from "./subscription-form";
 import { useProject } from "./use-project";
 
 export function Notifications() {
-  const path = `${useProject().path}/subscriptions`;
+  const { project, path } = useProject();
   return (
     <Panel
       title="Notifications"
       aside={
         <>
-          <AddMail path={path} />
-          <AddWebhook path={path} />
+          <AddMail project={project} />
+          <AddWebhook project={project} />
         </>
       }
     >
-      <PagedRows path={path} empty="Nobody is told when a job breaks or is fixed.">
-        {(each: Subscription) => <SubscriptionRow key={each.id} path={`${path}/${each.id}`} subscription={each} />}
+      <PagedRows
+        route="GET /projects/{project}/subscriptions"
+        path={path}
+        empty="Nobody is told when a job breaks or is fixed."
+      >
+        {(each) => <SubscriptionRow key={each.id} project={project} subscription={each} />}
       </PagedRows>
     </Panel>
   );
 }
 
-function SubscriptionRow({ path, subscription }: { path: string; subscription: Subscription }) {
+function SubscriptionRow({ project, subscription }: { project: string; subscription: Subscription }) {
   const { target, when, jobset } = subscription;
+  const path = { project, id: subscription.id };
   const [taken, setTaken] = useState(false);
   async function test() {
     setTaken(false);
-    const { error } = await send<TestResult>("POST", `${path}/test`);
+    const { error } = await request("POST /projects/{project}/subscriptions/{id}/test", { path });
     if (error !== null) throw new Error(error);
     setTaken(true);
   }
@@ -41,7 +46,10 @@ function SubscriptionRow({ path, subscription }: { path: string; subscription: S
     <div className="cluster">
       <span role="status">{taken && "The test was delivered"}</span>
       <Action run={test}>Test</Action>
-      <Action question={`Remove "${describe(target)}"?`} run={() => send("DELETE", path)}>
+      <Action
+        question={`Remove "${describe(target)}"?`}
+        run={() => request("DELETE /projects/{project}/subscriptions/{id}", { path })}
+      >
         Remove
       </Action>
     </div>

@@ -20,7 +20,7 @@ export function ProjectList() {
       }
     >
       <PagedRows
-        path="/projects"
+        route="GET /projects"
         topics={["jobsets"]}
         empty={
           <>
@@ -28,7 +28,7 @@ export function ProjectList() {
           </>
         }
       >
-        {(project: Project) => <ProjectRow key={project.name} project={project} />}
+        {(project) => <ProjectRow key={project.name} project={project} />}
       </PagedRows>
     </Panel>
   );

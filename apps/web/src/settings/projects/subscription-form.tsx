@@ -1,6 +1,6 @@
 import type { NewSubscription } from "@kiln/contracts";
 import { useAdministers } from "../../accounts/session";
-import { send } from "../../api/request";
+import { request } from "../../api/request";
 import { FormDialog } from "../../design/form";
 import { Check, Field, FieldRow, NameField, Select } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
@@ -9,10 +9,10 @@ export const WHEN = { changes: "When something breaks or is fixed", always: "Aft
 const MAINTAINERS = { never: "Never", "if-public": "While the project is public", always: "Always" };
 const FORMS = { kiln: "Kiln's JSON, signed", slack: "A chat message, in Slack's form" };
 
-function subscribe(path: string, values: FormValues, target: NewSubscription["target"]) {
+function subscribe(project: string, values: FormValues, target: NewSubscription["target"]) {
   const when = values.choice("when", ["changes", "always"]);
   const subscription: NewSubscription = { jobset: values.textOrNull("jobset"), when, target };
-  return send("POST", path, subscription);
+  return request("POST /projects/{project}/subscriptions", { path: { project }, body: subscription });
 }
 
 function ScopeFields() {
@@ -24,9 +24,9 @@ function ScopeFields() {
   );
 }
 
-export function AddMail({ path }: { path: string }) {
+export function AddMail({ project }: { project: string }) {
   const add = (values: FormValues) =>
-    subscribe(path, values, {
+    subscribe(project, values, {
       kind: "mail",
       addresses: values.words("addresses"),
       maintainers: values.choice("maintainers", ["never", "if-public", "always"]),
@@ -45,10 +45,10 @@ export function AddMail({ path }: { path: string }) {
   );
 }
 
-export function AddWebhook({ path }: { path: string }) {
+export function AddWebhook({ project }: { project: string }) {
   const administers = useAdministers();
   const add = (values: FormValues) =>
-    subscribe(path, values, {
+    subscribe(project, values, {
       kind: "webhook",
       url: values.text("url"),
       form: values.choice("form", ["kiln", "slack"]),

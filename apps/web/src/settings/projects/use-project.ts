@@ -1,15 +1,14 @@
-import type { Project } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { useParams } from "@tanstack/react-router";
-import { getJson, route } from "../../api/request";
+import { request } from "../../api/request";
 
-/** The project whose settings are open, and its route in the API. */
+/** The project whose settings are open, and the path parameters of its routes. */
 export function useProject() {
   const { project } = useParams({ from: "/projects/$project/settings" });
-  const path = route`/projects/${project}`;
+  const path = { project };
   const query = useQuery({
     queryKey: ["project", project],
-    queryFn: () => getJson<Project>(path),
+    queryFn: () => request("GET /projects/{project}", { path }),
     meta: { topics: ["jobsets"] },
   });
   return { project, path, query };
