@@ -6,3 +6,5 @@ export * from "./order";
 export * from "./place";
 export * from "./retry";
 export * from "./why";
+
+export * from "./durations";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { durationKey, inheritDemands, type Demand } from "./inherit";
+import { inheritDemands, preferLighterJobset, raiseDependencies, raiseStep, timeLimits, type Demand } from "./inherit";
 import { times } from "./examples.fixture";
 
 const demand = (traits: Partial<Demand> = {}): Demand => ({
@@ -50,10 +50,49 @@ test("a chain of 50,000 steps does not exhaust the stack", () => {
   expect(inheritDemands(chain, [[50_000, demand()]]).get(1)?.after).toBe(49_999);
 });
 
-test.for([
-  ["hello-2.12.1", "hello"],
-  ["python3.11-typing-extensions-4.8-dev", "python3.11-typing-extensions"],
-  ["nixos-system", "nixos-system"],
-] as const)("the durations of %s are remembered under %s", ([name, key]) => {
-  expect(durationKey(name)).toBe(key);
+test("a job's own limits apply to its step, and of several jobs the most generous", () => {
+  const inherited = { timeout: 1000, maxSilent: 1000 };
+  const [a, b] = [
+    { timeout: 5, maxSilent: 90 },
+    { timeout: 60, maxSilent: 2 },
+  ];
+  expect(timeLimits(inherited, [])).toEqual(inherited);
+  expect(timeLimits(inherited, [a])).toEqual(a);
+  expect(timeLimits(inherited, [a, b])).toEqual({ timeout: 60, maxSilent: 90 });
+});
+
+const stored = (id, traits = {}) => ({
+  id,
+  jobsetId: 1,
+  bumpedAt: null,
+  priority: 100,
+  timeout: 60,
+  maxSilent: 30,
+  estimate: 2,
+  remaining: 10,
+  ...traits,
+});
+
+test("a stored step only ever gains from a further demand", () => {
+  const step = stored(1);
+  expect(raiseStep(step, demand({ priority: 1, timeout: 1, maxSilent: 1, after: 8 }))).toBe(step);
+  expect(raiseStep(step, demand({ priority: 200, timeout: 1, after: 20 }))).toEqual(
+    stored(1, { priority: 200, remaining: 22 }),
+  );
+});
+
+test("a dependency gets the earliest bump and the longest path of its dependents, and only changes are returned", () => {
+  const dependents = [
+    { ...stored(1, { bumpedAt: 7, remaining: 50 }), dependencies: [3, 4, 99] },
+    { ...stored(2, { bumpedAt: 5 }), dependencies: [3] },
+  ];
+  const ahead = stored(4, { bumpedAt: 0, remaining: 500 });
+  expect(raiseDependencies(dependents, [stored(3), ahead])).toEqual([stored(3, { bumpedAt: 5, remaining: 52 })]);
+});
+
+test("a shared step moves only to a jobset that has used less of its shares", () => {
+  const jobsets = new Map([200, 100, 100, 50].map((used, index) => [index + 1, { shares: 100, used }]));
+  const choosePayer = preferLighterJobset(2, jobsets);
+  const payers = [1, 3, 4].map((jobsetId) => raiseStep(stored(1, { jobsetId }), demand(), choosePayer).jobsetId);
+  expect(payers).toEqual([2, 3, 4]);
 });

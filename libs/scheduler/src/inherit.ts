@@ -1,23 +1,36 @@
-/** What a step takes over from the builds and steps that need it. Durations are seconds. */
-export interface Demand {
-  priority: number;
+import { Ledger, type Share } from "./order";
+
+/** How long a build may run in all, and without any output, in seconds. */
+export interface TimeLimits {
   timeout: number;
   maxSilent: number;
-  /** The longest chain of work that can start only after the step. */
+}
+
+/** What a step inherits from the builds and steps that need it. */
+export interface Demand extends TimeLimits {
+  priority: number;
+  /** The duration, in seconds, of the longest chain of work that can start only after the step. */
   after: number;
 }
 
+const mostGenerous = (a: TimeLimits, b: TimeLimits): TimeLimits => ({
+  timeout: Math.max(a.timeout, b.timeout),
+  maxSilent: Math.max(a.maxSilent, b.maxSilent),
+});
+
 function combineDemands(a: Demand | undefined, b: Demand): Demand {
   if (!a) return b;
-  return {
-    priority: Math.max(a.priority, b.priority),
-    timeout: Math.max(a.timeout, b.timeout),
-    maxSilent: Math.max(a.maxSilent, b.maxSilent),
-    after: Math.max(a.after, b.after),
-  };
+  return { priority: Math.max(a.priority, b.priority), after: Math.max(a.after, b.after), ...mostGenerous(a, b) };
 }
 
-/** Passes the demands on jobs down a graph of steps. Dependencies outside `steps` get their demand too. */
+/**
+ * The limits for an attempt at a step. `ofJobs` are those of the unfinished builds whose own derivation the step is.
+ * They apply even where something that depends on the step allows more. Any other step runs with what it inherited.
+ */
+export const timeLimits = ({ timeout, maxSilent }: TimeLimits, ofJobs: readonly TimeLimits[]): TimeLimits =>
+  ofJobs.length === 0 ? { timeout, maxSilent } : ofJobs.reduce(mostGenerous);
+
+/** Passes the demands of jobs down a graph of newly planned steps. Dependencies outside `steps` get their demand too. */
 export function inheritDemands<Key>(
   steps: ReadonlyMap<Key, { estimate: number; dependencies: readonly Key[] }>,
   jobs: Iterable<readonly [Key, Demand]>,
@@ -44,5 +57,59 @@ export function inheritDemands<Key>(
   return demands;
 }
 
-/** The name under which durations are remembered. It lacks the version, which Nix starts at a "-" and a non-letter. */
-export const durationKey = (name: string) => name.replace(/-[^a-zA-Z].*$/s, "");
+/** A step that is already stored, with all that it has inherited so far. */
+export interface StoredStep extends Omit<Demand, "after"> {
+  id: number;
+  /** The jobset that is charged for the step's machine time. */
+  jobsetId: number;
+  /** The time of the earliest bump, in any unit. */
+  bumpedAt: number | null;
+  estimate: number;
+  remaining: number;
+}
+
+/** Given the jobset that is charged for a step now, returns the one that is to be charged. */
+export type ChoosePayer = (jobsetId: number) => number;
+
+/** A shared step goes to the jobset that has used less, so that it does not wait behind the other's backlog. */
+export function preferLighterJobset(newcomer: number, jobsets: ReadonlyMap<number, Share>): ChoosePayer {
+  const ledger = new Ledger(jobsets);
+  return (payer) => (ledger.usedPerShare(payer) > ledger.usedPerShare(newcomer) ? newcomer : payer);
+}
+
+const earliest = (a: number | null, b: number | null) => (a === null || b === null ? (a ?? b) : Math.min(a, b));
+
+/** Applies a further demand to a stored step. Returns the same object if that changes nothing. */
+export function raiseStep(step: StoredStep, demand: Demand & { bumpedAt?: number | null }, choosePayer?: ChoosePayer) {
+  const { after, ...combined } = combineDemands({ ...step, after: 0 }, demand);
+  const changes: Omit<StoredStep, "id" | "estimate"> = {
+    ...combined,
+    remaining: Math.max(step.remaining, step.estimate + after),
+    bumpedAt: earliest(step.bumpedAt, demand.bumpedAt ?? null),
+    jobsetId: choosePayer?.(step.jobsetId) ?? step.jobsetId,
+  };
+  const fields = ["priority", "timeout", "maxSilent", "remaining", "bumpedAt", "jobsetId"] as const;
+  return fields.some((field) => changes[field] !== step[field]) ? { ...step, ...changes } : step;
+}
+
+/**
+ * Passes the demands of stored steps one level down, and returns the dependencies that have changed. Only those need
+ * to pass anything further, so a caller never has to load the whole graph.
+ */
+export function raiseDependencies(
+  dependents: readonly (StoredStep & { dependencies: readonly number[] })[],
+  dependencies: readonly StoredStep[],
+  choosePayer?: ChoosePayer,
+): StoredStep[] {
+  const steps = new Map(dependencies.map((step) => [step.id, step]));
+  const raised = new Map<number, StoredStep>();
+  for (const dependent of dependents) {
+    const demand = { ...dependent, after: dependent.remaining };
+    for (const id of dependent.dependencies) {
+      const before = raised.get(id) ?? steps.get(id);
+      const step = before && raiseStep(before, demand, choosePayer);
+      if (step && step !== before) raised.set(id, step);
+    }
+  }
+  return [...raised.values()];
+}

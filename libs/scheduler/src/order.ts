@@ -42,18 +42,44 @@ export class Ledger {
   }
 }
 
+/** One field by which steps are sorted. A null sorts after every number, as it does in an ascending SQL index. */
+export type SortKey =
+  | { field: "bumpedAt"; descending: false }
+  | { field: "priority" | "remaining" | "readyAt" | "id"; descending: boolean };
+
+const BEFORE_SHARES: readonly SortKey[] = [{ field: "bumpedAt", descending: false }];
+
+/** How steps are ordered when neither a bump nor their jobsets' shares tell them apart. */
+export const AFTER_SHARES: readonly SortKey[] = [
+  { field: "priority", descending: true },
+  { field: "remaining", descending: true },
+  { field: "id", descending: false },
+];
+
+/** The order among the steps of one jobset. The database derives its ORDER BY from this, and has an index to match. */
+export const ORDER_IN_JOBSET: readonly SortKey[] = [...BEFORE_SHARES, ...AFTER_SHARES];
+
+export const OLDEST_FIRST: readonly SortKey[] = [
+  { field: "readyAt", descending: false },
+  { field: "id", descending: false },
+];
+
 /** Negative if `a` goes first. */
-export function compareSteps(a: ReadyStep, b: ReadyStep, ledger: Ledger): number {
-  return (
-    (a.bumpedAt ?? Number.MAX_SAFE_INTEGER) - (b.bumpedAt ?? Number.MAX_SAFE_INTEGER) ||
-    ledger.usedPerShare(a.jobsetId) - ledger.usedPerShare(b.jobsetId) ||
-    b.priority - a.priority ||
-    b.remaining - a.remaining ||
-    a.id - b.id
-  );
+export function compareBy(keys: readonly SortKey[], a: ReadyStep, b: ReadyStep): number {
+  for (const { field, descending } of keys) {
+    const difference = (a[field] ?? Number.MAX_SAFE_INTEGER) - (b[field] ?? Number.MAX_SAFE_INTEGER);
+    if (difference !== 0) return descending ? -difference : difference;
+  }
+  return 0;
 }
 
-export const compareAges = (a: ReadyStep, b: ReadyStep) => a.readyAt - b.readyAt || a.id - b.id;
+/** The order among the steps of all jobsets. Negative if `a` goes first. */
+export const compareSteps = (a: ReadyStep, b: ReadyStep, ledger: Ledger) =>
+  compareBy(BEFORE_SHARES, a, b) ||
+  ledger.usedPerShare(a.jobsetId) - ledger.usedPerShare(b.jobsetId) ||
+  compareBy(AFTER_SHARES, a, b);
+
+export const compareAges = (a: ReadyStep, b: ReadyStep) => compareBy(OLDEST_FIRST, a, b);
 
 export function first<T>(items: Iterable<T>, compare: (a: T, b: T) => number): T | undefined {
   let best: T | undefined;

@@ -98,7 +98,7 @@ async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<n
     where id = any(${ids}) and status not in ('queued', 'building', 'succeeded', 'failed-with-output')
     returning step_id as id`;
   const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...CACHED_FAILURES, ...GIVEN_UP]);
-  await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)), null);
+  await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)));
   // A cancelled build's step may have gone on for another build.
   await followSteps(tx, idsOf(restarted));
   return restarted.length;
@@ -108,7 +108,7 @@ async function bumpBuilds(tx: Transaction, ids: readonly number[]): Promise<numb
   const steps = await tx<Rows>`
     select step_id as id from builds where id = any(${ids}) and status in ('queued', 'building')`;
   await tx`update steps set bumped_at = coalesce(bumped_at, now()) where id = any(${idsOf(steps)})`;
-  await passDemandsDown(tx, idsOf(steps), null);
+  await passDemandsDown(tx, idsOf(steps));
   return steps.length;
 }
 

@@ -1,4 +1,4 @@
-import { backoffMs } from "@kiln/scheduler";
+import { backoffMs, FAULTS_RESET_AFTER } from "@kiln/scheduler";
 import { only, storable, type Sql } from "../connect";
 
 /** Everyone sees a machine's error, and the path may be a private project's. The attempt keeps the whole message. */
@@ -22,7 +22,8 @@ export async function markMachineDown(sql: Sql, id: number, error: string, needs
 export async function markMachineUp(sql: Sql, id: number, vitals: { load: number | null; freeDisk: number | null }) {
   await sql`
     update machines set health = 'up', retry_at = null, needs_trial = false, load = ${vitals.load}, free_disk = ${vitals.freeDisk},
-      faults = case when health = 'up' and error_at < now() - interval '10 minutes' then 0 else faults end
+      faults = case when health = 'up' and error_at < now() - make_interval(secs => ${FAULTS_RESET_AFTER})
+        then 0 else faults end
     where id = ${id} and (health <> 'down' or retry_at <= now())`;
 }
 

@@ -1,8 +1,9 @@
+import { MAX_WORKERS_LOST } from "@kiln/scheduler";
 import { expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
 import { storePlan } from "../evaluations/store-jobs";
 import { freeOrphanedSlots } from "../machines/serve-sessions";
-import { expireProcesses, MAX_WORKERS_LOST } from "./processes";
+import { expireProcesses } from "./processes";
 import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun } from "../../test/graph.fixture";
 
 const sql = await startDatabase();

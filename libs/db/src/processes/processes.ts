@@ -1,13 +1,11 @@
 import type { Process } from "@kiln/contracts";
+import { retryAfterLostWorker } from "@kiln/scheduler";
 import { idsOf, type Queries, type Sql } from "../connect";
 import { lock } from "../locks";
 import { failSteps, returnSteps } from "../steps/transitions";
 import { activeWorkers } from "../machines/read";
 
 export type Role = Process["role"];
-
-/** A lost worker costs its steps no try. But one of them may be what kills each worker that takes it. */
-export const MAX_WORKERS_LOST = 10;
 
 export interface ProcessEntry {
   role: Role;
@@ -43,20 +41,18 @@ export async function expireProcesses(sql: Sql, leaving: string | null = null): 
     await lock(tx, "graph");
     const gone = (await tx<{ id: string }[]>`delete from processes where ${due()} returning id`).map(({ id }) => id);
     const steps = await tx<{ id: number }[]>`
-      update attempts set status = 'interrupted', error = 'The worker stopped', finished_at = now()
+      update attempts
+      set status = 'interrupted', interruption = 'lost-worker', error = 'The worker stopped', finished_at = now()
       where status = 'running' and process_id = any(${gone}::uuid[])
       returning step_id as id`;
     await tx`update attempts set process_id = null where slot is not null and process_id = any(${gone}::uuid[])`;
     await returnSteps(tx, idsOf(steps));
     const counted = await tx<{ id: number; workersLost: number }[]>`
       update steps set workers_lost = workers_lost + 1 where id = any(${idsOf(steps)}) returning id, workers_lost`;
-    const deadly = counted.filter(({ workersLost }) => workersLost >= MAX_WORKERS_LOST);
-    await failSteps(
-      tx,
-      idsOf(deadly),
-      "aborted",
-      `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it`,
-    );
+    for (const { id, workersLost } of counted) {
+      const retry = retryAfterLostWorker(workersLost);
+      if (retry.action === "abort") await failSteps(tx, [id], "aborted", retry.error);
+    }
     await tx`update evaluations set status = 'queued' where status = 'evaluating' and process_id is null`;
     return gone.length > 0;
   });

@@ -1,6 +1,6 @@
 import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
-import { durationKey } from "@kiln/scheduler";
+import { durationKey, LOST_INPUT_WINDOW, retryAfter, type Interruption } from "@kiln/scheduler";
 import { insertCachePaths, recordMachinePaths, type CachePath } from "../cache/paths";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
 import { replanStep } from "./replan";
@@ -32,10 +32,11 @@ export interface Report {
 export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<number[]> {
   const { outcome, phase, milliseconds, abandoned } = report;
   const error = outcome.status === "succeeded" ? null : storable(outcome.error);
+  const interruption: Interruption | null = outcome.status === "interrupted" ? kindOf(outcome) : null;
   return sql.begin(async (tx) => {
     const [, current, freed] = await tx.batch([
       (outcome.status === "succeeded" ? lockShared : lock)(tx, "graph"),
-      tx`update attempts set status = ${outcome.status}, error = ${error}, finished_at = now()
+      tx`update attempts set status = ${outcome.status}, error = ${error}, interruption = ${interruption}, finished_at = now()
          where id = ${claim.attemptId} and status = 'running'`,
       tx`update attempts
          set process_id = null, slot = case when ${abandoned !== null} then slot end, phase = ${phase},
@@ -66,33 +67,48 @@ async function applySuccess(tx: Transaction, claim: Claim, outcome: Success, { b
   return promoted;
 }
 
+type Interrupted = Extract<Outcome, { status: "interrupted" }>;
+
+const kindOf = ({ lostInput, costsTry }: Interrupted) =>
+  lostInput ? "lost-input" : costsTry ? "machine-fault" : "outage";
+
 async function applyFault(tx: Transaction, claim: Claim, outcome: Exclude<Outcome, Success>, maxTries: number) {
-  switch (outcome.status) {
-    case "interrupted": {
-      if (outcome.lostInput) return lackInput(tx, claim, outcome.error, maxTries);
-      if (!outcome.costsTry) return returnSteps(tx, [claim.stepId]);
-      const tries = await chargeTry(tx, claim);
-      if (tries < maxTries) return requeueSteps(tx, [claim.stepId]);
-      return failSteps(tx, [claim.stepId], "aborted", `Given up after ${tries} tries. The last: ${outcome.error}`);
-    }
-    default:
-      return failSteps(tx, [claim.stepId], outcome.status, outcome.error);
+  const { stepId } = claim;
+  const { error } = outcome;
+  if (outcome.status !== "interrupted") return failSteps(tx, [stepId], outcome.status, error);
+  const kind = kindOf(outcome);
+  const retry = retryAfter(kind, { count: await countInterruptions(tx, claim, kind), maxTries, error });
+  switch (retry.action) {
+    case "requeue":
+      return requeueSteps(tx, [stepId]);
+    case "return":
+      return returnSteps(tx, [stepId]);
+    case "replan":
+      return replanStep(tx, stepId, error);
+    case "abort":
+      return failSteps(tx, [stepId], "aborted", retry.error);
   }
 }
 
-/** A plan that reopens the step clears its tries, so a cache that keeps losing the input is told by the attempts. */
-async function lackInput(tx: Transaction, { stepId }: Claim, error: string, maxTries: number) {
-  const { count } = await tx`
-    select from attempts where step_id = ${stepId} and error = ${storable(error)} and finished_at > now() - interval '1 day'`;
-  if (count < maxTries) return replanStep(tx, stepId, error);
-  return failSteps(tx, [stepId], "aborted", `Given up after ${count} tries. The last: ${error}`);
-}
-
-async function chargeTry(tx: Transaction, { stepId, machineId }: Claim): Promise<number> {
-  const rows = await tx<{ tries: number }[]>`
-    update steps set faulted_on = faulted_on || ${machineId}::int where id = ${stepId}
-    returning cardinality(faulted_on) as tries`;
-  return only(rows).tries;
+/** How many interruptions of this kind count against the step, this one included. A machine's fault is also recorded. */
+async function countInterruptions(tx: Transaction, { stepId, machineId }: Claim, kind: ReturnType<typeof kindOf>) {
+  switch (kind) {
+    case "outage":
+      return 0;
+    case "machine-fault":
+      return only(
+        await tx<{ count: number }[]>`
+          update steps set faulted_on = faulted_on || ${machineId}::int where id = ${stepId}
+          returning cardinality(faulted_on) as count`,
+      ).count;
+    case "lost-input":
+      return only(
+        await tx<{ count: number }[]>`
+          select count(*) from attempts
+          where step_id = ${stepId} and interruption = ${kind}
+            and finished_at > now() - make_interval(secs => ${LOST_INPUT_WINDOW})`,
+      ).count;
+  }
 }
 
 /** `note` says what holds the phase up. */

@@ -1,5 +1,12 @@
 import type { StorePath } from "@kiln/nix-core";
-import { freeSlots, type Candidate, type Placement, type Situation } from "@kiln/scheduler";
+import {
+  freeSlots,
+  timeLimits,
+  type Candidate,
+  type Placement,
+  type Situation,
+  type TimeLimits,
+} from "@kiln/scheduler";
 import { only, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { readMachineStates } from "../machines/read";
@@ -71,7 +78,7 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
     const claims = placements.map((placement) => claim(tx, processId, placement).execute());
     const stepIds = placements.map((placement) => placement.stepId);
     const [rows] = await Promise.all([Promise.all(claims), startSteps(tx, stepIds)]);
-    return rows.map(only);
+    return rows.map(only).map(({ jobLimits, ...claimed }) => ({ ...claimed, ...timeLimits(claimed, jobLimits) }));
   });
 }
 
@@ -96,8 +103,10 @@ function byStep(rows: readonly Held[]) {
   return held;
 }
 
-// A job's own limits hold for its step, even where what depends on it allows more.
-const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<Claim[]>`
+/** Its own limits are those that the step has inherited. `jobLimits` are those of the jobs whose step it is. */
+type ClaimRow = Claim & { jobLimits: TimeLimits[] };
+
+const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<ClaimRow[]>`
   with attempt as (
     insert into attempts (step_id, machine_id, process_id, slot, ready_at)
     select ${stepId}, id, ${processId}, slot, least(now(), greatest(
@@ -110,10 +119,10 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
     returning id, log, machine_id
   )
   select attempt.id as attempt_id, steps.id as step_id, class_id, machine_id, log, name, drv_path, resolved, inputs,
-    coalesce(resolved_text, text) as text,
-    coalesce(own.timeout, steps.timeout) as timeout, coalesce(own.max_silent, steps.max_silent) as max_silent
+    coalesce(resolved_text, text) as text, timeout, max_silent, job_limits
   from attempt, steps join derivations on step_id = steps.id, (
-    select max((meta->'timeout')::int) as timeout, max((meta->'maxSilent')::int) as max_silent
+    select coalesce(jsonb_agg(distinct jsonb_build_object('timeout', meta->'timeout', 'maxSilent', meta->'maxSilent')), '[]')
+      as job_limits
     from (select meta, status from builds where step_id = ${stepId} offset 0) builds
     where status in ('queued', 'building')
   ) own

@@ -1,59 +1,74 @@
+// Loads stored steps, lets the scheduler work out what they inherit, and stores that. Callers hold the graph lock alone.
 import type { StorePath } from "@kiln/nix-core";
-import { Ledger, type Demand } from "@kiln/scheduler";
-import { idsOf, json, type Fragment, type Transaction } from "../connect";
+import {
+  preferLighterJobset,
+  raiseDependencies,
+  raiseStep,
+  type ChoosePayer,
+  type Demand,
+  type StoredStep,
+} from "@kiln/scheduler";
+import { idsOf, json, type Transaction } from "../connect";
 import { byId, readShares } from "./shares";
 import { UNFINISHED } from "./transitions";
 
-/** Applies new demands to steps that were stored before. Returns those that changed. */
-export async function raiseDemands(
-  tx: Transaction,
-  jobsetId: number,
-  demands: readonly (readonly [StorePath, Demand])[],
-): Promise<number[]> {
-  const rows = demands.map(([drvPath, demand]) => ({ drvPath, ...demand }));
-  const source = tx`
-    select (select id from steps where drv_path = "drvPath") as id, null::timestamptz as bumped_at, priority, after,
-      timeout, "maxSilent" as max_silent
-    from jsonb_to_recordset(${json(tx, rows)})
-      as demand("drvPath" text, priority int, after float8, timeout int, "maxSilent" int)`;
-  return raise(tx, source, jobsetId, await heavierJobsets(tx, jobsetId));
+// A bump's time is read in whole microseconds, so that it can be stored again exactly.
+const columns = (tx: Transaction) => tx`
+  id, jobset_id, priority, estimate, remaining, timeout, max_silent,
+  (extract(epoch from bumped_at) * 1000000)::bigint as bumped_at`;
+
+/** Applies a jobset's new demands to steps that were stored before, and to all that those wait for. */
+export async function raiseDemands(tx: Transaction, jobsetId: number, demands: ReadonlyMap<StorePath, Demand>) {
+  const [shares, steps] = await tx.batch([
+    readShares(tx),
+    tx<(StoredStep & { drvPath: StorePath })[]>`
+      select ${columns(tx)}, drv_path from steps where drv_path = any(${[...demands.keys()]}) and status = any(${UNFINISHED})`,
+  ]);
+  const choosePayer = preferLighterJobset(jobsetId, byId(shares));
+  const raised = steps.flatMap(({ drvPath, ...before }) => {
+    const demand = demands.get(drvPath);
+    const step = demand ? raiseStep(before, demand, choosePayer) : before;
+    return step === before ? [] : [step];
+  });
+  await storeAndPassDown(tx, raised, choosePayer);
 }
 
 /** Passes these steps' bumps, priorities, limits and remaining paths down to all that they wait for. */
-export async function passDemandsDown(tx: Transaction, ids: readonly number[], jobsetId: number | null): Promise<void> {
-  const heavier = ids.length > 0 && jobsetId !== null ? await heavierJobsets(tx, jobsetId) : [];
-  for (let frontier = ids; frontier.length > 0;) {
-    const source = tx`
-      select dependency_id as id, min(bumped_at) as bumped_at, max(priority) as priority, max(remaining) as after,
-        max(timeout) as timeout, max(max_silent) as max_silent
-      from steps join edges on step_id = steps.id
-      where steps.id = any(${frontier}) and pending
-      group by dependency_id`;
-    frontier = await raise(tx, source, jobsetId, heavier);
+export async function passDemandsDown(tx: Transaction, ids: readonly number[]): Promise<void> {
+  if (ids.length > 0) await storeAndPassDown(tx, raiseLevel(await readLevel(tx, ids)));
+}
+
+/** Each round trip stores one level of the graph and reads the next. */
+async function storeAndPassDown(tx: Transaction, first: readonly StoredStep[], choosePayer?: ChoosePayer) {
+  for (let raised = first; raised.length > 0;) {
+    const [, level] = await tx.batch([store(tx, raised), readLevel(tx, idsOf(raised))]);
+    raised = raiseLevel(level, choosePayer);
   }
 }
 
-/** A shared step goes to the jobset that has used less, so that it does not wait behind the other's backlog. */
-async function heavierJobsets(tx: Transaction, jobsetId: number): Promise<number[]> {
-  const shares = byId(await readShares(tx));
-  const ledger = new Ledger(shares);
-  return [...shares.keys()].filter((other) => ledger.usedPerShare(other) > ledger.usedPerShare(jobsetId));
+type LevelRow = StoredStep & { dependencies: number[] | null };
+
+/** The given steps, each with the ids that it waits for, and then those unfinished dependencies, each with null. */
+const readLevel = (tx: Transaction, ids: readonly number[]) => tx<LevelRow[]>`
+  with dependents as materialized (
+    select ${columns(tx)}, array(select dependency_id from edges where step_id = steps.id and pending) as dependencies
+    from steps where id = any(${ids})
+  )
+  select * from dependents
+  union all
+  select ${columns(tx)}, null from steps
+  where id = any(array(select unnest(dependencies) from dependents)) and status = any(${UNFINISHED})`;
+
+function raiseLevel(rows: readonly LevelRow[], choosePayer?: ChoosePayer): StoredStep[] {
+  const dependents = rows.flatMap(({ dependencies, ...step }) => (dependencies ? [{ ...step, dependencies }] : []));
+  const dependencies = rows.filter((row) => row.dependencies === null);
+  return raiseDependencies(dependents, dependencies, choosePayer);
 }
 
-async function raise(tx: Transaction, source: Fragment, jobsetId: number | null, heavier: number[]) {
-  const raised = () => tx`
-    least(steps.bumped_at, demand.bumped_at), greatest(steps.priority, demand.priority),
-    greatest(steps.remaining, steps.estimate + demand.after), greatest(steps.timeout, demand.timeout),
-    greatest(steps.max_silent, demand.max_silent),
-    case when steps.jobset_id = any(${heavier}::int[]) then ${jobsetId}::int else steps.jobset_id end`;
-  return idsOf(
-    await tx<{ id: number }[]>`
-      with demand as materialized (${source})
-      update steps set (bumped_at, priority, remaining, timeout, max_silent, jobset_id) = (${raised()})
-      from demand
-      where steps.id = demand.id and steps.status = any(${UNFINISHED})
-        and (steps.bumped_at, steps.priority, steps.remaining, steps.timeout, steps.max_silent, steps.jobset_id)
-          is distinct from (${raised()})
-      returning steps.id`,
-  );
-}
+const store = (tx: Transaction, steps: readonly StoredStep[]) => tx`
+  update steps
+  set jobset_id = "jobsetId", priority = raised.priority, remaining = raised.remaining, timeout = raised.timeout,
+    max_silent = "maxSilent", bumped_at = 'epoch'::timestamptz + "bumpedAt" * interval '1 microsecond'
+  from jsonb_to_recordset(${json(tx, steps)}) as raised(
+    id bigint, "jobsetId" int, priority int, remaining float8, timeout int, "maxSilent" int, "bumpedAt" bigint)
+  where steps.id = raised.id`;

@@ -1,6 +1,8 @@
 import type { Queue, QueuedBuild, StepStatus } from "@kiln/contracts";
+import { AFTER_SHARES } from "@kiln/scheduler";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { only, type Fragment, type Queries } from "../connect";
+import { rank, worstRank } from "./order";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
 
@@ -61,9 +63,8 @@ export async function readRemainingWork(sql: Queries, goal: Goal, limit: number)
         from needed, lateral (select * from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
       ), own as (
         select class_id, min(jobset_id) as jobset_id, sum(estimate) as seconds, bool_and(bumped_at is not null) as bumped,
-          coalesce(sum(estimate) filter (where not shown), 0) as unshown, min(priority) as priority,
-          min(remaining) as remaining, max(id) as last
-        from work group by class_id
+          coalesce(sum(estimate) filter (where not shown), 0) as unshown, ${worstRank(sql, AFTER_SHARES)} as worst_rank
+        from work steps group by class_id
       )
       select (extract(epoch from now()) * 1000)::float8 as now, (select count(*) from work) as steps_left,
         (select coalesce(jsonb_agg(jsonb_build_object(
@@ -80,7 +81,7 @@ export async function readRemainingWork(sql: Queries, goal: Goal, limit: number)
            from (
              select jobset_id, sum(estimate) as seconds from steps
              where status = 'ready' and class_id = own.class_id and not exists (select from work where id = steps.id)
-               and (jobset_id <> own.jobset_id or (priority, remaining, -id) > (own.priority, own.remaining, -own.last))
+               and (jobset_id <> own.jobset_id or ${rank(sql, AFTER_SHARES)} < own.worst_rank)
              group by jobset_id
            ) rival) end)), '[]')
          from own) as backlog`,

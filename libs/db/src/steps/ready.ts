@@ -1,6 +1,7 @@
-import type { ReadyStep, StepClass } from "@kiln/scheduler";
+import { OLDEST_FIRST, ORDER_IN_JOBSET, type ReadyStep, type StepClass } from "@kiln/scheduler";
 import { idsOf, type Queries, type Sql } from "../connect";
 import { lock } from "../locks";
+import { sortedBy } from "./order";
 import { failSteps } from "./transitions";
 
 export const readyColumns = (sql: Queries) => sql`
@@ -39,11 +40,11 @@ const heads = (sql: Queries, classId: number, limit: number) => sql<ReadyStep[]>
   )
   select best.* from owners, lateral (
     select ${readyColumns(sql)} from steps where status = 'ready' and class_id = ${classId} and jobset_id = owner
-    order by steps.bumped_at, priority desc, remaining desc, id limit ${limit}
+    order by ${sortedBy(sql, ORDER_IN_JOBSET)} limit ${limit}
   ) best
   union (
     select ${readyColumns(sql)} from steps where status = 'ready' and class_id = ${classId}
-    order by steps.ready_at, id limit 1
+    order by ${sortedBy(sql, OLDEST_FIRST)} limit 1
   )`;
 
 /** Ends the steps of a class that have been ready for `seconds`, during which no machine was added or changed. */

@@ -89,5 +89,5 @@ async function dispatchOnce(tx: Transaction, id: number, resolution: Extract<Res
   if (realised.count === outputCount) return;
   if (!twin) return requeueSteps(tx, [id]);
   await awaitStep(tx, id, twin.id);
-  await passDemandsDown(tx, [id], null);
+  await passDemandsDown(tx, [id]);
 }

@@ -1,4 +1,4 @@
-import { USAGE_HALF_LIFE, type Share } from "@kiln/scheduler";
+import { JOBSET_AVERAGE_WEIGHT, NAME_AVERAGE_WEIGHT, USAGE_HALF_LIFE, type Share } from "@kiln/scheduler";
 import type { Queries } from "../connect";
 
 // The exponent is capped because PostgreSQL takes an underflow for an error.
@@ -25,8 +25,10 @@ export const chargeAttempt = (sql: Queries, attemptId: number) => sql`
   from attempts join steps on steps.id = step_id, cast(extract(epoch from now() - started_at) as float8) took
   where attempts.id = ${attemptId}
   on conflict (jobset_id) do update
-  set seconds = ${decayed(sql)} + excluded.seconds, typical = 0.9 * usage.typical + 0.1 * excluded.typical, at = now()`;
+  set seconds = ${decayed(sql)} + excluded.seconds, at = now(),
+    typical = usage.typical + ${JOBSET_AVERAGE_WEIGHT}::float8 * (excluded.typical - usage.typical)`;
 
 export const recordDuration = (sql: Queries, name: string, seconds: number) => sql`
   insert into durations (name, seconds) values (${name}, ${seconds})
-  on conflict (name) do update set seconds = (durations.seconds + excluded.seconds) / 2`;
+  on conflict (name) do update
+  set seconds = durations.seconds + ${NAME_AVERAGE_WEIGHT}::float8 * (excluded.seconds - durations.seconds)`;

@@ -1,8 +1,8 @@
 import type { DrvHash, StorePath } from "@kiln/nix-core";
-import { durationKey, inheritDemands, type Demand } from "@kiln/scheduler";
+import { durationKey, estimateDuration, inheritDemands, type Demand } from "@kiln/scheduler";
 import { idsOf, json, only, type Queries, type Transaction } from "../connect";
 import { isUnavailable } from "../cache/lost-paths";
-import { passDemandsDown, raiseDemands } from "./demands";
+import { raiseDemands } from "./demands";
 import { CACHED_FAILURES, UNFINISHED, findRetriableCauses, reopenSteps, settleSteps } from "./transitions";
 
 export type Outputs = Record<string, StorePath | null>;
@@ -30,9 +30,6 @@ export interface PlannedStep {
   /** Input derivations whose outputs no cache has. Each is a step: in the same plan, or stored already. */
   dependencies: StorePath[];
 }
-
-/** Assumed for a step when nothing like it, and nothing of its jobset, has been built. */
-const FIRST_ESTIMATE = 1;
 
 /** Those of these derivations that planning need not look into: their steps are under way, or known to fail. */
 export async function findKnownSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
@@ -64,7 +61,7 @@ export async function storeSteps(
   await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;
   await storeDerivations(tx, steps, opened);
   await settleSteps(tx, opened);
-  if (met.length > 0) await passDemandsDown(tx, await raiseDemands(tx, jobsetId, met), jobsetId);
+  if (met.length > 0) await raiseDemands(tx, jobsetId, new Map(met));
 }
 
 async function estimator(tx: Transaction, jobsetId: number, steps: readonly PlannedStep[]) {
@@ -76,7 +73,7 @@ async function estimator(tx: Transaction, jobsetId: number, steps: readonly Plan
         (select typical from usage where jobset_id = ${jobsetId}) as typical`,
   );
   const seconds = new Map(Object.entries(known ?? {}));
-  return (name: string) => seconds.get(durationKey(name)) ?? typical ?? FIRST_ESTIMATE;
+  return (name: string) => estimateDuration(name, seconds, typical);
 }
 
 async function insertSteps(

@@ -1,4 +1,4 @@
-import type { ReadyStep } from "../order";
+import { compareBy, ORDER_IN_JOBSET, type ReadyStep } from "../order";
 
 /** The database's indexes of the ready steps of one class. */
 export class ReadySteps<Step extends ReadyStep> {
@@ -9,7 +9,7 @@ export class ReadySteps<Step extends ReadyStep> {
   add(step: Step): void {
     const line = this.lines.get(step.jobsetId) ?? [];
     this.lines.set(step.jobsetId, line);
-    line.splice(line.findLastIndex((other) => compareRows(other, step) < 0) + 1, 0, step);
+    line.splice(line.findLastIndex((other) => compareBy(ORDER_IN_JOBSET, other, step) < 0) + 1, 0, step);
     this.all.add(step);
   }
 
@@ -25,9 +25,3 @@ export class ReadySteps<Step extends ReadyStep> {
     return oldest ? [...new Set([...this.lines.values()].flatMap((line) => line.slice(0, limit))).add(oldest)] : [];
   }
 }
-
-const compareRows = (a: ReadyStep, b: ReadyStep) =>
-  (a.bumpedAt ?? Infinity) - (b.bumpedAt ?? Infinity) ||
-  b.priority - a.priority ||
-  b.remaining - a.remaining ||
-  a.id - b.id;
