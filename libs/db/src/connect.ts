@@ -4,7 +4,7 @@ import { SocketWatch } from "./socket-watch";
 
 export type Sql = postgres.Sql;
 export type Transaction = postgres.TransactionSql;
-/** The pool or a transaction, for statements that are right in either. */
+/** Either the pool or a transaction, for statements that are correct in both. */
 export type Queries = Sql | Transaction;
 
 const INT8 = 20;
@@ -12,13 +12,16 @@ const TIMESTAMPTZ = 1184;
 const CONNECT_SECONDS = 10;
 
 export interface PoolOptions {
-  /** Seconds for a statement, however hard the server works on it. */
+  /** The longest time that a statement may take, in seconds, even if the server is working on it. */
   statement?: number;
-  /** Seconds without a byte from the server, after which it is asked whether it is at work. */
+  /**
+   * After this many seconds without a byte from the server, a second connection checks whether the server is still
+   * working.
+   */
   silence?: number;
-  /** For a lock of the session or a long COPY: the connection is kept, however old or quiet it is. */
+  /** Never closes a connection for being old or quiet. Session locks and long COPY statements need this. */
   lasting?: boolean;
-  /** For statements that look rows up by their keys, where planning each call anew takes longer than running it. */
+  /** Uses generic plans. This suits lookups by key, where planning each call takes longer than running it. */
   planOnce?: boolean;
 }
 
@@ -28,7 +31,7 @@ export function connect(
   connections = 12,
   { statement = 600, silence = 20, lasting = false, planOnce = false }: PoolOptions = {},
 ): Sql {
-  // The URL's own name would win over any other.
+  // An application name in the URL overrides the one that is set below, so it must be used here too.
   const name = new URLSearchParams(url.split("?")[1]).get("application_name") ?? `kiln ${randomUUID()}`;
   const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
   return postgres(url, {
@@ -37,11 +40,12 @@ export function connect(
     socket: ({ path }, host, port) =>
       watch.open(path ? { path } : { host, port }, CONNECT_SECONDS * 1000) as Promise<postgres.SocketLike>,
     connect_timeout: CONNECT_SECONDS,
-    // Sooner than `silence`, so a connection that is quiet for that long is waiting for an answer.
+    // Idle connections close before `silence` has passed, so one that stays quiet for that long must be waiting for an
+    // answer.
     idle_timeout: silence * 0.75,
     query_timeout: statement,
     queue_timeout: statement,
-    // By default the pool refuses all work for up to 20 s after a restart of the server, which outlasts a lease.
+    // By default the pool refuses all work for up to 20 s after the server restarts, which is longer than a lease.
     backoff: (failures) => Math.min(1, failures / 20),
     ...(lasting && { max_lifetime: null, idle_timeout: 0, socket: undefined }),
     onnotice: false,
@@ -57,8 +61,8 @@ export function connect(
     },
     connection: {
       application_name: lasting ? "kiln" : name,
-      // Tables grow a thousandfold within one evaluation, long before their statistics do. Every statement here has an
-      // index, and a plan made for the empty table must not outlive it.
+      // Tables can grow a thousandfold within one evaluation, long before their statistics are updated. Every statement
+      // has an index, so the planner is kept from choosing plans that only suit an empty table.
       enable_seqscan: "off",
       enable_mergejoin: "off",
       jit: "off",
@@ -70,8 +74,9 @@ export function connect(
 }
 
 /**
- * Asks over a new connection whether the server is busy with a slow statement of the pool `name`. It also ends the
- * sessions that hold others up while their client is stuck in mid-statement, where no timeout of the server applies.
+ * Asks over a new connection whether the server is busy with a slow statement from the pool `name`. It also terminates
+ * backends that block others while their client is stuck in the middle of a statement, where none of the server's
+ * timeouts applies.
  */
 async function isAtWorkFor(url: string, name: string, silence: number): Promise<boolean> {
   const sql = postgres(url, { max: 1, connect_timeout: CONNECT_SECONDS, query_timeout: 5, onnotice: false });
@@ -85,10 +90,10 @@ async function isAtWorkFor(url: string, name: string, silence: number): Promise<
       select from pg_stat_activity
       where application_name = ${name} and state = 'active' and wait_event_type is distinct from 'Client'
         and xact_start < now() - make_interval(secs => ${silence / 8})`;
-    // The statements that a session has held up are about to be answered.
+    // If a blocking backend was terminated, the statements that waited for it will be answered soon.
     return ended.count + working.count > 0;
   } catch (error) {
-    // A server that refuses, as it does with too many clients, is there, and may well be at work.
+    // A server that answers with an error, such as "too many clients", is alive and may well be working.
     return error instanceof postgres.PostgresError;
   } finally {
     await sql.end({ timeout: 0 });
@@ -115,3 +120,15 @@ export const json = (sql: Queries, value: unknown) => sql`${JSON.stringify(value
 
 /** A piece of SQL that can be put into a statement. */
 export type Fragment = ReturnType<typeof json>;
+
+/**
+ * The client library's own codes, and then PostgreSQL's for a lost connection, a lack of resources, a shutdown, a
+ * read-only standby and an idle transaction.
+ */
+const UNAVAILABLE = /^(CONNECT|QUERY_TIMEOUT$|CANCEL_UNANSWERED$|(08...|53...|57P0.|25006|25P03)$)/;
+
+/** Whether an error means that PostgreSQL is unavailable for now, and not that the statement is wrong. */
+export function isDatabaseUnavailable(error: unknown): boolean {
+  if (!(error instanceof Error) || !("code" in error)) return false;
+  return UNAVAILABLE.test(String(error.code)) || ("query" in error && "syscall" in error);
+}

@@ -1,4 +1,2 @@
-export { connect, type Queries, type Sql, type Transaction } from "./connect";
-export * from "./unavailable";
-export * from "./inspect";
-export * from "./migrate";
+export { connect, isDatabaseUnavailable, type Queries, type Sql, type Transaction } from "./connect";
+export { DATABASE_FORMAT, inspectDatabase, migrate, readFormat } from "./migrate";

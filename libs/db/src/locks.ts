@@ -22,10 +22,12 @@ export const lock = (tx: Queries, name: keyof typeof LOCKS) =>
 export const lockShared = (tx: Queries, name: keyof typeof LOCKS) =>
   tx`select pg_advisory_xact_lock_shared(${KILN}, ${LOCKS[name]})`;
 
-/** A condition: whether the lock was free. It is then held to the end of the transaction. */
+/**
+ * A condition that takes the lock if it is free, and is true if it did. The lock is held until the transaction ends.
+ */
 export const tryLock = (tx: Queries, name: keyof typeof LOCKS) =>
   tx`pg_try_advisory_xact_lock(${KILN}, ${LOCKS[name]})`;
 
-/** Held for as long as the connection lasts. */
+/** Takes a shared lock that is held for as long as the connection lasts. */
 export const lockSharedForSession = (sql: Queries, name: keyof typeof LOCKS) =>
   sql`select pg_advisory_lock_shared(${KILN}, ${LOCKS[name]})`;

@@ -34,3 +34,23 @@ export async function readFormat(sql: Queries): Promise<number> {
     `The database has format ${version}, and this Kiln knows only up to ${DATABASE_FORMAT}. Run a newer Kiln.`,
   );
 }
+
+interface DatabaseFacts {
+  version: string;
+  encoding: string;
+  readOnly: boolean;
+  mayCreate: boolean;
+  migrated: boolean;
+}
+
+/** Checks whether a database is fit for Kiln, without writing to it. One that Kiln has never used has the format 0. */
+export async function inspectDatabase(sql: Sql) {
+  const { migrated, ...facts } = only(
+    await sql<DatabaseFacts[]>`
+      select split_part(current_setting('server_version'), ' ', 1) as version,
+        current_setting('server_encoding') as encoding, current_setting('transaction_read_only')::boolean as read_only,
+        coalesce(has_schema_privilege(current_schema(), 'create'), false) as may_create,
+        to_regclass('migrations') is not null as migrated`,
+  );
+  return { ...facts, format: migrated ? await readFormat(sql) : 0 };
+}

@@ -3,7 +3,10 @@ import { connect, type NetConnectOpts, type Socket } from "node:net";
 
 const TICKS = 20;
 
-/** A pool's sockets. Those that have heard nothing for a while are cut, unless the server is known to be busy. */
+/**
+ * Watches a pool's sockets, and closes those that have received nothing for a while, unless the server is known to be
+ * busy.
+ */
 export class SocketWatch {
   private readonly sockets = new Map<Socket, { heard: number; quietTicks: number }>();
   private timer: NodeJS.Timeout | undefined;

@@ -52,9 +52,9 @@ export async function startRun(sql: Sql, jobset: string): Promise<EvaluationRun>
 export async function plan(sql: Sql, graph: Graph, jobs: readonly number[]): Promise<Plan> {
   const nodes = [...graph.keys()];
   const cached = await findCachedPaths(sql, nodes.map(outPath));
-  const standing = await findKnownSteps(sql, nodes.map(drvPath));
+  const known = await findKnownSteps(sql, nodes.map(drvPath));
   const lacking = (node: number) => !cached.has(outPath(node));
-  const isNew = (node: number) => lacking(node) && !standing.has(drvPath(node));
+  const isNew = (node: number) => lacking(node) && !known.has(drvPath(node));
   const steps = new Set(jobs.filter(isNew));
   for (const node of steps) for (const below of graph[node] ?? []) if (isNew(below)) steps.add(below);
   const common = (node: number) => ({

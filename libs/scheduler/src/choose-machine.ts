@@ -1,13 +1,13 @@
 import type { Machine } from "./matching";
 import { first } from "./order";
 
-/** Nix's rule: the lowest load for its speed, and then the faster. */
+/** This is Nix's rule: the machine with the lowest load for its speed wins, and on a tie the faster one. */
 const compareLoads = (a: Machine, b: Machine) =>
   a.busy.length / a.speed - b.busy.length / b.speed || b.speed - a.speed || a.id - b.id;
 
 /**
- * Chooses among machines that each have a free slot. `held` is the bytes of the step's inputs on each machine.
- * A step that prefers a local build is quicker than its copying, so for it the inputs count first.
+ * Chooses among machines that each have a free slot. `held` gives the bytes of the step's inputs on each machine. A
+ * step that prefers a local build takes less time to build than to copy, so for such a step the inputs count first.
  */
 export function chooseMachine<M extends Machine>(
   free: readonly M[],

@@ -2,40 +2,43 @@ import { canTake, freeSlots, leastFaulted, machinesFor, mayJoin, type Machine, t
 import type { Candidate, Situation } from "./place";
 
 /** A copy of a machine, whose slots fill up during a round. */
-export type Filling = Machine & { busy: number[] };
+export type RoundMachine = Machine & { busy: number[] };
 
 export interface Entry {
   step: Candidate;
-  lane: Lane;
+  pool: ClassPool;
 }
 
-/** The classes of which a step can start, in an order that does not depend on the input's. */
-export function openLanes({ candidates, classes, machines }: Situation): Lane[] {
-  const filling = machines.map((machine) => ({ ...machine, busy: [...machine.busy] }));
-  const free = filling.filter((machine) => freeSlots(machine) > 0);
+/**
+ * Makes a pool for each class in which a step can start. The pools are sorted by class, so that the input's order does
+ * not matter.
+ */
+export function openPools({ candidates, classes, machines }: Situation): ClassPool[] {
+  const copies = machines.map((machine) => ({ ...machine, busy: [...machine.busy] }));
+  const free = copies.filter((machine) => freeSlots(machine) > 0);
   return classes
     .filter((stepClass) => free.some((machine) => canTake(machine, stepClass)))
     .sort((a, b) => a.id - b.id)
     .map((stepClass) => {
       const steps = candidates.filter((step) => step.classId === stepClass.id);
-      return new Lane(stepClass, machinesFor(stepClass, filling), steps);
+      return new ClassPool(stepClass, machinesFor(stepClass, copies), steps);
     })
-    .filter((lane) => lane.isOpen);
+    .filter((pool) => pool.isOpen);
 }
 
 /** One class during a round: the steps that still wait, and the slots that are left for them. */
-export class Lane {
-  readonly machines: ReadonlySet<Filling>;
+export class ClassPool {
+  readonly machines: ReadonlySet<RoundMachine>;
   slots: number;
   isRunning: boolean;
-  private free: Filling[];
+  private free: RoundMachine[];
   private readonly steps = new Set<Candidate>();
   private readonly counts = new Map<number, number>();
-  private readonly scarcer = new Map<Lane, boolean>();
+  private readonly scarcer = new Map<ClassPool, boolean>();
 
   constructor(
     readonly stepClass: StepClass,
-    machines: readonly Filling[],
+    machines: readonly RoundMachine[],
     steps: readonly Candidate[],
   ) {
     this.machines = new Set(machines);
@@ -66,10 +69,10 @@ export class Lane {
   }
 
   entries(): Entry[] {
-    return [...this.steps].map((step) => ({ step, lane: this }));
+    return [...this.steps].map((step) => ({ step, pool: this }));
   }
 
-  freeFor({ faultedOn }: Candidate): readonly Filling[] {
+  freeFor({ faultedOn }: Candidate): readonly RoundMachine[] {
     if (faultedOn.length === 0) return this.free;
     return leastFaulted([...this.machines], faultedOn).filter(
       (machine) => freeSlots(machine) > 0 && mayJoin(machine, faultedOn),
@@ -77,7 +80,7 @@ export class Lane {
   }
 
   /** Whether this class can use only some of the other's machines, and none besides. */
-  isScarcerThan(other: Lane): boolean {
+  isScarcerThan(other: ClassPool): boolean {
     const scarcer =
       this.scarcer.get(other) ??
       (this.machines.size < other.machines.size && [...this.machines].every((machine) => other.machines.has(machine)));
@@ -90,10 +93,44 @@ export class Lane {
     this.counts.set(step.jobsetId, this.waitingOf(step.jobsetId) - 1);
   }
 
-  noteTaken(machine: Filling, classId: number): void {
+  takeSlot(machine: RoundMachine, classId: number): void {
     if (!this.machines.has(machine)) return;
     this.slots--;
     this.isRunning ||= classId === this.stepClass.id;
     if (freeSlots(machine) === 0) this.free = this.free.filter((other) => other !== machine);
   }
+}
+
+/** A number of steps that want slots on the machines of their class. */
+export interface SlotNeed {
+  pool: ClassPool;
+  steps: number;
+}
+
+/** The needs of all other classes. A step leaves their slots alone if it has another machine to go to. */
+export const otherNeeds = (own: ClassPool, pools: readonly ClassPool[]): SlotNeed[] =>
+  pools.filter((pool) => pool !== own).map((pool) => ({ pool, steps: pool.waiting }));
+
+/**
+ * The needs that this step must give way to even if it has no other machine: those of classes with fewer machines to
+ * choose from. Within a jobset, such steps always go first. Between jobsets the shares decide, except that a scarce
+ * class is owed one slot.
+ */
+export const owedNeeds = ({ step, pool: own }: Entry, pools: readonly ClassPool[]): SlotNeed[] =>
+  pools
+    .filter((pool) => pool.isScarcerThan(own))
+    .map((pool) => ({ pool, steps: Math.max(pool.waitingOf(step.jobsetId), pool.isRunning ? 0 : 1) }))
+    .filter(({ steps }) => steps > 0);
+
+/**
+ * Whether these steps would no longer fit if one slot of this machine were taken. Each class is assumed to spread
+ * evenly over its remaining slots, so that the pressure of classes which share a machine adds up.
+ */
+export function isNeeded(machine: RoundMachine, needs: readonly SlotNeed[]): boolean {
+  let pressure = 0;
+  for (const { pool, steps } of needs) {
+    if (pool.machines.has(machine)) pressure += steps / (pool.slots - 1);
+    if (pressure > 1) return true;
+  }
+  return false;
 }

@@ -5,7 +5,7 @@ test.for([
   ["hello-2.12.1", "hello"],
   ["python3.11-typing-extensions-4.8-dev", "python3.11-typing-extensions"],
   ["nixos-system", "nixos-system"],
-] as const)("the durations of %s are remembered under %s", ([name, key]) => {
+] as const)("the durations of %s are stored under %s", ([name, key]) => {
   expect(durationKey(name)).toBe(key);
 });
 

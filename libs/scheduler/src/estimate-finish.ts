@@ -4,9 +4,9 @@ import { machinesFor, type Machine, type StepClass } from "./matching";
 export interface UnfinishedStep {
   id: number;
   classId: number;
-  /** Seconds. */
+  /** The expected duration, in seconds. */
   estimate: number;
-  /** Those that are unfinished. */
+  /** The dependencies that are unfinished. */
   dependencies: readonly number[];
   /** Milliseconds since the epoch, if it is running. */
   startedAt: number | null;
@@ -22,7 +22,7 @@ export interface Workload {
   backlog: ReadonlyMap<number, number>;
 }
 
-/** A step that outruns its estimate is expected to need this much more of the time that it has taken. */
+/** A step that has run longer than its estimate is expected to need this fraction of its elapsed time on top. */
 const OVERRUN = 0.1;
 
 /**

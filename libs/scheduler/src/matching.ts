@@ -17,9 +17,9 @@ export interface Machine {
   state: "available" | "down" | "drained";
   /** The class of the step in each slot that is taken. */
   busy: readonly number[];
-  /** The most tries that one of those steps has lost. */
+  /** The largest number of tries that any of those steps has lost. */
   mostFaults: number;
-  /** Some of those slots are free as soon as what an interrupted attempt has left there is killed. */
+  /** Some of those slots will be free as soon as the remote process of an interrupted attempt has been killed. */
   clearing: boolean;
 }
 
@@ -47,7 +47,10 @@ export function mismatch(machine: Abilities, needs: Needs): Mismatch {
   };
 }
 
-/** Whether there is no mismatch. It builds no lists, since each round asks it for every class and machine. */
+/**
+ * Whether there is no mismatch. Unlike `mismatch` it allocates no lists, since each round calls it for every class and
+ * machine.
+ */
 export const canTake = (machine: Abilities, needs: Needs) =>
   hasSystem(machine, needs.system) &&
   needs.features.every((feature) => offers(machine, feature)) &&
@@ -64,7 +67,10 @@ export function machinesFor<M extends Machine>(stepClass: StepClass, machines: r
 
 export const freeSlots = (machine: Machine) => Math.max(0, machine.maxJobs - machine.busy.length);
 
-/** A step returns to a machine that interrupted it only when no other, free or not, has done so less often. */
+/**
+ * Keeps the machines that have interrupted a step least often. Busy machines count too, so the step would sooner wait
+ * than return to a worse one.
+ */
 export function leastFaulted<M extends Machine>(machines: readonly M[], faultedOn: readonly number[]): M[] {
   const faults = ({ id }: Machine) => faultedOn.reduce((count, faulted) => count + Number(faulted === id), 0);
   const fewest = machines.reduce((least, machine) => Math.min(least, faults(machine)), Infinity);
@@ -75,8 +81,9 @@ export function leastFaulted<M extends Machine>(machines: readonly M[], faultedO
 const SUSPECT_FAULTS = 3;
 
 /**
- * Steps that lose a try together move on together. Keeping a suspect apart from all others that have lost one spares
- * its neighbours their last tries.
+ * Whether a step may run beside a machine's other steps. Steps that are interrupted together tend to be placed together
+ * again, so one bad step could use up the tries of all. A suspect is therefore kept apart from every other step that
+ * has lost a try.
  */
 export const mayJoin = ({ mostFaults }: Machine, faultedOn: readonly number[]) =>
   Math.min(mostFaults, faultedOn.length) === 0 || Math.max(mostFaults, faultedOn.length) < SUSPECT_FAULTS;

@@ -21,12 +21,15 @@ export interface Share {
 
 export const DEFAULT_SHARES = 100;
 /**
- * Machine time counts half as much after this many seconds. It must be far longer than a step: a step's time starts
- * to fade only when it ends, so a short memory overcharges the jobsets whose steps are long.
+ * The half-life of machine time, in seconds. It must be far longer than a step. A step's time starts to decay only when
+ * it ends, so a short half-life would overcharge the jobsets whose steps are long.
  */
 export const USAGE_HALF_LIFE = 12 * 3600;
 
-/** Machine time by jobset, which grows as steps are chosen, so that one round of choices is fair in itself. */
+/**
+ * Tracks each jobset's machine time during one round. Each chosen step is charged at once, so the choices within a
+ * round are fair too.
+ */
 export class Ledger {
   private readonly charged = new Map<number, number>();
 
@@ -99,26 +102,26 @@ export function windowSize(machines: readonly Machine[]): number {
 }
 
 /**
- * The steps of one class to offer to the workers, in order. Each jobset's best step is among them where there is room,
- * since shares move between two dispatches, and so is the oldest step, which may be owed a turn.
+ * Chooses the steps of one class to offer to the workers, in order. Each jobset's best step is included where there is
+ * room, since usage changes between two dispatches. So is the oldest step, which may be due for a turn.
  */
 export function chooseWindow(steps: readonly ReadyStep[], jobsets: ReadonlyMap<number, Share>, size: number) {
   const ledger = new Ledger(jobsets);
   const compare = (a: ReadyStep, b: ReadyStep) => compareSteps(a, b, ledger);
-  const lines = new Map<number, ReadyStep[]>();
+  const byJobset = new Map<number, ReadyStep[]>();
   for (const step of steps.toSorted(compare)) {
-    const line = lines.get(step.jobsetId);
-    if (line) line.push(step);
-    else lines.set(step.jobsetId, [step]);
+    const queue = byJobset.get(step.jobsetId);
+    if (queue) queue.push(step);
+    else byJobset.set(step.jobsetId, [step]);
   }
-  const heads = () => [...lines.values()].flatMap((line) => line.slice(0, 1));
+  const heads = () => [...byJobset.values()].flatMap((queue) => queue.slice(0, 1));
   const bests = heads().slice(0, size);
 
   const window = new Set<ReadyStep>();
   for (let next = first(heads(), compare); next && window.size < size; next = first(heads(), compare)) {
     window.add(next);
     ledger.charge(next);
-    lines.get(next.jobsetId)?.shift();
+    byJobset.get(next.jobsetId)?.shift();
   }
   const oldest = size > 0 ? first(steps, compareAges) : undefined;
   return [...new Set([...window, ...bests, ...(oldest ? [oldest] : [])])];

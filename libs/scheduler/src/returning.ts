@@ -2,10 +2,10 @@ import { canTake, freeSlots, inService, mayJoin } from "./matching";
 import type { Candidate, Placement, Situation } from "./place";
 
 /**
- * Sends interrupted steps back to their machines, ahead of all others, so that what those have finished is fetched and
- * not built again. `rest` is what remains to be placed.
+ * Sends interrupted steps back to their machines ahead of all other steps, so that outputs which were finished there
+ * are fetched and not built again. `rest` is what remains to be placed.
  */
-export function returnSteps(situation: Situation): { returned: Placement[]; rest: Situation } {
+export function placeReturningSteps(situation: Situation): { returned: Placement[]; rest: Situation } {
   const returned: Placement[] = [];
   if (!situation.candidates.some(({ returnTo }) => returnTo !== null)) return { returned, rest: situation };
   const machines = new Map(situation.machines.map((machine) => [machine.id, machine]));

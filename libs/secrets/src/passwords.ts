@@ -1,7 +1,10 @@
 import { randomBytes, scrypt, timingSafeEqual } from "node:crypto";
 import pLimit from "p-limit";
 
-/** 32 MiB and about a quarter of a second. A hash records its own cost, so this can rise. */
+/**
+ * A hash takes 32 MiB and about a quarter of a second. Each hash records its own cost, so these numbers can be raised
+ * later.
+ */
 const COST = { N: 2 ** 15, r: 8, p: 3 };
 const KEY_BYTES = 32;
 /** Leaves threads of Node's pool free for the cache's files, whatever the rate of logins. */
@@ -26,7 +29,7 @@ export async function hashPassword(password: string): Promise<string> {
   return ["scrypt", COST.N, COST.r, COST.p, salt.toString("base64"), key.toString("base64")].join("$");
 }
 
-/** Takes as long without a hash as with one, so that the time does not tell which users exist. */
+/** Takes as long without a hash as with one, so that the response time does not reveal which users exist. */
 export async function verifyPassword(password: string, hash: string | null | undefined): Promise<boolean> {
   const [, N, r, p, salt, key] = hash?.split("$") ?? [];
   if (salt === undefined || key === undefined) return hashPassword(password).then(() => false);

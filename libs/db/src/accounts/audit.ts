@@ -7,7 +7,10 @@ export async function recordAudit(sql: Queries, { user, address, project, action
     values (${user}, ${address}, ${project}, (select id from projects where name = ${project}), ${storable(action, 2000)})`;
 }
 
-/** The newest first. A project's entries go by its id, which a later project of the same name does not share. */
+/**
+ * Lists entries newest first. A project's entries are found by its id, so a later project of the same name does not
+ * inherit them.
+ */
 export const listAudit = (sql: Queries, project: string | null, before: number, limit: number) => sql<AuditEntry[]>`
   select id, at, actor as user, address, project, action from audit
   where id < ${before} ${project === null ? sql`` : sql`and project_id = (select id from projects where name = ${project})`}

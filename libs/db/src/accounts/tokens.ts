@@ -11,7 +11,7 @@ export interface Identity {
   readOnly: boolean;
 }
 
-/** A token and a browser's session are the same row, but neither stands in for the other. */
+/** API tokens and browser logins are both rows of `tokens`, but one is never accepted in place of the other. */
 export async function identify(sql: Queries, secret: string, kind: "token" | "session"): Promise<Identity | undefined> {
   const [identity] = await sql<Identity[]>`
     with token as (
@@ -52,7 +52,7 @@ export async function createLogin(sql: Queries, userId: number, seconds: number)
   return secret;
 }
 
-/** Ends a session, or revokes a token. */
+/** Ends a browser login, or revokes an API token. */
 export async function deleteToken(sql: Queries, secret: string): Promise<void> {
   await sql`delete from tokens where hash = ${hashToken(secret)}`;
 }

@@ -18,14 +18,14 @@ export async function listAdministrators(sql: Queries): Promise<string[]> {
   return rows.map(({ name }) => name);
 }
 
-/** Names that differ only in case are one name, so that nobody passes for another. */
+/** Names are compared without regard to case, so that nobody can pose as another user. */
 export async function findAccount(sql: Queries, name: string): Promise<Account | undefined> {
   const [account] = await sql<Account[]>`
     select id, name, administrator, created_at, password_hash from users where lower(name) = lower(${name})`;
   return account;
 }
 
-/** Null if the name is taken. */
+/** Returns the new user's id, or null if the name is taken. */
 export async function createUser(sql: Queries, name: string, administrator: boolean, passwordHash: string | null) {
   const [user] = await sql<{ id: number }[]>`
     insert into users (name, administrator, password_hash) values (${name}, ${administrator}, ${passwordHash})
@@ -33,14 +33,14 @@ export async function createUser(sql: Queries, name: string, administrator: bool
   return user?.id ?? null;
 }
 
-/** Ends the user's sessions. Their tokens stay. */
+/** Also ends the user's browser logins. Their API tokens stay valid. */
 export async function setPassword(sql: Queries, id: number, passwordHash: string): Promise<void> {
   await sql`
     with ended as (delete from tokens where user_id = ${id} and expires_at is not null)
     update users set password_hash = ${passwordHash} where id = ${id}`;
 }
 
-/** False, and nothing changes, if that would leave no administrator. */
+/** Returns false and changes nothing if the farm would be left without an administrator. */
 export const setAdministrator = (sql: Sql, id: number, administrator: boolean) =>
   keepingAnAdministrator(
     sql,
@@ -48,7 +48,7 @@ export const setAdministrator = (sql: Sql, id: number, administrator: boolean) =
     (tx) => tx`update users set administrator = ${administrator} where id = ${id}`,
   );
 
-/** False, and nothing changes, for the last administrator. */
+/** Returns false and changes nothing if the user is the last administrator. */
 export const deleteUser = (sql: Sql, id: number) =>
   keepingAnAdministrator(sql, id, (tx) => tx`delete from users where id = ${id}`);
 
@@ -61,14 +61,17 @@ function keepingAnAdministrator(sql: Sql, leaving: number | null, change: (tx: T
   });
 }
 
-/** Creates the first administrator, if there is no user. `hand` passes the token on, and gives the password's hash. */
-export async function createFirstAdministrator(sql: Sql, hand: (token: string) => Promise<string>): Promise<void> {
+/**
+ * Creates the first administrator if there is no user yet. `handOver` receives the new token, and returns the hash of the
+ * password.
+ */
+export async function createFirstAdministrator(sql: Sql, handOver: (token: string) => Promise<string>): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "administrator");
     if ((await tx`select from users limit 1`).count > 0) return;
     const id = await createUser(tx, FIRST_ADMINISTRATOR, true, null);
     if (id === null) return;
     const { secret } = await issueToken(tx, id, { name: "The data folder's", readOnly: false });
-    await setPassword(tx, id, await hand(secret));
+    await setPassword(tx, id, await handOver(secret));
   });
 }

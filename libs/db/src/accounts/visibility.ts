@@ -1,13 +1,13 @@
 import type { ProjectRole } from "@kiln/contracts";
 import type { Fragment, Queries } from "../connect";
 
-/** Whoever asks. A stranger has no id. */
+/** The user who makes a request. An anonymous visitor has no id. */
 export interface Viewer {
   id: number | null;
   administrator: boolean;
 }
 
-/** For the farm's own work, which no project is hidden from. */
+/** The viewer for the farm's own work, which may see every project. */
 export const SEES_ALL: Viewer = { id: null, administrator: true };
 
 const roleOf = (sql: Queries, { id }: Viewer) =>
@@ -21,7 +21,10 @@ const jobsetVisible = (sql: Queries, viewer: Viewer, jobsetId: Fragment) => sql`
   coalesce((select ${projectVisible(sql, viewer)} from projects
             where projects.id = (select project_id from jobsets where jobsets.id = ${jobsetId})), false)`;
 
-/** Projects share steps. One may be seen by those who see the jobset that pays for it, or any build that needs it. */
+/**
+ * Projects share steps. A step is visible to anyone who can see the jobset that is charged for it, or a build that
+ * needs it.
+ */
 export const stepVisible = (sql: Queries, viewer: Viewer, stepId: Fragment) =>
   viewer.administrator
     ? sql`true`
@@ -47,7 +50,10 @@ export interface ProjectAccess {
   role: ProjectRole | null;
 }
 
-/** The project that a thing belongs to, and the viewer's role in it. Nothing, if there is none that they may see. */
+/**
+ * Finds the project that the subject belongs to, and the viewer's role in it. Returns undefined if the viewer may not
+ * see it.
+ */
 export async function findProjectAccess(sql: Queries, viewer: Viewer, subject: ProjectSubject) {
   const owns = (table: Fragment, id: number) =>
     sql`projects.id = (select project_id from jobsets where id = (select jobset_id from ${table} where id = ${id}))`;
@@ -55,9 +61,9 @@ export async function findProjectAccess(sql: Queries, viewer: Viewer, subject: P
     subject.kind === "project"
       ? sql`name = ${subject.name}`
       : owns(subject.kind === "build" ? sql`builds` : sql`evaluations`, subject.id);
-  const [standing] = await sql<ProjectAccess[]>`
+  const [access] = await sql<ProjectAccess[]>`
     select name as project, ${roleOf(sql, viewer)} as role from projects where ${which} and ${projectVisible(sql, viewer)}`;
-  return standing;
+  return access;
 }
 
 export async function maySeeStep(sql: Queries, viewer: Viewer, subject: StepSubject): Promise<boolean> {

@@ -1,6 +1,6 @@
 /*
- * A dump is rows alone, in the text format of COPY, which every release of PostgreSQL reads. The migrations make the
- * tables again, so restoring runs no statement that comes from a file.
+ * A dump contains only rows, in the text format of COPY, which every release of PostgreSQL reads. The migrations create
+ * the tables again, so a restore never runs a statement that comes from a file.
  */
 import { only, type Queries, type Sql } from "../connect";
 import { lockSharedForSession } from "../locks";
@@ -8,7 +8,7 @@ import { readFormat } from "../migrate";
 
 export interface DumpOutline {
   format: number;
-  /** No later than the snapshot. */
+  /** A time at or just before the snapshot. */
   takenAt: string;
   /** The columns of each table, in the order of its rows' fields. */
   tables: Record<string, string[]>;
@@ -25,15 +25,15 @@ export interface DumpSink {
 const PART_BYTES = 4 * 1024 ** 2;
 
 /**
- * Keeps collections from starting while the only connection of `sql` lasts. The function that it returns tells whether
- * that has been so ever since.
+ * Keeps garbage collections from starting for as long as the single connection of `sql` stays open. The returned
+ * function checks that the lock has been held without a break.
  */
 export async function pauseCollections(sql: Sql): Promise<() => Promise<boolean>> {
   await lockSharedForSession(sql, "backups");
   return async () => (await sql`select from pg_locks where locktype = 'advisory' and pid = pg_backend_pid()`).count > 0;
 }
 
-/** Hands over the database as it was at one moment. Nobody waits for it but a migration. */
+/** Streams a consistent snapshot of the database to `sink`. This blocks nothing except a migration. */
 export async function dumpDatabase(sql: Sql, sink: DumpSink): Promise<void> {
   await sql.begin("isolation level repeatable read read only", async (tx) => {
     await tx`set local idle_in_transaction_session_timeout = 0`;
@@ -52,13 +52,16 @@ export async function dumpDatabase(sql: Sql, sink: DumpSink): Promise<void> {
     for (const [table, columns] of Object.entries(tables)) {
       const stream = await tx.unsafe(`copy ${copyTarget(table, columns)} to stdout`).readable();
       let part = 0;
-      // A connection whose COPY is abandoned is of no further use, and ends with the command.
+      // If this throws in the middle of a COPY, the connection is unusable. It is closed when the command ends.
       for await (const rows of inParts(stream)) await sink.rows(table, ++part, rows);
     }
   });
 }
 
-/** Unlogged tables hold only what a crash may lose, and the migrations keep their own record. */
+/**
+ * Lists the tables to dump. Unlogged tables are left out because their rows are disposable, and `migrations` because a
+ * restore fills it itself.
+ */
 export async function listTables(sql: Queries): Promise<DumpOutline["tables"]> {
   const rows = await sql<{ name: string; columns: string[] }[]>`
     select relname as name, array(
@@ -75,7 +78,7 @@ const quoted = (name: string) => `"${name.replaceAll('"', '""')}"`;
 export const copyTarget = (table: string, columns: readonly string[]) =>
   `${quoted(table)} (${columns.map(quoted).join(", ")})`;
 
-/** COPY escapes the line feeds within a row, so each that is left ends one. */
+/** Splits the stream between rows. COPY escapes the line feeds within a row, so every remaining line feed ends one. */
 async function* inParts(stream: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let held: Buffer[] = [];
   let bytes = 0;

@@ -8,7 +8,7 @@ import { copyTarget, listTables, type DumpOutline } from "./dump";
 /** Gives a new database the empty tables of a dump's format. */
 export async function beginLoad(sql: Sql, { format, sequences }: DumpOutline): Promise<void> {
   await migrate(sql, format);
-  // The dump has the rows that the migrations made, too.
+  // The migrations may have inserted rows, and the dump contains those too.
   await sql`truncate ${sql(Object.keys(await listTables(sql)))}`;
   for (const [name, last] of Object.entries(sequences)) {
     await sql`select setval(quote_ident(${name}), ${last}::text::bigint)`;
@@ -17,7 +17,7 @@ export async function beginLoad(sql: Sql, { format, sequences }: DumpOutline): P
 
 export async function loadRows(sql: Sql, table: string, columns: readonly string[], rows: Buffer): Promise<void> {
   await sql.begin(async (tx) => {
-    // No triggers, and so no foreign keys: the rows that these refer to may come later.
+    // This turns off triggers and foreign keys, because the rows that these refer to may be loaded later.
     await tx`set local session_replication_role = replica`;
     await pipeline([rows], await tx.unsafe(`copy ${copyTarget(table, columns)} from stdin`).writable());
   });
@@ -26,7 +26,8 @@ export async function loadRows(sql: Sql, table: string, columns: readonly string
 /** Brings the rows to today's format, and queues again what was running when they were dumped. */
 export async function endLoad(sql: Sql): Promise<void> {
   await migrate(sql);
-  // They would be killed as abandoned, and may belong to a farm that still runs.
+  // Workers would kill these sessions as abandoned, although they may belong to the original farm, which may still be
+  // running.
   await sql`delete from serve_sessions`;
   await expireAllProcesses(sql);
   await sql`analyze`;

@@ -1,6 +1,9 @@
 import type { Queries } from "../connect";
 
-/** Of those builds that have their outputs. A size is worked out when it is first asked for, and then kept. */
+/**
+ * Returns the closure sizes of those builds that have outputs. A size is computed when it is first asked for, and then
+ * stored.
+ */
 export async function readClosureSizes(sql: Queries, ids: readonly number[]): Promise<Map<number, number>> {
   const rows = await sql<{ id: number; size: number | null }[]>`
     with measured as (
@@ -21,7 +24,7 @@ export async function readClosureSizes(sql: Queries, ids: readonly number[]): Pr
         ) sizes)
       where id = any(array(
         select id from builds where id = any(${ids}) and closure_size is null and status in ('succeeded', 'failed-with-output')
-          -- Those that were collected would be written again with every look.
+          -- Skip builds whose outputs were collected. Their size stays null, so every request would write them again.
           and exists (
             select from jsonb_each_text(outputs)
             where (select true from cache_paths where path = value) or (select info is not null from upstream_paths where path = value))

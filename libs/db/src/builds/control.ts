@@ -28,8 +28,8 @@ export function controlBuild(sql: Sql, id: number, action: Action): Promise<numb
 }
 
 /**
- * Cancelling also stops the evaluator, and spares builds that a later evaluation or another ref has too. Restarting runs
- * it again.
+ * Applies an action to an evaluation's builds. Cancelling also stops the evaluator, and spares builds that a later
+ * evaluation or another ref has too. Restarting evaluates again if the evaluation had failed or was cancelled.
  */
 export function controlEvaluation(sql: Sql, id: number, action: Action): Promise<number> {
   return sql.begin(async (tx) => {
@@ -91,7 +91,10 @@ export async function cancelBuilds(tx: Transaction, ids: readonly number[]): Pro
   return cancelled.count;
 }
 
-/** Tries again every step that stands in the way of these builds. Other builds that failed by those follow. */
+/**
+ * Retries every failed or cancelled step that these builds need. Other builds that failed because of those steps are
+ * queued again too.
+ */
 async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
   const restarted = await tx<Rows>`
     update builds set status = 'queued', finished_at = null
@@ -99,7 +102,7 @@ async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<n
     returning step_id as id`;
   const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...CACHED_FAILURES, ...GIVEN_UP]);
   await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)));
-  // A cancelled build's step may have gone on for another build.
+  // The step of a cancelled build may have kept running for another build, so the build takes its status now.
   await followSteps(tx, idsOf(restarted));
   return restarted.length;
 }
@@ -112,14 +115,20 @@ async function bumpBuilds(tx: Transaction, ids: readonly number[]): Promise<numb
   return steps.length;
 }
 
-/** The caller holds the lock on the graph. Returns how many of the builds had lost their outputs. */
+/**
+ * Has those builds evaluated again whose outputs are no longer in any cache, and returns how many. The caller holds the
+ * lock on the graph.
+ */
 async function rebuildIfGone(tx: Transaction, buildIds: readonly number[]): Promise<number> {
   const gone = await tx<Rows>`select id from builds build where id = any(${buildIds}) and ${outputsGone(tx)}`;
   await evaluateAgain(tx, idsOf(gone));
   return gone.length;
 }
 
-/** For a restart. The latest evaluations are reopened by a trigger, since any plan can revive a build of theirs. */
+/**
+ * Marks evaluations as unfinished after a restart. A trigger does the same for each ref's latest evaluation, since any
+ * new plan can requeue one of its builds.
+ */
 async function reopenEvaluations(tx: Transaction, ids: readonly number[]): Promise<void> {
   await tx`
     update evaluations set announced = announced and finished_at is null, finished_at = null, superseded = false

@@ -42,7 +42,7 @@ export async function findBuild(sql: Queries, id: number): Promise<Build | undef
   return build;
 }
 
-/** An evaluation's jobs by name, after the one that `cursor` names. */
+/** Lists an evaluation's jobs in order of name, starting after `cursor`. */
 export function listJobs(sql: Queries, evaluationId: number, { cursor, limit, status }: JobsQuery) {
   const filter =
     status === "unsuccessful"

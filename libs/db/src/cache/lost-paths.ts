@@ -36,7 +36,10 @@ export const outputsGone = (sql: Queries) => sql`(
   build.status in ('succeeded', 'failed-with-output')
   and exists (select from jsonb_each_text(build.outputs) output where ${isUnavailable(sql, sql`output.value`)}))`;
 
-/** Marks paths and all their referrers as lost. Gives those that were not before, and the realisations that named them. */
+/**
+ * Marks paths and all their referrers as lost. Returns the paths that were not lost before, and the realisations that
+ * named them.
+ */
 export function markLost(sql: Sql, paths: readonly StorePath[]) {
   return sql.begin(async (tx) => {
     await lock(tx, "graph");

@@ -8,7 +8,7 @@ export interface CachePath extends Omit<PathInfo, "signatures"> {
   marksFailure: boolean;
   hasSupport?: boolean;
   fileSize?: number | null;
-  /** Its narinfo is not Kiln's. */
+  /** Another writer put its narinfo into the cache. */
   adopted?: boolean;
 }
 
@@ -39,7 +39,10 @@ export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted" | 
   upstream: string | null;
 }
 
-/** The closure of some paths, from Kiln's cache where it has them and else from an upstream; and what neither has. */
+/**
+ * Finds where to fetch each path of a closure: from Kiln's cache if possible, and otherwise from an upstream. `lost`
+ * lists the paths that neither has.
+ */
 export async function readClosure(sql: Queries, roots: readonly StorePath[]) {
   const rows = await sql<{ path: StorePath; source: Fetchable | null }[]>`
     with recursive closure(path) as (
@@ -68,7 +71,10 @@ export const recordMachinePaths = (sql: Queries, machineId: number, paths: reado
   select distinct path, ${machineId}::int from unnest(${paths}::text[]) path order by path
   on conflict do nothing`;
 
-/** Machines collect their own garbage, so old hints are dropped. */
+/**
+ * `machine_paths` says which paths each machine probably has. Machines collect their own garbage, so old rows are
+ * deleted.
+ */
 export async function deleteOldMachinePaths(sql: Queries): Promise<void> {
   await sql`delete from machine_paths where seen_at < now() - interval '1 day'`;
 }

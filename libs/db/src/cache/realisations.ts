@@ -16,7 +16,10 @@ export async function findRealised(sql: Queries, hashes: readonly DrvHash[]): Pr
   return realised;
 }
 
-/** Records realisations that are in the cache, and tells a step and its builds their paths, just before it succeeds. */
+/**
+ * Records realisations that have been written to the cache, and stores the output paths on the step and its builds.
+ * Call it just before the step succeeds.
+ */
 export function recordRealisations(sql: Queries, stepId: number, realisations: readonly Realisation[]) {
   const outputs = () => json(sql, Object.fromEntries(realisations.map(({ output, path }) => [output, path])));
   return sql`

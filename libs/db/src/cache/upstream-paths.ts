@@ -2,11 +2,11 @@ import type { StorePath } from "@kiln/nix-core";
 import type { Fetchable } from "./paths";
 import { json, type Queries } from "../connect";
 
-/** Caches gain paths all the time, and seldom lose one. */
+/** Caches gain paths all the time and seldom lose one, so a hit is trusted for much longer than a miss. */
 const KEEP_PRESENT = "1 day";
 const KEEP_ABSENT = "10 minutes";
 
-/** For each path with a fresh answer, whether an upstream has it with its whole closure. */
+/** For each path with an unexpired answer, returns whether an upstream has it with its whole closure. */
 export async function readUpstreamAnswers(sql: Queries, upstreamsDigest: string, paths: readonly StorePath[]) {
   const rows = await sql<{ path: StorePath; present: boolean }[]>`
     select path, upstream is not null as present from upstream_paths

@@ -3,7 +3,9 @@ import type { Fragment, Queries } from "../connect";
 
 const NODES = 150;
 
-/** The steps that a build had to wait for. What was in a cache when it was queued is only counted. */
+/**
+ * Reads the steps that a build had to wait for. Inputs that were already cached when it was queued are only counted.
+ */
 export async function readGraph(sql: Queries, buildId: number): Promise<Graph> {
   const awaited = (stepId: Fragment) => sql`
     array(

@@ -15,7 +15,7 @@ export async function findBuildOfJob(sql: Queries, evaluationId: number, job: st
   return build;
 }
 
-/** Null for a derivation that never was a step, since a cache had its outputs. */
+/** Returns null if the derivation never became a step, because a cache had its outputs. */
 export async function readDerivationText(sql: Queries, drvPath: StorePath): Promise<Buffer | null> {
   const [row] = await sql<{ text: Buffer }[]>`
     select text from derivations where step_id = (select id from steps where drv_path = ${drvPath})`;

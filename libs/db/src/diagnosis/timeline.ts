@@ -3,10 +3,14 @@ import type { Queries } from "../connect";
 
 const ATTEMPTS = 1000;
 
-/** What ran for an evaluation. The critical path leads from its last attempt down, always to the latest dependency. */
+/**
+ * Reads the attempts that ran for an evaluation. The critical path starts at the last attempt, and always follows the
+ * dependency that finished last.
+ */
 export async function readTimeline(sql: Queries, id: number): Promise<Timeline> {
   const since = () => sql`(select created_at from evaluations where id = ${id})`;
-  // A step runs again when a later evaluation restarts it, or needs an output that was collected.
+  // Later attempts are left out. A step runs again when a later evaluation restarts it or needs an output that was
+  // collected.
   const end = () => sql`(select coalesce(finished_at, 'infinity') from evaluations where id = ${id})`;
   const open = () => sql`(finished_at is null or finished_at > ${since()})`;
   const rows = await sql<(TimedAttempt & { total: number })[]>`

@@ -2,7 +2,10 @@ import type { Sql, Transaction } from "../connect";
 import { lockShared } from "../locks";
 import { countJobs, hasBuild } from "../jobs/status";
 
-/** An evaluation has begun, or has finished with all its builds. After a restart of one of those, it does both again. */
+/**
+ * The start of an evaluation, or the moment when all its builds have finished. Restarting a build makes both happen
+ * again.
+ */
 export interface Milestone {
   evaluationId: number;
   projectId: number;
@@ -12,8 +15,9 @@ export interface Milestone {
 const BATCH = 20;
 
 /**
- * Records the milestones that evaluations have reached, each in one transaction with the messages that `tell` posts
- * about it. They follow from the builds' own rows, so a crash can delay one but never lose it. Returns how many.
+ * Records the milestones that evaluations have reached, each in one transaction with the messages that `announce`
+ * enqueues about it. Milestones are derived from stored rows, so a crash can delay one but never lose it. Returns how
+ * many were due.
  */
 export async function recordMilestones(sql: Sql, announce: (tx: Transaction, milestone: Milestone) => Promise<void>) {
   const due = (tx: Sql | Transaction) => tx`
@@ -27,7 +31,7 @@ export async function recordMilestones(sql: Sql, announce: (tx: Transaction, mil
   >`select id from evaluations where ${due(sql)} order by id limit ${BATCH}`;
   for (const { id } of candidates) {
     await sql.begin(async (tx) => {
-      // No build is restarted meanwhile.
+      // The lock keeps builds from being restarted during this transaction.
       await lockShared(tx, "graph");
       const [milestone] = await tx<Milestone[]>`
         update evaluations set announced = true, finished_at = case when announced then now() end,

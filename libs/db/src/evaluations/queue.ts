@@ -7,7 +7,7 @@ export interface Recipe {
   source: string | LockedInput;
   /** That input's value is a flake reference. */
   flakeReference: boolean;
-  /** Null: the first of the usual names that exists. */
+  /** If this is null, the first of the usual file names that exists is used. */
   file: string | null;
   inputs: Record<string, LockedInput>;
   systems: string[] | null;
@@ -27,7 +27,7 @@ export interface EvaluationRun {
   recipe: Recipe;
   /** How often it has been started, this time included. */
   runs: number;
-  /** Null, unless it runs again only to bring back what these jobs have lost. */
+  /** The only jobs to plan, when the evaluation runs again to rebuild lost paths. Otherwise null. */
   onlyJobs: string[] | null;
 }
 
@@ -81,11 +81,14 @@ export async function takeEvaluation(
   return run;
 }
 
-/** True while the run is this process's to continue: not cancelled, deleted or handed to another. */
+/** A condition on `evaluations`: the run has not been cancelled, deleted or handed to another process. */
 export const isCurrent = (sql: Queries, run: EvaluationRun) =>
   sql`id = ${run.id} and status = 'evaluating' and process_id = ${run.processId}`;
 
-/** Those of `running` that are still this process's. Any other that it holds was dropped by a fault, and is requeued. */
+/**
+ * Returns those of `running` that still belong to this process. Any other evaluation in its name was dropped after an
+ * error, and is queued again.
+ */
 export async function listCurrentRuns(sql: Sql, processId: string, running: readonly number[]): Promise<number[]> {
   const held = () => sql`status = 'evaluating' and process_id = ${processId}`;
   const [, rows] = await sql.batch([

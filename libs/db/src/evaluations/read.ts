@@ -25,7 +25,7 @@ export async function findEvaluation(sql: Queries, id: number): Promise<Evaluati
   return (await select(sql, sql`evaluations.id = ${id}`, 1, countJobs(sql, sql`evaluation.id`)))[0];
 }
 
-/** Without the cost of counting its jobs. */
+/** Finds the evaluation that this one is compared with, without the cost of counting jobs. */
 export async function findPreviousEvaluation(sql: Queries, id: number): Promise<number | null> {
   const [row] = await sql<{ id: number | null }[]>`
     select ${previousOf(sql)} as id from evaluations evaluation where evaluation.id = ${id}`;
@@ -49,7 +49,10 @@ export function listEvaluations(
   return select(sql, condition, limit);
 }
 
-/** Jobs count as removed only once the evaluation has run to its end. A cancelled job neither breaks nor fixes. */
+/**
+ * Lists how jobs differ from those of another evaluation. A job counts as removed only once the evaluation is complete,
+ * and a cancelled job counts as neither newly failing nor fixed.
+ */
 export function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
   const side = (evaluation: Fragment) => sql`
     select name, build_id from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;

@@ -25,7 +25,10 @@ export interface Plan {
   errors: { name: string; message: string }[];
 }
 
-/** A run that is no longer current has lost its holds, so the files that it has written may be gone again. */
+/**
+ * Indexes sources that a run has published, unless the run is no longer current. Its holds have then ended, so the
+ * collector may have deleted the files.
+ */
 export async function storeSources(sql: Sql, run: EvaluationRun, sources: readonly CachePath[]): Promise<void> {
   await sql.begin(async (tx) => {
     const current = await tx`select from evaluations where ${isCurrent(tx, run)} for share`;
@@ -66,7 +69,7 @@ export async function storePlan(sql: Sql, run: EvaluationRun, { steps, jobs, err
   });
 }
 
-// A job with the derivation that it had before keeps its build, which is queued again if it had been given up.
+// A job whose derivation has not changed keeps its build. If that build had been given up, it is queued again.
 const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJob[]) => tx`
   insert into builds as old
     (jobset_id, job, drv_path, system, outputs, meta, constituents, constituent_drvs, step_id, status, finished_at)
@@ -74,7 +77,7 @@ const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJ
     constituent_drvs, step.id, ${statusFromStep(tx)}, case when step.id is null or step.finished_at is not null then now() end
   from (
     select name, system, meta, constituents, cached, "drvPath" as drv_path, "constituentDrvs" as constituent_drvs,
-      -- A step may have found the missing paths since the plan was made.
+      -- Content-addressed outputs have no paths in the plan, but their step may have succeeded since it was made.
       coalesce(case when outputs <> jsonb_strip_nulls(outputs) then (
         select known.outputs from derivations known
         where step_id = (select id from steps where drv_path = "drvPath" and status = 'succeeded')

@@ -3,7 +3,10 @@ import { idsOf, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
 import { hasBuild } from "../jobs/status";
 
-/** Gives up a ref's evaluations, but those of the commit `except`. Their evaluators stop, and `cancelSuperseded` does the rest. */
+/**
+ * Marks a ref's evaluations as superseded, except those of the commit `except`. Their evaluators stop, and
+ * `cancelSuperseded` later cancels their builds.
+ */
 export async function supersede(tx: Transaction, jobsetId: number, ref: string | null, except: string | null = null) {
   const older = () => tx`
     jobset_id = ${jobsetId} and ref is not distinct from ${ref} and (commit = ${except}::text) is not true`;
@@ -17,7 +20,10 @@ export async function supersede(tx: Transaction, jobsetId: number, ref: string |
   ]);
 }
 
-/** Until a ref's newest evaluation has found all its jobs, nobody knows which of the older builds it shares. */
+/**
+ * A ref is skipped while its newest evaluation is still running, because it is not yet known which of the older builds
+ * that one shares.
+ */
 const unwantedBuilds = (sql: Queries) => sql<{ id: number }[]>`
   select distinct builds.id from (
     select id, jobset_id from evaluations old

@@ -2,26 +2,26 @@ import { idsOf, json, type Fragment, type Queries, type Sql, type Transaction } 
 import type { Recipe } from "../evaluations/queue";
 import { awaitsApproval } from "./approval";
 
-/** `waiting` and `running` are the two that are not final. */
+/** Every state is final except `waiting` and `running`. */
 export type CommitState = "waiting" | "running" | "success" | "failure" | "error" | "cancelled";
 
 export interface CommitStatus {
-  /** Null for the summary. */
+  /** Null for the status that sums up the whole jobset. */
   job: string | null;
   state: CommitState;
   description: string;
-  /** Of a page of the dashboard. */
+  /** The path of the dashboard page that the status links to. */
   path: string;
 }
 
-/** What a forge was last told of a commit by one jobset, and all that decides what it should be told now. */
+/** The statuses that one jobset last sent for a commit, with everything that decides which ones it should send now. */
 export interface CommitReport {
   id: number;
   projectId: number;
   project: string;
   jobset: string;
   commit: string;
-  /** Its path on the forge, once something has been told. */
+  /** The repository's path on the forge. Null until a status has been sent. */
   repository: string | null;
   statuses: CommitStatus[];
   forgeUrl: string | null;
@@ -29,16 +29,16 @@ export interface CommitReport {
   disabled: boolean;
   awaitsApproval: boolean;
   awaitsCheck: boolean;
-  /** Where it was last seen. Null for the jobset's own source. */
+  /** The ref on which the commit was last seen. Null for the jobset's own source. */
   ref: string | null;
-  /** Of the ref that it was last seen on. */
+  /** Whether that ref is closed. */
   closed: boolean;
   error: string | null;
-  /** The ref of the request, if that comes from a fork. */
+  /** The ref of the pull request, if that comes from a fork. */
   forkRef: string | null;
-  /** The newest first. */
+  /** The commit's evaluations, newest first. */
   evaluations: { id: number; open: boolean; superseded: boolean }[];
-  /** That of the newest. */
+  /** The recipe of the newest evaluation. */
   recipe: Recipe | null;
 }
 
@@ -50,11 +50,11 @@ interface Expected {
   jobsetId: number;
   ref: string | null;
   commit: string;
-  /** The trigger of that ref whose check will evaluate the commit, or pass it over. */
+  /** The number of the ref's trigger whose check will either evaluate the commit or skip it. */
   trigger?: number;
 }
 
-/** Notes that a commit's status is to be worked out, if its project sends statuses. Returns the mark's id. */
+/** Marks a commit's statuses as due to be worked out, if its project sends statuses. Returns the id of the row. */
 export async function expectCommit(sql: Queries, { jobsetId, ref, commit, trigger }: Expected) {
   const [report] = await sql<{ id: number }[]>`
     insert into commit_statuses (project_id, jobset_id, jobset, commit, ref, trigger, stale)
@@ -66,7 +66,7 @@ export async function expectCommit(sql: Queries, { jobsetId, ref, commit, trigge
   return report?.id;
 }
 
-/** The same for the commit of an evaluation. */
+/** Calls `expectCommit` for the commit of an evaluation. */
 export async function expectEvaluation(sql: Queries, id: number): Promise<number | undefined> {
   const [expected] = await sql<Expected[]>`
     select jobset_id, ref, commit from evaluations where id = ${id} and commit is not null
@@ -102,7 +102,10 @@ const waitsForCheck = (sql: Queries) => sql`
   (${isHeadOf(sql, sql`refs.triggers > refs.answered`)} or (jobsets.enabled and projects.enabled and commit_statuses.trigger > case
     when commit_statuses.ref is null then jobsets.answered when not last_ref.closed then last_ref.answered end) is true)`;
 
-/** Those with news, and those that are pending though nothing is under way that would end that. */
+/**
+ * Lists the reports that are stale, and those that are pending although no check, approval or evaluation is left to
+ * finish them.
+ */
 export async function listDueCommitReports(sql: Queries): Promise<number[]> {
   return idsOf(
     await sql<{ id: number }[]>`
@@ -113,7 +116,9 @@ export async function listDueCommitReports(sql: Queries): Promise<number[]> {
   );
 }
 
-/** Holds the mark to the end of the transaction, so that its statuses are posted in the order in which they were true. */
+/**
+ * Locks the report until the transaction ends, so that its statuses are enqueued in the order in which they were true.
+ */
 export async function lockCommitReport(tx: Transaction, id: number): Promise<CommitReport | undefined> {
   const ofCommit = () =>
     tx`from evaluations where jobset_id = commit_statuses.jobset_id and commit = commit_statuses.commit`;
@@ -155,7 +160,10 @@ export async function deleteOldCommitReports(sql: Sql): Promise<void> {
   await sql`delete from commit_statuses where not pending and not stale and changed_at < now() - make_interval(days => ${KEPT_DAYS})`;
 }
 
-/** The jobs named `known`, and after them failed ones: those that failed themselves before those that followed. */
+/**
+ * Lists the jobs named in `known`, and then failed jobs. Jobs that failed themselves come before those whose dependency
+ * failed.
+ */
 export const listReportedJobs = (sql: Queries, evaluationId: number, known: readonly string[], limit: number) => sql<
   { name: string; status: string; build: number | null }[]
 >`

@@ -1,7 +1,7 @@
 import type { WebhookDelivery } from "@kiln/contracts";
 import { json, only, type Queries, type Transaction } from "../connect";
 
-/** The newest this many are kept, and with them the memory of their ids. */
+/** How many deliveries are kept. A repeat is recognised only while the original is among them. */
 const KEPT = 10_000;
 
 export interface NewDelivery extends Pick<
@@ -18,7 +18,7 @@ export interface DeliveryOutcome {
   outcome: string | null;
 }
 
-/** Null if it has come before. */
+/** Returns the delivery's id, or null if it is a repeat of an earlier one. */
 export async function storeDelivery(tx: Transaction, delivery: NewDelivery): Promise<number | null> {
   const { forge, key, event, repository, ref, commit, outcome } = delivery;
   const { id, repeats } = only(
@@ -44,7 +44,9 @@ export async function storeDeliveryOutcomes(
       as stored("projectId" int, jobset text, triggered boolean, outcome text)`;
 }
 
-/** Those that concerned the project, with only what they meant to it. With no project, all. */
+/**
+ * Lists the deliveries that concerned a project, with only that project's outcomes. With null, lists all deliveries.
+ */
 export function listDeliveries(sql: Queries, projectId: number | null, before: number, limit: number) {
   const concerned =
     projectId === null

@@ -33,13 +33,16 @@ export async function readForge(sql: Queries, secrets: Secrets, projectId: numbe
   const credential = sealedCredential && secrets.open(credentialName(projectId), sealedCredential);
   return {
     ...plain,
-    // The seal proves that `putForge` wrote it.
+    // The cast is safe, because decryption proves that `putForge` wrote the value.
     credential: credential === null ? null : (JSON.parse(credential) as ForgeCredential),
     webhookSecret: sealedWebhookSecret && secrets.open(webhookSecretName(projectId), sealedWebhookSecret),
   };
 }
 
-/** Whatever depends on the forge is looked at again: requests, the statuses of the latest commits, and messages that wait. */
+/**
+ * Stores a project's forge, and refreshes what depends on it: pull requests, the statuses of the latest commits, and
+ * waiting messages.
+ */
 export async function putForge(sql: Sql, secrets: Secrets, projectId: number, forge: ForgeSettings): Promise<void> {
   const { kind, url, consented, trustForks, credential, webhookSecret } = forge;
   const sealedCredential = credential && secrets.seal(credentialName(projectId), JSON.stringify(credential));
@@ -64,7 +67,8 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
     ]);
     if (credential) {
       await expectLatestCommits(tx, projectId);
-      // To a token without access a private repository does not exist, so its statuses were dropped.
+      // A forge answers "not found" when a token has no access to a private repository, so earlier statuses may have
+      // been dropped.
       await reviveMessages(tx, projectId);
     }
     await retryMessagesNow(tx, projectId);
@@ -73,12 +77,12 @@ export async function putForge(sql: Sql, secrets: Secrets, projectId: number, fo
 
 export async function deleteForge(sql: Sql, projectId: number): Promise<boolean> {
   const deleted = await sql`
-    with forgotten as (delete from commit_statuses where project_id = ${projectId})
+    with statuses as (delete from commit_statuses where project_id = ${projectId})
     delete from forges where project_id = ${projectId}`;
   return deleted.count > 0;
 }
 
-/** Those of all projects, or of the one named. */
+/** Reads the webhook secret of the named project, or with null those of all projects. */
 export async function readWebhookSecrets(sql: Queries, secrets: Secrets, project: string | null) {
   const rows = await sql<{ projectId: number; sealed: Buffer }[]>`
     select project_id, sealed_webhook_secret as sealed from forges join projects on projects.id = project_id

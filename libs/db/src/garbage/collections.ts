@@ -9,7 +9,7 @@ export interface CollectionRun {
   task: CollectionTask;
 }
 
-const REMEMBERED = 1000;
+const KEPT_RUNS = 1000;
 
 const columns = (sql: Queries) => sql`id, task, status, report, error, created_at, finished_at`;
 
@@ -23,23 +23,26 @@ export async function findCollection(sql: Sql, id: number): Promise<Collection |
   return (await sql<Collection[]>`select ${columns(sql)} from collections where id = ${id}`)[0];
 }
 
-const isReal = (sql: Queries) => sql`task = '{"kind": "collect", "dryRun": false}'`;
+const deletesFiles = (sql: Queries) => sql`task = '{"kind": "collect", "dryRun": false}'`;
 
-/** Queues a collection unless one is under way, or the last (or else the farm itself) is younger than `seconds`. */
+/**
+ * Queues a collection, unless one is under way or the last one ended less than `seconds` ago. A new farm counts from
+ * its creation.
+ */
 export async function scheduleCollection(sql: Sql, seconds: number): Promise<void> {
   await sql.batch([
     lock(sql, "collections"),
     sql`
       insert into collections (task) select ${json(sql, { kind: "collect", dryRun: false })}
       where coalesce(
-        (select coalesce(finished_at, now()) from collections where ${isReal(sql)} order by id desc limit 1),
+        (select coalesce(finished_at, now()) from collections where ${deletesFiles(sql)} order by id desc limit 1),
         (select min(created_at) from users)) < now() - make_interval(secs => ${seconds})`,
   ]);
 }
 
 export async function findLastCollected(sql: Sql): Promise<number | null> {
   const [last] = await sql<{ id: number }[]>`
-    select id from collections where status = 'done' and ${isReal(sql)} order by id desc limit 1`;
+    select id from collections where status = 'done' and ${deletesFiles(sql)} order by id desc limit 1`;
   return last?.id ?? null;
 }
 
@@ -47,13 +50,13 @@ export async function findLastCollected(sql: Sql): Promise<number | null> {
 export async function isCollecting(sql: Queries): Promise<boolean> {
   const running = await sql`
     select from collections join processes on processes.id = process_id
-    where status = 'running' and ${isReal(sql)} and expires_at > now()`;
+    where status = 'running' and ${deletesFiles(sql)} and expires_at > now()`;
   return running.count > 0;
 }
 
 /**
- * Takes the oldest that waits, unless one runs or a backup is being made. The caller runs none, so one in its name was
- * dropped by a fault.
+ * Takes the oldest queued collection, unless one is running or a backup is being made. The caller is not running any,
+ * so one that is still in its name was dropped after an error, and is marked as failed.
  */
 export async function takeCollection(sql: Sql, processId: string): Promise<CollectionRun | undefined> {
   const [, , [run]] = await sql.batch([
@@ -80,11 +83,11 @@ export async function endCollection(sql: Sql, run: CollectionRun, report: Collec
       set status = ${error === null ? "done" : "failed"}, report = ${json(sql, report)},
         error = ${error && storable(error)}, process_id = null, finished_at = now()
       where ${isCurrent(sql, run)}`,
-    sql`delete from collections where id <= ${run.id - REMEMBERED} and status in ('done', 'failed')`,
+    sql`delete from collections where id <= ${run.id - KEPT_RUNS} and status in ('done', 'failed')`,
   ]);
 }
 
-/** A transaction of the collector, which fails once the collection has been taken from it. */
+/** Runs a transaction for the collector. It fails if the collection no longer belongs to this process. */
 export async function fenced<T>(
   sql: Sql,
   run: CollectionRun,

@@ -1,8 +1,10 @@
 /*
- * The collector decides from a snapshot. Whatever is about to rely on something that the snapshot may show as garbage
- * first holds its name, and only then looks whether it is there. The collector checks the holds again, under the lock
- * "garbage", for each batch that it takes. A hold outlasts its holder until no collection runs, so every collection
- * sees either the hold or the rows that the holder stored.
+ * The collector finds garbage in a snapshot, so it cannot see what becomes needed afterwards. Code that is about to
+ * rely on a path therefore first records a hold on its name, and only then checks that the path exists. Before the
+ * collector deletes a batch, it takes the lock "garbage" and checks the holds again.
+ *
+ * A hold is not released as soon as its holder finishes, but only at a time when no collection is running. Every
+ * collection thus sees either the hold, or the rows that the holder stored before the snapshot.
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Queries, Sql } from "../connect";
@@ -11,9 +13,12 @@ import { UNFINISHED } from "../steps/transitions";
 
 export type Holder =
   | { kind: "evaluation" | "attempt" | "step"; id: number }
-  /** For a gap that no row bridges, such as that between an upload and the request to evaluate it. */
+  /**
+   * Lasts an hour. It covers a wait that has no row of its own, such as that between an upload and the request to
+   * evaluate it.
+   */
   | { kind: "hour" }
-  /** For what is stored in the same transaction. */
+  /** Protects something that is stored in the same transaction from a collection that is already running. */
   | { kind: "moment" };
 
 /** A store path, a NAR's hash, a derivation's hash, an upload's id, or `buildName`. */
@@ -26,7 +31,7 @@ const RELEASED_AT_ONCE = 2000;
 const LOOK_AGAIN_MS = 25;
 const LONGEST_WAIT_MS = 300_000;
 
-/** To be run in one transaction. */
+/** The statements that record holds. They must run in one transaction. */
 export const holding = (sql: Queries, holder: Holder, names: Names, written: Names = []) => [
   lockShared(sql, "garbage"),
   sql`
@@ -37,15 +42,19 @@ export const holding = (sql: Queries, holder: Holder, names: Names, written: Nam
     where old.holder = 0 or excluded.writes`,
 ];
 
-// A hold is visible at once, and the holder's own results flush it to the disk.
+// The commit need not wait for the disk. The hold is visible at once, and is flushed when the holder commits its
+// results.
 const withoutFlush = (sql: Sql) => sql`select set_config('synchronous_commit', 'off', true)`;
 
-/** What is found under these names from now on stays. */
+/** Keeps the collector from deleting anything that exists under these names from now on. */
 export async function hold(sql: Sql, holder: Holder, names: Names): Promise<void> {
   if (names.length > 0) await sql.batch([withoutFlush(sql), ...holding(sql, holder, names)]);
 }
 
-/** Comes before the files of paths are written. Paths with the same contents share a NAR, hence its hash. */
+/**
+ * Call this before writing the files of paths. It also holds their NAR hashes, because paths with the same contents
+ * share a NAR file.
+ */
 export function holdToPublish(sql: Sql, holder: Holder, infos: readonly { path: string; narHash: string }[]) {
   const paths = infos.map(({ path }) => path);
   return holdFiles(sql, holder, [...paths, ...infos.map(({ narHash }) => narHash)], paths);
@@ -53,7 +62,10 @@ export function holdToPublish(sql: Sql, holder: Holder, infos: readonly { path: 
 
 export const holdUpload = (sql: Sql, id: string) => holdFiles(sql, { kind: "hour" }, [id], []);
 
-/** Also waits for the files that the collector is deleting right now, so that it cannot delete their successors. */
+/**
+ * Records holds, and then waits while the collector is deleting files of these names, so that it cannot delete the new
+ * files.
+ */
 async function holdFiles(sql: Sql, holder: Holder, names: Names, written: Names): Promise<void> {
   const going = () => sql`
     select from tombstones
@@ -70,8 +82,9 @@ async function holdFiles(sql: Sql, holder: Holder, names: Names, written: Names)
 }
 
 /**
- * Drops the holds that have served, unless a collection other than `starting` runs. Their paths count as used, and one
- * that was written but never got its row is left for the collector.
+ * Deletes the holds whose holders have finished, unless a collection other than `starting` is running. The held paths
+ * are marked as recently used. A path that was written but never indexed gets a tombstone, so that the collector
+ * deletes its files.
  */
 export async function releaseHolds(sql: Sql, starting: number | null = null): Promise<void> {
   for (let count = RELEASED_AT_ONCE; count === RELEASED_AT_ONCE;) {

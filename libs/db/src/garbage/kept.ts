@@ -1,18 +1,19 @@
 import type { Queries } from "../connect";
 
 export interface Retention {
-  /** For jobsets that do not say. */
+  /** The default for jobsets that do not set their own number. */
   keepEvaluations: number;
   graceDays: number;
   historyDays: number;
 }
 
 /**
- * Tables for a `with`. `kept_evaluations(id)` keep the outputs of all their builds. `kept_builds(id, evaluation_id)` keep
- * their own, and that evaluation as a record. `sources(jobset_id, ref)` has a row for each jobset and each open ref.
+ * Common table expressions for what the collector keeps. `sources(jobset_id, ref, keep)` has a row for each jobset and
+ * each open ref. `kept_evaluations(id)` keep the outputs of all their builds. `kept_builds(id, evaluation_id)` keep
+ * their own outputs, and that evaluation's history.
  *
- * Only evaluations that finished without an error are counted, so that a row of broken commits pushes nothing out. For
- * each aggregate that a jobset still has, the evaluation stays that a channel gated on it offers.
+ * Only evaluations that finished without an error count towards `keep`, so a series of broken commits does not push out
+ * the good ones. For each aggregate job that a jobset still has, the evaluation that its channel offers is kept too.
  */
 export const keptTables = (sql: Queries, { keepEvaluations }: Retention) => sql`
   sources as (

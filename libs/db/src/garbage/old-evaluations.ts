@@ -5,11 +5,12 @@ import { daysAgo, keptTables, ofSource, type Retention } from "./kept";
 
 const JOBS_AT_ONCE = 500;
 
-/** Lists the evaluations that are to go, and counts them and the builds that only they have. */
+/** Lists the evaluations to delete. Returns their number, and the number of builds that no other evaluation has. */
 export function markEvaluations(sql: Sql, run: CollectionRun, retention: Retention) {
   return fenced(sql, run, [], async (tx) => {
     await tx`delete from garbage_evaluations`;
-    // The next check and the next verdict of a line compare with its last evaluations.
+    // The last evaluations of each jobset and ref stay, because the next check and the next notification compare with
+    // them.
     await tx`
       with ${keptTables(tx, retention)}
       insert into garbage_evaluations (id)
@@ -38,7 +39,10 @@ export const survives = (sql: Queries) => sql`
    where build_id = build.id and (select true from garbage_evaluations where id = evaluation_id) is null
    limit 1) is not null`;
 
-/** Deletes some jobs of the oldest listed evaluation, and after the last of them the evaluation. Null when none is left. */
+/**
+ * Deletes a batch of jobs from the oldest listed evaluation, and the evaluation itself once it has no jobs. Returns
+ * null when the list is empty.
+ */
 export function deleteSomeHistory(sql: Sql, run: CollectionRun) {
   return fenced(sql, run, ["graph", "garbage"], async (tx) => {
     const [next] = await tx<{ id: number }[]>`select id from garbage_evaluations order by id limit 1`;

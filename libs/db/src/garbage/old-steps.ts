@@ -5,7 +5,10 @@ import { survives } from "./old-evaluations";
 
 const STEPS_AT_ONCE = 300;
 
-/** Lists the old steps that no build and no later step needs. One stays while its output is cached, for its log. */
+/**
+ * Lists the old steps that no build and no later step needs. A step stays while its output is cached, so that its log
+ * stays available.
+ */
 export function markSteps(sql: Sql, run: CollectionRun, { historyDays }: Retention) {
   return fenced(sql, run, [], async (tx) => {
     await tx`delete from garbage_steps`;
@@ -28,7 +31,10 @@ export function markSteps(sql: Sql, run: CollectionRun, { historyDays }: Retenti
   });
 }
 
-/** Deletes some listed steps, dependents first, and condemns their logs. Null when no more can go. */
+/**
+ * Deletes a batch of listed steps, dependents first, and leaves tombstones for their logs. Returns null when no more
+ * can be deleted.
+ */
 export function deleteSomeSteps(sql: Sql, run: CollectionRun, { historyDays }: Retention) {
   return fenced(sql, run, ["graph", "garbage"], async (tx) => {
     const due = await tx<{ id: number }[]>`
@@ -41,7 +47,7 @@ export function deleteSomeSteps(sql: Sql, run: CollectionRun, { historyDays }: R
         select id from steps
         where id = any(${idsOf(due)}) and finished_at < ${daysAgo(tx, historyDays)} and coalesce(
           (select true from edges where dependency_id = steps.id limit 1),
-          (select true from steps victim where cause_id = steps.id limit 1),
+          (select true from steps dependent where cause_id = steps.id limit 1),
           (select true from builds where step_id = steps.id limit 1),
           (select true from holds where name = drv_path limit 1),
           (select true from attempts where step_id = steps.id and (slot is not null or process_id is not null) limit 1)

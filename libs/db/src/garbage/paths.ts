@@ -15,8 +15,8 @@ export async function readCacheSize(sql: Queries): Promise<number> {
 }
 
 /**
- * Lists the paths outside the closure of all that is kept. Any step that has not succeeded may run again without being
- * planned again, so it keeps its inputs. `pretend` leaves out the steps that a real collection would have deleted.
+ * Lists the paths outside the closure of all that is kept. A step that has not succeeded may run again without a new
+ * plan, so its inputs are kept. A dry run ignores the steps that a real collection would have deleted by now.
  */
 export function markPaths(sql: Sql, run: CollectionRun, retention: Retention, dryRun: boolean): Promise<void> {
   return fenced(sql, run, [], async (tx) => {
@@ -39,7 +39,7 @@ export function markPaths(sql: Sql, run: CollectionRun, retention: Retention, dr
           union select jsonb_array_elements_text(floating->'known') from open_steps
           union select unnest(array(select path collate "default" from realisations where drv_hash = input->>'drvHash'))
             from open_steps, jsonb_array_elements(floating->'inputs') input
-          -- A plan trusts an upstream's answer for a day, and that may rest on the answers of the day before.
+          -- Planning trusts an upstream's answer for a day, and that answer may rest on answers that are a day older.
           union select reference from upstream_paths, unnest(refs) reference
             where upstream is not null and expires_at > now() - interval '2 days'
               and (select true from upstream_paths below where below.path = reference and below.upstream is not null) is null
@@ -75,13 +75,17 @@ interface Candidate {
   url: string;
   size: number;
   free: boolean;
-  /** The other paths with the same NAR file, of which a few are enough to tell whether it stays. */
+  /**
+   * How many other paths use the same NAR file. The count is capped at the size of a batch, which is enough to tell
+   * whether the file stays.
+   */
   sharers: number;
 }
 
 /**
- * Takes some listed paths out of the index, the longest unused first. Only a path that nothing refers to can go, and then
- * its references are due again: so a hold on one path protects its closure. Null when no more can go.
+ * Removes a batch of listed paths from the index, least recently used first. A path is removed only if nothing refers
+ * to it, and its references are then considered again. A hold on one path therefore protects its whole closure. Returns
+ * null when no more can be removed.
  */
 export function sweepSomePaths(sql: Sql, run: CollectionRun, { graceDays, bytes, dryRun }: Sweep) {
   return fenced(sql, run, ["garbage"], async (tx): Promise<Swept | null> => {

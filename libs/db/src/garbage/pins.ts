@@ -4,7 +4,7 @@ import { buildName, holding, type Holder } from "./holds";
 
 export async function setPinned(sql: Sql, id: number, pinned: boolean): Promise<void> {
   await sql.begin(async (tx) => {
-    // As in the collector, the graph is locked first.
+    // The graph is locked first, as it is in the collector, so that the two cannot deadlock.
     await lockShared(tx, "graph");
     if (pinned) await holdBuild(tx, id, { kind: "moment" });
     await tx`update builds set pinned = ${pinned} where id = ${id}`;

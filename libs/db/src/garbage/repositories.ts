@@ -10,7 +10,7 @@ export interface JobsetOrigins {
   inputs: Inputs;
 }
 
-/** Where all jobsets fetch from, disabled ones too, some at a time. */
+/** Lists a page of jobsets, disabled ones included, with the sources and inputs that they fetch. */
 export const listJobsetOrigins = (sql: Sql, after: number) => sql<JobsetOrigins[]>`
   select jobsets.id, project_id, projects.name as project, jobsets.name as jobset, source, inputs
   from jobsets join projects on projects.id = project_id where jobsets.id > ${after} order by jobsets.id limit 500`;

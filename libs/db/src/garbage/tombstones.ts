@@ -1,6 +1,7 @@
 /*
- * A row of `tombstones` stands for files that nothing in the database names any more. It goes once they have, so what an
- * interrupted collection leaves is finished by the next. While a collection claims it, nobody writes those files.
+ * A tombstone stands for files that nothing else in the database names any more. It is deleted after its files, so the
+ * next collection can finish the work of an interrupted one. While a collection has claimed a tombstone, nobody may
+ * write those files.
  */
 import type { NarInfo, Realisation, StorePath } from "@kiln/nix-core";
 import type { Sql, Transaction } from "../connect";
@@ -15,13 +16,16 @@ export type Tombstone =
       shared: boolean;
       realisations: Omit<Realisation, "path">[];
     }
-  /** A path that was being published by something that never reported it. Only its narinfo can tell its NAR. */
+  /** A path whose publisher never reported it. Its NAR file can be found only by reading its narinfo. */
   | { kind: "unindexed"; name: StorePath }
   | { kind: "log" | "upload"; name: string };
 
 const AT_ONCE = 200;
 
-/** Claims those that are not held, and drops those that are back in the index. The caller has the lock "garbage". */
+/**
+ * Claims the tombstones that are not held, and deletes those whose paths are indexed again. The caller has the lock
+ * "garbage".
+ */
 export async function claimTombstones(tx: Transaction, run: CollectionRun, names: readonly string[]) {
   const [, claimed] = await tx.batch([
     tx`delete from tombstones where name = any(${names}) and (select true from cache_paths where path = name)`,
@@ -37,10 +41,10 @@ export async function claimTombstones(tx: Transaction, run: CollectionRun, names
   return [...claimed];
 }
 
-/** Claims the next few after the name `after`. `last` is null at the end. */
+/** Claims the next batch of tombstones after the name `after`. `last` is null when there are no more. */
 export function claimLeftovers(sql: Sql, run: CollectionRun, after: string) {
   return fenced(sql, run, ["garbage"], async (tx) => {
-    // Uploads are judged afresh by every collection.
+    // Every collection decides anew which uploads are unused.
     await tx`delete from tombstones where kind = 'upload'`;
     const rows = await tx<
       { name: string }[]
@@ -50,7 +54,7 @@ export function claimLeftovers(sql: Sql, run: CollectionRun, after: string) {
   });
 }
 
-/** Makes a stray a path like any other, and claims it again now that its NAR is known. */
+/** Records the NAR file of an unindexed path, which makes its tombstone an ordinary one, and claims that again. */
 export function identifyUnindexedPath(sql: Sql, run: CollectionRun, { path, narHash, url }: NarInfo) {
   return fenced(sql, run, ["garbage"], async (tx) => {
     await tx`update tombstones set kind = 'path', nar_hash = ${narHash}, url = ${url}, claimed_by = null where name = ${path}`;
@@ -62,7 +66,9 @@ export async function deleteTombstones(sql: Sql, run: CollectionRun, names: read
   await sql`delete from tombstones where name = any(${names}) and claimed_by = ${run.id}`;
 }
 
-/** Those of these uploads that no evaluation has and nothing holds. Unless it is only pretended, they are claimed. */
+/**
+ * Returns those of these uploads that no evaluation uses and nothing holds. They are also claimed, except in a dry run.
+ */
 export function claimUnusedUploads(sql: Sql, run: CollectionRun, ids: readonly string[], dryRun: boolean) {
   return fenced(sql, run, ["garbage"], async (tx): Promise<Tombstone[]> => {
     const unused = await tx<{ name: string; kind: "upload" }[]>`

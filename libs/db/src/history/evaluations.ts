@@ -4,10 +4,10 @@ import { listedCounts } from "../jobs/status";
 
 const RECENT = 12;
 
-/** Whether the row `evaluations` is of this branch or request, or with null of the jobset's own source. */
+/** Whether the row `evaluations` belongs to this branch or pull request. Null stands for the jobset's own source. */
 export const ofRef = (sql: Queries, ref: string | null) => (ref === null ? sql`ref is null` : sql`ref = ${ref}`);
 
-/** Of each jobset, the newest first. */
+/** Lists the recent evaluations of each jobset, newest first. */
 export const listRecentEvaluations = (sql: Queries, jobsetIds: readonly number[], ref: string | null) => sql<
   (PastEvaluation & { jobsetId: number })[]
 >`

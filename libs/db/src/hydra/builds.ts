@@ -11,16 +11,16 @@ export interface BuildFacts extends Pick<
   status: Exclude<BuildStatus, "eval-error">;
   priority: number;
   created: number;
-  /** Of its own step's last attempt, if that was made for this build. */
+  /** When the last attempt at its own step started, if that attempt was made for this build. */
   started: number | null;
   finished: number | null;
   evaluations: number[];
 }
 
-/** No index holds parts of paths, so a search reads builds, and only this many of the newest. */
+/** No index covers substrings of paths, so a search scans builds. It scans only this many of the newest. */
 const SEARCHED_BUILDS = 100_000;
 
-/** In the order of `ids`. */
+/** The rows come in the order of `ids`. */
 export const readBuildFacts = (sql: Queries, ids: readonly number[]) => sql<BuildFacts[]>`
   select build.id, projects.name as project, jobsets.name as jobset, job, system, drv_path, outputs, status,
     (meta->>'priority')::int as priority, ${seconds(sql, sql`build.created_at`)} as created,
@@ -36,14 +36,14 @@ export const readBuildFacts = (sql: Queries, ids: readonly number[]) => sql<Buil
   order by place`;
 
 export interface LatestWanted {
-  /** Otherwise any that has ended. */
+  /** If this is false, any finished build will do. */
   succeeded: boolean;
   system?: string;
   /** Every other build of its evaluation has ended too. */
   allBuilt?: boolean;
 }
 
-/** The job's build in the last evaluation of the jobset's own source that has one as wanted. */
+/** Finds the job's newest build that meets `wanted`, among the evaluations of the jobset's own source. */
 export async function findLatestBuild(sql: Queries, jobsetId: number, job: string, wanted: LatestWanted) {
   const [latest] = await sql<Pick<BuildFacts, "id" | "status">[]>`
     select build.id, build.status from evaluations, lateral (
@@ -58,7 +58,7 @@ export async function findLatestBuild(sql: Queries, jobsetId: number, job: strin
   return latest;
 }
 
-/** By the names of their jobs: all of them, or those of `jobs`. */
+/** Lists an evaluation's builds in order of job name: all of them, or only those of `jobs`. */
 export async function listBuildIds(sql: Queries, evaluationId: number, jobs?: readonly string[]): Promise<number[]> {
   return idsOf(
     await sql<{ id: number }[]>`

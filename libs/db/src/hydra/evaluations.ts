@@ -22,7 +22,7 @@ export async function findEvaluationFacts(sql: Queries, id: number): Promise<Eva
   return (await select(sql, sql`select ${id}::bigint`))[0];
 }
 
-/** Hydra knows no branches or requests, and shows an evaluation only once it has all its jobs. */
+/** Hydra has no branches or pull requests, and shows an evaluation only once it has all its jobs. */
 const ownAndWhole = (sql: Queries, jobsetId: number) =>
   sql`evaluations.jobset_id = ${jobsetId} and ref is null and evaluations.status = 'evaluated'`;
 

@@ -31,7 +31,7 @@ export interface LabelledProject extends Pick<Project, "name" | "description" | 
   jobsets: string[];
 }
 
-/** The one of this name, or all that may be seen. */
+/** Lists the project of this name, or with null all that the viewer may see. */
 export const listLabelledProjects = (sql: Queries, viewer: Viewer, name: string | null) => sql<LabelledProject[]>`
   select name, description, enabled, private, declaration, hydra_labels as labels,
     array(select name from jobsets where project_id = projects.id order by name collate "C") as jobsets
@@ -40,15 +40,18 @@ export const listLabelledProjects = (sql: Queries, viewer: Viewer, name: string 
 
 export interface JobsetState {
   labels: JobsetLabels;
-  /** Hydra's clients take this for the end of an evaluation, so it stands still while one runs. */
+  /**
+   * When the jobset was last checked. Hydra's clients take a change for the end of an evaluation, so it does not move
+   * while one runs.
+   */
   checked: number | null;
-  /** Of the evaluation that is under way. */
+  /** When the running evaluation started. */
   started: number | null;
   fetchError: string | null;
-  /** Of the last evaluation that has ended, or of its jobs. */
+  /** The error of the last evaluation that has ended, or else the errors of its jobs. */
   error: string | null;
   errorTime: number | null;
-  /** The builds of the last whole evaluation. */
+  /** This and the next two count the builds of the last complete evaluation. */
   total: number;
   unfinished: number;
   succeeded: number;
@@ -58,7 +61,7 @@ const lastEvaluation = (sql: Queries, statuses: string[]) => sql`
   select id, error, created_at, evaluated_at from evaluations
   where jobset_id = jobsets.id and ref is null and status = any(${statuses}) order by id desc limit 1`;
 
-/** How the jobset's own source stands. */
+/** Reads the state of the jobset's own source, without its branches and pull requests. */
 export async function readJobsetState(sql: Queries, id: number): Promise<JobsetState | undefined> {
   const [state] = await sql<JobsetState[]>`
     select hydra_labels as labels, jobsets.error as fetch_error, fault.error, counts.*,

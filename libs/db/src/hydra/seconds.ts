@@ -1,4 +1,4 @@
 import type { Fragment, Queries } from "../connect";
 
-/** A time as Hydra spells it. */
+/** A time in whole seconds since the epoch, as Hydra gives it. */
 export const seconds = (sql: Queries, time: Fragment) => sql`floor(extract(epoch from ${time}))::bigint`;

@@ -1,14 +1,18 @@
 import type { Fragment, Queries } from "../connect";
 
-/** The status of a job with this build, or else of the row `jobs`. It reads only the index `builds_without_success`. */
+/**
+ * The status of a job with this build, which by default is that of the row `jobs`. It reads only the index
+ * `builds_without_success`.
+ */
 export const jobStatus = (sql: Queries, buildId: Fragment = sql`jobs.build_id`) => sql`
   coalesce(
     (select status from builds where id = ${buildId} and status <> 'succeeded'),
     case when ${buildId} is null then 'eval-error' else 'succeeded' end)`;
 
 /**
- * Whether an evaluation has the row `builds`. It names the keys of both indexes on `jobs`: while their statistics are
- * young, either may be chosen, and with half a key it would read all the evaluation's jobs for each build.
+ * Whether an evaluation has the row `builds`. The condition gives the full keys of both indexes on `jobs`. With
+ * outdated statistics the planner may choose either, and a partial key would scan all the evaluation's jobs for each
+ * build.
  */
 export const hasBuild = (sql: Queries, evaluationId: Fragment) => sql`
   (select true from jobs where evaluation_id = ${evaluationId} and jobs.name = builds.job and build_id = builds.id)`;
@@ -28,9 +32,11 @@ export const countJobs = (sql: Queries, evaluationId: Fragment) => sql`
     union all select 'succeeded', built - (select coalesce(sum(count), 0)::bigint from others) from own
   ) grouped)`;
 
-/** For lists. Of a finished row `evaluation`, this takes no look at the jobs. */
+/**
+ * The job counts of the row `evaluation`, for lists. A finished evaluation has them stored, so its jobs are not read.
+ */
 export const listedCounts = (sql: Queries) =>
   sql`coalesce(case when evaluation.finished_at is not null then evaluation.final_counts end, ${countJobs(sql, sql`evaluation.id`)})`;
 
-/** Statuses that count neither for a job nor against it. */
+/** Statuses that count as neither a success nor a failure. */
 export const UNDECIDED = ["queued", "building", "cancelled"];

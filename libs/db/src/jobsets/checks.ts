@@ -2,23 +2,26 @@ import { storable, type Queries, type Sql } from "../connect";
 import { commitOf, queueEvaluation, type Recipe } from "../evaluations/queue";
 import { supersede } from "../evaluations/supersede";
 
-/** One look at a jobset's inputs, which may lead to an evaluation. */
+/** A check fetches a jobset's inputs once, and may queue an evaluation. */
 export interface Check {
   id: number;
   project: string;
   name: string;
   processId: string;
-  /** The triggers that this check answers. */
+  /** The jobset's trigger count when the check began. The check answers all triggers up to that number. */
   triggers: number;
   triggered: boolean;
   forced: boolean;
 }
 
-/** Of the row `jobsets`. */
+/** Whether the row `jobsets` and its project are both enabled. */
 export const inService = (sql: Queries) =>
   sql`(jobsets.enabled and (select enabled from projects where id = jobsets.project_id))`;
 
-/** Not being checked, and with no evaluation of its own source under way: a trigger waits for that, unless it may cancel it. */
+/**
+ * Whether a jobset can be checked now. It must have no check running. It must also have no evaluation of its own source
+ * under way, unless it has been triggered and may cancel that evaluation.
+ */
 const idle = (sql: Queries) => sql`
   checker is null and ${inService(sql)} and (
     cancel_on_branches and triggers > answered
@@ -26,7 +29,9 @@ const idle = (sql: Queries) => sql`
 
 const pollAt = (sql: Queries) => sql`checked_at + make_interval(secs => nullif(poll_seconds, 0))`;
 
-/** Takes a jobset that is due. Checks that this process holds but no longer runs, after a fault, are given up. */
+/**
+ * Takes a jobset that is due for a check. It first releases the checks that this process has dropped after an error.
+ */
 export async function takeCheck(sql: Sql, processId: string, running: readonly number[]): Promise<Check | undefined> {
   const [, [check]] = await sql.batch([
     sql`update jobsets set checker = null where checker = ${processId} and id <> all(${running})`,

@@ -24,7 +24,10 @@ export async function findLatestSuccess(sql: Queries, name: JobName): Promise<nu
   return row?.id ?? null;
 }
 
-/** Called before a check reads these jobs' latest successes, so that a success which it misses triggers another. */
+/**
+ * Records which jobs a jobset takes as inputs. Call it before a check reads their latest successes, so that a success
+ * which the check misses triggers another check.
+ */
 export async function setFollows(sql: Sql, jobsetId: number, jobs: readonly JobName[]): Promise<void> {
   await sql.batch([
     sql`delete from follows where jobset_id = ${jobsetId}`,
@@ -53,7 +56,7 @@ export async function findFollowingBack(sql: Queries, jobsetId: number, jobs: re
   return job;
 }
 
-/** True if a followed job has a new latest success. */
+/** Triggers the jobsets that follow a job with a new latest success. Returns whether there were any. */
 export async function triggerFollowers(sql: Sql): Promise<boolean> {
   const triggered = await sql`
     with moved as (

@@ -16,7 +16,10 @@ type UndeclaredSettings = Pick<
   "systems" | "allowImportFromDerivation" | "branches" | "requests" | "cancelOnBranches" | "cancelOnRequests"
 >;
 
-/** Hydra's format cannot say these, so they are set on the jobset itself, and outlast its declaration's changes. */
+/**
+ * Picks the settings that Hydra's declaration format cannot express. They are set on the jobset itself, and are kept
+ * when its declaration changes.
+ */
 export function undeclaredSettings(settings: UndeclaredSettings): UndeclaredSettings {
   const { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests } = settings;
   return { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests };
@@ -94,7 +97,7 @@ export async function createJobset(
   return created.count > 0;
 }
 
-/** A change triggers the jobset and its refs, if it is a change at all. */
+/** Stores the settings. If they differ from the old ones, this triggers the jobset and its refs. */
 export async function changeJobset(sql: Queries, id: number, settings: StoredSettings): Promise<void> {
   await sql`
     with changed as (
@@ -118,10 +121,10 @@ export async function declareJobsets(sql: Sql, project: string, declared: Readon
       select id from projects where name = ${project} and declaration is not null`;
     // The declaration was taken away while it was being fetched.
     if (!owner) return;
-    const existing = await tx<({ id: number; name: string; spent: boolean } & UndeclaredSettings)[]>`
+    const existing = await tx<({ id: number; name: string; fired: boolean } & UndeclaredSettings)[]>`
       update jobsets set declared = true where project_id = ${owner.id} and name <> ${DECLARATION_JOBSET}
       returning id, name, systems, allow_import_from_derivation, branches, requests, cancel_on_branches, cancel_on_requests,
-        one_shot and not enabled and checked_at is not null as spent`;
+        one_shot and not enabled and checked_at is not null as fired`;
     const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
     for (const [name, settings] of declared) {
       const old = byName.get(name);
@@ -130,7 +133,7 @@ export async function declareJobsets(sql: Sql, project: string, declared: Readon
         continue;
       }
       // Reading the declaration again does not fire a one-shot jobset again.
-      const enabled = settings.enabled && !(old.spent && settings.oneShot);
+      const enabled = settings.enabled && !(old.fired && settings.oneShot);
       await changeJobset(tx, old.id, { ...settings, ...undeclaredSettings(old), enabled });
     }
     await tx`update jobsets set enabled = false where id = any(${idsOf(existing.filter(({ name }) => !declared.has(name)))})`;

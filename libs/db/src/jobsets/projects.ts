@@ -30,7 +30,10 @@ export async function changeProject(sql: Sql, name: string, changes: Partial<Pro
   await sql.begin((tx) => applyChanges(tx, name, changes));
 }
 
-/** A declaration is looked after by a jobset of its own. Without one, the declared jobsets stay as ordinary ones. */
+/**
+ * A declarative project gets an extra jobset that reads its declaration. When the declaration is removed, the declared
+ * jobsets stay as ordinary ones.
+ */
 async function applyChanges(tx: Transaction, name: string, changes: Partial<ProjectSettings>): Promise<void> {
   await lock(tx, "graph");
   const { id, declarative } = only(
@@ -70,7 +73,7 @@ export async function deleteProject(sql: Sql, name: string): Promise<void> {
 const secretName = (project: string, prefix: string) => `credential of ${project} for ${prefix}`;
 const projectId = (sql: Queries, name: string) => sql`(select id from projects where name = ${name})`;
 
-/** Jobsets of the project that could not fetch their inputs try again with it. */
+/** Stores a credential, and triggers the project's jobsets that could not fetch their inputs. */
 export async function putCredential(sql: Sql, secrets: Secrets, project: string, { prefix, secret }: Credential) {
   const sealed = secrets.seal(secretName(project, prefix), JSON.stringify(secret));
   await sql.batch([
@@ -86,13 +89,13 @@ export async function deleteCredential(sql: Sql, project: string, prefix: string
   );
 }
 
-/** With the project's id, which a later project of the same name does not share. */
+/** Also returns the project's id, which tells it from a later project of the same name. */
 export async function readCredentials(sql: Sql, secrets: Secrets, project: string) {
   const rows = await sql<{ id: number; prefix: string | null; sealed: Buffer | null }[]>`
     select id, prefix, sealed from projects left join credentials on project_id = id where name = ${project}`;
   const credentials = rows.flatMap(({ prefix, sealed }): Credential[] => {
     if (prefix === null || sealed === null) return [];
-    // The seal proves that `putCredential` wrote it.
+    // The cast is safe, because decryption proves that `putCredential` wrote the value.
     return [{ prefix, secret: JSON.parse(secrets.open(secretName(project, prefix), sealed)) as Credential["secret"] }];
   });
   return { projectId: rows[0]?.id ?? 0, credentials };

@@ -11,7 +11,10 @@ export interface CandidateJobset
   projectId: number;
 }
 
-/** A first sieve: the jobsets whose settings hold one of these words, in any letter case. With no projects, of all. */
+/**
+ * Lists the jobsets that a webhook may concern: those whose settings contain one of these words, in any letter case.
+ * The caller makes the exact match. With null for `projectIds`, all projects are searched.
+ */
 export const listCandidateJobsets = (
   sql: Queries,
   words: readonly string[],
@@ -28,7 +31,7 @@ export const listCandidateJobsets = (
     select from unnest(${words}::text[]) word where strpos(lower(concat(source, inputs, declaration)), lower(word)) > 0)
   order by id`;
 
-/** Triggers a jobset's own source, where `commit` is expected. */
+/** Triggers a jobset's own source after a push, and marks the statuses of `commit` as due. */
 export async function triggerByPush(tx: Transaction, jobsetId: number, commit: string | null): Promise<void> {
   const [jobset] = await tx<{ triggers: number }[]>`
     update jobsets set triggers = triggers + 1 where id = ${jobsetId} returning triggers`;

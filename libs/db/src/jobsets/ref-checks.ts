@@ -7,7 +7,7 @@ import { awaitsApproval } from "../forges/approval";
 import { inService, type Check } from "./checks";
 import { closeRef } from "./refs";
 
-/** One look at a branch or a request. Its `id` is the ref's, and its `name` the jobset's. */
+/** A check of a branch or a pull request. Its `id` is the ref's, and its `name` is the jobset's. */
 export interface RefCheck extends Check, Pick<Ref, "ref" | "kind" | "head" | "target" | "awaitsApproval"> {
   jobsetId: number;
   repository: string;
@@ -19,7 +19,7 @@ export interface RefCheck extends Check, Pick<Ref, "ref" | "kind" | "head" | "ta
 export interface RefOutcome {
   /** The branch no longer exists, or is no longer followed. */
   gone?: boolean;
-  /** Where a branch was found. */
+  /** The commit that the branch pointed to. */
   head?: string;
   recipe?: Recipe;
   /** The evaluation that the new one is to be compared with, if that is of another ref. */
@@ -27,12 +27,18 @@ export interface RefOutcome {
   error?: string;
 }
 
-/** A jobset's refs share one mirror, so more would only wait for its lock, in the place of other jobsets' refs. */
+/**
+ * A jobset's refs share one git mirror. More checks would only wait for its lock, and keep other jobsets' refs from
+ * being checked.
+ */
 const OF_A_JOBSET_AT_ONCE = 4;
 
 const cancels = (sql: Queries) => sql`case refs.kind when 'branch' then cancel_on_branches else cancel_on_requests end`;
 
-/** Takes a triggered ref. A jobset's own source is looked at first, so that its refs have something to be compared with. */
+/**
+ * Takes a triggered ref. A jobset's own source must have been checked first, so that its refs have something to be
+ * compared with.
+ */
 export async function takeRefCheck(sql: Sql, processId: string, running: readonly number[]) {
   const [, [check]] = await sql.batch([
     sql`update refs set checker = null where checker = ${processId} and id <> all(${running})`,
@@ -72,7 +78,10 @@ export async function finishRefCheck(sql: Sql, check: RefCheck, { gone, head, re
   });
 }
 
-/** The latest evaluation of that branch if the jobset follows it by a pattern, and otherwise of the jobset's own source. */
+/**
+ * Finds the evaluation to compare a ref with: the latest of `branch` if the jobset follows that branch, and otherwise
+ * the latest of the jobset's own source.
+ */
 export async function findBase(sql: Queries, jobsetId: number, branch: string | null) {
   const ofTarget = () => sql`
     select max(id) from evaluations where jobset_id = ${jobsetId} and ref is not distinct from (

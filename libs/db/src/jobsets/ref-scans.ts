@@ -2,7 +2,7 @@ import { storable, type Queries, type Sql } from "../connect";
 import { inService } from "./checks";
 import { closeRef, MAX_OPEN_REFS, recordRef, type SeenRef } from "./refs";
 
-/** One listing of a jobset's branches and requests, which makes up for webhooks that were lost or never set up. */
+/** A scan lists a jobset's branches and pull requests once. It makes up for webhooks that were lost or never set up. */
 export interface RefScan {
   id: number;
   projectId: number;
@@ -15,7 +15,7 @@ export interface RefScan {
 
 export interface RefScanOutcome {
   repository: string;
-  /** Those that are new or differ. */
+  /** The refs that are new or have changed. */
   changed: SeenRef[];
   gone: string[];
   errors: string[];
@@ -59,7 +59,10 @@ export const readOpenRefs = (sql: Queries, jobsetId: number) => sql<(SeenRef & {
   select ref, repository, kind, name, number, title, author, url, head, target, fork, closed, updated_at
   from refs where jobset_id = ${jobsetId} and not closed`;
 
-/** What a webhook has said since the survey began outranks it. Refs that could not be fetched are tried again. */
+/**
+ * Stores the result of a scan, except for refs that a webhook has changed since it began. Refs that could not be
+ * fetched are triggered again.
+ */
 export async function finishRefScan(sql: Sql, scan: RefScan, { repository, changed, gone, errors }: RefScanOutcome) {
   const { id, startedAt } = scan;
   await sql.begin(async (tx) => {
@@ -85,4 +88,4 @@ export async function finishRefScan(sql: Sql, scan: RefScan, { repository, chang
 }
 
 const sortOf = ({ kind, fork }: SeenRef) =>
-  kind === "branch" ? "branches" : fork ? "requests from forks" : "requests";
+  kind === "branch" ? "branches" : fork ? "pull requests from forks" : "pull requests";

@@ -4,7 +4,10 @@ import { supersede } from "../evaluations/supersede";
 import { expectCommit } from "../forges/commit-statuses";
 import { awaitsApproval } from "../forges/approval";
 
-/** Of a jobset's branches, of its requests, and of its requests from forks, so that strangers cannot crowd others out. */
+/**
+ * This limit applies separately to a jobset's branches, its pull requests, and its pull requests from forks, so that
+ * strangers cannot crowd out the others.
+ */
 export const MAX_OPEN_REFS = 200;
 
 /** A ref as a webhook, the forge's API or the repository describes it. */
@@ -13,7 +16,7 @@ export interface SeenRef extends Pick<
   "ref" | "kind" | "name" | "number" | "title" | "author" | "url" | "head" | "target" | "fork"
 > {
   closed: boolean;
-  /** By the forge's clock. */
+  /** When the ref last changed, by the forge's clock. */
   updatedAt: string | null;
 }
 
@@ -22,7 +25,10 @@ export type RefChange = "triggered" | "waiting" | "unchanged" | "closed" | "outd
 /** Refs of one jobset are changed one transaction at a time. */
 const lockJobset = (tx: Transaction, id: number) => tx`select from jobsets where id = ${id} for no key update`;
 
-/** Records what was seen, and triggers the ref if it is new or has moved. What has changed after `seenAt` stays. */
+/**
+ * Records a ref, and triggers it if it is new or has moved. If the stored ref has changed after `seenAt`, it is left as
+ * it is.
+ */
 export async function recordRef(
   tx: Transaction,
   jobsetId: number,
@@ -61,7 +67,7 @@ export async function recordRef(
   return waits ? "waiting" : "triggered";
 }
 
-/** False if it was not open, or has changed after `seenAt`. */
+/** Returns false if the ref was not open, or has changed after `seenAt`. */
 export async function closeRef(tx: Transaction, jobsetId: number, ref: string, seenAt: string | null = null) {
   await lockJobset(tx, jobsetId);
   const closed = await tx`
@@ -79,7 +85,7 @@ export async function triggerRef(sql: Queries, jobsetId: number, ref: string, fo
   return triggered.count > 0;
 }
 
-/** False unless that commit is the head of the open request. */
+/** Returns false unless that commit is the head of the open pull request. */
 export async function approveCommit(sql: Queries, jobsetId: number, ref: string, commit: string): Promise<boolean> {
   const approved = await sql`
     update refs set approved = head, triggers = triggers + 1
@@ -99,7 +105,7 @@ async function select(sql: Queries, condition: Fragment, limit: number) {
   return rows.map(({ id, ...ref }) => ({ id, ref }));
 }
 
-/** The newest first. */
+/** Lists a jobset's refs, newest first. */
 export const listRefs = (sql: Queries, jobsetId: number, before: number, { kind, closed, ref, limit }: RefsQuery) =>
   select(
     sql,

@@ -7,10 +7,13 @@ type Origin = Machine["origin"];
 
 type Problems = MachinesSetup["problems"];
 
-/** The machine of a farm that has no other, if there is to be one. */
+/** The machine to use when the farm has no other. Null if there is to be none. */
 type Fallback = MachineEntry | null;
 
-/** Makes the machines file's entries the farm's machines of that origin. With null, only the fallback is seen to. */
+/**
+ * Replaces the machines that came from the machines file with `listed`. With null, it only adds or removes the
+ * fallback.
+ */
 export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | null, fallback: Fallback) {
   await changeMachines(sql, fallback, async (tx) => {
     if (!listed) return;
@@ -19,7 +22,10 @@ export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | n
   });
 }
 
-/** False if there is no last good list to stay with. */
+/**
+ * Records what is wrong with the machines file. Returns false if no valid file has been read before, so there is no
+ * list to keep using.
+ */
 export async function recordFileProblems(sql: Sql, problems: Problems): Promise<boolean> {
   const stored = problems.map((problem) => ({ ...problem, message: storable(problem.message) }));
   return (await sql`update machines_file set problems = ${json(sql, stored)}`).count > 0;
@@ -42,7 +48,7 @@ export function addMachine(sql: Sql, entry: MachineEntry, fallback: Fallback): P
 export const changeMachine = (sql: Sql, entry: MachineEntry, fallback: Fallback) =>
   changeMachines(sql, fallback, (tx) => putMachines(tx, "api", [entry]));
 
-/** Its running steps finish. */
+/** Removes a machine. The steps that are running on it are allowed to finish. */
 export const removeMachine = (sql: Sql, id: number, fallback: Fallback) =>
   changeMachines(sql, fallback, (tx) => removeMachines(tx, [id]));
 

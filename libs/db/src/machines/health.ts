@@ -1,7 +1,10 @@
 import { backoffMs, FAULTS_RESET_AFTER } from "@kiln/scheduler";
 import { only, storable, type Sql } from "../connect";
 
-/** Everyone sees a machine's error, and the path may be a private project's. The attempt keeps the whole message. */
+/**
+ * Everyone can see a machine's error, and a store path in it may belong to a private project. The attempt keeps the
+ * whole message.
+ */
 const withoutStorePaths = (error: string) => error.replace(/\b[0-9a-z]{32}-[\w+.?=-]+/g, "…");
 
 /** Takes a machine out of service for a pause that grows with each fault. Faults within one pause count as one. */
@@ -18,7 +21,7 @@ export async function markMachineDown(sql: Sql, id: number, error: string, needs
   });
 }
 
-/** A machine that answers may still fail every build, so its faults are forgiven only after a quiet while. */
+/** Records a successful probe. The count of faults is reset only if the last one was long enough ago. */
 export async function markMachineUp(sql: Sql, id: number, vitals: { load: number | null; freeDisk: number | null }) {
   await sql`
     update machines set health = 'up', retry_at = null, needs_trial = false, load = ${vitals.load}, free_disk = ${vitals.freeDisk},
@@ -27,7 +30,7 @@ export async function markMachineUp(sql: Sql, id: number, vitals: { load: number
     where id = ${id} and (health <> 'down' or retry_at <= now())`;
 }
 
-/** Pins a host key on first contact, and returns the one that stands. */
+/** Pins a host key on first contact. Returns the pinned key, which may be an earlier one. */
 export async function pinHostKey(sql: Sql, id: number, key: string): Promise<string> {
   const rows = await sql<{ key: string }[]>`
     update machines set seen_host_key = coalesce(seen_host_key, ${key}) where id = ${id} returning seen_host_key as key`;

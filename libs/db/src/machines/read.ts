@@ -13,7 +13,10 @@ export interface MachineState extends Machine {
   error: string | null;
 }
 
-/** One that none of the running workers drives counts as down. */
+/**
+ * Reads the machines for the scheduler. If workers are running but none of them selects a machine, that machine counts
+ * as down.
+ */
 export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
   with workers as materialized (select distinct machine_selector from (${activeWorkers(sql)}) active)
   select id, name, systems, supported_features, mandatory_features, max_jobs, speed,
@@ -43,7 +46,7 @@ export interface MachineAccess extends MachineEntry {
   addedAt: string;
 }
 
-/** A removed machine is among them while something of Kiln's may still run on it. */
+/** A removed machine is still listed while it has an attempt or a serve session left. */
 export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
   select id, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key, removed, drained,
     health, needs_trial, seen_host_key, added_at, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in

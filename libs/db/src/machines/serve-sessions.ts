@@ -14,19 +14,21 @@ export async function abandonSession(sql: Queries, token: string): Promise<void>
   await sql`update serve_sessions set process_id = null where token = ${token}`;
 }
 
-/** As `abandonSession`, for a process that may never have been recorded. */
+/** Like `abandonSession`, but also works for a session that was never recorded. */
 export async function recordAbandonedSession(sql: Sql, { token, pid, machineId }: SessionRecord): Promise<void> {
   await sql`
     insert into serve_sessions (token, machine_id, pid) select ${token}, id, ${pid} from machines where id = ${machineId}
     on conflict (token) do update set process_id = null`;
 }
 
-/** Those on a machine that is down wait for its return. */
+/**
+ * Lists the sessions whose remote processes must be killed. Those on a machine that is down are left until it is back.
+ */
 export const listAbandonedSessions = (sql: Sql) => sql<(SessionRecord & { name: string })[]>`
   select token, pid, machine_id, name from serve_sessions join machines on machines.id = machine_id
   where process_id is null and health <> 'down'`;
 
-/** For a session whose process is known to be gone. */
+/** Deletes a session whose remote process is known to be gone. */
 export async function forgetSession(sql: Sql, token: string): Promise<void> {
   await sql`delete from serve_sessions where token = ${token}`;
 }

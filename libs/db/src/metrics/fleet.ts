@@ -1,7 +1,7 @@
 import type { Sql } from "../connect";
 import type { Role } from "../processes/processes";
 
-/** Those that hold a lease. */
+/** Counts the processes that hold a lease. */
 export const countProcesses = (sql: Sql) => sql<{ role: Role; draining: boolean; count: number }[]>`
   select role, draining, count(*) from processes where expires_at > now() group by 1, 2`;
 

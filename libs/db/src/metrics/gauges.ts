@@ -1,10 +1,12 @@
-// Figures whose cost grows with the farm. One API takes each of them for all, and the longer that took, the later again.
+// Gauges whose cost grows with the farm. One API process measures each of them and stores it for all the others.
 import { json, only, type Queries, type Sql } from "../connect";
 import { readCacheSize } from "../garbage/paths";
 import { tryLock } from "../locks";
 import { countReadySteps } from "../steps/queue";
 
-/** However often the farm is asked, a reading takes a fiftieth of one connection's time at most. */
+/**
+ * A gauge is not measured again for this many times as long as it took, which bounds the load that scraping can cause.
+ */
 const REST_FACTOR = 50;
 
 type Count = { status: string; count: number };
@@ -35,7 +37,7 @@ const MEASURES = {
 export type GaugeName = keyof typeof MEASURES;
 export type Gauges = { [Name in GaugeName]?: Awaited<ReturnType<(typeof MEASURES)[Name]>> };
 
-/** Does nothing if the last one is recent enough, or another API is at it. */
+/** Measures a gauge, unless its stored value is recent enough or another API process is measuring it. */
 export async function measureGauge(sql: Sql, name: GaugeName): Promise<void> {
   await sql.begin(async (tx) => {
     const { mine } = only(await tx<{ mine: boolean }[]>`select ${tryLock(tx, `${name} gauge`)} as mine`);

@@ -30,23 +30,23 @@ async function history() {
 const judge = (id: number) => sql.begin((tx) => recordEvaluationOutcome(tx, id));
 
 async function changes(id: Promise<number>) {
-  const verdict = await judge(await id);
+  const outcome = await judge(await id);
   return (
-    verdict && [
-      ...verdict.broken.jobs.map(({ name }) => `-${name}`),
-      ...verdict.fixed.jobs.map(({ name }) => `+${name}`),
+    outcome && [
+      ...outcome.broken.jobs.map(({ name }) => `-${name}`),
+      ...outcome.fixed.jobs.map(({ name }) => `+${name}`),
     ]
   );
 }
 
-test("a request has no verdict, and leaves the jobset's own as it was", async () => {
+test("a pull request has no outcome, and leaves the jobset's own as it was", async () => {
   const evaluate = await history();
 
   expect(await changes(evaluate({ a: "failed" }, "refs/pull/1/head"))).toBeUndefined();
   expect(await changes(evaluate({ a: "failed" }))).toEqual(["-a"]);
 });
 
-test("a branch starts from the jobset's own verdict, and then has its own", async () => {
+test("a branch starts from the jobset's own outcome, and then has its own", async () => {
   const evaluate = await history();
   await changes(evaluate({ a: "failed", b: "succeeded" }));
 
@@ -55,7 +55,7 @@ test("a branch starts from the jobset's own verdict, and then has its own", asyn
   expect(await changes(evaluate({ a: "failed", b: "succeeded" }, "refs/heads/next"))).toEqual(["+b"]);
 });
 
-test("a failing job is remembered while it is cancelled or not reached, and forgotten once it is removed", async () => {
+test("a failing job still counts as failing while it is cancelled or not reached, but not once it is removed", async () => {
   const evaluate = await history();
   await changes(evaluate({ a: "failed", b: "failed" }));
 
@@ -77,8 +77,8 @@ test("of thousands of broken jobs, all are counted and twenty named", async () =
   const evaluate = await history();
   const jobs = Object.fromEntries(Array.from({ length: 5000 }, (_, n) => [`job${n}`, "failed"]));
 
-  const verdict = await judge(await evaluate(jobs));
+  const outcome = await judge(await evaluate(jobs));
 
-  expect([verdict?.broken.count, verdict?.broken.jobs.length]).toEqual([5000, 20]);
+  expect([outcome?.broken.count, outcome?.broken.jobs.length]).toEqual([5000, 20]);
   expect(await changes(evaluate(jobs))).toEqual([]);
 });

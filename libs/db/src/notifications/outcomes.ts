@@ -2,7 +2,7 @@ import type { BuildStatus, LockedInput, Notification } from "@kiln/contracts";
 import { only, type Queries, type Transaction } from "../connect";
 import { lock } from "../locks";
 
-interface Judged {
+interface FinishedEvaluation {
   jobsetId: number;
   project: string;
   projectPrivate: boolean;
@@ -11,16 +11,16 @@ interface Judged {
   error: string | null;
 }
 
-interface Tally extends Pick<Notification, "broken" | "fixed" | "failing" | "total"> {
+interface JobChanges extends Pick<Notification, "broken" | "fixed" | "failing" | "total"> {
   succeeded: number;
-  /** Of the jobs that broke or were fixed, as the repository spells them. */
+  /** The maintainers of the jobs that broke or were fixed, as the repository spells them. */
   maintainers: string[];
 }
 
-/** What a finished evaluation adds to that which was known before. */
-export interface EvaluationOutcome extends Judged, Tally {
+/** How a finished evaluation differs from the last one whose outcome was recorded. */
+export interface EvaluationOutcome extends FinishedEvaluation, JobChanges {
   evaluation: number;
-  /** The evaluation whose verdict it is compared with: itself, after a restart. */
+  /** The evaluation that it is compared with. After a restart, that is the same evaluation. */
   since: number | null;
   /** Whether that one failed to evaluate. */
   failedBefore: boolean;
@@ -30,38 +30,40 @@ export interface EvaluationOutcome extends Judged, Tally {
 
 const NAMED_JOBS = 20;
 
-/** The newest evaluation of a jobset's branch, up to `last`, that has a verdict. */
+/** Finds the newest evaluation of a jobset's branch, up to the id `last`, whose outcome was recorded. */
 export async function findNotifiableEvaluation(
   sql: Queries,
   jobsetId: number,
   ref: string | null,
   last = Number.MAX_SAFE_INTEGER,
 ) {
-  const [judged] = await sql<{ id: number; failed: boolean }[]>`
+  const [evaluation] = await sql<{ id: number; failed: boolean }[]>`
     select id, status = 'failed' as failed from evaluations
     where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id <= ${last}
       and (select true from evaluation_outcomes where evaluation_id = evaluations.id)
     order by id desc limit 1`;
-  return judged;
+  return evaluation;
 }
 
-/** Records which jobs fail as of a finished evaluation. Requests, and cancelled evaluations, get no verdict. */
+/**
+ * Records which jobs fail as of a finished evaluation. Nothing is recorded for pull requests and cancelled evaluations.
+ */
 export async function recordEvaluationOutcome(tx: Transaction, id: number): Promise<EvaluationOutcome | undefined> {
-  const [judged] = await tx<Judged[]>`
+  const [evaluation] = await tx<FinishedEvaluation[]>`
     select jobset_id, projects.name as project, private as project_private, jobsets.name as jobset, ref, evaluations.error
     from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
     where evaluations.id = ${id} and status in ('evaluated', 'failed') and (ref is null or ref like 'refs/heads/%')`;
-  if (!judged) return undefined;
-  // Two APIs must not both compare with the same earlier verdict.
+  if (!evaluation) return undefined;
+  // Two API processes must not both compare with the same earlier outcome.
   await lock(tx, "outcomes");
-  const { jobsetId, ref } = judged;
+  const { jobsetId, ref } = evaluation;
   const newest = await findNotifiableEvaluation(tx, jobsetId, ref);
   // A new branch is not to blame for what fails in the jobset's own source.
   const since =
     (await findNotifiableEvaluation(tx, jobsetId, ref, id)) ?? (await findNotifiableEvaluation(tx, jobsetId, null, id));
   return {
-    ...judged,
-    ...(await compare(tx, id, since?.id ?? null, judged.error === null)),
+    ...evaluation,
+    ...(await compare(tx, id, since?.id ?? null, evaluation.error === null)),
     evaluation: id,
     since: since?.id ?? null,
     failedBefore: since?.failed ?? false,
@@ -69,13 +71,13 @@ export async function recordEvaluationOutcome(tx: Transaction, id: number): Prom
   };
 }
 
-/** A job that was cancelled, or that a failed evaluation did not reach, stays as it was. */
-async function compare(tx: Transaction, id: number, since: number | null, whole: boolean): Promise<Tally> {
+/** A job that was cancelled, or that a failed evaluation did not reach, keeps its earlier result. */
+async function compare(tx: Transaction, id: number, since: number | null, whole: boolean): Promise<JobChanges> {
   const named = (change: string) => tx`
     jsonb_build_object('count', (select count(*) from changed where change = ${change}), 'jobs', (
       select coalesce(jsonb_agg(first order by name), '[]')
       from (select name, status, build from changed where change = ${change} order by name limit ${NAMED_JOBS}) first))`;
-  const rows = await tx<Tally[]>`
+  const rows = await tx<JobChanges[]>`
     with job as (
       select name, build_id as build, coalesce((select status from builds where id = build_id), 'eval-error') as status
       from jobs where evaluation_id = ${id}
@@ -101,7 +103,7 @@ async function compare(tx: Transaction, id: number, since: number | null, whole:
   return only(rows);
 }
 
-/** The inputs of the evaluations that a verdict covers, the newest first. */
+/** Lists the inputs of the evaluations since the one that an outcome is compared with, newest first. */
 export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation }: EvaluationOutcome) {
   const rows = await sql<{ inputs: Record<string, LockedInput> }[]>`
     select recipe->'inputs' as inputs from evaluations

@@ -30,14 +30,14 @@ export async function createSubscription(
   return only(rows);
 }
 
-/** What it has yet to send is dropped when its turn comes. */
+/** Its unsent messages stay in the outbox, and are dropped when their turn comes. */
 export async function deleteSubscription(sql: Queries, project: string, id: number): Promise<boolean> {
   const deleted = await sql`
     delete from subscriptions where id = ${id}::bigint and project_id = ${projectId(sql, project)}`;
   return deleted.count > 0;
 }
 
-/** A subscription with all that a delivery needs. */
+/** Reads a subscription with all that is needed to send to it, including its decrypted webhook. */
 export async function openSubscription(sql: Queries, secrets: Secrets, project: string, id: number) {
   const [row] = await sql<(Subscription & { sealed: Buffer | null; projectPrivate: boolean })[]>`
     select ${columns(sql)}, sealed, private as project_private
@@ -45,7 +45,7 @@ export async function openSubscription(sql: Queries, secrets: Secrets, project: 
     where subscriptions.id = ${id}::bigint and projects.name = ${project}`;
   if (!row) return undefined;
   const { sealed, ...subscription } = row;
-  // The seal proves that `createSubscription` wrote it.
+  // The cast is safe, because decryption proves that `createSubscription` wrote the value.
   const webhook = sealed && (JSON.parse(secrets.open(secretName(project), sealed)) as WebhookSecrets);
   return { ...subscription, webhook };
 }

@@ -15,7 +15,7 @@ beforeAll(async () => {
 
 beforeEach(() => void (arrived = []));
 
-/** A payload's first letter is its line, and its second its topic. */
+/** A payload's first letter is its ordering key, and its second its topic. */
 const tell = (...payloads: string[]) =>
   enqueueMessages(
     sql,
@@ -51,11 +51,11 @@ async function takeAndPause() {
   return held;
 }
 
-test("four processes send each message once, and each line in order", async () => {
-  const lines = ["a", "b", "c"].map((line) => Array.from({ length: 15 }, (_, n) => `${line}${n % 2} ${n}`));
-  await tell(...lines.flat());
+test("four processes send each message once, and those of each key in order", async () => {
+  const groups = ["a", "b", "c"].map((key) => Array.from({ length: 15 }, (_, n) => `${key}${n % 2} ${n}`));
+  await tell(...groups.flat());
   await Promise.all([drain(), drain(), drain(), drain()]);
-  expect(["a", "b", "c"].map((line) => arrived.filter((payload) => payload.startsWith(line)))).toEqual(lines);
+  expect(["a", "b", "c"].map((key) => arrived.filter((payload) => payload.startsWith(key)))).toEqual(groups);
 });
 
 test("the newest of a topic is repeated after a paused process has sent an older one", async () => {

@@ -2,22 +2,25 @@ import type { OutgoingMessage } from "@kiln/contracts";
 import { json, storable, type Queries, type Sql } from "../connect";
 
 export interface NewMessage {
-  /** Says who delivers it. */
+  /** Selects the sender that delivers the message. */
   kind: string;
-  /** Messages of one line are delivered one at a time, in order. */
+  /** Messages with the same ordering key are sent one at a time, in order. */
   orderingKey: string;
-  /** Of the messages of one line and topic the receiver keeps the last to arrive, so the newest may be repeated. */
+  /**
+   * Among messages with the same ordering key and topic, the receiver keeps whichever arrives last. The newest one may
+   * therefore be sent twice.
+   */
   topic?: string;
   projectId: number;
   /** What a person reads in the list of messages. */
   summary: string;
-  /** Holds no secret. */
+  /** It is stored unencrypted, so it must not contain a secret. */
   payload: unknown;
 }
 
 export interface Message extends Pick<NewMessage, "kind" | "orderingKey" | "projectId" | "payload"> {
   id: number;
-  /** This one included. */
+  /** The number of tries, including the current one. */
   tries: number;
   ageSeconds: number;
 }
@@ -27,13 +30,13 @@ export type SendResult =
 
 const KEPT_DAYS = 14;
 
-/** Called in the transaction that records what the messages tell of. */
+/** Call this in the same transaction as the change that the messages report. */
 export async function enqueueMessages(sql: Queries, messages: readonly NewMessage[]): Promise<void> {
   if (messages.length === 0) return;
   const rows = messages.map(({ payload, summary, ...rest }) => ({
     ...rest,
     summary: storable(summary, 500),
-    // As text, since `jsonb` refuses some characters that logs and commit messages hold.
+    // The payload is stored as text, since `jsonb` refuses some characters that occur in logs and commit messages.
     payload: JSON.stringify(payload),
   }));
   await sql`
@@ -44,7 +47,7 @@ export async function enqueueMessages(sql: Queries, messages: readonly NewMessag
     order by ordinality`;
 }
 
-/** The oldest waiting message of each line. */
+/** The oldest waiting message of each ordering key. */
 const heads = (sql: Queries) => sql`
   with recursive head as (
     (select ordering_key, id from outbox where status = 'waiting' order by ordering_key, id limit 1)
@@ -54,7 +57,7 @@ const heads = (sql: Queries) => sql`
   )
   select id from head`;
 
-/** Takes a message that is due. Those that this process holds but no longer delivers, after a fault, are let go. */
+/** Takes a message that is due. It first releases the messages that this process has dropped after an error. */
 export async function takeMessage(sql: Sql, processId: string, running: readonly number[]) {
   const [, [message]] = await sql.batch([
     sql`update outbox set process_id = null where process_id = ${processId} and id <> all(${running})`,
@@ -78,8 +81,9 @@ export async function msUntilNextMessage(sql: Queries): Promise<number | null> {
 }
 
 /**
- * Counts only if the process still holds the message. If it has been overtaken, as after a pause that cost its lease, it
- * may have replaced the newest of its topic at the receiver. That one is then sent again, even if it is under way.
+ * Records the result of a try, if the process still holds the message. A process that lost its lease may have sent the
+ * message late, and so overwritten a newer one of the same topic at the receiver. That newer message is then sent
+ * again, even if it is being sent right now.
  */
 export async function recordSendResult(sql: Sql, id: number, processId: string, result: SendResult): Promise<void> {
   await sql.batch([
@@ -96,7 +100,7 @@ export async function recordSendResult(sql: Sql, id: number, processId: string, 
   ]);
 }
 
-/** After a project's credentials or addresses have been mended. */
+/** Makes a project's waiting messages due at once, after its credentials or addresses have been corrected. */
 export async function retryMessagesNow(sql: Queries, projectId: number): Promise<void> {
   await sql`update outbox set due_at = now() where project_id = ${projectId} and status = 'waiting' and due_at > now()`;
 }

@@ -31,8 +31,8 @@ export async function renewLease(sql: Sql, id: string, draining: boolean, second
 }
 
 /**
- * Takes the leases that have run out, and `leaving`'s. Their steps and evaluations are queued again. Their slots stay
- * taken until their sessions are killed. True if there was such a lease.
+ * Removes the processes whose leases have run out, and the process `leaving`. Their steps and evaluations are queued
+ * again, but their slots stay taken until their serve sessions are killed. Returns whether it removed any.
  */
 export async function expireProcesses(sql: Sql, leaving: string | null = null): Promise<boolean> {
   const due = () => sql`expires_at < now() or id = ${leaving}`;

@@ -15,8 +15,8 @@ export interface ChannelBuild {
 }
 
 /**
- * The newest whole evaluation of a jobset's own source. With a `gate`, the newest in which that job has succeeded and
- * no build is unfinished, so that packages do not leave the channel while they are being built.
+ * Finds the newest complete evaluation of a jobset's own source. With a `gate`, it finds the newest in which that job
+ * has succeeded and every build has finished, so that packages do not leave the channel while they are being built.
  */
 export async function findChannelEvaluation(sql: Queries, jobsetId: number, gate: string | null) {
   const passes = sql`
@@ -32,7 +32,10 @@ export async function findChannelEvaluation(sql: Queries, jobsetId: number, gate
   return row?.id ?? null;
 }
 
-/** The successes of an evaluation's jobs that can still be fetched. With `orEarlier`, each job's latest. */
+/**
+ * Lists an evaluation's successful builds whose outputs can still be fetched. With `orEarlier`, a job without one falls
+ * back on its latest such build.
+ */
 export function listChannelBuilds(sql: Queries, evaluationId: number, orEarlier: boolean, limit: number) {
   const usable = () => sql`
     builds.status = 'succeeded' and (

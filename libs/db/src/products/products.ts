@@ -17,9 +17,9 @@ export interface BuiltOutput {
 export interface BuildOutputs {
   id: number;
   status: BuildStatus;
-  /** By name. */
+  /** Sorted by name. */
   outputs: BuiltOutput[];
-  /** What was last read of them, and the hashes that they had then. */
+  /** What was last read from their nix-support/ folders, and the NAR hashes that they had then. */
   contents: SupportContents | null;
   narHashes: string | null;
 }

@@ -17,7 +17,10 @@ export const searchJobsets = (sql: Queries, viewer: Viewer, part: string) => sql
   select 'jobset' as kind, project, jobset from ${places(sql, viewer)}
   where ${holds(sql, sql`(project || ':' || jobset)`, part)} order by project, jobset limit ${HITS}`;
 
-/** Among the jobs of each jobset's latest whole evaluation. The shortest names come first, so an exact one leads. */
+/**
+ * Searches the jobs of each jobset's latest complete evaluation. The shortest names come first, so an exact match
+ * leads.
+ */
 export const searchJobs = (sql: Queries, viewer: Viewer, part: string) => sql<Hit[]>`
   select 'job' as kind, project, jobset, name as job, ${jobStatus(sql)} as status from (
     select project, jobset, name, build_id from ${places(sql, viewer)}, lateral (

@@ -5,7 +5,7 @@ export const SIGNING_KEY = "signing-key";
 
 export interface SigningKeys {
   secretKey: string;
-  /** Public halves, the latest first. */
+  /** The public keys of earlier signing keys, newest first. */
   earlierKeys: string[];
 }
 
@@ -18,7 +18,7 @@ export async function readSigningKeys(sql: Queries, secrets: Secrets): Promise<S
   return { secretKey: secrets.open(SIGNING_KEY, sealed), earlierKeys };
 }
 
-/** Replaces the keys by what `change` makes of them. Of two changes at one time, the second sees the first. */
+/** Replaces the keys with the result of `change`. Concurrent changes run one after the other. */
 export function changeSigningKeys(sql: Sql, secrets: Secrets, change: (keys: SigningKeys) => SigningKeys) {
   return sql.begin(async (tx) => {
     await tx`select from secrets where name = ${SIGNING_KEY} for update`;

@@ -14,7 +14,7 @@ import { failSteps, requeueSteps, returnSteps, succeedStep, type Failure } from 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
   | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
-  /** Not the build's fault. It costs the step a try only if the step could have brought it about. */
+  /** The build itself did not fail. `costsTry` is true only if the step could have caused the interruption. */
   | { status: "interrupted"; error: string; costsTry: boolean; lostInput?: boolean };
 
 export interface Report {
@@ -26,8 +26,8 @@ export interface Report {
 }
 
 /**
- * Records how an attempt ended, and returns the steps that waited only for its success. If it was cancelled or has lost
- * its lease, that only frees its slot.
+ * Records how an attempt ended, and returns the steps that waited only for its success. If the attempt was cancelled or
+ * its worker has lost its lease, this only frees its slot.
  */
 export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<number[]> {
   const { outcome, phase, milliseconds, abandoned } = report;
@@ -111,7 +111,7 @@ async function countInterruptions(tx: Transaction, { stepId, machineId }: Claim,
   }
 }
 
-/** `note` says what holds the phase up. */
+/** `note` tells the user what is delaying the phase. */
 export async function setPhase(sql: Sql, attemptId: number, phase: Phase, note: string | null): Promise<void> {
   await sql`
     update attempts set phase = ${phase}, error = ${note && storable(note)} where id = ${attemptId} and status = 'running'`;
@@ -123,7 +123,7 @@ export async function listRunningAttempts(sql: Sql, processId: string): Promise<
   );
 }
 
-/** Undoes the claims of a process that it never started: all but `started`. */
+/** Undoes the claims that a process made but never started, which are all except `started`. */
 export async function handBackAttempts(sql: Sql, processId: string, started: readonly number[]): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "graph");

@@ -1,8 +1,8 @@
 import type { Queries } from "../connect";
 
 /**
- * The status of a row `build` whose step is the row `step`. With no step, the outputs were in a cache. An aggregate
- * is no better than its constituents, though their steps succeeded.
+ * The status of the row `build`, whose step is the row `step`. If there is no step, the outputs were in a cache. An
+ * aggregate has failed if the output of any constituent marks a failure, even though their steps succeeded.
  */
 export const statusFromStep = (sql: Queries) => sql`
   case
@@ -29,6 +29,6 @@ export const followSteps = (sql: Queries, stepIds: readonly number[]) => sql`
   set (status, finished_at) = (select ${statusFromStep(sql)}, step.finished_at from steps step where id = build.step_id)
   where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;
 
-/** What `followSteps` does for steps that have just started, at a fraction of its cost. */
+/** A much cheaper `followSteps` for steps that have just started. */
 export const followStarts = (sql: Queries, stepIds: readonly number[]) => sql`
   update builds set status = 'building' where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;

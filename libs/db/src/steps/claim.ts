@@ -16,8 +16,8 @@ import { byId, readShares } from "./shares";
 import { startSteps } from "./transitions";
 
 /*
- * A worker's statements are planned once, perhaps for empty tables. `limit 1` and `offset 0` keep a test of the status
- * out of a lookup by key, where it could lead the planner to walk an index of everything that has that status.
+ * A worker's statements are planned once, perhaps while the tables are empty. `limit 1` and `offset 0` keep the planner
+ * from pushing a condition on the status into a lookup by key. It might then scan the index of all rows with that status.
  */
 
 /** An attempt that a worker has just claimed, with all that it needs to carry it out. */
@@ -30,21 +30,25 @@ export interface Claim {
   name: string;
   drvPath: StorePath;
   resolved: Resolved | null;
-  /** Of the resolved derivation, if there is one. */
+  /** The text of the derivation to build, which is the resolved one if there is one. */
   text: Buffer;
   inputs: StorePath[];
   timeout: number;
   maxSilent: number;
 }
 
-/** For so few, asking what the machines hold costs less than the round trip to find out whether that matters. */
+/**
+ * For this few steps, it is cheaper to ask at once which machines have their inputs than to spend a round trip on
+ * finding out whether that matters.
+ */
 const FEW_STEPS = 4;
 
 type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
 
 /**
- * Lets `decide` place those of the offered steps that are still ready, and those that return to a machine, and claims
- * the slots and attempts. Workers take turns here, so each decides on the true load of every machine.
+ * Lets `decide` place the offered steps that are still ready, along with interrupted steps that should return to their
+ * machines, and then claims slots and attempts for them. Workers take turns here, so each one sees the true load of
+ * every machine.
  */
 export async function claimSteps(sql: Sql, processId: string, offered: readonly number[], decide: Decide) {
   return sql.begin(async (tx): Promise<Claim[]> => {
@@ -103,7 +107,9 @@ function byStep(rows: readonly Held[]) {
   return held;
 }
 
-/** Its own limits are those that the step has inherited. `jobLimits` are those of the jobs whose step it is. */
+/**
+ * `timeout` and `maxSilent` are what the step has inherited. `jobLimits` are those of the jobs whose own step it is.
+ */
 type ClaimRow = Claim & { jobLimits: TimeLimits[] };
 
 const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<ClaimRow[]>`

@@ -1,4 +1,4 @@
-// Loads stored steps, lets the scheduler work out what they inherit, and stores that. Callers hold the graph lock alone.
+// Loads stored steps, lets the scheduler work out what they inherit, and stores that. Callers hold the lock on the graph.
 import type { StorePath } from "@kiln/nix-core";
 import {
   preferLighterJobset,

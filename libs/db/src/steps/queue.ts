@@ -6,7 +6,10 @@ import { rank, worstRank } from "./order";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
 
-/** By class. `faultedOn` is empty unless every ready step has been interrupted, and is then that of one of them. */
+/**
+ * Counts the ready steps of each class. `faultedOn` is empty unless all of them have been interrupted, and is then
+ * taken from one of them.
+ */
 export const countReadySteps = (sql: Queries) => sql<{ id: number; ready: number; faultedOn: number[] }[]>`
   select class_id as id, count(*) as ready, min(faulted_on) as faulted_on from steps where status = 'ready' group by 1`;
 
@@ -42,7 +45,9 @@ export interface RemainingStep {
 export interface RemainingWork {
   now: number;
   stepsLeft: number;
-  /** At most `limit`: those that wait for no other, and then those with the longest chains after them. */
+  /**
+   * At most `limit` steps. Those that wait for no other come first, and then those with the longest chains after them.
+   */
   steps: RemainingStep[];
   /** By class, the seconds of work besides `steps` that is expected to be done first or alongside. */
   backlog: [classId: number, seconds: number][];
@@ -51,8 +56,9 @@ export interface RemainingWork {
 export type Goal = { evaluation: number } | { step: number };
 
 /**
- * What remains to be done for an evaluation or a step. Unless that was bumped, ready steps that rank before it in its
- * own jobset compete in full, and each other jobset competes by its shares.
+ * Reads what remains to be done for an evaluation or a step, and the backlog that it competes with. Bumped work has no
+ * competition. Otherwise the ready steps that rank before it in its own jobset count in full, and other jobsets count
+ * in proportion to their shares.
  */
 export async function readRemainingWork(sql: Queries, goal: Goal, limit: number): Promise<RemainingWork> {
   const roots: Fragment = "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);

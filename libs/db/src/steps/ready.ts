@@ -22,9 +22,13 @@ export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
   ) as waited
   from classes`;
 
-/** From each jobset the best `limit` ready steps of a class, and the class's oldest. Its cost ignores the backlog. */
+/**
+ * Reads each jobset's best `limit` ready steps of a class, and the class's oldest step. The cost does not grow with the
+ * backlog.
+ */
 export async function bestReadySteps(sql: Sql, classId: number, limit: number): Promise<ReadyStep[]> {
-  // With the statistics of a shorter queue, sorting it looks as cheap as reading the index that has it in order.
+  // With statistics from when the queue was shorter, the planner may sort the whole queue instead of reading the index
+  // in order.
   const [, steps] = await sql.batch([sql`select set_config('enable_sort', 'off', true)`, heads(sql, classId, limit)]);
   return steps;
 }
@@ -47,7 +51,10 @@ const heads = (sql: Queries, classId: number, limit: number) => sql<ReadyStep[]>
     order by ${sortedBy(sql, OLDEST_FIRST)} limit 1
   )`;
 
-/** Ends the steps of a class that have been ready for `seconds`, during which no machine was added or changed. */
+/**
+ * Marks as unsupported the steps of a class that have been ready for `seconds`, if no machine was added or changed in
+ * that time.
+ */
 export async function giveUpOnClass(sql: Sql, classId: number, seconds: number, reason: string): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "graph");

@@ -1,23 +1,26 @@
 /*
- * What is gone may need sources and derivations that are gone too. Only an evaluation can bring those back, so the one
- * that found a build runs again, at the same revisions, and plans that job anew.
+ * Rebuilding a lost path may need sources and derivations that are gone too, and only an evaluation can bring those
+ * back. So the evaluation that found the build runs again, at the same revisions, and plans that job anew.
  */
 import { idsOf, type Transaction } from "../connect";
 import { failSteps } from "./transitions";
 
 type Rows = { id: number }[];
 
-/** Gives up a step that lacks an input, until the next plan reopens it with an edge to what builds that input. */
+/** Aborts a step that lacks an input. The next plan reopens it, with an edge to the step that rebuilds that input. */
 export async function replanStep(tx: Transaction, stepId: number, error: string): Promise<void> {
   await failSteps(tx, [stepId], "aborted", `${error}. The job is evaluated again, to bring it back`);
-  // A plan does not look below a step that is known to fail.
-  const victims = await tx<Rows>`update steps set failure_cleared = true where cause_id = ${stepId} returning id`;
+  // Planning stops at a step that is known to fail, so the failures of the dependents must be cleared.
+  const dependents = await tx<Rows>`update steps set failure_cleared = true where cause_id = ${stepId} returning id`;
   const builds = await tx<Rows>`
-    select id from builds where step_id = any(${[stepId, ...idsOf(victims)]}) and status in ('aborted', 'dependency-failed')`;
+    select id from builds where step_id = any(${[stepId, ...idsOf(dependents)]}) and status in ('aborted', 'dependency-failed')`;
   await evaluateAgain(tx, idsOf(builds));
 }
 
-/** An evaluation that never ran to its end plans all of its jobs. One that is running starts over. */
+/**
+ * Queues the latest evaluations of these builds again. One that had completed plans only these jobs, any other plans
+ * all its jobs, and one that is running starts over.
+ */
 export async function evaluateAgain(tx: Transaction, buildIds: readonly number[]): Promise<void> {
   await tx`
     update evaluations

@@ -17,7 +17,10 @@ export type ResolvingStep = { id: number; drvPath: StorePath; outputs: Outputs }
 /** What a machine builds in place of a step's own derivation. */
 export interface Resolved {
   drvPath: StorePath;
-  /** Under which its outputs are to be realised: its own hash first. None if their paths were known all along. */
+  /**
+   * The hashes under which its outputs are to be realised, starting with its own. Empty if their paths were known all
+   * along.
+   */
   hashes: DrvHash[];
 }
 
@@ -39,7 +42,7 @@ export const listResolvingSteps = (sql: Sql) => sql<ResolvingStep[]>`
   ) counted
   where bytes_before < ${BATCH_BYTES}`;
 
-/** Moves on those of the steps that are still resolving. */
+/** Applies the resolutions to those steps that are still resolving. */
 export async function finishResolving(sql: Sql, resolutions: ReadonlyMap<number, Resolution>): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "graph");
@@ -85,7 +88,8 @@ async function dispatchOnce(tx: Transaction, id: number, resolution: Extract<Res
     tx`update derivations set resolved = ${json(tx, resolved)}, resolved_text = ${text}, inputs = ${inputs}
        where step_id = ${id}`,
   ]);
-  // A twin has succeeded since the caller looked. The step stays as it is, and is cut off in the next round.
+  // A step with the same resolved derivation has succeeded since the caller looked. This one stays resolving, and the
+  // next round finds its outputs in the cache.
   if (realised.count === outputCount) return;
   if (!twin) return requeueSteps(tx, [id]);
   await awaitStep(tx, id, twin.id);

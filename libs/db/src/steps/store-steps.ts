@@ -31,7 +31,7 @@ export interface PlannedStep {
   dependencies: StorePath[];
 }
 
-/** Those of these derivations that planning need not look into: their steps are under way, or known to fail. */
+/** Finds the derivations that planning can stop at, because their steps are under way or are known to fail. */
 export async function findKnownSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
   const rows = await sql<{ drvPath: StorePath }[]>`
     select drv_path from steps
@@ -53,15 +53,20 @@ export async function storeSteps(
   const demands = inheritDemands(graph, wanted);
 
   const fresh = await insertSteps(tx, jobsetId, [...graph.values()], demands);
-  const met = [...demands].filter(([drvPath]) => !fresh.has(drvPath));
-  const metIds = idsOf(await tx<{ id: number }[]>`select id from steps where drv_path = any(${met.map(([p]) => p)})`);
-  const reopened = await reopenSteps(tx, [...(await findRetriableCauses(tx, metIds)), ...(await vanished(tx, metIds))]);
+  const existing = [...demands].filter(([drvPath]) => !fresh.has(drvPath));
+  const existingIds = idsOf(
+    await tx<{ id: number }[]>`select id from steps where drv_path = any(${existing.map(([p]) => p)})`,
+  );
+  const reopened = await reopenSteps(tx, [
+    ...(await findRetriableCauses(tx, existingIds)),
+    ...(await findStepsWithLostOutputs(tx, existingIds)),
+  ]);
 
   const opened = [...fresh.values(), ...reopened];
   await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;
   await storeDerivations(tx, steps, opened);
   await settleSteps(tx, opened);
-  if (met.length > 0) await raiseDemands(tx, jobsetId, new Map(met));
+  if (existing.length > 0) await raiseDemands(tx, jobsetId, new Map(existing));
 }
 
 async function estimator(tx: Transaction, jobsetId: number, steps: readonly PlannedStep[]) {
@@ -117,8 +122,11 @@ async function ensureClass(tx: Transaction, system: string, features: string[], 
   return only(rows).id;
 }
 
-/** Steps that succeeded, but whose outputs have left the cache. Others succeeded while the plan was being made. */
-async function vanished(tx: Transaction, ids: readonly number[]): Promise<number[]> {
+/**
+ * Finds the steps that succeeded but whose outputs have left the cache. A step whose outputs are present succeeded
+ * while the plan was being made.
+ */
+async function findStepsWithLostOutputs(tx: Transaction, ids: readonly number[]): Promise<number[]> {
   return idsOf(
     await tx<{ id: number }[]>`
       select id from steps join derivations on step_id = id

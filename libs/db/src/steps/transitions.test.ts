@@ -124,7 +124,7 @@ class Farm {
     this.unkilled = [];
   }
 
-  async forgive() {
+  async clearFailures() {
     await clearCachedFailures(sql, null);
     for (const [node, status] of this.model.failed) if (status === "failed") this.model.cleared.add(node);
   }
@@ -195,7 +195,7 @@ class Farm {
     return this.model.failed.get(node) === "failed" && !this.model.cleared.has(node);
   }
 
-  /** The model leaves open when a failure that is not remembered is tried again. */
+  /** The model leaves open when a failure that is not cached is tried again. */
   private async noteReopened() {
     for (const { name } of await sql`select name from steps where status in ('waiting', 'ready')`) {
       if (!this.isRemembered(Number(name))) this.model.clear(Number(name));
@@ -222,7 +222,7 @@ const commands = fc.array(
     often(1, "expire", either),
     often(2, "reap"),
     often(1, "loseClaims"),
-    often(1, "forgive"),
+    often(1, "clearFailures"),
     often(1, "giveUp"),
   ),
   { maxLength: 60, size: "max" },

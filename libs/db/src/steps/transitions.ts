@@ -6,20 +6,20 @@
  *      ▼                          ▼                    not-deterministic, aborted
  *   dependency-failed        unsupported
  *
- * A resolving step can also succeed without an attempt, fail, or wait again for a step that builds the same.
+ * A resolving step can also succeed without an attempt, fail, or wait again for a step with the same resolved derivation.
  * Any unfinished step can be cancelled, and any finished one reopened as `waiting`. Builds follow their step.
  *
  * Callers hold the lock on the graph. `startSteps` and `succeedStep` need it only shared, so that steps start and finish
- * side by side; all else walks the graph, and needs it alone.
+ * concurrently. The other functions walk the graph, and need it exclusively.
  */
 import type { StepStatus } from "@kiln/contracts";
 import { followStarts, followSteps } from "./build-status";
 import { idsOf, storable, type Fragment, type Transaction } from "../connect";
 
 export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
-/** The derivation's own fault. These stand until a person restarts the step. */
+/** The derivation itself is at fault. These failures are cached until a person restarts the step or clears them. */
 export const CACHED_FAILURES: StepStatus[] = ["failed", "timed-out", "log-limit", "output-limit", "not-deterministic"];
-/** Nothing is known against the derivation. Whatever next needs the step reopens it. */
+/** These say nothing about the derivation, so the step is reopened as soon as something needs it again. */
 export const GIVEN_UP: StepStatus[] = ["cancelled", "aborted", "unsupported"];
 
 export type Failure = Exclude<
@@ -44,7 +44,7 @@ export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
   ]);
 }
 
-/** Requeues steps for the machines of their last attempts, which may have finished building. */
+/** Requeues steps so that they return to the machines of their last attempts, which may have finished building them. */
 export async function returnSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx`
     update steps set return_to = (select machine_id from attempts where step_id = steps.id order by id desc limit 1)
@@ -82,7 +82,10 @@ export async function failSteps(tx: Transaction, ids: Ids, status: Failure, erro
   await followSteps(tx, [...ids, ...(await failDependents(tx, ids))]);
 }
 
-/** A running step's attempt is fenced at once. Its slot stays taken until its worker has stopped the build. */
+/**
+ * A running step's attempt ends at once, so its result will be ignored. Its slot stays taken until its worker has
+ * stopped the build.
+ */
 export async function cancelSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
     tx`update steps set status = 'cancelled', finished_at = now()
@@ -107,7 +110,10 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
   return reopened;
 }
 
-/** The steps that were given up or forgiven, and are among `ids` or are the cause that one of `ids` failed by. */
+/**
+ * For each of `ids`, takes the step that caused its failure, or else the step itself. Returns those that were given up,
+ * or whose failure was cleared.
+ */
 export async function findRetriableCauses(tx: Transaction, ids: Ids): Promise<number[]> {
   return idsOf(
     await tx<Rows>`
@@ -118,23 +124,23 @@ export async function findRetriableCauses(tx: Transaction, ids: Ids): Promise<nu
 }
 
 /**
- * Gives new and reopened steps their true status. On the way it reopens what they need and was given up, and
- * what had failed because of them. Returns every step that it opened.
+ * Works out the status of new and reopened steps. It also reopens their dependencies that had been given up, and the
+ * steps that had failed because of them. Returns every step that is now open, including `opened`.
  */
 export async function settleSteps(tx: Transaction, opened: Ids): Promise<number[]> {
   let all: number[] = [];
   for (let frontier = opened; frontier.length > 0;) {
     all = all.concat(frontier);
-    const victims = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
+    const failedByThese = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
     const needed = await findRetriableCauses(tx, await pendingDependencies(tx, frontier));
-    frontier = await reopenSteps(tx, [...victims, ...needed]);
+    frontier = await reopenSteps(tx, [...failedByThese, ...needed]);
   }
   if (all.length === 0) return all;
 
   const failed = await tx<Rows>`
     select id from steps where id = any(${await pendingDependencies(tx, all)}) and status <> all(${UNFINISHED})`;
-  const doomed = await failDependents(tx, idsOf(failed));
-  await tx.batch([promote(tx, tx`${all}::bigint[]`), followSteps(tx, [...all, ...doomed])]);
+  const failedDependents = await failDependents(tx, idsOf(failed));
+  await tx.batch([promote(tx, tx`${all}::bigint[]`), followSteps(tx, [...all, ...failedDependents])]);
   return all;
 }
 

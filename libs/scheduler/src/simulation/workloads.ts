@@ -25,7 +25,7 @@ const NOISE = 2;
 /** A step of about `typical` seconds, with an estimate from past runs that took more or less. */
 export function unevenWork(random: Random, typical: number, spread: number, traits: Partial<Work> = {}): Work {
   const duration = random.around(typical, spread);
-  // The farm remembers the mean of the latest duration and what it remembered before.
+  // The farm stores the mean of the latest duration and the value that it had before.
   const estimate = times(3, () => random.around(duration, NOISE)).reduce((known, took) => (known + took) / 2);
   return work(duration, { estimate, ...traits });
 }
