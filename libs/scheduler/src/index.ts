@@ -1,10 +1,38 @@
-export * from "./choose-machine";
-export * from "./estimate-finish";
-export * from "./inherit";
-export * from "./matching";
-export * from "./order";
-export * from "./place";
-export * from "./retry";
-export * from "./why";
-
-export * from "./durations";
+export { durationKey, estimateDuration, JOBSET_AVERAGE_WEIGHT, NAME_AVERAGE_WEIGHT } from "./durations";
+export { estimateFinish } from "./estimate-finish";
+export {
+  inheritDemands,
+  preferLighterJobset,
+  raiseDependencies,
+  raiseStep,
+  timeLimits,
+  type ChoosePayer,
+  type Demand,
+  type StoredStep,
+  type TimeLimits,
+} from "./inherit";
+export { freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
+export {
+  AFTER_SHARES,
+  chooseWindow,
+  compareBy,
+  MAX_WINDOW,
+  OLDEST_FIRST,
+  ORDER_IN_JOBSET,
+  USAGE_HALF_LIFE,
+  windowSize,
+  type ReadyStep,
+  type Share,
+  type SortKey,
+} from "./order";
+export { place, type Candidate, type Placement, type Situation } from "./place";
+export {
+  backoffMs,
+  FAULTS_RESET_AFTER,
+  LOST_INPUT_WINDOW,
+  MAX_WORKERS_LOST,
+  retryAfter,
+  retryAfterLostWorker,
+  type Interruption,
+} from "./retry";
+export { someOf, whyClassWaits, type Wait } from "./why";

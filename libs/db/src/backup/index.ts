@@ -1,2 +1,2 @@
-export * from "./dump";
-export * from "./load";
+export { dumpDatabase, listTables, pauseCollections } from "./dump";
+export { beginLoad, endLoad, indexesHashPart, indexesRealisation, loadRows } from "./load";

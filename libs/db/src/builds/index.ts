@@ -1,3 +1,3 @@
-export * from "./closure-size";
-export * from "./control";
-export * from "./read";
+export { readClosureSizes } from "./closure-size";
+export { controlBuild, controlEvaluation, type Action } from "./control";
+export { findBuild, listJobs } from "./read";

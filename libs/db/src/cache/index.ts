@@ -1,5 +1,12 @@
-export * from "./paths";
-export * from "./realisations";
-export * from "./upstream-paths";
-
-export * from "./lost-paths";
+export { findUnavailable, listIndexedPaths, markLost, readIndexedPaths, type IndexedPath } from "./lost-paths";
+export {
+  clearMachinePaths,
+  deleteOldMachinePaths,
+  findCachedPaths,
+  insertCachePaths,
+  readClosure,
+  type CachePath,
+  type Fetchable,
+} from "./paths";
+export { findRealised, type Realised } from "./realisations";
+export { readUpstreamAnswers, storeUpstreamAnswers } from "./upstream-paths";

@@ -1,4 +1,4 @@
-export * from "./failures";
-export * from "./graph";
-export * from "./rebuild";
-export * from "./timeline";
+export { groupFailures } from "./failures";
+export { readGraph } from "./graph";
+export { findBuildOfJob, findFirstEvaluationOf, readDerivationText } from "./rebuild";
+export { readTimeline } from "./timeline";

@@ -1,5 +1,16 @@
-export * from "./milestones";
-export * from "./queue";
-export * from "./read";
-export * from "./store-jobs";
-export * from "./supersede";
+export { recordMilestones, type Milestone } from "./milestones";
+export {
+  addWarning,
+  endEvaluation,
+  ensureUploadJobset,
+  listCurrentRuns,
+  lockRecipe,
+  queueEvaluation,
+  takeEvaluation,
+  UPLOADS_PROJECT,
+  type EvaluationRun,
+  type Recipe,
+} from "./queue";
+export { evaluationExists, findEvaluation, findPreviousEvaluation, listChanges, listEvaluations } from "./read";
+export { storePlan, storeSources, type Plan } from "./store-jobs";
+export { cancelSuperseded } from "./supersede";

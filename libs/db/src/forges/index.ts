@@ -1,3 +1,14 @@
-export * from "./commit-statuses";
-export * from "./deliveries";
-export * from "./forges";
+export {
+  deleteCommitReport,
+  deleteOldCommitReports,
+  expectEvaluation,
+  listDueCommitReports,
+  listReportedJobs,
+  lockCommitReport,
+  saveCommitReport,
+  type CommitReport,
+  type CommitState,
+  type CommitStatus,
+} from "./commit-statuses";
+export { listDeliveries, storeDelivery, storeDeliveryOutcomes, type DeliveryOutcome } from "./deliveries";
+export { deleteForge, findProjectId, putForge, readForge, readWebhookSecrets, type ForgeSettings } from "./forges";

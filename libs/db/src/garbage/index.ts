@@ -1,9 +1,24 @@
-export * from "./collections";
-export * from "./holds";
-export * from "./kept";
-export * from "./old-evaluations";
-export * from "./old-steps";
-export * from "./paths";
-export * from "./pins";
-export * from "./repositories";
-export * from "./tombstones";
+export {
+  endCollection,
+  findCollection,
+  findLastCollected,
+  isCollecting,
+  queueCollection,
+  scheduleCollection,
+  takeCollection,
+  type CollectionRun,
+} from "./collections";
+export { hold, holdToPublish, holdUpload, releaseHolds } from "./holds";
+export type { Retention } from "./kept";
+export { deleteSomeHistory, markEvaluations } from "./old-evaluations";
+export { deleteSomeSteps, markSteps } from "./old-steps";
+export { markPaths, readCacheSize, sweepSomePaths } from "./paths";
+export { holdInputBuild, setPinned } from "./pins";
+export { listJobsetOrigins, type JobsetOrigins } from "./repositories";
+export {
+  claimLeftovers,
+  claimUnusedUploads,
+  deleteTombstones,
+  identifyUnindexedPath,
+  type Tombstone,
+} from "./tombstones";

@@ -1,3 +1,3 @@
-export * from "./evaluations";
-export * from "./grid";
-export * from "./job";
+export { listRecentEvaluations } from "./evaluations";
+export { readGrid } from "./grid";
+export { findFirstFailure, listJobRuns } from "./job";

@@ -1,3 +1,3 @@
-export * from "./counters";
-export * from "./fleet";
-export * from "./gauges";
+export { addToCounters, readCounters, type CounterValue } from "./counters";
+export { countProcesses, readVitals } from "./fleet";
+export { measureGauge, readGauges, type Gauges } from "./gauges";

@@ -1,2 +1,14 @@
-export * from "./subscriptions";
-export * from "./outcomes";
+export {
+  findJobOutcome,
+  findNotifiableEvaluation,
+  listInputsSince,
+  recordEvaluationOutcome,
+  type EvaluationOutcome,
+} from "./outcomes";
+export {
+  createSubscription,
+  deleteSubscription,
+  listSubscriptions,
+  openSubscription,
+  type WebhookSecrets,
+} from "./subscriptions";

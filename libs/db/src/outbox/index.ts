@@ -1,1 +1,10 @@
-export * from "./outbox";
+export {
+  enqueueMessages,
+  listMessages,
+  msUntilNextMessage,
+  recordSendResult,
+  takeMessage,
+  type Message,
+  type NewMessage,
+  type SendResult,
+} from "./outbox";

@@ -1,1 +1,10 @@
-export * from "./processes";
+export {
+  expireAllProcesses,
+  expireProcesses,
+  hasWorker,
+  listProcesses,
+  registerProcess,
+  renewLease,
+  type ProcessEntry,
+  type Role,
+} from "./processes";

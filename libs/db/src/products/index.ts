@@ -1,2 +1,9 @@
-export * from "./channels";
-export * from "./products";
+export { findChannelEvaluation, listAggregates, listChannelBuilds, type ChannelBuild } from "./channels";
+export {
+  listUnreadBuilds,
+  readBuildOutputs,
+  storeProducts,
+  type BuildOutputs,
+  type BuiltOutput,
+  type SupportContents,
+} from "./products";

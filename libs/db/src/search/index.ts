@@ -1,1 +1,1 @@
-export * from "./search";
+export { searchJobs, searchJobsets, searchRevision, searchStorePath } from "./search";

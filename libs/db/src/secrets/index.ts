@@ -1,2 +1,2 @@
-export * from "./secrets";
-export * from "./signing-keys";
+export { ensureSecret, readSecret } from "./secrets";
+export { changeSigningKeys, readSigningKeys, SIGNING_KEY } from "./signing-keys";

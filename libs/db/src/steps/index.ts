@@ -1,9 +1,15 @@
-export * from "./attempts";
-export * from "./claim";
-export * from "./cached-failures";
-export * from "./queue";
-export * from "./read";
-export * from "./ready";
-export * from "./resolve";
-export * from "./shares";
-export * from "./store-steps";
+export { finishAttempt, handBackAttempts, listRunningAttempts, setPhase, type Outcome, type Report } from "./attempts";
+export { clearCachedFailures, listCachedFailures } from "./cached-failures";
+export { claimSteps, findFreeSlot, type Claim } from "./claim";
+export {
+  countReadySteps,
+  listQueuedBuilds,
+  listUnfinishedEvaluations,
+  readRemainingWork,
+  type RemainingWork,
+} from "./queue";
+export { findAttemptLog, findLatestLog, readSteps, readWork, stepsBelow } from "./read";
+export { bestReadySteps, giveUpOnClass, listClasses, type ClassInUse } from "./ready";
+export { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "./resolve";
+export { byId, readShares } from "./shares";
+export { findKnownSteps, type Floating, type Outputs, type PlannedStep } from "./store-steps";
