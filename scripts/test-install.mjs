@@ -1,8 +1,7 @@
 // Tests the package's two installs and the examples in infra/. Arguments go to Vitest.
 import { spawnSync } from "node:child_process";
-import { join } from "node:path";
 import { find, installMissing } from "./setup/programs.mjs";
-import { orExit, ROOT } from "./setup/run.mjs";
+import { orExit, runVitest } from "./setup/run.mjs";
 import { setUp } from "./setup/set-up.mjs";
 
 const hasCompose = () => find("docker-compose") || spawnSync("docker", ["compose", "version"]).status === 0;
@@ -15,6 +14,4 @@ const missing = () =>
 
 await setUp({ forTests: true });
 await orExit(() => installMissing(missing));
-const args = ["run", "--config", "e2e/deploy/vitest.config.ts", ...process.argv.slice(2)];
-const { status } = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, { cwd: ROOT, stdio: "inherit" });
-process.exitCode = status ?? 1;
+runVitest("e2e/deploy/vitest.config.ts");

@@ -1,11 +1,12 @@
-// Needs a second Nix in KILN_TEST_NIX, so only `npm run test:nix-2.26` runs it.
-import { FLOATING, nixMinorVersion, release, startedOn, startFarm, startMachine, substituteJob } from "@kiln/testkit";
+// This needs a second Nix, so only `npm run test:nix-newest` runs it.
+import { FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
+import { startFarm, startMachine, substituteJob } from "@kiln/testkit";
 import { expect, it } from "vitest";
 
-const NIX = { host: { nixBin: "" }, newer: { nixBin: process.env.KILN_TEST_NIX } };
+const NIX = await nixReleases();
 const [host, newer] = await Promise.all([
   startMachine({ ...NIX.host, features: ["host", "ca-derivations"] }),
-  startMachine({ ...NIX.newer, features: ["newer", "ca-derivations"] }),
+  startMachine({ ...NIX.newest, features: ["newer", "ca-derivations"] }),
 ]);
 const farm = await startFarm({ machines: [host.line({ slots: 2 }), newer.line({ slots: 2 })] });
 
@@ -17,9 +18,9 @@ const zigzag = (kind: string, attributes: string) =>
     last = link 4 "newer" (link 3 "host" (link 2 "newer" (link 1 "host" "")));
   in { top = drv "${kind}-top" "cat \${last} > $out" { requiredSystemFeatures = [ "host" ]; }; }`);
 
-it("has one machine with Nix 2.26 and one with the host's release", async () => {
-  expect(await nixMinorVersion(newer.store)).toBe(26);
-  expect(await nixMinorVersion(host.store)).not.toBe(26);
+it("has one machine with Nix 2.34 or later, and one with the host's release", async () => {
+  expect(await nixMinorVersion(newer.store)).toBeGreaterThanOrEqual(34);
+  expect(await nixMinorVersion(host.store)).not.toBe(await nixMinorVersion(newer.store));
 });
 
 it.each([
@@ -36,7 +37,7 @@ it.each([
     [`${kind}1`, `${kind}3`, `${kind}-top`],
     [`${kind}2`, `${kind}4`],
   ]);
-  for (const nix of [NIX.host, NIX.newer]) {
+  for (const nix of [NIX.host, NIX.newest]) {
     expect(await substituteJob(farm, files, "top", nix)).toEqual({
       path: run.job("top").outputs?.out,
       text: expect.stringMatching(`^/nix/store/\\w+-${kind}4 /nix/store/\\w+-${kind}3\n$`),

@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -32,4 +33,11 @@ export function run(what, [program, ...args]) {
   const env = { ...process.env, ...QUIET_TOOLS };
   const { status, error } = spawnSync(program, args, { cwd: ROOT, env, stdio: ["inherit", 2, 2] });
   if (status !== 0) throw new SetupError(`${what} failed${error ? `: ${error.message}` : "; the reason is above."}`);
+}
+
+/** Runs Vitest with this configuration and the script's own arguments, and makes its exit status the script's. */
+export function runVitest(config, env = {}) {
+  const args = ["run", "--config", config, ...process.argv.slice(2)];
+  const options = { cwd: ROOT, env: { ...process.env, ...env }, stdio: "inherit" };
+  process.exitCode = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, options).status ?? 1;
 }

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFile, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { adoptChild } from "./children";
 import { onCleanup } from "./clean-up";
 import { farmClient, type FarmClient } from "./farm-client";
@@ -15,6 +15,10 @@ export interface FarmOptions {
   workers?: number;
   env?: NodeJS.ProcessEnv;
   dataDir?: string;
+  /** A folder of Nix programs with which the farm evaluates, instead of the host's. */
+  nixBin?: string;
+  /** A folder with the `node` that runs the farm's processes, instead of the one that runs the tests. */
+  nodeBin?: string;
 }
 
 export interface Farm extends FarmClient {
@@ -36,7 +40,9 @@ export async function startFarm(options: FarmOptions = {}): Promise<Farm> {
   const dataDir = options.dataDir ?? join(dir, "data");
   const machinesFile = join(dir, "machines");
   await writeFile(machinesFile, (options.machines ?? []).map((line) => `${line}\n`).join(""));
-  const env = { ...(await kilnEnvironment()), ...options.env };
+  const PATH = [options.nixBin, options.nodeBin, process.env.PATH].filter(Boolean).join(delimiter);
+  const env: NodeJS.ProcessEnv = { ...(await kilnEnvironment()), PATH, ...options.env };
+  const node = options.nodeBin ? join(options.nodeBin, "node") : process.execPath;
   const args = ["up", "--data", dataDir, "--machines", machinesFile, "--workers", String(options.workers ?? 1)];
   let output = "";
   let child: ChildProcess | undefined;
@@ -51,7 +57,7 @@ export async function startFarm(options: FarmOptions = {}): Promise<Farm> {
     async start() {
       const port = farm.url ? new URL(farm.url).port : "0";
       const up = adoptChild(
-        spawn(process.execPath, [kilnProgram(), ...args, "--port", port], {
+        spawn(node, [kilnProgram(), ...args, "--port", port], {
           env,
           stdio: ["ignore", "pipe", "pipe", "ipc"],
         }),

@@ -16,3 +16,4 @@ export * from "./repository";
 export * from "./s3";
 export * from "./visitor";
 export * from "./wire";
+export * from "./provided";

@@ -1,12 +1,11 @@
 import { defineConfig } from "vitest/config";
-import base from "../../vitest.config.ts";
+import base from "../vitest.config.ts";
 
 export default defineConfig({
   test: {
     ...base.test,
     include: [
-      "libs/{nix-core,machines,local-nix}/src/**/*.test.ts",
-      "libs/evaluation/src/discovery/**/*.test.ts",
+      "libs/{nix-core,machines,local-nix,evaluation}/src/**/*.test.ts",
       "e2e/derivations/*.test.ts",
       "e2e/**/*.mixed.ts",
     ],
