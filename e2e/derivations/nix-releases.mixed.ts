@@ -1,6 +1,6 @@
 // This needs a second Nix, so only `npm run test:nix-newest` runs it.
-import { FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
-import { startFarm, startMachine, substituteJob } from "@kiln/testkit";
+import { attemptsAt, FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
+import { startFarm, startMachine, substituteJob, waitFor } from "@kiln/testkit";
 import { expect, it } from "vitest";
 
 const NIX = await nixReleases();
@@ -43,4 +43,19 @@ it.each([
       text: expect.stringMatching(`^/nix/store/\\w+-${kind}4 /nix/store/\\w+-${kind}3\n$`),
     });
   }
+});
+
+it.each(["host", "newest"])("builds elsewhere when the %s Nix lacks a feature that its entry claims", async (name) => {
+  const [lacking, able] = await Promise.all([startMachine(NIX[name]), startMachine({ features: ["kvm"] })]);
+  const machines = [lacking.line({ features: ["kvm"], speed: 10 }), able.line()];
+  const other = await startFarm({ ...NIX[name], machines });
+  const isUp = ({ health }) => health === "up";
+  await waitFor("both machines", async () => (await other.api("GET", "/machines")).items.filter(isUp).length === 2);
+
+  const run = await other.build(release(`{ vm = drv "vm" "echo > $out" { requiredSystemFeatures = [ "kvm" ]; }; }`));
+
+  expect(run.jobs).toMatchObject([{ status: "succeeded", machine: able.name }]);
+  expect(await attemptsAt(other, run.job("vm"))).toContainEqual(
+    expect.objectContaining({ status: "interrupted", machine: lacking.name, error: expect.stringContaining("kvm") }),
+  );
 });

@@ -118,6 +118,23 @@ test.each([
   expect(await build(shell("limited", script, attributes), limits)).toMatchObject({ status });
 });
 
+test.each([
+  ["is of another platform", { systems: ["powerpc-linux"] }, /required to build|platform mismatch/],
+  ["has max-jobs = 0", { conf: "max-jobs = 0" }, /unable to start any build|local builds are disabled/],
+])("a machine that %s refuses a build with the same status on every release", async (_, options, words) => {
+  const { build } = await serve(options);
+  expect(await build(shell("refused", "echo > $out"))).toMatchObject({
+    status: "misc-failure",
+    message: expect.stringMatching(words),
+  });
+});
+
+test("an input that the derivation itself gets wrong is still rejected", async () => {
+  const { build } = await serve();
+  const graph = `exportReferencesGraph = [ "graph" "${pathNamed("absent")}" ];`;
+  expect(await build(shell("graph", "echo > $out", graph))).toMatchObject({ status: "input-rejected" });
+});
+
 test("a NAR with the wrong hash ends the session, and adds nothing", async () => {
   const { client, store, logged } = await serve();
   const { info } = await source("text", file("right"));
