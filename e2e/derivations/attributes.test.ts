@@ -32,11 +32,12 @@ beforeAll(async () => {
   [run, local] = await Promise.all([farm.build(dir), buildLocally(store, dir, [...all.keys()].map(jobOf), onMachine)]);
 });
 
-/** Without the layout, and without the folders in which the stores lie. */
+/** Without the layout, and without the folders in which the stores lie or the random names of their temporary folders. */
 const squeezed = (text: string | null) =>
   String(text)
     .replace(/\s+/g, " ")
-    .replace(/'[^' ]+\/root\/nix\//g, "'/nix/");
+    .replace(/(['"])[^'" ]+?\/root\/nix\//g, "$1/nix/")
+    .replace(/\/nix\/store\/tmp-\d+-\d+\//g, "/nix/store/tmp/");
 
 for (const [index, { what, refused: always, refusedBefore }] of all.entries()) {
   const refused = refusedBefore && minor < refusedBefore.minor ? refusedBefore.message : always;

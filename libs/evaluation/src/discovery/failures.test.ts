@@ -67,7 +67,7 @@ describe("one bad attribute", () => {
       "wide.nix": Buffer.from("{ }\n", "utf16le"),
     });
     expect(error("sum")).toMatch(/at lib\/sum\.nix:3:\d/);
-    expect(error("cut")).toMatch(/unexpected end of file\s+at cut\.nix/);
+    expect(error("cut")).toMatch(/unexpected end of file(, expecting 'inherit')?\s+at cut\.nix/);
     expect(error("bom")).toContain("bom.nix begins with a byte order mark");
     expect(error("wide")).toContain("wide.nix is encoded as UTF-16");
     expect(error("meta")).toBe("error: an aggregate must have a list of 'constituents'");
@@ -91,7 +91,11 @@ describe("one bad attribute", () => {
 describe("the whole evaluation fails", () => {
   test.each([
     ["on a syntax error", { "release.nix": "{\n\n a = ; }" }, /syntax error[^]*at release\.nix:3:6/],
-    ["on a file that is cut short", { "release.nix": "{ a = 1;" }, /unexpected end of file\s+at release\.nix/],
+    [
+      "on a file that is cut short",
+      { "release.nix": "{ a = 1;" },
+      /unexpected end of file(, expecting 'inherit')?\s+at release\.nix/,
+    ],
     ["on a missing file", { "other.nix": "{ }" }, /no file "release\.nix"/],
     ["on a file that links out of the tree", { "release.nix": { link: import.meta.filename } }, /no file/],
     ["on a missing argument", "{ nixpkgs }: { }", /--input nixpkgs=/],
