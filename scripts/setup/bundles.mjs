@@ -12,6 +12,11 @@ const STAMP = join(ROOT, "dist", "sources.sha256");
 /** Makes the next set-up build again. */
 export const forgetBuild = () => rmSync(STAMP, { force: true });
 
+/**
+ * Builds unless the sources are as they were at the last build. Nx's cache is not used for this, because most set-ups
+ * have nothing to build: Nx takes 1.4 s of CPU time to find that out, and this check 0.17 s. Nx is the faster only
+ * after a change that touches a single app: 5 s against 11 s.
+ */
 export function buildBundles() {
   const hash = hashSources(ROOT);
   const whole = BUNDLES.every((bundle) => existsSync(join(ROOT, "dist", bundle)));
@@ -22,7 +27,7 @@ export function buildBundles() {
   writeFileSync(STAMP, hash);
 }
 
-/** By contents, since switching branches changes the times of files that end up the same. */
+/** This hashes contents and not times, since switching branches touches files that end up unchanged. */
 export function hashSources(root) {
   const filesIn = (folder) =>
     readdirSync(join(root, folder), { withFileTypes: true })
