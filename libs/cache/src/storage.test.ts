@@ -1,22 +1,22 @@
-import { randomBytes, randomUUID } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { brotliCompressSync } from "node:zlib";
-import { CreateBucketCommand, ListMultipartUploadsCommand, S3Client } from "@aws-sdk/client-s3";
+import { ListMultipartUploadsCommand, S3Client } from "@aws-sdk/client-s3";
 import { parseCacheUrl } from "@kiln/settings";
-import { S3_ENVIRONMENT, startBucket, tempDir, waitFor } from "@kiln/testkit";
+import { S3_ENVIRONMENT, startBucket, startGarage, tempDir, waitFor } from "@kiln/testkit";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FolderStorage } from "./folder-storage";
 import { S3_LIMITS, S3Storage } from "./s3/s3-storage";
 import { CacheError } from "./storage";
 
 vi.stubEnv("AWS_PROFILE", undefined);
-for (const [name, value] of Object.entries(S3_ENVIRONMENT)) vi.stubEnv(name, value);
+/** `npm run test:services` runs the tests that fit any server against Garage, in place of s3rver. */
+const garage = process.env.KILN_TEST_S3 === "garage" ? await startGarage() : null;
+for (const [name, value] of Object.entries(garage?.env ?? S3_ENVIRONMENT)) vi.stubEnv(name, value);
 
-/** Of another S3 server on 127.0.0.1, which takes the test kit's credentials. Each test leaves a bucket there. */
-const OTHER_PORT = Number(process.env.TEST_S3_PORT ?? 0);
 /** Only s3rver is sure to take parts under 5 MiB. */
-const PART = OTHER_PORT ? 5 * 1024 ** 2 : 1000;
+const PART = garage ? 5 * 1024 ** 2 : 1000;
 const PIECE = Math.round(0.7 * PART);
 const LIMITS = { ...S3_LIMITS, partBytes: PART, copyBytes: 4.5 * PART, pageSize: 2 };
 
@@ -27,11 +27,10 @@ async function openBucket(limits = {}, change = {}) {
   return { bucket, address, storage };
 }
 
-async function openOtherBucket() {
-  const address = parseCacheUrl(`s3://${randomUUID()}?endpoint=http://127.0.0.1:${OTHER_PORT}`);
+async function openGarageBucket() {
+  const address = parseCacheUrl(await garage.createBucket());
   const client = new S3Client({ ...address, forcePathStyle: true });
   const ofBucket = { Bucket: address.bucket };
-  await client.send(new CreateBucketCommand(ofBucket));
   const uploads = async () => (await client.send(new ListMultipartUploadsCommand(ofBucket))).Uploads ?? [];
   onTestFinished(async () => expect(await uploads()).toEqual([]));
   return { storage: new S3Storage(address, LIMITS), uploads };
@@ -58,7 +57,7 @@ const keysOf = async (files) => (await Readable.from(files).toArray()).map(({ ke
 
 describe.each([
   ["a folder", async () => new FolderStorage(await tempDir())],
-  ["a bucket", async () => (await (OTHER_PORT ? openOtherBucket() : openBucket())).storage],
+  ["a bucket", async () => (await (garage ? openGarageBucket() : openBucket())).storage],
 ])("%s", (_, open) => {
   test("gives back a file, its size and any range, whatever its name", async () => {
     const storage = await open();
@@ -110,15 +109,16 @@ describe.each([
   });
 });
 
-test.runIf(OTHER_PORT)("the other server forgets a killed writer's upload with its note", async () => {
-  const { storage, uploads } = await openOtherBucket();
+test.runIf(garage)("Garage forgets a killed writer's upload with its note", async () => {
+  const { storage, uploads } = await openGarageBucket();
   await abandonUpload(storage);
   expect(await uploads()).toHaveLength(1);
   await storage.remove(await keysOf(storage.scan("partial/")));
   expect(await uploads()).toEqual([]);
 });
 
-describe("S3", () => {
+// These tamper with the answers of s3rver.
+describe.skipIf(garage)("S3", () => {
   const isAbort = (request: string) => /^DELETE .*uploadId=/.test(request);
 
   test("aborts a killed writer's upload after a day, and remembers it until that has worked", async () => {

@@ -56,6 +56,14 @@ export async function runProgram(
   return { code: child.exitCode, stdout, stderr };
 }
 
+/** Runs a program that must succeed, and gives its standard output. */
+export async function outputOf(...[program, args, options]: Parameters<typeof runProgram>): Promise<string> {
+  const { code, stdout, stderr } = await runProgram(program, args, options);
+  if (code !== 0)
+    throw new Error(`${program} ${args.join(" ")} exited with status ${String(code)}:\n${stdout}${stderr}`);
+  return stdout;
+}
+
 /** The absolute path of a system program, by the first of its names that exists. Debian keeps some outside an ordinary user's PATH. */
 export function findProgram(...names: string[]): string {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin"];

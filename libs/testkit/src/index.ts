@@ -17,3 +17,5 @@ export * from "./s3";
 export * from "./visitor";
 export * from "./wire";
 export * from "./provided";
+export * from "./garage";
+export * from "./gitea";
