@@ -1,62 +1,59 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
-import { connect } from "@kiln/db";
-import { postgresUrl } from "@kiln/embedded";
-import { behindWire, release, startFarm, startMachine, waitFor } from "@kiln/testkit";
+import { behindWire, release, startFarm, startMachine } from "@kiln/testkit";
 import { expect, test } from "vitest";
+import { recordStatements } from "./costs.fixture";
 
 const machine = await behindWire(await startMachine());
 const farm = await startFarm({ machines: [machine.line()] });
-const folder = join(farm.dataDir, "postgres");
-const logged = () => readFileSync(join(folder, "server.log"), "utf8");
-
-const sql = connect(postgresUrl(folder), 1);
-await sql`alter system set log_statement = 'all'`;
-await sql`select pg_reload_conf()`;
-await sql.end();
-await waitFor("statements to be logged", () => logged().includes("log_statement"));
+const newStatements = await recordStatements(farm);
 
 const STEPS = 30;
 const chain = (name, length) =>
   `builtins.foldl' (below: i: drv "${name}\${toString i}" "echo \${below} > $out" { }) "" (builtins.genList (i: i) ${length})`;
 
+/** The tables to which each step writes. Others, such as those of leases, are written by the clock and not counted. */
+const TABLES = "steps attempts edges builds holds cache_paths machine_paths usage durations".split(" ");
+/** Showing a slow phase goes by the clock too, so an update of an attempt counts only if it ends the attempt. */
+const tableOf = (write) => (write === "update attempts" ? null : write.split(/[ .]/)[1]);
+
 async function costsOf(jobs) {
-  const count = () => ({
-    trips: machine.wire.roundTrips,
-    logins: machine.connections(),
-    text: logged(),
-  });
-  const before = count();
+  const before = { trips: machine.wire.roundTrips, logins: machine.connections() };
+  newStatements();
   expect((await farm.build(release(jobs))).code).toBe(0);
-  const after = count();
-  const entries = after.text.slice(before.text.length).split(/^.*LOG: {2}(?:statement|execute [^:]*): */m);
   return {
-    trips: after.trips - before.trips,
-    logins: after.logins - before.logins,
-    /** Those that match, out of all that PostgreSQL ran. */
-    statements: (pattern) => entries.filter((entry) => pattern.test(entry)).length,
+    trips: machine.wire.roundTrips - before.trips,
+    logins: machine.connections() - before.logins,
+    statements: newStatements(),
   };
+}
+
+/** Every count has a lower bound too, so that one which has stopped counting fails. */
+function expectPerStep(what, count, atLeast, below) {
+  expect(count, what).toBeGreaterThanOrEqual(atLeast * STEPS);
+  expect(count, what).toBeLessThan(below * STEPS);
 }
 
 await costsOf(`{ warm = ${chain("warm", 2)}; }`);
 
 test("a step of a chain costs three round trips, two commits and no connection", async ({ annotate }) => {
+  expect(machine.connections()).toBeGreaterThan(0);
+
   const { trips, logins, statements } = await costsOf(`{ top = ${chain("link", STEPS)}; }`);
-  // Sweeps, watchers and the showing of slow phases go by time, so they are not counted.
-  const writes = statements(
-    /^\s*(with attempt as|(update|insert into) (steps|attempts(?! set (phase|slot))|edges|builds|holds|\w+_paths|usage|durations)\b)/,
-  );
-  await annotate(
-    `${trips} round trips, ${writes} writes, ${statements(/^commit/i)} commits, ${statements(/./)} statements in all`,
-  );
+
+  const matching = (pattern) => statements.filter(({ text }) => pattern.test(text)).length;
+  const writing = (write) => statements.filter(({ writes }) => writes.includes(write)).length;
+  const writingTo = (tables) => statements.filter(({ writes }) => writes.some((one) => tables.includes(tableOf(one))));
+  const writes = writingTo([...TABLES, "upstream_paths"]);
+  // Unlike a count of the word "commit", this includes a statement outside any transaction, as the one for holds is.
+  const transactions = new Set(writes.map(({ transaction }) => transaction)).size;
+  const commits = matching(/^commit/i);
+  await annotate(`${trips} round trips, ${writes.length} writes, ${commits} commits, ${statements.length} statements`);
   expect(logins).toBe(0);
-  expect(trips).toBeLessThan(3.8 * STEPS);
-  expect([statements(/^\s*with attempt as/), statements(/^\s*update attempts set status = \$/)]).toEqual([
-    STEPS,
-    STEPS,
-  ]);
-  expect(statements(/^commit/i)).toBeLessThan(2.9 * STEPS);
-  expect(writes).toBeLessThan(15 * STEPS);
-  // Planning asks about the job, and then about all that is below it.
-  expect(statements(/^\s*select drv_path from steps\s+where drv_path = any/)).toBe(2);
+  expectPerStep("round trips", trips, 1, 3.8);
+  expect([writing("insert attempts"), writing("update attempts.status")]).toEqual([STEPS, STEPS]);
+  expectPerStep("commits", commits, 1, 2.9);
+  expectPerStep("transactions that write", transactions, 1, 3.9);
+  expectPerStep("writes", writes.length, 2, 15);
+  expect(TABLES.filter((table) => writingTo([table]).length < STEPS)).toEqual([]);
+  // Planning asks about the job, and then about all that is below it. No trigger sees a read, so this goes by the text.
+  expect(matching(/^select drv_path from steps\s+where drv_path = any/)).toBe(2);
 });

@@ -24,6 +24,8 @@ beforeAll(async () => {
 
 /** How many rows and index entries of these tables `action` reads. */
 async function reads(tables: string[], action: () => Promise<unknown>) {
+  // A table that does not exist would seem never to be read.
+  await sql`select unnest(${tables}::text[])::regclass`;
   async function total() {
     await sql`select pg_stat_force_next_flush()`;
     const [{ rows, entries }] = await sql`
@@ -57,6 +59,7 @@ test("the work of an evaluation is found with a few reads for each job, though t
   const run = await startRun(sql, "young");
   await storePlan(sql, run, await planBatch(50));
   const cost = await reads(["jobs"], async () => expect((await readWork(sql, run.id)).stepsLeft).toBe(BATCH));
+  expect(cost).toBeGreaterThanOrEqual(BATCH);
   expect(cost).toBeLessThan(5 * BATCH);
 });
 
@@ -77,4 +80,6 @@ test("an evaluation's counts, failures, changes and work take no look at builds 
     expect((await readWork(sql, run.id)).stepsLeft).toBe(0);
   });
   expect(cost).toBe(0);
+  // The same count does see a statement that looks at them.
+  expect(await reads(["builds"], () => sql`select max(meta::text) from builds`)).toBeGreaterThanOrEqual(BATCH);
 });
