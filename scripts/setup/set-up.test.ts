@@ -13,6 +13,18 @@ test("without apt, set-up names the missing programs and the command that instal
   expect(stderr).not.toContain("chromium");
 });
 
+test("without micromamba, the tests of services say that they need it", async () => {
+  const script = join(import.meta.dirname, "..", "test-services.mjs");
+  const empty = await tempDir();
+  const { code, stderr } = await runProgram(process.execPath, [script], {
+    env: { PATH: empty, XDG_CACHE_HOME: empty },
+  });
+  expect(code).toBe(2);
+  expect(stderr).toMatch(
+    /^error: These tests install gitea from conda-forge with micromamba, which is not on the PATH/,
+  );
+});
+
 test("packages are installed again only when the lock file names one that is not there", async () => {
   const lock = (packages: object) => JSON.stringify({ packages });
   const zod = { "node_modules/zod": { version: "4.0.0" } };

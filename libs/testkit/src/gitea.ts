@@ -28,7 +28,7 @@ export interface GiteaRepository extends Repository {
   /** Such as "/repos/acme/app", for `api`. */
   route: string;
   /** Pushes the branch that is checked out. */
-  push(): Promise<void>;
+  push(): Promise<unknown>;
 }
 
 /** Runs a real Gitea on loopback, until clean-up. It sends webhooks only to loopback. */
@@ -61,7 +61,7 @@ export async function startGitea(): Promise<Gitea> {
       await gitea.api("POST", "/user/repos", { name, default_branch: "main" });
       const clone = await createRepository(files);
       const remote = `http://${USER}:${PASSWORD}@127.0.0.1:${port}/${USER}/${name}.git`;
-      const push = async () => void (await clone.git("push", "--quiet", remote, "HEAD"));
+      const push = () => clone.git("push", "--quiet", remote, "HEAD");
       await push();
       return { ...clone, url: `${url}/${USER}/${name}.git`, route: `/repos/${USER}/${name}`, push };
     },
