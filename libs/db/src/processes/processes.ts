@@ -1,6 +1,6 @@
 import type { Process } from "@kiln/contracts";
 import { retryAfterLostWorker } from "@kiln/scheduler";
-import { idsOf, type Queries, type Sql } from "../connect";
+import { idsOf, type Sql } from "../connect";
 import { lock } from "../locks";
 import { failSteps, returnSteps } from "../steps/transitions";
 import { activeWorkers } from "../machines/read";
