@@ -119,7 +119,7 @@ test("a restore refuses a used folder and a cut, foreign or newer file, and leav
     [whole.slice(0, -3000), "is cut short"],
     ["some notes\n".repeat(100), "is not a backup of Kiln"],
     [whole.replace('\n  "format": 1', '\n  "format": 9'), "is from a newer Kiln"],
-    [whole.replace('\n    "format": 1', '\n    "format": 9'), "is from a newer Kiln"],
+    [whole.replace(/\n {4}"format": \d/, '\n    "format": 9'), "is from a newer Kiln"],
   ] as const) {
     writeFileSync(join(dir, "bad.tar"), text, "latin1");
     expectRefusal(await kiln(["restore", join(dir, "bad.tar"), "--data", join(parent, "new", "data")]), message);
@@ -143,7 +143,7 @@ test("a stopped farm comes back row for row, also from a table of several parts"
   expect(await whileStopped(dataDir, rowsOf)).toEqual({
     ...before,
     migrations: expect.anything(),
-    sessions: null,
+    serve_sessions: null,
   });
 });
 
