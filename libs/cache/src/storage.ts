@@ -1,7 +1,10 @@
 import type { Readable } from "node:stream";
 
 /** The cache, an upstream or a log could not be read or written. No machine and no build is at fault. */
-export class CacheError extends Error {}
+export class CacheError extends Error {
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
+}
 
 /** The folder of files that are still being written. */
 export const PARTIAL = "partial";

@@ -3,6 +3,8 @@ export type MachineStage = "name" | "connection" | "host-key" | "login" | "nix" 
 /** A fault of a machine or of the way to it, never of a build. */
 export class MachineError extends Error {
   override name = "MachineError";
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
 
   constructor(
     readonly stage: MachineStage,

@@ -7,9 +7,11 @@ import { absolutePath } from "./home-path";
 import { LOCAL_SYSTEM } from "./local-system";
 import { whyUnreadable } from "./machine-error";
 
-/** The machines file itself cannot be read. The message is complete, and needs no stack trace. */
+/** The machines file itself cannot be read. */
 export class MachinesFileError extends Error {
   override name = "MachinesFileError";
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
 }
 
 export interface MachinesFileContents {

@@ -1,6 +1,8 @@
 /** Input that is not what its format allows. The message is fit to show to a person. */
 export class FormatError extends Error {
   override readonly name = "FormatError";
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
 }
 
 const MAX_QUOTED = 120;

@@ -1,8 +1,8 @@
 import pRetry from "p-retry";
 
 export interface RetryOptions {
-  /** The pause before each further try. It is either fixed, or doubles from `first` up to `longest`. */
-  pauseMs: number | { first: number; longest: number };
+  /** The pause before each further try. It is either fixed, or grows from `first` up to `longest`, doubling by default. */
+  pauseMs: number | { first: number; longest: number; factor?: number };
   /** The most tries in all, the first included. There is no limit by default. */
   tries?: number;
   /** No pause lasts past this time, counted from the first try, and a failure after it is final. */
@@ -21,7 +21,11 @@ class FailedTry extends Error {}
 /** Runs `work` until it succeeds. When no further try is allowed, throws what the last one threw. */
 export async function retry<T>(work: () => Promise<T>, options: RetryOptions): Promise<T> {
   const { pauseMs, tries = Infinity, timeLimitMs = Infinity, shouldRetry, onRetry, signal } = options;
-  const { first, longest } = typeof pauseMs === "number" ? { first: pauseMs, longest: pauseMs } : pauseMs;
+  const {
+    first,
+    longest,
+    factor = 2,
+  } = typeof pauseMs === "number" ? { first: pauseMs, longest: pauseMs, factor: 1 } : pauseMs;
   // p-retry drops the result of a try during which the signal was aborted.
   let success: { result: T } | undefined;
   const tryOnce = async () => {
@@ -35,7 +39,7 @@ export async function retry<T>(work: () => Promise<T>, options: RetryOptions): P
   try {
     return await pRetry(tryOnce, {
       retries: tries - 1,
-      factor: first === longest ? 1 : 2,
+      factor,
       minTimeout: first,
       maxTimeout: longest,
       maxRetryTime: timeLimitMs,

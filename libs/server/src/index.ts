@@ -1,5 +1,6 @@
 export * from "./subscription";
 export * from "./cache-keys";
+export { isExpected } from "./errors";
 export * from "./lease";
 export * from "./log";
 export * from "./outages";

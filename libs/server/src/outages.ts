@@ -2,25 +2,25 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PARTIAL, type Storage } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { hasWorker } from "@kiln/db/processes";
-import { faultLog } from "./log";
-import type { Fields } from "./log-lines";
+import { retry } from "@kiln/retry";
+import { faultLog, type Fields } from "./log";
 
 /** A full disk may still have room for a few bytes. */
 const PROBE_BYTES = 256 * 1024;
 const PAUSE_MS = 500;
 const LONGEST_OUTAGE_MS = 3_600_000;
-/** An outage may be over before anyone looks. */
+/** A short outage may be over before it is probed, so a few faults are retried though all services answer. */
 const UNEXPLAINED_FAULTS = 3;
 
 export interface OutageRetry {
   signal: AbortSignal;
   /** Whether an error is the work's own result, which another try would only repeat. */
   isFinal(error: unknown): boolean;
-  /** For the log. */
+  /** Fields for the log. */
   about?: Fields;
 }
 
-/** Carries work over a time in which PostgreSQL or the cache is away, so that an outage never becomes its result. */
+/** Retries work while PostgreSQL or the cache is unavailable, so that an outage never becomes the work's result. */
 export class Outages {
   private readonly report = faultLog("outages");
 
@@ -29,22 +29,26 @@ export class Outages {
     private readonly storage: Storage,
   ) {}
 
-  async retryThroughOutage<T>(work: () => Promise<T>, patience: OutageRetry): Promise<T> {
-    const { signal } = patience;
-    for (let unexplained = 0; ;) {
-      try {
-        return await work();
-      } catch (error) {
-        if (signal.aborted || patience.isFinal(error)) throw error;
-        this.report(error, patience.about);
-        const deadline = Date.now() + LONGEST_OUTAGE_MS;
-        if ((await this.isAvailable()) && ++unexplained >= UNEXPLAINED_FAULTS) throw error;
-        do {
-          if (Date.now() > deadline) throw error;
-          await sleep(PAUSE_MS, null, { signal });
-        } while (!(await this.isAvailable()));
-      }
-    }
+  retryThroughOutage<T>(work: () => Promise<T>, options: OutageRetry): Promise<T> {
+    const { signal, about } = options;
+    let unexplained = 0;
+    return retry(work, {
+      signal,
+      pauseMs: 0,
+      shouldRetry: async (error) => {
+        if (options.isFinal(error)) return false;
+        this.report(error, about);
+        return !(await this.isAvailable()) || ++unexplained < UNEXPLAINED_FAULTS;
+      },
+      onRetry: async (error) => {
+        await sleep(PAUSE_MS, null, { signal });
+        // Each probe that fails throws the work's error, so that this is what a lasting outage ends with.
+        const probe = async () => {
+          if (!(await this.isAvailable())) throw error;
+        };
+        await retry(probe, { signal, pauseMs: PAUSE_MS, timeLimitMs: LONGEST_OUTAGE_MS });
+      },
+    });
   }
 
   async isAvailable(): Promise<boolean> {

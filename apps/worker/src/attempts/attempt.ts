@@ -1,11 +1,10 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { CacheError } from "@kiln/cache";
 import type { Phase } from "@kiln/contracts";
 import type { Claim, Outcome, Report } from "@kiln/db/steps";
 import type { MachineLink } from "@kiln/machines";
 import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
-import { backoffMs } from "@kiln/scheduler";
-import { messageOf, type Outages } from "@kiln/server";
+import { retry } from "@kiln/retry";
+import { isExpected, messageOf, type Outages } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { UnrecordedSession } from "../machines/fleet.service";
 import { describeFault } from "../machines/health.service";
@@ -18,7 +17,7 @@ import { judgeCrash, Verdict, type Suspicion } from "./verdict";
 /** Most phases of small steps are over sooner, and are not worth a write to the database. */
 const SHOW_PHASE_AFTER_MS = 150;
 const DAMAGED_TRANSFERS = 3;
-const LONGEST_PAUSE_MS = 8000;
+const TRANSFER_PAUSE_MS = { first: 250, longest: 8000 };
 
 interface Means {
   settings: Settings;
@@ -26,6 +25,7 @@ interface Means {
   outages: Outages;
   log: LogWriter;
   showPhase(phase: Phase, note: string | null): void;
+  logFault(error: unknown): void;
 }
 
 /** One try at a step on one machine: copy the inputs, build, publish the outputs. */
@@ -81,26 +81,27 @@ export class Attempt {
     }
   }
 
-  /** Repeats a transfer while the cache is away or the bytes arrive damaged or cut short, so that none of it costs a build. */
-  private async persist<T>(transfer: () => Promise<T>): Promise<T> {
+  /** Repeats a transfer while the cache is unavailable or the bytes arrive damaged, so that neither costs a build. */
+  private persist<T>(transfer: () => Promise<T>): Promise<T> {
     const deadline = Date.now() + this.means.settings.KILN_STALL_TIMEOUT * 1000;
-    let damages = 0;
-    for (let tries = 1; ; tries++) {
-      try {
-        return await transfer();
-      } catch (error) {
+    let damagedTransfers = 0;
+    return retry(transfer, {
+      signal: this.controller.signal,
+      pauseMs: TRANSFER_PAUSE_MS,
+      shouldRetry: (error) => {
+        if (error instanceof CacheError) return Date.now() < deadline;
         const damaged = error instanceof FormatError || (error instanceof ProtocolError && this.line.answered);
-        const again = error instanceof CacheError ? Date.now() < deadline : damaged && ++damages < DAMAGED_TRANSFERS;
-        if (!again || this.controller.signal.aborted) throw error;
-        this.means.showPhase(this.phase, `Trying again: ${messageOf(error)}`);
-        await sleep(Math.min(LONGEST_PAUSE_MS, backoffMs(tries) / 4), null, { signal: this.controller.signal });
-      }
-    }
+        return damaged && ++damagedTransfers < DAMAGED_TRANSFERS;
+      },
+      onRetry: (error) => this.means.showPhase(this.phase, `Trying again: ${messageOf(error)}`),
+    });
   }
 
   private async judge(thrown: unknown): Promise<Verdict> {
     const error: unknown = this.controller.signal.aborted ? this.controller.signal.reason : thrown;
     if (error instanceof Verdict) return error;
+    // The outcome keeps only the message, which is too little to find a bug by.
+    if (!isExpected(error)) this.means.logFault(error);
     if (error instanceof CacheError) {
       // An input that cannot be read from a sound cache may never be.
       const costsTry = this.phase === "copying" && (await this.means.outages.isAvailable());

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "@kiln/db";
 import {
   finishAttempt,
@@ -9,7 +8,7 @@ import {
   type Report,
 } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
-import { backoffMs } from "@kiln/scheduler";
+import { retry } from "@kiln/retry";
 import { faultLog, Lease, messageOf, notice, Outages, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
@@ -21,7 +20,7 @@ import { LogWriters } from "./log-writer";
 import { Transfers } from "./transfers.service";
 import { Verdict } from "./verdict";
 
-const LONGEST_REPORT_PAUSE_MS = 4000;
+const REPORT_PAUSE_MS = { first: 250, longest: 4000 };
 
 const interruption = (error: string) => new Verdict({ status: "interrupted", error, costsTry: false });
 const unstarted = (error: string): Report => ({
@@ -104,6 +103,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
           transfers: this.transfers,
           outages: this.outages,
           log: this.logs.open(claim.log),
+          logFault: fault,
           showPhase: (phase, note) => {
             setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), fault);
           },
@@ -119,20 +119,16 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     }
   }
 
-  /** A result is never dropped because the database is away. */
+  /** Waits for the database as long as it takes, so that an outage never loses a result. */
   private async finish(claim: Claim, report: Report): Promise<number[]> {
-    for (let failures = 1; ; failures++) {
-      try {
-        const promoted = await finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES);
-        this.bus.send(`log:${claim.log}`);
-        const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
-        if (report.abandoned !== null || replanned) this.bus.send("revoked");
-        return promoted;
-      } catch (error) {
-        this.report(error, this.journal.about(claim));
-        await sleep(Math.min(LONGEST_REPORT_PAUSE_MS, backoffMs(failures) / 4));
-      }
-    }
+    const promoted = await retry(() => finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES), {
+      pauseMs: REPORT_PAUSE_MS,
+      onRetry: (error) => this.report(error, this.journal.about(claim)),
+    });
+    this.bus.send(`log:${claim.log}`);
+    const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
+    if (report.abandoned !== null || replanned) this.bus.send("revoked");
+    return promoted;
   }
 
   private async stopRevoked(): Promise<void> {

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "@kiln/db";
 import {
   forgetSession,
@@ -12,6 +11,7 @@ import {
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
+import { retry } from "@kiln/retry";
 import { FARM_KEY, faultLog, Lease, messageOf, notice, machineSelector, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
@@ -21,7 +21,10 @@ const SESSION_TRUSTED_MS = 500;
 const RECORD_AGAIN_MS = 1000;
 
 /** PostgreSQL is away, or this worker has lost its lease. That says nothing against the machine. */
-export class UnrecordedSession extends Error {}
+export class UnrecordedSession extends Error {
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
+}
 
 interface Entry {
   link: MachineLink;
@@ -137,18 +140,9 @@ export class FleetService implements OnApplicationShutdown {
     });
   }
 
-  /** Waits for a PostgreSQL that is away. A worker that stops need not: what it has recorded is abandoned with its lease. */
-  private async insist(write: () => Promise<void>): Promise<void> {
-    for (;;) {
-      try {
-        await write();
-        return;
-      } catch (error) {
-        if (this.stopping) throw error;
-        this.report(error);
-        await sleep(RECORD_AGAIN_MS);
-      }
-    }
+  /** Retries while PostgreSQL is unavailable. A stopping worker need not: its sessions are abandoned with its lease. */
+  private insist(write: () => Promise<void>): Promise<void> {
+    return retry(write, { pauseMs: RECORD_AGAIN_MS, shouldRetry: () => !this.stopping, onRetry: this.report });
   }
 
   private record(action: Promise<unknown>): void {

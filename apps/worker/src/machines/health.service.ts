@@ -2,7 +2,7 @@ import type { Sql } from "@kiln/db";
 import { markMachineDown, markMachineUp, type MachineAccess } from "@kiln/db/machines";
 import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { faultLog, log, notice, messageOf, ReconcileLoop, SQL } from "@kiln/server";
+import { faultLog, log, notice, messageOf, ReconcileLoop, SQL, stackOf } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
 import { FleetService, UnrecordedSession } from "./fleet.service";
@@ -49,7 +49,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   async checkAfterFault(id: number, trial: boolean): Promise<void> {
     const checked = this.check(id, trial).catch(this.report);
     if (await succeedsWithin(trial ? TRIAL_PATIENCE_MS : PATIENCE_MS, checked)) return;
-    await this.takeOut(id, new Error("It has interrupted a step, and does not answer"), trial);
+    await this.takeOut(id, "It has interrupted a step, and does not answer", trial);
   }
 
   /** With a trial build if `trial`. */
@@ -68,8 +68,13 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
 
   async takeOut(id: number, error: unknown, needsTrial = false): Promise<undefined> {
     if (this.stopping) return;
-    if (!this.down.has(id))
-      log("warn", "A machine is down", { machine: this.fleet.nameOf(id), error: describeFault(error) });
+    if (!this.down.has(id)) {
+      log("warn", "A machine is down", {
+        machine: this.fleet.nameOf(id),
+        error: describeFault(error),
+        stack: stackOf(error),
+      });
+    }
     this.down.add(id);
     await markMachineDown(this.sql, id, describeFault(error), needsTrial);
     this.bus.send("machines");

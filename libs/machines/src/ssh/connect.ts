@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { setTimeout as sleep } from "node:timers/promises";
+import { retry } from "@kiln/retry";
 import type { CipherAlgorithm } from "ssh2";
 import { within } from "../deadline";
 import { MachineError } from "../machine-error";
@@ -26,11 +26,10 @@ const CIPHERS: CipherAlgorithm[] = [
   "aes256-ctr",
 ];
 
-/** What sshd says in place of its greeting, in older and in newer releases. */
-const TURNED_AWAY = /^(Exceeded MaxStartups|Not allowed at this time)/;
-const PAUSES_WHEN_TURNED_AWAY_MS = [100, 300, 900];
+/** What sshd says in place of its version banner, in older and in newer releases. */
+const REJECTION = /^(Exceeded MaxStartups|Not allowed at this time)/;
 
-class TurnedAway extends MachineError {
+class ConnectionRejected extends MachineError {
   constructor(hop: Hop) {
     const remedy =
       "Read its log. Too many are logging in at once (MaxStartups), or logins from this address have failed (PerSourcePenalties).";
@@ -55,17 +54,13 @@ export async function connect(hop: Hop, options: ConnectOptions): Promise<SshCon
   }
 }
 
-/** A crowded sshd drops connections at random, which says nothing against the machine. */
-async function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promise<Duplex>): Promise<SshConnection> {
-  for (const pause of PAUSES_WHEN_TURNED_AWAY_MS) {
-    try {
-      return await logInOnce(hop, options, openSocket);
-    } catch (error) {
-      if (!(error instanceof TurnedAway)) throw error;
-      await sleep(pause);
-    }
-  }
-  return logInOnce(hop, options, openSocket);
+/** A busy sshd rejects connections at random, which does not mean that the machine is down. */
+function logIn(hop: Hop, options: ConnectOptions, openSocket: () => Promise<Duplex>): Promise<SshConnection> {
+  return retry(() => logInOnce(hop, options, openSocket), {
+    tries: 4,
+    pauseMs: { first: 100, longest: 900, factor: 3 },
+    shouldRetry: (error) => error instanceof ConnectionRejected,
+  });
 }
 
 async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Promise<Duplex>): Promise<SshConnection> {
@@ -118,7 +113,7 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
       keepaliveCountMax: Number.MAX_SAFE_INTEGER,
     });
     socket.prependOnceListener("data", (first: Buffer) => {
-      if (TURNED_AWAY.test(first.toString("latin1"))) reject(new TurnedAway(hop));
+      if (REJECTION.test(first.toString("latin1"))) reject(new ConnectionRejected(hop));
     });
   });
 
