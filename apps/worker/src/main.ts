@@ -9,7 +9,7 @@ import { DisksService } from "./machines/disks.service";
 import { FleetService } from "./machines/fleet.service";
 import { HealthService } from "./machines/health.service";
 import { ReaperService } from "./machines/reaper.service";
-import { Journal } from "./monitoring/journal.service";
+import { AttemptTelemetry } from "./monitoring/telemetry.service";
 import { MonitorService } from "./monitoring/monitor.service";
 import { PlacementService } from "./placement/placement.service";
 
@@ -23,13 +23,16 @@ import { PlacementService } from "./placement/placement.service";
     AttemptsService,
     Transfers,
     LogWriters,
-    Journal,
+    AttemptTelemetry,
     MonitorService,
   ],
 })
 class WorkerModule {}
 
-await runServer("worker", async (parts) => {
-  const app = await NestFactory.createApplicationContext({ module: WorkerModule, imports: [parts] }, NEST_OPTIONS);
+await runServer("worker", async (infrastructure) => {
+  const app = await NestFactory.createApplicationContext(
+    { module: WorkerModule, imports: [infrastructure] },
+    NEST_OPTIONS,
+  );
   return { drain: () => app.get(PlacementService).drain(), close: () => app.close() };
 });

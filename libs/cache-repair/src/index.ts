@@ -23,7 +23,9 @@ async function readNarInfo(cache: BinaryCache, path: StorePath): Promise<NarInfo
   }
 }
 
-/** Compares the storage with the index. Only with `deep` are the NAR files read. Throws if the storage is unavailable. */
+/**
+ * Compares the storage with the index. Only with `deep` are the NAR files read. Throws if the storage is unavailable.
+ */
 export async function findFaults(cache: BinaryCache, paths: readonly IndexedPath[], deep: boolean): Promise<Fault[]> {
   const found = await pLimit(deep ? HASH_CHECKS_AT_ONCE : SIZE_CHECKS_AT_ONCE).map(paths, (path) =>
     findFault(cache, path, deep),

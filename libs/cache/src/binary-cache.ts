@@ -15,14 +15,14 @@ const READS_AT_ONCE = 16;
 
 export type Published = NarInfo & NixSupport & { adopted: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
-export type Finding = { info: NarInfo } | { info: null; refused?: string };
+export type NarInfoLookup = { info: NarInfo } | { info: null; refused?: string };
 
 /** An ordinary Nix binary cache in a `Storage`, which may also hold what others have written. */
 export class BinaryCache {
   /** Replaced when the signing key changes. */
   keys: Keyring;
-  private readonly narInfoMark: string;
-  private readonly realisationMark: string;
+  private readonly narInfoMarker: string;
+  private readonly realisationMarker: string;
   private readonly invalidationListeners: (() => void)[] = [];
 
   /**
@@ -35,8 +35,8 @@ export class BinaryCache {
     private readonly publisher = key.name,
   ) {
     this.keys = new Keyring(key);
-    this.narInfoMark = `Publisher: ${publisher}\n`;
-    this.realisationMark = `,"publisher":${JSON.stringify(publisher)}}`;
+    this.narInfoMarker = `Publisher: ${publisher}\n`;
+    this.realisationMarker = `,"publisher":${JSON.stringify(publisher)}}`;
   }
 
   get publicKey(): string {
@@ -52,7 +52,7 @@ export class BinaryCache {
     if ((await this.storage.size("nix-cache-info")) === null) {
       await this.storage.write("nix-cache-info", Buffer.from(CACHE_INFO));
     }
-    this.storage.changeOnlyWith?.("nix-cache-info");
+    this.storage.requireFile?.("nix-cache-info");
   }
 
   /**
@@ -60,14 +60,14 @@ export class BinaryCache {
    * references. A path that clients may know already keeps its first contents.
    */
   async publish(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<Published> {
-    // One after the other, so that nothing is still reading `nar` when this throws.
+    // These steps run one after the other, so that nothing is still reading `nar` when this throws.
     const present = await this.storage.read(narInfoKey(info.path));
     const { earlier, adopted } = await this.findEarlier(info, present);
     if (earlier) return { ...earlier, adopted, ...(await readNixSupport(checkedNar(nar, info))) };
     const { listing, stored: after, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
     const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
     const place = (key: string) => (adopted ? shadowKey(key) : key);
-    const text = Buffer.from(printNarInfo(published) + this.narInfoMark);
+    const text = Buffer.from(printNarInfo(published) + this.narInfoMarker);
     const writes = [
       after,
       listing
@@ -99,12 +99,12 @@ export class BinaryCache {
   /** Signs and stores realisations. The caller has published their paths. */
   async publishRealisations(realisations: readonly Realisation[]): Promise<void> {
     for (const realisation of realisations) {
-      const text = printRealisation(realisation, this.keys.secretKey).slice(0, -1) + this.realisationMark;
+      const text = printRealisation(realisation, this.keys.secretKey).slice(0, -1) + this.realisationMarker;
       await this.storage.write(await this.realisationKey(realisation), Buffer.from(text));
     }
   }
 
-  /** The key of the file that is, or would be, Kiln's own for a realisation: the only one to write or delete. */
+  /** The key of Kiln's own file for a realisation. Another writer's file is never written or deleted. */
   async realisationKey(realisation: Omit<Realisation, "path">): Promise<string> {
     const key = `realisations/${realisationFileName(realisation)}`;
     const text = await this.storage.read(key);
@@ -120,10 +120,10 @@ export class BinaryCache {
     return text && signature ? Buffer.concat([text, Buffer.from(`Sig: ${signature}\n`)]) : text;
   }
 
-  /** What another writer has left of a path, if that can be used. Its references are the caller's to check. */
-  async findForeign(path: StorePath): Promise<Finding> {
+  /** Another writer's narinfo for a path, if it is usable. The caller must check its references. */
+  async findForeign(path: StorePath): Promise<NarInfoLookup> {
     const text = await this.storage.read(narInfoKey(path));
-    return text && !this.isOwn(text) ? this.judge(path, text) : { info: null };
+    return text && !this.isOwn(text) ? this.validate(path, text) : { info: null };
   }
 
   /** The narinfo that Kiln itself has written for a path, if that can be read. Only such a path may be deleted. */
@@ -151,23 +151,23 @@ export class BinaryCache {
   }
 
   private isOwn(text: Buffer): boolean {
-    return text.includes(this.narInfoMark) || text.includes(this.realisationMark);
+    return text.includes(this.narInfoMarker) || text.includes(this.realisationMarker);
   }
 
-  /** A narinfo of the path that can stand, and whether its usual place holds another writer's. */
+  /** Finds a usable narinfo that the path already has, and whether the file at the usual key is another writer's. */
   private async findEarlier(
     { path, references }: PathInfo,
     text: Buffer | null,
   ): Promise<{ earlier: NarInfo | null; adopted: boolean }> {
     if (!text || !readable(text)) return { earlier: null, adopted: false };
-    if (this.isOwn(text)) return { earlier: (await this.judge(path, text)).info, adopted: false };
-    const { info } = await this.judge(path, (await this.storage.read(shadowKey(narInfoKey(path)))) ?? text);
+    if (this.isOwn(text)) return { earlier: (await this.validate(path, text)).info, adopted: false };
+    const { info } = await this.validate(path, (await this.storage.read(shadowKey(narInfoKey(path)))) ?? text);
     // Only the references of the new contents are known to be in a cache.
     const whole = info?.references.every((reference) => reference === path || references.includes(reference));
     return { earlier: whole ? info : null, adopted: true };
   }
 
-  private async judge(path: StorePath, text: Buffer): Promise<Finding> {
+  private async validate(path: StorePath, text: Buffer): Promise<NarInfoLookup> {
     const refuse = (refused: string) => ({ info: null, refused });
     const info = readable(text);
     if (!info) return refuse("is malformed");

@@ -1,19 +1,19 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
-const BYTES_BETWEEN_SWEEPS = 8 * 1024 ** 2;
+const BYTES_BETWEEN_COLLECTIONS = 8 * 1024 ** 2;
 
-let spent = 0;
+let streamed = 0;
 let collect: NodeJS.GCFunction | undefined;
 
 /**
- * Tells that a stream has passed on so many bytes. Node gives each piece a new buffer, and V8 lets dead ones pile up
- * until it collects the whole heap, which then takes a third of a fast transfer's time. Collecting only the young
- * generation, a little sooner, costs next to nothing.
+ * Counts the bytes that a stream has passed on, and collects garbage now and then. Node gives each piece a new buffer,
+ * and V8 lets dead ones pile up until it collects the whole heap, which then takes a third of a fast transfer's time.
+ * Collecting only the young generation, a little sooner, costs next to nothing.
  */
 export function countStreamedBytes(bytes: number): void {
-  if ((spent += bytes) < BYTES_BETWEEN_SWEEPS) return;
-  spent = 0;
+  if ((streamed += bytes) < BYTES_BETWEEN_COLLECTIONS) return;
+  streamed = 0;
   (collect ??= exposeCollector())({ type: "minor" });
 }
 

@@ -39,7 +39,7 @@ export async function* compressFrames(source: AsyncIterable<Uint8Array>): AsyncG
   let size = 0;
   const startFrame = () => {
     const frame = compress(input.subarray(0, size));
-    // It is awaited in its turn, unless the stream is abandoned first.
+    // This promise is awaited later, unless the stream is abandoned first.
     void Promise.allSettled([frame]);
     underWay.push({ input, frame });
     size = 0;
@@ -77,7 +77,7 @@ export function skippableFrame(note: string): Buffer {
   return Buffer.concat([head, Buffer.from(note)]);
 }
 
-/** May be wrong only in saying no: a frame's contents can look like the start of another. */
+/** This can give a false no, but never a false yes: a frame's contents can look like the start of another. */
 export const isOneFrame = (bytes: Buffer) => bytes.lastIndexOf(FRAME_MAGIC) === 0;
 
 const PROGRAMS = new Map([

@@ -12,9 +12,9 @@ import {
   type WriteOptions,
 } from "./storage";
 
-/** A writer touches its unfinished file this often, to show that it lives. */
+/** A writer touches its unfinished file this often, to show that it is still running. */
 const TOUCH_MS = 2000;
-/** A reader that stalls holds two of these. */
+/** A stalled reader keeps two pieces of this size in memory. */
 const PIECE_BYTES = 256 * 1024;
 /** A long file goes to the disk while more of it arrives, so that little is left to wait for at its end. */
 const SYNC_AHEAD_BYTES = 32 * 1024 ** 2;
@@ -22,12 +22,12 @@ const SYNC_AHEAD_BYTES = 32 * 1024 ** 2;
 const isMissing = (error: unknown) => error instanceof Error && "code" in error && error.code === "ENOENT";
 
 export class FolderStorage implements Storage {
-  private landmark: string | null = null;
+  private requiredFile: string | null = null;
 
   constructor(private readonly root: string) {}
 
-  changeOnlyWith(key: string): void {
-    this.landmark = key;
+  requireFile(key: string): void {
+    this.requiredFile = key;
   }
 
   async prepare(): Promise<void> {
@@ -133,16 +133,16 @@ export class FolderStorage implements Storage {
       throw error;
     } finally {
       clearInterval(touching);
-      // A durable file has reported its errors already.
+      // For a durable file, the sync has already reported any write error.
       if (durable) closeLater(file);
       else await file.close();
     }
   }
 
   private async requireLandmark(): Promise<void> {
-    if (this.landmark === null || (await this.size(this.landmark)) !== null) return;
+    if (this.requiredFile === null || (await this.size(this.requiredFile)) !== null) return;
     throw new CacheError(
-      `The cache in ${this.root} has lost its ${this.landmark}. Mount it again or, if it was emptied, restart Kiln`,
+      `The cache in ${this.root} has lost its ${this.requiredFile}. Mount it again or, if it was emptied, restart Kiln`,
     );
   }
 

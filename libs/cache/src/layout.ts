@@ -3,7 +3,7 @@ import { hashPart, type StorePath } from "@kiln/nix-core";
 export const narInfoKey = (path: StorePath) => `${hashPart(path)}.narinfo`;
 export const listingKey = (path: StorePath) => `${hashPart(path)}.ls`;
 
-/** Where Kiln keeps its own version of a file whose usual place another writer has taken. */
+/** Where Kiln keeps its own version of a file when another writer's file has the usual key. */
 export const shadowKey = (key: string) => `shadow/${key}`;
 
 export const isNarKey = (key: string) => /^nar\/[0-9a-z]{52}\.nar(\.[a-z0-9]{1,8})?$/.test(key);

@@ -22,7 +22,7 @@ export class Listing {
     this.text = this.text.length + piece.length > MAX_LISTING_LENGTH ? null : this.text + piece;
   }
 
-  /** Null if it has outgrown its limit. */
+  /** Returns null if the listing has grown past its size limit. */
   end(): Buffer | null {
     return this.text === null ? null : Buffer.from(`${this.text}${"}}".repeat(this.openFolders)}}`);
   }

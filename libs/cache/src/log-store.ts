@@ -9,7 +9,7 @@ export interface Chunk {
 const folder = (log: string) => `logs/${log.slice(0, 2)}/${log}`;
 const key = (log: string, { offset, length }: Chunk) => `${folder(log)}/${offset}-${length}.zst`;
 
-/** Logs, each a row of immutable chunks named after the bytes that they hold. */
+/** Stores each log as a sequence of immutable chunks, named after the bytes that they hold. */
 export class LogStore {
   constructor(private readonly storage: Storage) {}
 

@@ -24,8 +24,8 @@ function scanAll(scanner: NarScanner, piece: Uint8Array): void {
 }
 
 /**
- * Compresses a NAR into a file that is named after its own hash, and so never changes. The file ends with `publisher`, so
- * no other writer of the same contents arrives at that name, and the index knows every path that needs the file.
+ * Compresses a NAR into a file that is named after its own hash, and so never changes. The file ends with `publisher`,
+ * so no other writer of the same contents arrives at that name, and the index knows every path that needs the file.
  * Resolves as soon as the name is known. The file is there once `stored` has resolved.
  */
 export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>, publisher: string) {
@@ -44,7 +44,7 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
     scanner.end();
   }
   async function* frames() {
-    // A short frame is kept back to share a write with the note: most NARs are no more than that.
+    // A short frame is kept back to share a write with the publisher's frame, since most NARs are one short frame.
     let short: Buffer = Buffer.alloc(0);
     for await (const frame of compressFrames(scanned())) {
       if (short.length > 0) yield short;
@@ -72,7 +72,7 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
   return { ...seen, stored, url: url(), compression: "zstd", fileHash: fileHash(), listing: listing.end() };
 }
 
-/** Reads a NAR to its end. */
+/** Reads a whole NAR, to find what it has in nix-support. */
 export async function readNixSupport(nar: AsyncIterable<Uint8Array>): Promise<NixSupport> {
   const support = { marksFailure: false, hasSupport: false };
   const scanner = new NarScanner((entry) => noteSupportEntry(support, entry));

@@ -39,14 +39,17 @@ export interface Storage {
   read(key: string): Promise<Buffer | null>;
   /** `size` is that of the whole file, also when the stream holds only a range. */
   open(key: string, range?: ByteRange): Promise<{ stream: Readable; size: number } | null>;
-  /** Quicker than `open`, since each piece is overwritten by the next. Throws if the file is missing or too short. */
+  /**
+   * Like `open`, but quicker, since it reuses its buffers: a piece is overwritten by the next. Throws if the file is
+   * missing or too short.
+   */
   lend?(key: string, range: ByteRange): AsyncIterable<Buffer>;
   size(key: string): Promise<number | null>;
   /** The names of the files in a folder. */
   list(folder: string): Promise<string[]>;
   /**
-   * Every file below a folder, at any depth and in no order. Unfinished ones only if asked for. Any other prefix would
-   * not do: SeaweedFS then loses files between two pages.
+   * Every file below a folder, at any depth and in no order. Unfinished files are left out unless their folder is
+   * named. The prefix must be a folder, since with any other SeaweedFS loses files between two pages.
    */
   scan(folder: "" | `${string}/`): AsyncIterable<StoredFile>;
   /** Deletes files in no particular order. One that is missing already is no error. */
@@ -55,7 +58,7 @@ export interface Storage {
   /** Removes the unfinished files of writers that have been silent for `ms`, where the storage can tell. */
   removeAbandoned?(ms: number): Promise<void>;
   /** Refuses writes and deletions while this file is missing: a mount point takes them also when nothing is mounted. */
-  changeOnlyWith?(key: string): void;
+  requireFile?(key: string): void;
   /** For files named after their contents: `key` is asked once `source` has ended. Its errors pass through. */
   writeStream(source: AsyncIterable<Uint8Array>, key: () => string): Promise<void>;
 }

@@ -5,7 +5,7 @@ import { FormatError, NarScanner, sha256Base32, sha256FromDigest } from "@kiln/n
 import { compressFrames, decompress, decompressStream, FRAME_BYTES, isOneFrame } from "./compression";
 import { CacheError, type Storage } from "./storage";
 
-/** Its message follows the folder's name in a sentence. */
+/** Its message is the end of a sentence that starts with the folder's name. */
 export class UploadTooLarge extends Error {}
 
 /** A path must fit Linux's 4096 bytes below the data folder and in the store, or it could not be removed again. */

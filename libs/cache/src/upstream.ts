@@ -29,7 +29,7 @@ export class Upstream {
     }
   }
 
-  /** Throws a CacheError if it gives no answer. */
+  /** Throws a CacheError if the upstream does not answer. */
   async find(path: StorePath, keys: PublicKey[]): Promise<UpstreamAnswer> {
     const pieces: Uint8Array[] = [];
     let size = 0;
@@ -51,7 +51,7 @@ export class Upstream {
     }
   }
 
-  /** Throws a CacheError if it gives no answer. */
+  /** Throws a CacheError if the upstream does not answer. */
   async isCache(): Promise<boolean> {
     const body = await this.get("nix-cache-info", AbortSignal.timeout(ANSWER_MS));
     let text = "";
@@ -68,7 +68,7 @@ export class Upstream {
   private async get(file: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array> | null> {
     try {
       if (this.name.startsWith("file:")) return await this.openFile(file);
-      // A narinfo may name its NAR by a whole URL, whose host has no claim to this cache's credentials.
+      // A narinfo may name its NAR by a whole URL, whose host must not get this cache's credentials.
       const url = new URL(/^https?:\/\//.test(file) ? file : `${this.name}/${file}`);
       const headers = url.origin === new URL(this.name).origin ? this.headers : {};
       const response = await fetch(url, { headers, signal });

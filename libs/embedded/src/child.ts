@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 
-/** Resolves, in words, with how the child ended. Never rejects. */
+/** Resolves with a phrase that says how the child ended. Never rejects. */
 export function describeExit(child: ChildProcess): Promise<string> {
   return new Promise((resolve) => {
     child.on("error", (error) => resolve(`could not be run (${error.message})`));
@@ -15,9 +15,9 @@ export async function stopChild(child: ChildProcess, signals: NodeJS.Signals[], 
   if (child.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
   const exited = new Promise((resolve) => child.once("exit", resolve));
   const remaining = [...signals];
-  const insist = () => child.kill(remaining.shift() ?? "SIGKILL");
-  const timer = setInterval(insist, ms);
-  insist();
+  const sendNext = () => child.kill(remaining.shift() ?? "SIGKILL");
+  const timer = setInterval(sendNext, ms);
+  sendNext();
   await exited;
   clearInterval(timer);
 }

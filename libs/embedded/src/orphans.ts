@@ -2,11 +2,11 @@ import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { StartError } from "@kiln/settings";
 
-const PATIENCE_MS = 10_000;
+const STOP_TIMEOUT_MS = 10_000;
 
 /**
  * Ends the processes that an earlier run left behind in `dir`. They are known by name and working folder: a pid
- * file can name a stranger after a reboot, and says nothing of the children of a killed PostgreSQL.
+ * file can name an unrelated process after a reboot, and says nothing of the children of a killed PostgreSQL.
  */
 export function endOrphans(dir: string, names: RegExp, gently: NodeJS.Signals): Promise<void> {
   const isOrphan = (pid: number) =>
@@ -24,13 +24,13 @@ export function endMarkedOrphans(dir: string, variable: string, gently: NodeJS.S
 
 async function endProcesses(dir: string, isOrphan: (pid: number) => boolean, gently: NodeJS.Signals): Promise<void> {
   for (const signal of [gently, "SIGKILL"]) {
-    const deadline = Date.now() + PATIENCE_MS;
-    const told = new Set<number>();
+    const deadline = Date.now() + STOP_TIMEOUT_MS;
+    const signalled = new Set<number>();
     while (Date.now() < deadline) {
       const orphans = findProcesses(isOrphan);
       if (orphans.length === 0) return;
-      for (const pid of orphans.filter((pid) => !told.has(pid))) {
-        told.add(pid);
+      for (const pid of orphans.filter((pid) => !signalled.has(pid))) {
+        signalled.add(pid);
         send(pid, signal);
       }
       await sleep(20);

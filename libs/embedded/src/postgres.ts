@@ -23,7 +23,7 @@ export async function startPostgres(folder: string, signal?: AbortSignal): Promi
   await endOrphans(dir, /^\.?(postgres|initdb)/, "SIGQUIT");
   if (!existsSync(data)) await createCluster([...wrapper, join(bin, "initdb")], data);
 
-  // PostgreSQL would believe these if their process id had since been given to another process.
+  // PostgreSQL would take these lock files as valid if their process id had since been given to another process.
   const pidFile = join(data, "postmaster.pid");
   await Promise.all([pidFile, join(dir, `.s.PGSQL.${PORT}.lock`)].map((file) => rm(file, { force: true })));
 
@@ -34,7 +34,7 @@ export async function startPostgres(folder: string, signal?: AbortSignal): Promi
     unix_socket_directories: sockets.path,
     unix_socket_permissions: "0700",
     max_connections: "300",
-    // Compiling costs more than any of Kiln's statements takes.
+    // JIT compilation takes longer than any of Kiln's statements.
     jit: "off",
     log_checkpoints: "off",
     timezone: "UTC",
@@ -100,7 +100,7 @@ function withoutRoot(): string[] {
   );
 }
 
-/** The cluster gets its name only once it is whole, so an interrupted start leaves nothing to repair. */
+/** The data folder is renamed into place only once it is complete, so an interrupted start leaves nothing to repair. */
 async function createCluster([program = "", ...args]: string[], data: string): Promise<void> {
   const draft = `${data}.new`;
   await rm(draft, { recursive: true, force: true });

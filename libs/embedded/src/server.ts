@@ -22,7 +22,7 @@ interface Launch {
   /** A program, with its arguments, through which `command` is run. */
   wrapper?: string[];
   command: string[];
-  /** From the gentlest on. */
+  /** The signals that stop it, the gentlest first. */
   stopSignals: [NodeJS.Signals, ...NodeJS.Signals[]];
   isReady: () => Promise<boolean>;
   signal: AbortSignal | undefined;

@@ -7,13 +7,13 @@ export interface Running {
 }
 
 export interface Supervised<T> {
-  /** What the first start gave. */
+  /** The result of the first start. */
   first: T;
   stop(): Promise<void>;
 }
 
 export interface SuperviseOptions {
-  /** Told of each death and each failed restart. */
+  /** Called whenever the child dies or a restart fails. */
   report: (message: string) => void;
   /** Ends the restarts and abandons a start that is under way, but leaves a running child to `stop`. */
   signal?: AbortSignal;
@@ -21,7 +21,7 @@ export interface SuperviseOptions {
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 30_000;
-/** A child that lived this long was healthy, and its death starts the pauses afresh. */
+/** A child that lived this long was healthy, and its death resets the pause to the shortest. */
 const HEALTHY_MS = 60_000;
 
 /** Starts a child, and starts it again whenever it dies. Only a failure of the first start is thrown. */

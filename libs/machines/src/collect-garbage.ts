@@ -12,7 +12,10 @@ const COLLECT = `
   { "$program" "$@" 2>&1 && echo ${DONE}; } | tail -n 3
 `;
 
-/** Runs Nix's own collector until it has freed `bytes`. It leaves the machine's roots, and all that open sessions use. */
+/**
+ * Runs Nix's own collector until it has freed `bytes`. It keeps the machine's roots, and the paths that open sessions
+ * use.
+ */
 export async function collectGarbage(host: Host, bytes: number): Promise<void> {
   const { program, store } = await host.nix();
   const args = [program, "--gc", "--max-freed", String(bytes), ...(store === null ? [] : ["--store", store])];

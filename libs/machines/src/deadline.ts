@@ -19,7 +19,7 @@ export function succeedsWithin(ms: number, work: Promise<unknown>): Promise<bool
   );
 }
 
-/** Rejects with the signal's reason as soon as it fires. The work goes on here too. */
+/** Rejects with the signal's reason as soon as it fires. As with `within`, the work is not stopped. */
 export async function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
   let wake: () => void = () => undefined;
   const aborted = new Promise<void>((resolve) => (wake = resolve));

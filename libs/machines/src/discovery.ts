@@ -22,7 +22,7 @@ const DISCOVER = `
   nix $flags show-config || nix $flags config show
 `;
 
-/** What a machine says of itself, or null behind a forced command. */
+/** Asks a machine for its Nix version and configuration. Returns null if a forced command prevents that. */
 export async function discover(host: Host): Promise<Discovery | null> {
   const { program, store } = await host.nix();
   const output = await runScript(host, DISCOVER, [program]);

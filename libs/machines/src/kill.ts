@@ -3,7 +3,7 @@ import { type Host, TOKEN_VARIABLE } from "./hosts/host";
 import { runScript } from "./hosts/run-script";
 import { MachineError } from "./machine-error";
 import { parseProcessTable, type ProcessRow } from "./process-table";
-import type { RemoteProcess } from "./sessions/session";
+import type { RemoteProcess } from "./sessions/serve-session";
 
 /** How long Nix gets to end its build and remove its temporary folders by itself. */
 const GRACE_MS = 2000;
@@ -28,7 +28,7 @@ const FIND = `
 
 /**
  * Ends a session's process and everything below it. Resolves only when they have all been seen to be gone. Behind a
- * forced command there is nothing to kill with, and the closed channel has to do.
+ * forced command Kiln cannot run `kill`, and relies on Nix noticing the closed channel.
  */
 export async function killProcess(host: Host, { pid, token }: RemoteProcess): Promise<void> {
   for (const found of pid === null ? await findByToken(host, token) : [pid]) await killTree(host, found, token);
@@ -49,7 +49,7 @@ async function killTree(host: Host, pid: number, token: string): Promise<void> {
     failure("its key is tied to a forced command", "The build ends when the machine notices that the session is gone.");
 
   // A process is known by its id together with its start time, and stays known after its parent has died.
-  const doomed = new Map<number, string>();
+  const seen = new Map<number, string>();
   const signalAndList = async (signals: string, targets: number[]): Promise<number[]> => {
     const args = [String(pid), `${TOKEN_VARIABLE}=${token}`, signals, targets.join(" ")];
     const output = await runScript(host, SIGNAL_AND_LIST, args);
@@ -59,11 +59,11 @@ async function killTree(host: Host, pid: number, token: string): Promise<void> {
     if (table.length === 0) throw failure("its processes cannot be listed", "Install grep and ps on the machine.");
 
     const isOurs = output.startsWith("ours");
-    const tree = new Set(table.filter((row) => doomed.get(row.pid) === row.started || (isOurs && row.pid === pid)));
+    const tree = new Set(table.filter((row) => seen.get(row.pid) === row.started || (isOurs && row.pid === pid)));
     const children = new Map(table.map(({ pid }): [number, ProcessRow[]] => [pid, []]));
     for (const row of table) children.get(row.parent)?.push(row);
     for (const member of tree) {
-      doomed.set(member.pid, member.started);
+      seen.set(member.pid, member.started);
       for (const row of children.get(member.pid)?.splice(0) ?? []) tree.add(row);
     }
     return [...tree].map((row) => row.pid);

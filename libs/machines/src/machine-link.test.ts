@@ -231,7 +231,7 @@ describe.each(["a machine behind sshd", "localhost"] as const)("on %s", (kind) =
 
   test("the load and the free disk are measured", async () => {
     const disk = await statfs(machine.store.root);
-    const { load, freeDisk } = await open().link.vitals();
+    const { load, freeDisk } = await open().link.resourceUsage();
 
     expect(load).toBeGreaterThanOrEqual(0);
     expect((freeDisk ?? 0) / (disk.bavail * disk.bsize)).toBeCloseTo(1, 0);
@@ -321,7 +321,7 @@ describe("connections", () => {
     let unanswered = 0;
     for (const bytes of [1, 300, 800, 950, 1100]) {
       const { link, closed } = linkTo(distant);
-      await link.vitals();
+      await link.resourceUsage();
       const cut = distant.wire.after(bytes, 2000, () => distant.wire.cut(true));
       await Promise.allSettled([link.acquire(), cut]);
       await link.close();
@@ -469,21 +469,21 @@ describe("sessions", () => {
     expect(opened).toHaveLength(2);
   });
 
-  test("start-up noise of the login shell hides neither the process id nor the vitals", async () => {
+  test("start-up noise of the login shell hides neither the process id nor the resource usage", async () => {
     const noisy = await startMachine({ forceCommand: `printf 'Welcome 42\\nback'; eval "$SSH_ORIGINAL_COMMAND"` });
     const { link } = linkTo(noisy);
 
     expect(commandOf((await link.acquire()).process.pid)).toContain("--serve");
-    expect((await link.vitals()).freeDisk).toBeGreaterThan(0);
+    expect((await link.resourceUsage()).freeDisk).toBeGreaterThan(0);
   });
 
-  test("a forced serve command builds and aborts, but has no process id, vitals or kill", async () => {
+  test("a forced serve command builds and aborts, but has no process id, resource usage or kill", async () => {
     const { link } = linkTo(await startMachine({ forceCommand: "nix-store --serve --write" }));
     const session = await link.acquire();
     const endless = await startEndlessBuild(session);
 
     expect(session.process.pid).toBeNull();
-    expect(await link.vitals()).toEqual({ load: null, freeDisk: null });
+    expect(await link.resourceUsage()).toEqual({ load: null, freeDisk: null });
     await link.kill(session.process);
     expect(endless.running()).toBe(true);
     expect(await session.abort()).toBe(true);

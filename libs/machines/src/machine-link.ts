@@ -7,30 +7,31 @@ import type { Host } from "./hosts/host";
 import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
 import { killProcess } from "./kill";
 import { MachineError } from "./machine-error";
-import { ServeSession } from "./sessions/serve-session";
-import type { RemoteProcess, Session } from "./sessions/session";
-import { type SessionLimits, SessionPool } from "./sessions/session-pool";
+import { type RemoteProcess, ServeSession } from "./sessions/serve-session";
+import { type Session, type SessionLimits, SessionPool } from "./sessions/session-pool";
 import { linkClosed } from "./ssh/connection-pool";
-import { measureVitals, type Vitals } from "./vitals";
+import { measureResourceUsage, type ResourceUsage } from "./resource-usage";
 
-/** A machine that has hung for a day comes back to hundreds of sessions that never told their id. */
+/** A machine that hung for a day may have hundreds of sessions without a known process id, and each needs a search. */
 const SEARCHES_AT_ONCE = 8;
 
 export interface MachineLinkOptions extends AccessOptions {
-  /** Called when nothing knows the host. Returns the key that stands pinned, which may be another process's. */
+  /** Called when no key is known for the host. Returns the pinned key, which another process may have pinned first. */
   pinHostKey(key: string): Promise<string>;
   /** Awaited before the session's first use. If it fails, so does the call that needed the session. */
   onSessionOpened(process: RemoteProcess): Promise<void>;
-  /** Unless `exited`, the process may still be running, and `kill` makes sure. It need never have been opened. */
+  /**
+   * Unless `exited`, the process may still be running and needs a `kill`. Also called for sessions that failed to open.
+   */
   onSessionClosed(process: RemoteProcess, exited: boolean): void;
   sessionLimits?: Partial<SessionLimits>;
 }
 
-/** All of one worker's dealings with one machine. It connects when first used, and again after any loss. */
+/** One worker's connections and sessions to one machine. It connects when first used, and again after any loss. */
 export class MachineLink {
   private host: Host | null = null;
   private readonly building: SessionPool;
-  /** A session that has built no longer substitutes. */
+  /** These are kept apart, because Nix no longer substitutes in a session that has built. */
   private readonly substituting: SessionPool;
   private readonly sessions = new Set<ServeSession>();
   private killing: { host: Host; users: number } | null = null;
@@ -52,7 +53,7 @@ export class MachineLink {
     return this.building.acquire();
   }
 
-  /** Has the machine fetch from its own substituters the paths that it lacks. Returns those that it then has. */
+  /** Makes the machine fetch missing paths from its own substituters. Returns those that it then has. */
   async substitute(paths: Iterable<StorePath>, signal: AbortSignal): Promise<Set<StorePath>> {
     signal.throwIfAborted();
     const acquiring = this.substituting.acquire();
@@ -77,9 +78,9 @@ export class MachineLink {
   }
 
   /**
-   * Ends a session's process and its build, whoever opened it. Resolves when they are confirmed gone, or are out of
-   * reach behind a forced command. It uses a new connection, since the usual ones may be what is stuck. Kills that
-   * overlap share one, to spare MaxStartups.
+   * Ends a session's process and its build, whoever opened it. Resolves when they are confirmed gone, or when a forced
+   * command makes killing impossible. It uses a new connection, since the usual ones may be what is stuck. Kills that
+   * overlap share one, to stay below MaxStartups.
    */
   async kill(process: RemoteProcess): Promise<void> {
     const killing = (this.killing ??= { host: this.newHost(), users: 0 });
@@ -98,17 +99,17 @@ export class MachineLink {
     }
   }
 
-  /** Both are null behind a forced command. */
-  async vitals(): Promise<Vitals> {
-    const host = this.usualHost();
+  /** The load and the free disk space. Both are null behind a forced command. */
+  async resourceUsage(): Promise<ResourceUsage> {
+    const host = this.mainHost();
     this.store ??= (await host.nix()).store ?? (await discover(host))?.store;
-    return this.store === undefined ? { load: null, freeDisk: null } : measureVitals(host, this.store);
+    return this.store === undefined ? { load: null, freeDisk: null } : measureResourceUsage(host, this.store);
   }
 
-  /** Idle sessions are closed first, since they keep all that they have touched. Those in use keep their builds' inputs. */
+  /** Closes idle sessions first, to release their temporary roots. Busy sessions still protect their builds' inputs. */
   async collectGarbage(bytes: number): Promise<void> {
     await Promise.all([this.building.dropIdle(), this.substituting.dropIdle()].flat().map(({ ended }) => ended));
-    await collectGarbage(this.usualHost(), bytes);
+    await collectGarbage(this.mainHost(), bytes);
   }
 
   /** Ends every session, running builds included, and then the connections. Only `kill` works afterwards. */
@@ -121,8 +122,10 @@ export class MachineLink {
   }
 
   private async openSession(): Promise<ServeSession> {
-    const session = await ServeSession.open(this.usualHost(), this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS, (stray) =>
-      this.options.onSessionClosed(stray, false),
+    const session = await ServeSession.open(
+      this.mainHost(),
+      this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+      (abandoned) => this.options.onSessionClosed(abandoned, false),
     );
     try {
       try {
@@ -151,7 +154,7 @@ export class MachineLink {
     if (this.closed) throw linkClosed(this.machine.name);
   }
 
-  private usualHost(): Host {
+  private mainHost(): Host {
     this.refuseIfClosed();
     return (this.host ??= this.newHost());
   }

@@ -15,7 +15,7 @@ export class MachinesFileError extends Error {
 }
 
 export interface MachinesFileContents {
-  /** As they are spelled. */
+  /** The machines as the file spells them. */
   machines: MachineEntry[];
   /** The same machines, each with the absolute path of the key that its third column or its address names. */
   resolved: MachineEntry[];
@@ -79,7 +79,7 @@ function keyPath(machine: MachineEntry, file: string): string | null {
   return key === null ? null : absolutePath(key, dirname(file));
 }
 
-/** The bytes, or why there are none. Only a person's own choice may be a pipe, which could keep Kiln waiting. */
+/** Returns the bytes, or why they cannot be read. An included file must not be a pipe, which could block for ever. */
 async function readLimited(file: string, mayBePipe: boolean): Promise<Buffer | string> {
   try {
     const info = await stat(file);

@@ -1,7 +1,6 @@
 import { discover } from "./discovery";
 import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
-import { ServeSession } from "./sessions/serve-session";
-import type { RemoteProcess } from "./sessions/session";
+import { type RemoteProcess, ServeSession } from "./sessions/serve-session";
 import { fingerprint } from "./ssh/key-format";
 import { runTrialBuild } from "./trial-build";
 
@@ -18,7 +17,7 @@ export interface MachineProbe {
 /** Tries a machine stage by stage, and throws a MachineError for the first that fails. It pins nothing. */
 export async function probeMachine(
   machine: MachineAccess,
-  options: AccessOptions & { trialBuild: boolean; onStray?: (process: RemoteProcess) => void },
+  options: AccessOptions & { trialBuild: boolean; onAbandoned?: (process: RemoteProcess) => void },
 ): Promise<MachineProbe> {
   const seen: { hostKey: string | null } = { hostKey: null };
   const host = openHost(machine, options, {
@@ -27,7 +26,7 @@ export async function probeMachine(
   });
   let session: ServeSession | undefined;
   try {
-    session = await ServeSession.open(host, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, options.onStray);
+    session = await ServeSession.open(host, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, options.onAbandoned);
     const found = await discover(host);
     if (options.trialBuild) await runTrialBuild(machine.name, session, found?.systems[0] ?? null);
     return {
@@ -39,7 +38,7 @@ export async function probeMachine(
       cores: found?.cores ?? null,
     };
   } finally {
-    if (session && !(await session.abort())) options.onStray?.(session.process);
+    if (session && !(await session.abort())) options.onAbandoned?.(session.process);
     host.close();
   }
 }

@@ -9,7 +9,7 @@ import type { ServeSession } from "./sessions/serve-session";
 const NAME = "kiln-trial";
 const TIMEOUT_S = 60;
 
-/** Builds one tiny derivation, since some faults show at no earlier stage. Its output is left as garbage. */
+/** Builds one tiny derivation, since some faults show only in a build. Its output is left as garbage. */
 export async function runTrialBuild(machine: string, session: ServeSession, system: string | null): Promise<void> {
   let failure = await build(machine, session, system ?? LOCAL_SYSTEM);
   // A machine behind a forced command names its system only in this complaint.
@@ -18,9 +18,9 @@ export async function runTrialBuild(machine: string, session: ServeSession, syst
   if (failure !== null) throw explain(machine, failure);
 }
 
-/** Null, or what Nix said of the failure. */
+/** Returns null on success, and otherwise Nix's error. */
 async function build(machine: string, session: ServeSession, system: string): Promise<string | null> {
-  // A machine takes a trusted user's word for an output path, so any fresh one will do.
+  // Nix does not check the output path that a trusted user gives, so any unused one will do.
   const nonce = randomUUID();
   const out = textPath(NAME, Buffer.from(nonce), []);
   const drv: Derivation = {

@@ -1,4 +1,4 @@
-/** Gives null for text that is not base64. Node's own decoder would skip the wrong characters without a word. */
+/** Gives null for text that is not base64. Node's own decoder would skip the wrong characters silently. */
 export function decodeBase64(text: string): Buffer | null {
   const bytes = Buffer.from(text, "base64");
   const canonical = bytes.toString("base64");

@@ -17,9 +17,9 @@ export type Signal =
   | "signing-key"
   /** Narinfos were deleted or replaced. */
   | "narinfos"
-  /** Messages have been posted. */
+  /** Messages were added to the outbox. */
   | "outbox"
-  /** A collection was asked for, or has ended. */
+  /** A garbage collection was requested, or has ended. */
   | "garbage"
   | `log:${string}`;
 
@@ -44,7 +44,9 @@ export class Bus {
     for (const signal of signals) this.publisher.publish(PREFIX + signal, "").catch(this.onError);
   }
 
-  /** Calls `listener` on each of these signals, and once when it has begun to hear them. Returns how to stop. */
+  /**
+   * Calls `listener` on each of these signals, and once when the subscription starts. Returns a function that stops it.
+   */
   listen(signals: readonly Signal[], listener: (signal: Signal) => void): () => void {
     for (const signal of signals) {
       const channel = PREFIX + signal;

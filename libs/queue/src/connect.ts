@@ -3,8 +3,8 @@ import { Redis } from "ioredis";
 const SILENCE_MS = 5000;
 
 /**
- * Nothing in Redis is irreplaceable, so while it is away commands fail at once instead of piling up. The client keeps
- * reconnecting, and gives up a connection that owes an answer for `silenceMs`.
+ * Nothing in Redis is irreplaceable, so while it is unavailable commands fail at once instead of piling up. The client
+ * keeps reconnecting, and drops a connection on which an answer is `silenceMs` overdue.
  */
 export async function connectRedis(
   url: string,
@@ -34,7 +34,8 @@ export async function connectRedis(
     redis.disconnect();
     throw lastError ?? error;
   }
-  // A subscriber sends nothing of its own, and so would never be owed an answer. A failure is reported as an event.
+  // A subscriber sends nothing of its own, so only a ping can show that its connection is dead. A failure is reported
+  // as an event.
   const heartbeat = setInterval(() => void Promise.allSettled([redis.ping()]), silenceMs / 2).unref();
   redis.once("end", () => clearInterval(heartbeat));
   return redis.off("error", remember).on("error", onError);

@@ -9,7 +9,10 @@ export interface Tail {
   bytes: Buffer;
 }
 
-/** The end of each running log, which is not yet in a stored chunk. Each write is whole, so a flush loses nothing. */
+/**
+ * The end of each running log, which is not yet in a stored chunk. Each write replaces it, so flushing Redis loses
+ * nothing.
+ */
 export class LogTails {
   constructor(private readonly redis: Redis) {}
 

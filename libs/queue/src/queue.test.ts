@@ -78,7 +78,7 @@ test("a log's tail keeps any bytes at an offset beyond 32 bits, and expires by i
   expect(await tails.read("a")).toBeNull();
 });
 
-test("while Redis is away commands fail, and once it is back every listener is called and every queue works", async () => {
+test("while Redis is unavailable commands fail, and once it is back every listener is called and every queue works", async () => {
   const early = listening("steps");
   const left = listening("log:left");
   await Promise.all([early.hears(1), left.hears(1)]);

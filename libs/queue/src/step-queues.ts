@@ -20,7 +20,7 @@ export class StepQueues {
     return ids.map((id) => Number(id.slice(JOB.length)));
   }
 
-  /** Makes the queue, which held `offered`, hold `window` instead. */
+  /** Changes the queue's contents from `offered` to `window`. */
   async replace(classId: number, offered: readonly number[], window: readonly number[]): Promise<void> {
     const added = window.filter((id) => !offered.includes(id));
     const jobs = added.map((id) => ({ name: "step", data: null, opts: { jobId: jobId(id) } }));
@@ -45,7 +45,7 @@ export class StepQueues {
       queue = new Queue(`class-${classId}`, {
         connection: this.redis,
         prefix: "kiln:queue",
-        // Otherwise a queue first used while Redis is away would keep that failure.
+        // Otherwise a queue first used while Redis is unavailable would keep that failure.
         skipVersionCheck: true,
         skipWaitingForReady: true,
         streams: { events: { maxLen: 100 } },

@@ -1,7 +1,9 @@
 import pRetry from "p-retry";
 
 export interface RetryOptions {
-  /** The pause before each further try. It is either fixed, or grows from `first` up to `longest`, doubling by default. */
+  /**
+   * The pause before each further try. It is either fixed, or grows from `first` up to `longest`, doubling by default.
+   */
   pauseMs: number | { first: number; longest: number; factor?: number };
   /** The most tries in all, the first included. There is no limit by default. */
   tries?: number;

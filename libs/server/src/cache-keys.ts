@@ -12,10 +12,10 @@ import { ReconcileLoop } from "./reconcile-loop";
 /** Nix finds a key by its name, so two farms must not share one. */
 export const newKeyName = () => `kiln-${randomBytes(4).toString("hex")}`;
 
-/** Keeps this process's cache on the keys that the database holds. */
+/** Keeps the signing keys of this process's cache in step with the database. */
 export class CacheKeys {
   private readonly loop = new ReconcileLoop("signing key", () => this.load());
-  /** Otherwise a slow reading could put back the keys that a later one has replaced. */
+  /** Loads run one at a time, or a slow one could put back the keys that a later one has replaced. */
   private readonly inTurn = pLimit(1);
 
   constructor(

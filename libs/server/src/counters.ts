@@ -4,7 +4,7 @@ import { addToCounters, readCounters, type CounterValue } from "@kiln/db/metrics
 import { AggregatorRegistry, Counter, Histogram, Registry, type MetricValueWithName } from "prom-client";
 import { ReconcileLoop } from "./reconcile-loop";
 
-/** The stored counts go by these bounds, so other bounds need another name for the metric. */
+/** The stored counts belong to these buckets, so a metric with other buckets needs a new name. */
 const SECONDS = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600, 14_400];
 
 function createInstruments() {
@@ -46,12 +46,12 @@ export class Counters {
     this.loop.wake();
   }
 
-  /** Replaced at each save, so it must not be kept. */
+  /** The instruments are replaced at each save, so do not keep a reference to them. */
   get count(): Omit<ReturnType<typeof createInstruments>, "registry"> {
     return this.instruments;
   }
 
-  /** Of all processes, past and present. */
+  /** The totals of all processes, past and present. */
   async totals(): Promise<Registry> {
     // A series that first appears at 1 would hide that event from `rate`.
     const { registry, attempts, phases, evaluations } = createInstruments();

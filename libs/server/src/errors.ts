@@ -11,7 +11,9 @@ const OUTAGE_MESSAGES = [
   /^(READONLY|LOADING|OOM) /,
   /^(PostgreSQL does not accept connections|The connection to PostgreSQL has fallen silent)/,
 ];
-/** PostgreSQL's codes for bad data, a broken constraint and a wrong statement. A missing privilege is not among them. */
+/**
+ * PostgreSQL's codes for bad data, a broken constraint and a wrong statement. A missing privilege is not among them.
+ */
 const WRONG_STATEMENT = /^(?!42501)(22|23|42)\w{3}$/;
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message || error.name : String(error));

@@ -9,7 +9,6 @@ export * from "./process-metrics";
 export * from "./reconcile-loop";
 export * from "./machine-selector";
 export * from "./run-server";
-export * from "./unavailable-services";
 export * from "./counters";
 export { openStores } from "./stores";
 export * from "./tasks";

@@ -14,7 +14,7 @@ import { Outages } from "./outages";
 import { ReconcileLoop } from "./reconcile-loop";
 import { CACHE, openStores, orStartError } from "./stores";
 
-/** Injection tokens for the parts that are not classes. */
+/** Injection tokens for the dependencies that are not classes. */
 export const SQL = Symbol("Sql");
 export const SETTINGS = Symbol("Settings");
 export const FARM_KEY = Symbol("the farm's private SSH key");
@@ -43,16 +43,16 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
 
   await keys.follow(bus);
 
-  // A renewal that is lost on the way must fail in time for another.
+  // A lost renewal of the lease must time out soon enough to be repeated.
   const reserved = connect(settings.KILN_DATABASE_URL, 1, { statement: 5 });
   const entry = { role, machineSelector: machineSelector(settings.KILN_WORKER_MACHINES) };
   const lease = new Lease(sql, reserved, bus, entry, settings.KILN_LEASE_SECONDS);
-  await lease.take();
+  await lease.acquire();
 
-  const tidying = new ReconcileLoop("cache", async () =>
+  const cleanUp = new ReconcileLoop("cache", async () =>
     cache.storage.removeAbandoned?.(settings.KILN_STALL_TIMEOUT * 1000),
   );
-  if (role === "api") tidying.wake();
+  if (role === "api") cleanUp.wake();
 
   const counters = new Counters(sql);
 
@@ -77,8 +77,8 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
   return {
     module: { module: InfrastructureModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
-      await Promise.all([keys.stop(), tidying.stop(), counters.stop().catch(faultLog("metrics"))]);
-      await lease.giveUp();
+      await Promise.all([keys.stop(), cleanUp.stop(), counters.stop().catch(faultLog("metrics"))]);
+      await lease.release();
       await Promise.allSettled([
         redis.quit(),
         subscriber.quit(),

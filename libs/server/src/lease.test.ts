@@ -30,8 +30,8 @@ const exists = async (id: string) => (await sql`select from processes where id =
 
 async function taken(shared = pool(2)): Promise<Lease> {
   const lease = new Lease(shared, pool(1), bus, { role: "worker", machineSelector: "" }, 2);
-  await lease.take();
-  onCleanup(() => lease.giveUp());
+  await lease.acquire();
+  onCleanup(() => lease.release());
   return lease;
 }
 
@@ -68,6 +68,6 @@ test("a process whose lease was taken goes on under a new id, and gives that up 
   await sql`delete from processes where id = ${lost}`;
   await waitFor("a new id", () => lease.id !== lost);
   expect([await exists(lost), await exists(lease.id)]).toEqual([false, true]);
-  await lease.giveUp();
+  await lease.release();
   expect(await exists(lease.id)).toBe(false);
 });

@@ -5,12 +5,12 @@ import { expireProcesses, registerProcess, renewLease, type ProcessEntry } from 
 import type { Bus } from "@kiln/queue";
 import { ReconcileLoop } from "./reconcile-loop";
 
-/** This process's lease. It also takes away the leases of processes that have fallen silent. */
+/** This process's lease. It also expires the leases of processes that have stopped renewing theirs. */
 export class Lease {
   /** Changes when the lease was lost: what was claimed under the old id no longer counts. */
   id = randomUUID();
   private readonly loop = new ReconcileLoop("lease", () => this.renew());
-  /** Taking a lease away waits for the lock on the graph, which renewing must never do. */
+  /** Expiring a lease waits for the lock on the graph, which must never delay a renewal, so it has its own loop. */
   private readonly expiry = new ReconcileLoop("lease", () => this.expireOthers());
   private renewedAt = -Infinity;
   private steadySince = Infinity;
@@ -21,15 +21,15 @@ export class Lease {
     private readonly sql: Sql,
     private readonly reserved: Sql,
     private readonly bus: Bus,
-    private readonly duty: Pick<ProcessEntry, "role" | "machineSelector">,
+    private readonly entry: Pick<ProcessEntry, "role" | "machineSelector">,
     private readonly seconds: number,
   ) {}
 
-  async take(): Promise<void> {
+  async acquire(): Promise<void> {
     await this.register(this.id);
     this.loop.wake();
     // Some machines may have had no worker until now.
-    if (this.duty.role === "worker") this.bus.send("steps");
+    if (this.entry.role === "worker") this.bus.send("steps");
   }
 
   /** Tells the others not to count on this worker for further steps. */
@@ -39,15 +39,15 @@ export class Lease {
   }
 
   /** Hands this process's work back at once, instead of when the lease would run out. */
-  async giveUp(): Promise<void> {
+  async release(): Promise<void> {
     await this.loop.stop();
     await this.expiry.stop();
     await this.expire(this.id);
   }
 
   private register(id: string): Promise<void> {
-    const entry = { ...this.duty, host: hostname(), pid: process.pid, draining: this.draining };
-    return registerProcess(this.reserved, id, entry, this.seconds);
+    const details = { ...this.entry, host: hostname(), pid: process.pid, draining: this.draining };
+    return registerProcess(this.reserved, id, details, this.seconds);
   }
 
   private async renew(): Promise<void> {

@@ -1,5 +1,5 @@
 /**
- * A regular expression, the same to JavaScript and PostgreSQL, for the machines that a worker drives. Each word is a
+ * A regular expression for the machines that a worker drives, valid in both JavaScript and PostgreSQL. Each word is a
  * machine's whole name or only its host, and `*` stands for any text. No words mean all machines.
  */
 export function machineSelector(words: readonly string[]): string {

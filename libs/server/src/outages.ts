@@ -2,11 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PARTIAL, type Storage } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { hasWorker } from "@kiln/db/processes";
+import type { Redis } from "@kiln/queue";
 import { retry } from "@kiln/retry";
 import { faultLog, type Fields } from "./log";
 
 /** A full disk may still have room for a few bytes. */
 const PROBE_BYTES = 256 * 1024;
+const ANSWER_MS = 3000;
 const PAUSE_MS = 500;
 const LONGEST_OUTAGE_MS = 3_600_000;
 /** A short outage may be over before it is probed, so a few faults are retried though all services answer. */
@@ -62,4 +64,24 @@ export class Outages {
     await this.storage.size(key);
     await this.storage.remove([key]);
   }
+}
+
+export type SharedService = "PostgreSQL" | "Redis" | "the cache";
+
+export const noAnswerFrom = (services: readonly SharedService[]) => `No answer from ${services.join(" and ")}`;
+
+/** The shared services that do not answer this process in time. */
+export async function findUnavailableServices(sql: Sql, redis: Redis, storage: Storage): Promise<SharedService[]> {
+  const probes: [SharedService, Promise<boolean>][] = [
+    ["PostgreSQL", hasWorker(sql).then(() => true)],
+    ["Redis", redis.ping().then(() => true)],
+    ["the cache", storage.size("nix-cache-info").then((size) => size !== null)],
+  ];
+  const deadline = sleep(ANSWER_MS, false, { ref: false });
+  const unavailable = await Promise.all(
+    probes.map(async ([service, probe]) =>
+      (await Promise.race([probe.catch(() => false), deadline])) ? [] : [service],
+    ),
+  );
+  return unavailable.flat();
 }

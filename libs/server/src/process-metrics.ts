@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from "prom-client";
 
-/** This process's own figures. The library's default set would wake an idle process a hundred times a second. */
+/** This process's own metrics. The library's default set would wake an idle process a hundred times a second. */
 export function processMetrics(): Registry {
   const registry = new Registry();
   const registers = [registry];

@@ -19,7 +19,10 @@ export class ReconcileLoop {
   constructor(
     name: string,
     private readonly work: () => Promise<unknown>,
-    /** The least pause after each run, or else as long as that took. A lone wake is served at once, and a stream of them in batches. */
+    /**
+     * If set, each run is followed by a pause of at least this long, and up to as long as the run took. A single wake
+     * is still served at once, and a stream of them is served in batches.
+     */
     private readonly restMs = 0,
   ) {
     this.report = faultLog(name);
@@ -46,7 +49,7 @@ export class ReconcileLoop {
 
   private async run(): Promise<void> {
     do {
-      // Signals that came in one packet share a run.
+      // Yield first, so that signals which arrived in one packet share a run.
       await Promise.resolve();
       this.again = false;
       this.dueAt = Infinity;

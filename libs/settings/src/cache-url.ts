@@ -4,7 +4,7 @@ import { StartError } from "./start-error";
 export interface BucketAddress {
   bucket: string;
   region: string;
-  /** A URL. Without it, the bucket is Amazon's. */
+  /** The server's URL. Without one, the bucket is on Amazon S3. */
   endpoint?: string;
   tls: boolean;
   profile?: string;

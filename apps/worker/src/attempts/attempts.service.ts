@@ -14,15 +14,15 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
 import { HealthService } from "../machines/health.service";
-import { Journal, REVOKED } from "../monitoring/journal.service";
+import { AttemptTelemetry, REVOKED } from "../monitoring/telemetry.service";
 import { Attempt } from "./attempt";
 import { LogWriters } from "./log-writer";
 import { Transfers } from "./transfers.service";
-import { Verdict } from "./verdict";
+import { AttemptFailure } from "./failure";
 
 const REPORT_PAUSE_MS = { first: 250, longest: 4000 };
 
-const interruption = (error: string) => new Verdict({ status: "interrupted", error, costsTry: false });
+const interruption = (error: string) => new AttemptFailure({ status: "interrupted", error, costsTry: false });
 const unstarted = (error: string): Report => ({
   outcome: interruption(error).outcome,
   phase: "copying",
@@ -30,13 +30,13 @@ const unstarted = (error: string): Report => ({
   abandoned: null,
 });
 
-/** The attempts that this worker has claimed: runs each to its report, and stops those that were taken from it. */
+/** Runs the attempts that this worker has claimed, records how they end, and stops those that were revoked. */
 @Injectable()
 export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown {
   private readonly loop = new ReconcileLoop("attempts", () => this.stopRevoked());
-  private readonly report = faultLog("attempts");
-  private readonly tasks = new Tasks(this.report);
-  private claimsInDoubt = false;
+  private readonly logFault = faultLog("attempts");
+  private readonly tasks = new Tasks(this.logFault);
+  private mayHaveLostClaims = false;
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -48,7 +48,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     private readonly transfers: Transfers,
     private readonly outages: Outages,
     private readonly logs: LogWriters,
-    private readonly journal: Journal,
+    private readonly telemetry: AttemptTelemetry,
   ) {}
 
   onModuleInit(): void {
@@ -67,35 +67,40 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     return this.tasks.ended();
   }
 
-  /** A claim can commit though its answer is lost. This undoes such claims, and must not run beside `claiming`. */
+  /**
+   * A claim can commit even though its answer is lost. This undoes such claims. It must not overlap with `claiming`.
+   */
   async handBackLostClaims(): Promise<void> {
-    if (!this.claimsInDoubt) return;
+    if (!this.mayHaveLostClaims) return;
     await handBackAttempts(this.sql, this.lease.id, this.tasks.ids);
-    this.claimsInDoubt = false;
+    this.mayHaveLostClaims = false;
     this.bus.send("steps");
   }
 
   async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
-    this.claimsInDoubt = true;
+    this.mayHaveLostClaims = true;
     const claims = await claim();
-    this.claimsInDoubt = false;
+    this.mayHaveLostClaims = false;
     return claims;
   }
 
-  /** Resolves when the attempt has been reported, with the steps that it has made ready. The caller tells of that. It never rejects. */
+  /**
+   * Resolves with the steps that the attempt has made ready, once its result is recorded. It never rejects. The caller
+   * must send the signal "steps".
+   */
   async start(claim: Claim): Promise<number[]> {
     let promoted: number[] = [];
     await this.tasks.start(claim.attemptId, async (controller) => {
-      this.journal.started(claim);
-      const report = await this.carryOut(claim, controller);
+      this.telemetry.started(claim);
+      const report = await this.runAttempt(claim, controller);
       promoted = await this.finish(claim, report);
-      this.journal.ended(claim, report);
+      this.telemetry.ended(claim, report);
     });
     return promoted;
   }
 
-  private async carryOut(claim: Claim, controller: AbortController): Promise<Report> {
-    const fault = (error: unknown) => this.report(error, this.journal.about(claim));
+  private async runAttempt(claim: Claim, controller: AbortController): Promise<Report> {
+    const fault = (error: unknown) => this.logFault(error, this.telemetry.about(claim));
     try {
       return await this.fleet.use(claim.machineId, async (link) => {
         const attempt = new Attempt(claim, link, controller, {
@@ -108,9 +113,9 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
             setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), fault);
           },
         });
-        const { report, suspicion } = await attempt.run();
-        // Before the report frees the slot, so that the next step does not go to a machine that is ill.
-        if (suspicion) await this.health.checkAfterFault(claim.machineId, suspicion === "build").catch(fault);
+        const { report, machineCheck } = await attempt.run();
+        // Check before the report frees the slot, so that the next step does not go to a broken machine.
+        if (machineCheck) await this.health.checkAfterFault(claim.machineId, machineCheck === "build").catch(fault);
         return report;
       });
     } catch (error) {
@@ -123,7 +128,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   private async finish(claim: Claim, report: Report): Promise<number[]> {
     const promoted = await retry(() => finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES), {
       pauseMs: REPORT_PAUSE_MS,
-      onRetry: (error) => this.report(error, this.journal.about(claim)),
+      onRetry: (error) => this.logFault(error, this.telemetry.about(claim)),
     });
     this.bus.send(`log:${claim.log}`);
     const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;

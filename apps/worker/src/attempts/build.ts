@@ -7,62 +7,72 @@ import {
   type PathInfo,
   type StorePath,
 } from "@kiln/nix-core";
-import type { Line } from "./line";
+import type { AttemptSession } from "./attempt-session";
 import type { LogWriter } from "./log-writer";
-import { judgeBuild, Verdict } from "./verdict";
+import { classifyBuildResult, AttemptFailure } from "./failure";
 
 /** Nix gets the first chance to enforce a time limit, which keeps the session alive. */
 const GRACE_MS = 1000;
-/** Far more than the buffers hold. What comes later than that after a build's result is not its log. */
+/** The most output that is accepted after a build's result. The buffers hold far less, so more is not its log. */
 const MAX_TRAILING_BYTES = 8 * 1024 ** 2;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** Builds a derivation whose inputs the machine has. Kiln watches the limits itself, since a Nix daemon ignores them. */
-export async function build(line: Line, claim: Claim, drv: Derivation, log: LogWriter, maxLogSize: number) {
+/**
+ * Builds a derivation whose inputs the machine has. Kiln watches the limits itself, since a Nix daemon ignores them.
+ */
+export async function build(
+  session: AttemptSession,
+  claim: Claim,
+  drv: Derivation,
+  log: LogWriter,
+  maxLogSize: number,
+) {
   const { inputs, timeout, maxSilent } = claim;
   // The temporary paths of floating outputs follow from this path, and a build can see them.
   const { drvPath } = claim.resolved ?? claim;
-  const session = await line.session();
+  const serve = await session.open();
   const limit = (seconds: number, error: string) =>
     setTimeout(
-      () => line.end(new Verdict({ status: "timed-out", error })),
+      () => session.end(new AttemptFailure({ status: "timed-out", error })),
       Math.min(LONGEST_TIMER_MS, seconds * 1000 + GRACE_MS),
     );
   const total = limit(timeout, `The build of ${drvPath} timed out after ${timeout} seconds`);
   const silence = limit(maxSilent, `The build of ${drvPath} timed out after ${maxSilent} seconds of silence`);
 
-  let mayTrail = Infinity;
-  session.onLog((chunk) => {
-    if ((mayTrail -= chunk.length) < 0) {
-      session.onLog(null);
+  let trailingRoom = Infinity;
+  serve.onLog((chunk) => {
+    if ((trailingRoom -= chunk.length) < 0) {
+      serve.onLog(null);
       return;
     }
     silence.refresh();
     const room = maxLogSize - log.size;
     const backlog = log.write(chunk.subarray(0, room));
     if (chunk.length > room) {
-      line.end(new Verdict({ status: "log-limit", error: `The log passed ${maxLogSize} bytes (KILN_MAX_LOG_MIB)` }));
+      session.end(
+        new AttemptFailure({ status: "log-limit", error: `The log passed ${maxLogSize} bytes (KILN_MAX_LOG_MIB)` }),
+      );
     } else if (backlog) {
-      session.pauseLog();
-      void backlog.then(() => session.resumeLog());
+      serve.pauseLog();
+      void backlog.then(() => serve.resumeLog());
     }
   });
   try {
-    const result = await session.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
-    mayTrail = MAX_TRAILING_BYTES;
-    const verdict = judgeBuild(result, derivationOptions(drv).fixedOutput);
-    const outputs = verdict ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
+    const result = await serve.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
+    trailingRoom = MAX_TRAILING_BYTES;
+    const failure = classifyBuildResult(result, derivationOptions(drv).fixedOutput);
+    const outputs = failure ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
     let infos: PathInfo[] | undefined;
-    await session.drainLog(async () => {
-      infos = await session.client.queryPathInfos(outputs.values());
+    await serve.drainLog(async () => {
+      infos = await serve.client.queryPathInfos(outputs.values());
     });
-    line.signal.throwIfAborted();
-    if (verdict) throw verdict;
+    session.signal.throwIfAborted();
+    if (failure) throw failure;
     return { outputs, built: result.status === "built", infos };
   } finally {
     clearTimeout(total);
     clearTimeout(silence);
-    session.onLog(null);
+    serve.onLog(null);
   }
 }
 

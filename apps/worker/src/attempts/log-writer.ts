@@ -28,13 +28,13 @@ export class LogWriters {
   }
 }
 
-/** Writes an attempt's log to storage in chunks, and what is not yet stored to Redis, for those who watch. */
+/** Writes an attempt's log to storage in chunks. The part that is not yet stored goes to Redis, for live readers. */
 export class LogWriter {
   size = 0;
   private stored = 0;
   private unstored: Buffer[] = [];
   private storing: Promise<void> | null = null;
-  /** The length of a chunk whose write failed. It may have landed all the same, so the retry writes just that again. */
+  /** The length of a chunk whose write failed. It may have been stored anyway, so the retry writes the same bytes. */
   private failedLength: number | null = null;
   private chunkTimer: NodeJS.Timeout | undefined;
   private liveTimer: NodeJS.Timeout | undefined;
@@ -42,7 +42,7 @@ export class LogWriter {
 
   constructor(
     private readonly log: string,
-    private readonly parts: LogWriters,
+    private readonly writers: LogWriters,
   ) {}
 
   /** Returns a promise when the caller should hold back until it resolves. */
@@ -63,7 +63,7 @@ export class LogWriter {
     void this.store();
   }
 
-  /** While storage is away, the end of the log waits in the background, and holds no slot. */
+  /** While the storage is unavailable, the rest of the log is retried in the background, and the slot is freed. */
   async close(): Promise<void> {
     clearTimeout(this.liveTimer);
     await this.storeAll(Date.now() + CLOSE_MS);
@@ -76,7 +76,7 @@ export class LogWriter {
       this.showLive();
     }
     clearTimeout(this.chunkTimer);
-    if (this.stored === this.size && this.wentLive) this.parts.tails.delete(this.log).catch(this.parts.report);
+    if (this.stored === this.size && this.wentLive) this.writers.tails.delete(this.log).catch(this.writers.report);
   }
 
   private store(): Promise<void> {
@@ -89,13 +89,13 @@ export class LogWriter {
     const chunk = this.joined().subarray(0, this.failedLength ?? undefined);
     if (chunk.length === 0) return;
     try {
-      await this.parts.store.append(this.log, this.stored, chunk);
+      await this.writers.store.append(this.log, this.stored, chunk);
       this.unstored = [this.joined().subarray(chunk.length)];
       this.stored += chunk.length;
       this.failedLength = null;
-      this.parts.bus.send(`log:${this.log}`);
+      this.writers.bus.send(`log:${this.log}`);
     } catch (error) {
-      this.parts.report(error);
+      this.writers.report(error);
       this.failedLength = chunk.length;
       await sleep(RETRY_MS);
     }
@@ -106,8 +106,8 @@ export class LogWriter {
     this.liveTimer = undefined;
     if (this.stored === this.size) return;
     this.wentLive = true;
-    this.parts.tails.write(this.log, { offset: this.stored, bytes: this.joined() }).catch(this.parts.report);
-    this.parts.bus.send(`log:${this.log}`);
+    this.writers.tails.write(this.log, { offset: this.stored, bytes: this.joined() }).catch(this.writers.report);
+    this.writers.bus.send(`log:${this.log}`);
   }
 
   private joined(): Buffer {

@@ -1,7 +1,7 @@
 import { checkedContents, NarScanner, outputPathName, pathName, printAddress, ProtocolError } from "@kiln/nix-core";
 import { requiredAddress, type Derivation, type PathInfo, type StorePath } from "@kiln/nix-core";
-import type { Line } from "./line";
-import { Verdict } from "./verdict";
+import type { AttemptSession } from "./attempt-session";
+import { AttemptFailure } from "./failure";
 
 /** An output as it is to be published. */
 export interface Output extends PathInfo {
@@ -9,7 +9,9 @@ export interface Output extends PathInfo {
   check: (nar: AsyncIterable<Uint8Array>) => AsyncIterable<Uint8Array>;
 }
 
-/** Holds what a machine says of its outputs against the derivation. Its deriver and content address are not passed on. */
+/**
+ * Checks a machine's path infos against the derivation. The deriver and content address are worked out, not trusted.
+ */
 export function checkOutputs(
   drvPath: StorePath,
   drv: Derivation,
@@ -34,26 +36,26 @@ export function checkOutputs(
   });
 }
 
-/** Ends the attempt if the outputs are too large. That stands against the derivation, so the NARs must bear it out. */
-export async function checkSize(line: Line, infos: readonly PathInfo[], limitMib: number): Promise<void> {
+/** Ends the attempt if the outputs are too large. That failure is cached, so the NARs are read to confirm it. */
+export async function checkSize(session: AttemptSession, infos: readonly PathInfo[], limitMib: number): Promise<void> {
   const total = infos.reduce((sum, { narSize }) => sum + narSize, 0);
   let room = limitMib * 1024 ** 2;
   if (total <= room) return;
   for (const info of infos) {
-    await confirmSize(line, info, room);
+    await confirmSize(session, info, room);
     if ((room -= info.narSize) < 0) break;
   }
   const mebibytes = Math.ceil(total / 1024 ** 2);
   const error = `The outputs take ${mebibytes} MiB, over the limit of ${limitMib} MiB (KILN_MAX_OUTPUT_MIB)`;
-  throw new Verdict({ status: "output-limit", error });
+  throw new AttemptFailure({ status: "output-limit", error });
 }
 
 /** Reads a NAR until it is known to have more than `enough` bytes, or else to its end. */
-function confirmSize(line: Line, { path, narSize }: PathInfo, enough: number): Promise<void> {
-  return line.transfer(async (client) => {
+function confirmSize(session: AttemptSession, { path, narSize }: PathInfo, enough: number): Promise<void> {
+  return session.transfer(async (client) => {
     let [read, announced] = [0, 0];
     const scanner = new NarScanner(({ offset, size }) => (announced = offset + size));
-    for await (const piece of line.counted(client.dumpPath(path, narSize))) {
+    for await (const piece of session.counted(client.dumpPath(path, narSize))) {
       read += scanner.write(piece);
       if (Math.max(read, announced) > enough) return;
       if (scanner.done && read < narSize) {

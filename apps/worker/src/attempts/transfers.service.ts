@@ -17,9 +17,9 @@ import {
 import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
-import type { Line } from "./line";
+import type { AttemptSession } from "./attempt-session";
 import { checkOutputs, checkSize } from "./outputs";
-import { Verdict } from "./verdict";
+import { AttemptFailure } from "./failure";
 
 /** Moves store paths between the cache and a machine. */
 @Injectable()
@@ -31,62 +31,62 @@ export class Transfers {
     private readonly nars: NarSources,
   ) {}
 
-  async copyInputs(line: Line, inputs: readonly StorePath[]): Promise<void> {
-    // A machine that has a path has its closure, so the usual answer ends here.
-    const absent = await lacking(line, inputs);
+  async copyInputs(session: AttemptSession, inputs: readonly StorePath[]): Promise<void> {
+    // A machine that has a path also has its closure, so this one query is usually enough.
+    const absent = await missingOnMachine(session, inputs);
     if (absent.length === 0) return;
 
-    const { found, lost } = await this.index(readClosure(this.sql, absent));
+    const { found, lost } = await this.asCacheRequest(readClosure(this.sql, absent));
     const below = [...found.map(({ path }) => path), ...lost].filter((path) => !absent.includes(path));
-    let missing = new Set([...absent, ...(await lacking(line, below))]);
-    await this.require(lost.filter((path) => missing.has(path)));
+    let missing = new Set([...absent, ...(await missingOnMachine(session, below))]);
+    await this.failIfUnavailable(lost.filter((path) => missing.has(path)));
 
     const upstream = found.filter((source) => source.upstream !== null && missing.has(source.path));
     if (upstream.length > 0) {
-      await line.substitute(upstream.map(({ path }) => path));
-      missing = new Set(await lacking(line, [...missing]));
+      await session.substitute(upstream.map(({ path }) => path));
+      missing = new Set(await missingOnMachine(session, [...missing]));
     }
     const sources = found.filter(({ path }) => missing.has(path)).map((source) => ({ ...source, signatures: [] }));
     const begun: StorePath[] = [];
     const narOf = (source: (typeof sources)[number]) => {
       begun.push(source.path);
-      return line.counted(this.nars.read(source, line.signal));
+      return session.counted(this.nars.read(source, session.signal));
     };
     try {
-      await line.transfer((client) => client.addPaths(referencesFirst(sources), narOf));
+      await session.transfer((client) => client.addPaths(referencesFirst(sources), narOf));
     } catch (error) {
       const [last, unreadable] = [begun.at(-1), error instanceof CacheError || error instanceof FormatError];
-      if (last && unreadable) await this.inspect(last, [...missing]);
+      if (last && unreadable) await this.failIfDamaged(last, [...missing]);
       throw error;
     }
   }
 
   async publishOutputs(
-    line: Line,
+    session: AttemptSession,
     claim: Claim,
     drv: Derivation,
     { paths, infos: known }: { paths: ReadonlyMap<string, StorePath>; infos: PathInfo[] | undefined },
     realisations: readonly Realisation[],
   ): Promise<CachePath[]> {
-    const infos = known ?? (await line.transfer((client) => client.queryPathInfos(paths.values())));
+    const infos = known ?? (await session.transfer((client) => client.queryPathInfos(paths.values())));
     const outputs = checkOutputs(claim.drvPath, drv, paths, infos);
-    await checkSize(line, outputs, this.settings.KILN_MAX_OUTPUT_MIB);
+    await checkSize(session, outputs, this.settings.KILN_MAX_OUTPUT_MIB);
     const own = new Set(paths.values());
     const references = outputs.flatMap(({ references }) => references).filter((path) => !own.has(path));
     await this.checkReferences(references, claim.inputs);
     // A narinfo may appear only after all of its references.
-    const [unavailable] = await this.index(
+    const [unavailable] = await this.asCacheRequest(
       Promise.all([
         findUnavailable(this.sql, references),
         holdToPublish(this.sql, { kind: "attempt", id: claim.attemptId }, infos),
       ]),
     );
-    await this.require(unavailable);
+    await this.failIfUnavailable(unavailable);
 
     const published: CachePath[] = [];
     for (const { check, ...info } of referencesFirst(outputs)) {
-      const nar = (client: ServeClient) => check(line.counted(client.dumpPath(info.path, info.narSize)));
-      published.push(await line.transfer((client) => this.cache.publish(info, nar(client))));
+      const nar = (client: ServeClient) => check(session.counted(client.dumpPath(info.path, info.narSize)));
+      published.push(await session.transfer((client) => this.cache.publish(info, nar(client))));
     }
     await this.cache.publishRealisations(realisations);
     return published;
@@ -94,40 +94,42 @@ export class Transfers {
 
   /** A build can refer only to the closure of its inputs. */
   private async checkReferences(references: readonly StorePath[], inputs: readonly StorePath[]): Promise<void> {
-    const strays = new Set(references);
-    for (const path of inputs) strays.delete(path);
-    if (strays.size === 0) return;
-    const { found, lost } = await this.index(readClosure(this.sql, inputs));
-    for (const path of [...found.map(({ path }) => path), ...lost]) strays.delete(path);
-    const [stray] = strays;
-    if (stray === undefined) return;
-    // What lies below a lost path may not be known.
-    await this.require(lost);
+    const unknown = new Set(references);
+    for (const path of inputs) unknown.delete(path);
+    if (unknown.size === 0) return;
+    const { found, lost } = await this.asCacheRequest(readClosure(this.sql, inputs));
+    for (const path of [...found.map(({ path }) => path), ...lost]) unknown.delete(path);
+    const [first] = unknown;
+    if (first === undefined) return;
+    // The closure of a lost path may be unknown, so the reference may be valid after all.
+    await this.failIfUnavailable(lost);
     throw new ProtocolError(
-      `The machine says that an output refers to ${stray}, which is not among the build's inputs`,
+      `The machine says that an output refers to ${first}, which is not among the build's inputs`,
     );
   }
 
-  /** Ends the attempt if there are such inputs, so that they are built again. */
-  private async require(unavailable: readonly StorePath[]): Promise<void> {
+  /** If any inputs are unavailable, marks them as lost and ends the attempt, so that they are built again. */
+  private async failIfUnavailable(unavailable: readonly StorePath[]): Promise<void> {
     const [first] = unavailable;
     if (first === undefined) return;
-    await this.index(markLost(this.sql, unavailable));
+    await this.asCacheRequest(markLost(this.sql, unavailable));
     throw lostInput(`No cache has the input ${first}`);
   }
 
-  /** Tells a lost file from a storage that is away. The other inputs get a glance, so that one plan mends them all. */
-  private async inspect(unreadable: StorePath, inputs: readonly StorePath[]): Promise<void> {
-    const [fault] = await this.index(forgetIfFaulty(this.sql, this.cache, [unreadable], true));
+  /**
+   * Tells a lost file from a storage outage. The other inputs get a quick check too, so that all are rebuilt at once.
+   */
+  private async failIfDamaged(unreadable: StorePath, inputs: readonly StorePath[]): Promise<void> {
+    const [fault] = await this.asCacheRequest(forgetIfFaulty(this.sql, this.cache, [unreadable], true));
     if (fault) {
-      await this.index(forgetIfFaulty(this.sql, this.cache, inputs, false));
+      await this.asCacheRequest(forgetIfFaulty(this.sql, this.cache, inputs, false));
       throw lostInput(`The file of the input ${fault.path} is ${fault.fault}`);
     }
     // Another attempt may have found the same a moment ago.
-    await this.require(await this.index(findUnavailable(this.sql, [unreadable])));
+    await this.failIfUnavailable(await this.asCacheRequest(findUnavailable(this.sql, [unreadable])));
   }
 
-  private index<T>(request: Promise<T>): Promise<T> {
+  private asCacheRequest<T>(request: Promise<T>): Promise<T> {
     return request.catch((cause: unknown) => {
       if (cause instanceof CacheError) throw cause;
       throw new CacheError(`The cache's index cannot be used: ${messageOf(cause)}`, { cause });
@@ -135,13 +137,14 @@ export class Transfers {
   }
 }
 
-const lostInput = (error: string) => new Verdict({ status: "interrupted", error, costsTry: true, lostInput: true });
+const lostInput = (error: string) =>
+  new AttemptFailure({ status: "interrupted", error, costsTry: true, lostInput: true });
 
 /** Which of the paths the machine lacks. Those that it has are kept from its garbage collector from now on. */
-async function lacking(line: Line, paths: readonly StorePath[]): Promise<StorePath[]> {
-  const { held } = await line.session();
-  const unsure = paths.filter((path) => !held.has(path));
+async function missingOnMachine(session: AttemptSession, paths: readonly StorePath[]): Promise<StorePath[]> {
+  const { tempRoots } = await session.open();
+  const unsure = paths.filter((path) => !tempRoots.has(path));
   if (unsure.length === 0) return [];
-  const valid = await line.transfer((client) => client.queryValidPaths(unsure, { lock: true }));
+  const valid = await session.transfer((client) => client.queryValidPaths(unsure, { lock: true }));
   return unsure.filter((path) => !valid.has(path));
 }

@@ -6,7 +6,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import { FleetService } from "./fleet.service";
 
-/** A disk may be full of what no collector can take. */
+/** The pause between collections on one machine, whose disk may be full of things that are not garbage. */
 const PAUSE_MS = 10 * 60_000;
 
 /** Collects garbage on machines whose disks run low. */
@@ -22,7 +22,7 @@ export class DisksService {
   ) {}
 
   /** Returns at once: the machine goes on building meanwhile. */
-  relieve(id: number, freeDisk: number): void {
+  collectIfLow(id: number, freeDisk: number): void {
     const threshold = this.settings.KILN_MACHINE_MIN_FREE_MIB * 1024 ** 2;
     if (freeDisk >= threshold || Date.now() < (this.notBefore.get(id) ?? 0)) return;
     this.notBefore.set(id, Infinity);

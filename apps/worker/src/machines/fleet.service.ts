@@ -16,19 +16,21 @@ import { FARM_KEY, faultLog, Lease, messageOf, notice, machineSelector, SETTINGS
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
-/** Saves a round trip between two steps in a row. */
+/** A session that was used this recently is not pinged first, which saves a round trip between two steps. */
 const SESSION_TRUSTED_MS = 500;
-const RECORD_AGAIN_MS = 1000;
+const RETRY_WRITE_MS = 1000;
 
-/** PostgreSQL is away, or this worker has lost its lease. That says nothing against the machine. */
-export class UnrecordedSession extends Error {
+/**
+ * A session could not be recorded, since PostgreSQL is unavailable or the lease is lost. The machine is not at fault.
+ */
+export class SessionRecordError extends Error {
   /** Tells the log that the message is complete, and needs no stack. */
   readonly expected = true;
 }
 
 interface Entry {
   link: MachineLink;
-  /** What the link was made for. When that changes, the link is closed once its last user has done. */
+  /** The address, keys and lease that the link was made with. If they change, it is closed after its last user. */
   identity: string;
   users: number;
 }
@@ -38,10 +40,10 @@ interface Entry {
 export class FleetService implements OnApplicationShutdown {
   private known = new Map<number, MachineAccess>();
   private readonly entries = new Map<number, Entry>();
-  private readonly records = new Set<Promise<unknown>>();
+  private readonly pending = new Set<Promise<unknown>>();
   private store: Promise<LocalStore> | undefined;
   private stopping = false;
-  private readonly reach: RegExp;
+  private readonly selector: RegExp;
   private readonly report = faultLog("machines");
 
   constructor(
@@ -51,11 +53,11 @@ export class FleetService implements OnApplicationShutdown {
     private readonly lease: Lease,
     private readonly bus: Bus,
   ) {
-    this.reach = new RegExp(machineSelector(settings.KILN_WORKER_MACHINES));
+    this.selector = new RegExp(machineSelector(settings.KILN_WORKER_MACHINES));
   }
 
   drives({ name }: { name: string }): boolean {
-    return this.reach.test(name);
+    return this.selector.test(name);
   }
 
   nameOf(id: number): string | undefined {
@@ -81,14 +83,14 @@ export class FleetService implements OnApplicationShutdown {
     try {
       return await action(entry.link, machine);
     } finally {
-      if (--entry.users === 0 && this.entries.get(id) !== entry) this.record(entry.link.close());
+      if (--entry.users === 0 && this.entries.get(id) !== entry) this.track(entry.link.close());
     }
   }
 
   /** Hands a process that may still be running to the reaper. */
   abandon(machineId: number, process: RemoteProcess): void {
-    const recorded = this.insist(() => recordAbandonedSession(this.sql, { ...process, machineId }));
-    this.record(recorded.then(() => this.bus.send("revoked")));
+    const recorded = this.retryWrite(() => recordAbandonedSession(this.sql, { ...process, machineId }));
+    this.track(recorded.then(() => this.bus.send("revoked")));
   }
 
   get access() {
@@ -98,7 +100,7 @@ export class FleetService implements OnApplicationShutdown {
   async onApplicationShutdown(): Promise<void> {
     this.stopping = true;
     await Promise.all([...this.entries.values()].map(({ link }) => link.close()));
-    await Promise.all(this.records);
+    await Promise.all(this.pending);
   }
 
   private entry(machine: MachineAccess): Entry {
@@ -118,7 +120,7 @@ export class FleetService implements OnApplicationShutdown {
 
   private retire(id: number, entry: Entry): void {
     this.entries.delete(id);
-    if (entry.users === 0) this.record(entry.link.close());
+    if (entry.users === 0) this.track(entry.link.close());
   }
 
   private link(machine: MachineAccess): MachineLink {
@@ -129,25 +131,25 @@ export class FleetService implements OnApplicationShutdown {
       pinHostKey: (key) => pinHostKey(this.sql, machine.id, key),
       onSessionOpened: (process) =>
         recordSession(this.sql, processId, { ...process, machineId: machine.id }).catch((cause: unknown) => {
-          throw new UnrecordedSession(`A session on ${machine.name} cannot be recorded: ${messageOf(cause)}`, {
+          throw new SessionRecordError(`A session on ${machine.name} cannot be recorded: ${messageOf(cause)}`, {
             cause,
           });
         }),
       onSessionClosed: (process, exited) => {
-        if (exited) this.record(this.insist(() => forgetSession(this.sql, process.token)));
+        if (exited) this.track(this.retryWrite(() => forgetSession(this.sql, process.token)));
         else this.abandon(machine.id, process);
       },
     });
   }
 
   /** Retries while PostgreSQL is unavailable. A stopping worker need not: its sessions are abandoned with its lease. */
-  private insist(write: () => Promise<void>): Promise<void> {
-    return retry(write, { pauseMs: RECORD_AGAIN_MS, shouldRetry: () => !this.stopping, onRetry: this.report });
+  private retryWrite(write: () => Promise<void>): Promise<void> {
+    return retry(write, { pauseMs: RETRY_WRITE_MS, shouldRetry: () => !this.stopping, onRetry: this.report });
   }
 
-  private record(action: Promise<unknown>): void {
-    const tracked = action.catch(this.report).finally(() => this.records.delete(tracked));
-    this.records.add(tracked);
+  private track(action: Promise<unknown>): void {
+    const tracked = action.catch(this.report).finally(() => this.pending.delete(tracked));
+    this.pending.add(tracked);
   }
 
   private async openStore(): Promise<LocalStore> {

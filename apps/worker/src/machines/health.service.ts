@@ -5,12 +5,12 @@ import { Bus } from "@kiln/queue";
 import { faultLog, log, notice, messageOf, ReconcileLoop, SQL, stackOf } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
-import { FleetService, UnrecordedSession } from "./fleet.service";
+import { FleetService, SessionRecordError } from "./fleet.service";
 
-const VITALS_EVERY_MS = 30_000;
-const PATIENCE_MS = 3000;
-const TRIAL_PATIENCE_MS = 15_000;
-const MIN_FREE_DISK = 64 * 1024 * 1024;
+const CHECK_EVERY_MS = 30_000;
+const CHECK_TIMEOUT_MS = 3000;
+const TRIAL_TIMEOUT_MS = 15_000;
+const MIN_FREE_DISK_BYTES = 64 * 1024 * 1024;
 
 export const describeFault = (error: unknown) =>
   error instanceof MachineError ? `${error.message.replace(/\.$/, "")}. ${error.remedy}` : messageOf(error);
@@ -18,11 +18,11 @@ export const describeFault = (error: unknown) =>
 /** Takes machines out of service when they fail a check, and brings them back when they pass one. */
 @Injectable()
 export class HealthService implements OnModuleInit, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("health", () => this.checkThoseDue());
+  private readonly loop = new ReconcileLoop("health", () => this.checkDueMachines());
   private readonly checking = new Set<number>();
   private readonly checkedAt = new Map<number, number>();
   private readonly report = faultLog("health");
-  /** Those that the log has called down. Each further try fails alike, and is not worth a line. */
+  /** Machines that have been logged as down. Further checks fail in the same way, and are not logged. */
   private readonly down = new Set<number>();
   private stopping = false;
 
@@ -43,30 +43,30 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
   }
 
   /**
-   * Tells whether the machine is ill or the step alone was the trouble, so that one bad step cannot take good machines out
-   * of service. The step waits for this, so a machine that is slow to answer is out until it has.
+   * Finds out whether the machine is broken or the step caused the fault, so that one bad step cannot take good
+   * machines out of service. The step waits for this check, so a slow machine is marked as down until it answers.
    */
   async checkAfterFault(id: number, trial: boolean): Promise<void> {
     const checked = this.check(id, trial).catch(this.report);
-    if (await succeedsWithin(trial ? TRIAL_PATIENCE_MS : PATIENCE_MS, checked)) return;
-    await this.takeOut(id, "It has interrupted a step, and does not answer", trial);
+    if (await succeedsWithin(trial ? TRIAL_TIMEOUT_MS : CHECK_TIMEOUT_MS, checked)) return;
+    await this.markDown(id, "It has interrupted a step, and does not answer", trial);
   }
 
-  /** With a trial build if `trial`. */
+  /** Checks a machine and records the result. With `trial`, the machine must also pass a trial build. */
   private async check(id: number, trial: boolean): Promise<void> {
     await this.fleet.use(id, async (link, machine) => {
-      const vitals = await this.examine(link, machine, trial).catch((error: unknown) => {
-        if (error instanceof UnrecordedSession) throw error;
-        return this.takeOut(id, error, trial);
+      const usage = await this.runChecks(link, machine, trial).catch((error: unknown) => {
+        if (error instanceof SessionRecordError) throw error;
+        return this.markDown(id, error, trial);
       });
-      if (!vitals) return;
-      await markMachineUp(this.sql, id, vitals);
+      if (!usage) return;
+      await markMachineUp(this.sql, id, usage);
       if (this.down.delete(id)) notice("A machine answers again", { machine: machine.name });
       this.bus.send(machine.health === "up" ? "attempts" : "machines");
     });
   }
 
-  async takeOut(id: number, error: unknown, needsTrial = false): Promise<undefined> {
+  async markDown(id: number, error: unknown, needsTrial = false): Promise<undefined> {
     if (this.stopping) return;
     if (!this.down.has(id)) {
       log("warn", "A machine is down", {
@@ -80,7 +80,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     this.bus.send("machines");
   }
 
-  private async checkThoseDue(): Promise<void> {
+  private async checkDueMachines(): Promise<void> {
     for (const machine of await this.fleet.refresh()) {
       if (machine.removed || this.checking.has(machine.id)) continue;
       const wait = this.dueIn(machine);
@@ -88,7 +88,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
         this.loop.wakeIn(wait);
         continue;
       }
-      // Not awaited: a machine that hangs must not hold up the others.
+      // This is not awaited, because a machine that hangs must not hold up the others.
       this.checking.add(machine.id);
       void this.check(machine.id, machine.needsTrial)
         .then(this.loop.wake, this.report)
@@ -106,17 +106,17 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       case "down":
         return retryIn;
       case "up":
-        return (this.checkedAt.get(id) ?? 0) + VITALS_EVERY_MS - Date.now();
+        return (this.checkedAt.get(id) ?? 0) + CHECK_EVERY_MS - Date.now();
     }
   }
 
-  private async examine(link: MachineLink, machine: MachineAccess, trial: boolean) {
+  private async runChecks(link: MachineLink, machine: MachineAccess, trial: boolean) {
     // This also leaves a session warm for the next step.
     (await link.acquire()).release(0);
-    const vitals = await link.vitals();
-    if (vitals.freeDisk !== null) this.disks.relieve(machine.id, vitals.freeDisk);
-    if (vitals.freeDisk !== null && vitals.freeDisk < MIN_FREE_DISK) {
-      const mebibytes = Math.floor(vitals.freeDisk / 1024 ** 2);
+    const usage = await link.resourceUsage();
+    if (usage.freeDisk !== null) this.disks.collectIfLow(machine.id, usage.freeDisk);
+    if (usage.freeDisk !== null && usage.freeDisk < MIN_FREE_DISK_BYTES) {
+      const mebibytes = Math.floor(usage.freeDisk / 1024 ** 2);
       const message = `The disk of ${machine.name} is full: ${mebibytes} MiB are free`;
       throw new MachineError(
         "nix",
@@ -128,9 +128,9 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       const hostKey = machine.hostKey ?? machine.seenHostKey;
       await probeMachine(
         { ...machine, hostKey },
-        { ...this.fleet.access, trialBuild: true, onStray: (process) => this.fleet.abandon(machine.id, process) },
+        { ...this.fleet.access, trialBuild: true, onAbandoned: (process) => this.fleet.abandon(machine.id, process) },
       );
     }
-    return vitals;
+    return usage;
   }
 }

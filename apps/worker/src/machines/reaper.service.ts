@@ -45,7 +45,7 @@ export class ReaperService implements OnModuleInit, OnModuleDestroy {
       await this.fleet.use(session.machineId, (link) => link.kill(session));
     } catch (error) {
       if (!(error instanceof MachineError)) throw error;
-      return this.health.takeOut(session.machineId, error);
+      return this.health.markDown(session.machineId, error);
     }
     await forgetSession(this.sql, session.token);
     this.loop.wake();

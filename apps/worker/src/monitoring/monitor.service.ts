@@ -22,10 +22,10 @@ type Answer = [status: number, type: string, body: string];
 
 const json = (status: number, body: object): Answer => [status, "application/json", JSON.stringify(body)];
 
-/** Serves /healthz and /metrics on KILN_WORKER_PORT. They tell of this process alone, and so need no token. */
+/** Serves /healthz and /metrics on KILN_WORKER_PORT. They describe only this process, and so need no token. */
 @Injectable()
 export class MonitorService implements OnModuleInit, OnApplicationShutdown {
-  private asking: Promise<SharedService[]> | undefined;
+  private probing: Promise<SharedService[]> | undefined;
   private readonly server = createServer((request, response) => {
     this.answer(request)
       .then(([status, type, body]) => response.writeHead(status, { "content-type": type }).end(body))
@@ -56,9 +56,11 @@ export class MonitorService implements OnModuleInit, OnApplicationShutdown {
   private async answer({ url = "" }: IncomingMessage): Promise<Answer> {
     switch (url.split("?")[0]) {
       case "/healthz": {
-        this.asking ??= findUnavailableServices(this.sql, this.redis, this.cache.storage);
-        const silent = await this.asking.finally(() => (this.asking = undefined));
-        return silent.length === 0 ? json(200, { status: "ok" }) : json(503, { detail: noAnswerFrom(silent) });
+        this.probing ??= findUnavailableServices(this.sql, this.redis, this.cache.storage);
+        const unavailable = await this.probing.finally(() => (this.probing = undefined));
+        return unavailable.length === 0
+          ? json(200, { status: "ok" })
+          : json(503, { detail: noAnswerFrom(unavailable) });
       }
       case "/metrics": {
         const registry = processMetrics();

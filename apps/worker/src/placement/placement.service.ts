@@ -10,12 +10,14 @@ import { FleetService } from "../machines/fleet.service";
 /** When a slot frees or a step arrives, looks at the queues and claims what the scheduler chooses. */
 @Injectable()
 export class PlacementService implements OnModuleInit, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("placement", () => this.placeAndTell());
+  private readonly loop = new ReconcileLoop("placement", () => this.placeAndSignal());
   private turn = 0;
-  /** What this worker's own steps have just made ready. These compete at once, before they reach a queue. */
+  /** Steps that this worker's attempts have just made ready. They are candidates at once, before they reach a queue. */
   private promoted: number[] = [];
-  /** Attempts have ended, which others hear after the next round. Any sooner, they would queue what that round takes. */
-  private untold = false;
+  /**
+   * Attempts have ended. The signal waits for the next round, or the dispatcher would queue the steps that it claims.
+   */
+  private signalPending = false;
   private stopped = false;
 
   constructor(
@@ -36,7 +38,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     return this.stop();
   }
 
-  /** Takes no more steps, and resolves once those that it has are finished. */
+  /** Takes no more steps, and resolves once the running ones have finished. */
   async drain(): Promise<void> {
     await this.stop();
     this.lease.drain();
@@ -46,12 +48,12 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   private async stop(): Promise<void> {
     this.stopped = true;
     await this.loop.stop();
-    if (this.untold) this.bus.send("steps");
+    if (this.signalPending) this.bus.send("steps");
   }
 
-  private async placeAndTell(): Promise<void> {
-    let changed = this.untold;
-    this.untold = false;
+  private async placeAndSignal(): Promise<void> {
+    let changed = this.signalPending;
+    this.signalPending = false;
     try {
       await this.round(() => (changed = true));
     } finally {
@@ -60,11 +62,11 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   }
 
   private async round(onClaimed: () => void): Promise<void> {
-    // First, since a lost claim may hold the last free slot or the only ready step.
+    // This comes first, since a lost claim may hold the last free slot or the only ready step.
     await this.attempts.handBackLostClaims();
     const promoted = this.promoted.splice(0);
-    const [all, vacancy] = await this.sql.batch([listClasses(this.sql), findFreeSlot(this.sql)]);
-    if (vacancy.count === 0) return;
+    const [all, freeSlot] = await this.sql.batch([listClasses(this.sql), findFreeSlot(this.sql)]);
+    if (freeSlot.count === 0) return;
     const classes = all.filter(({ waited }) => waited !== null);
     const queued = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
     const offered = [...queued, ...(promoted.length <= MAX_WINDOW ? promoted : [])];
@@ -72,7 +74,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
 
     const claims = await this.attempts.claiming(() =>
       claimSteps(this.sql, this.lease.id, offered, (situation) => {
-        // Every worker chooses among all machines, and leaves to the others what it cannot reach.
+        // Every worker chooses among all machines, and keeps only the placements on machines that it drives.
         const own = new Set(situation.machines.filter((machine) => this.fleet.drives(machine)).map(({ id }) => id));
         return place({ ...situation, classes, turn: this.turn }).filter(({ machineId }) => own.has(machineId));
       }),
@@ -88,7 +90,7 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   private async run(claim: Claim): Promise<void> {
     const promoted = await this.attempts.start(claim);
     this.promoted = this.promoted.concat(promoted);
-    this.untold = true;
+    this.signalPending = true;
     if (this.stopped) this.bus.send("steps");
     else this.loop.wake();
   }

@@ -8,7 +8,7 @@ import {
 import { contentTypeOf } from "../layout";
 import { CacheError, type ByteRange } from "../storage";
 import type { Bucket } from "./bucket";
-import { abortUpload, newNoteKey, writeNote } from "./upload-notes";
+import { abortUpload, newMarkerKey, writeMarker } from "./upload-markers";
 
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
@@ -36,14 +36,14 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
     });
 
   const sent: Promise<CompletedPart>[] = [];
-  const note = newNoteKey();
+  const marker = newMarkerKey();
   try {
-    await writeNote(bucket, note, upload);
+    await writeMarker(bucket, marker, upload);
     for await (const part of parts) {
       if (sent.length === MAX_PARTS) throw new CacheError(`A file in S3 cannot have more than ${MAX_PARTS} parts`);
       await sent.at(-PARTS_AT_ONCE);
       const sending = send(part, sent.length + 1);
-      // It is awaited in its turn.
+      // This promise is awaited later.
       void Promise.allSettled([sending]);
       sent.push(sending);
     }
@@ -54,10 +54,10 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
   } catch (error) {
     // A part that arrived after the abort would be kept.
     await Promise.allSettled(sent);
-    await Promise.allSettled([abortUpload(bucket, upload).then(() => bucket.delete(note))]);
+    await Promise.allSettled([abortUpload(bucket, upload).then(() => bucket.delete(marker))]);
     throw error;
   }
-  await Promise.allSettled([bucket.delete(note)]);
+  await Promise.allSettled([bucket.delete(marker)]);
 }
 
 /** Pieces of exactly `size` bytes, as some servers demand, and then the rest. The rest may be empty. */

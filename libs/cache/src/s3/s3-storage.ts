@@ -12,7 +12,7 @@ import { CacheError, checkKey, PARTIAL, PARTIAL_EXPIRY_MS } from "../storage";
 import type { ByteRange, Storage, StoredFile, WriteOptions } from "../storage";
 import { Bucket } from "./bucket";
 import { inParts, writeParts, type Part } from "./multipart";
-import { abortUpload, isNote, parseNote } from "./upload-notes";
+import { abortUpload, isMarker, parseMarker } from "./upload-markers";
 
 const MIB = 1024 ** 2;
 const DELETIONS_AT_ONCE = 16;
@@ -77,10 +77,10 @@ export class S3Storage implements Storage {
     for await (const file of this.files(prefix)) if (isPartial(prefix) || !isPartial(file.key)) yield file;
   }
 
-  /** One request for each, as servers disagree on the checksum that a deletion of many must carry. */
+  /** Sends one request for each file, as servers disagree on the checksum that a deletion of many must carry. */
   async remove(keys: readonly string[]) {
     const errors: unknown[] = [];
-    // None may go on after this has failed: by then the caller lets others write these files again.
+    // No deletion may still be running when this fails, because the caller then lets others write these files again.
     await pLimit(DELETIONS_AT_ONCE).map(keys, async (key) => {
       if (errors.length === 0) await this.delete(key).catch((error: unknown) => errors.push(error));
     });
@@ -95,7 +95,9 @@ export class S3Storage implements Storage {
       : this.bucket.ask("written", (client, options) => client.send(command, options)));
   }
 
-  /** An upload needs its key at the start, so a file of several parts is sent under another, and copied by the server. */
+  /**
+   * An upload needs its key at the start, so a file of several parts is sent under another, and copied by the server.
+   */
   async writeStream(source: AsyncIterable<Uint8Array>, key: () => string) {
     const parts = inParts(source, this.limits.partBytes);
     const start: Buffer[] = [];
@@ -118,7 +120,7 @@ export class S3Storage implements Storage {
   }
 
   private async delete(key: string): Promise<void> {
-    const upload = isNote(key) && parseNote(await this.read(key));
+    const upload = isMarker(key) && parseMarker(await this.read(key));
     if (upload) await abortUpload(this.bucket, upload);
     await this.bucket.delete(checkKey(key));
   }

@@ -3,8 +3,8 @@ import type { Readable } from "node:stream";
 /** The variable that holds a session's token in the environment of its process. */
 export const TOKEN_VARIABLE = "KILN_SESSION";
 
-export interface Ending {
-  /** False if only the way to the process was lost, so that it may still be running. */
+export interface ExitStatus {
+  /** False if only the connection to the process was lost, so that it may still be running. */
   exited: boolean;
   code: number | null;
   why: string;
@@ -20,14 +20,14 @@ export interface Command {
   closeInput(): void;
   /** Closes the outputs too, which ends a program that is still writing. */
   hangUp(): void;
-  ended: Promise<Ending>;
+  ended: Promise<ExitStatus>;
 }
 
 /** The start of a session, which can take several tries. */
 export interface SessionStart {
   readonly token: string;
-  /** Says that this try may have started a process out of sight. The next has another token. */
-  lose: () => void;
+  /** Reports that this try may have started a process that Kiln cannot see. The next try gets a new token. */
+  abandon: () => void;
 }
 
 /** A machine as a place to run programs. */
@@ -37,13 +37,13 @@ export interface Host {
   nix(): Promise<{ program: string; store: string | null }>;
   /** Starts `nix-store --serve --write` with the token in its environment. */
   serve(start: SessionStart): Promise<Command>;
-  /** Starts it by the very words that Nix would send. Absent where no forced command can be in the way. */
+  /** Starts it with the exact command line that Nix would send. Absent for a host that cannot have a forced command. */
   servePlainly?(): Promise<Command>;
   /** Starts `/bin/sh` on a script of one line. */
   shell(script: string, args: string[]): Promise<Command>;
   close(): void;
 }
 
-export function exitOf(code: number | null, signal: string | null): Ending {
+export function exitOf(code: number | null, signal: string | null): ExitStatus {
   return { exited: true, code, why: code === null ? `was killed by ${signal ?? "a signal"}` : `exited with ${code}` };
 }

@@ -1,7 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import type { LocalStore } from "@kiln/local-nix";
 import { MachineError, messageOf } from "../machine-error";
-import { type Command, type Ending, exitOf, type Host, TOKEN_VARIABLE } from "./host";
+import { type Command, type ExitStatus, exitOf, type Host, TOKEN_VARIABLE } from "./host";
 
 /** `localhost`, whose programs are this process's children. */
 export function localHost(localStore: () => Promise<LocalStore>): Host {
@@ -39,7 +39,7 @@ function childCommand(child: ChildProcessWithoutNullStreams): Command {
     hangUp() {
       for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy();
     },
-    ended: new Promise<Ending>((resolve) => {
+    ended: new Promise<ExitStatus>((resolve) => {
       child.once("exit", (code, signal) => resolve(exitOf(code, signal)));
       child.on("error", (error) => resolve({ exited: true, code: 127, why: `did not start: ${error.message}` }));
     }),

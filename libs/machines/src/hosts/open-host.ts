@@ -17,7 +17,7 @@ export interface MachineAccess {
 export interface AccessOptions {
   farmKey: string | null;
   localStore: () => Promise<LocalStore>;
-  /** For reaching an SSH server, again for logging in, and again for Nix to greet. 20 s unless given. */
+  /** For reaching an SSH server, again for logging in, and again for Nix's handshake. 20 s unless given. */
   timeoutMs?: number;
 }
 

@@ -16,7 +16,7 @@ export async function runScript(
   args: string[] = [],
   timeoutMs = TIMEOUT_MS,
 ): Promise<string | null> {
-  // The marks set the output apart from what start-up files print, and show that it is whole.
+  // The markers set the output apart from what start-up files print, and show that it is whole.
   const framed = `${EXTEND_PATH}; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; LC_ALL=C; export LC_ALL
     echo ${BEGIN}
     ${script.trim()}

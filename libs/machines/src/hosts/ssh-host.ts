@@ -5,7 +5,7 @@ import { connect, type ConnectOptions } from "../ssh/connect";
 import type { SshConnection } from "../ssh/connection";
 import { ConnectionPool } from "../ssh/connection-pool";
 import { resolveRoute } from "../ssh/route";
-import { type Command, type Ending, exitOf, type Host, TOKEN_VARIABLE } from "./host";
+import { type Command, type ExitStatus, exitOf, type Host, TOKEN_VARIABLE } from "./host";
 import { commandLine, EXTEND_PATH, oneLine, setProgram } from "./shell";
 
 /** `exec` keeps the process id that has just been printed. Unless forced, Nix takes the colours out of a piped log. */
@@ -31,7 +31,8 @@ export function sshHost(name: string, address: SshAddress, options: ConnectOptio
   return {
     name,
     nix: () => Promise.resolve({ program: program.at(-1) ?? "nix-store", store }),
-    serve: (start) => pool.exec(() => commandLine(inShell(SERVE, [start.token, ...serve])), channelCommand, start.lose),
+    serve: (start) =>
+      pool.exec(() => commandLine(inShell(SERVE, [start.token, ...serve])), channelCommand, start.abandon),
     servePlainly: () => run(serve),
     shell: (script, args) => run(inShell(script, args)),
     close: () => pool.close(),
@@ -50,7 +51,7 @@ function nixStoreCommand({ remoteProgram, daemonProtocol }: SshAddress): string[
 function channelCommand(channel: ClientChannel, connection: SshConnection): Command {
   // ssh2 ends a channel that the other side has closed. A write after that fails, and `ended` tells why.
   channel.on("error", () => undefined);
-  const ended = new Promise<Ending>((resolve) => {
+  const ended = new Promise<ExitStatus>((resolve) => {
     const forget = connection.onClose((why) => resolve({ exited: false, code: null, why: `was lost: ${why}` }));
     channel.once("exit", (code: number | null, signal?: string) => resolve(exitOf(code, signal ?? null)));
     channel.once("close", () => {

@@ -1,8 +1,8 @@
 import { Readable, Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { succeedsWithin } from "../deadline";
-import type { Command, Ending } from "../hosts/host";
-import { GreetingFinder } from "./greeting";
+import type { Command, ExitStatus } from "../hosts/host";
+import { HandshakeFinder } from "./handshake";
 import { SessionLog } from "./session-log";
 
 const LAST_OUTPUT_MS = 1000;
@@ -18,8 +18,8 @@ export class ServeProcess {
   readonly toServer: Writable;
   readonly log: SessionLog;
   /** Settles once the last output is in. */
-  readonly ended: Promise<Ending>;
-  private readonly greeting: GreetingFinder;
+  readonly ended: Promise<ExitStatus>;
+  private readonly handshake: HandshakeFinder;
   private stopping: Promise<boolean> | null = null;
 
   constructor(
@@ -30,13 +30,13 @@ export class ServeProcess {
       if (!this.stopping) this.fromServer.destroy(new Error("it prints without end outside a build"));
       void this.stop();
     });
-    this.greeting = new GreetingFinder(token);
+    this.handshake = new HandshakeFinder(token);
     this.toServer = new Writable({ write: (chunk: Buffer, _, done) => command.write(chunk, done) });
     this.fromServer = new Readable({ read: () => command.stdout.resume() });
-    // The client reports this error, if there is one yet.
+    // The serve client reports this error, once it has been created.
     this.fromServer.on("error", () => undefined);
     command.stdout.on("data", (chunk: Buffer) => {
-      const bytes = this.fromServer.destroyed ? null : this.greeting.take(chunk);
+      const bytes = this.fromServer.destroyed ? null : this.handshake.take(chunk);
       if (bytes && !this.fromServer.push(bytes)) command.stdout.pause();
     });
     command.stdout.on("end", () => this.fromServer.push(null));
@@ -45,7 +45,7 @@ export class ServeProcess {
   }
 
   get pid(): number | null {
-    return this.command.pid ?? this.greeting.pid;
+    return this.command.pid ?? this.handshake.pid;
   }
 
   /** Closes the input, which makes Nix kill its build and exit. Resolves with whether the exit was seen. */
@@ -63,7 +63,7 @@ export class ServeProcess {
     });
   }
 
-  private async watch(): Promise<Ending> {
+  private async watch(): Promise<ExitStatus> {
     const { stdout, stderr } = this.command;
     const outputs = Promise.allSettled([stdout, stderr].map((stream) => finished(stream, { writable: false })));
     const ending = await this.command.ended;

@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 
 const TAIL_BYTES = 2048;
 /** Outside a build, Nix prints about a line for each path that it fetches. */
-const MAX_UNHEARD_BYTES = 16 * 1024 * 1024;
+const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
 /** What stands before the message when a sandbox fails to start its builder: Nix 2.8 logs that error in wire format. */
 // eslint-disable-next-line no-control-regex -- The format is binary.
 const SERIALISED_ERROR = /(?:\x01\n)?\x05\0{7}Error\0{11}\x05\0{7}Error\0{3}[^]{2}\0{6}/g;
@@ -11,13 +11,13 @@ const SERIALISED_ERROR = /(?:\x01\n)?\x05\0{7}Error\0{11}\x05\0{7}Error\0{3}[^]{
 /** A session's standard error: passed to one listener at a time, with its end kept for error messages. */
 export class SessionLog {
   listener: ((chunk: Buffer) => void) | null = null;
-  /** Chunks so far. */
+  /** The number of chunks received so far. */
   received = 0;
   private end: Buffer = Buffer.alloc(0);
   private pausable = true;
-  private unheard = 0;
+  private unread = 0;
 
-  /** `onFlood` is called when far too much comes that nobody listens to. */
+  /** `onFlood` is called when far too much output arrives while there is no listener. */
   constructor(
     private readonly stderr: Readable,
     onFlood: () => void,
@@ -26,7 +26,7 @@ export class SessionLog {
       this.received++;
       this.end = Buffer.concat([this.end, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
       if (this.listener) this.listener(chunk);
-      else if ((this.unheard += chunk.length) > MAX_UNHEARD_BYTES) onFlood();
+      else if ((this.unread += chunk.length) > MAX_UNREAD_BYTES) onFlood();
     });
   }
 
@@ -38,7 +38,7 @@ export class SessionLog {
     this.stderr.resume();
   }
 
-  /** Lets the log flow until `work` is done, whatever the listener asks. Only what is already buffered is to come. */
+  /** Lets the log flow until `work` is done, whatever the listener asks. Only buffered output is left by then. */
   async flowDuring<T>(work: () => Promise<T>): Promise<T> {
     this.pausable = false;
     this.resume();
@@ -49,10 +49,10 @@ export class SessionLog {
     }
   }
 
-  /** Leaves nothing of one holder to the next. */
+  /** Clears the state of one user before the session goes to the next. */
   reset(): void {
     this.listener = null;
-    this.unheard = 0;
+    this.unread = 0;
     this.end = Buffer.alloc(0);
     this.resume();
   }

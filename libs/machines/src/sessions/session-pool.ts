@@ -1,13 +1,40 @@
+import type { ServeClient, StorePath } from "@kiln/nix-core";
 import { succeedsWithin } from "../deadline";
-import type { ServeSession } from "./serve-session";
-import type { Session } from "./session";
+import type { RemoteProcess, ServeSession } from "./serve-session";
 
-/** A session keeps all that it has touched from the machine's garbage collector, so none may last for ever. */
+/** A serve session, borrowed from the pool. After `release`, its methods no longer touch the session. */
+export interface Session {
+  readonly client: ServeClient;
+  readonly process: RemoteProcess;
+  /**
+   * Paths known to be on the machine, which this session protects from the garbage collector. Its users add to them.
+   */
+  readonly tempRoots: Set<StorePath>;
+  /** Why it ended, with the end of its standard error, without colours. */
+  readonly closed: Promise<string>;
+  /** Sets the listener for the standard error, which carries the log of a build. */
+  onLog(listener: ((chunk: Buffer) => void) | null): void;
+  pauseLog(): void;
+  resumeLog(): void;
+  /**
+   * After a build: resolves once all of its log has been delivered, paused or not, or the session has ended. That takes
+   * a round trip, which `firstTrip` can put to use.
+   */
+  drainLog(firstTrip?: () => Promise<void>): Promise<void>;
+  /** Returns it to the pool, with no call pending. */
+  release(bytesMoved: number): void;
+  /** Fails pending calls at once and ends a running build. Resolves with whether the process was seen to exit. */
+  abort(): Promise<boolean>;
+}
+
+/**
+ * Every path that a session touches is a temporary root of the garbage collector, so sessions must not last for ever.
+ */
 export interface SessionLimits {
   maxAgeMs: number;
   maxBytes: number;
   maxIdleMs: number;
-  /** For this long after a use, it is taken to be alive without being asked. */
+  /** For this long after a use, a session is assumed to be alive, and is not pinged. */
   trustedMs: number;
 }
 
@@ -38,7 +65,7 @@ export class SessionPool {
       } else if (performance.now() < session.trustedUntil || (await succeedsWithin(PING_TIMEOUT_MS, session.ping()))) {
         return this.lend(session);
       } else {
-        // One that is silent, and not closed, has a dead network behind it. Waiting for each other one is in vain.
+        // A session that is open but silent has lost its network, so the other idle ones would time out too.
         const silent = session.client.usable;
         void session.abort();
         if (silent) this.dropIdle();
@@ -47,14 +74,14 @@ export class SessionPool {
     return this.lend(await this.open());
   }
 
-  /** Gives the sessions that it has begun to close. */
+  /** Starts closing the idle sessions, and returns them. */
   dropIdle(): ServeSession[] {
     const sessions = [...this.idle.keys()];
     for (let session = this.takeIdle(); session; session = this.takeIdle()) void session.abort();
     return sessions;
   }
 
-  /** The one used last, so that those which are not needed reach their idle limit. */
+  /** Takes the most recently used session, so that surplus ones reach their idle limit. */
   private takeIdle(): ServeSession | undefined {
     const session = [...this.idle.keys()].at(-1);
     if (!session) return undefined;
@@ -79,13 +106,15 @@ export class SessionPool {
     this.idle.set(session, setTimeout(expire, Math.min(lifeLeft, this.limits.maxIdleMs)).unref());
   }
 
-  /** A holder's late call, from a timer or a slow write, must not reach the build of the next holder. */
+  /**
+   * Wraps a session for one user, whose late calls from a timer or a slow write must not reach the next user's build.
+   */
   private lend(session: ServeSession): Session {
     let state: "held" | "released" | "aborted" = "held";
     return {
       client: session.client,
       process: session.process,
-      held: session.held,
+      tempRoots: session.tempRoots,
       closed: session.closed,
       onLog(listener) {
         if (state !== "released") session.log.listener = listener;

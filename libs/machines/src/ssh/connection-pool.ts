@@ -30,7 +30,7 @@ export class ConnectionPool {
 
   /**
    * `adopt` gets the channel before any of its events can fire, and must read it to its end. A command that got no
-   * answer may be running all the same: `onUnanswered` hears of that before the next try.
+   * answer may be running all the same: `onUnanswered` is called before the next try.
    */
   async exec<T>(
     command: () => string,
@@ -51,7 +51,7 @@ export class ConnectionPool {
       try {
         return await this.open(pooled, command(), adopt);
       } catch (cause) {
-        // A refusal means that this sshd allows fewer channels. Anything else, that the connection is no good.
+        // A refusal means that this sshd allows fewer channels. Any other error means that the connection is broken.
         const refused = cause instanceof Error && "reason" in cause && typeof cause.reason === "number";
         if (!refused) onUnanswered?.();
         pooled.limit = refused ? Math.min(pooled.limit, pooled.channels - 1) : 0;

@@ -34,14 +34,14 @@ export function manage(client: Client, socket: Duplex): SshConnection {
       try {
         client.end();
       } catch {
-        // After a fault of the protocol, ssh2 can no longer say goodbye.
+        // After a fault of the protocol, ssh2 can no longer send its disconnect message.
       }
       socket.destroy();
     },
   };
 }
 
-/** ssh2 would count only the answers to its pings, which on a slow line wait behind megabytes of an upload. */
+/** ssh2 would count only the answers to its pings, which on a slow network wait behind megabytes of an upload. */
 export function closeWhenSilent(connection: SshConnection, socket: Duplex): void {
   let pings = 0;
   socket.on("data", () => (pings = 0));

@@ -6,15 +6,15 @@ import { type KnownKeys, lookUpKnownHost } from "./known-hosts";
 import type { Hop } from "./route";
 
 export interface HostKeyTrust {
-  /** Goes before known_hosts. */
+  /** Takes precedence over known_hosts. */
   pinned: string | null;
-  /** Asked when nothing knows the host. Returns the key to insist on. */
+  /** Called when no key is known for the host. Returns the key that the host must have. */
   firstContact(key: string): Promise<string>;
   onAccepted?(key: string): void;
 }
 
 export interface HostKeyCheck {
-  /** Those of the expected keys come first, or a host with several keys could show another. */
+  /** The algorithms of the expected keys come first, or a host with several keys could present another. */
   algorithms: ServerHostKeyAlgorithm[];
   verify(key: string): Promise<void>;
 }

@@ -16,7 +16,7 @@ export function lookUpKnownHost(text: string, spelling: string): KnownKeys {
     const [hosts = "", ...rest] = fields;
     if (hosts.startsWith("#") || !namesHost(hosts, spelling.toLowerCase())) continue;
     const key = parsePublicKey(rest.join(" "));
-    // A @cert-authority line tells nothing here, since ssh2 never asks a host for its certificate.
+    // A @cert-authority line is of no use here, since ssh2 never asks a host for its certificate.
     if (key && marker === undefined) known.trusted.push(key);
     if (key && marker === "@revoked") known.revoked.push(key);
   }

@@ -3,7 +3,7 @@ import { absolutePath } from "../home-path";
 import { MachineError } from "../machine-error";
 import { readSshSettings, type SshSettings } from "./config-files";
 
-/** A host as a person wrote it, before the SSH configuration has had its say. */
+/** A host as a person wrote it, before the SSH configuration is applied. */
 export interface Destination {
   host: string;
   user: string | null;
@@ -12,7 +12,7 @@ export interface Destination {
 
 /** One SSH server on the way to a machine, or the machine itself. */
 export interface Hop {
-  /** For messages. */
+  /** The name to use in messages. */
   label: string;
   host: string;
   port: number;

@@ -12,7 +12,7 @@ export interface NarInfo extends PathInfo {
   fileSize: number | null;
 }
 
-/** Each may cost a verification. */
+/** Each signature may cost a verification, so their number is limited. */
 const MAX_SIGNATURES = 1000;
 
 /** Fields that it does not know are ignored, as Nix ignores them. */

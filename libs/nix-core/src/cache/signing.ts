@@ -70,7 +70,7 @@ export function sign(secretKey: SecretKey, message: string): string {
   return printNamed(secretKey.name, crypto.sign(null, Buffer.from(message), secretKey.privateKey));
 }
 
-/** Whether any signature is good by the key that it names. Malformed ones, and those of strangers, do not count. */
+/** Whether any signature is good by the key that it names. Malformed ones, and those by unknown keys, do not count. */
 export function verify(publicKeys: readonly PublicKey[], message: string, signatures: readonly string[]): boolean {
   const data = Buffer.from(message);
   return signatures.some((text) => {

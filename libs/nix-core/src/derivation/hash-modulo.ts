@@ -14,7 +14,7 @@ export type DrvHash = string & { readonly [brand]: "DrvHash" };
 
 /** Hashes derivations, and remembers all that lie below them. */
 export class DerivationHasher {
-  /** What stands for each derivation within those that depend on it. */
+  /** The hash that replaces each derivation's path in the derivations that depend on it. */
   private readonly asInput = new Map<StorePath, DrvHash>();
 
   constructor(private readonly read: (drvPath: StorePath) => Derivation) {}
@@ -28,7 +28,7 @@ export class DerivationHasher {
     return fixedHash(drv) ?? hashOver(masked(drv), this.asInput);
   }
 
-  /** With a stack of its own, since a chain of derivations can be deeper than the call stack. */
+  /** Uses an explicit stack, since a chain of derivations can be deeper than the call stack. */
   private learnInputs(root: Derivation): void {
     const frame = (drvPath: StorePath | null, drv: Derivation) => {
       const fixed = fixedHash(drv);
@@ -57,7 +57,7 @@ function fixedHash({ outputs }: Derivation): DrvHash | null {
   return out?.path && out.hash !== "" ? digest(`fixed:out:${out.hashAlgo}:${out.hash}:${out.path}`) : null;
 }
 
-/** Without its own output paths, which may follow from the hash. */
+/** Leaves out the derivation's own output paths, which may follow from the hash. */
 function masked(drv: Derivation): Derivation {
   return {
     ...drv,
@@ -79,6 +79,6 @@ function hashOver(drv: Derivation, hashes: ReadonlyMap<StorePath, DrvHash>): Drv
 }
 
 function digest(data: string | Uint8Array): DrvHash {
-  // The one place where the brand is given.
+  // This is the only place that casts to the branded type.
   return createHash("sha256").update(data).digest("hex") as DrvHash;
 }

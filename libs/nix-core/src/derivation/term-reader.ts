@@ -9,7 +9,7 @@ export class TermReader {
   private readonly bytes: Buffer;
   private readonly text: string;
   private at = 0;
-  // Remembered, since searching afresh for each string would scan the rest of the file every time.
+  // The position is cached, since searching afresh for each string would scan the rest of the file every time.
   private nextBackslash: number;
 
   constructor(bytes: Uint8Array) {

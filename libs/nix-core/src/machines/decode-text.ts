@@ -8,7 +8,7 @@ export function decodeText(bytes: Uint8Array): string {
     new TextDecoder(encodingOf(bytes))
       .decode(bytes)
       .replace(/\r{0,2}\n|\r/g, "\n")
-      // Joining files leaves their marks at the starts of lines.
+      // Joining files leaves their byte-order marks at the starts of lines.
       .replace(/^\ufeff+/gm, "")
   );
 }

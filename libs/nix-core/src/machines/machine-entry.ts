@@ -65,7 +65,7 @@ function parseKey(text: string): string {
   if (/^["'‘“]/.test(text)) {
     throw new FormatError(`the key file is written without quotes, and cannot have spaces, found ${quote(text)}`);
   }
-  // A number here is the next column, one place early. A long dash is a "-" that an editor has improved.
+  // A number here is the next column, one place early. A long dash is a "-" that an editor has replaced.
   if (/^(?:\d+|[\p{Pd}−]+)$/u.test(text)) {
     throw new FormatError(`the third column must be a key file or "-", found ${quote(text)}`);
   }

@@ -56,7 +56,7 @@ function parseInclude(entry: string): string {
   return path;
 }
 
-/** These look right on a screen, so a complaint about the column that they spoil would only puzzle. */
+/** These characters are invisible or look normal, so an error must name them and not the column that they spoil. */
 function refuseInvisible(entry: string): void {
   if (entry.includes("\ufffd")) throw new FormatError("found bytes that are not UTF-8: save the file as UTF-8");
   const character = /(?![ \t])[\p{Z}\p{Cc}\p{Cf}]/u.exec(entry)?.[0];

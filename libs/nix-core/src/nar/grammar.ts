@@ -14,13 +14,13 @@ export interface NarEntry {
   target: string | null;
 }
 
-/** What the grammar needs next: so many bytes, to look at or to pass over. Never zero. */
+/** How many bytes the grammar needs next, to read or to skip. Never zero. */
 export interface Need {
   count: number;
   skip: boolean;
 }
 
-/** Suspends for each need. The bytes that it is resumed with are good only until the next one. */
+/** Yields whenever it needs bytes. The bytes that it is resumed with are valid only until the next yield. */
 export type Reading<T> = Generator<Need, T, Buffer>;
 
 export interface Listener {

@@ -68,7 +68,7 @@ test("a NAR that is cut short anywhere is refused", () => {
   }
 });
 
-test("a damaged NAR gets the same verdict however it is split", () => {
+test("a damaged NAR gets the same result however it is split", () => {
   fc.assert(
     fc.property(mutationsOf(SAMPLE), fc.integer({ min: 1, max: 40 }), (nar, chunkSize) => {
       expect(unlessRefused(() => scan(nar, chunkSize))).toEqual(unlessRefused(() => scan(nar)));

@@ -11,7 +11,7 @@ const NOTHING: Buffer = Buffer.alloc(0);
 export class NarScanner {
   private readonly grammar: Reading<void>;
   private need: IteratorResult<Need, void>;
-  /** How much of the need has been met, and those bytes if they are to be looked at. */
+  /** How many of the needed bytes have arrived, and those bytes unless they are to be skipped. */
   private met = 0;
   private partial = NOTHING;
   private offset = 0;

@@ -59,7 +59,7 @@ async function answered<T>(call: (client: ServeClient) => Promise<T>, answer: Bu
   return result;
 }
 
-test("what a shell prints in place of the greeting is shown", async () => {
+test("what a shell prints in place of the handshake is shown", async () => {
   await expect(session(Buffer.from("Welcome to itchy!\n"))).rejects.toThrow('found "Welcome to itchy!\\n"');
 });
 
@@ -67,7 +67,7 @@ test.each([0x206, 0x307])("a server of version %d is refused with the remedy", a
   await expect(session(wire(0x5452eecb, version))).rejects.toThrow("install Nix 2.8 or later");
 });
 
-test("streams that are lost already fail the greeting", async () => {
+test("streams that are lost already fail the handshake", async () => {
   const lost = new PassThrough().destroy();
   await turn();
   await expect(ServeClient.connect(lost, new PassThrough())).rejects.toThrow(ProtocolError);

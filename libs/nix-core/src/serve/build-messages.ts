@@ -5,7 +5,7 @@ import type { WireWriter } from "../wire";
 import type { AnswerReader } from "./answer-reader";
 import { ProtocolError } from "./protocol-error";
 
-/** Each at the index of its status code. */
+/** The index of each name is its status code. */
 const OUTCOMES = [
   "built",
   "substituted",
@@ -40,14 +40,14 @@ export interface BuildResult {
   /** The same for every release of Nix, which `code` is not. */
   status: BuildOutcome;
   code: number;
-  /** Nix's own words, with its ANSI colours. */
+  /** Nix's own message, with its ANSI colours. */
   message: string;
   notDeterministic: boolean;
   /** By output name. Only content-addressed outputs are sure to be listed: the others are in the derivation. */
   builtOutputs: Map<string, StorePath>;
 }
 
-// A message can quote the build's own output. A long one is cut, not refused, lest the machine be blamed for it.
+// A message can quote the build's own output. A long one is cut, not refused, so that the machine is not blamed for it.
 const KEPT_MESSAGE_LENGTH = 64 * 1024;
 const MAX_MESSAGE_LENGTH = 2 ** 32;
 const MAX_OUTPUT_ID_LENGTH = 1024;

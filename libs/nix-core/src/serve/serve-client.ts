@@ -16,7 +16,7 @@ const SERVER_MAGIC = 0x5452eecb;
 const MAJOR = 2;
 const MINOR = 7;
 
-/** The server would block once its confirmations had filled the buffers. */
+/** Replies are read after this many paths, since the server would block once they had filled the buffers. */
 const UNCONFIRMED_PATHS = 500;
 
 const COMMAND = { queryValidPaths: 1, queryPathInfos: 2, dumpStorePath: 3, buildDerivation: 8, addToStoreNar: 9 };
@@ -37,7 +37,7 @@ export class ServeClient {
 
   static async connect(fromServer: Readable, toServer: Writable): Promise<ServeClient> {
     const client = new ServeClient(new Link(fromServer, toServer));
-    await client.greet();
+    await client.handshake();
     return client;
   }
 
@@ -101,7 +101,7 @@ export class ServeClient {
     }
   }
 
-  /** The NAR of a path. Nothing frames it, so its size must be known. To stop before its end ends the session. */
+  /** The NAR of a path. The protocol does not frame it, so its size must be known. Stopping early ends the session. */
   async *dumpPath(path: StorePath, narSize: number): AsyncGenerator<Buffer> {
     if (!Number.isSafeInteger(narSize) || narSize <= 0) throw new RangeError(`No NAR has ${narSize} bytes`);
     this.begin();
@@ -138,7 +138,7 @@ export class ServeClient {
     return this.call(request, () => readBuildResult(this.answer, drv));
   }
 
-  private greet(): Promise<void> {
+  private handshake(): Promise<void> {
     return this.call(new WireWriter().number(CLIENT_MAGIC).number((MAJOR << 8) | MINOR), async () => {
       const magic = await this.link.read(8);
       if (decodeNumber(magic) !== SERVER_MAGIC) {

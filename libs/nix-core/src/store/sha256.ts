@@ -28,7 +28,7 @@ export function sha256FromDigest(digest: Uint8Array): Sha256 {
   if (digest.length !== DIGEST_SIZE) {
     throw new FormatError(`a SHA-256 digest has ${DIGEST_SIZE} bytes, found ${digest.length}`);
   }
-  // The one place where the brand is given.
+  // This is the only place that casts to the branded type.
   return (PREFIX + encodeBase32(digest)) as Sha256;
 }
 

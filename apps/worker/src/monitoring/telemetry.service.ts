@@ -7,9 +7,9 @@ import { FleetService } from "../machines/fleet.service";
 /** The error of an attempt that was cancelled, or whose worker has lost its lease. */
 export const REVOKED = "The attempt was taken from its worker";
 
-/** Tells the log and the metrics of attempts. */
+/** Writes the log lines and metrics about attempts. */
 @Injectable()
-export class Journal {
+export class AttemptTelemetry {
   constructor(
     private readonly fleet: FleetService,
     private readonly counters: Counters,

@@ -1,15 +1,15 @@
 import type { MachineLink, Session } from "@kiln/machines";
 import type { ServeClient, StorePath } from "@kiln/nix-core";
-import { Verdict } from "./verdict";
+import { AttemptFailure } from "./failure";
 
-/** A machine that fetches for itself reports no progress, so it gets this many stall timeouts. */
+/** A machine reports no progress while it substitutes, so it gets this many stall timeouts. */
 const SUBSTITUTION_STALLS = 12;
-/** Anything slower is no progress, or a byte now and then would hold a slot for ever. */
+/** A slower transfer counts as stalled. Otherwise a byte now and then would hold a slot for ever. */
 const LEAST_BYTES_PER_SECOND = 1024;
 
-/** An attempt's line to its machine: a session that is replaced when it breaks, and cut when the attempt is aborted. */
-export class Line {
-  private sessions = 0;
+/** An attempt's serve session on its machine. It is reopened when it breaks, and closed when the attempt is aborted. */
+export class AttemptSession {
+  private opened = 0;
   private reusable = true;
   private current: Session | null = null;
   private bytesMoved = 0;
@@ -23,36 +23,36 @@ export class Line {
     this.signal.addEventListener("abort", () => void this.current?.abort(), { once: true });
   }
 
-  /** The attempt has got a session from the machine. */
+  /** Whether the machine has given this attempt a session. */
   get answered(): boolean {
-    return this.sessions > 0;
+    return this.opened > 0;
   }
 
   get signal(): AbortSignal {
     return this.controller.signal;
   }
 
-  end(verdict: Verdict): void {
-    this.controller.abort(verdict);
+  end(failure: AttemptFailure): void {
+    this.controller.abort(failure);
   }
 
-  async session(): Promise<Session> {
+  async open(): Promise<Session> {
     if (!this.current?.client.usable) {
       await this.current?.abort();
       this.signal.throwIfAborted();
       this.current = await this.link.acquire();
-      this.sessions++;
+      this.opened++;
     }
     this.signal.throwIfAborted();
     return this.current;
   }
 
-  /** Runs requests that must keep moving: the attempt ends if neither an answer nor `counted` bytes come in time. */
+  /** Runs requests under the stall timeout. The attempt ends unless they finish, or bytes pass through `counted`. */
   async transfer<T>(requests: (client: ServeClient) => Promise<T>): Promise<T> {
-    const { client } = await this.session();
+    const { client } = await this.open();
     this.stall = setTimeout(() => {
       const error = `A transfer made no progress for ${this.stallSeconds} s`;
-      this.end(new Verdict({ status: "interrupted", error, costsTry: true }, "connection"));
+      this.end(new AttemptFailure({ status: "interrupted", error, costsTry: true }, "connection"));
     }, this.stallSeconds * 1000);
     try {
       return await requests(client);
@@ -81,29 +81,30 @@ export class Line {
     await Promise.allSettled([this.link.substitute(paths, AbortSignal.any([this.signal, deadline]))]);
   }
 
-  /** After an interruption, the machine may yet send what was not asked for, which must not reach another attempt. */
-  distrust(): void {
+  /** After an interruption the machine may still send stale data, which must not reach another attempt. */
+  preventReuse(): void {
     this.reusable = false;
   }
 
-  /** The last words of a session that broke. */
-  async whyLost(): Promise<string | null> {
+  /** If the session broke, says why, with the end of its standard error. */
+  async whyBroken(): Promise<string | null> {
     if (!this.current || this.current.client.usable) return null;
     await this.current.abort();
     return this.current.closed;
   }
 
   /**
-   * Returns the token of a session whose process may still be running, if there is one. `held` is what a successful
-   * attempt has shown the machine to have. After any other, nothing is taken for granted.
+   * Returns the session to the pool, or ends it. If its process may still be running, returns its token. `present`
+   * lists the paths that a successful attempt has shown to be on the machine. It is null after a failure, and all are
+   * checked again.
    */
-  async close(held: readonly StorePath[] | null): Promise<string | null> {
+  async close(present: readonly StorePath[] | null): Promise<string | null> {
     const session = this.current;
     this.current = null;
     if (!session) return null;
     if (this.reusable && session.client.usable && !this.signal.aborted) {
-      if (held === null) session.held.clear();
-      else if (this.sessions === 1) for (const path of held) session.held.add(path);
+      if (present === null) session.tempRoots.clear();
+      else if (this.opened === 1) for (const path of present) session.tempRoots.add(path);
       session.release(this.bytesMoved);
       return null;
     }

@@ -2,10 +2,11 @@ const SERVER_MAGIC = Buffer.from("cbee525400000000", "hex");
 const MAX_NOISE = 4096;
 
 /**
- * Skips what comes before nix-store's greeting: whatever the login shell's start-up files print, and `TOKEN=PID.` from
- * Kiln's command. A forced command prints no id and waits to be greeted first, so the id cannot be waited for.
+ * Skips what comes before nix-store's handshake: whatever the login shell's start-up files print, and `TOKEN=PID.` from
+ * Kiln's command. A forced command prints no id and waits for the client to speak first, so the id cannot be waited
+ * for.
  */
-export class GreetingFinder {
+export class HandshakeFinder {
   pid: number | null = null;
   private found = false;
   private skipped: Buffer = Buffer.alloc(0);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { judgeBuild } from "./verdict";
+import { classifyBuildResult } from "./failure";
 
 test.each([
   ["error: file '/nix/store/x/pipe' has an unsupported type", "failed"],
@@ -15,5 +15,5 @@ test.each([
     notDeterministic: false,
     builtOutputs: new Map(),
   } as const;
-  expect(judgeBuild(result, false)?.outcome.status).toBe(status);
+  expect(classifyBuildResult(result, false)?.outcome.status).toBe(status);
 });

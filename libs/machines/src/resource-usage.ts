@@ -4,7 +4,7 @@ import { STORE_DIR } from "@kiln/nix-core";
 import type { Host } from "./hosts/host";
 import { runScript } from "./hosts/run-script";
 
-export interface Vitals {
+export interface ResourceUsage {
   /** The load average over one minute. */
   load: number | null;
   /** Bytes, on the file system that holds the store. */
@@ -16,7 +16,7 @@ const MEASURE = `
   df -Pk -- "$1"
 `;
 
-export async function measureVitals(host: Host, store: string): Promise<Vitals> {
+export async function measureResourceUsage(host: Host, store: string): Promise<ResourceUsage> {
   const [loads = "", , disk = ""] = (await runScript(host, MEASURE, [storeFolder(store)]))?.split("\n") ?? [];
   // The digits are bounded: a long run of them would take quadratic time, and overflow its column.
   const load = /\d{1,6}\.\d{1,6}/.exec(loads)?.[0];

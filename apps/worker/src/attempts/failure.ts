@@ -2,16 +2,16 @@ import type { Outcome } from "@kiln/db/steps";
 import { stripColours } from "@kiln/local-nix";
 import type { BuildResult } from "@kiln/nix-core";
 
-export type Ending = Exclude<Outcome, { status: "succeeded" }>;
+export type FailedOutcome = Exclude<Outcome, { status: "succeeded" }>;
 
-/** What to check on the machine after a fault: that it answers, or that it can build. */
-export type Suspicion = "connection" | "build";
+/** What to check on the machine after a fault: that it answers, or that it can also build. */
+export type MachineCheck = "connection" | "build";
 
 /** Ends an attempt early, with the outcome that it is to report. */
-export class Verdict extends Error {
+export class AttemptFailure extends Error {
   constructor(
-    readonly outcome: Ending,
-    readonly suspicion: Suspicion | null = null,
+    readonly outcome: FailedOutcome,
+    readonly machineCheck: MachineCheck | null = null,
   ) {
     super(outcome.error);
   }
@@ -19,8 +19,10 @@ export class Verdict extends Error {
 
 const DISK_FULL = /build failure may have been caused by lack of free disk space\s*$/;
 
-/** Faults of a derivation to which Nix gives the same status as to those of a machine. */
-const MISFILED = [
+/**
+ * Faults of the derivation that Nix reports as `misc-failure`, a status that otherwise means a fault of the machine.
+ */
+const DERIVATION_FAULTS = [
   /^error: cycle detected in build of /,
   /^error: fixed output derivation '.*' is not allowed to refer to other store paths/,
   /^error: file ['"].*['"] has an unsupported type$/s,
@@ -32,20 +34,20 @@ const MISFILED = [
 
 const REFERENCE_CRASH = /\S+ nix::StorePath nix::Store::makeFixedOutputPath.*Assertion `references\.empty\(\)' failed/;
 
-/** Null, unless a session's last words show that the derivation itself has crashed Nix, as it would on every try. */
-export function judgeCrash(lastWords: string): Verdict | null {
-  const words = REFERENCE_CRASH.exec(lastWords)?.[0];
+/** Null, unless a session's last output shows that the derivation itself has crashed Nix, as it would on every try. */
+export function classifyCrash(lastOutput: string): AttemptFailure | null {
+  const words = REFERENCE_CRASH.exec(lastOutput)?.[0];
   if (!words) return null;
-  return new Verdict({
+  return new AttemptFailure({
     status: "failed",
     error: `A fixed output must not refer to a store path. Nix crashed: ${words}`,
   });
 }
 
-/** Whose fault a build's status is. Null if the outputs are there. */
-export function judgeBuild(result: BuildResult, fixedOutput: boolean): Verdict | null {
+/** Decides whether the derivation or the machine is at fault for a result. Returns null for a success. */
+export function classifyBuildResult(result: BuildResult, fixedOutput: boolean): AttemptFailure | null {
   const error = stripColours(result.message).trim() || `Nix reported ${result.status}`;
-  const machineFault = () => new Verdict({ status: "interrupted", error, costsTry: true }, "build");
+  const machineFault = () => new AttemptFailure({ status: "interrupted", error, costsTry: true }, "build");
   switch (result.status) {
     case "built":
     case "substituted":
@@ -56,18 +58,20 @@ export function judgeBuild(result: BuildResult, fixedOutput: boolean): Verdict |
     case "cached-failure":
     case "input-rejected":
     case "output-rejected":
-      return new Verdict({ status: "failed", error });
+      return new AttemptFailure({ status: "failed", error });
     case "transient-failure":
       // Nix gives this status to every failure of a fixed-output build, and to any other only on a full disk.
-      return fixedOutput && !DISK_FULL.test(error) ? new Verdict({ status: "failed", error }) : machineFault();
+      return fixedOutput && !DISK_FULL.test(error) ? new AttemptFailure({ status: "failed", error }) : machineFault();
     case "timed-out":
-      return new Verdict({ status: "timed-out", error });
+      return new AttemptFailure({ status: "timed-out", error });
     case "log-limit-exceeded":
-      return new Verdict({ status: "log-limit", error });
+      return new AttemptFailure({ status: "log-limit", error });
     case "not-deterministic":
-      return new Verdict({ status: "not-deterministic", error });
+      return new AttemptFailure({ status: "not-deterministic", error });
     case "misc-failure":
-      return MISFILED.some((words) => words.test(error)) ? new Verdict({ status: "failed", error }) : machineFault();
+      return DERIVATION_FAULTS.some((words) => words.test(error))
+        ? new AttemptFailure({ status: "failed", error })
+        : machineFault();
     case "dependency-failed":
     case "no-substituters":
       return machineFault();

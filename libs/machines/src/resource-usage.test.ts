@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { storeFolder } from "./vitals";
+import { storeFolder } from "./resource-usage";
 
 test.each([
   ["", "/nix/store"],
