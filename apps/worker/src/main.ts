@@ -1,38 +1,5 @@
 import "reflect-metadata";
-import { NEST_OPTIONS, runServer } from "@kiln/server";
-import { Module } from "@nestjs/common";
-import { NestFactory } from "@nestjs/core";
-import { AttemptsService } from "./attempts/attempts.service";
-import { LogWriters } from "./attempts/log-writer";
-import { Transfers } from "./attempts/transfers.service";
-import { DisksService } from "./machines/disks.service";
-import { FleetService } from "./machines/fleet.service";
-import { HealthService } from "./machines/health.service";
-import { ReaperService } from "./machines/reaper.service";
-import { AttemptTelemetry } from "./monitoring/telemetry.service";
-import { MonitorService } from "./monitoring/monitor.service";
-import { PlacementService } from "./placement/placement.service";
+import { runServer } from "@kiln/server";
+import { startWorker } from "./worker.module";
 
-@Module({
-  providers: [
-    FleetService,
-    DisksService,
-    HealthService,
-    ReaperService,
-    PlacementService,
-    AttemptsService,
-    Transfers,
-    LogWriters,
-    AttemptTelemetry,
-    MonitorService,
-  ],
-})
-class WorkerModule {}
-
-await runServer("worker", async (infrastructure) => {
-  const app = await NestFactory.createApplicationContext(
-    { module: WorkerModule, imports: [infrastructure] },
-    NEST_OPTIONS,
-  );
-  return { drain: () => app.get(PlacementService).drain(), close: () => app.close() };
-});
+await runServer("worker", startWorker);
