@@ -9,11 +9,11 @@ test("logging in leads back to where one was, and never to another site", async 
   await expect(page.getByRole("alert")).toHaveText("The name or the password is wrong");
   await submit(page, "Log in", login);
   await expect(page).toHaveURL("/queue/failures");
-  await expect(page.getByRole("button", { name: "Forget all" })).toBeVisible();
+  await expect(page.getByRole("button", { name: "Clear all" })).toBeVisible();
 
   await page.getByRole("button", { name: "Log out" }).click();
   await expect(page.getByRole("link", { name: "Log in" })).toBeVisible();
-  await expect(page.getByRole("button", { name: "Forget all" })).toBeHidden();
+  await expect(page.getByRole("button", { name: "Clear all" })).toBeHidden();
 
   await page.goto("/login?next=//elsewhere.invalid/");
   await submit(page, "Log in", login);

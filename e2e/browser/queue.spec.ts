@@ -33,8 +33,8 @@ test("the queue says why builds wait, bumps and cancels them, and forgets failur
   await openGate(machine, "queue");
   expect((await run).job("foreign").status).toBe("cancelled");
 
-  await page.getByRole("link", { name: "Remembered failures" }).click();
+  await page.getByRole("link", { name: "Cached failures" }).click();
   const failure = page.getByRole("listitem").filter({ hasText: "queued-third" });
-  await failure.getByRole("button", { name: "Forget" }).click();
+  await failure.getByRole("button", { name: "Clear" }).click();
   await expect(failure).toBeHidden();
 });

@@ -5,7 +5,7 @@ import { RouterProvider } from "@tanstack/react-router";
 import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
 import { FarmGate } from "./accounts/gates";
-import { createQueryClient } from "./api/query-client";
+import { createQueryClient } from "./shell/query-client";
 import { router } from "./shell/routes";
 
 const root = document.getElementById("root");

@@ -18,7 +18,7 @@ export type UserChanges = z.infer<typeof UserChanges>;
 
 export const NewPassword = z.strictObject({
   password: Password,
-  current: text(1000).optional().describe("Needed of all but administrators"),
+  current: text(1000).optional().describe("Required unless the caller is an administrator"),
 });
 export type NewPassword = z.infer<typeof NewPassword>;
 
@@ -29,10 +29,10 @@ export const ROLES = ["maintainer", "viewer"] as const;
 export type ProjectRole = (typeof ROLES)[number];
 
 export const Session = z.object({
-  user: z.string().nullable().describe("Null for a stranger"),
+  user: z.string().nullable().describe("Null for an anonymous caller"),
   administrator: z.boolean(),
   roles: z.array(z.object({ project: z.string(), role: z.enum(ROLES) })),
-  closed: z.boolean().describe("The farm shows nothing to strangers"),
+  closed: z.boolean().describe("The farm shows nothing to anonymous callers"),
 });
 export type Session = z.infer<typeof Session>;
 
@@ -50,7 +50,7 @@ export const Token = z.object({
   name: z.string(),
   readOnly: z.boolean(),
   createdAt: Time,
-  usedAt: Time.nullable().describe("To the hour"),
+  usedAt: Time.nullable().describe("Accurate to the hour"),
 });
 export type Token = z.infer<typeof Token>;
 

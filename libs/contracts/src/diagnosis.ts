@@ -8,7 +8,7 @@ export const Failure = z.object({
   cause: Cause.nullable().describe("Null if no step is at fault, as for an error of evaluation"),
   status: z.enum(BUILD_STATUSES),
   error: z.string().nullable(),
-  build: Id.nullable().describe("Of the first job: the cause's own, if that is a job"),
+  build: Id.nullable().describe("The build of the first job, which is the failed step's own job if it has one"),
   jobs: z.array(z.string()).describe("The first five"),
   count: z.int(),
   newlyFailing: z.int().describe("How many succeeded in the previous evaluation"),
@@ -71,7 +71,7 @@ export const Difference = z.object({
 export type Difference = z.infer<typeof Difference>;
 
 export const Rebuild = z.object({
-  previousBuild: Id.nullable().describe("Of the job in the evaluation before this build's first"),
+  previousBuild: Id.nullable().describe("The job's build in the evaluation before the first one that has this build"),
   causes: z.array(
     z.object({
       chain: z.array(z.string()).describe("From the job's derivation down to the one that really changed"),

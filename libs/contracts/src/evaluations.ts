@@ -25,15 +25,17 @@ export const Evaluation = z.object({
   ref: z
     .string()
     .nullable()
-    .describe("The branch or request, by its full name in git. Null for the jobset's own source"),
-  status: z.enum(["queued", "evaluating", "evaluated", "failed", "cancelled"]).describe("Of the evaluator's run alone"),
+    .describe("The branch or pull request, by its full name in git. Null for the jobset's own source"),
+  status: z
+    .enum(["queued", "evaluating", "evaluated", "failed", "cancelled"])
+    .describe("The status of evaluating, regardless of the builds"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
   superseded: z
     .boolean()
     .describe("Its ref moved on or closed before it finished, so what only it needed is cancelled"),
   error: z.string().nullable(),
   previous: Id.nullable().describe(
-    "The last one of its ref before it that ran to its end; for a request, that of its target branch",
+    "The previous completed evaluation of its ref; for a pull request, that of its target branch",
   ),
   warnings: z.array(z.string()),
   inputs: z.record(z.string(), LockedInput),

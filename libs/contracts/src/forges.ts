@@ -24,7 +24,7 @@ export const ForgeChanges = z
     url: text(2000).describe("Its front page. Unset: github.com or gitlab.com. Another one drops the credential"),
     credential: ForgeCredential.nullable(),
     webhookSecret: text(1000).min(8).nullable(),
-    trustForks: z.boolean().describe("Requests from forks are built without approval"),
+    trustForks: z.boolean().describe("Pull requests from forks are built without approval"),
   })
   .partial();
 export type ForgeChanges = z.infer<typeof ForgeChanges>;
@@ -46,13 +46,13 @@ const REF_KINDS = ["branch", "request"] as const;
 export const Ref = z.object({
   ref: z.string().describe("Its full name in git, as `Evaluation.ref` has it"),
   kind: z.enum(REF_KINDS),
-  name: z.string().describe("The branch; of a request, the one that it comes from"),
+  name: z.string().describe("The branch; of a pull request, the one that it comes from"),
   number: Id.nullable(),
   title: z.string().nullable(),
   author: z.string().nullable(),
-  url: z.string().nullable().describe("The request's page on the forge"),
+  url: z.string().nullable().describe("The pull request's page on the forge"),
   head: z.string(),
-  target: z.string().nullable().describe("The branch that a request is to be merged into"),
+  target: z.string().nullable().describe("The branch that a pull request is to be merged into"),
   fork: z.boolean(),
   approved: z.string().nullable().describe("The commit that a maintainer last approved"),
   awaitsApproval: z.boolean(),

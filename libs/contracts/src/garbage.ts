@@ -16,7 +16,7 @@ export type CollectionTask = z.infer<typeof CollectionTask>;
 export const Collected = z.object({
   kind: z.literal("collect"),
   paths: z.int(),
-  bytes: z.int().describe("Of the NAR files of those paths"),
+  bytes: z.int().describe("The size of the NAR files of those paths"),
   listed: z.array(z.string()).describe(`The first ${LISTED_PATHS} paths`),
   evaluations: z.int(),
   builds: z.int(),
@@ -24,7 +24,7 @@ export const Collected = z.object({
   logs: z.int(),
   uploads: z.int(),
   partialFiles: z.int(),
-  mirrors: z.int().describe("On the host of the API that collected"),
+  mirrors: z.int().describe("Git mirrors on the host of the API that collected"),
   bytesLeft: z.int(),
   overLimit: z.boolean().describe("What must be kept is larger than KILN_CACHE_MAX_MIB"),
 });

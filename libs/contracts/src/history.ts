@@ -22,7 +22,7 @@ export const JobsetHistory = z.object({
 });
 export type JobsetHistory = z.infer<typeof JobsetHistory>;
 
-export const HistoryQuery = z.object({ ref: text(1000).optional().describe("A followed branch or request") });
+export const HistoryQuery = z.object({ ref: text(1000).optional().describe("A followed branch or pull request") });
 export type HistoryQuery = z.infer<typeof HistoryQuery>;
 
 export const GridQuery = PageQuery.extend({
@@ -47,7 +47,7 @@ export const JobRun = Result.extend({
   evaluation: Id,
   createdAt: Time,
   commit: z.string().nullable().describe("The subject of the evaluation's newest commit"),
-  seconds: z.number().nullable().describe("That its own step took to build"),
+  seconds: z.number().nullable().describe("How long its own step took to build"),
   closureSize: z.int().nullable(),
 });
 export type JobRun = z.infer<typeof JobRun>;

@@ -67,7 +67,7 @@ export const JobsetSettings = z.strictObject({
   branches: z.array(text(200).min(1)).max(50).describe("Patterns, such as release-*, of further branches to follow"),
   requests: z.boolean().describe("It follows the pull or merge requests into the branches that it follows"),
   cancelOnBranches: z.boolean().describe("A push to a branch cancels what only its older commits need"),
-  cancelOnRequests: z.boolean().describe("The same for a push to a request"),
+  cancelOnRequests: z.boolean().describe("The same for a push to a pull request"),
   keepEvaluations: z
     .int()
     .min(0)
@@ -93,7 +93,7 @@ export const Jobset = z.object({
   checkedAt: Time.nullable(),
   error: z.string().nullable().describe("Why its inputs could not be fetched, or why its latest evaluation failed"),
   evaluation: Id.nullable().describe("The latest of its own source"),
-  refsError: z.string().nullable().describe("Why its branches or requests could not all be listed"),
+  refsError: z.string().nullable().describe("Why its branches or pull requests could not all be listed"),
 });
 export type Jobset = z.infer<typeof Jobset>;
 
@@ -103,7 +103,9 @@ export type JobsetsQuery = z.infer<typeof JobsetsQuery>;
 export const Trigger = z
   .strictObject({
     force: z.boolean().default(false).describe("Evaluate even if no input has changed"),
-    ref: text(1000).optional().describe("A branch or request, by its full name, instead of the jobset's own source"),
+    ref: text(1000)
+      .optional()
+      .describe("A branch or pull request, by its full name, instead of the jobset's own source"),
   })
   .prefault({});
 export type Trigger = z.infer<typeof Trigger>;

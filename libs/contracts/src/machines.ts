@@ -73,7 +73,7 @@ export const MachinesSetup = z.object({
   publicKey: z.string().describe("The farm's SSH key, for a machine's authorized_keys"),
   problems: z
     .array(z.object({ file: z.string(), line: z.int().nullable(), message: z.string() }))
-    .describe("Of the machines file. While there are any, its last good list stays"),
+    .describe("The errors in the machines file. While there are any, its last good list stays"),
 });
 export type MachinesSetup = z.infer<typeof MachinesSetup>;
 

@@ -3,7 +3,7 @@ import { Commit } from "./inputs";
 import { BUILD_STATUSES } from "./statuses";
 import { Id, Name, text, Time } from "./values";
 
-/** A bare address: no name, comment, group or second address can ride along. */
+/** Only a bare address is accepted, so that no name, comment, group or second address can get into a mail's header. */
 export const MailAddress = z.email({ pattern: z.regexes.html5Email, error: "must be a mail address" }).max(254);
 
 const When = z.enum(["changes", "always"]).describe("`changes`: only when a job, or evaluating, breaks or is fixed");

@@ -19,10 +19,10 @@ export interface OriginOptions {
   flake?: boolean;
 }
 
-/** The branch that was asked for does not go with the address. */
+/** The requested branch cannot be combined with the address. */
 export class OriginError extends Error {}
 
-/** Such an address has neither a scheme nor a host. */
+/** Whether the address is a local path, which has neither a scheme nor a host. */
 export const isPath = (address: string) => !/^[^/]+:/.test(address);
 
 /** Reads a git URL or a flake reference. */
@@ -42,7 +42,7 @@ export function pathOrigin(path: string, isRepository: boolean, { branch, flake 
     return { place: { type: "path", value: path }, repository: path, branch };
   }
   const url = `file://${encodeURI(path).replace(/[?#]/g, encodeURIComponent)}`;
-  // A space would start the branch.
+  // In a git input a space separates the URL from the branch, so a path with spaces is given as a URL.
   return flake ? flakeOrigin(`git+${url}`, branch) : gitOrigin(/\s/.test(path) ? url : path, branch);
 }
 

@@ -8,8 +8,8 @@ export const OutgoingMessage = z.object({
   summary: z.string(),
   status: z.enum(["waiting", "sent", "dropped"]),
   tries: z.int(),
-  error: z.string().nullable().describe("Of its last try"),
+  error: z.string().nullable().describe("The error of its last try"),
   createdAt: Time,
-  dueAt: Time.nullable().describe("Of its next try"),
+  dueAt: Time.nullable().describe("The time of its next try"),
 });
 export type OutgoingMessage = z.infer<typeof OutgoingMessage>;

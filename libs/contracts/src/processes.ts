@@ -2,7 +2,7 @@ import { z } from "zod";
 import { Time } from "./values";
 
 export const Process = z.object({
-  id: z.uuid().describe("Of its lease. A process that lost its lease goes on under a new one"),
+  id: z.uuid().describe("The id of its lease. A process that loses its lease continues under a new one"),
   role: z.enum(["api", "worker"]),
   host: z.string(),
   pid: z.int(),

@@ -9,7 +9,7 @@ export const QueueClass = z.object({
   prefersLocal: z.boolean(),
   ready: z.int(),
   running: z.int(),
-  slots: z.int().describe("Of the machines in service that can take it"),
+  slots: z.int().describe("The slots of the machines in service that can build this class"),
   wait: z.enum(["unsupported", "unavailable", "busy", "starting"]).nullable(),
   reason: z.string().nullable().describe("Why its ready steps wait"),
 });
@@ -51,7 +51,7 @@ export type Why = z.infer<typeof Why>;
 export const RememberedFailure = Cause.extend({ status: z.enum(STEP_STATUSES), error: z.string(), finishedAt: Time });
 export type RememberedFailure = z.infer<typeof RememberedFailure>;
 
-export const Affected = z.object({ count: z.int().describe("Of the builds, or failures, that this changed") });
+export const Affected = z.object({ count: z.int().describe("How many builds, or failures, this changed") });
 export type Affected = z.infer<typeof Affected>;
 
 export const Estimate = z.object({ estimatedFinish: Time.nullable() });

@@ -38,6 +38,9 @@ export type Problem = z.infer<typeof Problem>;
 export const TOPICS = ["evaluations", "builds", "machines", "jobsets"] as const;
 export type Topic = (typeof TOPICS)[number];
 
-/** An event of `/api/v1/events`. It says only what to ask for again, so missing one loses nothing. */
+/**
+ * An event of `/api/v1/events`. It carries no data and only says what to refetch, so a client can recover from missing
+ * one.
+ */
 export const Change = z.object({ topics: z.array(z.enum(TOPICS)) });
 export type Change = z.infer<typeof Change>;

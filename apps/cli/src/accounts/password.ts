@@ -14,7 +14,7 @@ export async function ask(question: string, { hidden }: { hidden: boolean }): Pr
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   const output = hidden ? nowhere : process.stderr;
   const terminal = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
-  // Only now, with the terminal's own echo off.
+  // The question is printed only once the terminal's own echo is off, so that nothing typed early is shown.
   if (hidden) process.stderr.write(question);
   // Ctrl-C and Ctrl-D reject the question.
   const answer = await terminal.question(question).catch(() => null);
@@ -24,7 +24,10 @@ export async function ask(question: string, { hidden }: { hidden: boolean }): Pr
   return answer;
 }
 
-/** One password for each label: a line of standard input, or a hidden answer. Never an argument, which others can read. */
+/**
+ * Reads one password for each label, from a line of standard input or a hidden prompt. A password is never an argument,
+ * because other users of the host can read those.
+ */
 export async function readPasswords(labels: string[], { passwordStdin }: PasswordOptions): Promise<string[]> {
   if (passwordStdin) {
     const lines = decodeText(await buffer(process.stdin))

@@ -19,7 +19,7 @@ export interface Member {
   content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
-/** Its message follows the name of the file. */
+/** The message is a predicate, such as "is cut short". The caller puts the file's name before it. */
 export class DamagedArchive extends Error {}
 
 const padding = (size: number) => (BLOCK - (size % BLOCK)) % BLOCK;
@@ -78,7 +78,10 @@ export class ArchiveWriter {
   }
 }
 
-/** The members before the seal. It returns only once that has been checked. A content lasts until the next member. */
+/**
+ * Yields the members before the seal, and returns only after checking the seal. A member's content can be read only
+ * until the next member is requested.
+ */
 export async function* readArchive(file: FileHandle, signal: AbortSignal): AsyncGenerator<Member, void> {
   const source = new Source(file, signal);
   const digest = createHash("sha256");
@@ -136,7 +139,7 @@ function decodeHeader(block: Buffer, extension?: Pax): Header {
   return header;
 }
 
-/** Reads from start to end, so that a pipe will do. */
+/** Reads a file sequentially, so that it can be a pipe. */
 class Source {
   private held = Buffer.alloc(0);
 

@@ -12,7 +12,7 @@ export const BACKUP_FORMAT = 1;
 
 export const MANIFEST = "kiln-backup.json";
 export const CACHE = "cache/";
-/** They have the same names in the data folder. */
+/** The farm's secrets, which have the same names in a backup as in the data folder. */
 export const SECRET_FILES = ["secret-key", "admin-token", "admin-password"];
 
 export const rowsName = (table: string, part: number) => `database/${table}/${part}.copy.gz`;
@@ -20,7 +20,7 @@ export const tableOf = (name: string) => /^database\/(\w+)\/\d+\.copy\.gz$/.exec
 
 const LARGEST_MANIFEST = 1024 ** 2;
 
-/** Every format starts with this much, so that any Kiln can say why it refuses. */
+/** Every format's manifest has these fields, so that any version of Kiln can say why it refuses a backup. */
 const Preamble = z.object({ format: z.int().min(1), kiln: z.string().max(100) });
 
 const Manifest = Preamble.extend({
@@ -35,7 +35,7 @@ const Manifest = Preamble.extend({
 });
 export type Manifest = z.infer<typeof Manifest>;
 
-/** What both commands print. */
+/** What `kiln backup` and `kiln restore` print. */
 export interface Summary {
   file: string;
   dataDir: string;
@@ -51,7 +51,7 @@ export async function bytesOf({ name, size, content }: Member, most: number): Pr
   return buffer(Readable.from(content));
 }
 
-/** Refuses what is no backup, and one that this Kiln is too old for. */
+/** Reads the manifest. It refuses a file that is not a backup, and a backup that is too new for this Kiln. */
 export async function readManifest(file: string, members: AsyncGenerator<Member, void>): Promise<Manifest> {
   const foreign = new CommandError(`${file} is not a backup of Kiln. Name a file that "kiln backup" has written.`);
   const { value: first } = await members.next().catch((error: unknown) => {

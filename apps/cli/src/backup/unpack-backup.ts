@@ -11,7 +11,7 @@ const LARGEST_PART = 1024 ** 3;
 /** An archive has times in whole seconds, and a file system's clock lags a little. */
 const CLOCK_SLACK_MS = 2000;
 
-/** Fills a new database, and `folder`, with what follows the manifest. */
+/** Restores the members that follow the manifest: rows into a new database, and files into `folder`. */
 export async function unpackBackup(
   members: AsyncIterable<Member>,
   { database, cache }: Manifest,

@@ -15,7 +15,7 @@ import { Secrets } from "@kiln/secrets";
 import { StartError } from "@kiln/settings";
 import { version } from "../../package.json";
 import { codeOf, CommandError, EXIT } from "../terminal/exit";
-import { tell } from "../terminal/output";
+import { printStderr } from "../terminal/output";
 import { secretKeyFile } from "../up/configuration";
 import type { ArchiveWriter } from "./archive";
 import { BACKUP_FORMAT, CACHE, MANIFEST, type Manifest, rowsName, SECRET_FILES, type Summary } from "./format";
@@ -25,7 +25,7 @@ const COLLECTION_MINUTES = 60;
 const PARTIAL = "partial";
 
 export interface BackupSource {
-  /** With one connection. */
+  /** A pool of exactly one connection. */
   sql: Sql;
   dataDir: string;
   running: boolean;
@@ -66,7 +66,7 @@ export async function writeBackup(
 
 async function awaitCollector(sql: Sql, signal: AbortSignal): Promise<void> {
   if (!(await isCollecting(sql))) return;
-  tell(`Waiting up to ${COLLECTION_MINUTES} minutes for the garbage collection that is running`);
+  printStderr(`Waiting up to ${COLLECTION_MINUTES} minutes for the garbage collection that is running`);
   const deadline = Date.now() + COLLECTION_MINUTES * 60_000;
   while (await isCollecting(sql)) {
     if (Date.now() > deadline) throw new CommandError("The garbage collection still runs. Try later.", EXIT.failed);

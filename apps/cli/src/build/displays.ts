@@ -1,18 +1,18 @@
 import type { Progress } from "@kiln/contracts";
 import { LiveRegion } from "../terminal/live-region";
-import { tell, told } from "../terminal/output";
+import { printStderr, stderrColours } from "../terminal/output";
 import { table } from "../terminal/table";
-import { count, duration, harmlessLine } from "../terminal/text";
+import { count, duration, sanitizeLine } from "../terminal/text";
 import { estimateNote, progressLine } from "./summary";
 
 export interface Display {
   show(progress: Progress): void;
-  /** A line that stays. */
+  /** Prints a line that is not redrawn. */
   note(line: string): void;
   close(): void;
 }
 
-const waiting = (obstacle: string) => `${told.yellow("waiting:")} ${harmlessLine(obstacle)}`;
+const waiting = (obstacle: string) => `${stderrColours.yellow("waiting:")} ${sanitizeLine(obstacle)}`;
 
 const COUNTS_EVERY_MS = 5000;
 
@@ -24,24 +24,24 @@ export class PlainDisplay implements Display {
 
   show(progress: Progress): void {
     for (const { attempt, name, machine } of progress.running) {
-      if (!this.attempts.has(attempt)) tell(harmlessLine(`Building ${name} on ${machine}`));
+      if (!this.attempts.has(attempt)) printStderr(sanitizeLine(`Building ${name} on ${machine}`));
     }
-    for (const obstacle of progress.obstacles) if (!this.obstacles.has(obstacle)) tell(waiting(obstacle));
+    for (const obstacle of progress.obstacles) if (!this.obstacles.has(obstacle)) printStderr(waiting(obstacle));
     this.attempts = new Set(progress.running.map(({ attempt }) => attempt));
     this.obstacles = new Set(progress.obstacles);
 
     const line = progressLine(progress);
     if (line === this.counts.line || Date.now() - this.counts.at < COUNTS_EVERY_MS) return;
-    tell(line + estimateNote(progress));
+    printStderr(line + estimateNote(progress));
     this.counts = { line, at: Date.now() };
   }
 
   note(line: string): void {
-    tell(line);
+    printStderr(line);
   }
 
   close(): void {
-    // Every line was written for good.
+    // There is nothing to erase, because no line is ever redrawn.
   }
 }
 
@@ -73,26 +73,28 @@ export class LiveDisplay implements Display {
     if (!this.progress) return [];
     const { running, obstacles } = this.progress;
     const now = Date.now();
-    const spinner = told.cyan(SPINNER.charAt(Math.floor(now / FRAME_MS) % SPINNER.length));
+    const spinner = stderrColours.cyan(SPINNER.charAt(Math.floor(now / FRAME_MS) % SPINNER.length));
     const steps = running
       .slice(0, MOST_STEPS)
       .map(({ name, phase, machine, startedAt }) => [
-        { text: `  ${phase}`.padEnd("  publishing".length), paint: told.cyan },
+        { text: `  ${phase}`.padEnd("  publishing".length), paint: stderrColours.cyan },
         name,
-        { text: machine, paint: told.dim },
-        { text: duration(now - Date.parse(startedAt)), paint: told.dim },
+        { text: machine, paint: stderrColours.dim },
+        { text: duration(now - Date.parse(startedAt)), paint: stderrColours.dim },
       ]);
-    // An obstacle ends with its remedy, so it is broken into lines where others are cut.
+    // The reason why steps cannot start ends with the remedy, so it is wrapped, whereas other lines are cut off.
     const pieces = new RegExp(`\\S.{0,${Math.max(20, (process.stderr.columns || 80) - 12)}}(?=\\s|$)|\\S+`, "g");
     return [
-      `${spinner} ${progressLine(this.progress)}${estimateNote(this.progress)} ${told.dim(`(${duration(now - this.startedAt)})`)}`,
+      `${spinner} ${progressLine(this.progress)}${estimateNote(this.progress)} ${stderrColours.dim(`(${duration(now - this.startedAt)})`)}`,
       ...obstacles.flatMap((obstacle) =>
-        (harmlessLine(obstacle).match(pieces) ?? []).map((piece, n) =>
+        (sanitizeLine(obstacle).match(pieces) ?? []).map((piece, n) =>
           n === 0 ? waiting(piece) : `         ${piece}`,
         ),
       ),
       ...table(steps),
-      ...(running.length > MOST_STEPS ? [told.dim(`  and ${count(running.length - MOST_STEPS, "more step")}`)] : []),
+      ...(running.length > MOST_STEPS
+        ? [stderrColours.dim(`  and ${count(running.length - MOST_STEPS, "more step")}`)]
+        : []),
     ];
   }
 }

@@ -1,17 +1,17 @@
 import type { Evaluation, Job } from "@kiln/contracts";
-import { printed } from "../terminal/output";
-import { statusColour } from "../terminal/status";
+import { stdoutColours } from "../terminal/output";
 import { table } from "../terminal/table";
+import { statusColour } from "./summary";
 
-/** Why the evaluator's run did not reach its end; null if it did. */
-export function evaluationFault({ status, error }: Evaluation): string | null {
+/** Says why the evaluation failed or was cancelled. It is null if evaluating succeeded, whatever became of the jobs. */
+export function evaluationError({ status, error }: Evaluation): string | null {
   if (status === "cancelled") return error ?? "The evaluation was cancelled.";
   return status === "failed" ? (error ?? "The evaluation failed.") : null;
 }
 
 /** Scripts rely on this shape, so it does not grow with the API's. */
 export function resultDocument(evaluation: Evaluation, jobs: Job[]) {
-  const fault = evaluationFault(evaluation);
+  const fault = evaluationError(evaluation);
   return {
     evaluation: evaluation.id,
     jobs: jobs.map(({ name, status, build, drvPath, outputs, machine, error }) => ({
@@ -29,7 +29,7 @@ export function resultDocument(evaluation: Evaluation, jobs: Job[]) {
 
 export function resultTable(jobs: Job[]): string[] {
   return table(
-    jobs.map((job) => [{ text: job.status, paint: statusColour(job.status, printed) }, job.name, outcome(job)]),
+    jobs.map((job) => [{ text: job.status, paint: statusColour(job.status, stdoutColours) }, job.name, outcome(job)]),
   );
 }
 

@@ -1,19 +1,26 @@
 import type { Evaluation, Input, NewEvaluation } from "@kiln/contracts";
-import type { BuildOptions } from "../commands/build";
 import type { FarmClient } from "../farm/client";
-import { rideOutOutages } from "../farm/patience";
+import { retryDuringOutages } from "../farm/outages";
 import { parseInputs, parseSystems } from "../inputs/parse";
-import { tell, warning } from "../terminal/output";
-import { count, harmlessLine, size } from "../terminal/text";
+import { printStderr, warning } from "../terminal/output";
+import { count, sanitizeLine, size } from "../terminal/text";
 import type { Folder } from "../upload/select";
 import { sizeOf, uploadFolder } from "../upload/send";
 import { readInputFolder, readSource } from "../upload/source";
+
+export interface BuildOptions {
+  file?: string;
+  input?: string[];
+  system?: string[];
+  allowImportFromDerivation?: boolean;
+  json?: boolean;
+}
 
 type Submission = ReturnType<typeof prepare>;
 
 /** Finds every mistake that can be found without the farm. */
 export function prepare(dir: string, options: BuildOptions) {
-  const warn = (message: string) => tell(warning(message));
+  const warn = (message: string) => printStderr(warning(message));
   const systems = parseSystems(options.system ?? []);
   const given = parseInputs(options.input ?? []);
   const source = readSource(dir, options.file, warn);
@@ -28,9 +35,9 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
   let firstContact = true;
   const upload = async (what: string, folder: Folder) => {
     const { files, bytes } = sizeOf(folder);
-    tell(`Uploading ${harmlessLine(what)}: ${count(files, "file")}, ${size(bytes)}`);
+    printStderr(`Uploading ${sanitizeLine(what)}: ${count(files, "file")}, ${size(bytes)}`);
     // An upload is named after its contents, so sending it twice changes nothing.
-    const { id } = await rideOutOutages(() => uploadFolder(farm, folder), { firstContact });
+    const { id } = await retryDuringOutages(() => uploadFolder(farm, folder), { firstContact });
     firstContact = false;
     return id;
   };
@@ -50,5 +57,5 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
     ...settings,
   };
   // If only the answer was lost, this makes a second evaluation, which shares every build with the first.
-  return rideOutOutages(() => farm.request("POST /evaluations", { body: request }));
+  return retryDuringOutages(() => farm.request("POST /evaluations", { body: request }));
 }

@@ -1,10 +1,9 @@
-import { BUILD_STATUSES, type Evaluation, type Progress } from "@kiln/contracts";
-import { told } from "../terminal/output";
-import { statusColour } from "../terminal/status";
+import { BUILD_STATUSES, type BuildStatus, type Evaluation, type Progress } from "@kiln/contracts";
+import { type Colours, stderrColours } from "../terminal/output";
 import { count, duration } from "../terminal/text";
 
 /** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
-export function jobCounts({ counts }: Evaluation, colours = told): string {
+export function jobCounts({ counts }: Evaluation, colours = stderrColours): string {
   const total = Object.values(counts).reduce((sum, n) => sum + n, 0);
   const parts = BUILD_STATUSES.flatMap((status) => {
     const n = counts[status];
@@ -20,10 +19,26 @@ export function progressLine({ evaluation, stepsLeft }: Progress): string {
   return Object.values(evaluation.counts).some(Boolean) ? `Evaluating. ${counts}` : "Evaluating";
 }
 
-/** Such as "about 2m 5s". Unfinished work always has some time left. */
+/** Gives a text such as "about 2m 5s". It is at least one second, because the work is not finished yet. */
 export const timeLeft = (finish: string) => `about ${duration(Math.max(1000, Date.parse(finish) - Date.now()))}`;
 
-/** To follow `progressLine`. While the evaluator runs, more work may come. */
+/** The text that follows `progressLine`. It is empty during evaluation, because more jobs may still be found. */
 export function estimateNote({ evaluation, estimatedFinish }: Progress): string {
   return estimatedFinish && evaluation.status !== "evaluating" ? `, done in ${timeLeft(estimatedFinish)}` : "";
+}
+
+export function statusColour(status: BuildStatus, colours: Colours): (text: string) => string {
+  switch (status) {
+    case "succeeded":
+      return colours.green;
+    case "queued":
+    case "building":
+      return colours.cyan;
+    case "dependency-failed":
+    case "cancelled":
+    case "unsupported":
+      return colours.yellow;
+    default:
+      return colours.red;
+  }
 }

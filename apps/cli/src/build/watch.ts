@@ -1,6 +1,6 @@
 import type { Evaluation, Progress } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
-import { rideOutOutages } from "../farm/patience";
+import { retryDuringOutages } from "../farm/outages";
 import { isTerminal, warning } from "../terminal/output";
 import { LiveDisplay, PlainDisplay } from "./displays";
 
@@ -23,13 +23,13 @@ export async function watchEvaluation(
     return enough;
   }
 
-  const follow = (inTouch: () => void) =>
+  const follow = (onContact: () => void) =>
     farm.follow("GET /evaluations/{id}/progress", { path: { id } }, (progress) => {
-      inTouch();
+      onContact();
       return show(progress);
     });
   try {
-    return (await rideOutOutages(follow, { notify: (notice) => display.note(notice) })).evaluation;
+    return (await retryDuringOutages(follow, { notify: (notice) => display.note(notice) })).evaluation;
   } finally {
     display.close();
   }

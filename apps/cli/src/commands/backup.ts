@@ -4,13 +4,12 @@ import { dirname, join, resolve } from "node:path";
 import { connect } from "@kiln/db";
 import { defaultDataDir } from "@kiln/settings";
 import { ArchiveWriter } from "../backup/archive";
-import { interruption } from "../backup/interruption";
 import { writeBackup } from "../backup/write-backup";
-import { codeOf, CommandError, messageOf } from "../terminal/exit";
-import { print, printJson, tell, warning } from "../terminal/output";
-import { moment, size } from "../terminal/text";
-import { ownCacheFolder, readOutsideParts } from "../up/outside-parts";
-import { withOwnDatabase } from "../up/own-database";
+import { abortOnSignals, codeOf, CommandError, messageOf } from "../terminal/exit";
+import { print, printJson, printStderr, warning } from "../terminal/output";
+import { size, timestamp } from "../terminal/text";
+import { withEmbeddedDatabase } from "../up/embedded-database";
+import { ownCacheFolder, readExternalServices } from "../up/external-services";
 
 export interface BackupOptions {
   data?: string;
@@ -21,13 +20,13 @@ export interface BackupOptions {
 export async function backup(name: string, options: BackupOptions): Promise<void> {
   const file = resolve(name);
   const dataDir = options.data ? resolve(options.data) : defaultDataDir();
-  const cacheFolder = findParts(dataDir, options);
+  const cacheFolder = cacheFolderToCopy(dataDir, options);
   checkTarget(file, cacheFolder);
 
-  const signal = interruption("backup");
-  const summary = await withOwnDatabase(dataDir, (url, running) =>
-    writeWhole(file, signal, async (archive) => {
-      tell(`Backing up the ${running ? "running" : "stopped"} farm in ${dataDir}`);
+  const signal = abortOnSignals("backup");
+  const summary = await withEmbeddedDatabase(dataDir, (url, running) =>
+    writeAtomically(file, signal, async (archive) => {
+      printStderr(`Backing up the ${running ? "running" : "stopped"} farm in ${dataDir}`);
       const sql = connect(url, 1, { lasting: true });
       try {
         const written = await writeBackup(archive, { sql, dataDir, running, cacheFolder }, signal);
@@ -38,29 +37,32 @@ export async function backup(name: string, options: BackupOptions): Promise<void
     }),
   );
   if (!summary.secretKey)
-    tell(warning("The farm's KILN_SECRET_KEY is not in the backup, which is useless without it."));
+    printStderr(warning("The farm's KILN_SECRET_KEY is not in the backup, which is useless without it."));
   if (options.json) printJson(summary);
-  else print(`Wrote ${file} (${size(summary.bytes)}): the farm as of ${moment(summary.takenAt)}`);
+  else print(`Wrote ${file} (${size(summary.bytes)}): the farm as of ${timestamp(summary.takenAt)}`);
 }
 
-/** Refuses parts that a backup cannot hold. Gives the folder of the cache, unless that is to be left out. */
-function findParts(dataDir: string, options: BackupOptions): string | null {
-  const outside = readOutsideParts(dataDir);
-  if (outside.database || (!options.data && process.env.KILN_DATABASE_URL)) {
+/**
+ * Refuses an external database or an S3 cache, which a backup cannot hold. Gives the cache's folder, or null if the
+ * cache is to be left out.
+ */
+function cacheFolderToCopy(dataDir: string, options: BackupOptions): string | null {
+  const external = readExternalServices(dataDir);
+  if (external.database || (!options.data && process.env.KILN_DATABASE_URL)) {
     throw new CommandError(
       'This farm has an outside database (KILN_DATABASE_URL), and "kiln backup" is for the embedded one. ' +
         "Back it up with pg_dump, then copy the cache, and keep the secret key.",
     );
   }
   if (!options.cache) return null;
-  if (outside.bucket) {
+  if (external.bucket) {
     throw new CommandError(
-      `This farm's cache is in the S3 bucket ${outside.bucket} (KILN_CACHE_URL), which "kiln backup" does not copy. ` +
+      `This farm's cache is in the S3 bucket ${external.bucket} (KILN_CACHE_URL), which "kiln backup" does not copy. ` +
         "Add --no-cache to back up the rest.",
     );
   }
-  const folder = outside.cacheFolder ?? ownCacheFolder(dataDir);
-  if (outside.cacheFolder && !existsSync(join(folder, "nix-cache-info"))) {
+  const folder = external.cacheFolder ?? ownCacheFolder(dataDir);
+  if (external.cacheFolder && !existsSync(join(folder, "nix-cache-info"))) {
     throw new CommandError(`The farm's cache is not in ${folder}. Check that it is mounted, or add --no-cache.`);
   }
   return folder;
@@ -77,8 +79,8 @@ function checkTarget(file: string, cacheFolder: string | null): void {
   }
 }
 
-/** The file gets its name only once it is whole and on the disk. */
-async function writeWhole<T>(file: string, signal: AbortSignal, write: (archive: ArchiveWriter) => Promise<T>) {
+/** Writes to a temporary file, which gets the final name only once it is complete and synced to the disk. */
+async function writeAtomically<T>(file: string, signal: AbortSignal, write: (archive: ArchiveWriter) => Promise<T>) {
   const draft = `${file}.${process.pid}.partial`;
   const handle = await open(draft, "wx", 0o600);
   try {

@@ -1,14 +1,6 @@
 import { reportBuilds } from "../build/report";
-import { prepare, submit } from "../build/submit";
+import { type BuildOptions, prepare, submit } from "../build/submit";
 import { FarmClient } from "../farm/client";
-
-export interface BuildOptions {
-  file?: string;
-  input?: string[];
-  system?: string[];
-  allowImportFromDerivation?: boolean;
-  json?: boolean;
-}
 
 export async function build(dir: string, options: BuildOptions): Promise<void> {
   const submission = prepare(dir, options);

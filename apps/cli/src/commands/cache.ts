@@ -2,9 +2,8 @@ import type { CacheKeySet } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { readSecretFile } from "../projects/secret";
 import { confirm } from "../terminal/confirm";
-import { print, printJson, tell } from "../terminal/output";
-import { harmlessLine } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { sanitizeLine } from "../terminal/text";
 
 export async function showCache(options: JsonOption): Promise<void> {
   const cache = await new FarmClient().request("GET /cache");
@@ -12,8 +11,8 @@ export async function showCache(options: JsonOption): Promise<void> {
     printJson(cache);
     return;
   }
-  print(harmlessLine(`extra-substituters = ${cache.url}`));
-  print(harmlessLine(`extra-trusted-public-keys = ${[cache.publicKey, ...cache.earlierKeys].join(" ")}`));
+  print(sanitizeLine(`extra-substituters = ${cache.url}`));
+  print(sanitizeLine(`extra-trusted-public-keys = ${[cache.publicKey, ...cache.earlierKeys].join(" ")}`));
 }
 
 export type KeyOptions = JsonOption & { yes?: boolean; name?: string };
@@ -36,6 +35,6 @@ function showKey(keys: CacheKeySet, options: JsonOption): void {
     printJson(keys);
     return;
   }
-  tell("The farm now signs with this key. Add it to your users' trusted-public-keys:");
-  print(harmlessLine(keys.publicKey));
+  printStderr("The farm now signs with this key. Add it to your users' trusted-public-keys:");
+  print(sanitizeLine(keys.publicKey));
 }

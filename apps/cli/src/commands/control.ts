@@ -1,9 +1,8 @@
 import { FarmClient } from "../farm/client";
 import { CommandError } from "../terminal/exit";
-import { printRows } from "../terminal/listing";
-import { printed, printJson, tell } from "../terminal/output";
-import { count, moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson, printStderr, stdoutColours } from "../terminal/output";
+import { printRows } from "../terminal/table";
+import { count, timestamp } from "../terminal/text";
 
 export interface ControlOptions extends JsonOption {
   evaluation?: number;
@@ -20,8 +19,8 @@ export async function controlBuilds(action: keyof typeof DONE, build: number | u
   const route = build === undefined ? "POST /evaluations/{id}/{action}" : "POST /builds/{id}/{action}";
   const affected = await new FarmClient().request(route, { path: { id, action } });
   if (options.json) printJson(affected);
-  else if (build !== undefined) tell(`${DONE[action]} build ${build}`);
-  else tell(`${DONE[action]} evaluation ${id}: ${count(affected.count, "build")}`);
+  else if (build !== undefined) printStderr(`${DONE[action]} build ${build}`);
+  else printStderr(`${DONE[action]} evaluation ${id}: ${count(affected.count, "build")}`);
 }
 
 export async function listFailures(options: JsonOption & { limit: number }): Promise<void> {
@@ -34,13 +33,13 @@ export async function listFailures(options: JsonOption & { limit: number }): Pro
     ["STEP", "STATUS", "FINISHED", "DERIVATION"],
     page.items.map(({ step, status, finishedAt, drvPath }) => [
       String(step),
-      { text: status, paint: printed.red },
-      moment(finishedAt),
+      { text: status, paint: stdoutColours.red },
+      timestamp(finishedAt),
       drvPath,
     ]),
-    "No failures are remembered.",
+    "No failures are cached.",
   );
-  if (page.next !== null) tell(`These are the newest ${page.items.length}. --limit shows more.`);
+  if (page.next !== null) printStderr(`These are the newest ${page.items.length}. --limit shows more.`);
 }
 
 export async function clearFailures(step: number | undefined, options: JsonOption): Promise<void> {
@@ -49,5 +48,5 @@ export async function clearFailures(step: number | undefined, options: JsonOptio
     ? farm.request("DELETE /failures")
     : farm.request("DELETE /failures/{id}", { path: { id: step } }));
   if (options.json) printJson(affected);
-  else tell(`Cleared ${count(affected.count, "failure")}`);
+  else printStderr(`Cleared ${count(affected.count, "failure")}`);
 }

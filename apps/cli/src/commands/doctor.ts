@@ -1,9 +1,9 @@
-import { examine } from "../doctor/examine";
+import { runChecks } from "../doctor/checks";
 import { fault, type Finding } from "../doctor/finding";
-import { readSituation, type Situation } from "../doctor/situation";
+import { type Installation, readInstallation } from "../doctor/installation";
 import { EXIT, messageOf } from "../terminal/exit";
-import { print, printed, printJson } from "../terminal/output";
-import { count, harmless, harmlessLine, indent } from "../terminal/text";
+import { print, printJson, stdoutColours } from "../terminal/output";
+import { count, indent, sanitize, sanitizeLine } from "../terminal/text";
 
 export interface DoctorOptions {
   data?: string;
@@ -30,20 +30,22 @@ export async function doctor(options: DoctorOptions): Promise<void> {
 }
 
 function start(options: DoctorOptions): Promise<Finding[]>[] {
-  let situation: Situation;
+  let installation: Installation;
   try {
-    situation = readSituation(options, process.env);
+    installation = readInstallation(options, process.env);
   } catch (error) {
     const remedy = "Correct it. The other checks depend on the settings.";
     const lines = messageOf(error).split("\n");
     return [Promise.resolve(lines.map((line) => ({ check: "settings", ...fault(line, remedy) })))];
   }
-  const message = `Valid for "kiln ${situation.command}"`;
-  return [Promise.resolve([{ check: "settings", status: "ok", message, remedy: null }]), ...examine(situation)];
+  const message = `Valid for "kiln ${installation.command}"`;
+  return [Promise.resolve([{ check: "settings", status: "ok", message, remedy: null }]), ...runChecks(installation)];
 }
 
 function show({ check, status, message, remedy }: Finding): string {
-  const text = [harmless(message).trim(), ...(remedy === null ? [] : [printed.bold(harmlessLine(remedy))])].join("\n");
-  const head = printed[COLOURS[status]](status.padEnd(STATUS_WIDTH)) + check.padEnd(CHECK_WIDTH);
+  const text = [sanitize(message).trim(), ...(remedy === null ? [] : [stdoutColours.bold(sanitizeLine(remedy))])].join(
+    "\n",
+  );
+  const head = stdoutColours[COLOURS[status]](status.padEnd(STATUS_WIDTH)) + check.padEnd(CHECK_WIDTH);
   return head + indent(text, " ".repeat(STATUS_WIDTH + CHECK_WIDTH)).trimStart();
 }

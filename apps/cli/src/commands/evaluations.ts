@@ -1,13 +1,11 @@
 import type { JobChange, LockedInput } from "@kiln/contracts";
-import { evaluationFault } from "../build/results";
+import { evaluationError } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { FarmClient } from "../farm/client";
 import { jobsetPath, parseAddress } from "../jobsets/address";
-import { printFacts, printRows } from "../terminal/listing";
-import { print, printed, printJson, warning } from "../terminal/output";
-import { table } from "../terminal/table";
-import { harmless, harmlessLine, indent, moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, stdoutColours, warning } from "../terminal/output";
+import { printFacts, printRows, table } from "../terminal/table";
+import { indent, sanitize, sanitizeLine, timestamp } from "../terminal/text";
 
 const MOST_LINES = 30;
 const CHANGE_HEADINGS: Record<JobChange["change"], string> = {
@@ -33,7 +31,7 @@ export async function listEvaluations(
     evaluations.map((evaluation) => [
       String(evaluation.id),
       `${evaluation.project}:${evaluation.jobset}${evaluation.ref === null ? "" : ` ${evaluation.ref}`}`,
-      moment(evaluation.createdAt),
+      timestamp(evaluation.createdAt),
       evaluation.status,
       jobCounts(evaluation),
     ]),
@@ -73,14 +71,14 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
     ["Skipped systems", evaluation.skippedSystems.join(", ")],
     ["Page", farm.link(`/evaluations/${id}`)],
   ]);
-  print(`\n${jobCounts(evaluation, printed)}`);
-  for (const text of evaluation.warnings) print(warning(text, printed));
-  const fault = evaluationFault(evaluation);
-  if (fault !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(fault).trimEnd())}`);
+  print(`\n${jobCounts(evaluation, stdoutColours)}`);
+  for (const text of evaluation.warnings) print(warning(text, stdoutColours));
+  const fault = evaluationError(evaluation);
+  if (fault !== null) print(`\n${stdoutColours.red("Error:")}\n${indent(sanitize(fault).trimEnd())}`);
 
   for (const [name, { commits }] of inputs) {
     const rows = commits.map(({ revision, author, subject }) => [revision.slice(0, 12), author, subject]);
-    printSection(`Commits in ${harmlessLine(name)}`, rows);
+    printSection(`Commits in ${sanitizeLine(name)}`, rows);
   }
   for (const [kind, heading] of Object.entries(CHANGE_HEADINGS)) {
     const rows = changes.filter(({ change }) => change === kind).map(({ name, status }) => [name, status ?? ""]);
@@ -95,5 +93,5 @@ function describeInput(name: string, { type, value, revision }: LockedInput): st
 function printSection(heading: string, rows: string[][]): void {
   if (rows.length === 0) return;
   const rest = rows.length > MOST_LINES ? [`and ${rows.length - MOST_LINES} more; --json lists them all`] : [];
-  print(`\n${printed.bold(`${heading}:`)}\n${indent([...table(rows.slice(0, MOST_LINES)), ...rest].join("\n"))}`);
+  print(`\n${stdoutColours.bold(`${heading}:`)}\n${indent([...table(rows.slice(0, MOST_LINES)), ...rest].join("\n"))}`);
 }

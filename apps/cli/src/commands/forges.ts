@@ -3,10 +3,9 @@ import type { Forge, ForgeChanges, ForgeKind } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { readSecretFile } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
-import { printFacts, printRows } from "../terminal/listing";
-import { printJson, tell } from "../terminal/output";
-import { moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson, printStderr } from "../terminal/output";
+import { printFacts, printRows } from "../terminal/table";
+import { timestamp } from "../terminal/text";
 
 export interface ForgeOptions extends JsonOption {
   kind?: ForgeKind | "forgejo";
@@ -56,7 +55,7 @@ export async function showForge(project: string, options: JsonOption): Promise<v
 
 export async function removeForge(project: string): Promise<void> {
   await new FarmClient().request("DELETE /projects/{project}/forge", { path: { project } });
-  tell(`Removed the forge of ${project}`);
+  printStderr(`Removed the forge of ${project}`);
 }
 
 function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
@@ -72,7 +71,7 @@ function present(forge: Forge, { json }: JsonOption, newSecret?: string): void {
     ["Webhook URL", forge.webhookUrl],
     ["Webhook secret", newSecret ?? (forge.hasWebhookSecret ? "the project's own" : "only KILN_WEBHOOK_SECRETS")],
   ]);
-  if (newSecret) tell("Copy the secret now: it is not shown again.");
+  if (newSecret) printStderr("Copy the secret now: it is not shown again.");
 }
 
 export async function listDeliveries(project: string | undefined, { limit, json }: ListOptions): Promise<void> {
@@ -88,7 +87,7 @@ export async function listDeliveries(project: string | undefined, { limit, json 
   printRows(
     ["RECEIVED", "EVENT", "REPOSITORY", "REF", "OUTCOME"],
     deliveries.map(({ receivedAt, event, repository, ref, outcome }) => [
-      moment(receivedAt),
+      timestamp(receivedAt),
       event,
       repository ?? "-",
       ref ?? "-",

@@ -2,10 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Collection, CollectionTask } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { CommandError, EXIT } from "../terminal/exit";
-import { printRows } from "../terminal/listing";
-import { print, printed, printJson, tell, warning } from "../terminal/output";
+import { type JsonOption, print, printJson, printStderr, stdoutColours, warning } from "../terminal/output";
+import { printRows } from "../terminal/table";
 import { count, size } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
 
 export type CollectOptions = JsonOption & { dryRun?: boolean };
 export type VerifyOptions = JsonOption & { quick?: boolean; forget?: boolean };
@@ -19,7 +18,7 @@ export async function collect({ dryRun = false, json }: CollectOptions): Promise
     return;
   }
   if (dryRun) for (const path of report.listed) print(path);
-  if (dryRun && report.paths > report.listed.length) tell(`These are the first ${report.listed.length} paths.`);
+  if (dryRun && report.paths > report.listed.length) printStderr(`These are the first ${report.listed.length} paths.`);
   const others = [
     [report.evaluations, "evaluation"],
     [report.builds, "build"],
@@ -35,9 +34,11 @@ export async function collect({ dryRun = false, json }: CollectOptions): Promise
   ];
   const outcome =
     parts.length === 0 ? "Nothing to delete" : `${dryRun ? "Would delete" : "Deleted"} ${parts.join(", ")}`;
-  tell(`${outcome}. The cache ${dryRun ? "would hold" : "holds"} ${size(report.bytesLeft)}.`);
+  printStderr(`${outcome}. The cache ${dryRun ? "would hold" : "holds"} ${size(report.bytesLeft)}.`);
   if (report.overLimit) {
-    tell(warning("What must be kept is larger than KILN_CACHE_MAX_MIB. Keep fewer evaluations, or raise the limit."));
+    printStderr(
+      warning("What must be kept is larger than KILN_CACHE_MAX_MIB. Keep fewer evaluations, or raise the limit."),
+    );
   }
 }
 
@@ -50,14 +51,14 @@ export async function verify({ quick = false, forget = false, json }: VerifyOpti
   }
   printRows(
     ["FAULT", "PATH", "FILE"],
-    report.listed.map(({ fault, path, file }) => [{ text: fault, paint: printed.red }, path, file]),
+    report.listed.map(({ fault, path, file }) => [{ text: fault, paint: stdoutColours.red }, path, file]),
     `Checked ${count(report.paths, "path")}. Nothing is missing or damaged.`,
   );
   if (report.faults === 0) return;
   const remedy = forget
     ? `Forgot ${count(report.forgotten, "path")}, referrers included. They are built again when they are needed.`
     : "With --forget, such paths are built again when they are needed.";
-  tell(`Checked ${count(report.paths, "path")}, and found ${count(report.faults, "fault")}. ${remedy}`);
+  printStderr(`Checked ${count(report.paths, "path")}, and found ${count(report.faults, "fault")}. ${remedy}`);
 }
 
 export async function pin(id: number, pinned: boolean, options: JsonOption): Promise<void> {
@@ -66,12 +67,15 @@ export async function pin(id: number, pinned: boolean, options: JsonOption): Pro
     printJson(build);
     return;
   }
-  tell(`${pinned ? "Pinned" : "Unpinned"} build ${id}`);
+  printStderr(`${pinned ? "Pinned" : "Unpinned"} build ${id}`);
   if (pinned && build.outputsGone)
-    tell(warning(`Its outputs are gone already. "kiln restart ${id}" builds them again.`));
+    printStderr(warning(`Its outputs are gone already. "kiln restart ${id}" builds them again.`));
 }
 
-/** The farm goes on if the command is interrupted. */
+/**
+ * Starts a garbage collection or a verification, and waits for its report. The farm continues if this command is
+ * interrupted.
+ */
 async function runTask<Kind extends CollectionTask["kind"]>(task: CollectionTask & { kind: Kind }) {
   const farm = new FarmClient();
   const isOfTask = (report: Collection["report"]): report is Extract<Collection["report"], { kind: Kind }> =>

@@ -2,9 +2,8 @@ import type { HydraImport, Imported } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { HydraClient, type HydraProject } from "../import/hydra-client";
 import { CommandError, EXIT } from "../terminal/exit";
-import { print, printJson, tell } from "../terminal/output";
-import { harmlessLine } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { sanitizeLine } from "../terminal/text";
 
 export interface ImportOptions extends JsonOption {
   project?: string;
@@ -21,18 +20,20 @@ export async function importHydra(url: string, { project: only, dryRun = false, 
   for (const project of await hydra.projects(only)) {
     for await (const result of copyProject(hydra, project, send)) {
       results.push(result);
-      (json ? tell : print)(describe(result));
+      (json ? printStderr : print)(describe(result));
     }
   }
   if (json) printJson({ results });
   const having = (...outcomes: Imported["outcome"][]) =>
     results.filter(({ outcome }) => outcomes.includes(outcome)).length;
-  tell(
+  printStderr(
     `${having("copied", "would-copy")} ${dryRun ? "would be copied" : "copied"}, ${having("exists")} here already, ` +
       `${having("refused")} refused. Users, evaluations and builds are not copied.`,
   );
   if (having("copied") > 0) {
-    tell('All are disabled. Start one with "kiln project enable PROJECT" and "kiln jobset enable PROJECT:JOBSET".');
+    printStderr(
+      'All are disabled. Start one with "kiln project enable PROJECT" and "kiln jobset enable PROJECT:JOBSET".',
+    );
   }
   if (having("refused") > 0) process.exitCode = EXIT.failed;
 }
@@ -45,7 +46,7 @@ async function* copyProject(
   const project = settings.name;
   const result = await send({ project, jobset: null, settings });
   yield result;
-  // A declaration makes its jobsets here as it did there.
+  // A declarative project creates its jobsets from its declaration, as it did in Hydra, so they are not copied.
   if (result.outcome === "refused" || settings.declarative?.file) return;
   for (const jobset of settings.jobsets) {
     const read = await hydra.jobset(project, jobset).catch((error: unknown) => {
@@ -59,4 +60,4 @@ async function* copyProject(
 }
 
 const describe = ({ subject, outcome, notes }: Imported) =>
-  [`${outcome.padEnd(10)}  ${subject}`, ...notes.map((note) => `${"".padEnd(14)}${note}`)].map(harmlessLine).join("\n");
+  [`${outcome.padEnd(10)}  ${subject}`, ...notes.map((note) => `${"".padEnd(14)}${note}`)].map(sanitizeLine).join("\n");

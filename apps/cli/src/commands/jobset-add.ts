@@ -14,8 +14,8 @@ import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
-import { tell } from "../terminal/output";
-import { harmlessLine } from "../terminal/text";
+import { printStderr } from "../terminal/output";
+import { sanitizeLine } from "../terminal/text";
 
 export interface AddOptions extends SettingOptions, SecretOptions, WaitOptions {
   project?: string;
@@ -31,7 +31,7 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
   const secret = await readSecret(options);
   const farm = new FarmClient();
 
-  // Asked first, so that a jobset's credential is not replaced by a command that then fails.
+  // This is checked first, so that a command that is going to fail does not replace the existing jobset's credential.
   if (await exists(farm.request("GET /projects/{project}/jobsets/{jobset}", { path: { project, jobset: name } }))) {
     const address = addressOf({ project, name });
     throw new CommandError(`The jobset ${address} exists. Change it with "kiln jobset set", or choose another --name.`);
@@ -51,7 +51,7 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
     if (isNewProject && error instanceof FarmRefusal) await deleteIfEmpty(farm, project);
     throw error;
   }
-  tell(harmlessLine(`Added the jobset ${addressOf(jobset)}`));
+  printStderr(sanitizeLine(`Added the jobset ${addressOf(jobset)}`));
   await reportOutcome(farm, jobset, options);
 }
 

@@ -6,11 +6,7 @@ import { changedSettings, type ChangeOptions } from "../jobsets/settings";
 import { printJobset, printJobsets } from "../jobsets/show";
 import { confirm } from "../terminal/confirm";
 import { CommandError } from "../terminal/exit";
-import { printJson, tell } from "../terminal/output";
-
-export interface JsonOption {
-  json?: boolean;
-}
+import { type JsonOption, printJson, printStderr } from "../terminal/output";
 
 const JOBSET = "/projects/{project}/jobsets/{jobset}";
 
@@ -40,7 +36,7 @@ export async function switchJobset(address: string, enabled: boolean, options: J
   const path = pathOf(address);
   const jobset = await new FarmClient().request(`PATCH ${JOBSET}`, { path, body: { enabled } });
   if (options.json) printJson(jobset);
-  else tell(`${enabled ? "Enabled" : "Disabled"} the jobset ${address}`);
+  else printStderr(`${enabled ? "Enabled" : "Disabled"} the jobset ${address}`);
 }
 
 export async function deleteJobset(address: string, options: { yes?: boolean }): Promise<void> {
@@ -49,14 +45,14 @@ export async function deleteJobset(address: string, options: { yes?: boolean }):
   await farm.request(`GET ${JOBSET}`, { path });
   await confirm(`Delete the jobset ${address}, with its evaluations and builds?`, options);
   await farm.request(`DELETE ${JOBSET}`, { path });
-  tell(`Deleted the jobset ${address}`);
+  printStderr(`Deleted the jobset ${address}`);
 }
 
 export async function evaluateJobset(address: string, options: WaitOptions & { force?: boolean }): Promise<void> {
   const path = pathOf(address);
   const farm = new FarmClient();
   const jobset = await farm.request(`POST ${JOBSET}/trigger`, { path, body: { force: options.force ?? false } });
-  tell(`Checking the inputs of ${address}`);
+  printStderr(`Checking the inputs of ${address}`);
   await reportOutcome(farm, jobset, options);
 }
 

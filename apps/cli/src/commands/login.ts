@@ -1,16 +1,15 @@
 import { hostname } from "node:os";
 import { isatty } from "node:tty";
 import type { TokenLogin } from "@kiln/contracts";
-import { loggedIn } from "../accounts/address";
-import { ask, readPasswords, type PasswordOptions } from "../accounts/password";
+import { ask, type PasswordOptions, readPasswords } from "../accounts/password";
+import { loggedIn } from "../accounts/session";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
 import { checkedUrl, locateFarm } from "../farm/locate";
-import { forgetLogin, loginFile, storedLogin, storeLogin, type StoredLogin } from "../farm/login";
+import { forgetLogin, loginFile, storedLogin, type StoredLogin, storeLogin } from "../farm/login";
 import { CommandError, messageOf } from "../terminal/exit";
-import { printFacts } from "../terminal/listing";
-import { printJson, tell, warning } from "../terminal/output";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson, printStderr, warning } from "../terminal/output";
+import { printFacts } from "../terminal/table";
 
 export interface LoginOptions extends PasswordOptions, JsonOption {
   user?: string;
@@ -21,10 +20,10 @@ export async function logIn(given: string | undefined, options: LoginOptions): P
   const earlier = storedLogin();
   const farm = new FarmClient({ url, token: undefined });
   if (!options.user && (options.passwordStdin || !isatty(0))) throw new CommandError("Say who logs in, with --user.");
-  // Nobody should type a password for a mistyped address.
+  // Check that the farm answers first, so that nobody types a password for a mistyped address.
   await farm.request("GET /session");
   if (/^http:\/\/(?!(localhost|127[.\d]+|\[::1\])([:/]|$))/.test(url)) {
-    tell(warning(`${url} is not HTTPS: the password and the token travel unencrypted.`));
+    printStderr(warning(`${url} is not HTTPS: the password and the token travel unencrypted.`));
   }
   const name = options.user ?? (await ask(`User at ${url}: `, { hidden: false })).trim();
   const [password = ""] = await readPasswords(["Password"], options);
@@ -36,28 +35,28 @@ export async function logIn(given: string | undefined, options: LoginOptions): P
   storeLogin({ url, token: secret });
   if (earlier) await revoke(earlier);
   if (options.json) printJson({ url, user: name });
-  tell(`Logged in to ${url} as ${name}. The token is in ${loginFile()}`);
+  printStderr(`Logged in to ${url} as ${name}. The token is in ${loginFile()}`);
   const used = locateFarm();
   if (used.token !== secret)
-    tell(warning("KILN_URL, KILN_TOKEN or KILN_DATA_DIR is set, and comes before this login."));
+    printStderr(warning("KILN_URL, KILN_TOKEN or KILN_DATA_DIR is set, and comes before this login."));
 }
 
 export async function logOut(): Promise<void> {
   const login = storedLogin();
   if (!login) {
-    tell("You are not logged in.");
+    printStderr("You are not logged in.");
     return;
   }
   forgetLogin();
   await revoke(login);
-  tell(`Logged out of ${login.url}`);
+  printStderr(`Logged out of ${login.url}`);
 }
 
 async function revoke(login: StoredLogin): Promise<void> {
   await new FarmClient(login).request("DELETE /session").catch((error: unknown) => {
     // It has been revoked already.
     if (error instanceof FarmRefusal && error.httpStatus === 401) return;
-    tell(warning(`The old token stays valid until "kiln token revoke" ends it. ${messageOf(error)}`));
+    printStderr(warning(`The old token stays valid until "kiln token revoke" ends it. ${messageOf(error)}`));
   });
 }
 

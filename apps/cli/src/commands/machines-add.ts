@@ -4,10 +4,9 @@ import { type SettingOptions, settingsOf } from "../machines/settings";
 import { entryFacts } from "../machines/show";
 import { confirm } from "../terminal/confirm";
 import { CommandError, EXIT } from "../terminal/exit";
-import { printJson, tell, told } from "../terminal/output";
+import { type JsonOption, printJson, printStderr, stderrColours } from "../terminal/output";
 import { table } from "../terminal/table";
-import { harmlessLine } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { sanitizeLine } from "../terminal/text";
 
 export interface AddOptions extends SettingOptions, JsonOption {
   connect: boolean;
@@ -37,22 +36,22 @@ export async function addMachine(name: string, options: AddOptions): Promise<voi
       ["Cores", found.cores],
     ];
     const rows = facts.flatMap(([text, value]) =>
-      value ? [[{ text: String(text), paint: told.dim }, String(value)]] : [],
+      value ? [[{ text: String(text), paint: stderrColours.dim }, String(value)]] : [],
     );
-    tell(table(rows).join("\n"));
+    printStderr(table(rows).join("\n"));
     await confirm(found.fingerprint ? "Trust this host key, and add the machine?" : "Add the machine?", options);
   }
   const machine = await farm.request("POST /machines", { body: entry });
   if (options.json) printJson(machine);
-  tell(harmlessLine(`Added ${machine.name}`));
+  printStderr(sanitizeLine(`Added ${machine.name}`));
   if (machines.some((other) => other.origin === "default" && other.name !== name)) {
-    tell('localhost no longer builds. "kiln machines add localhost" brings it back.');
+    printStderr('localhost no longer builds. "kiln machines add localhost" brings it back.');
   }
 }
 
 async function probe(farm: FarmClient, name: string, options: AddOptions) {
   const { key, hostKey } = settingsOf(options);
-  tell(harmlessLine(`Trying ${name}`));
+  printStderr(sanitizeLine(`Trying ${name}`));
   const result = await farm.request("POST /machines/probe", {
     body: { name, key, hostKey, trialBuild: options.trialBuild },
   });

@@ -1,11 +1,11 @@
 import type { MachineEntry } from "@kiln/nix-core";
 import { describeProblem, readMachines } from "../machines/file";
+import { missingCapabilities, probeMachines, type ProbeOutcome } from "../machines/probe";
 import { commaList } from "../machines/show";
-import { type Trial, tryMachines, unmetClaims } from "../machines/try";
 import { EXIT } from "../terminal/exit";
-import { print, printed, printJson, tell, told, warning } from "../terminal/output";
+import { print, printJson, printStderr, stderrColours, stdoutColours, warning } from "../terminal/output";
 import { type Cell, table } from "../terminal/table";
-import { count, harmless, harmlessLine, indent } from "../terminal/text";
+import { count, indent, sanitize, sanitizeLine } from "../terminal/text";
 
 export interface CheckOptions {
   connect: boolean;
@@ -15,14 +15,14 @@ export interface CheckOptions {
 
 interface Checked {
   machine: MachineEntry;
-  trial: Trial | undefined;
+  trial: ProbeOutcome | undefined;
 }
 
 export async function checkMachines(path: string, options: CheckOptions): Promise<void> {
   const { machines, resolved, problems } = await readMachines(path);
   const connect = options.connect && machines.length > 0;
-  if (connect) tell(`Trying ${count(machines.length, "machine")}`);
-  const trials = connect ? await tryMachines(resolved, options.trialBuild) : [];
+  if (connect) printStderr(`Trying ${count(machines.length, "machine")}`);
+  const trials = connect ? await probeMachines(resolved, options.trialBuild) : [];
   const checked = machines.map((machine, index): Checked => ({ machine, trial: trials[index] }));
   const faults = problems.length + trials.filter(({ error }) => error !== null).length;
 
@@ -34,14 +34,16 @@ export async function checkMachines(path: string, options: CheckOptions): Promis
   } else {
     if (checked.length > 0) print(machineTable(checked, connect).join("\n"));
     for (const { machine, trial } of checked) {
-      if (trial?.error) tell(`${told.red(`${harmlessLine(machine.name)}:`)}\n${indent(harmless(trial.error))}`);
+      if (trial?.error)
+        printStderr(`${stderrColours.red(`${sanitizeLine(machine.name)}:`)}\n${indent(sanitize(trial.error))}`);
     }
-    for (const problem of problems) tell(`${told.red("error:")} ${harmlessLine(describeProblem(problem))}`);
+    for (const problem of problems)
+      printStderr(`${stderrColours.red("error:")} ${sanitizeLine(describeProblem(problem))}`);
   }
   for (const { machine, trial } of checked) {
-    for (const claim of trial?.probe ? unmetClaims(machine, trial.probe) : []) tell(warning(claim));
+    for (const claim of trial?.probe ? missingCapabilities(machine, trial.probe) : []) printStderr(warning(claim));
   }
-  if (!options.json) tell(`${count(machines.length, "machine")}, ${count(faults, "problem")}`);
+  if (!options.json) printStderr(`${count(machines.length, "machine")}, ${count(faults, "problem")}`);
   if (faults > 0) process.exitCode = EXIT.failed;
 }
 
@@ -64,7 +66,7 @@ function machineDocument({ machine, trial }: Checked) {
 function machineTable(checked: Checked[], tried: boolean): string[] {
   const headings = ["MACHINE", "SYSTEMS", "SLOTS", "SPEED", "SUPPORTED", "MANDATORY", ...(tried ? ["RESULT"] : [])];
   return table([
-    headings.map((text) => ({ text, paint: printed.dim })),
+    headings.map((text) => ({ text, paint: stdoutColours.dim })),
     ...checked.map(({ machine, trial }) => [
       machine.name,
       commaList(machine.systems),
@@ -77,7 +79,7 @@ function machineTable(checked: Checked[], tried: boolean): string[] {
   ]);
 }
 
-function result({ probe }: Trial): Cell {
-  if (!probe) return { text: "failed", paint: printed.red };
-  return { text: probe.nixVersion ? `ok, Nix ${probe.nixVersion}` : "ok", paint: printed.green };
+function result({ probe }: ProbeOutcome): Cell {
+  if (!probe) return { text: "failed", paint: stdoutColours.red };
+  return { text: probe.nixVersion ? `ok, Nix ${probe.nixVersion}` : "ok", paint: stdoutColours.green };
 }

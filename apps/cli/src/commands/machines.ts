@@ -3,10 +3,9 @@ import { FarmClient } from "../farm/client";
 import { type SettingOptions, settingsOf } from "../machines/settings";
 import { entryFacts, printMachines } from "../machines/show";
 import { CommandError } from "../terminal/exit";
-import { printFacts } from "../terminal/listing";
-import { print, printJson, tell, warning } from "../terminal/output";
-import { count, harmless, harmlessLine } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr, warning } from "../terminal/output";
+import { printFacts } from "../terminal/table";
+import { count, sanitize, sanitizeLine } from "../terminal/text";
 
 export async function listMachines(options: JsonOption): Promise<void> {
   const farm = new FarmClient();
@@ -17,8 +16,8 @@ export async function listMachines(options: JsonOption): Promise<void> {
   }
   printMachines(machines);
   for (const { file, line, message } of problems)
-    tell(warning(line === null ? message : `${file}:${line}: ${message}`));
-  if (problems.length > 0) tell("The last good list of machines stays until the file is mended.");
+    printStderr(warning(line === null ? message : `${file}:${line}: ${message}`));
+  if (problems.length > 0) printStderr("The last good list of machines stays until the file is mended.");
 }
 
 export async function setMachine(given: string, options: SettingOptions & JsonOption): Promise<void> {
@@ -46,26 +45,26 @@ export async function switchMachine(given: string, verb: keyof typeof SWITCHED, 
   const { id } = await findMachine(farm, given);
   const machine = await farm.request(`POST /machines/{id}/${verb}`, { path: { id } });
   if (options.json) printJson(machine);
-  else tell(harmlessLine(SWITCHED[verb](machine)));
+  else printStderr(sanitizeLine(SWITCHED[verb](machine)));
 }
 
 export async function removeMachine(given: string): Promise<void> {
   const farm = new FarmClient();
   const machine = await findMachine(farm, given);
   await farm.request("DELETE /machines/{id}", { path: { id: machine.id } });
-  tell(harmlessLine(`Removed ${machine.name}${stillRunning(machine)}`));
+  printStderr(sanitizeLine(`Removed ${machine.name}${stillRunning(machine)}`));
 }
 
 export async function printFarmKey(options: JsonOption): Promise<void> {
   const { publicKey } = await new FarmClient().request("GET /machines/setup");
   if (options.json) printJson({ publicKey });
-  else print(harmlessLine(publicKey));
+  else print(sanitizeLine(publicKey));
 }
 
 export async function exportMachines(options: JsonOption): Promise<void> {
   const text = await new FarmClient().text("GET /machines/export");
   if (options.json) printJson({ lines: text.split("\n").filter(Boolean) });
-  else process.stdout.write(harmless(text));
+  else process.stdout.write(sanitize(text));
 }
 
 async function findMachine(farm: FarmClient, given: string): Promise<Machine> {

@@ -1,10 +1,9 @@
 import type { ProjectRole } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
-import { printRows } from "../terminal/listing";
-import { printJson, tell } from "../terminal/output";
-import { moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson, printStderr } from "../terminal/output";
+import { printRows } from "../terminal/table";
+import { timestamp } from "../terminal/text";
 
 export async function listMembers(project: string, options: JsonOption): Promise<void> {
   const members = await new FarmClient().list("GET /projects/{project}/members", { path: { project } });
@@ -18,14 +17,14 @@ export async function listMembers(project: string, options: JsonOption): Promise
 
 export async function setMember(project: string, user: string, role: ProjectRole, options: JsonOption): Promise<void> {
   const farm = new FarmClient();
-  // Otherwise only the first `kiln build` creates it, which this user could not run.
+  // The project "uploads" is normally created by the first `kiln build`, which this user cannot run without the role.
   if (project === "uploads") await ensureProject(farm, project);
   const member = await farm.request("PUT /projects/{project}/members/{user}", {
     path: { project, user },
     body: { role },
   });
   if (options.json) printJson(member);
-  tell(`${user} is a ${role} of ${project}`);
+  printStderr(`${user} is a ${role} of ${project}`);
 }
 
 async function ensureProject(farm: FarmClient, name: string): Promise<void> {
@@ -37,7 +36,7 @@ async function ensureProject(farm: FarmClient, name: string): Promise<void> {
 
 export async function removeMember(project: string, user: string): Promise<void> {
   await new FarmClient().request("DELETE /projects/{project}/members/{user}", { path: { project, user } });
-  tell(`${user} is no longer a member of ${project}`);
+  printStderr(`${user} is no longer a member of ${project}`);
 }
 
 export async function showAudit(project: string | undefined, options: JsonOption & { limit: number }): Promise<void> {
@@ -50,6 +49,6 @@ export async function showAudit(project: string | undefined, options: JsonOption
     printJson({ entries, more: next !== null });
     return;
   }
-  const rows = entries.map(({ at, user, address, action }) => [moment(at), user, address, action]);
+  const rows = entries.map(({ at, user, address, action }) => [timestamp(at), user, address, action]);
   printRows(["TIME", "USER", "ADDRESS", "ACTION"], rows, "Nothing has been recorded.");
 }

@@ -3,10 +3,9 @@ import type { NewSubscription, Subscription } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { readSecretFile } from "../projects/secret";
 import { CommandError, EXIT } from "../terminal/exit";
-import { printRows } from "../terminal/listing";
-import { print, printJson, tell } from "../terminal/output";
-import { moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { printRows } from "../terminal/table";
+import { timestamp } from "../terminal/text";
 
 interface SubscribeOptions extends JsonOption {
   jobset?: string;
@@ -46,7 +45,7 @@ export async function addWebhook(project: string, given: string, options: Webhoo
   );
   if (options.json) printJson({ ...subscription, secret: made });
   if (options.json || made === null) return;
-  tell("Its messages are signed with this secret, which is shown only this once:");
+  printStderr("Its messages are signed with this secret, which is shown only this once:");
   print(made);
 }
 
@@ -57,7 +56,7 @@ async function subscribe(project: string, target: NewSubscription["target"], { j
     body: request,
   });
   const { id } = subscription;
-  tell(`Added subscription ${id}. "kiln notify test ${project} ${id}" tries it.`);
+  printStderr(`Added subscription ${id}. "kiln notify test ${project} ${id}" tries it.`);
   return subscription;
 }
 
@@ -86,7 +85,7 @@ function describe(target: Subscription["target"]): [kind: string, to: string] {
 
 export async function removeSubscription(project: string, id: number): Promise<void> {
   await new FarmClient().request("DELETE /projects/{project}/subscriptions/{id}", { path: { project, id } });
-  tell(`Removed subscription ${id}`);
+  printStderr(`Removed subscription ${id}`);
 }
 
 export async function testSubscription(project: string, id: number, options: JsonOption): Promise<void> {
@@ -95,7 +94,7 @@ export async function testSubscription(project: string, id: number, options: Jso
   });
   if (options.json) printJson({ error });
   if (error !== null) throw new CommandError(`The test message was not delivered: ${error}`, EXIT.failed);
-  tell("The test message was accepted");
+  printStderr("The test message was accepted");
 }
 
 export async function listMessages(project: string, options: JsonOption & { limit: number }): Promise<void> {
@@ -110,7 +109,7 @@ export async function listMessages(project: string, options: JsonOption & { limi
   printRows(
     ["CREATED", "KIND", "STATUS", "MESSAGE", "ERROR"],
     messages.map(({ createdAt, kind, status, summary, error }) => [
-      moment(createdAt),
+      timestamp(createdAt),
       kind,
       status,
       summary,

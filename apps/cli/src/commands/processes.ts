@@ -1,8 +1,7 @@
 import { FarmClient } from "../farm/client";
-import { printRows } from "../terminal/listing";
-import { printJson } from "../terminal/output";
-import { moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson } from "../terminal/output";
+import { printRows } from "../terminal/table";
+import { timestamp } from "../terminal/text";
 
 export async function listProcesses(options: JsonOption): Promise<void> {
   const processes = await new FarmClient().list("GET /processes");
@@ -19,7 +18,7 @@ export async function listProcesses(options: JsonOption): Promise<void> {
       String(pid),
       draining ? "draining" : "running",
       role === "worker" ? String(attempts) : "-",
-      moment(startedAt),
+      timestamp(startedAt),
     ]),
     "No processes.",
   );

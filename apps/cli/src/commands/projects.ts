@@ -5,10 +5,9 @@ import { printJobsets } from "../jobsets/show";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { confirm } from "../terminal/confirm";
 import { CommandError } from "../terminal/exit";
-import { printFacts, printRows } from "../terminal/listing";
-import { print, printJson, tell } from "../terminal/output";
+import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { printFacts, printRows } from "../terminal/table";
 import { count } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
 
 export interface ProjectOptions extends JsonOption {
   description?: string;
@@ -27,8 +26,8 @@ export async function addProject(name: string, options: ProjectOptions): Promise
   const request: NewProject = { name, enabled: !options.disabled, ...settingsOf(options, null) };
   const project = await new FarmClient().request("POST /projects", { body: request });
   if (options.json) printJson(project);
-  tell(`Added the project ${name}`);
-  if (project.declaration) tell(`"kiln jobset evaluate ${name}:.jobsets" waits until its declaration is read.`);
+  printStderr(`Added the project ${name}`);
+  if (project.declaration) printStderr(`"kiln jobset evaluate ${name}:.jobsets" waits until its declaration is read.`);
 }
 
 export async function listProjects(options: JsonOption): Promise<void> {
@@ -74,7 +73,7 @@ export async function switchProject(name: string, enabled: boolean, options: Jso
     body: changes,
   });
   if (options.json) printJson(project);
-  else tell(`${enabled ? "Enabled" : "Disabled"} the project ${name}`);
+  else printStderr(`${enabled ? "Enabled" : "Disabled"} the project ${name}`);
 }
 
 export async function deleteProject(name: string, options: { yes?: boolean }): Promise<void> {
@@ -82,7 +81,7 @@ export async function deleteProject(name: string, options: { yes?: boolean }): P
   const jobsets = await farm.list("GET /jobsets", { query: { project: name } });
   await confirm(`Delete the project ${name}, with ${count(jobsets.length, "jobset")} and all history?`, options);
   await farm.request("DELETE /projects/{project}", { path: { project: name } });
-  tell(`Deleted the project ${name}`);
+  printStderr(`Deleted the project ${name}`);
 }
 
 export async function addCredential(name: string, prefix: string, options: SecretOptions & JsonOption): Promise<void> {
@@ -94,7 +93,7 @@ export async function addCredential(name: string, prefix: string, options: Secre
     body: credential,
   });
   if (options.json) printJson(project);
-  tell(`The project ${name} has a credential for ${prefix}`);
+  printStderr(`The project ${name} has a credential for ${prefix}`);
 }
 
 export async function removeCredential(name: string, prefix: string): Promise<void> {
@@ -102,7 +101,7 @@ export async function removeCredential(name: string, prefix: string): Promise<vo
     path: { project: name },
     query: { prefix },
   });
-  tell(`The project ${name} no longer has a credential for ${prefix}`);
+  printStderr(`The project ${name} no longer has a credential for ${prefix}`);
 }
 
 function settingsOf(options: ProjectOptions, present: Declaration | null): ProjectChanges {

@@ -1,11 +1,9 @@
 import type { QueueClass } from "@kiln/contracts";
-import { timeLeft } from "../build/summary";
+import { statusColour, timeLeft } from "../build/summary";
 import { FarmClient } from "../farm/client";
-import { printFacts, printRows } from "../terminal/listing";
-import { print, printed, printJson, tell } from "../terminal/output";
-import { statusColour } from "../terminal/status";
-import { harmless } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr, stdoutColours } from "../terminal/output";
+import { printFacts, printRows } from "../terminal/table";
+import { sanitize } from "../terminal/text";
 
 export async function showQueue(options: JsonOption & { limit: number }): Promise<void> {
   const farm = new FarmClient();
@@ -18,7 +16,7 @@ export async function showQueue(options: JsonOption & { limit: number }): Promis
     return;
   }
   if (builds.length === 0) {
-    tell("The queue is empty.");
+    printStderr("The queue is empty.");
     return;
   }
   printRows(
@@ -43,12 +41,12 @@ export async function showQueue(options: JsonOption & { limit: number }): Promis
     builds.map(({ id, project, jobset, job, status, bumped, reason }) => [
       String(id),
       `${project}:${jobset}:${job}`,
-      { text: bumped ? `${status}, bumped` : status, paint: statusColour(status, printed) },
+      { text: bumped ? `${status}, bumped` : status, paint: statusColour(status, stdoutColours) },
       reason,
     ]),
     "",
   );
-  if (next !== null) tell(`These are the oldest ${builds.length} builds. --limit shows more.`);
+  if (next !== null) printStderr(`These are the oldest ${builds.length} builds. --limit shows more.`);
 }
 
 export async function explainBuild(id: number, options: JsonOption): Promise<void> {
@@ -61,11 +59,11 @@ export async function explainBuild(id: number, options: JsonOption): Promise<voi
   const unfinished = why.stepsLeft > 0;
   printFacts([
     ["Build", farm.link(`/builds/${id}`)],
-    ["Status", { text: why.status, paint: statusColour(why.status, printed) }],
+    ["Status", { text: why.status, paint: statusColour(why.status, stdoutColours) }],
     ["Steps left", unfinished ? String(why.stepsLeft) : null],
     ["Finishes", unfinished ? finish(why.estimatedFinish) : null],
   ]);
-  print(`\n${harmless(why.reason)}`);
+  print(`\n${sanitize(why.reason)}`);
   if (why.stepsLeft <= 1 || why.front.length === 0) return;
   print("");
   printRows(

@@ -1,11 +1,9 @@
 import type { Ref } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { jobsetPath, parseAddress } from "../jobsets/address";
-import { printRows } from "../terminal/listing";
-import { printed, printJson, tell, warning } from "../terminal/output";
-import type { Cell } from "../terminal/table";
-import { harmlessLine } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, printJson, printStderr, stdoutColours, warning } from "../terminal/output";
+import { type Cell, printRows } from "../terminal/table";
+import { sanitizeLine } from "../terminal/text";
 
 export async function listRefs(kind: Ref["kind"], address: string, options: JsonOption & { closed?: boolean }) {
   const path = jobsetPath(parseAddress(address));
@@ -26,28 +24,31 @@ export async function listRefs(kind: Ref["kind"], address: string, options: Json
     printRows(
       ["REQUEST", "STATE", "EVALUATION", "COMMIT", "INTO", "AUTHOR", "TITLE"],
       refs.map((ref) => [String(ref.number), ...common(ref), ref.target ?? "-", ref.author ?? "-", ref.title ?? "-"]),
-      "No requests.",
+      "No pull requests.",
     );
   }
   for (const { number, name, head, error, awaitsApproval } of refs) {
-    if (awaitsApproval) tell(`After review: kiln request approve ${address} ${number} ${head}`);
-    else if (error !== null) tell(warning(harmlessLine(`${number ?? name}: ${error}`)));
+    if (awaitsApproval) printStderr(`After review: kiln request approve ${address} ${number} ${head}`);
+    else if (error !== null) printStderr(warning(sanitizeLine(`${number ?? name}: ${error}`)));
   }
 }
 
-export async function approveRequest(address: string, number: number, commit: string, { json }: JsonOption) {
+export async function approvePullRequest(address: string, number: number, commit: string, { json }: JsonOption) {
   const path = { ...jobsetPath(parseAddress(address)), id: number };
-  const request = await new FarmClient().request("POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve", {
-    path,
-    body: { commit },
-  });
-  if (json) printJson(request);
-  else tell(`Approved commit ${commit} of request ${number}`);
+  const pullRequest = await new FarmClient().pullRequest(
+    "POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve",
+    {
+      path,
+      body: { commit },
+    },
+  );
+  if (json) printJson(pullRequest);
+  else printStderr(`Approved commit ${commit} of pull request ${number}`);
 }
 
 function stateOf({ closed, awaitsApproval, pending, error }: Ref): Cell {
-  if (closed) return { text: "closed", paint: printed.dim };
-  if (awaitsApproval) return { text: "needs approval", paint: printed.yellow };
-  if (pending) return { text: "checking", paint: printed.cyan };
-  return error === null ? { text: "open", paint: printed.green } : { text: "error", paint: printed.red };
+  if (closed) return { text: "closed", paint: stdoutColours.dim };
+  if (awaitsApproval) return { text: "needs approval", paint: stdoutColours.yellow };
+  if (pending) return { text: "checking", paint: stdoutColours.cyan };
+  return error === null ? { text: "open", paint: stdoutColours.green } : { text: "error", paint: stdoutColours.red };
 }

@@ -6,10 +6,10 @@ import { connect } from "@kiln/db";
 import { findAccount, FIRST_ADMINISTRATOR, listAdministrators, recordAudit, setPassword } from "@kiln/db/accounts";
 import { hashPassword, randomPassword } from "@kiln/secrets";
 import { adminPasswordFile, defaultDataDir } from "@kiln/settings";
-import { readNewPassword, type PasswordOptions } from "../accounts/password";
+import { type PasswordOptions, readNewPassword } from "../accounts/password";
 import { CommandError, messageOf } from "../terminal/exit";
-import { print, printJson, tell } from "../terminal/output";
-import { withOwnDatabase } from "../up/own-database";
+import { print, printJson, printStderr } from "../terminal/output";
+import { withEmbeddedDatabase } from "../up/embedded-database";
 
 export interface ResetOptions extends PasswordOptions {
   data?: string;
@@ -21,12 +21,12 @@ export async function resetPassword(name: string | undefined, options: ResetOpti
   const fault = Password.safeParse(password).error?.issues[0];
   if (fault) throw new CommandError(`The password is refused: ${fault.message}.`);
   const reset = (url: string) => resetAt(url, name ?? FIRST_ADMINISTRATOR, password);
-  const outside = options.data ? undefined : process.env.KILN_DATABASE_URL;
+  const external = options.data ? undefined : process.env.KILN_DATABASE_URL;
   const dataDir = options.data ? resolve(options.data) : defaultDataDir();
-  const user = await (outside ? reset(outside) : withOwnDatabase(dataDir, reset));
-  // The first password is no longer true.
-  if (!outside && user === FIRST_ADMINISTRATOR) rmSync(adminPasswordFile(dataDir), { force: true });
-  tell(`${user} has a new password. Their sessions in browsers have ended; their tokens still work.`);
+  const user = await (external ? reset(external) : withEmbeddedDatabase(dataDir, reset));
+  // The file holds the initial password, which no longer works.
+  if (!external && user === FIRST_ADMINISTRATOR) rmSync(adminPasswordFile(dataDir), { force: true });
+  printStderr(`${user} has a new password. Their sessions in browsers have ended; their tokens still work.`);
   if (options.json) printJson({ user, password: options.passwordStdin ? null : password });
   else if (!options.passwordStdin) print(password);
 }

@@ -7,11 +7,10 @@ import { requireProgram, startPostgres } from "@kiln/embedded";
 import { defaultDataDir } from "@kiln/settings";
 import { DamagedArchive, readArchive } from "../backup/archive";
 import { readManifest, type Summary } from "../backup/format";
-import { interruption } from "../backup/interruption";
 import { unpackBackup } from "../backup/unpack-backup";
-import { codeOf, CommandError, messageOf } from "../terminal/exit";
-import { print, printJson, tell, warning } from "../terminal/output";
-import { moment, shellWord } from "../terminal/text";
+import { abortOnSignals, codeOf, CommandError, messageOf } from "../terminal/exit";
+import { print, printJson, printStderr, warning } from "../terminal/output";
+import { shellWord, timestamp } from "../terminal/text";
 import { lockDataFolder } from "../up/lock";
 import { postgresFolder, restoreFolder } from "../up/preflight";
 
@@ -33,21 +32,24 @@ export async function restore(name: string, options: RestoreOptions): Promise<vo
     if (codeOf(error) === undefined) throw error;
     throw new CommandError(`Cannot restore ${file}: ${messageOf(error)}. Nothing was restored.`);
   });
-  if (!summary.secretKey) tell(warning("The backup has no secret key. Start the farm with its KILN_SECRET_KEY."));
-  if (!summary.cache) tell(warning("The backup has no cache. Start the farm with its KILN_CACHE_URL."));
-  else if (process.env.KILN_CACHE_URL) tell(warning("The cache is now in the data folder. Unset KILN_CACHE_URL."));
+  if (!summary.secretKey)
+    printStderr(warning("The backup has no secret key. Start the farm with its KILN_SECRET_KEY."));
+  if (!summary.cache) printStderr(warning("The backup has no cache. Start the farm with its KILN_CACHE_URL."));
+  else if (process.env.KILN_CACHE_URL)
+    printStderr(warning("The cache is now in the data folder. Unset KILN_CACHE_URL."));
   if (options.json) printJson(summary);
-  else print(`Restored the farm as of ${moment(summary.takenAt)}. Start it with: kiln up --data ${shellWord(dataDir)}`);
+  else
+    print(`Restored the farm as of ${timestamp(summary.takenAt)}. Start it with: kiln up --data ${shellWord(dataDir)}`);
 }
 
 async function restoreFrom(file: string, dataDir: string): Promise<Summary> {
   const handle = await open(file);
   try {
-    const signal = interruption("restore");
+    const signal = abortOnSignals("restore");
     const members = readArchive(handle, signal);
     const manifest = await readManifest(file, members);
-    tell(`Restoring into ${dataDir}`);
-    const cache = await fillWhole(dataDir, async (draft) => {
+    printStderr(`Restoring into ${dataDir}`);
+    const cache = await fillAtomically(dataDir, async (draft) => {
       const postgres = await startPostgres(postgresFolder(draft), signal);
       const sql = connect(postgres.url, 1, { lasting: true });
       try {
@@ -71,8 +73,11 @@ function requireEmpty(dataDir: string, ...but: string[]): void {
   throw new CommandError(`${dataDir} is not empty. Name a new or empty folder with --data.`);
 }
 
-/** Has a draft filled within the data folder, which may be a file system of its own. A failure leaves nothing. */
-async function fillWhole<T>(dataDir: string, fill: (draft: string) => Promise<T>): Promise<T> {
+/**
+ * Runs `fill` on a temporary folder, and then moves its contents into place. That folder is inside the data folder,
+ * which may be a file system of its own. A failure leaves nothing behind.
+ */
+async function fillAtomically<T>(dataDir: string, fill: (draft: string) => Promise<T>): Promise<T> {
   const sync = requireProgram("sync", "coreutils");
   const created = mkdirSync(dataDir, { recursive: true, mode: 0o700 });
   const lock = lockDataFolder(dataDir);
@@ -82,7 +87,7 @@ async function fillWhole<T>(dataDir: string, fill: (draft: string) => Promise<T>
     mkdirSync(draft, { mode: 0o700 });
     try {
       const result = await fill(draft);
-      // Once for the file system is far quicker than once for each file.
+      // Syncing the file system once is far quicker than syncing each file.
       execFileSync(sync, ["-f", draft]);
       for (const name of readdirSync(draft)) renameSync(join(draft, name), join(dataDir, name));
       rmdirSync(draft);

@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { serverBundle, type ServerName } from "../up/bundles";
 
-/** In this very process, so that a service manager's signals and limits reach the server itself. */
+/** Runs the server in this process, so that a service manager's signals and limits reach the server itself. */
 export async function serve(name: ServerName): Promise<void> {
   await import(pathToFileURL(serverBundle(name)).href);
 }

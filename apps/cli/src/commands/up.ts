@@ -1,31 +1,23 @@
 import { once } from "node:events";
 import { configureLog, notice } from "@kiln/server/log";
 import { forgetFarm, recordFarm } from "../farm/record";
-import { print, tell } from "../terminal/output";
-import { configure } from "../up/configuration";
+import { print, printStderr } from "../terminal/output";
+import { configure, type UpOptions } from "../up/configuration";
+import { recordExternalServices } from "../up/external-services";
 import { lockDataFolder } from "../up/lock";
-import { recordOutsideParts } from "../up/outside-parts";
 import { checkDataFolder, preflight } from "../up/preflight";
 import { endOrphanedServers } from "../up/recovery";
 import { ServerRefused } from "../up/server-process";
 import { Services } from "../up/services";
 import { welcome } from "../up/welcome";
 
-export interface UpOptions {
-  data?: string;
-  port?: number;
-  host?: string;
-  machines?: string;
-  workers: number;
-}
-
 export async function up(options: UpOptions): Promise<void> {
   const configuration = configure(options, process.env);
   const dataDir = configuration.settings.KILN_DATA_DIR;
   configureLog("up", configuration.settings);
-  // The greeting is for a person, also in a pipe, unless every line was asked to be JSON.
+  // The greeting is plain text, even in a pipe, unless KILN_LOG_FORMAT asks for JSON on every line.
   const onlyJson = configuration.settings.KILN_LOG_FORMAT === "json";
-  const say = onlyJson ? notice : tell;
+  const say = onlyJson ? notice : printStderr;
   checkDataFolder(dataDir, !configuration.env.KILN_DATABASE_URL);
   const lock = lockDataFolder(dataDir);
   const stopping = stopRequests();
@@ -37,11 +29,12 @@ export async function up(options: UpOptions): Promise<void> {
     say(`Starting Kiln in ${dataDir}`);
     const url = await services.start(configuration, options.workers);
     const greeting = await welcome(url, configuration);
-    recordOutsideParts(configuration);
+    recordExternalServices(configuration);
     recordFarm(dataDir, url);
     if (onlyJson) notice(`Kiln is running at ${url}`, { url, dataDir });
     else print(greeting);
-    // Whoever forked us, as `npm start` does, hears what our own servers tell us.
+    // A parent that forked this process, as `npm start` does, gets the same "ready" message that the servers send to
+    // us.
     if (process.connected) process.send?.({ type: "ready", url, dataDir });
     await stopRequested;
     say("Stopping Kiln");

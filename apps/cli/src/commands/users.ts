@@ -1,13 +1,12 @@
 import type { NewPassword, NewToken, NewUser } from "@kiln/contracts";
-import { loggedIn } from "../accounts/address";
-import { readNewPassword, type PasswordOptions } from "../accounts/password";
+import { type PasswordOptions, readNewPassword } from "../accounts/password";
+import { loggedIn } from "../accounts/session";
 import { FarmClient } from "../farm/client";
 import { confirm } from "../terminal/confirm";
 import { CommandError } from "../terminal/exit";
-import { printRows } from "../terminal/listing";
-import { print, printJson, tell } from "../terminal/output";
-import { moment } from "../terminal/text";
-import type { JsonOption } from "./jobsets";
+import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { printRows } from "../terminal/table";
+import { timestamp } from "../terminal/text";
 
 export interface UserOptions extends PasswordOptions, JsonOption {
   administrator?: boolean;
@@ -26,7 +25,7 @@ export async function listUsers(options: JsonOption): Promise<void> {
     printJson({ users });
     return;
   }
-  const rows = users.map((user) => [user.name, user.administrator ? "yes" : "no", moment(user.createdAt)]);
+  const rows = users.map((user) => [user.name, user.administrator ? "yes" : "no", timestamp(user.createdAt)]);
   printRows(["USER", "ADMINISTRATOR", "CREATED"], rows, "No users.");
 }
 
@@ -36,14 +35,14 @@ export async function addUser(name: string, options: UserOptions): Promise<void>
   const user: NewUser = { name, password, administrator: options.administrator ?? false };
   const added = await farm.request("POST /users", { body: user });
   if (options.json) printJson(added);
-  tell(`Added the ${user.administrator ? "administrator" : "user"} ${name}`);
+  printStderr(`Added the ${user.administrator ? "administrator" : "user"} ${name}`);
 }
 
 export async function setUser(name: string, { administrator, json }: UserOptions): Promise<void> {
   if (administrator === undefined) throw new CommandError("Give --administrator or --no-administrator.");
   const user = await new FarmClient().request("PATCH /users/{user}", { path: { user: name }, body: { administrator } });
   if (json) printJson(user);
-  tell(`${name} is ${administrator ? "an" : "no"} administrator`);
+  printStderr(`${name} is ${administrator ? "an" : "no"} administrator`);
 }
 
 export async function setPassword(name: string | undefined, options: PasswordOptions): Promise<void> {
@@ -51,14 +50,16 @@ export async function setPassword(name: string | undefined, options: PasswordOpt
   const { user, administrator } = await loggedIn(farm);
   const password: NewPassword = await readNewPassword(options, !administrator);
   await farm.request("PUT /users/{user}/password", { path: { user: name ?? user }, body: password });
-  tell(`Changed the password of ${name ?? user}. Their sessions in browsers have ended; their tokens still work.`);
+  printStderr(
+    `Changed the password of ${name ?? user}. Their sessions in browsers have ended; their tokens still work.`,
+  );
 }
 
 export async function deleteUser(name: string, options: { yes?: boolean }): Promise<void> {
   const farm = new FarmClient();
   await confirm(`Delete the user ${name}, with their tokens and roles?`, options);
   await farm.request("DELETE /users/{user}", { path: { user: name } });
-  tell(`Deleted the user ${name}`);
+  printStderr(`Deleted the user ${name}`);
 }
 
 const tokenOwner = async (farm: FarmClient, { user }: TokenOptions) => user ?? (await loggedIn(farm)).user;
@@ -76,8 +77,8 @@ export async function listTokens(options: TokenOptions): Promise<void> {
       String(id),
       name,
       readOnly ? "read-only" : "full",
-      moment(createdAt),
-      usedAt === null ? "never" : moment(usedAt),
+      timestamp(createdAt),
+      usedAt === null ? "never" : timestamp(usedAt),
     ]),
     'No tokens. "kiln token add NAME" makes one.',
   );
@@ -88,7 +89,7 @@ export async function createToken(name: string, options: TokenOptions): Promise<
   const request: NewToken = { name, readOnly: options.readOnly ?? false };
   const user = await tokenOwner(farm, options);
   const token = await farm.request("POST /users/{user}/tokens", { path: { user }, body: request });
-  tell(`Created token ${token.id}. It is shown only this once.`);
+  printStderr(`Created token ${token.id}. It is shown only this once.`);
   if (options.json) printJson(token);
   else print(token.secret);
 }
@@ -96,5 +97,5 @@ export async function createToken(name: string, options: TokenOptions): Promise<
 export async function revokeToken(id: number, options: TokenOptions): Promise<void> {
   const farm = new FarmClient();
   await farm.request("DELETE /users/{user}/tokens/{id}", { path: { user: await tokenOwner(farm, options), id } });
-  tell(`Revoked token ${id}`);
+  printStderr(`Revoked token ${id}`);
 }

@@ -9,32 +9,34 @@ import { parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { count } from "../terminal/text";
 import { secretKeyFile } from "../up/configuration";
 import { postgresFolder } from "../up/preflight";
-import { fault, ok, skipped, warning, type Verdict } from "./finding";
+import { type CheckResult, fault, ok, skipped, warning } from "./finding";
+import { findSecretKey, type Installation, notInThisShell } from "./installation";
 import { versionOf } from "./programs";
-import { findSecretKey, notInThisShell, type Situation } from "./situation";
 
 const OLDEST_POSTGRES = 15;
 
-/** The farm's database. A private one that is stopped stays stopped. */
+/** Checks the farm's database. It never starts an embedded database that is stopped. */
 export class Database {
   /** Set by `check`, if the database answers and has this Kiln's tables. */
   sql: Sql | undefined;
   /** Set by `checkKeys`. */
   farmKey: string | null = null;
 
-  constructor(private readonly situation: Situation) {}
+  constructor(private readonly installation: Installation) {}
 
-  async check(): Promise<Verdict> {
-    const { env, dataDir, url, outside, hasOwnDatabase } = this.situation;
+  async check(): Promise<CheckResult> {
+    const { env, dataDir, url, external, hasEmbeddedDatabase } = this.installation;
     if (env.KILN_DATABASE_URL) return this.inspect(env.KILN_DATABASE_URL);
-    if (outside.database) return skipped(notInThisShell("KILN_DATABASE_URL"));
+    if (external.database) return skipped(notInThisShell("KILN_DATABASE_URL"));
     const folder = postgresFolder(dataDir);
     if (url) return this.inspect(postgresUrl(folder));
     const version = await versionOf(join(findPostgres(folder), "postgres"));
-    return tooOld(version) ?? ok(`PostgreSQL ${version}, private, ${hasOwnDatabase ? "stopped" : "not created yet"}`);
+    return (
+      tooOld(version) ?? ok(`PostgreSQL ${version}, private, ${hasEmbeddedDatabase ? "stopped" : "not created yet"}`)
+    );
   }
 
-  private async inspect(url: string): Promise<Verdict> {
+  private async inspect(url: string): Promise<CheckResult> {
     const sql = connect(url, 2);
     const { version, encoding, readOnly, mayCreate, format } = await inspectDatabase(sql);
     if (format === DATABASE_FORMAT) this.sql = sql;
@@ -52,23 +54,23 @@ export class Database {
     return tooOld(version) ?? ok(`PostgreSQL ${version}, ${state}`);
   }
 
-  async checkKeys(): Promise<Verdict> {
-    const { env, dataDir, url, hasOwnDatabase } = this.situation;
-    const key = findSecretKey(this.situation);
+  async checkKeys(): Promise<CheckResult> {
+    const { env, dataDir, url, hasEmbeddedDatabase } = this.installation;
+    const key = findSecretKey(this.installation);
     const file = secretKeyFile(dataDir);
     if (key === undefined) {
       if (url) return skipped(notInThisShell("KILN_SECRET_KEY"));
-      if (!this.sql && !hasOwnDatabase) return skipped("No database of a farm was found to hold them");
+      if (!this.sql && !hasEmbeddedDatabase) return skipped("No database of a farm was found to hold them");
       const remedy =
         "Set KILN_SECRET_KEY to the key that the database was made with, or bring the file back from a backup.";
       return fault(`There is a database, but neither KILN_SECRET_KEY nor ${file}`, remedy);
     }
-    const verdict = await this.openKeys(key);
-    if (env.KILN_SECRET_KEY || (statSync(file).mode & 0o077) === 0) return verdict;
+    const result = await this.openKeys(key);
+    if (env.KILN_SECRET_KEY || (statSync(file).mode & 0o077) === 0) return result;
     return warning(`${file} is open to other users`, "Close it with chmod 600.");
   }
 
-  private async openKeys(key: string): Promise<Verdict> {
+  private async openKeys(key: string): Promise<CheckResult> {
     if (!this.sql) return skipped("The secret key is there, and can be tried while the farm's database runs");
     const secrets = new Secrets(key);
     this.farmKey = await readSecret(this.sql, secrets, "ssh-key");
@@ -77,7 +79,7 @@ export class Database {
     return ok(`The cache signs as ${publicKeyText(parseSecretKey(secretKey))}`);
   }
 
-  async checkProcesses(): Promise<Verdict> {
+  async checkProcesses(): Promise<CheckResult> {
     if (!this.sql) return skipped("They are listed while the farm's database runs");
     const serving = (await countProcesses(this.sql)).filter(({ draining }) => !draining);
     const [apis = 0, workers = 0] = ["api", "worker"].map((role) => serving.find((row) => row.role === role)?.count);
@@ -86,7 +88,7 @@ export class Database {
   }
 }
 
-function tooOld(version: string): Verdict | undefined {
+function tooOld(version: string): CheckResult | undefined {
   if (Number.parseInt(version, 10) >= OLDEST_POSTGRES) return undefined;
   return fault(`PostgreSQL ${version} is too old`, `Use PostgreSQL ${OLDEST_POSTGRES} or later.`);
 }

@@ -1,22 +1,22 @@
 import { access, constants, stat, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
-import { checkDataFolder } from "../up/preflight";
 import { size } from "../terminal/text";
-import { fault, ok, warning, type Verdict } from "./finding";
-import type { Situation } from "./situation";
+import { checkDataFolder } from "../up/preflight";
+import { type CheckResult, fault, ok, warning } from "./finding";
+import type { Installation } from "./installation";
 
 const LITTLE_SPACE = 1024 ** 3;
 
-export async function checkData({ dataDir, command, hasOwnDatabase }: Situation): Promise<Verdict> {
+export async function checkData({ dataDir, command, hasEmbeddedDatabase }: Installation): Promise<CheckResult> {
   if (command === "up") checkDataFolder(dataDir, false);
-  if (hasOwnDatabase && (await stat(dataDir)).uid !== process.getuid?.()) {
+  if (hasEmbeddedDatabase && (await stat(dataDir)).uid !== process.getuid?.()) {
     return fault(`${dataDir} belongs to another user`, "Run Kiln, and this command, as that user.");
   }
   return checkFolder(dataDir, "--data or KILN_DATA_DIR");
 }
 
-/** Whether Kiln could write there. One that is missing is judged by the folder in which it would be created. */
-export async function checkFolder(folder: string, setting: string): Promise<Verdict> {
+/** Checks that Kiln could write to the folder. For a missing folder, it checks the nearest ancestor that exists. */
+export async function checkFolder(folder: string, setting: string): Promise<CheckResult> {
   const { path, isFolder } = await nearestExisting(folder);
   if (!isFolder) return fault(`${path} is not a folder`, `Choose another place with ${setting}.`);
   try {

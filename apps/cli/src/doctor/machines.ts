@@ -1,32 +1,32 @@
 import { listMachines, readMachineStates } from "@kiln/db/machines";
 import type { LocalStore } from "@kiln/local-nix";
 import { MachineError, probeMachine } from "@kiln/machines";
-import { parseAddress, type MachineEntry } from "@kiln/nix-core";
+import { type MachineEntry, parseAddress } from "@kiln/nix-core";
 import { machineSelector } from "@kiln/server/machine-selector";
 import pLimit from "p-limit";
 import { describeProblem, readMachines } from "../machines/file";
-import { unmetClaims } from "../machines/try";
+import { missingCapabilities } from "../machines/probe";
 import { count } from "../terminal/text";
 import type { Database } from "./database";
-import { attempt, fault, ok, skipped, warning, type Verdict } from "./finding";
-import type { Situation } from "./situation";
+import { type CheckResult, fault, ok, runCheck, skipped, warning } from "./finding";
+import type { Installation } from "./installation";
 
 const AT_ONCE = 32;
 const STAGE_MS = 8000;
 const MACHINE_MS = 30_000;
 const LOOK_AT_IT = 'Mend that, and try it with "kiln machines check".';
 
-/** `problem` is what the farm's own workers have found. */
-export type Patient = MachineEntry & { drained?: boolean; problem?: string | null };
+/** A machine to check. `problem` is the error for which the farm's workers have marked it as down. */
+export type CheckedMachine = MachineEntry & { drained?: boolean; problem?: string | null };
 
-export const isLocal = ({ name }: Patient) => parseAddress(name).kind === "local";
+export const isLocal = ({ name }: CheckedMachine) => parseAddress(name).kind === "local";
 
-/** Those of the database while it runs, and else those of the machines file. */
-export async function findMachines({ settings, command }: Situation, { sql }: Database) {
+/** Lists the machines of the machines file and, while the database runs, those that are stored in it. */
+export async function findMachines({ settings, command }: Installation, { sql }: Database) {
   const path = command === "worker" ? undefined : settings.KILN_MACHINES_FILE;
   const file = path === undefined ? undefined : await readMachines(path);
   const problems = (file?.problems ?? []).map((problem) => fault(describeProblem(problem), "Correct that line."));
-  let machines: Patient[] = file?.resolved ?? [];
+  let machines: CheckedMachine[] = file?.resolved ?? [];
   if (sql) {
     const [stored, states] = await Promise.all([listMachines(sql), readMachineStates(sql)]);
     const down = new Map(states.filter(({ state }) => state === "down").map(({ id, error }) => [id, error]));
@@ -34,28 +34,34 @@ export async function findMachines({ settings, command }: Situation, { sql }: Da
     const added = machines.filter(({ name }) => !known.has(name));
     machines = [...stored.map((machine) => ({ ...machine, problem: down.get(machine.id) })), ...added];
   }
-  const reach = new RegExp(command === "api" ? "" : machineSelector(settings.KILN_WORKER_MACHINES));
-  return { machines: machines.filter(({ name }) => reach.test(name)), problems };
+  const selector = new RegExp(command === "api" ? "" : machineSelector(settings.KILN_WORKER_MACHINES));
+  return { machines: machines.filter(({ name }) => selector.test(name)), problems };
 }
 
-export function checkNoMachines({ settings, hasOwnDatabase }: Situation, { sql }: Database): Verdict {
-  if (!sql && (hasOwnDatabase || !settings.KILN_BUILD_LOCALLY)) {
+export function checkNoMachines({ settings, hasEmbeddedDatabase }: Installation, { sql }: Database): CheckResult {
+  if (!sql && (hasEmbeddedDatabase || !settings.KILN_BUILD_LOCALLY)) {
     return skipped("They are tried while the farm's database runs, or with KILN_MACHINES_FILE");
   }
   if (settings.KILN_BUILD_LOCALLY) return ok("None is configured, so the farm builds on localhost");
   return warning("There is no machine to build on", 'Add one with "kiln machines add".');
 }
 
-/** An API's host need not reach the machines, so there the workers' word counts. */
-export function checkMachines({ command }: Situation, machines: readonly Patient[], access: Access) {
-  return pLimit(AT_ONCE).map(machines, async (machine): Promise<Verdict> => {
+/**
+ * An API's host need not be able to reach the machines, so there the check relies on what the workers have reported.
+ */
+export function checkMachines({ command }: Installation, machines: readonly CheckedMachine[], access: Access) {
+  return pLimit(AT_ONCE).map(machines, async (machine): Promise<CheckResult> => {
     const { name, problem, drained } = machine;
-    const verdict =
+    const result =
       command === "api"
         ? ok(`${name}: no worker has found a fault`)
-        : await attempt(`Check that ${name} runs, and is not overloaded.`, () => reach(machine, access), MACHINE_MS);
-    if (verdict.status === "fault") return drained ? warning(`${verdict.message} (drained)`, verdict.remedy) : verdict;
-    return problem ? fault(`The farm finds ${name} down: ${problem}`, LOOK_AT_IT) : verdict;
+        : await runCheck(
+            `Check that ${name} runs, and is not overloaded.`,
+            () => checkMachine(machine, access),
+            MACHINE_MS,
+          );
+    if (result.status === "fault") return drained ? warning(`${result.message} (drained)`, result.remedy) : result;
+    return problem ? fault(`The farm finds ${name} down: ${problem}`, LOOK_AT_IT) : result;
   });
 }
 
@@ -64,13 +70,13 @@ interface Access {
   localStore: () => Promise<LocalStore>;
 }
 
-async function reach(machine: Patient, access: Access): Promise<Verdict> {
+async function checkMachine(machine: CheckedMachine, access: Access): Promise<CheckResult> {
   try {
     // A trial build would leave its output in the machine's store.
     const probe = await probeMachine(machine, { ...access, timeoutMs: STAGE_MS, trialBuild: false });
-    // Kiln itself turns on what its localhost claims.
-    const claims = isLocal(machine) ? [] : unmetClaims(machine, probe);
-    if (claims.length > 0) return warning(claims.join("; "), "Correct its entry, or its nix.conf.");
+    // Kiln itself enables the systems and features of localhost, so they need no check.
+    const missing = isLocal(machine) ? [] : missingCapabilities(machine, probe);
+    if (missing.length > 0) return warning(missing.join("; "), "Correct its entry, or its nix.conf.");
     return ok(`${machine.name}: Nix ${probe.nixVersion ?? "answers"}, ${count(machine.maxJobs, "slot")}`);
   } catch (error) {
     if (!(error instanceof MachineError)) throw error;
@@ -80,7 +86,7 @@ async function reach(machine: Patient, access: Access): Promise<Verdict> {
   }
 }
 
-export async function checkBuildSandbox(localStore: Access["localStore"]): Promise<Verdict> {
+export async function checkBuildSandbox(localStore: Access["localStore"]): Promise<CheckResult> {
   const { reason } = await localStore();
   if (reason === null) return skipped("localhost builds through the Nix daemon, in its sandbox");
   try {

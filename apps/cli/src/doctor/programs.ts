@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { findProgram, requireProgram } from "@kiln/embedded";
 import { isAtLeast, readNixConfig } from "@kiln/local-nix";
-import { fault, ok, warning, type Verdict } from "./finding";
+import { type CheckResult, fault, ok, warning } from "./finding";
 
 const PROGRAM_MS = 10_000;
 
@@ -14,20 +14,20 @@ export async function versionOf(program: string): Promise<string> {
   return /\d+\.\d+[\d.]*/.exec(await outputOf(program, "--version"))?.[0] ?? "of an unknown version";
 }
 
-export function checkNode(): Verdict {
+export function checkNode(): CheckResult {
   const { node } = process.versions;
   return isAtLeast(node, 20, 19)
     ? ok(`Node.js ${node}`)
     : fault(`Node.js ${node} is too old`, "Install 20.19 or later.");
 }
 
-export async function checkNix(): Promise<Verdict> {
+export async function checkNix(): Promise<CheckResult> {
   for (const program of ["nix", "nix-store"]) requireProgram(program, "nix-bin");
   const { version, system } = await readNixConfig();
   return ok(`Nix ${version} for ${system}`);
 }
 
-export async function checkGit(): Promise<Verdict> {
+export async function checkGit(): Promise<CheckResult> {
   const version = await versionOf(requireProgram("git", "git"));
   // Kiln configures git through GIT_CONFIG_COUNT, which older releases ignore.
   return isAtLeast(version, 2, 31)
@@ -35,7 +35,7 @@ export async function checkGit(): Promise<Verdict> {
     : fault(`git ${version} is too old`, "Install 2.31 or later.");
 }
 
-export function checkTools(): Verdict {
+export function checkTools(): CheckResult {
   for (const program of ["flock", "prlimit"]) requireProgram(program, "util-linux");
   if (findProgram("ssh")) return ok("flock, prlimit and ssh are there");
   return warning(
@@ -44,7 +44,7 @@ export function checkTools(): Verdict {
   );
 }
 
-export async function checkNamespaces(): Promise<Verdict> {
+export async function checkNamespaces(): Promise<CheckResult> {
   try {
     await outputOf("unshare", "--user", "--map-root-user", "--mount", "unshare", "--user", "unshare", "--version");
     return ok("User namespaces work, which hide the server's files from evaluations");

@@ -5,7 +5,7 @@ import { freePort, onCleanup, writeProject } from "@kiln/testkit";
 import { afterEach, expect, test, vi } from "vitest";
 import { prepare, submit } from "../build/submit";
 import { FarmClient } from "./client";
-import { rideOutOutages } from "./patience";
+import { retryDuringOutages } from "./outages";
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -59,19 +59,19 @@ test("events are followed through a cut connection and a proxy's error, which co
   });
   const seen: Array<number | string> = [];
   const follow = () => farm.follow("GET /events", {}, (event) => seen.push(event) > 0 && event === 2);
-  expect(await rideOutOutages(follow, { notify: () => seen.push("outage") })).toBe(2);
+  expect(await retryDuringOutages(follow, { notify: () => seen.push("outage") })).toBe(2);
   expect(seen).toEqual([1, "outage", 2]);
 });
 
-test("a farm that stays away is given up, and one that was never there is not waited for", async () => {
+test("a farm that stays unavailable is given up, and one that was never there is not waited for", async () => {
   vi.stubEnv("KILN_OUTAGE_SECONDS", "1");
   const farm = new FarmClient({ url: `http://127.0.0.1:${await freePort()}`, token: undefined });
   const ask = () => farm.request("GET /cache");
   const notices: string[] = [];
   const notify = (notice: string) => notices.push(notice);
-  await expect(rideOutOutages(ask, { notify, firstContact: true })).rejects.toThrow(/^Cannot reach the farm/);
+  await expect(retryDuringOutages(ask, { notify, firstContact: true })).rejects.toThrow(/^Cannot reach the farm/);
   expect(notices).toEqual([]);
-  await expect(rideOutOutages(ask, { notify })).rejects.toMatchObject({
+  await expect(retryDuringOutages(ask, { notify })).rejects.toMatchObject({
     exitStatus: 2,
     message: expect.stringMatching(/^Gave up after 1s\. Cannot reach the farm/),
   });

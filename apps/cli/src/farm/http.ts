@@ -1,5 +1,5 @@
-// On node:http, because loading `fetch` takes longer than all of a small build's requests.
-import { request, type IncomingMessage } from "node:http";
+// This uses node:http, because loading `fetch` takes longer than all the requests of a small build.
+import { type IncomingMessage, request } from "node:http";
 import { Readable } from "node:stream";
 import { codeOf, CommandError, messageOf } from "../terminal/exit";
 import type { FarmAddress } from "./locate";
@@ -8,14 +8,14 @@ import type { FarmAddress } from "./locate";
 export class FarmUnreachable extends CommandError {
   constructor(
     message: string,
-    /** Something is there, and behaves as a farm does while it restarts. */
-    readonly passing = true,
+    /** True if the failure is typical of a restart, such as a cut connection or a 503, and not of a wrong address. */
+    readonly transient = true,
   ) {
     super(message);
   }
 }
 
-/** The farm understood, and said no. */
+/** The farm refused the request, with a status below 500. */
 export class FarmRefusal extends CommandError {
   constructor(
     message: string,
@@ -25,7 +25,7 @@ export class FarmRefusal extends CommandError {
   }
 }
 
-/** The farm has too many of this client's requests, and has done nothing about this one. */
+/** The farm has too many open requests from this client, and has not processed this one. */
 export class FarmBusy extends FarmRefusal {
   constructor(
     message: string,
@@ -65,7 +65,7 @@ export async function send(farm: FarmAddress, method: string, path: string, acce
     outgoing.on("response", resolve);
     outgoing.on("error", (error) => reject(unreachable(farm, error)));
     outgoing.on("timeout", () => outgoing.destroy(new Error("it did not answer in time")));
-    // This limit takes over once the connection stands.
+    // This timeout replaces the one for connecting once the connection is established.
     outgoing.setTimeout(typeof body?.content === "object" ? UPLOAD_SILENCE_MS : SILENCE_MS);
     if (typeof body?.content !== "object") {
       outgoing.end(body?.content);
@@ -130,8 +130,8 @@ function refusal({ url, token }: FarmAddress, status: number, detail: string | u
     return new FarmBusy(`The farm at ${url} is busy: ${detail ?? answer}`, Math.max(1, seconds) * 1000);
   }
   if (status >= 500) {
-    const passing = [502, 503, 504].includes(status);
-    return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`, passing);
+    const transient = [502, 503, 504].includes(status);
+    return new FarmUnreachable(`The farm at ${url} cannot serve: ${detail ?? answer}`, transient);
   }
   const elsewhere = response.headers.location ? `, pointing to ${response.headers.location}` : "";
   return new FarmRefusal(

@@ -15,7 +15,7 @@ export function locateFarm(): FarmAddress {
   const dataDir = defaultDataDir();
   const local = recordedFarm(dataDir);
   const login = KILN_TOKEN?.trim() ? undefined : storedLogin();
-  // Whoever names a data folder means the farm that runs on it.
+  // A user who sets KILN_DATA_DIR means the farm that runs on that folder, even after a login to another.
   const preferred = KILN_DATA_DIR ? (local ?? login?.url) : (login?.url ?? local);
   const url = KILN_URL ? checkedUrl(KILN_URL, "KILN_URL") : preferred;
   if (!url) {
@@ -23,7 +23,7 @@ export function locateFarm(): FarmAddress {
       `No farm runs on ${dataDir}. Start one with "kiln up", or use another with "kiln login URL" or KILN_URL.`,
     );
   }
-  // A stored token goes to no farm but its own.
+  // The token of a login is sent only to the farm that issued it.
   if (login?.url === url) return login;
   const token = KILN_TOKEN?.trim() || (url === local ? localToken(dataDir) : undefined);
   if (token && !/^[!-~]+$/.test(token)) throw new CommandError("KILN_TOKEN is wrong: expected ASCII without spaces");

@@ -1,4 +1,4 @@
-// What `kiln login` leaves for the other commands.
+// Stores the farm's URL and the token of `kiln login`, for the other commands.
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";

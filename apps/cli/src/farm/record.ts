@@ -1,4 +1,4 @@
-// How a running `kiln up` makes itself known to the other commands.
+// A running `kiln up` records its URL and process id in the data folder, where the other commands find them.
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../terminal/exit";
@@ -15,7 +15,10 @@ export function forgetFarm(dataDir: string): void {
   rmSync(recordFile(dataDir), { force: true });
 }
 
-/** The URL of the farm that runs on `dataDir`. One that was killed does not count: its port may be a stranger's now. */
+/**
+ * The URL of the farm that runs on `dataDir`. A killed farm's record is ignored, as another program may have its port
+ * now.
+ */
 export function recordedFarm(dataDir: string): string | undefined {
   try {
     const [url, pid] = readFileSync(recordFile(dataDir), "utf8").split("\n");

@@ -13,12 +13,12 @@ const Project = z.looseObject({
 });
 export type HydraProject = z.infer<typeof Project>;
 
-/** The errors of its last evaluation can run to megabytes, and are no settings. */
+/** A jobset's last evaluation errors can be megabytes long and are not settings, so they are dropped. */
 const Jobset = z
   .looseObject({ name: z.string() })
   .transform((jobset) => ({ ...jobset, errormsg: "", fetcherrormsg: "" }));
 
-/** Reads a Hydra as a stranger may. */
+/** Reads a Hydra's API without logging in. */
 export class HydraClient {
   private readonly url: string;
 

@@ -1,18 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Jobset } from "@kiln/contracts";
 import { reportBuilds } from "../build/report";
-import { evaluationFault } from "../build/results";
+import { evaluationError } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { watchEvaluation } from "../build/watch";
 import type { FarmClient } from "../farm/client";
-import { rideOutOutages } from "../farm/patience";
+import { retryDuringOutages } from "../farm/outages";
 import { CommandError, EXIT } from "../terminal/exit";
-import { print, printed, printJson, tell, told } from "../terminal/output";
-import { harmlessLine } from "../terminal/text";
+import { print, printJson, printStderr, stderrColours, stdoutColours } from "../terminal/output";
+import { sanitizeLine } from "../terminal/text";
 import { addressOf, type JobsetAddress, jobsetPath } from "./address";
 
 export interface WaitOptions {
-  /** True: for the builds. False: for nothing. Unset: for the evaluator's run. */
+  /**
+   * True waits for the builds, and false does not wait at all. By default, the command waits until evaluating has
+   * ended.
+   */
   wait?: boolean;
   json?: boolean;
 }
@@ -33,28 +36,31 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
   }
   if (id === null) {
     // The jobset that reads a plain list of jobsets has no source, and never an evaluation.
-    if (jobset.source) tell(`It is not evaluated while ${jobset.enabled ? "its project" : "it"} is disabled.`);
+    if (jobset.source) printStderr(`It is not evaluated while ${jobset.enabled ? "its project" : "it"} is disabled.`);
     if (options.json) printJson(options.wait ? { evaluation: null, jobs: [] } : jobset);
     return;
   }
   if (options.wait) return reportBuilds(farm, id, options);
 
-  tell(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
+  printStderr(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
   const evaluation = await watchEvaluation(farm, id, ({ status }) => status !== "queued" && status !== "evaluating");
   if (options.json) printJson(await readJobset(farm, jobset));
-  const fault = evaluationFault(evaluation);
+  const fault = evaluationError(evaluation);
   if (fault !== null) throw failure(jobset, fault);
   if (evaluation.skippedSystems.length > 0) {
-    tell(`${told.yellow("Skipped systems:")} ${harmlessLine(evaluation.skippedSystems.join(", "))}`);
+    printStderr(`${stderrColours.yellow("Skipped systems:")} ${sanitizeLine(evaluation.skippedSystems.join(", "))}`);
   }
-  if (!options.json) print(jobCounts(evaluation, printed));
+  if (!options.json) print(jobCounts(evaluation, stdoutColours));
 }
 
-/** Asks again and again: the farm's events have no history, so the one that matters could come before the listening. */
+/**
+ * Polls until the jobset's inputs have been checked. The event stream has no history, so the one event that matters
+ * could be sent before this command subscribes.
+ */
 async function untilChecked(farm: FarmClient, jobset: Jobset): Promise<Jobset> {
   for (let pause = 20; jobset.pending; pause = Math.min(pause * 1.3, LONGEST_PAUSE_MS)) {
     await sleep(pause);
-    jobset = await rideOutOutages(() => readJobset(farm, jobset));
+    jobset = await retryDuringOutages(() => readJobset(farm, jobset));
   }
   return jobset;
 }

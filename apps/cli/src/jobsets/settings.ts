@@ -35,7 +35,7 @@ export function newSettings(origin: Origin, options: SettingOptions): JobsetChan
   return { ...plainSettings(options), ...placeSource(origin, givenInputs(options), options) };
 }
 
-/** Only what the options mention, since a declared jobset refuses changes to anything else. */
+/** Gives only the settings that the options mention, because a declared jobset refuses changes to most others. */
 export function changedSettings(jobset: Jobset, options: ChangeOptions): JobsetChanges {
   const { url, branch, flake, file, sourceName, input, removeInput } = options;
   const changes = {
@@ -91,7 +91,7 @@ function placeSource({ place }: Origin, inputs: Inputs, { file, sourceName }: Se
 function plainSettings(options: SettingOptions): JobsetChanges {
   const { description, oneShot, allowImportFromDerivation, shares, poll, system, requests, cancel } = options;
   const systems = system && parseSystems(system);
-  const lanes = {
+  const refSettings = {
     branches: options.branchPattern === false ? [] : options.branchPattern,
     requests,
     cancelOnBranches: cancel && (cancel === "both" || cancel === "branches"),
@@ -105,11 +105,11 @@ function plainSettings(options: SettingOptions): JobsetChanges {
     pollSeconds: poll,
     keepEvaluations: options.keep,
     systems,
-    ...lanes,
+    ...refSettings,
   };
 }
 
-/** A jobset looks at its inputs again and again, so a folder is read where it is and not uploaded. */
+/** A jobset polls its inputs, so a folder becomes a path on the farm's host and is not uploaded. */
 function givenInputs(options: SettingOptions): Inputs {
   return Object.fromEntries(
     [...parseInputs(options.input ?? [])].map(([name, { type, value }]) => [

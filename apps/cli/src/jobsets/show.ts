@@ -1,8 +1,7 @@
 import type { Jobset } from "@kiln/contracts";
-import { printFacts, printRows } from "../terminal/listing";
-import { print, printed } from "../terminal/output";
-import type { Cell } from "../terminal/table";
-import { count, duration, harmless, indent } from "../terminal/text";
+import { print, stdoutColours } from "../terminal/output";
+import { type Cell, printFacts, printRows } from "../terminal/table";
+import { count, duration, indent, sanitize } from "../terminal/text";
 import { addressOf } from "./address";
 
 export function printJobsets(jobsets: Jobset[]): void {
@@ -15,7 +14,10 @@ export function printJobsets(jobsets: Jobset[]): void {
 
 export function printJobset(jobset: Jobset): void {
   const { inputs, pollSeconds, error, refsError } = jobset;
-  const cancels = [jobset.cancelOnBranches && "branches", jobset.requests && jobset.cancelOnRequests && "requests"];
+  const cancels = [
+    jobset.cancelOnBranches && "branches",
+    jobset.requests && jobset.cancelOnRequests && "pull requests",
+  ];
   printFacts([
     ["Jobset", addressOf(jobset)],
     ["Description", jobset.description],
@@ -24,7 +26,7 @@ export function printJobset(jobset: Jobset): void {
     ["Source", sourceOf(jobset)],
     ...Object.entries(inputs).map(([name, { type, value }]): [string, Cell] => ["Input", `${name}=${type}:${value}`]),
     ["Branches", jobset.branches.join(", ")],
-    ["Requests", jobset.requests ? "followed" : null],
+    ["Pull requests", jobset.requests ? "followed" : null],
     ["A push cancels on", cancels.filter(Boolean).join(" and ")],
     ["Systems", jobset.systems?.join(", ") ?? null],
     ["Polling", pollSeconds > 0 ? `every ${duration(pollSeconds * 1000)}` : "off"],
@@ -35,15 +37,15 @@ export function printJobset(jobset: Jobset): void {
     ["Evaluation", jobset.evaluation === null ? null : String(jobset.evaluation)],
   ]);
   for (const fault of new Set([error, refsError])) {
-    if (fault !== null) print(`\n${printed.red("Error:")}\n${indent(harmless(fault).trimEnd())}`);
+    if (fault !== null) print(`\n${stdoutColours.red("Error:")}\n${indent(sanitize(fault).trimEnd())}`);
   }
 }
 
 function stateOf({ enabled, oneShot, pending, error }: Jobset): Cell {
-  if (pending) return { text: "checking", paint: printed.cyan };
-  if (!enabled) return { text: "disabled", paint: printed.dim };
-  if (error !== null) return { text: "error", paint: printed.red };
-  return { text: oneShot ? "one-shot" : "enabled", paint: printed.green };
+  if (pending) return { text: "checking", paint: stdoutColours.cyan };
+  if (!enabled) return { text: "disabled", paint: stdoutColours.dim };
+  if (error !== null) return { text: "error", paint: stdoutColours.red };
+  return { text: oneShot ? "one-shot" : "enabled", paint: stdoutColours.green };
 }
 
 function sourceOf({ source, inputs }: Jobset): string {

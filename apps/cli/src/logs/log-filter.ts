@@ -1,5 +1,5 @@
 import { StringDecoder } from "node:string_decoder";
-import { harmless } from "../terminal/text";
+import { sanitize } from "../terminal/text";
 
 /* eslint-disable no-control-regex -- Control characters are this file's subject. */
 /** A cursor or colour command, a title or link, a character set, or what begins none of these. */
@@ -13,7 +13,7 @@ const PARAMETER = /[34]8;5;\d+|[34]8;2;\d+;\d+;\d+|\d+/g;
 const ALLOWED = /^(?:[34]8;.*|0*(?:[0-47]|2[2-47]|[34][0-79]|9[0-7]|10[0-7]))$/;
 const RESET = "\x1b[0m";
 
-/** Makes a log that arrives in pieces unable to command a terminal. */
+/** Removes terminal control sequences, other than colours, from a log that arrives in chunks. */
 export class LogFilter {
   private readonly decoder = new StringDecoder("utf8");
   private held = "";
@@ -40,7 +40,7 @@ export class LogFilter {
       .map((piece, index) => {
         if (index % 2 === 1 && piece.length > 1) return this.colourOf(piece);
         if (piece !== "") this.midLine = !piece.endsWith("\n");
-        return index % 2 === 1 ? "\ufffd" : harmless(piece);
+        return index % 2 === 1 ? "\ufffd" : sanitize(piece);
       })
       .join("");
   }

@@ -1,20 +1,23 @@
 import type { InputOf } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
-import { rideOutOutages } from "../farm/patience";
+import { retryDuringOutages } from "../farm/outages";
 import { EXIT } from "../terminal/exit";
-import { printed } from "../terminal/output";
+import { stdoutColours } from "../terminal/output";
 import { LogFilter } from "./log-filter";
 
-/** Prints what there is of an attempt's log. Given `until`, follows it to its end or that signal. */
+/**
+ * Prints an attempt's log as far as it is written. With `until`, it follows the log until it ends or that signal is
+ * aborted.
+ */
 export async function printLog(farm: FarmClient, attempt: number, until?: AbortSignal): Promise<void> {
-  const filter = new LogFilter(printed.isColorSupported);
+  const filter = new LogFilter(stdoutColours.isColorSupported);
   let offset = 0;
   try {
-    await rideOutOutages(async (inTouch) => {
+    await retryDuringOutages(async (onContact) => {
       const input = { path: { id: attempt }, query: { offset } };
-      const source = until ? live(farm, input, until, inTouch) : farm.bytes("GET /attempts/{id}/log", input);
+      const source = until ? live(farm, input, until, onContact) : farm.bytes("GET /attempts/{id}/log", input);
       for await (const bytes of source) {
-        inTouch();
+        onContact();
         offset += bytes.length;
         await write(filter.push(bytes));
       }
@@ -30,10 +33,10 @@ async function* live(
   farm: FarmClient,
   input: InputOf<typeof STREAM>,
   until: AbortSignal,
-  onLife: () => void,
+  onContact: () => void,
 ): AsyncGenerator<Buffer> {
   try {
-    for await (const { event, data } of farm.events(STREAM, input, until, onLife)) {
+    for await (const { event, data } of farm.events(STREAM, input, until, onContact)) {
       if (event === "end") return;
       yield Buffer.from(data, "base64");
     }
@@ -46,7 +49,7 @@ async function* live(
 /** Waits for a slow reader, so that memory does not grow with the log. */
 async function write(text: string): Promise<void> {
   const error = await new Promise((resolve) => process.stdout.write(text, resolve));
-  // With its reader gone, as `head` goes, there is no one to follow a build for.
+  // When the reader has closed the pipe, as `head` does, there is no reason to keep following the build.
   if (error)
     process.exit(error instanceof Error && "code" in error && error.code === "EPIPE" ? EXIT.success : EXIT.failed);
 }

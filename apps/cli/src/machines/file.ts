@@ -11,5 +11,5 @@ export async function readMachines(path: string): Promise<MachinesFileContents> 
   }
 }
 
-/** In the form that editors and terminals turn into a link. */
+/** Formats a problem as FILE:LINE, which editors and terminals turn into a link. */
 export const describeProblem = ({ file, line, message }: Problem) => `${file}:${line}: ${message}`;

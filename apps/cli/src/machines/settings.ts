@@ -12,7 +12,7 @@ export interface SettingOptions {
   hostKey?: string;
 }
 
-/** Only the settings that were given, so that they can be laid over others. */
+/** Gives only the settings that the options mention, so that they can override others. */
 export function settingsOf(options: SettingOptions): MachineChanges {
   const { system, slots, speed, supported, mandatory, key, hostKey } = options;
   return {

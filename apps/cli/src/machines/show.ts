@@ -1,8 +1,7 @@
 import type { Machine, NewMachine } from "@kiln/contracts";
-import { printRows } from "../terminal/listing";
-import { print, printed } from "../terminal/output";
-import type { Cell } from "../terminal/table";
-import { duration, harmless, harmlessLine, indent, size } from "../terminal/text";
+import { print, stdoutColours } from "../terminal/output";
+import { type Cell, printRows } from "../terminal/table";
+import { duration, indent, sanitize, sanitizeLine, size } from "../terminal/text";
 
 export const commaList = (names: readonly string[] = []) => names.join(",") || "-";
 
@@ -24,7 +23,7 @@ export function printMachines(machines: Machine[]): void {
     'No machines. "kiln machines add USER@HOST" adds one.',
   );
   for (const machine of machines) {
-    if (machine.error !== null) print(`\n${faultHeading(machine)}\n${indent(harmless(machine.error))}`);
+    if (machine.error !== null) print(`\n${faultHeading(machine)}\n${indent(sanitize(machine.error))}`);
   }
 }
 
@@ -39,19 +38,21 @@ export const entryFacts = (entry: NewMachine): [string, string | null][] => [
 ];
 
 function stateOf({ health, drained, busySlots }: Machine): Cell {
-  if (health === "down") return { text: drained ? "down, drained" : "down", paint: printed.red };
-  if (drained) return { text: busySlots > 0 ? "draining" : "drained", paint: printed.yellow };
-  return health === "up" ? { text: "up", paint: printed.green } : { text: "connecting", paint: printed.cyan };
+  if (health === "down") return { text: drained ? "down, drained" : "down", paint: stdoutColours.red };
+  if (drained) return { text: busySlots > 0 ? "draining" : "drained", paint: stdoutColours.yellow };
+  return health === "up"
+    ? { text: "up", paint: stdoutColours.green }
+    : { text: "connecting", paint: stdoutColours.cyan };
 }
 
 function faultHeading({ name, health, errorAt, retryAt }: Machine): string {
-  const machine = harmlessLine(name);
+  const machine = sanitizeLine(name);
   if (health !== "down") {
-    return printed.dim(
+    return stdoutColours.dim(
       `Last error of ${machine}${errorAt ? `, ${duration(Date.now() - Date.parse(errorAt))} ago` : ""}:`,
     );
   }
-  return printed.red(
+  return stdoutColours.red(
     `${machine} is down${retryAt ? `; next try in ${duration(Date.parse(retryAt) - Date.now())}` : ""}:`,
   );
 }

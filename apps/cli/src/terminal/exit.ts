@@ -1,6 +1,6 @@
 import { StartError } from "@kiln/settings";
-import { tell, told } from "./output";
-import { harmless } from "./text";
+import { printStderr, stderrColours } from "./output";
+import { sanitize } from "./text";
 
 export const EXIT = { success: 0, failed: 1, usage: 2 } as const;
 
@@ -22,9 +22,18 @@ export function codeOf(error: unknown): string | undefined {
 
 /** Prints an error, with its stack only under KILN_DEBUG, and gives the status to exit with. */
 export function reportError(error: unknown): number {
-  tell(`${told.red("error:")} ${harmless(messageOf(error))}`);
-  if (process.env.KILN_DEBUG && error instanceof Error) tell(harmless(error.stack ?? ""));
+  printStderr(`${stderrColours.red("error:")} ${sanitize(messageOf(error))}`);
+  if (process.env.KILN_DEBUG && error instanceof Error) printStderr(sanitize(error.stack ?? ""));
   if (error instanceof CommandError) return error.exitStatus;
   // A system call fails over something that the user named, such as a folder that they may not write to.
   return error instanceof StartError || (error instanceof Error && "syscall" in error) ? EXIT.usage : EXIT.failed;
+}
+
+/** Turns the signals that would end this process into an error, so that it can first remove what it has begun. */
+export function abortOnSignals(what: string): AbortSignal {
+  const interrupted = new AbortController();
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(signal, () => interrupted.abort(new CommandError(`The ${what} was interrupted.`, EXIT.failed)));
+  }
+  return interrupted.signal;
 }

@@ -1,7 +1,7 @@
-// Results go to standard output, with `print`. Progress and errors go to standard error, with `tell`.
+// Results go to standard output, with `print`. Progress and errors go to standard error, with `printStderr`.
 import { isatty } from "node:tty";
 import picocolors from "picocolors";
-import { harmless } from "./text";
+import { sanitize } from "./text";
 
 export type Colours = ReturnType<typeof picocolors.createColors>;
 
@@ -9,35 +9,39 @@ export const isTerminal = (stream: { fd: number }) => isatty(stream.fd) && proce
 
 const coloursOf = (stream: { fd: number }) => picocolors.createColors(isTerminal(stream) && !process.env.NO_COLOR);
 
-/** Colours for text that is printed, and for text that is told. */
-export const printed = coloursOf(process.stdout);
-export const told = coloursOf(process.stderr);
+/** Each of the two streams has colours only if it is a terminal. */
+export const stdoutColours = coloursOf(process.stdout);
+export const stderrColours = coloursOf(process.stderr);
 
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
-let owesJson = false;
-
-/** From now on, the command owes its reader one JSON document. */
-export function promiseJson(): void {
-  owesJson = true;
+export interface JsonOption {
+  json?: boolean;
 }
 
-/** Prints `document` if one is owed, and the command has printed none of its own. */
-export function settleJson(document: object): void {
-  if (owesJson) printJson(document);
+let jsonExpected = false;
+
+/** Records that the command must print exactly one JSON document, as --json promises. */
+export function expectJson(): void {
+  jsonExpected = true;
+}
+
+/** Prints `document` if --json was given and the command has not printed a document of its own. */
+export function printJsonIfMissing(document: object): void {
+  if (jsonExpected) printJson(document);
 }
 
 export function printJson(document: unknown): void {
-  owesJson = false;
-  // JSON itself escapes only the controls below the space; a terminal obeys these too.
+  jsonExpected = false;
+  // JSON escapes only the control characters below the space, but a terminal also obeys those from 0x7f to 0x9f.
   const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   print(JSON.stringify(document, null, 2).replace(/[\x7f-\x9f]/g, escape));
 }
 
-export function tell(text: string): void {
+export function printStderr(text: string): void {
   process.stderr.write(`${text}\n`);
 }
 
-export const warning = (text: string, colours = told) => `${colours.yellow("warning:")} ${harmless(text)}`;
+export const warning = (text: string, colours = stderrColours) => `${colours.yellow("warning:")} ${sanitize(text)}`;

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import { table } from "./table";
-import { harmless } from "./text";
+import { sanitize } from "./text";
 
 test("a log cannot move the cursor, retitle the window or reorder text, but keeps its lines and tabs", () => {
-  expect(harmless("\x1b[31mred\x1b[0m\r\n\tnext\x1b[2J\x1b]0;title\x07")).toBe("red\n\tnext");
-  expect(harmless("a\rb\bc\x90d\u202ee")).toBe("a\ufffdb\ufffdc\ufffdd\ufffde");
+  expect(sanitize("\x1b[31mred\x1b[0m\r\n\tnext\x1b[2J\x1b]0;title\x07")).toBe("red\n\tnext");
+  expect(sanitize("a\rb\bc\x90d\u202ee")).toBe("a\ufffdb\ufffdc\ufffdd\ufffde");
 });
 
 test("a table aligns its columns whatever their colours, and a cell cannot start a line", () => {

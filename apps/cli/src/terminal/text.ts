@@ -3,13 +3,13 @@ import { stripVTControlCharacters } from "node:util";
 /** Controls other than tab and line feed, and the marks that reorder text. */
 const DANGEROUS = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Text from a repository or a build, made unable to command the terminal. */
-export function harmless(text: string): string {
+/** Removes terminal control sequences from untrusted text, such as that of a repository or a build. */
+export function sanitize(text: string): string {
   return stripVTControlCharacters(text).replaceAll("\r\n", "\n").replace(DANGEROUS, "\ufffd");
 }
 
-/** The same for a name, which must not pass for a line of Kiln's own either. */
-export const harmlessLine = (text: string) => harmless(text).replace(/[\t\n]+/g, " ");
+/** Also removes line breaks, so that an untrusted name cannot imitate a line of Kiln's own output. */
+export const sanitizeLine = (text: string) => sanitize(text).replace(/[\t\n]+/g, " ");
 
 export const indent = (text: string, prefix = "  ") => text.replace(/^/gm, prefix);
 
@@ -22,7 +22,7 @@ export function duration(ms: number): string {
   return minutes < 60 ? `${minutes}m ${seconds % 60}s` : `${Math.floor(minutes / 60)}h ${minutes % 60}m`;
 }
 
-/** As one word of a shell's command line. */
+/** Quotes text so that a shell reads it as one word. */
 export const shellWord = (text: string) => (/^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 export function size(bytes: number): string {
@@ -31,5 +31,5 @@ export function size(bytes: number): string {
   return bytes < 2 ** 30 ? `${(bytes / 2 ** 20).toFixed(1)} MiB` : `${(bytes / 2 ** 30).toFixed(1)} GiB`;
 }
 
-/** A time of the API, to the second. */
-export const moment = (time: string) => time.replace(/\.\d+/, "");
+/** Drops the fraction of a second from one of the API's times. */
+export const timestamp = (time: string) => time.replace(/\.\d+/, "");

@@ -11,5 +11,5 @@ export function serverBundle(name: ServerName): string {
   throw new StartError(`${path} is missing. Install Kiln again, or in a checkout run "npm run setup".`);
 }
 
-/** At the same place in a checkout and in the installed package. */
+/** The demo is at the same relative path in a checkout and in the installed package. */
 export const demoFolder = () => fileURLToPath(new URL("../../examples/demo", import.meta.url));

@@ -3,11 +3,21 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { defaultDataDir, readSettings, type Settings } from "@kiln/settings";
-import type { UpOptions } from "../commands/up";
 import { isTerminal } from "../terminal/output";
 
+export interface UpOptions {
+  data?: string;
+  port?: number;
+  host?: string;
+  machines?: string;
+  workers: number;
+}
+
 export interface Configuration {
-  /** For the servers. It lacks the secret key and the URLs of embedded servers, unless the operator has set them. */
+  /**
+   * The servers' environment. It lacks the secret key and the URLs of embedded servers, unless the operator has set
+   * them.
+   */
   env: NodeJS.ProcessEnv;
   settings: Omit<Settings, "KILN_DATABASE_URL" | "KILN_REDIS_URL" | "KILN_SECRET_KEY">;
 }

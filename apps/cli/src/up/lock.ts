@@ -13,7 +13,9 @@ export interface Lock {
 export class FolderInUse extends StartError {
   constructor(
     message: string,
-    /** Of the farm that serves there, unless it is still starting or the holder is another command. */
+    /**
+     * The URL of the farm that runs on the folder. There is none while it starts, or if another command holds the lock.
+     */
     readonly url: string | undefined,
   ) {
     super(message);

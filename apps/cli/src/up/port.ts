@@ -1,22 +1,24 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { setTimeout as sleep } from "node:timers/promises";
+import { retry } from "@kiln/retry";
 import { StartError } from "@kiln/settings";
 import { codeOf, messageOf } from "../terminal/exit";
 
-/** Fails unless a server could listen there, at the latest after `patienceMs`. */
-export async function checkPort(host: string, port: number, patienceMs: number): Promise<void> {
-  const deadline = Date.now() + patienceMs;
-  for (;;) {
-    try {
-      const server = createServer((socket) => socket.destroy()).listen(port, host);
-      await once(server, "listening");
-      await once(server.close(), "close");
-      return;
-    } catch (error) {
-      if (codeOf(error) !== "EADDRINUSE" || Date.now() >= deadline) throw new StartError(explain(error, host, port));
-      await sleep(100);
-    }
+/** Fails unless a server could listen on the port. A port that is in use is tried again for up to `waitMs`. */
+export async function checkPort(host: string, port: number, waitMs: number): Promise<void> {
+  async function listenOnce() {
+    const server = createServer((socket) => socket.destroy()).listen(port, host);
+    await once(server, "listening");
+    await once(server.close(), "close");
+  }
+  try {
+    await retry(listenOnce, {
+      pauseMs: 100,
+      timeLimitMs: waitMs,
+      shouldRetry: (error) => codeOf(error) === "EADDRINUSE",
+    });
+  } catch (error) {
+    throw new StartError(explain(error, host, port));
   }
 }
 

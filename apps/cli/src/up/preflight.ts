@@ -7,30 +7,30 @@ import type { Configuration } from "./configuration";
 import { checkPort } from "./port";
 
 /** A process that has been killed gives up its port a moment after it is seen to be gone. */
-const PORT_PATIENCE_MS = 1000;
+const PORT_WAIT_MS = 1000;
 
 export const postgresFolder = (dataDir: string) => join(dataDir, "postgres");
-/** It is there until a restore has finished. */
+/** This folder exists until a restore has finished. */
 export const restoreFolder = (dataDir: string) => join(dataDir, "unfinished-restore");
 
 /** Refuses a folder that this Kiln cannot use, and touches nothing. */
-export function checkDataFolder(dataDir: string, ownDatabase: boolean): void {
+export function checkDataFolder(dataDir: string, embeddedDatabase: boolean): void {
   if (existsSync(restoreFolder(dataDir))) {
     throw new StartError(
       `The restore into ${dataDir} has not finished. If it no longer runs, empty that folder and restore again.`,
     );
   }
-  if (ownDatabase) findPostgres(postgresFolder(dataDir));
+  if (embeddedDatabase) findPostgres(postgresFolder(dataDir));
 }
 
-/** Finds, before anything is started, whatever the operator must mend first. */
+/** Finds the problems that the operator must fix, before anything is started. */
 export async function preflight({ env, settings }: Configuration): Promise<void> {
   requireProgram("nix", "nix-bin");
   requireProgram("nix-store", "nix-bin");
   requireProgram("prlimit", "util-linux");
   if (!env.KILN_REDIS_URL) findRedis();
   if (settings.KILN_MACHINES_FILE) await checkMachinesFile(settings.KILN_MACHINES_FILE);
-  await checkPort(settings.KILN_HOST, settings.KILN_PORT, PORT_PATIENCE_MS);
+  await checkPort(settings.KILN_HOST, settings.KILN_PORT, PORT_WAIT_MS);
   serverBundle("api");
   serverBundle("worker");
 }

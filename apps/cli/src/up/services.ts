@@ -4,7 +4,7 @@ import { log } from "@kiln/server/log";
 import { type Configuration, secretKey } from "./configuration";
 import { localUrl } from "./port";
 import { postgresFolder } from "./preflight";
-import { serverMark, takeBackLeases } from "./recovery";
+import { expireLeases, serverMark } from "./recovery";
 import { startServer } from "./server-process";
 
 const STOP_ORDER = ["workers", "api", "storage"] as const;
@@ -30,7 +30,7 @@ export class Services {
       const start = (signal: AbortSignal) => startPostgres(postgresFolder(dataDir), signal);
       if (env.KILN_DATABASE_URL) return;
       env.KILN_DATABASE_URL = (await this.keep("storage", "PostgreSQL", start)).url;
-      await takeBackLeases(env.KILN_DATABASE_URL);
+      await expireLeases(env.KILN_DATABASE_URL);
     };
     const redis = async () => {
       const start = (signal: AbortSignal) => startRedis(join(dataDir, "redis"), signal);

@@ -1,7 +1,7 @@
 import { adminPasswordFile, adminTokenFile } from "@kiln/settings";
 import { FarmClient } from "../farm/client";
 import { localToken } from "../farm/locate";
-import { printed } from "../terminal/output";
+import { stdoutColours } from "../terminal/output";
 import { table } from "../terminal/table";
 import { indent, shellWord } from "../terminal/text";
 import { demoFolder } from "./bundles";
@@ -20,7 +20,7 @@ export async function welcome(url: string, { settings }: Configuration): Promise
     ["Machines file", settings.KILN_MACHINES_FILE ?? "none; give one with --machines"],
   ]);
   return `
-Kiln is running at ${printed.bold(url)}
+Kiln is running at ${stdoutColours.bold(url)}
 
 ${indent(facts.join("\n"))}
 

@@ -3,10 +3,13 @@ import { closeSync, existsSync, openSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, CommandError } from "../terminal/exit";
 
-/** Names that git lists, as a tree. They are Latin-1, so that each character stands for a byte, UTF-8 or not. */
+/**
+ * The names that git lists, as a tree. They are decoded as Latin-1, so that each character stands for one byte, whether
+ * or not the name is UTF-8.
+ */
 export type Listing = Map<string, Listing>;
 
-/** Set for a hook, these would make every folder look like the hook's repository. */
+/** Git sets these variables for a hook. They would make every folder look like the hook's repository. */
 const OTHER_REPOSITORY = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX)$/;
 
 /** The nearest folder, from `dir` upward, that holds a `.git`. Looking costs less than starting git. */

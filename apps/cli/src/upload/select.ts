@@ -31,7 +31,7 @@ function wantedIn(dir: string, { trackedOnly }: SelectOptions): Wanted {
   const top = workTreeTop(dir);
   if (top === undefined) return "everything";
   const listing = listFiles(Buffer.from(dir), trackedOnly);
-  // Whoever names an ignored folder means what is in it.
+  // A user who names an ignored folder explicitly wants its contents uploaded.
   return listing.size === 0 && dir !== top && isIgnored(dir) ? "all but .git" : listing;
 }
 

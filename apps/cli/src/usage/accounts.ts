@@ -1,10 +1,10 @@
 import type { ProjectRole } from "@kiln/contracts";
 import { Argument, type Command, Option } from "commander";
-import type { JsonOption } from "../commands/jobsets";
 import type { LoginOptions } from "../commands/login";
 import type { ResetOptions } from "../commands/reset-password";
 import type { TokenOptions, UserOptions } from "../commands/users";
-import { examples, JSON_OPTION, noun, subcommand, wholeNumber } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION, subcommand, wholeNumber } from "./values";
 
 const login = () => import("../commands/login");
 const users = () => import("../commands/users");
@@ -16,9 +16,9 @@ const USER = ["<user>", "the user's name"] as const;
 
 export function describeAccounts(kiln: Command): void {
   describeLogin(kiln);
-  describeUsers(noun(kiln, "user", "work with the farm's users"));
-  describeTokens(noun(kiln, "token", "work with API tokens"));
-  describeMembers(noun(kiln, "member", "give users roles in a project"));
+  describeUsers(commandGroup(kiln, "user", "work with the farm's users"));
+  describeTokens(commandGroup(kiln, "token", "work with API tokens"));
+  describeMembers(commandGroup(kiln, "member", "give users roles in a project"));
 
   subcommand(kiln, "audit", "show who changed what, the newest first", "", "app --limit 10")
     .argument("[project]", "only this project; the whole log is for administrators")

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { BuildOptions } from "../commands/build";
+import type { BuildOptions } from "../build/submit";
 import { JSON_OPTION, repeated } from "./values";
 
 const BUILD = `

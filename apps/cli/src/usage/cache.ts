@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { KeyOptions } from "../commands/cache";
-import type { JsonOption } from "../commands/jobsets";
+import type { JsonOption } from "../terminal/output";
 import { describeVerify } from "./garbage";
-import { examples, JSON_OPTION, noun, subcommand } from "./values";
+import { commandGroup, examples, JSON_OPTION, subcommand } from "./values";
 
 const commands = () => import("../commands/cache");
 
@@ -15,7 +15,7 @@ export function describeCache(kiln: Command): void {
 
   describeVerify(cache);
 
-  const key = noun(cache, "key", "replace the key that signs the cache; for administrators");
+  const key = commandGroup(cache, "key", "replace the key that signs the cache; for administrators");
   const replacing = (verb: string, description: string, use: string) =>
     key
       .command(verb)

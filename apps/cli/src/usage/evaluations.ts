@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION, wholeNumber } from "./values";
 
 const commands = () => import("../commands/evaluations");
 
 export function describeEvaluations(kiln: Command): void {
-  const evaluation = noun(kiln, "evaluation", "look at evaluations, and what changed between them");
+  const evaluation = commandGroup(kiln, "evaluation", "look at evaluations, and what changed between them");
 
   evaluation
     .command("list")

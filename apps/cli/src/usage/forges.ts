@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { ForgeOptions, ListOptions } from "../commands/forges";
-import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION, wholeNumber } from "./values";
 
 const SET = `
 Secrets are read from files, and "-" is standard input. Another --url drops the
@@ -16,21 +16,21 @@ const forges = () => import("../commands/forges");
 const refs = () => import("../commands/refs");
 
 export function describeForges(kiln: Command): void {
-  const forge = noun(kiln, "forge", "connect a project to GitHub, GitLab, Gitea or Forgejo");
+  const forge = commandGroup(kiln, "forge", "connect a project to GitHub, GitLab, Gitea or Forgejo");
   const about = (verb: string, description: string) =>
     forge.command(verb).description(description).argument("<project>", "the project's name");
 
   about("set", "change the settings given, and no others")
     .addOption(new Option("--kind <kind>", "which forge it is").choices(["github", "gitlab", "gitea", "forgejo"]))
     .option("--url <url>", "its front page (default: github.com or gitlab.com)")
-    .option("--token-file <file>", "a token that may write commit statuses and read requests")
+    .option("--token-file <file>", "a token that may write commit statuses and read pull requests")
     .addOption(new Option("--app-id <id>", "a GitHub App instead of a token").conflicts("tokenFile"))
     .option("--app-key <file>", "that App's private key")
     .addOption(new Option("--no-credential", "forget the token or the App").conflicts(["tokenFile", "appId"]))
     .option("--secret-file <file>", "the secret of the project's webhooks")
     .addOption(new Option("--new-secret", "make such a secret, and print it once").conflicts("secretFile"))
     .addOption(new Option("--no-secret", "forget it").conflicts(["secretFile", "newSecret"]))
-    .option("--trust-forks", "build requests from forks without approval")
+    .option("--trust-forks", "build pull requests from forks without approval")
     .option("--no-trust-forks", "ask for approval again")
     .option(...JSON_OPTION)
     .addHelpText("after", SET)
@@ -64,11 +64,11 @@ export function describeForges(kiln: Command): void {
 }
 
 function describeRefs(kiln: Command): void {
-  const request = noun(kiln, "request", "see and approve the pull or merge requests that a jobset follows");
-  const branch = noun(kiln, "branch", "see the branches that a jobset follows by pattern", "branches");
+  const pullRequest = commandGroup(kiln, "request", "see and approve the pull or merge requests that a jobset follows");
+  const branch = commandGroup(kiln, "branch", "see the branches that a jobset follows by pattern", "branches");
 
   for (const [kind, parent] of [
-    ["request", request],
+    ["request", pullRequest],
     ["branch", branch],
   ] as const) {
     parent
@@ -83,15 +83,15 @@ function describeRefs(kiln: Command): void {
       );
   }
 
-  request
+  pullRequest
     .command("approve")
     .description("let one commit of a fork run on the machines and into the cache")
     .argument("<project:jobset>", 'as "kiln jobset list" prints it')
-    .argument("<number>", "the request's number", wholeNumber(1, 2 ** 31 - 1))
+    .argument("<number>", "the pull request's number", wholeNumber(1, 2 ** 31 - 1))
     .argument("<commit>", "the whole id of the commit that you have reviewed")
     .option(...JSON_OPTION)
     .addHelpText("after", examples("kiln request approve app:main 7 $(git rev-parse HEAD)"))
     .action(async (address: string, number: number, commit: string, options: JsonOption) =>
-      (await refs()).approveRequest(address, number, commit, options),
+      (await refs()).approvePullRequest(address, number, commit, options),
     );
 }

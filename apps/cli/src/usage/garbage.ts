@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { CollectOptions, VerifyOptions } from "../commands/garbage";
-import type { JsonOption } from "../commands/jobsets";
+import type { JsonOption } from "../terminal/output";
 import { examples, JSON_OPTION, subcommand, wholeNumber } from "./values";
 
 const commands = () => import("../commands/garbage");

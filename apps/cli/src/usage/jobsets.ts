@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import type { AddOptions } from "../commands/jobset-add";
-import type { JsonOption } from "../commands/jobsets";
 import type { WaitOptions } from "../jobsets/outcome";
 import type { ChangeOptions } from "../jobsets/settings";
+import type { JsonOption } from "../terminal/output";
 import { withSecret } from "./projects";
-import { examples, JSON_OPTION, noun, repeated, wholeNumber } from "./values";
+import { commandGroup, examples, JSON_OPTION, repeated, wholeNumber } from "./values";
 
 const ADD = `
 Waits until the first evaluation has found its jobs. If that fails, the jobset
@@ -20,7 +20,7 @@ ${examples(
 const commands = () => import("../commands/jobsets");
 
 export function describeJobsets(kiln: Command): void {
-  const jobset = noun(kiln, "jobset", "have the farm follow repositories and build their jobs");
+  const jobset = commandGroup(kiln, "jobset", "have the farm follow repositories and build their jobs");
   const about = (verb: string, description: string, ...uses: string[]) =>
     jobset
       .command(verb)
@@ -61,7 +61,7 @@ export function describeJobsets(kiln: Command): void {
     .option("--remove-input <name>", "drop an input; may be repeated", repeated)
     .addOption(new Option("--default-systems", "drop the list of systems").conflicts("system"))
     .option("--no-branch-pattern", "follow no branches by pattern")
-    .option("--no-requests", "follow no requests")
+    .option("--no-requests", "follow no pull requests")
     .addOption(new Option("--default-keep", "keep as many evaluations as the farm does").conflicts("keep"))
     .option("--no-one-shot", "stay enabled after an evaluation")
     .option("--no-allow-import-from-derivation", "take that permission back")

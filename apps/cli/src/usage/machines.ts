@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { JsonOption } from "../commands/jobsets";
 import type { AddOptions } from "../commands/machines-add";
 import type { CheckOptions } from "../commands/machines-check";
 import type { SettingOptions } from "../machines/settings";
-import { examples, JSON_OPTION, noun, repeated, wholeNumber } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION, repeated, wholeNumber } from "./values";
 
 const commands = () => import("../commands/machines");
 
@@ -15,7 +15,7 @@ Examples:
   kiln machines check /etc/nix/machines --no-connect --json`;
 
 export function describeMachines(kiln: Command): void {
-  const machines = noun(kiln, "machine", "work with build machines");
+  const machines = commandGroup(kiln, "machine", "work with build machines");
   const about = (verb: string, description: string, ...uses: string[]) =>
     machines
       .command(verb)

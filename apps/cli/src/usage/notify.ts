@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { JsonOption } from "../commands/jobsets";
 import type { MailOptions, WebhookOptions } from "../commands/notify";
+import type { JsonOption } from "../terminal/output";
 import { JSON_OPTION, subcommand, wholeNumber } from "./values";
 
 const commands = () => import("../commands/notify");

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, noun } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION } from "./values";
 
 export function describeProcesses(kiln: Command): void {
-  noun(kiln, "process", "list the farm's API and worker processes; for administrators", "processes")
+  commandGroup(kiln, "process", "list the farm's API and worker processes; for administrators", "processes")
     .addHelpText("after", examples("kiln processes", "kiln processes --json"))
     .command("list", { isDefault: true })
     .description("list them, with the attempts that each runs")

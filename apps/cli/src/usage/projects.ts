@@ -1,13 +1,13 @@
 import { type Command, Option } from "commander";
-import type { JsonOption } from "../commands/jobsets";
 import type { ProjectOptions } from "../commands/projects";
 import type { SecretOptions } from "../projects/secret";
-import { examples, JSON_OPTION, noun } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION } from "./values";
 
 const commands = () => import("../commands/projects");
 
 export function describeProjects(kiln: Command): void {
-  const project = noun(kiln, "project", "work with projects, the groups of jobsets");
+  const project = commandGroup(kiln, "project", "work with projects, the groups of jobsets");
   const about = (verb: string, description: string, ...uses: string[]) =>
     project
       .command(verb)
@@ -49,7 +49,7 @@ export function describeProjects(kiln: Command): void {
     .option(...JSON_OPTION)
     .action(async (name: string, options: { yes?: boolean }) => (await commands()).deleteProject(name, options));
 
-  describeCredentials(noun(project, "credential", "let a project fetch private repositories"));
+  describeCredentials(commandGroup(project, "credential", "let a project fetch private repositories"));
 }
 
 function describeCredentials(credential: Command): void {

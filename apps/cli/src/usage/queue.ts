@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { ControlOptions } from "../commands/control";
-import type { JsonOption } from "../commands/jobsets";
-import { examples, JSON_OPTION, noun, wholeNumber } from "./values";
+import type { JsonOption } from "../terminal/output";
+import { commandGroup, examples, JSON_OPTION, wholeNumber } from "./values";
 
 const queue = () => import("../commands/queue");
 const control = () => import("../commands/control");
@@ -43,7 +43,7 @@ export function describeQueue(kiln: Command): void {
       );
   }
 
-  describeFailures(noun(kiln, "failure", "list or clear the failures that the farm remembers"));
+  describeFailures(commandGroup(kiln, "failure", "list or clear the cached failures"));
 }
 
 function describeFailures(failures: Command): void {

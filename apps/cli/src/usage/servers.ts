@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { UpOptions } from "../commands/up";
+import type { UpOptions } from "../up/configuration";
 import { wholeNumber } from "./values";
 
 const UP = `

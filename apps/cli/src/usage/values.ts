@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 
 export function repeated(value: string, earlier: string[] | false = []): string[] {
-  // False after the option's --no- form.
+  // `earlier` is false after the option's --no- form.
   return [...(earlier || []), value];
 }
 
@@ -17,10 +17,10 @@ export const JSON_OPTION = ["--json", "print the result as one JSON document"] a
 export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
 /** A group of commands about one kind of thing. Nobody should have to remember whether its name is a plural. */
-export const noun = (parent: Command, singular: string, description: string, plural = `${singular}s`) =>
+export const commandGroup = (parent: Command, singular: string, description: string, plural = `${singular}s`) =>
   parent.command(singular).alias(plural).description(description);
 
-/** Each of `uses` is the arguments of one example. */
+/** Adds a subcommand with examples. Each of `uses` holds the arguments of one example. */
 export function subcommand(parent: Command, name: string, description: string, ...uses: string[]): Command {
   const start = `${parent.parent ? "kiln " : ""}${parent.name()} ${name}`;
   return parent

@@ -5,7 +5,7 @@ import { Field } from "../design/form-fields";
 import type { FormValues } from "../design/form-values";
 import { Panel } from "../design/panel";
 import { Restricted } from "./gates";
-import { useAdministers, useSession } from "./session";
+import { useIsAdministrator, useSession } from "./session";
 import { Tokens } from "./tokens";
 
 export function OwnAccount() {
@@ -32,7 +32,7 @@ function Account({ user }: { user: string }) {
 }
 
 function Password({ user }: { user: string }) {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   async function change(values: FormValues) {
     const password = values.exact("password");
     if (password !== values.exact("again")) throw new Error("The two new passwords differ.");
@@ -47,7 +47,7 @@ function Password({ user }: { user: string }) {
       <Form submit="Change the password" done="Changed" clears run={change}>
         {/* Tells a password manager whose password this is. */}
         <input hidden readOnly autoComplete="username" value={user} />
-        {!administers && (
+        {!isAdministrator && (
           <Field label="Current password" name="current" type="password" autoComplete="current-password" required />
         )}
         <Field

@@ -3,19 +3,19 @@ import { type ReactNode, useState } from "react";
 import { Loaded } from "../design/loaded";
 import { Notice } from "../design/notice";
 import { Login } from "./login";
-import { sessionQuery, useMaintains } from "./session";
+import { sessionQuery, useIsMaintainer } from "./session";
 
 const ENDED = "Your session has ended";
 
-/** A closed farm shows a stranger nothing but the login. */
+/** A closed farm shows anonymous visitors only the login form. */
 export function FarmGate({ children }: { children: ReactNode }) {
   const { data: session, isFetched, failureCount } = useQuery(sessionQuery);
-  const wasIn = useWasIn(session?.user);
+  const wasLoggedIn = useWasLoggedIn(session?.user);
   if (!isFetched && failureCount === 0) return null;
   if (!session?.closed || session.user !== null) return children;
   return (
     <main>
-      <Login reason={wasIn ? ENDED : "This farm is for its users only"} />
+      <Login reason={wasLoggedIn ? ENDED : "This farm is for its users only"} />
     </main>
   );
 }
@@ -25,17 +25,17 @@ interface RestrictedProps {
   children: ReactNode;
 }
 
-/** Asks a stranger to log in, and tells other users whom to ask. */
+/** Asks an anonymous visitor to log in, and tells a user without the role who can grant it. */
 export function Restricted({ to, children }: RestrictedProps) {
   const query = useQuery(sessionQuery);
-  const wasIn = useWasIn(query.data?.user);
+  const wasLoggedIn = useWasLoggedIn(query.data?.user);
   const project = typeof to === "object" ? to.maintainersOf : undefined;
-  const maintains = useMaintains(project ?? "");
+  const isMaintainer = useIsMaintainer(project ?? "");
   return (
     <Loaded query={query}>
       {({ user, administrator }) => {
-        if (user === null) return <Login reason={wasIn ? ENDED : "This page needs an account"} />;
-        if (to === "users" || administrator || maintains) return children;
+        if (user === null) return <Login reason={wasLoggedIn ? ENDED : "This page needs an account"} />;
+        if (to === "users" || administrator || isMaintainer) return children;
         return (
           <Notice tone="neutral" title={`This page is for ${project ? `maintainers of ${project}` : "administrators"}`}>
             <p>You are logged in as {user}. One of them can give you that role.</p>
@@ -46,9 +46,11 @@ export function Restricted({ to, children }: RestrictedProps) {
   );
 }
 
-/** Logging out forgets the session altogether, so only one that ends by itself goes from a user to none. */
-function useWasIn(user: string | null | undefined): boolean {
-  const [wasIn, setWasIn] = useState(false);
-  if (user !== null && wasIn !== (user !== undefined)) setWasIn(!wasIn);
-  return wasIn;
+/**
+ * Whether the session has expired. Logging out resets the query, so only an expiry changes the user directly to null.
+ */
+function useWasLoggedIn(user: string | null | undefined): boolean {
+  const [wasLoggedIn, setWasLoggedIn] = useState(false);
+  if (user !== null && wasLoggedIn !== (user !== undefined)) setWasLoggedIn(!wasLoggedIn);
+  return wasLoggedIn;
 }

@@ -1,12 +1,15 @@
 import "./accounts.css";
 import { useQueryClient } from "@tanstack/react-query";
+import { useRouter, useSearch } from "@tanstack/react-router";
+import { useEffect } from "react";
 import { request } from "../api/request";
 import { Form } from "../design/form";
 import { Field } from "../design/form-fields";
 import type { FormValues } from "../design/form-values";
 import { Panel } from "../design/panel";
+import { useSession } from "./session";
 
-/** Stands in for a page until its visitor has logged in, so that the address is kept. */
+/** Replaces a page until the visitor has logged in, so that the page's address is kept. */
 export function Login({ reason }: { reason?: string }) {
   const client = useQueryClient();
   async function logIn(values: FormValues) {
@@ -29,4 +32,14 @@ export function Login({ reason }: { reason?: string }) {
       </p>
     </div>
   );
+}
+
+export function LoginPage() {
+  const { next = "/" } = useSearch({ from: "/login" });
+  const { history } = useRouter();
+  const user = useSession()?.user;
+  useEffect(() => {
+    if (user) history.replace(next);
+  }, [user, history, next]);
+  return user ? null : <Login />;
 }

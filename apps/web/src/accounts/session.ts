@@ -12,10 +12,10 @@ export const sessionQuery = queryOptions({
 /** Undefined until the farm has answered. */
 export const useSession = () => useQuery(sessionQuery).data;
 
-export const useAdministers = () => useSession()?.administrator ?? false;
+export const useIsAdministrator = () => useSession()?.administrator ?? false;
 
 /** Only decides which controls are shown. The farm checks every request itself. */
-export function useMaintains(project: string): boolean {
+export function useIsMaintainer(project: string): boolean {
   const session = useSession();
   if (!session) return false;
   return session.administrator || session.roles.some((held) => held.project === project && held.role === "maintainer");

@@ -62,3 +62,15 @@ export const cacheQuery = queryOptions({
   queryFn: () => request("GET /cache"),
   meta: { topics: [] },
 });
+
+export interface JobsetName {
+  project: string;
+  jobset: string;
+}
+
+export const jobsetQuery = ({ project, jobset }: JobsetName) =>
+  queryOptions({
+    queryKey: ["jobset", project, jobset],
+    queryFn: () => request("GET /projects/{project}/jobsets/{jobset}", { path: { project, jobset } }),
+    meta: { topics: ["jobsets"] },
+  });

@@ -18,7 +18,7 @@ const DEADLINE_MS = 30_000;
 /** Trying a machine takes a connection and a build. */
 const CHANGE_DEADLINE_MS = 300_000;
 
-/** The farm answered, and the answer was no. */
+/** The farm answered with an error status. */
 export class ApiError extends Error {
   constructor(
     readonly status: number,

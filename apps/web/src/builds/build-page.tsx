@@ -8,14 +8,12 @@ import { Loaded, Loading } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Panel, PanelBody } from "../design/panel";
 import { ViewTabs } from "../design/tabs";
-import { JobsetTrail } from "../jobsets/trail";
+import { JobsetBreadcrumbs } from "../navigation/breadcrumbs";
 import { StatusBadge } from "../statuses/status";
 import { StepLog } from "../steps/step-log";
 import { Ago, Duration } from "../units/time";
-import { Controls } from "./controls";
-import { defaultStep } from "./default-step";
+import { Controls, OutputsGone, PinButton } from "./controls";
 import { Explanation } from "./explanation";
-import { OutputsGone, PinButton } from "./keeping";
 import { RebuildCauses } from "./rebuild-causes";
 import { Results } from "./results";
 import { StepList } from "./step-list";
@@ -60,9 +58,9 @@ function BuildHeader({ build }: { build: Build }) {
     <PageHeader
       title={job}
       status={<StatusBadge status={status} />}
-      trail={
+      breadcrumbs={
         <>
-          <JobsetTrail project={project} jobset={jobset} />
+          <JobsetBreadcrumbs project={project} jobset={jobset} />
           <Link to="/evaluations/$id" params={{ id: evaluation }}>
             Evaluation #{evaluation}
           </Link>
@@ -140,4 +138,18 @@ function SelectedLog({ id, steps, attempt }: { id: number; steps: Step[]; attemp
       {(step) => <StepLog step={step} attempt={attempt} />}
     </Loaded>
   );
+}
+
+/** The step whose log a visitor most likely came for. `steps` begins with the build's own. */
+function defaultStep(build: Build, steps: Step[]): number | null {
+  if (build.cause) return build.cause.step;
+  const running = steps.find((step) => step.status === "running");
+  if (running) return running.id;
+  if (!isFinal(build.status) && steps[0]?.attempts.length === 0) {
+    // Between two steps, the log that has just ended is better than none.
+    const ended = (step: Step) => step.attempts.at(-1)?.finishedAt ?? "";
+    const latest = steps.reduce((best, step) => (ended(step) > ended(best) ? step : best));
+    return latest.id;
+  }
+  return build.step;
 }

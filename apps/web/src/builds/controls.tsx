@@ -1,6 +1,8 @@
-import { useMaintains } from "../accounts/session";
+import type { Build } from "@kiln/contracts";
+import { useIsMaintainer } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
+import { Notice } from "../design/notice";
 
 interface ControlsProps {
   project: string;
@@ -13,7 +15,7 @@ interface ControlsProps {
 }
 
 export function Controls({ project, of, id, unfinished, restart }: ControlsProps) {
-  if (!useMaintains(project)) return null;
+  if (!useIsMaintainer(project)) return null;
   const act = (action: "restart" | "bump" | "cancel") => () =>
     request(`POST /${of}/{id}/{action}`, { path: { id, action } });
   return (
@@ -22,5 +24,19 @@ export function Controls({ project, of, id, unfinished, restart }: ControlsProps
       {unfinished && <Action run={act("bump")}>Bump</Action>}
       {unfinished && <Action run={act("cancel")}>Cancel</Action>}
     </>
+  );
+}
+
+export function PinButton({ build: { id, project, pinned } }: { build: Build }) {
+  if (!useIsMaintainer(project)) return null;
+  const toggle = () => request(`${pinned ? "DELETE" : "PUT"} /builds/{id}/pin`, { path: { id } });
+  return <Action run={toggle}>{pinned ? "Unpin" : "Pin"}</Action>;
+}
+
+export function OutputsGone() {
+  return (
+    <Notice tone="warning" title="The outputs are no longer in the cache">
+      <p>They were collected as garbage, or lost. They are built again when an evaluation needs them.</p>
+    </Notice>
   );
 }

@@ -2,7 +2,7 @@ import { type Build, isFinal } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
 import { Notice } from "../design/notice";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { formatCount } from "../units/format";
 import { Estimate } from "../units/time";
 import { whyQuery } from "./queries";
@@ -22,7 +22,7 @@ export function Explanation({ build }: { build: Build }) {
 }
 
 function Failure({ build: { status, cause, error } }: { build: Build }) {
-  const { tone, icon, label } = LOOKS[status];
+  const { tone, icon, label } = APPEARANCE[status];
   const title = cause ? (
     <>
       Caused by{" "}
@@ -43,7 +43,8 @@ function Failure({ build: { status, cause, error } }: { build: Build }) {
 function Wait({ build }: { build: Build }) {
   const why = useQuery(whyQuery(build.id)).data;
   if (!why || isFinal(why.status)) return null;
-  // A step that waits for its dependencies only passes the question on to those at the front.
+  // A step that waits for its dependencies explains nothing, so the reasons shown are those of the steps that wait for
+  // no other.
   const front = why.front.filter(({ step }) => step !== build.step);
   const running = build.status === "building";
   return (

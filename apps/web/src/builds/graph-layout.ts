@@ -29,7 +29,7 @@ export function layOut(nodes: readonly Pick<GraphNode, "step" | "dependencies">[
   return { width, height, corner, edges };
 }
 
-/** Leaves out an edge that a longer way implies. Nearly everything depends on the compiler, and need not show it. */
+/** Leaves out each edge that a longer path implies. Otherwise nearly every step would have an edge to the compiler. */
 export function essentialEdges(nodes: readonly Pick<GraphNode, "step" | "dependencies">[]): [number, number][] {
   const direct = new Map(nodes.map(({ step, dependencies }) => [step, dependencies]));
   const known = new Map<number, Set<number>>();

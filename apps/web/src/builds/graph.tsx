@@ -5,7 +5,7 @@ import { Link } from "@tanstack/react-router";
 import { useMemo } from "react";
 import { Loaded } from "../design/loaded";
 import { Empty, Panel } from "../design/panel";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatCount } from "../units/format";
 import { layOut, NODE } from "./graph-layout";
@@ -48,7 +48,7 @@ function Drawing({ nodes }: { nodes: GraphNode[] }) {
         <ul>
           {nodes.map(({ step, name, status, cachedInputs }) => (
             <li key={step} style={{ ...corner(step), ...NODE }}>
-              <Link from="/builds/$id" search={{ step }} title={name} data-tone={LOOKS[status].tone}>
+              <Link from="/builds/$id" search={{ step }} title={name} data-tone={APPEARANCE[status].tone}>
                 <StatusIcon status={status} />
                 <span>{name}</span>
                 <span className="muted">

@@ -13,7 +13,7 @@ export function Products({ build }: { build: Build }) {
   return (
     <Loaded query={useQuery(productsQuery(build.id))}>
       {({ products, metrics, releaseName, notes, gone }) => {
-        // An output that stands in for products is among the outputs already.
+        // A build without declared products lists its outputs as products. Those are already shown under Outputs.
         const listed = products.filter(({ type, opens }) => type !== "nix-build" || opens);
         return (
           <>
@@ -52,7 +52,7 @@ export function Products({ build }: { build: Build }) {
 function Row({ build, product, all, gone }: { build: Build; product: Product; all: Product[]; gone: boolean }) {
   const { number, name, path, type, subtype, size, sha256, opens } = product;
   const label = name || path.replace(/^[^-]*-/, "");
-  // A name that holds a version will not be that of the next build's product.
+  // A name that contains a version changes from build to build, so the stable link then uses the product's number.
   const isNamed = !/^\d*$|\d\.\d|\d{4}/.test(name) && all.find((other) => other.name === name) === product;
   const { id, project, jobset, job } = build;
   const own = apiUrl("GET /builds/{id}/products/{path}", { path: { id, path: String(number) } });

@@ -14,7 +14,7 @@ export function CacheSettings() {
   );
 }
 
-/** Not `nix copy`: parts of the closure may be in an upstream cache only. */
+/** This does not use `nix copy`, because parts of the closure may be only in an upstream cache. */
 export function FetchCommand({ paths }: { paths: string[] }) {
   return (
     <Loaded query={useQuery(cacheQuery)}>

@@ -6,8 +6,8 @@ import { Command } from "../design/command";
 import { Loaded } from "../design/loaded";
 import { Panel, PanelBody } from "../design/panel";
 import { CacheSettings } from "./cache-commands";
+import { Maintenance } from "./maintenance";
 import { SigningKey } from "./signing-key";
-import { Upkeep } from "./upkeep";
 
 export function CachePage() {
   const session = useSession();
@@ -42,7 +42,7 @@ export function CachePage() {
           {session?.administrator && (
             <>
               <SigningKey publicKey={publicKey} />
-              <Upkeep />
+              <Maintenance />
             </>
           )}
         </>

@@ -6,7 +6,7 @@ import { PanelBody } from "./panel";
 interface ActionProps {
   children: string;
   run: () => Promise<unknown>;
-  /** Asked first. For what cannot be undone. */
+  /** A question that the user must confirm first. Give one for an action that cannot be undone. */
   question?: string;
 }
 

@@ -28,7 +28,7 @@ function Frame({ label, hint, check = false, children }: FrameProps) {
   );
 }
 
-/** Most fields hold names and addresses, which a phone should not improve. */
+/** Most fields hold names and addresses, which a phone must not capitalise or correct. */
 const LITERAL = { autoComplete: "off", autoCapitalize: "none", spellCheck: false };
 
 export function Field({ label, hint, ...input }: Labelled & ComponentProps<"input">) {

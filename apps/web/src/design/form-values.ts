@@ -6,13 +6,13 @@ export class FormValues {
     this.data = new FormData(form);
   }
 
-  /** As typed. For passwords and keys. */
+  /** Gives the value without trimming it, as passwords and keys need. */
   exact(name: string): string {
     const value = this.data.get(name);
     return typeof value === "string" ? value : "";
   }
 
-  /** Of all the fields that share a name, as typed. */
+  /** Gives the untrimmed values of all the fields that have this name. */
   all(name: string): string[] {
     return this.data.getAll(name).filter((value) => typeof value === "string");
   }
@@ -43,7 +43,10 @@ export class FormValues {
   }
 }
 
-/** Sending no more than this leaves alone what someone else has changed since, and what the user may not change. */
+/**
+ * Gives only the fields that the user has changed. Sending just those neither overwrites someone else's changes nor
+ * touches fields that the user may not change.
+ */
 export function changesFrom<T extends object>(before: NoInfer<T>, after: T): Partial<T> {
   const changes: Partial<T> = {};
   for (const key in after) {

@@ -11,7 +11,7 @@ interface FormProps {
   /** The label of its button. Without one, the form only shows its values. */
   submit?: string;
   run: (values: FormValues) => Promise<unknown>;
-  /** Said beside the button while the farm works, and once it has. */
+  /** The texts beside the button while the request runs, and after it has succeeded. */
   pending?: string;
   done?: string;
   /** Empties the fields after a success. */
@@ -66,7 +66,7 @@ export function Form({ submit, run, pending, done, clears = false, actions, onEd
 }
 
 interface FormDialogProps extends Pick<FormProps, "run" | "children"> {
-  /** Of the button that opens it. */
+  /** The label of the button that opens the dialog. */
   label: string;
   title?: string;
   submit: string;

@@ -9,7 +9,10 @@ interface LoadedProps<T> {
   children: (data: T) => ReactNode;
 }
 
-/** Shows a query's answer, or why there is none. An old answer outlives a failed refresh, unless its thing is gone. */
+/**
+ * Shows a query's answer, or why there is none. After a failed refresh it keeps the old answer, unless the error is a
+ * 404.
+ */
 export function Loaded<T>({ query, children }: LoadedProps<T>) {
   const missing = query.error instanceof ApiError && query.error.status === 404;
   if (query.data !== undefined && !missing) return children(query.data);

@@ -3,21 +3,21 @@ import type { ReactNode } from "react";
 
 interface PageHeaderProps {
   title: string;
-  /** Where the page belongs. */
-  trail?: ReactNode;
+  /** Links to the pages above this one. */
+  breadcrumbs?: ReactNode;
   status?: ReactNode;
   /** Buttons, at the other end of the title's line. */
   actions?: ReactNode;
   children?: ReactNode;
 }
 
-export function PageHeader({ title, trail, status, actions, children }: PageHeaderProps) {
+export function PageHeader({ title, breadcrumbs, status, actions, children }: PageHeaderProps) {
   return (
     <header className="page-header">
       <title>{`${title} · Kiln`}</title>
-      {trail && (
+      {breadcrumbs && (
         <nav className="trail muted" aria-label="Breadcrumbs">
-          {trail}
+          {breadcrumbs}
         </nav>
       )}
       <div className="cluster loose">

@@ -8,8 +8,8 @@ import { Loaded } from "../design/loaded";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Table } from "../design/table";
-import { parseId } from "../shell/parameters";
-import { Result } from "../statuses/result";
+import { parseId } from "../navigation/parameters";
+import { Result } from "../statuses/status";
 
 const LABELS: Record<JobChange["change"], string> = {
   "newly-failing": "Newly failing",

@@ -1,19 +1,20 @@
 import type { Evaluation, EvaluationsQuery } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
-import { Link } from "@tanstack/react-router";
+import { Link, useSearch } from "@tanstack/react-router";
 import { evaluationsQuery } from "../api/queries";
 import { Loaded } from "../design/loaded";
+import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Row, Rows } from "../design/rows";
-import { refName } from "../jobsets/trail";
+import { refName } from "../navigation/breadcrumbs";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Ago } from "../units/time";
 import { commitsOf } from "./inputs";
 import { JobProgress } from "./job-progress";
 import { outcome } from "./outcome";
 
-/** With a `limit`, only the newest. */
+/** With a `limit` in the filter, it shows only the newest evaluations and no pager. */
 export function EvaluationList({ title, filter }: { title: string; filter: Partial<EvaluationsQuery> }) {
   return (
     <Panel title={title}>
@@ -58,5 +59,15 @@ function EvaluationRow({ evaluation }: { evaluation: Evaluation }) {
         {commit && <span>{commit.subject}</span>}
       </div>
     </Row>
+  );
+}
+
+export function EvaluationsPage() {
+  const { cursor } = useSearch({ from: "/evaluations" });
+  return (
+    <>
+      <PageHeader title="Evaluations" />
+      <EvaluationList title="Newest first" filter={{ cursor }} />
+    </>
   );
 }

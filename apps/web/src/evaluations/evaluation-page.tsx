@@ -7,7 +7,7 @@ import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { ViewTabs } from "../design/tabs";
-import { JobsetTrail } from "../jobsets/trail";
+import { JobsetBreadcrumbs } from "../navigation/breadcrumbs";
 import { StatusBadge } from "../statuses/status";
 import { formatCount } from "../units/format";
 import { Ago, Duration } from "../units/time";
@@ -36,7 +36,9 @@ export function EvaluationPage() {
           )}
           {evaluation.superseded && (evaluation.status === "cancelled" || "cancelled" in evaluation.counts) && (
             <Notice tone="neutral" icon="stopped" title="It was superseded">
-              <p>Its branch or request got a newer commit, or was closed. What only this commit needed is cancelled.</p>
+              <p>
+                Its branch or pull request got a newer commit, or was closed. What only this commit needed is cancelled.
+              </p>
             </Notice>
           )}
           <ViewTabs
@@ -74,7 +76,7 @@ function EvaluationHeader({ evaluation }: { evaluation: Evaluation }) {
   return (
     <PageHeader
       title={`${project} / ${jobset} #${id}`}
-      trail={<JobsetTrail project={project} jobset={jobset} gitRef={ref} />}
+      breadcrumbs={<JobsetBreadcrumbs project={project} jobset={jobset} gitRef={ref} />}
       status={<StatusBadge status={outcome(evaluation)} />}
       actions={
         <Controls

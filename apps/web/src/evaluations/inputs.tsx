@@ -2,7 +2,7 @@ import type { Evaluation, LockedInput } from "@kiln/contracts";
 import { Fact, Facts } from "../design/facts";
 import { Empty, Panel, PanelBody } from "../design/panel";
 
-/** Since the evaluation before, the newest first. */
+/** The commits since the previous evaluation, the newest first. */
 export const commitsOf = ({ inputs }: Evaluation) => Object.values(inputs).flatMap((input) => input.commits);
 
 export function Inputs({ evaluation: { inputs, flake } }: { evaluation: Evaluation }) {

@@ -1,15 +1,16 @@
-import type { Evaluation, JobsQuery } from "@kiln/contracts";
+import type { Evaluation, Job, JobsQuery } from "@kiln/contracts";
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { Link, useSearch } from "@tanstack/react-router";
 import { jobsQuery } from "../api/queries";
 import { Loaded } from "../design/loaded";
+import { Verbatim } from "../design/notice";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
-import { Rows } from "../design/rows";
-import { LOOKS } from "../statuses/looks";
+import { Row, Rows } from "../design/rows";
+import { APPEARANCE } from "../statuses/appearance";
+import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatNumber } from "../units/format";
-import { JobRow } from "./job-row";
-import { countJobs, countUnsuccessful, isUnsuccessful, tallies } from "./outcome";
+import { countJobs, countUnsuccessful, isUnsuccessful, statusCounts } from "./outcome";
 
 type Filter = JobsQuery["status"];
 
@@ -45,7 +46,7 @@ export function Jobs({ evaluation }: { evaluation: Evaluation }) {
 /** The filters that would show something, and the chosen one in any case. */
 function filtersOf(evaluation: Evaluation, chosen: Filter): { status: Filter; count: number }[] {
   const unsuccessful = countUnsuccessful(evaluation);
-  const parts = tallies(evaluation);
+  const parts = statusCounts(evaluation);
   const mixed = parts.filter(({ status }) => isUnsuccessful(status)).length > 1 || chosen === "unsuccessful";
   const filters = [
     { status: undefined, count: countJobs(evaluation) },
@@ -64,7 +65,7 @@ function FilterLink({ status, count }: { status: Filter; count: number }) {
       activeOptions={{ explicitUndefined: true }}
       resetScroll={false}
     >
-      {status === undefined ? "All" : status === "unsuccessful" ? "Unsuccessful" : LOOKS[status].label}{" "}
+      {status === undefined ? "All" : status === "unsuccessful" ? "Unsuccessful" : APPEARANCE[status].label}{" "}
       <span className="muted figure">{formatNumber(count)}</span>
     </Link>
   );
@@ -73,4 +74,37 @@ function FilterLink({ status, count }: { status: Filter; count: number }) {
 function whyEmpty(evaluation: Evaluation, filter: Filter): string {
   if (filter !== undefined) return "No job has this status.";
   return evaluation.finished ? "This evaluation has no jobs." : "Jobs appear here as the evaluator finds them.";
+}
+
+interface JobRowProps {
+  job: Job;
+  /** Whether to say why the job did not succeed. */
+  explained: boolean;
+}
+
+function JobRow({ job, explained }: JobRowProps) {
+  const { name, status, build, machine, error } = job;
+  const place = machine ?? (status === "succeeded" ? "Already built" : null);
+  return (
+    <Row
+      icon={<StatusIcon status={status} />}
+      title={
+        build === null ? (
+          name
+        ) : (
+          <Link to="/builds/$id" params={{ id: build }}>
+            {name}
+          </Link>
+        )
+      }
+      aside={
+        <>
+          {place && <span>{place}</span>}
+          <StatusLabel status={status} />
+        </>
+      }
+    >
+      {explained && error !== null && (status === "eval-error" ? <Verbatim>{error}</Verbatim> : <p>{error}</p>)}
+    </Row>
+  );
 }

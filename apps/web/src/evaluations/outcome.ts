@@ -1,8 +1,8 @@
 import { BUILD_STATUSES, type BuildStatus, isFinal, type PastEvaluation } from "@kiln/contracts";
-import { LOOKS, type Status } from "../statuses/looks";
+import { APPEARANCE, type Status } from "../statuses/appearance";
 import { formatNumber } from "../units/format";
 
-export interface Tally {
+export interface StatusCount {
   status: BuildStatus;
   count: number;
 }
@@ -12,16 +12,16 @@ export const isUnsuccessful = (status: BuildStatus) => isFinal(status) && status
 const FINISHED_FIRST = [...BUILD_STATUSES.filter(isFinal), "building", "queued"] as const;
 
 /** The statuses that have jobs, in the order in which a progress bar fills. */
-export function tallies({ counts }: PastEvaluation): Tally[] {
+export function statusCounts({ counts }: PastEvaluation): StatusCount[] {
   return FINISHED_FIRST.map((status) => ({ status, count: counts[status] ?? 0 })).filter(({ count }) => count > 0);
 }
 
-const sum = (parts: Tally[]) => parts.reduce((total, { count }) => total + count, 0);
+const sum = (parts: StatusCount[]) => parts.reduce((total, { count }) => total + count, 0);
 
-export const countJobs = (evaluation: PastEvaluation) => sum(tallies(evaluation));
+export const countJobs = (evaluation: PastEvaluation) => sum(statusCounts(evaluation));
 
 export const countUnsuccessful = (evaluation: PastEvaluation) =>
-  sum(tallies(evaluation).filter(({ status }) => isUnsuccessful(status)));
+  sum(statusCounts(evaluation).filter(({ status }) => isUnsuccessful(status)));
 
 /** One status for the evaluator's run and the jobs together. */
 export function outcome(evaluation: PastEvaluation): Status {
@@ -35,6 +35,6 @@ export function outcome(evaluation: PastEvaluation): Status {
 }
 
 export const describeCounts = (evaluation: PastEvaluation) =>
-  tallies(evaluation)
-    .map(({ status, count }) => `${formatNumber(count)}\u00a0${LOOKS[status].label.toLowerCase()}`)
+  statusCounts(evaluation)
+    .map(({ status, count }) => `${formatNumber(count)}\u00a0${APPEARANCE[status].label.toLowerCase()}`)
     .join(", ");

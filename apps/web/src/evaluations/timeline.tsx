@@ -6,11 +6,10 @@ import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Empty, Panel } from "../design/panel";
 import { Row, Rows } from "../design/rows";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatCount, formatDuration, formatNumber } from "../units/format";
 import { Duration } from "../units/time";
-import { intoLanes } from "./lanes";
 
 const GROWS_EVERY_MS = 2000;
 
@@ -64,7 +63,7 @@ function Chart({ attempts, now }: { attempts: TimedAttempt[]; now: number }) {
           {lanes.map((lane, index) => (
             <div key={index} className="timeline-lane">
               {lane.map(({ attempt: { attempt, step, name, status, critical }, start, end }) => {
-                const words = `${name}: ${LOOKS[status].label}, ${formatDuration(end - start)}${critical ? ", on the critical path" : ""}`;
+                const words = `${name}: ${APPEARANCE[status].label}, ${formatDuration(end - start)}${critical ? ", on the critical path" : ""}`;
                 return (
                   <Link
                     key={attempt}
@@ -73,7 +72,7 @@ function Chart({ attempts, now }: { attempts: TimedAttempt[]; now: number }) {
                     search={{ attempt }}
                     title={words}
                     aria-label={words}
-                    data-tone={LOOKS[status].tone}
+                    data-tone={APPEARANCE[status].tone}
                     data-critical={critical}
                     style={{ left: percent(start - origin), width: percent(end - start) }}
                   >
@@ -123,4 +122,26 @@ function CriticalPath({ attempts }: { attempts: TimedAttempt[] }) {
       </Rows>
     </Panel>
   );
+}
+
+interface Bar {
+  attempt: TimedAttempt;
+  start: number;
+  end: number;
+}
+
+/**
+ * Packs each machine's attempts into as few rows as possible without overlap. `attempts` must be sorted by their start.
+ */
+function intoLanes(attempts: readonly TimedAttempt[], now: number): Map<string, Bar[][]> {
+  const machines = new Map<string, Bar[][]>();
+  for (const attempt of attempts) {
+    const start = Date.parse(attempt.startedAt);
+    const end = Math.max(start, attempt.finishedAt === null ? now : Date.parse(attempt.finishedAt));
+    const lanes = machines.get(attempt.machine) ?? [];
+    const free = lanes.find((lane) => (lane.at(-1)?.end ?? 0) <= start);
+    if (free) free.push({ attempt, start, end });
+    else machines.set(attempt.machine, [...lanes, [{ attempt, start, end }]]);
+  }
+  return machines;
 }

@@ -8,9 +8,8 @@ import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Table } from "../design/table";
-import { JobsetTrail } from "../jobsets/trail";
-import { Result } from "../statuses/result";
-import { StatusBadge } from "../statuses/status";
+import { JobsetBreadcrumbs } from "../navigation/breadcrumbs";
+import { Result, StatusBadge } from "../statuses/status";
 import { formatBytes, formatDuration } from "../units/format";
 import { Ago } from "../units/time";
 import { MetricTrends } from "./metric-trends";
@@ -39,7 +38,7 @@ export function JobPage() {
         <>
           <PageHeader
             title={job}
-            trail={<JobsetTrail {...jobset} gitRef={ref} />}
+            breadcrumbs={<JobsetBreadcrumbs {...jobset} gitRef={ref} />}
             status={cursor === undefined && items[0] && <StatusBadge status={items[0].status} />}
           />
           {failingSince !== null && (

@@ -1,5 +1,5 @@
 import { useQuery } from "@tanstack/react-query";
-import { cacheQuery } from "../api/queries";
+import { cacheQuery, type JobsetName } from "../api/queries";
 import { apiUrl, request } from "../api/request";
 import { CacheSettings } from "../cache/cache-commands";
 import { Command } from "../design/command";
@@ -7,7 +7,6 @@ import { Loaded } from "../design/loaded";
 import { Panel, PanelBody } from "../design/panel";
 import { shellWord } from "../design/shell-word";
 import { formatCount } from "../units/format";
-import type { JobsetName } from "./queries";
 
 export function JobsetChannel(path: JobsetName) {
   const query = useQuery({

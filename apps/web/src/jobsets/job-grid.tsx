@@ -9,7 +9,7 @@ import { Loaded } from "../design/loaded";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Table } from "../design/table";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusIcon } from "../statuses/status";
 
 const from = "/projects/$project/jobsets/$jobset";
@@ -81,7 +81,7 @@ function Cell({
   evaluation: number;
 }) {
   if (!result) return null;
-  const { label, tone } = LOOKS[result.status];
+  const { label, tone } = APPEARANCE[result.status];
   const look = {
     className: "status-cell",
     "data-tone": tone,

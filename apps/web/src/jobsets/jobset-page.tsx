@@ -2,7 +2,8 @@ import type { Jobset } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
 import { lazy, Suspense } from "react";
-import { useMaintains } from "../accounts/session";
+import { useIsMaintainer } from "../accounts/session";
+import { jobsetQuery } from "../api/queries";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Loaded, Loading } from "../design/loaded";
@@ -10,12 +11,11 @@ import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { ViewTabs } from "../design/tabs";
 import { EvaluationList } from "../evaluations/evaluation-list";
+import { JobsetBreadcrumbs, refName } from "../navigation/breadcrumbs";
 import { Ago } from "../units/time";
 import { JobsetChannel } from "./channel";
 import { JobGrid } from "./job-grid";
-import { jobsetQuery } from "./queries";
-import { Refs, RefStanding } from "./refs";
-import { JobsetTrail, refName } from "./trail";
+import { RefHead, Refs } from "./refs";
 
 const Settings = lazy(async () => ({ default: (await import("../settings/jobset-settings")).JobsetSettings }));
 const from = "/projects/$project/jobsets/$jobset";
@@ -33,7 +33,7 @@ export function JobsetPage() {
               <Verbatim>{jobset.error}</Verbatim>
             </Notice>
           )}
-          {ref !== undefined && <RefStanding name={name} gitRef={ref} />}
+          {ref !== undefined && <RefHead name={name} gitRef={ref} />}
           <ViewTabs
             current={view}
             keep={{ ref }}
@@ -41,7 +41,7 @@ export function JobsetPage() {
               [undefined, "Jobs"],
               ["evaluations", "Evaluations"],
               // Uploads have no source, and so no branches.
-              ...(ref === undefined && jobset.source ? ([["refs", "Branches and requests"]] as const) : []),
+              ...(ref === undefined && jobset.source ? ([["refs", "Branches and pull requests"]] as const) : []),
               ...(ref === undefined
                 ? ([
                     ["channel", "Channel"],
@@ -65,7 +65,7 @@ export function JobsetPage() {
 
 function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | undefined }) {
   const { project, name, description, enabled, source, pending, checkedAt } = jobset;
-  const maintains = useMaintains(project);
+  const isMaintainer = useIsMaintainer(project);
   const trigger = () =>
     request("POST /projects/{project}/jobsets/{jobset}/trigger", {
       path: { project, jobset: name },
@@ -74,9 +74,11 @@ function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | und
   return (
     <PageHeader
       title={gitRef === undefined ? `${project} / ${name}` : refName(gitRef)}
-      trail={gitRef === undefined ? <Link to="/">Overview</Link> : <JobsetTrail project={project} jobset={name} />}
+      breadcrumbs={
+        gitRef === undefined ? <Link to="/">Overview</Link> : <JobsetBreadcrumbs project={project} jobset={name} />
+      }
       actions={
-        maintains && (
+        isMaintainer && (
           <>
             <Link className="button" to="/projects/$project/settings" params={{ project }}>
               Project settings

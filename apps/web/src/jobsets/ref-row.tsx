@@ -1,8 +1,8 @@
 import type { Ref } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { useMaintains } from "../accounts/session";
-import { evaluationQuery } from "../api/queries";
+import { useIsMaintainer } from "../accounts/session";
+import { evaluationQuery, type JobsetName } from "../api/queries";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Icon } from "../design/icon";
@@ -10,14 +10,13 @@ import { Verbatim } from "../design/notice";
 import { Row } from "../design/rows";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Ago } from "../units/time";
-import type { JobsetName } from "./queries";
 import { stateOfHead } from "./ref-state";
 
 export function RefRow({ item, jobset }: { item: Ref; jobset: JobsetName }) {
   const { ref, name, number, title, author, url, head, target, fork, awaitsApproval, evaluation, changedAt } = item;
   const latest = useQuery({ ...evaluationQuery(evaluation ?? 0), enabled: evaluation !== null }).data;
   const { status, error } = stateOfHead(item, latest);
-  const maintains = useMaintains(jobset.project);
+  const isMaintainer = useIsMaintainer(jobset.project);
   const approve = () =>
     request("POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve", {
       path: { ...jobset, id: number ?? 0 },
@@ -28,14 +27,14 @@ export function RefRow({ item, jobset }: { item: Ref; jobset: JobsetName }) {
       icon={awaitsApproval ? <Icon name="alert" tone="warning" /> : <StatusIcon status={status} />}
       title={
         <Link from="/projects/$project/jobsets/$jobset" search={{ ref }}>
-          {number === null ? name : `Request ${number}: ${title ?? name}`}
+          {number === null ? name : `Pull request ${number}: ${title ?? name}`}
         </Link>
       }
       aside={
         awaitsApproval ? (
           <>
             <span>Waits for a maintainer's approval</span>
-            {maintains && <Action run={approve}>Approve this commit</Action>}
+            {isMaintainer && <Action run={approve}>Approve this commit</Action>}
           </>
         ) : (
           <StatusLabel status={status} />

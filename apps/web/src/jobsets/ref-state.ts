@@ -1,6 +1,6 @@
 import type { Evaluation, PastEvaluation, Ref } from "@kiln/contracts";
 import { outcome } from "../evaluations/outcome";
-import type { Status } from "../statuses/looks";
+import type { Status } from "../statuses/appearance";
 
 /** A ref's latest evaluation may be of an earlier commit, and then says nothing about its head. */
 export function stateOfHead(

@@ -1,13 +1,13 @@
 import type { Jobset } from "@kiln/contracts";
 import { queryOptions, useQuery } from "@tanstack/react-query";
 import { useSearch } from "@tanstack/react-router";
+import type { JobsetName } from "../api/queries";
 import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
 import { Rows } from "../design/rows";
-import type { JobsetName } from "./queries";
 import { RefRow } from "./ref-row";
 
 const from = "/projects/$project/jobsets/$jobset";
@@ -27,11 +27,11 @@ export function Refs({ jobset: { project, name, branches, requests, refsError } 
   return (
     <>
       {refsError !== null && (
-        <Notice tone="bad" title="The branches and requests could not be listed">
+        <Notice tone="bad" title="The branches and pull requests could not be listed">
           <Verbatim>{refsError}</Verbatim>
         </Notice>
       )}
-      <Panel title="Open branches and requests">
+      <Panel title="Open branches and pull requests">
         <Loaded query={query}>
           {({ items, next }) => (
             <>
@@ -55,8 +55,11 @@ export function Refs({ jobset: { project, name, branches, requests, refsError } 
   );
 }
 
-/** Where one branch or request stands. Its evaluations alone would not say that its newest commit has none. */
-export function RefStanding({ name, gitRef }: { name: JobsetName; gitRef: string }) {
+/**
+ * Shows the state of the newest commit of a branch or pull request. The list of evaluations would not show that this
+ * commit has none yet.
+ */
+export function RefHead({ name, gitRef }: { name: JobsetName; gitRef: string }) {
   const item = useQuery(refsQuery(name, { ref: gitRef })).data?.items[0];
   if (!item) return null;
   return (

@@ -1,7 +1,7 @@
 import { type EventOf, type EventRoute, type InputOf, resolveRoute } from "@kiln/contracts";
 
 export interface EventStream {
-  /** Asked for each connection, so that it can say where to resume. */
+  /** Called for each connection, so that the URL can say where to resume. */
   url(): string;
   onMessage(message: MessageEvent<string>): void;
   onOpen?(): void;

@@ -1,9 +1,12 @@
 import type { Topic } from "@kiln/contracts";
 import type { QueryClient } from "@tanstack/react-query";
 
-/** A query that is overtaken by changes rests this many times as long as it took, which spares a busy farm. */
-const REST_FACTOR = 3;
-const LONGEST_REST_MS = 5000;
+/**
+ * A query whose data changed during its fetch waits this many times as long as the fetch took before it is repeated.
+ * That spares a busy farm.
+ */
+const COOLDOWN_FACTOR = 3;
+const LONGEST_COOLDOWN_MS = 5000;
 
 export interface Refresher {
   refresh(topics: readonly Topic[] | "everything"): void;
@@ -16,8 +19,8 @@ export interface Refresher {
  */
 export function startRefresher(client: QueryClient): Refresher {
   const cache = client.getQueryCache();
-  const overtaken = new Set<string>();
-  const resting = new Set<string>();
+  const outdated = new Set<string>();
+  const coolingDown = new Set<string>();
   const startedAt = new WeakMap<object, number>();
   const invalidate = (hashes: Set<string>) =>
     void client.invalidateQueries({ predicate: (query) => hashes.has(query.queryHash) }, { cancelRefetch: false });
@@ -27,17 +30,17 @@ export function startRefresher(client: QueryClient): Refresher {
     const start = startedAt.get(query) ?? performance.now();
     if (state.fetchStatus !== "idle") return void startedAt.set(query, start);
     startedAt.delete(query);
-    if (!overtaken.delete(queryHash)) return;
-    resting.add(queryHash);
-    const again = () => resting.delete(queryHash) && invalidate(new Set([queryHash]));
-    setTimeout(again, Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - start)));
+    if (!outdated.delete(queryHash)) return;
+    coolingDown.add(queryHash);
+    const again = () => coolingDown.delete(queryHash) && invalidate(new Set([queryHash]));
+    setTimeout(again, Math.min(LONGEST_COOLDOWN_MS, COOLDOWN_FACTOR * (performance.now() - start)));
   });
 
   function refresh(topics: readonly Topic[] | "everything") {
     const idle = new Set<string>();
     for (const { meta, state, queryHash } of cache.getAll()) {
       if (topics !== "everything" && !meta?.topics.some((topic) => topics.includes(topic))) continue;
-      if (!resting.has(queryHash)) (state.fetchStatus === "idle" ? idle : overtaken).add(queryHash);
+      if (!coolingDown.has(queryHash)) (state.fetchStatus === "idle" ? idle : outdated).add(queryHash);
     }
     invalidate(idle);
   }

@@ -16,7 +16,7 @@ export function useChanges(): { offline: boolean } {
       {
         onOpen() {
           setOffline(false);
-          // Nobody was listening until now, on the first connection too.
+          // Changes may have been missed before the stream opened, even on the first connection.
           refresher.refresh("everything");
         },
         onLost: () => setOffline(true),

@@ -2,7 +2,7 @@ import type { Block } from "./line-splitter";
 
 /** As in log.css. */
 const LINE_HEIGHT = 18;
-/** More than most screens have, so that heights are guessed too low and enough blocks are drawn. */
+/** This is more columns than most screens have, so that heights are underestimated and enough blocks are drawn. */
 const COLUMNS = 160;
 /** Browsers cut off an element at 17 million pixels or so, and place things coarsely well before that. */
 export const TALLEST = 4_000_000;
@@ -32,7 +32,10 @@ export class Layout {
     this.scale = Math.min(1, TALLEST / top);
   }
 
-  /** Enough to fill a view that begins anywhere in this block, or that ends with the log if there is none. */
+  /**
+   * Gives enough blocks to fill a view that begins anywhere in block `id`. With null, the view ends at the end of the
+   * log.
+   */
   around(id: number | null, viewHeight: number): Stretch {
     const index = id === null ? this.blocks.length : this.search((at) => (this.blocks[at]?.id ?? 0) <= id);
     const first = this.indexAt(this.topOf(index) - viewHeight - MARGIN);

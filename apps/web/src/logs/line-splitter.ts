@@ -23,7 +23,7 @@ export interface Block {
 export const BLOCK_LINES = 100;
 export const BLOCK_CHARACTERS = 8192;
 
-/** Later ones are ordinary lines, or a build could have a block for each of millions. */
+/** Phases beyond this number are ordinary lines. Otherwise a build could cause millions of blocks. */
 export const MOST_PHASES = 200;
 
 const LONGEST_ESCAPE = 64;
@@ -33,7 +33,7 @@ const COLOUR = /\x1b\[[\d;]{0,60}m/g;
 
 /** Cuts a log into blocks of lines as it arrives. The work for a chunk does not depend on how much came before. */
 export class LineSplitter {
-  // Not fatal: each byte that is not UTF-8 becomes U+FFFD, and the text around it survives.
+  // Each byte that is not UTF-8 becomes U+FFFD, and the text around it is kept.
   private readonly decoder = new TextDecoder();
   private closed: Block[] = [];
   private next = { id: 0, firstLine: 1, continued: false, colours: "" };
@@ -44,7 +44,7 @@ export class LineSplitter {
     this.append(this.decoder.decode(bytes, { stream: true }));
   }
 
-  /** Gives up waiting for the rest of a character. */
+  /** Flushes an incomplete character at the end of the log. */
   end(): void {
     this.append(this.decoder.decode());
   }
@@ -115,7 +115,7 @@ function endOfBlock(text: string): number | null {
   return end;
 }
 
-/** Neither inside an escape sequence nor between the halves of a character. */
+/** Finds a place to cut that is neither inside an escape sequence nor inside a surrogate pair. */
 function cutLongLine(line: string): number {
   const escape = line.lastIndexOf("\x1b");
   if (escape >= line.length - LONGEST_ESCAPE) return escape;

@@ -1,3 +1,4 @@
+import { useEffect, useRef, useState } from "react";
 import { apiUrl } from "../api/request";
 import { followStream } from "../live/event-stream";
 import { type Block, BLOCK_CHARACTERS, LineSplitter } from "./line-splitter";
@@ -14,7 +15,7 @@ export interface Log {
 
 export const NO_LOG: Log = { blocks: [], missing: 0, fetched: null, state: "connecting" };
 
-/** The end is what people come for, and it should not wait for all that comes before it. */
+/** The end of a log matters most, so this much of it is shown before the rest is downloaded. */
 const TAIL_BYTES = 256 * 1024;
 /** More than this is not downloaded until the reader needs it. */
 const UNASKED_BYTES = 8 * 1024 * 1024;
@@ -104,7 +105,9 @@ export class LogFeed {
   }
 }
 
-/** A tail begins anywhere. This is the start of the next line or, if that is far, of the next character. */
+/**
+ * A tail can begin at any byte. This finds the start of the next line or, if that is far away, of the next character.
+ */
 function cleanStart(bytes: Uint8Array): number {
   const line = bytes.subarray(0, BLOCK_CHARACTERS).indexOf(NEWLINE) + 1;
   const character = bytes.findIndex((byte) => byte >> 6 !== 0b10);
@@ -116,4 +119,21 @@ function decodeBase64(text: string): Uint8Array {
   const bytes = new Uint8Array(binary.length);
   for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
   return bytes;
+}
+
+/** Follows an attempt's log. The beginning of a large one is fetched only once `all` is set. */
+export function useLog(attempt: number, all: boolean): Log {
+  const [log, setLog] = useState(NO_LOG);
+  const feed = useRef<LogFeed>(null);
+
+  useEffect(() => {
+    const opened = (feed.current = new LogFeed(attempt, setLog));
+    return () => opened.close();
+  }, [attempt]);
+
+  useEffect(() => {
+    if (all) feed.current?.fetchAll();
+  }, [attempt, all]);
+
+  return log;
 }

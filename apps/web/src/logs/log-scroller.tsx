@@ -14,7 +14,7 @@ import { END, type Place, Viewport } from "./viewport";
 
 interface LogScrollerProps {
   blocks: Block[];
-  /** Each new object is gone to once. */
+  /** The view scrolls to the place once for each new object that is passed. */
   place: Place;
   onPlace: (place: Place) => void;
   children: (block: Block) => ReactNode;
@@ -55,7 +55,7 @@ export function LogScroller({ blocks, place, onPlace, children }: LogScrollerPro
     reached.current = place;
   });
 
-  // The browser would glide there, through places that shift under it.
+  // The browser would scroll smoothly for these keys, through blocks whose heights change while it does.
   function onKeyDown(event: KeyboardEvent) {
     if (event.key !== "Home" && event.key !== "End") return;
     event.preventDefault();

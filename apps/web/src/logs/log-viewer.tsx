@@ -1,14 +1,12 @@
 import "./log.css";
 import { type CSSProperties, type KeyboardEvent, type MouseEvent, useRef, useState } from "react";
 import { formatBytes, formatNumber } from "../units/format";
-import { lastLineOf } from "./folds";
+import { lastLineOf, useFolds } from "./folds";
 import type { Block } from "./line-splitter";
 import { LogBlock } from "./log-block";
-import type { Log } from "./log-feed";
+import { type Log, useLog } from "./log-feed";
 import { LogScroller } from "./log-scroller";
 import { SearchBar } from "./search-bar";
-import { useFolds } from "./use-folds";
-import { useLog } from "./use-log";
 import { useMatches } from "./use-matches";
 import { END } from "./viewport";
 
@@ -29,7 +27,7 @@ interface LogViewerProps {
   onLine: (line: number) => void;
 }
 
-/** Give it the attempt as its key. */
+/** Callers must pass the attempt's id as the React key, so that no state carries over to another log. */
 export function LogViewer({ attempt, running, line, lineHref, onLine }: LogViewerProps) {
   const searchBox = useRef<HTMLInputElement>(null);
   const [query, setQuery] = useState("");

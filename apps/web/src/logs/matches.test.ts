@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { blocksOf } from "./blocks.fixture";
 import { BLOCK_CHARACTERS } from "./line-splitter";
-import { MatchIndex } from "./match-index";
 import { findMatches, markMatches } from "./matches";
 import { styledLines } from "./styled-lines";
+import { MatchIndex } from "./use-matches";
 
 async function search(query: string, ...logs: string[]) {
   const index = new MatchIndex(query);

@@ -1,6 +1,7 @@
+import { retry } from "@kiln/retry";
 import { apiUrl } from "../api/request";
 import { LineSplitter } from "./line-splitter";
-import { pace } from "./pace";
+import { timeSlicer } from "./time-slice";
 
 const PIECE_BYTES = 64 * 1024;
 const RETRY_MS = 1000;
@@ -14,7 +15,7 @@ interface Watcher {
 /** Reads a log's first `length` bytes, over as many connections as it takes. Null if it was stopped. */
 export async function readHead(attempt: number, length: number, { signal, onProgress, onLost }: Watcher) {
   const splitter = new LineSplitter();
-  const breathe = pace();
+  const yieldToBrowser = timeSlicer();
   let offset = 0;
 
   async function readOn() {
@@ -29,19 +30,20 @@ export async function readHead(attempt: number, length: number, { signal, onProg
         const piece = value.subarray(at, at + Math.min(PIECE_BYTES, length - offset));
         splitter.push(piece);
         offset += piece.length;
-        await breathe();
+        await yieldToBrowser();
       }
       onProgress(offset);
     }
     await reader?.cancel();
   }
 
-  for (;;) {
+  async function readRest() {
     // However a connection ends, the offset tells whether it was too early.
     await Promise.allSettled([readOn()]);
-    if (signal.aborted) return null;
-    if (offset === length) return splitter;
-    onLost();
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    if (offset < length) throw new Error(`The log ended after ${offset} of ${length} bytes`);
   }
+
+  // Only the signal ends the retries with an error.
+  await Promise.allSettled([retry(readRest, { pauseMs: RETRY_MS, onRetry: onLost, signal })]);
+  return signal.aborted ? null : splitter;
 }

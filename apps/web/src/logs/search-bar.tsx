@@ -17,7 +17,7 @@ export function SearchBar({ ref, query, onQuery, matches: { count, current, step
     if (key === "Enter") step(shiftKey ? -1 : 1);
     if (key === "Escape") onQuery("");
   }
-  const tally = current && `${formatNumber(current.ordinal + 1)} of ${formatNumber(count ?? 0)}`;
+  const position = current && `${formatNumber(current.ordinal + 1)} of ${formatNumber(count ?? 0)}`;
   return (
     <>
       <input
@@ -34,7 +34,7 @@ export function SearchBar({ ref, query, onQuery, matches: { count, current, step
         onKeyDown={onKeyDown}
       />
       <span className="muted figure" role="status">
-        {query !== "" && (tally ?? (count === undefined ? "Searching…" : "No matches"))}
+        {query !== "" && (position ?? (count === undefined ? "Searching…" : "No matches"))}
       </span>
       {current && (
         <>

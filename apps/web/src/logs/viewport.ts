@@ -4,9 +4,9 @@ import type { Layout } from "./layout";
 export type Place =
   /** At the end, also as the log grows. */
   | { block: null }
-  /** This block's top is so far below the top of the view. */
+  /** The block's top is `top` pixels below the top of the view. */
   | { block: number; top: number }
-  /** What this selects in the block is about to be brought into view. */
+  /** The element that `selector` finds in the block is about to be scrolled into view. */
   | { block: number; selector: string };
 
 export const END: Place = { block: null };
@@ -29,7 +29,7 @@ export class Viewport {
       // A block that was folded away leaves its place to the first line of its phase.
       const wanted = "top" in place && idOf(drawn) === place.block ? place.top : 0;
       const shift = "selector" in place ? this.shiftToShow(drawn, place.selector) : this.topOf(drawn) - wanted;
-      // Most browsers have made up for the change already, and without ending a smooth scroll as this does.
+      // Most browsers have already compensated for the change. Setting scrollTop would needlessly end a smooth scroll.
       if (Math.abs(shift) >= 1) element.scrollTop += shift;
       this.place = this.placeOf(drawn);
     }

@@ -2,10 +2,10 @@ import type { MachineSettings } from "@kiln/contracts";
 import { Field, FieldRow } from "../design/form-fields";
 import type { FormValues } from "../design/form-values";
 
-type Abilities = Omit<MachineSettings, "key" | "hostKey">;
+type Capabilities = Omit<MachineSettings, "key" | "hostKey">;
 type Access = Pick<MachineSettings, "key" | "hostKey">;
 
-export function AbilityFields({ machine }: { machine: Abilities }) {
+export function CapabilityFields({ machine }: { machine: Capabilities }) {
   return (
     <>
       <Field
@@ -54,7 +54,7 @@ export function AbilityFields({ machine }: { machine: Abilities }) {
   );
 }
 
-export const readAbilities = (values: FormValues): Abilities => ({
+export const readCapabilities = (values: FormValues): Capabilities => ({
   systems: values.words("systems"),
   maxJobs: values.number("maxJobs"),
   speed: values.number("speed"),

@@ -3,7 +3,7 @@ import type { Machine, MachineSettings, Probe } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useParams } from "@tanstack/react-router";
 import { useState } from "react";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Form } from "../design/form";
@@ -12,7 +12,7 @@ import { changesFrom, type FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Panel } from "../design/panel";
-import { AbilityFields, AccessFields, readAbilities, readAccess } from "./machine-fields";
+import { AccessFields, CapabilityFields, readAccess, readCapabilities } from "./machine-fields";
 import { MachinePanel } from "./machine-panel";
 import { ProbeResult } from "./probe-result";
 import { machineQuery } from "./queries";
@@ -25,28 +25,28 @@ const ORIGINS: Record<Machine["origin"], string> = {
 
 export function MachinePage() {
   const { id } = useParams({ from: "/machines/$id" });
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   return (
     <Loaded query={useQuery(machineQuery(id))}>
       {(machine) => (
         <>
           <PageHeader
             title={machine.name}
-            trail={
+            breadcrumbs={
               <Link to="/machines" activeOptions={{ exact: true }}>
                 Machines
               </Link>
             }
-            actions={administers && machine.origin === "api" && <Remove machine={machine} />}
+            actions={isAdministrator && machine.origin === "api" && <Remove machine={machine} />}
           >
             {ORIGINS[machine.origin]}
           </PageHeader>
           <div className="columns even">
             <div className="stack">
               <MachinePanel machine={machine} title="State" />
-              {administers && <Connection machine={machine} />}
+              {isAdministrator && <Connection machine={machine} />}
             </div>
-            {administers && <Settings machine={machine} />}
+            {isAdministrator && <Settings machine={machine} />}
           </div>
         </>
       )}
@@ -71,14 +71,14 @@ function Settings({ machine }: { machine: Machine }) {
   const { systems, maxJobs, speed, supportedFeatures, mandatoryFeatures, key, hostKey } = machine;
   const shown: MachineSettings = { systems, maxJobs, speed, supportedFeatures, mandatoryFeatures, key, hostKey };
   function save(values: FormValues) {
-    const changes = changesFrom(shown, { ...readAbilities(values), ...readAccess(values) });
+    const changes = changesFrom(shown, { ...readCapabilities(values), ...readAccess(values) });
     return request("PATCH /machines/{id}", { path: { id: machine.id }, body: changes });
   }
   return (
     <Panel title="Settings">
       <Form submit={fixed ? undefined : "Save"} done="Saved" run={save}>
         <FieldGroup key={JSON.stringify(shown)} disabled={fixed}>
-          <AbilityFields machine={machine} />
+          <CapabilityFields machine={machine} />
           <AccessFields machine={machine} />
         </FieldGroup>
       </Form>

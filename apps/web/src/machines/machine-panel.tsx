@@ -1,6 +1,6 @@
 import type { Machine } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Fact, Facts } from "../design/facts";
@@ -15,7 +15,7 @@ import { Usage } from "./usage";
 const MOST_SLOTS_DRAWN = 64;
 
 export function MachinePanel({ machine, title }: { machine: Machine; title?: string }) {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   const { id, name, health, drained, systems, supportedFeatures, mandatoryFeatures, load, freeDisk, running } = machine;
   return (
     <Panel
@@ -30,7 +30,7 @@ export function MachinePanel({ machine, title }: { machine: Machine; title?: str
         <>
           {drained && <StatusBadge status="drained" />}
           <StatusBadge status={health} />
-          {administers && (
+          {isAdministrator && (
             <Action run={() => request(`POST /machines/{id}/${drained ? "resume" : "drain"}`, { path: { id } })}>
               {drained ? "Resume" : "Drain"}
             </Action>

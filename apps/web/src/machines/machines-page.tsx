@@ -2,7 +2,7 @@ import "./machines.css";
 import type { Machine } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useSearch } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { machinesQuery } from "../api/queries";
 import { apiUrl } from "../api/request";
 import { Loaded } from "../design/loaded";
@@ -45,13 +45,13 @@ export function MachinesPage() {
 }
 
 function Actions() {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   return (
     <>
       <a className="button" href={apiUrl("GET /machines/export")} download="machines.conf">
         Export
       </a>
-      {administers && (
+      {isAdministrator && (
         <Link className="button primary" to="/machines/new">
           Add a machine
         </Link>

@@ -12,7 +12,7 @@ import type { FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Empty, Panel, PanelBody } from "../design/panel";
-import { AbilityFields, AccessFields, readAbilities, readAccess } from "./machine-fields";
+import { AccessFields, CapabilityFields, readAccess, readCapabilities } from "./machine-fields";
 import { ProbeResult } from "./probe-result";
 import { setupQuery } from "./queries";
 
@@ -24,7 +24,7 @@ export function NewMachinePage() {
   return (
     <Restricted to="administrators">
       <div className="form stack">
-        <PageHeader title="Add a machine" trail={<Link to="/machines">Machines</Link>}>
+        <PageHeader title="Add a machine" breadcrumbs={<Link to="/machines">Machines</Link>}>
           It needs Nix and an SSH server. Nothing of Kiln is installed on it.
         </PageHeader>
         <Preparation />
@@ -116,13 +116,13 @@ function Confirmation({ proposal }: { proposal: Proposal }) {
   const navigate = useNavigate();
   const standIn = useQuery(machinesQuery(undefined)).data?.items.find(({ origin }) => origin === "default");
   async function add(values: FormValues) {
-    const machine: NewMachine = { ...proposal, ...readAbilities(values) };
+    const machine: NewMachine = { ...proposal, ...readCapabilities(values) };
     await request("POST /machines", { body: machine });
     await navigate({ to: "/machines" });
   }
   return (
     <Form submit="Add the machine" run={add}>
-      <AbilityFields machine={proposal} />
+      <CapabilityFields machine={proposal} />
       {proposal.hostKey && <p>Adding {proposal.name} trusts the host key above, and no other.</p>}
       {standIn && standIn.name !== proposal.name && (
         <p>{standIn.name} builds only while the farm has no other machine. To keep it, add it too.</p>

@@ -17,7 +17,8 @@ export const setupQuery = queryOptions({
 export const usageQuery = queryOptions({
   queryKey: ["machines-usage"],
   queryFn: () => request("GET /machines/usage"),
-  // It reads a day of attempts, and moves with the clock more than with any one build.
+  // This route reads a whole day of attempts and changes little with each build, so it is polled instead of following
+  // events.
   refetchInterval: 60_000,
   staleTime: 10_000,
   meta: { topics: [] },

@@ -4,14 +4,14 @@ import { Link } from "@tanstack/react-router";
 import { Icon } from "../design/icon";
 import { Row } from "../design/rows";
 import { describeCounts, outcome } from "../evaluations/outcome";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Ago } from "../units/time";
 
 export function JobsetRow({ history: { project, jobset, enabled, error, evaluations } }: { history: JobsetHistory }) {
   const [latest] = evaluations;
   const status = error === null ? (latest ? outcome(latest) : "queued") : "eval-error";
-  // A declaration that is a plain list is read, and never evaluated.
+  // A declaration that is a plain list of jobsets is only read, so its jobset never has an evaluation.
   const onlyReads = jobset === ".jobsets" && status === "queued" && !latest;
   return (
     <Row
@@ -24,7 +24,7 @@ export function JobsetRow({ history: { project, jobset, enabled, error, evaluati
       aside={
         <div className="recent">
           {evaluations.map((evaluation) => {
-            const { label, tone } = LOOKS[outcome(evaluation)];
+            const { label, tone } = APPEARANCE[outcome(evaluation)];
             const words = `Evaluation ${evaluation.id}: ${label}`;
             return (
               <Link

@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { Link, useSearch } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
@@ -26,7 +26,7 @@ export function OverviewPage() {
   );
   return (
     <>
-      <PageHeader title="Overview" actions={useAdministers() && newProject} />
+      <PageHeader title="Overview" actions={useIsAdministrator() && newProject} />
       <Loaded query={query}>
         {({ items, next }) => (
           <div className="columns">

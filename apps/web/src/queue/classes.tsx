@@ -1,6 +1,6 @@
 import type { QueueClass } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { Icon } from "../design/icon";
 import { Meter } from "../design/meter";
 import { Empty, Panel } from "../design/panel";
@@ -8,14 +8,14 @@ import { Row, Rows } from "../design/rows";
 import { formatCount, formatNumber } from "../units/format";
 
 const KEEPING_UP = { label: "Keeping up", tone: "good", icon: "check", rank: 3 } as const;
-const VERDICTS = {
+const STATES = {
   unsupported: { label: "No machine can build this", tone: "bad", icon: "stopped", rank: 0 },
   unavailable: { label: "Nothing is in service for this", tone: "bad", icon: "alert", rank: 1 },
   busy: { label: "Short of machines", tone: "warning", icon: "clock", rank: 2 },
   starting: KEEPING_UP,
 } as const;
 
-const verdictOf = ({ wait }: QueueClass) => (wait ? VERDICTS[wait] : KEEPING_UP);
+const stateOf = ({ wait }: QueueClass) => (wait ? STATES[wait] : KEEPING_UP);
 const backlog = ({ ready, slots }: QueueClass) => ready / Math.max(slots, 1);
 
 const nameOf = ({ system, features, prefersLocal }: QueueClass) =>
@@ -23,8 +23,8 @@ const nameOf = ({ system, features, prefersLocal }: QueueClass) =>
 
 /** The class that needs a machine most comes first. */
 export function Classes({ classes }: { classes: QueueClass[] }) {
-  const sorted = classes.toSorted((a, b) => verdictOf(a).rank - verdictOf(b).rank || backlog(b) - backlog(a));
-  const offersMachine = useAdministers() && classes.some((each) => verdictOf(each) !== KEEPING_UP);
+  const sorted = classes.toSorted((a, b) => stateOf(a).rank - stateOf(b).rank || backlog(b) - backlog(a));
+  const offersMachine = useIsAdministrator() && classes.some((each) => stateOf(each) !== KEEPING_UP);
   return (
     <Panel
       title="Steps by class"
@@ -51,7 +51,7 @@ export function Classes({ classes }: { classes: QueueClass[] }) {
 
 function ClassRow({ stepClass }: { stepClass: QueueClass }) {
   const { ready, running, slots, reason } = stepClass;
-  const { label, tone, icon } = verdictOf(stepClass);
+  const { label, tone, icon } = stateOf(stepClass);
   return (
     <Row
       icon={<Icon name={icon} tone={tone} />}

@@ -1,5 +1,5 @@
 import { Link } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { PagedRows } from "../design/paged-rows";
@@ -10,26 +10,26 @@ import { Ago } from "../units/time";
 import { QueueHeader } from "./queue-header";
 
 export function FailuresPage() {
-  const administers = useAdministers();
-  const forgetAll = (
+  const isAdministrator = useIsAdministrator();
+  const clearAll = (
     <Action
       question="Each of these steps is built again when an evaluation next needs it."
       run={() => request("DELETE /failures")}
     >
-      Forget all
+      Clear all
     </Action>
   );
   return (
     <>
       <QueueHeader />
-      <Panel title="Remembered failures" aside={administers && forgetAll}>
+      <Panel title="Cached failures" aside={isAdministrator && clearAll}>
         <PanelBody>
           <p className="muted">
-            A build that needs one of these steps fails at once. Once the failure is forgotten, the next evaluation that
+            A build that needs one of these steps fails at once. Once the failure is cleared, the next evaluation that
             needs the step tries it again.
           </p>
         </PanelBody>
-        <PagedRows route="GET /failures" topics={["builds"]} empty="No failure is remembered.">
+        <PagedRows route="GET /failures" topics={["builds"]} empty="No failure is cached.">
           {({ step, name, status, error, finishedAt }) => (
             <Row
               key={step}
@@ -40,8 +40,8 @@ export function FailuresPage() {
                 </Link>
               }
               aside={
-                administers && (
-                  <Action run={() => request("DELETE /failures/{id}", { path: { id: step } })}>Forget</Action>
+                isAdministrator && (
+                  <Action run={() => request("DELETE /failures/{id}", { path: { id: step } })}>Clear</Action>
                 )
               }
             >

@@ -10,7 +10,7 @@ export function QueueHeader() {
         <Link to="/queue" activeOptions={{ exact: true, includeSearch: false }}>
           Unfinished work
         </Link>
-        <Link to="/queue/failures">Remembered failures</Link>
+        <Link to="/queue/failures">Cached failures</Link>
       </Tabs>
     </>
   );

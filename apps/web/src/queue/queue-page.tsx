@@ -2,7 +2,7 @@ import "./queue.css";
 import type { Queue, QueuedBuild } from "@kiln/contracts";
 import { queryOptions, useQuery } from "@tanstack/react-query";
 import { Link } from "@tanstack/react-router";
-import { useMaintains } from "../accounts/session";
+import { useIsMaintainer } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Loaded } from "../design/loaded";
@@ -78,7 +78,7 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
 }
 
 function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } }: { build: QueuedBuild }) {
-  const maintains = useMaintains(project);
+  const isMaintainer = useIsMaintainer(project);
   const act = (action: "bump" | "cancel") => request("POST /builds/{id}/{action}", { path: { id, action } });
   return (
     <Row
@@ -92,7 +92,7 @@ function BuildRow({ build: { id, project, jobset, job, status, bumped, reason } 
         </Link>
       }
       aside={
-        maintains && (
+        isMaintainer && (
           <div className="cluster">
             {!bumped && <Action run={() => act("bump")}>Bump</Action>}
             <Action run={() => act("cancel")}>Cancel</Action>

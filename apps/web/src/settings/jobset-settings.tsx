@@ -1,6 +1,6 @@
 import type { Jobset, JobsetChanges } from "@kiln/contracts";
 import { useNavigate } from "@tanstack/react-router";
-import { useMaintains } from "../accounts/session";
+import { useIsMaintainer } from "../accounts/session";
 import { request } from "../api/request";
 import { Action } from "../design/action";
 import { Form } from "../design/form";
@@ -33,7 +33,7 @@ export function JobsetSettings({ jobset }: { jobset: Jobset }) {
 
 function Settings({ jobset }: { jobset: Jobset }) {
   const { project, name, source, inputs } = jobset;
-  const maintains = useMaintains(project);
+  const isMaintainer = useIsMaintainer(project);
   const navigate = useNavigate();
   const path = { project, jobset: name };
   const limit = jobset.declared ? DECLARED : source ? undefined : UPLOADS;
@@ -62,14 +62,14 @@ function Settings({ jobset }: { jobset: Jobset }) {
     </Action>
   );
   return (
-    <Panel title="Settings" aside={maintains && remove}>
-      {(limit ?? !maintains) && (
+    <Panel title="Settings" aside={isMaintainer && remove}>
+      {(limit ?? !isMaintainer) && (
         <PanelBody>
           <p className="muted">{limit?.reason ?? `Maintainers of ${project} can change these settings.`}</p>
         </PanelBody>
       )}
-      <Form submit={maintains ? "Save" : undefined} done="Saved" run={save}>
-        <FieldGroup key={version} disabled={!maintains}>
+      <Form submit={isMaintainer ? "Save" : undefined} done="Saved" run={save}>
+        <FieldGroup key={version} disabled={!isMaintainer}>
           {source && (
             <FieldGroup disabled={!!limit}>
               <SourceFields source={source} inputs={inputs} />

@@ -1,10 +1,10 @@
 import { Link, Outlet } from "@tanstack/react-router";
-import { useAdministers } from "../accounts/session";
+import { useIsAdministrator } from "../accounts/session";
 import { PageHeader } from "../design/page-header";
 import { Tabs } from "../design/tabs";
 
 export function SettingsLayout() {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   return (
     <>
       <PageHeader title="Settings" />
@@ -14,9 +14,9 @@ export function SettingsLayout() {
         </Link>
         <Link to="/settings/cache">Cache</Link>
         <Link to="/settings/account">Your account</Link>
-        {administers && <Link to="/settings/users">Users</Link>}
-        {administers && <Link to="/settings/deliveries">Deliveries</Link>}
-        {administers && <Link to="/settings/audit">Audit log</Link>}
+        {isAdministrator && <Link to="/settings/users">Users</Link>}
+        {isAdministrator && <Link to="/settings/deliveries">Deliveries</Link>}
+        {isAdministrator && <Link to="/settings/audit">Audit log</Link>}
       </Tabs>
       <Outlet />
     </>

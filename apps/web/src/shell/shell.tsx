@@ -1,11 +1,11 @@
 import "./shell.css";
-import { Link, Outlet } from "@tanstack/react-router";
+import { Link, Outlet, useRouter } from "@tanstack/react-router";
+import { useEffect, useRef } from "react";
 import { AccountMenu } from "../accounts/account-menu";
 import { Notice } from "../design/notice";
 import { useChanges } from "../live/use-changes";
 import { SearchButton } from "../search/search-button";
 import logo from "./kiln.svg";
-import { usePageFocus } from "./use-page-focus";
 
 export function Shell() {
   const { offline } = useChanges();
@@ -42,4 +42,22 @@ export function Shell() {
       </main>
     </>
   );
+}
+
+/**
+ * Moves the focus to the content of each new page. Otherwise it would be lost with the link that was followed, and a
+ * screen reader would say nothing. A field or a tab of the new page that has the focus keeps it.
+ */
+function usePageFocus() {
+  const router = useRouter();
+  const content = useRef<HTMLElement>(null);
+  useEffect(
+    () =>
+      router.subscribe("onRendered", ({ fromLocation, pathChanged }) => {
+        if (!fromLocation || !pathChanged || content.current?.contains(document.activeElement)) return;
+        content.current?.focus({ preventScroll: true });
+      }),
+    [router],
+  );
+  return content;
 }

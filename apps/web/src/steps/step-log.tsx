@@ -3,7 +3,7 @@ import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { apiUrl } from "../api/request";
 import { Empty, Panel } from "../design/panel";
 import { LogViewer } from "../logs/log-viewer";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { Duration } from "../units/time";
 import { TimeSplit } from "./time-split";
@@ -69,12 +69,12 @@ function AttemptLinks({ step, shown }: { step: Step; shown: Attempt }) {
     >
       <StatusIcon status={status} />
       Attempt {index + 1}
-      <span className="visually-hidden">, {LOOKS[status].label}</span>
+      <span className="visually-hidden">, {APPEARANCE[status].label}</span>
     </Link>
   ));
 }
 
-/** Leaves out an error that became the step's own, which the top of the page gives. */
+/** Leaves out the attempt's error if it is also the step's, because the top of the page shows that one. */
 function AttemptSummary({ attempt, stepError }: { attempt: Attempt; stepError: string | null }) {
   const { status, phase, machine, startedAt, finishedAt, error } = attempt;
   return (

@@ -4,18 +4,18 @@ import { stepQuery } from "../api/queries";
 import { Loaded } from "../design/loaded";
 import { Notice } from "../design/notice";
 import { PageHeader } from "../design/page-header";
-import { LOOKS } from "../statuses/looks";
+import { APPEARANCE } from "../statuses/appearance";
 import { StatusBadge } from "../statuses/status";
 import { StepLog } from "./step-log";
 
-/** Where a running step leads. Builds share steps, so there is no one build to show instead. */
+/** The page that links to a running step lead to. Builds share steps, so there is no single build to show instead. */
 export function StepPage() {
   const { id } = useParams({ from: "/steps/$id" });
   const { attempt } = useSearch({ from: "/steps/$id" });
   return (
     <Loaded query={useQuery(stepQuery(id))}>
       {(step) => {
-        const { tone, icon, label } = LOOKS[step.status];
+        const { tone, icon, label } = APPEARANCE[step.status];
         const explanation = step.error ?? step.reason;
         return (
           <>

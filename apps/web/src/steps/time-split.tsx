@@ -2,7 +2,7 @@ import "./time-split.css";
 import { type Attempt, PHASES } from "@kiln/contracts";
 import { formatDuration } from "../units/format";
 
-/** Where an attempt's time went. The worker reports its phases when the attempt ends. */
+/** Shows how long an attempt spent in each phase. The worker reports the phases when the attempt ends. */
 export function TimeSplit({ attempt: { readyAt, startedAt, milliseconds } }: { attempt: Attempt }) {
   const parts = [
     { name: "waiting", spent: Date.parse(startedAt) - Date.parse(readyAt) },

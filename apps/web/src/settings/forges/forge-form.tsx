@@ -91,7 +91,7 @@ function Fields({ forge }: { forge: Forge | null }) {
         label="Trust forks"
         name="trustForks"
         defaultChecked={forge?.trustForks}
-        hint="Requests from forks are built without a maintainer's approval"
+        hint="Pull requests from forks are built without a maintainer's approval"
       />
     </FieldGroup>
   );

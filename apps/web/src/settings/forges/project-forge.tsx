@@ -46,7 +46,7 @@ function Webhook({ forge: { kind, webhookUrl, hasWebhookSecret, jobsets } }: { f
   return (
     <Panel title="Webhook">
       <PanelBody>
-        <p>In {FORGE_NAMES[kind]}, have the repository send its pushes and requests, as JSON, to:</p>
+        <p>In {FORGE_NAMES[kind]}, have the repository send its pushes and pull requests, as JSON, to:</p>
         <Command>{webhookUrl}</Command>
         <Facts>
           <Fact name="Secret">{hasWebhookSecret ? "Stored" : "The project has none of its own"}</Fact>

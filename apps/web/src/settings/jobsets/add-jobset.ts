@@ -1,10 +1,10 @@
 import type { Credential, NewJobset, NewProject } from "@kiln/contracts";
 import { ApiError, find, request } from "../../api/request";
 
-/** Creates the project too if it is missing, and takes it away again if the farm refuses the jobset. */
+/** Creates the project too if it is missing, and deletes it again if the farm refuses the jobset. */
 export async function addJobset(project: NewProject, jobset: NewJobset, credential: Credential | null): Promise<void> {
   const path = { project: project.name };
-  // Asked first, so that a jobset's credential is not replaced by a form that then fails.
+  // This is checked first, so that a form that is going to fail does not replace the existing jobset's credential.
   if (await find("GET /projects/{project}/jobsets/{jobset}", { path: { ...path, jobset: jobset.name } })) {
     throw new Error(`The jobset ${project.name}:${jobset.name} exists already. Choose another name.`);
   }

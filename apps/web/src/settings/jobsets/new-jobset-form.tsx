@@ -1,5 +1,12 @@
-import { credentialPrefix, isPath, namesFor, pathOrigin, urlOrigin } from "@kiln/contracts";
-import type { JobsetSettings, Origin } from "@kiln/contracts";
+import {
+  credentialPrefix,
+  isPath,
+  type JobsetSettings,
+  namesFor,
+  type Origin,
+  pathOrigin,
+  urlOrigin,
+} from "@kiln/contracts";
 import { useNavigate } from "@tanstack/react-router";
 import { useState } from "react";
 import { Form } from "../../design/form";
@@ -23,7 +30,7 @@ export function NewJobsetForm({ project }: { project?: string }) {
     try {
       setOrigin(readOrigin(values));
     } catch {
-      // Half an address is no fault yet. Sending the form says what is wrong.
+      // An incomplete address is not an error while the user types. Submitting the form reports what is wrong.
       setOrigin(null);
     }
   }

@@ -11,7 +11,7 @@ export function NewJobsetPage() {
       <div className="form stack">
         <PageHeader
           title="New jobset"
-          trail={
+          breadcrumbs={
             <Link to="/projects/$project/settings" params={{ project }}>
               {project}
             </Link>

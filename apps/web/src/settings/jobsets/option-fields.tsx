@@ -67,7 +67,7 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
           />
         </div>
       </FieldGroup>
-      <FieldGroup legend="Branches and requests">
+      <FieldGroup legend="Branches and pull requests">
         <Field
           label="Further branches"
           {...named("branches")}
@@ -82,7 +82,7 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
             hint="Those into the branches that it follows"
           />
           <Check
-            label="A push to a request cancels its older builds"
+            label="A push to a pull request cancels its older builds"
             {...named("cancelOnRequests")}
             defaultChecked={jobset?.cancelOnRequests ?? true}
           />

@@ -1,6 +1,6 @@
 import type { Jobset, Project } from "@kiln/contracts";
 import { Link, useNavigate } from "@tanstack/react-router";
-import { useAdministers } from "../../accounts/session";
+import { useIsAdministrator } from "../../accounts/session";
 import { request } from "../../api/request";
 import { Action } from "../../design/action";
 import { Form } from "../../design/form";
@@ -16,7 +16,7 @@ import { useProject } from "./use-project";
 
 export function General() {
   const { path, query } = useProject();
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   const navigate = useNavigate();
   const remove = (name: string) => (
     <Action
@@ -31,7 +31,7 @@ export function General() {
       {(project) => (
         <div className="columns even">
           <Jobsets project={project} />
-          <Panel title="Settings" aside={administers && remove(project.name)}>
+          <Panel title="Settings" aside={isAdministrator && remove(project.name)}>
             <Form
               submit="Save"
               done="Saved"

@@ -6,7 +6,7 @@ import { formatNumber } from "../../units/format";
 import { Ago, Countdown } from "../../units/time";
 import { useProject } from "./use-project";
 
-const LOOKS = {
+const APPEARANCE = {
   waiting: { label: "Waiting", icon: "clock", tone: "neutral" },
   sent: { label: "Sent", icon: "check", tone: "good" },
   dropped: { label: "Given up", icon: "cross", tone: "bad" },
@@ -24,12 +24,12 @@ export function Messages() {
         {({ id, kind, summary, status, tries, error, createdAt, dueAt }) => (
           <Row
             key={id}
-            icon={<Icon name={LOOKS[status].icon} tone={LOOKS[status].tone} />}
+            icon={<Icon name={APPEARANCE[status].icon} tone={APPEARANCE[status].tone} />}
             title={summary}
             aside={<Ago time={createdAt} />}
           >
             <div className="cluster loose muted">
-              <span>{LOOKS[status].label}</span>
+              <span>{APPEARANCE[status].label}</span>
               <span>{kind}</span>
               {tries > 1 && <span>{formatNumber(tries)} tries</span>}
               {status === "waiting" && dueAt && (

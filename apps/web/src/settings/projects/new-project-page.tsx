@@ -15,7 +15,7 @@ export function NewProjectPage() {
   return (
     <Restricted to="administrators">
       <div className="form stack">
-        <PageHeader title="New project" trail={<Link to="/settings">Settings</Link>} />
+        <PageHeader title="New project" breadcrumbs={<Link to="/settings">Settings</Link>} />
         <Tabs label="Ways to start">
           <Link to="/projects/new" search={{ empty: undefined }} activeOptions={{ explicitUndefined: true }}>
             From a repository

@@ -1,5 +1,5 @@
 import type { Project, ProjectSettings } from "@kiln/contracts";
-import { useAdministers } from "../../accounts/session";
+import { useIsAdministrator } from "../../accounts/session";
 import { Check, Field, FieldGroup, FieldRow, Select } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
 
@@ -8,7 +8,7 @@ const PLACES = { git: "A git repository", path: "A folder on the farm's host" };
 
 export function ProjectFields({ project }: { project?: Project }) {
   const declaration = project?.declaration;
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   return (
     <>
       <Field label="Description" name="description" defaultValue={project?.description} maxLength={2000} />
@@ -29,7 +29,7 @@ export function ProjectFields({ project }: { project?: Project }) {
           label="Allow local inputs"
           name="allowLocalInputs"
           defaultChecked={project?.allowLocalInputs}
-          disabled={!administers && !project?.allowLocalInputs}
+          disabled={!isAdministrator && !project?.allowLocalInputs}
           hint="Its maintainers may have jobsets read the server's disk. Only an administrator can allow this"
         />
       </div>

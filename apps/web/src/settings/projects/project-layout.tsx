@@ -22,7 +22,7 @@ export function ProjectLayout() {
       <Loaded query={query}>
         {() => (
           <>
-            <PageHeader title={project} trail={<Link to="/settings">Settings</Link>} />
+            <PageHeader title={project} breadcrumbs={<Link to="/settings">Settings</Link>} />
             <Tabs label="Project settings">
               {TABS.map(([to, label]) => (
                 <Link key={to} to={to} params={{ project }} activeOptions={{ exact: true, includeSearch: false }}>

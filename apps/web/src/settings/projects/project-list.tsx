@@ -1,18 +1,18 @@
 import type { Project } from "@kiln/contracts";
 import { Link } from "@tanstack/react-router";
-import { useAdministers, useMaintains } from "../../accounts/session";
+import { useIsAdministrator, useIsMaintainer } from "../../accounts/session";
 import { Icon } from "../../design/icon";
 import { PagedRows } from "../../design/paged-rows";
 import { Panel } from "../../design/panel";
 import { Row } from "../../design/rows";
 
 export function ProjectList() {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   return (
     <Panel
       title="Projects"
       aside={
-        administers && (
+        isAdministrator && (
           <Link className="button" to="/projects/new">
             New project
           </Link>
@@ -36,12 +36,12 @@ export function ProjectList() {
 
 function ProjectRow({ project }: { project: Project }) {
   const { name, description } = project;
-  const marks = [project.private && "Private", project.declaration && "Declarative", !project.enabled && "Disabled"];
+  const labels = [project.private && "Private", project.declaration && "Declarative", !project.enabled && "Disabled"];
   return (
     <Row
       icon={<Icon name="folder" tone="neutral" />}
       title={
-        useMaintains(name) ? (
+        useIsMaintainer(name) ? (
           <Link to="/projects/$project/settings" params={{ project: name }}>
             {name}
           </Link>
@@ -49,7 +49,7 @@ function ProjectRow({ project }: { project: Project }) {
           name
         )
       }
-      aside={marks.filter(Boolean).join(", ")}
+      aside={labels.filter(Boolean).join(", ")}
     >
       {description && <p className="muted">{description}</p>}
     </Row>

@@ -1,5 +1,5 @@
 import type { NewSubscription } from "@kiln/contracts";
-import { useAdministers } from "../../accounts/session";
+import { useIsAdministrator } from "../../accounts/session";
 import { request } from "../../api/request";
 import { FormDialog } from "../../design/form";
 import { Check, Field, FieldRow, NameField, Select } from "../../design/form-fields";
@@ -46,7 +46,7 @@ export function AddMail({ project }: { project: string }) {
 }
 
 export function AddWebhook({ project }: { project: string }) {
-  const administers = useAdministers();
+  const isAdministrator = useIsAdministrator();
   const add = (values: FormValues) =>
     subscribe(project, values, {
       kind: "webhook",
@@ -70,7 +70,7 @@ export function AddWebhook({ project }: { project: string }) {
         />
       </FieldRow>
       <ScopeFields />
-      {administers && <Check label="It may lead to a private address" name="allowPrivate" />}
+      {isAdministrator && <Check label="It may lead to a private address" name="allowPrivate" />}
     </FormDialog>
   );
 }

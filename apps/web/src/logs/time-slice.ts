@@ -1,7 +1,7 @@
 const TURN_MS = 12;
 
-/** Long work awaits the returned function often, and so lets the page be drawn in between. */
-export function pace(): () => Promise<void> | undefined {
+/** Long work awaits the returned function often, which lets the browser draw the page every few milliseconds. */
+export function timeSlicer(): () => Promise<void> | undefined {
   let since = performance.now();
   return () => {
     if (performance.now() - since < TURN_MS) return;

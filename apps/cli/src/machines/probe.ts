@@ -7,18 +7,18 @@ import type { MachineEntry } from "@kiln/nix-core";
 import pLimit from "p-limit";
 import { messageOf } from "../terminal/exit";
 
-export type Trial = { probe: MachineProbe; error: null } | { probe: null; error: string };
+export type ProbeOutcome = { probe: MachineProbe; error: null } | { probe: null; error: string };
 
 const AT_ONCE = 16;
 
 /** One result for each machine, in their order. */
-export async function tryMachines(machines: MachineEntry[], trialBuild: boolean): Promise<Trial[]> {
+export async function probeMachines(machines: MachineEntry[], trialBuild: boolean): Promise<ProbeOutcome[]> {
   // A check leaves nothing behind, and stays out of a running farm's store.
   const scratch = await mkdtemp(join(tmpdir(), "kiln-check-"));
   let store: Promise<LocalStore> | undefined;
   const options = { farmKey: null, localStore: () => (store ??= openLocalStore(scratch)), trialBuild };
   try {
-    return await pLimit(AT_ONCE).map(machines, async (machine): Promise<Trial> => {
+    return await pLimit(AT_ONCE).map(machines, async (machine): Promise<ProbeOutcome> => {
       try {
         return { probe: await probeMachine(machine, options), error: null };
       } catch (error) {
@@ -31,9 +31,12 @@ export async function tryMachines(machines: MachineEntry[], trialBuild: boolean)
   }
 }
 
-/** What the file promises of a machine and its own Nix does not. Nix refuses the steps that rely on it. */
-export function unmetClaims(machine: MachineEntry, { systems, features }: MachineProbe): string[] {
-  // Behind a forced command, a machine tells nothing about itself.
+/**
+ * Lists the systems and features that a machine's entry declares but its Nix lacks. Nix refuses the steps that need
+ * them.
+ */
+export function missingCapabilities(machine: MachineEntry, { systems, features }: MachineProbe): string[] {
+  // A machine that allows only a forced SSH command does not report its systems or features.
   if (systems.length === 0) return [];
   const lacks = (setting: string, has: string[], claimed: string[]) => {
     const missing = [...new Set(claimed)].filter((name) => !has.includes(name));

@@ -3,24 +3,24 @@ import { join } from "node:path";
 import { readSettings } from "@kiln/settings";
 import { recordedFarm } from "../farm/record";
 import { configure, secretKeyFile, type Configuration } from "../up/configuration";
-import { readOutsideParts } from "../up/outside-parts";
+import { readExternalServices } from "../up/external-services";
 import { postgresFolder } from "../up/preflight";
 
 const SHARED = ["KILN_DATABASE_URL", "KILN_REDIS_URL", "KILN_CACHE_URL", "KILN_SECRET_KEY"];
 
-/** What is to be examined, as far as the environment and the data folder tell. */
-export interface Situation extends Configuration {
+/** The installation that is to be checked, as far as the environment and the data folder describe it. */
+export interface Installation extends Configuration {
   command: "up" | "api" | "worker";
   dataDir: string;
-  /** Of the `kiln up` that runs on the data folder. */
+  /** The URL of the `kiln up` that runs on the data folder, if one does. */
   url: string | undefined;
-  hasOwnDatabase: boolean;
-  /** The parts that were outside ones at the last start of `kiln up`. This shell may not have their settings. */
-  outside: ReturnType<typeof readOutsideParts>;
+  hasEmbeddedDatabase: boolean;
+  /** The services that were external at the last start of `kiln up`. This shell may not have their settings. */
+  external: ReturnType<typeof readExternalServices>;
 }
 
 /** Throws if a setting is wrong. */
-export function readSituation(options: { data?: string; worker?: boolean }, given: NodeJS.ProcessEnv): Situation {
+export function readInstallation(options: { data?: string; worker?: boolean }, given: NodeJS.ProcessEnv): Installation {
   const { env, settings } = configure({ data: options.data, workers: 0 }, given);
   const dataDir = settings.KILN_DATA_DIR;
   const url = recordedFarm(dataDir);
@@ -32,12 +32,12 @@ export function readSituation(options: { data?: string; worker?: boolean }, give
     settings: command === "up" ? settings : readSettings({ ...given, KILN_DATA_DIR: dataDir }),
     dataDir,
     url,
-    hasOwnDatabase: existsSync(join(postgresFolder(dataDir), "data")),
-    outside: readOutsideParts(dataDir),
+    hasEmbeddedDatabase: existsSync(join(postgresFolder(dataDir), "data")),
+    external: readExternalServices(dataDir),
   };
 }
 
-export function findSecretKey({ env, dataDir }: Situation): string | undefined {
+export function findSecretKey({ env, dataDir }: Installation): string | undefined {
   if (env.KILN_SECRET_KEY) return env.KILN_SECRET_KEY;
   const file = secretKeyFile(dataDir);
   return existsSync(file) ? readFileSync(file, "utf8").trim() : undefined;

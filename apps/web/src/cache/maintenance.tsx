@@ -12,7 +12,7 @@ import { formatBytes, formatCount } from "../units/format";
 
 const POLL_MS = 500;
 
-export function Upkeep() {
+export function Maintenance() {
   const [id, setId] = useState<number>();
   const start = async (task: CollectionTask) => setId((await request("POST /collections", { body: task })).id);
   return (

@@ -7,7 +7,7 @@ import { FolderInUse, type Lock, lockDataFolder } from "./lock";
 import { checkDataFolder, postgresFolder } from "./preflight";
 
 /** Uses the database of the farm that runs on `dataDir`, or else starts it for as long as `work` takes. */
-export async function withOwnDatabase<T>(dataDir: string, work: (url: string, running: boolean) => Promise<T>) {
+export async function withEmbeddedDatabase<T>(dataDir: string, work: (url: string, running: boolean) => Promise<T>) {
   const folder = postgresFolder(dataDir);
   if (existsSync(dataDir) && statSync(dataDir).uid !== process.getuid?.()) {
     throw new CommandError(`${dataDir} belongs to another user. Run this command as the user that runs the farm.`);
@@ -17,7 +17,7 @@ export async function withOwnDatabase<T>(dataDir: string, work: (url: string, ru
   }
   let lock: Lock;
   try {
-    // This shell need not find the programs of a farm that runs.
+    // PostgreSQL's programs are needed only if the farm is stopped, because then this command starts the database.
     if (!recordedFarm(dataDir)) checkDataFolder(dataDir, true);
     lock = lockDataFolder(dataDir);
   } catch (error) {

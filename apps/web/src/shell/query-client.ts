@@ -1,7 +1,7 @@
 import type { Topic } from "@kiln/contracts";
 import { MutationCache, QueryCache, QueryClient } from "@tanstack/react-query";
 import { sessionQuery } from "../accounts/session";
-import { ApiError } from "./request";
+import { ApiError } from "../api/request";
 
 declare module "@tanstack/react-query" {
   interface Register {
@@ -11,7 +11,7 @@ declare module "@tanstack/react-query" {
 }
 
 export function createQueryClient(): QueryClient {
-  // A refusal is the only sign that a session has ended or a role is gone. What is private is then "not found".
+  // A refused request is the only sign that a session has expired or a role was revoked. Private things then give 404.
   function onError(error: Error) {
     if (error instanceof ApiError && [401, 403, 404].includes(error.status)) {
       void client.invalidateQueries({ queryKey: sessionQuery.queryKey });
@@ -24,7 +24,7 @@ export function createQueryClient(): QueryClient {
     mutationCache: new MutationCache({ onError }),
     defaultOptions: {
       queries: {
-        // The farm says when an answer is out of date.
+        // The farm's event stream says when an answer is out of date.
         staleTime: Infinity,
         // A farm on this computer answers while the browser thinks that it is offline.
         networkMode: "always",

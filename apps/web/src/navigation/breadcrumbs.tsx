@@ -1,12 +1,12 @@
 import { Link } from "@tanstack/react-router";
-import type { JobsetName } from "./queries";
+import type { JobsetName } from "../api/queries";
 
-/** A ref as people say it. */
+/** A ref's short name: the name of a branch, or "Pull request N". */
 export const refName = (ref: string) =>
-  ref.replace(/^refs\/heads\//, "").replace(/^refs\/(?:pull|merge-requests)\/(\d+)\/head$/, "Request $1");
+  ref.replace(/^refs\/heads\//, "").replace(/^refs\/(?:pull|merge-requests)\/(\d+)\/head$/, "Pull request $1");
 
 /** The start of the breadcrumbs of what belongs to a jobset. */
-export function JobsetTrail({ project, jobset, gitRef }: JobsetName & { gitRef?: string | null }) {
+export function JobsetBreadcrumbs({ project, jobset, gitRef }: JobsetName & { gitRef?: string | null }) {
   const params = { project, jobset };
   return (
     <>

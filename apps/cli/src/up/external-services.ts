@@ -1,25 +1,26 @@
-// The settings of a farm are in its own environment, which the shell that makes its backup need not share.
+// Records which of a farm's services are external. Its settings are in its own environment, which the shell that makes
+// a backup may not have.
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseCacheUrl } from "@kiln/settings";
 import { z } from "zod";
 import type { Configuration } from "./configuration";
 
-const OutsideParts = z.object({
+const ExternalServices = z.object({
   database: z.boolean(),
   bucket: z.string().optional(),
   cacheFolder: z.string().optional(),
 });
-type OutsideParts = z.infer<typeof OutsideParts>;
+type ExternalServices = z.infer<typeof ExternalServices>;
 
 const recordFile = (dataDir: string) => join(dataDir, "outside-parts.json");
 
 export const ownCacheFolder = (dataDir: string) => join(dataDir, "cache");
 
-export function recordOutsideParts({ env, settings }: Configuration): void {
+export function recordExternalServices({ env, settings }: Configuration): void {
   const dataDir = settings.KILN_DATA_DIR;
   const cache = parseCacheUrl(settings.KILN_CACHE_URL);
-  const parts: OutsideParts = {
+  const parts: ExternalServices = {
     database: Boolean(env.KILN_DATABASE_URL),
     ...("bucket" in cache && { bucket: cache.bucket }),
     ...("folder" in cache && cache.folder !== ownCacheFolder(dataDir) && { cacheFolder: cache.folder }),
@@ -29,8 +30,8 @@ export function recordOutsideParts({ env, settings }: Configuration): void {
   renameSync(`${file}.new`, file);
 }
 
-/** As of the last start. */
-export function readOutsideParts(dataDir: string): OutsideParts {
+/** Gives the services that were external at the last start. */
+export function readExternalServices(dataDir: string): ExternalServices {
   const file = recordFile(dataDir);
-  return existsSync(file) ? OutsideParts.parse(JSON.parse(readFileSync(file, "utf8"))) : { database: false };
+  return existsSync(file) ? ExternalServices.parse(JSON.parse(readFileSync(file, "utf8"))) : { database: false };
 }

@@ -1,8 +1,9 @@
 import { createRoute, lazyRouteComponent } from "@tanstack/react-router";
-import { pageSearch, type Search } from "../shell/parameters";
-import { getParentRoute } from "../shell/root-route";
+import { pageSearch, type Search } from "../navigation/parameters";
+import { getParentRoute } from "./root-route";
 
-const view = (name: keyof typeof import("./views")) => lazyRouteComponent(() => import("./views"), name);
+const view = (name: keyof typeof import("../settings/views")) =>
+  lazyRouteComponent(() => import("../settings/views"), name);
 
 const farm = createRoute({
   getParentRoute,
