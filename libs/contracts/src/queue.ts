@@ -48,8 +48,8 @@ export const Why = z.object({
 });
 export type Why = z.infer<typeof Why>;
 
-export const RememberedFailure = Cause.extend({ status: z.enum(STEP_STATUSES), error: z.string(), finishedAt: Time });
-export type RememberedFailure = z.infer<typeof RememberedFailure>;
+export const CachedFailure = Cause.extend({ status: z.enum(STEP_STATUSES), error: z.string(), finishedAt: Time });
+export type CachedFailure = z.infer<typeof CachedFailure>;
 
 export const Affected = z.object({ count: z.int().describe("How many builds, or failures, this changed") });
 export type Affected = z.infer<typeof Affected>;

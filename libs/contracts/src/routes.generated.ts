@@ -58,7 +58,7 @@ import type { BadgeQuery, NewSubscription, Subscription, TestResult } from "./no
 import type { OutgoingMessage } from "./outbox";
 import type { Process } from "./processes";
 import type { BuildProducts, Channel, JobMetrics } from "./products";
-import type { Affected, Estimate, Queue, QueuedBuild, RememberedFailure, Why } from "./queue";
+import type { Affected, CachedFailure, Estimate, Queue, QueuedBuild, Why } from "./queue";
 import type { Hits, SearchQuery } from "./search";
 import type { Change, Page, PageQuery } from "./values";
 
@@ -110,7 +110,7 @@ export interface Routes {
   };
   "GET /events": { input: { path?: never }; events: Change };
   "DELETE /failures": { input: { path?: never }; answer: Affected };
-  "GET /failures": { input: { query?: Query<typeof PageQuery> }; answer: Page<RememberedFailure> };
+  "GET /failures": { input: { query?: Query<typeof PageQuery> }; answer: Page<CachedFailure> };
   "DELETE /failures/{id}": { input: { path: { id: number } }; answer: Affected };
   "GET /history": { input: { query?: Query<typeof PageQuery> }; answer: Page<JobsetHistory> };
   "POST /import/hydra": { input: { body: z.input<typeof HydraImport> }; answer: Imported };

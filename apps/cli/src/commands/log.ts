@@ -70,6 +70,6 @@ async function readStepState(farm: FarmClient, id: number, nth: number | undefin
   return { steps: [{ ...step, attempts: [attempt] }], decisiveAttempt: attempt.id, result };
 }
 
-function resultOf(subject: string, { status, error }: { status: string; error: string | null }): LogState["ending"] {
+function resultOf(subject: string, { status, error }: { status: string; error: string | null }): LogState["result"] {
   return { succeeded: status === "succeeded", summary: `${subject}: ${status}${error ? `\n${error.trimEnd()}` : ""}` };
 }

@@ -35,7 +35,7 @@ export async function listRefs(kind: Ref["kind"], address: string, options: Json
 
 export async function approvePullRequest(address: string, number: number, commit: string, { json }: JsonOption) {
   const path = { ...jobsetPath(parseAddress(address)), id: number };
-  const pullRequest = await new FarmClient().pullRequest(
+  const pullRequest = await new FarmClient().request(
     "POST /projects/{project}/jobsets/{jobset}/requests/{id}/approve",
     {
       path,

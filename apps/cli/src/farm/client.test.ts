@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { freePort, onCleanup, writeProject } from "@kiln/testkit";
 import { afterEach, expect, test, vi } from "vitest";
 import { prepare, submit } from "../build/submit";
+import { jobsetPath, parseAddress } from "../jobsets/address";
 import { FarmClient } from "./client";
 import { retryDuringOutages } from "./outages";
 
@@ -24,6 +25,14 @@ test("a list is read to its last page", async () => {
     response.end(JSON.stringify(second ? { items: [3], next: null } : { items: [1, 2], next: "a&b" }));
   });
   expect(await farm.list("GET /users")).toEqual([1, 2, 3]);
+});
+
+test("a jobset's name cannot lead to its project's route", async () => {
+  const farm = await clientOf((request, response) => response.end(JSON.stringify(request.url)));
+  const remove = (address: string) =>
+    farm.request("DELETE /projects/{project}/jobsets/{jobset}", { path: jobsetPath(parseAddress(address)) });
+  await expect(remove("app:..")).rejects.toThrow("cannot be the name");
+  expect(await remove("app:../x")).toBe("/api/v1/projects/app/jobsets/..%2Fx");
 });
 
 test("a refusal in the middle of an upload ends it with the problem's detail", async () => {

@@ -1,6 +1,5 @@
 import { type Jobset, namesFor } from "@kiln/contracts";
 import { describe, expect, test } from "vitest";
-import { jobsetPath, parseAddress } from "./address";
 import { parseOrigin } from "./origin";
 import { changedSettings, newSettings, type SettingOptions } from "./settings";
 
@@ -63,9 +62,4 @@ describe("changing a jobset", () => {
 
     expect(source).toEqual({ kind: "flake", reference: "github:acme/app?dir=ci&ref=two" });
   });
-});
-
-test("a jobset's name cannot lead to its project's route", () => {
-  expect(() => jobsetPath(parseAddress("app:.."))).toThrow("cannot be the name");
-  expect(jobsetPath(parseAddress("app:../x"))).toBe("/projects/app/jobsets/..%2Fx");
 });

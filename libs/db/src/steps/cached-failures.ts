@@ -1,4 +1,4 @@
-import type { RememberedFailure } from "@kiln/contracts";
+import type { CachedFailure } from "@kiln/contracts";
 import { stepVisible, type Viewer } from "../accounts/visibility";
 import type { Queries, Sql } from "../connect";
 import { lock } from "../locks";
@@ -7,9 +7,7 @@ import { lock } from "../locks";
 const isCachedFailure = (sql: Queries) =>
   sql`status in ('failed', 'timed-out', 'log-limit', 'output-limit', 'not-deterministic') and not failure_cleared`;
 
-export const listCachedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<
-  RememberedFailure[]
->`
+export const listCachedFailures = (sql: Queries, viewer: Viewer, before: number, limit: number) => sql<CachedFailure[]>`
   select id as step, name, drv_path, status, error, finished_at,
     (select max(id) from attempts where step_id = steps.id) as attempt
   from steps where ${isCachedFailure(sql)} and id < ${before} and ${stepVisible(sql, viewer, sql`steps.id`)}

@@ -1,4 +1,4 @@
-import { Affected, pageOf, PageQuery, RememberedFailure } from "@kiln/contracts";
+import { Affected, pageOf, PageQuery, CachedFailure } from "@kiln/contracts";
 import type { Action } from "@kiln/db/builds";
 import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/common";
 import { z } from "zod";
@@ -34,7 +34,7 @@ export class ControlController {
   @Get("failures")
   @Summary("List the failures that the farm remembers")
   @Needs("read")
-  @Answers(pageOf(RememberedFailure))
+  @Answers(pageOf(CachedFailure))
   failures(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
     return this.control.failures(query, caller);
   }

@@ -1,4 +1,4 @@
-import type { Affected, Page, PageQuery, RememberedFailure } from "@kiln/contracts";
+import type { Affected, Page, PageQuery, CachedFailure } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import type { Viewer } from "@kiln/db/accounts";
 import { controlBuild, controlEvaluation, findBuild, type Action } from "@kiln/db/builds";
@@ -33,7 +33,7 @@ export class ControlService {
     return { count };
   }
 
-  async failures({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<RememberedFailure>> {
+  async failures({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<CachedFailure>> {
     const failures = await listCachedFailures(
       this.sql,
       viewer,
