@@ -13,8 +13,8 @@ export interface Supervised<T> {
 }
 
 export interface SuperviseOptions {
-  /** Called whenever the child dies or a restart fails. */
-  report: (message: string) => void;
+  /** Called whenever the child dies or a restart fails, in that case with the error. */
+  report: (message: string, error?: unknown) => void;
   /** Ends the restarts and abandons a start that is under way, but leaves a running child to `stop`. */
   signal?: AbortSignal;
 }
@@ -47,8 +47,9 @@ export async function supervise<T extends Running>(
   }
 
   async function restart(fault: string): Promise<void> {
+    let cause: unknown;
     while (!signal.aborted) {
-      options.report(`${fault}; starting it again in ${pause / 1000} s`);
+      options.report(`${fault}; starting it again in ${pause / 1000} s`, cause);
       try {
         await sleep(pause, undefined, { signal });
         pause = Math.min(pause * 2, LONGEST_PAUSE_MS);
@@ -56,6 +57,7 @@ export async function supervise<T extends Running>(
         watch();
         return;
       } catch (error) {
+        cause = error;
         fault = error instanceof Error ? error.message : String(error);
       }
     }

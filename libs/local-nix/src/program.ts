@@ -1,8 +1,10 @@
 import { spawn } from "node:child_process";
 
-/** The host's Nix is missing or does not work. The message is complete, and needs no stack trace. */
+/** The host's Nix is missing or does not work. */
 export class LocalNixError extends Error {
   override name = "LocalNixError";
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
 }
 
 export interface NixResult {

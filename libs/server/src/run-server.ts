@@ -65,7 +65,7 @@ export async function runServer(
   } catch (error) {
     const refused = error instanceof StartError || error instanceof LocalNixError || error instanceof MachinesFileError;
     const message = refused ? error.message : `The ${role} could not start: ${messageOf(error)}`;
-    const stack = error instanceof LocalNixError ? undefined : stackOf(error);
+    const stack = stackOf(error);
     process.stderr.write(stack === undefined ? `${message}\n` : `${message}\n${stack}\n`);
     // What has started so far would otherwise keep the process, and its lease, alive.
     await flushAndExit(refused ? 2 : 1);

@@ -6,6 +6,9 @@ export const EXIT = { success: 0, failed: 1, usage: 2 } as const;
 
 /** Ends the command with this message and status. */
 export class CommandError extends Error {
+  /** Tells the log that the message is complete, and needs no stack. */
+  readonly expected = true;
+
   constructor(
     message: string,
     readonly exitStatus: number = EXIT.usage,

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { type Running, startPostgres, startRedis, supervise } from "@kiln/embedded";
-import { log } from "@kiln/server/log";
+import { log, stackOf } from "@kiln/server/log";
 import { type Configuration, secretKey } from "./configuration";
 import { localUrl } from "./port";
 import { postgresFolder } from "./preflight";
@@ -60,7 +60,10 @@ export class Services {
   }
 
   private async keep<T extends Running>(tier: Tier, name: string, start: (signal: AbortSignal) => Promise<T>) {
-    const supervised = await supervise(name, start, { signal: this.signal, report: (fault) => log("error", fault) });
+    const supervised = await supervise(name, start, {
+      signal: this.signal,
+      report: (fault, error) => log("error", fault, { stack: stackOf(error) }),
+    });
     this.started.push({ tier, stop: () => supervised.stop() });
     return supervised.first;
   }
