@@ -18,11 +18,13 @@ const SLOTS = 4;
 interface Setting {
   graph?: string;
   roundTripMs?: number;
-  /** For each machine, how many times as long a build that looks at this takes. */
+  /** For each machine, the factor by which the builds of `realistic.nix` are slower on it. */
   slownesses?: number[];
 }
 
-/** Times `kiln build` on two SSH machines, beside a local `nix-build` and Nix's own remote builds on the same machines. */
+/**
+ * Times `kiln build` on two SSH machines, beside a local `nix-build` and Nix's own remote builds on the same machines.
+ */
 export async function benchBuilding(workload: string, { runs, withPeers }: Options, setting: Setting = {}) {
   const { graph = workload, roundTripMs, slownesses = [1, 1] } = setting;
   const machines = await Promise.all(
@@ -53,7 +55,7 @@ export async function benchBuilding(workload: string, { runs, withPeers }: Optio
     return seconds;
   }
 
-  // The measure is of a running farm, so its sessions are opened first.
+  // The benchmark measures a warm farm, so its SSH sessions are opened first.
   await kilnBuild("wide");
   const figures = await alternate(workload, runs, {
     "nix-build -j8": () => nixBuild(graph, ["-j8"], {}),

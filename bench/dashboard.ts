@@ -54,7 +54,7 @@ export async function benchDashboard(runs: number): Promise<Figure[]> {
 }
 
 export function openDatabase({ dataDir }: Farm): postgres.Sql {
-  // Without triggers, and so without checks of foreign keys.
+  // This turns triggers off, and with them the checks of foreign keys.
   const connection = { session_replication_role: "replica", work_mem: "256MB", maintenance_work_mem: "512MB" };
   return postgres(postgresUrl(join(dataDir, "postgres")), { connection, onnotice: false });
 }
@@ -85,7 +85,7 @@ export async function fillHistory(farm: Farm): Promise<void> {
 export async function visit(farm: Farm, sql: postgres.Sql, visits: number): Promise<Figure[]> {
   const [{ count }] = await sql<{ count: number }[]>`select count(*)::int from builds`;
   if (count !== BUILDS) throw new Error(`Expected ${BUILDS} builds, found ${count}`);
-  // Without a worker, the API would spare itself the estimates.
+  // Without a worker, the API would skip its estimates of waiting times.
   await sql`
     insert into processes (id, role, host, pid, machine_selector, expires_at)
     values (gen_random_uuid(), 'worker', 'elsewhere', 1, '', now() + interval '1 day')`;

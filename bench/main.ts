@@ -19,7 +19,7 @@ if (!chosen.every((name) => names.includes(name)) || !(runs >= 1)) {
 const median = (samples: number[]) => samples.toSorted((a, b) => a - b)[Math.floor(samples.length / 2)];
 const round = (value: number) => (value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 
-/** A workload's first contender is its floor. */
+/** A workload's first contender is the baseline with which the others are compared. */
 function summarise(figures: Figure[]) {
   return figures.map(({ workload, contender, samples, unit = "s", notes }) => {
     const floor = figures.find((figure) => figure.workload === workload)!.samples;

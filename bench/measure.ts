@@ -38,7 +38,7 @@ export function mustSucceed<T extends Pick<RunResult, "code" | "stderr">>(result
   return result;
 }
 
-/** Runs the contenders in turn, several times, so that a slow spell of the host falls on all alike. */
+/** Runs the contenders in turn, several times, so that a slow period of the host affects them all equally. */
 export async function alternate(workload: string, runs: number, contenders: Record<string, () => Promise<number>>) {
   const figures: Figure[] = Object.keys(contenders).map((contender) => ({ workload, contender, samples: [] }));
   for (let run = 1; run <= runs; run++) {
@@ -52,9 +52,9 @@ export async function alternate(workload: string, runs: number, contenders: Reco
 
 /** The process of the API, the first worker or Redis, under a `kiln up`. */
 export function serverPid({ pid }: Farm, role: "api" | "worker" | "redis"): number {
-  const mark = role === "redis" ? "redis.sock" : `${role}/main.js`;
+  const inCommandLine = role === "redis" ? "redis.sock" : `${role}/main.js`;
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim().split(" ");
-  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(mark)));
+  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(inCommandLine)));
 }
 
 /** A process's resident memory: at its peak, or now. */

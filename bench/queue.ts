@@ -60,7 +60,7 @@ async function fill(sql: postgres.Sql, others: number): Promise<void> {
       select '/nix/store/' || md5(n::text) || '-backlog.drv', 'backlog', class_id, jobset_id,
         case when n <= ${others * SLOTS} then 'running' else 'ready' end, 50, 60, 60 + n % 1000, 60, 60, now()
       from (select * from steps limit 1) model, generate_series(1, ${BACKLOG}) n`;
-    // So that one can start once the measured steps have run out.
+    // A few backlog steps get a derivation, so that one can be claimed once the measured steps have run out.
     await tx`
       insert into derivations (step_id, text, outputs, inputs)
       select steps.id, text, outputs, inputs from steps, (select * from derivations limit 1) model

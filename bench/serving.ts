@@ -68,7 +68,7 @@ async function mustAgree(urls: string[], path: string): Promise<void> {
   if (!Buffer.from(one).equals(Buffer.from(other))) throw new Error(`nginx and Kiln give different bytes for ${path}`);
 }
 
-/** Its best settings: a process for each core, sendfile, files kept open, and no log. */
+/** Starts nginx with its best settings: a process for each core, sendfile, files kept open, and no log. */
 async function startNginx(root: string): Promise<string> {
   const [dir, port] = await Promise.all([tempDir(), freePort()]);
   const scratch = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((use) => `${use}_temp_path ${dir};`);

@@ -1,11 +1,11 @@
 /* Parses inputs under the caps that `run.ts` has set. Its arguments are a `Run`, as JSON. */
 import { writeSync } from "node:fs";
 import { inputAt, targetsOf } from "./inputs";
-import type { Run, Tally } from "./run";
+import type { Run, Counters } from "./run";
 
 const PROGRESS = 3;
 const MAX_MESSAGE_LENGTH = 4096;
-/** Processor time, which a busy host does not stretch. */
+/** This measures CPU time, which does not grow when the host is busy. */
 const allowedMs = (bytes: number) => 1000 + bytes * 0.002;
 
 function usedMs(): number {
@@ -14,13 +14,13 @@ function usedMs(): number {
 }
 
 const run: Run = JSON.parse(process.argv[2] ?? "");
-const tally: Tally = Object.fromEntries(targetsOf(run).map(({ name }) => [name, { accepted: 0, refused: 0 }]));
+const counters: Counters = Object.fromEntries(targetsOf(run).map(({ name }) => [name, { accepted: 0, refused: 0 }]));
 const end = performance.now() + (run.seconds ?? Infinity) * 1000;
 const first = run.first ?? 0;
 
 for (let index = first; index < first + (run.count ?? Infinity) && performance.now() < end; index++) {
   const { target, bytes, pieceSize } = inputAt(run, index);
-  // Written before the work and without a buffer, so that it outlives any end of this process.
+  // This is written before the work and without a buffer, so that the parent gets it even if this process crashes.
   writeSync(PROGRESS, `${index}\n`);
   const start = usedMs();
   let accepted = false;
@@ -32,7 +32,7 @@ for (let index = first; index < first + (run.count ?? Infinity) && performance.n
   }
   const took = Math.round(usedMs() - start);
   if (took > allowedMs(bytes.length)) throw new Error(`It took ${took} ms of processor time for ${bytes.length} bytes`);
-  const counts = tally[target.name];
+  const counts = counters[target.name];
   if (counts) counts[accepted ? "accepted" : "refused"]++;
 }
-console.log(JSON.stringify(tally));
+console.log(JSON.stringify(counters));

@@ -9,7 +9,7 @@ test("every parser gives a value or a clear error, within its time and memory", 
 
   const some = expect.toSatisfy((count) => count > 20);
   const both = targetsOf(plan).map(({ name }) => [name, { accepted: some, refused: some }]);
-  expect(result).toEqual({ tally: Object.fromEntries(both) });
+  expect(result).toEqual({ counters: Object.fromEntries(both) });
 });
 
 test.concurrent.each([

@@ -31,7 +31,7 @@ export function targetsOf({ only }: Plan): Target[] {
   throw new Error(`There is no target "${only}". Choose from ${targets.map(({ name }) => name).join(", ")}`);
 }
 
-/** The input with this number: a sample or a giant that is cut, damaged, or has a part repeated. */
+/** The input with this number: a sample or a very large input that is cut, damaged, or has a part repeated. */
 export function inputAt(plan: Plan, index: number): Input {
   const random = new Random(plan.seed, index);
   const target = random.pick(targetsOf(plan));
@@ -55,7 +55,7 @@ function swell(bytes: Buffer, size: number, target: Target, random: Random): Buf
   const at = place(bytes, target, random);
   const own = bytes.subarray(at, at + target.alignment * (1 + random.below(random.pick([1, 4, 40]))));
   const unit = own.length > 0 && random.below(2) === 0 ? own : random.pick(target.tokens);
-  // A run costs a careless pattern most when something that does not fit comes after it.
+  // A regular expression backtracks most when a long repetition is followed by something that does not match.
   const after = random.below(2) === 0 ? [random.pick(target.tokens)] : [];
   return splice(bytes, at, 0, Buffer.concat([Buffer.alloc(size - (size % unit.length), unit), ...after]));
 }

@@ -27,8 +27,8 @@ console.log(`Seed ${seed}`);
 const plan = { seed, only, largest: LARGEST };
 const result = await fuzz(input === undefined ? { ...plan, seconds } : { ...plan, first: input, count: 1 });
 
-if ("tally" in result) {
-  console.table(result.tally);
+if ("counters" in result) {
+  console.table(result.counters);
 } else {
   const { target, bytes } = inputAt(plan, result.index);
   const file = join(FAILURES, `${target.name}-${seed}-${result.index}`);

@@ -10,12 +10,12 @@ export interface Run extends Plan {
   first?: number;
   count?: number;
   seconds?: number;
-  /** How long one input may take by the clock. */
+  /** The wall-clock time that one input may take. */
   hangMs?: number;
 }
 
-export type Tally = Record<string, { accepted: number; refused: number }>;
-export type Result = { tally: Tally } | { index: number; fault: string };
+export type Counters = Record<string, { accepted: number; refused: number }>;
+export type Result = { counters: Counters } | { index: number; fault: string };
 
 const HEAP_MIB = 384;
 /** Buffers lie outside the heap, so the kernel caps all of the process's data too. */
@@ -46,7 +46,7 @@ export async function fuzz(run: Run): Promise<Result> {
   const [printed, complaint] = await Promise.all([text(stdout), text(stderr), once(child, "close")]);
   clearTimeout(watchdog);
 
-  if (child.exitCode === 0) return { tally: JSON.parse(printed) };
+  if (child.exitCode === 0) return { counters: JSON.parse(printed) };
   if (index < 0) throw new Error(`The fuzzer did not start: ${complaint}`);
   if (child.killed) return { index, fault: `It hung for ${hangMs} ms` };
   return { index, fault: complaint.trim() || `It ended without an answer (${child.signalCode ?? child.exitCode})` };

@@ -5,9 +5,9 @@ export interface Target {
   samples: Buffer[];
   /** Pieces that mean something in the format. */
   tokens: Buffer[];
-  /** 8 where every field is padded to that, otherwise 1. */
+  /** This is 8 if the format pads every field to eight bytes, and otherwise 1. */
   alignment: number;
-  /** Large inputs of about `size` bytes that damage to a sample would not arrive at. */
+  /** Large inputs of about `size` bytes that mutating a sample would not produce. */
   giants: Array<(size: number) => Buffer>;
   /** Resolves with whether the input was accepted. A stream takes it in pieces of `pieceSize`. */
   parse(input: Buffer, pieceSize: number): boolean | Promise<boolean>;

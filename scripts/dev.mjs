@@ -69,7 +69,7 @@ async function serveDashboard(farmUrl) {
     root: join(ROOT, "apps", "web"),
     customLogger: {
       ...logger,
-      // An open page goes on asking while the farm restarts.
+      // An open page keeps sending requests while the farm restarts, and their failures are not worth showing.
       error: (message, details) => message.includes("http proxy error") || logger.error(message, details),
     },
     server: { host: "127.0.0.1", proxy: { "/api": farmUrl } },

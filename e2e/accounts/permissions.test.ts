@@ -40,7 +40,7 @@ const [viewer, neighbour, keeper] = await Promise.all([
 const stranger = visitor(farm);
 const routes = await farm.api("GET", "/routes");
 
-// The guard's refusals. A route's own 404, as for a product that the build lacks, would prove nothing.
+// These are the 404s of the access guard. A route's own 404, as for a missing product, would prove nothing.
 const HIDDEN = /"There is no (project hush-project|(evaluation|build|step|attempt) \d+|log of that derivation)"/;
 
 const QUERIES = {
@@ -121,7 +121,7 @@ describe("every route that the API registers", () => {
 
     for (const route of routes) {
       const { method, permission } = route;
-      // It would revoke the token that the rest of the walk needs.
+      // This route would revoke the token with which the remaining routes are tested.
       if (method === "DELETE" && permission === "nothing") continue;
       const path = pathOf(route);
       const body = ["GET", "HEAD", "DELETE"].includes(method) ? undefined : {};

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { onCleanup, type Farm } from "@kiln/testkit";
 
-/** NARs word by word, with none of the checks that a real writer makes. */
+/** Writes a NAR token by token, with none of the checks that a real writer makes. */
 export const file = (text: string) => ["(", "type", "regular", "contents", text, ")"];
 export const link = (target: string) => ["(", "type", "symlink", "target", target, ")"];
 export const folder = (...entries: [name: string, node: string[]][]) => [
@@ -35,7 +35,7 @@ export async function stall(farm: Farm, text: string) {
   return {
     socket,
     answer: String(socket.read()),
-    /** Only the kernel can tell, since the client does not read. */
+    /** Whether the server has closed the connection. The client does not read, so the kernel is asked. */
     isDropped: () => !readFileSync("/proc/net/tcp", "utf8").includes(ends),
   };
 }

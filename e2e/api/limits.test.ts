@@ -17,7 +17,7 @@ const farm = await startFarm({
 const bearer = (token) => ({ authorization: `Bearer ${token}` });
 const admin = visitor(farm, bearer(farm.token));
 const stranger = visitor(farm);
-const told = ({ status, text }) => `${status} ${JSON.parse(text).detail}`;
+const problemOf = ({ status, text }) => `${status} ${JSON.parse(text).detail}`;
 const PROJECT = `/projects/${UPLOADS_PROJECT}`;
 
 async function upload(root) {
@@ -58,7 +58,7 @@ beforeAll(async () => {
   const evaluation = await evaluate("jobs", folder(["release.nix", file(jobs["release.nix"])]));
   counting = await attemptOf(evaluation, "counting", ({ status }) => status === "building");
 
-  // Access is checked at intervals, so it is taken away here, and the outcome looked at after other tests.
+  // Access is checked at intervals, so it is revoked here, and the outcome is checked after other tests have run.
   const viewer = { [UPLOADS_PROJECT]: "viewer" };
   const [revoked, removed] = await Promise.all(["revoked", "removed"].map((name) => addUser(farm, name, viewer)));
   keeper = await follow(farm, `${counting.log}/stream`, bearer(farm.token));
@@ -116,7 +116,7 @@ describe("a limit", () => {
     const oneMore = () => stranger("GET", "/api/v1/events", undefined, { "x-forwarded-for": "192.0.2.1" });
 
     expect(crowd.filter(({ answer }) => !answer.startsWith("HTTP/1.1 200"))).toEqual([]);
-    expect(told(await oneMore())).toMatch(/^429 One client can have 250 event streams at a time/);
+    expect(problemOf(await oneMore())).toMatch(/^429 One client can have 250 event streams at a time/);
     expect((await stranger("GET", "/api/v1/events")).status).toBe(200);
     for (const { socket } of crowd) socket.destroy();
     await waitFor("a place", async () => (await oneMore()).status === 200);
@@ -138,7 +138,7 @@ describe("a limit", () => {
     ["an upload's depth", () => upload(nest(513, "a")), /^400 .* 512 levels/],
     ["an upload's paths", () => upload(nest(9, "a".repeat(255))), /^413 .* 2048 bytes/],
   ])("is named by its refusal: %s", async (_, request, expected) => {
-    expect(told(await request())).toMatch(expected);
+    expect(problemOf(await request())).toMatch(expected);
   });
 });
 
@@ -157,7 +157,7 @@ describe("an uploaded folder", async () => {
   ])("is refused with %s", async (_, root, expected) => {
     const answer = await upload(root);
 
-    expect([answer.status, told(answer)]).toEqual([400, expect.stringMatching(expected)]);
+    expect([answer.status, problemOf(answer)]).toEqual([400, expect.stringMatching(expected)]);
   });
 
   const importing = file("{ job = import ./way/release.nix; kept = throw (builtins.readDir ./.).way; }");
@@ -202,17 +202,17 @@ describe("an open stream", () => {
   });
 });
 
-describe("while a part is away", () => {
+describe("while a service is unavailable", () => {
   const MISSING = `/${"0".repeat(32)}.narinfo`;
   const healthy = () => waitFor("health", async () => (await stranger("GET", "/healthz")).status === 200);
 
-  async function without(part, look) {
-    await servers[part].stop();
+  async function without(service, check) {
+    await servers[service].stop();
     try {
-      expect(told(await stranger("GET", "/healthz"))).toBe(`503 No answer from ${part}`);
-      await look();
+      expect(problemOf(await stranger("GET", "/healthz"))).toBe(`503 No answer from ${service}`);
+      await check();
     } finally {
-      servers[part] = await starters[part]();
+      servers[service] = await starters[service]();
     }
     await healthy();
   }
@@ -220,7 +220,7 @@ describe("while a part is away", () => {
   it("routes name PostgreSQL, and the cache is still served", () =>
     without("PostgreSQL", async () => {
       for (const path of ["/api/v1/projects", large.log, `${counting.log}/stream`, large.narInfo]) {
-        expect(told(await admin("GET", path))).toBe("503 No answer from PostgreSQL");
+        expect(problemOf(await admin("GET", path))).toBe("503 No answer from PostgreSQL");
       }
       expect((await stranger("GET", large.narInfo)).status).toBe(200);
       await waitFor("the followed log to be cut", () => keeper.ended);
@@ -254,9 +254,9 @@ describe("while a part is away", () => {
     const product = `/api/v1/builds/${large.build.id}/products/1/noise`;
     await rename(cache, `${cache}.away`);
 
-    expect(told(await stranger("GET", "/healthz"))).toBe("503 No answer from the cache");
+    expect(problemOf(await stranger("GET", "/healthz"))).toBe("503 No answer from the cache");
     for (const path of [large.narInfo, MISSING, narUrl, large.log, `${large.log}/stream`, product]) {
-      expect(told(await admin("GET", path)), path).toMatch(/^503 The farm's cache/);
+      expect(problemOf(await admin("GET", path)), path).toMatch(/^503 The farm's cache/);
     }
     expect(existsSync(join(cache, "nix-cache-info"))).toBe(false);
   });

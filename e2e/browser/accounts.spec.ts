@@ -49,7 +49,7 @@ test("a user manages their tokens and password, and is asked to log in when the 
   await expect(page.getByText("Changed", { exact: true })).toBeVisible();
 
   await page.context().clearCookies();
-  // As when one comes back to the tab.
+  // The browser sends this event when the user comes back to the tab.
   await page.evaluate("dispatchEvent(new Event('visibilitychange'))");
   await expect(page.getByText("Your session has ended")).toBeVisible();
   await submit(page, "Log in", { Name: "tester", Password: password });

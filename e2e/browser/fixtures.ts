@@ -5,7 +5,9 @@ import { test as base, expect, type Locator, type Page } from "@playwright/test"
 
 export { expect };
 
-/** One farm with one machine serves all tests. Each fails if its page throws, breaks the policy or asks another host. */
+/**
+ * One farm with one machine serves all tests. Each fails if its page throws, breaks the policy or asks another host.
+ */
 export const test = base.extend<object, { machine: TestMachine; farm: Farm }>({
   machine: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
@@ -64,7 +66,7 @@ export async function logIn(page: Page, farm: Farm, login?: { name: string; pass
   await expect(await page.request.post(`${farm.url}/api/v1/session`, { data })).toBeOK();
 }
 
-/** Presses a button that asks first, and agrees. */
+/** Presses a button that opens a confirmation dialog, and confirms. */
 export async function confirm(within: Page | Locator, name: string): Promise<void> {
   await within.getByRole("button", { name, exact: true }).click();
   await within.getByRole("dialog").getByRole("button", { name, exact: true }).click();

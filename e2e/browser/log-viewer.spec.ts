@@ -38,14 +38,14 @@ test("phases fold, and a search by keyboard opens them and counts its matches", 
   await page.keyboard.press("/");
   await page.keyboard.type("WARNING");
   const current = log.locator(".log-line:has(mark[aria-current])");
-  for (const [key, tally, text] of [
+  for (const [key, counter, text] of [
     ["Shift", "1 of 3", "warning: in configure"],
     ["Enter", "2 of 3", "warning: in build"],
     ["Shift+Enter", "1 of 3", "warning: in configure"],
     ["Shift+Enter", "3 of 3", "warning: in check"],
   ]) {
     await page.keyboard.press(key);
-    await expect(page.getByText(tally)).toBeVisible();
+    await expect(page.getByText(counter)).toBeVisible();
     await expect(current).toHaveText(text);
     await expect(current).toBeInViewport();
   }
@@ -107,7 +107,7 @@ test("connections that are lost halfway leave no gap and no repeat", async ({ pa
 });
 
 test("colours are drawn within the content security policy", async ({ page }) => {
-  // Nix 2.8 takes them out of what a build prints.
+  // Nix 2.8 removes colours from what a build prints, so the test supplies the log.
   const data = Buffer.from("\x1b[31merror\x1b[0m\n");
   const body = `id: ${data.length}\ndata: ${data.toString("base64")}\n\nevent: end\ndata: end\n\n`;
   await page.route(/log\/stream/, (route) => route.fulfill({ contentType: "text/event-stream", body }));

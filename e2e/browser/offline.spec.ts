@@ -1,6 +1,6 @@
 import { expect, project, test } from "./fixtures";
 
-test("the page says when the farm is away, and catches up when it is back", async ({ page, farm }) => {
+test("the page says when the farm is unavailable, and catches up when it is back", async ({ page, farm }) => {
   await page.goto("/");
   await expect(page.getByRole("heading", { name: "Overview" })).toBeVisible();
   await farm.stop();

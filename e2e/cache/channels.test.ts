@@ -61,7 +61,7 @@ it("stock Nix installs a package from a channel without building it", async () =
   const hello = String(second.job("tools.hello").outputs?.out);
   expect(store.has(hello)).toBe(false);
 
-  // Installing builds the profile, which takes a slot. So the package is fetched first, with none.
+  // Installing must be allowed to build the profile. So the package is first fetched with builds turned off.
   await user("nix-env", "--profile", "/tmp/only", "--set", "--attr", "latest.tools.hello", "--max-jobs", "0");
   expect(store.has(hello)).toBe(true);
   await user("nix-env", "--install", "--attr", "latest.tools.hello");

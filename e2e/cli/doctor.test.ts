@@ -63,13 +63,13 @@ test("each missing program is named with its package", async () => {
 });
 
 test("all that does not answer is reported in one run, without its password", async () => {
-  const [file, away] = [join(dir, "machines"), `kiln:hunter2@127.0.0.1:${closedPort}`];
+  const [file, unreachable] = [join(dir, "machines"), `kiln:hunter2@127.0.0.1:${closedPort}`];
   await writeFile(file, `ssh://nix@127.0.0.1:${closedPort} x86_64-linux\n`);
   const { code, faults, text } = await doctor(join(dir, "new"), {
-    KILN_DATABASE_URL: `postgres://${away}/kiln`,
-    KILN_REDIS_URL: `redis://${away}`,
+    KILN_DATABASE_URL: `postgres://${unreachable}/kiln`,
+    KILN_REDIS_URL: `redis://${unreachable}`,
     KILN_CACHE_URL: `file://${file}/cache`,
-    KILN_UPSTREAMS: `http://${away}`,
+    KILN_UPSTREAMS: `http://${unreachable}`,
     KILN_UPSTREAM_KEYS: farm.publicKey,
     KILN_MACHINES_FILE: file,
   });

@@ -43,8 +43,8 @@ function descendants(pid: number, all = processes()): number[] {
 }
 
 const stillAlive = (pids: number[]) => processes().filter(({ pid }) => pids.includes(pid));
-const childOf = (farm: Farm, part: string) =>
-  processes().find(({ parent, command }) => parent === farm.pid && command.includes(part))?.pid;
+const childOf = (farm: Farm, program: string) =>
+  processes().find(({ parent, command }) => parent === farm.pid && command.includes(program))?.pid;
 
 const healthy = (farm: Farm) =>
   fetch(`${farm.url}/healthz`).then(
@@ -67,12 +67,12 @@ test("kiln up says how to log in without showing the token, and leaves nothing r
 
 test("whichever child is killed is started again, and the farm builds as before", async () => {
   const farm = await startFarm();
-  for (const part of ["worker/main.js", "api/main.js", "redis-server", "bin/postgres"]) {
-    const killed = await waitFor(part, () => childOf(farm, part));
+  for (const program of ["worker/main.js", "api/main.js", "redis-server", "bin/postgres"]) {
+    const killed = await waitFor(program, () => childOf(farm, program));
     process.kill(killed, "SIGKILL");
-    await waitFor(`another ${part}`, () => (childOf(farm, part) ?? killed) !== killed);
+    await waitFor(`another ${program}`, () => (childOf(farm, program) ?? killed) !== killed);
     await waitFor("the farm to serve again", () => healthy(farm));
-    expect((await farm.build(oneJob(`echo ${part} > $out`))).job("job").status).toBe("succeeded");
+    expect((await farm.build(oneJob(`echo ${program} > $out`))).job("job").status).toBe("succeeded");
   }
   expect(farm.output()).toContain("PostgreSQL was killed by SIGKILL; starting it again");
 });
@@ -81,8 +81,8 @@ test("after a kill -9 of kiln up, alone or with its children, the next one ends 
   // The test would time out if it had to wait for a lease.
   const farm = await startFarm({ env: { KILN_LEASE_SECONDS: "3600" } });
   const { token, publicKey } = farm;
-  const running = (part: string) =>
-    processes().find(({ pid, command }) => command.includes(part) && descendants(farm.pid).includes(pid))?.pid;
+  const running = (program: string) =>
+    processes().find(({ pid, command }) => command.includes(program) && descendants(farm.pid).includes(pid))?.pid;
   const slowly = "builtins.foldl' (sum: _: builtins.foldl' builtins.add sum row) 0 row";
   const building = farm.build({
     "default.nix": `let row = builtins.genList (n: n) 3000; in builtins.seq (${slowly})
@@ -97,8 +97,8 @@ test("after a kill -9 of kiln up, alone or with its children, the next one ends 
 
   const orphanedBuilder = await waitFor("the builder", () => running("until test -e go"));
   const orphans = descendants(farm.pid);
-  // Paused, they cannot notice that they are orphans.
-  for (const part of ["worker/main.js", "api/main.js"]) process.kill(Number(childOf(farm, part)), "SIGSTOP");
+  // While they are paused, they cannot notice that their parent has died.
+  for (const program of ["worker/main.js", "api/main.js"]) process.kill(Number(childOf(farm, program)), "SIGSTOP");
   process.kill(farm.pid, "SIGKILL");
   await farm.start();
   expect(farm).toMatchObject({ token, publicKey });

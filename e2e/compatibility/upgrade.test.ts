@@ -33,7 +33,7 @@ async function restoreBackup(folder: string, dataDir: string): Promise<void> {
   expect(code, stderr).toBe(0);
 }
 
-/** The data folder as the earlier Kiln left it, but for the release of PostgreSQL. */
+/** The data folder as the earlier Kiln left it, except that this host's release of PostgreSQL holds the database. */
 async function putInPlace(folder: string, dataDir: string): Promise<void> {
   await extract({ file: join(folder, BACKUP), cwd: dataDir }, ["cache", "secret-key", "admin-token"]);
   const postgres = await startPostgres(join(dataDir, "postgres"));
@@ -57,7 +57,7 @@ describe.each(
   beforeAll(async () => {
     const dataDir = await tempDir();
     await prepare(dataSetFolder(format), dataDir);
-    // The data set grows older than anything that the collector keeps.
+    // In time the data set is older than any retention period, so garbage collection is turned off.
     farm = await startFarm({ dataDir, env: { KILN_GC_INTERVAL: "0" } });
   });
 

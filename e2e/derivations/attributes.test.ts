@@ -32,7 +32,9 @@ beforeAll(async () => {
   [run, local] = await Promise.all([farm.build(dir), buildLocally(store, dir, [...all.keys()].map(jobOf), onMachine)]);
 });
 
-/** Without the layout, and without the folders in which the stores lie or the random names of their temporary folders. */
+/**
+ * Without the layout, and without the folders in which the stores lie or the random names of their temporary folders.
+ */
 const squeezed = (text: string | null) =>
   String(text)
     .replace(/\s+/g, " ")

@@ -10,7 +10,7 @@ export interface WatchedCache {
   unfinishedFiles(): Promise<string[]>;
 }
 
-/** It never refuses the uploads of `kiln build`. */
+/** An S3 cache whose writes are recorded and can be refused. The uploads of `kiln build` are never refused. */
 export async function watchedBucket(): Promise<WatchedCache & { refusals: string[] }> {
   const bucket = await startBucket();
   const arrivals: string[] = [];
@@ -26,7 +26,7 @@ export async function watchedBucket(): Promise<WatchedCache & { refusals: string
       });
       return true;
     }
-    // The file is there also if its writer has been killed before the answer.
+    // A complete request stores the file, even if its writer is killed before the response.
     response.once("close", () => {
       if (response.writableEnded ? response.statusCode === 200 : request.complete) arrivals.push(key);
     });
@@ -46,7 +46,7 @@ export async function watchedBucket(): Promise<WatchedCache & { refusals: string
 
 export async function watchedFolder(): Promise<WatchedCache> {
   const root = await tempDir();
-  const [partial, away] = [join(root, "partial"), join(root, "away")];
+  const [partial, aside] = [join(root, "partial"), join(root, "aside")];
   const arrivals: string[] = [];
   for (const folder of ["", "nar/"]) {
     mkdirSync(join(root, folder), { recursive: true });
@@ -56,17 +56,17 @@ export async function watchedFolder(): Promise<WatchedCache> {
   return {
     env: { KILN_CACHE_URL: `file://${root}` },
     arrivals,
-    // Permissions do not stop root. A file in the place of the folder that every write goes through stops everyone.
+    // Permissions do not stop root. Every write goes through `partial/`, so a plain file in its place makes all fail.
     refuseWrites(on) {
       for (let done = false; !done;) {
         try {
-          if (on && !existsSync(away)) renameSync(partial, away);
+          if (on && !existsSync(aside)) renameSync(partial, aside);
           rmSync(partial, { recursive: true, force: true });
           if (on) writeFileSync(partial, "");
-          else renameSync(away, partial);
+          else renameSync(aside, partial);
           done = true;
         } catch (error) {
-          // A writer has made the folder anew in between.
+          // A writer has created the folder again in the meantime, so this is retried.
           if (!/EISDIR|ENOTEMPTY/.test(String(error))) throw error;
         }
       }

@@ -29,7 +29,7 @@ export async function check(scene: Scene): Promise<string[]> {
   const complaints = [...unfinished, ...(await Promise.all(checks.map((one) => one(scene)))).flat()];
   if (unfinished.length > 0) return [...complaints, ...crashes(scene)];
   complaints.push(...(await eventually(scene, [takenSlots, strayLeases, temporaryFiles])));
-  // A running worker keeps its sessions warm.
+  // A running worker keeps idle SSH sessions open, which would look like leaked processes.
   await Promise.all(scene.cluster.workers.map((worker) => worker.end("SIGTERM")));
   return [...complaints, ...(await eventually(scene, [remoteProcesses, strayLeases], 15_000)), ...crashes(scene)];
 }
@@ -62,7 +62,7 @@ const wrongStatuses: Check = async (scene) => {
     const summary = scene.summaryOf(commit);
     if (more.length > 0) complaints.push(`The commit ${commit} has ${more.length + 1} evaluations`);
     if (!evaluation) {
-      // One look at a repository answers all the pushes before it.
+      // One fetch covers all earlier pushes, so a commit may be skipped in favour of a newer one.
       const skipped = index < scene.commits.length - 1 && /newer/i.test(summary?.description ?? "");
       if (!skipped) complaints.push(`The commit ${commit} was not evaluated: ${summary?.description}`);
       continue;
@@ -76,7 +76,8 @@ const wrongStatuses: Check = async (scene) => {
       complaints.push(`${name} of evaluation ${evaluation.id} is ${job?.status}, and not ${status}: ${job?.error}`);
     }
     const state = [...expected.values()].every(({ status }) => status === "succeeded") ? "success" : "failure";
-    if (summary?.state !== state) complaints.push(`The commit ${commit} is marked ${summary?.state}, not ${state}`);
+    if (summary?.state !== state)
+      complaints.push(`The commit ${commit} has the status ${summary?.state}, not ${state}`);
   }
   return complaints;
 };
@@ -160,7 +161,7 @@ const remoteProcesses: Check = async ({ machines }) =>
       const machine = machines.find(({ store }) => environment.includes(store.env.NIX_REMOTE));
       return machine ? `${machine.name} still runs ${readFileSync(`/proc/${pid}/cmdline`, "utf8")}` : [];
     } catch {
-      // It is no process, is another user's, or has ended since the listing.
+      // The entry is not a process, or the process is another user's or has ended since the listing.
       return [];
     }
   });

@@ -24,7 +24,7 @@ const started = (name, machine, times = 1) => waitFor(`${name} to start`, () => 
 const gated = (name, then = "echo > $out", attrs = "") =>
   `${name} = drv "${name}" "echo early; \${gate "${name}"}; ${then}" { ${attrs} };`;
 
-/** Starts `kiln build`. The functions are about the job `name`. */
+/** Starts `kiln build`, and returns functions that inspect the job `name`. */
 function submit(name, jobs) {
   const done = farm.build(release(`rec { ${jobs} }`));
   const step = async () => {
@@ -46,7 +46,7 @@ function submit(name, jobs) {
   };
 }
 
-/** Starts a job on the slow machine, while the fast one is then free to take it over. */
+/** Starts a job on the slow machine, and then frees the fast one, so that it can take the job over. */
 async function submitToSlow(name, jobs) {
   await drain(fast, true);
   const run = submit(name, jobs);
@@ -88,7 +88,7 @@ describe("processes that share no folder", () => {
     expect(await run.history()).toEqual([["succeeded", fast.name]]);
   });
 
-  it("leave a machine to the workers that reach it, and say when there is none", async () => {
+  it("leave a machine to the workers whose selector matches it, and say when there is none", async () => {
     await worker.end("SIGINT");
     const limited = await cluster.prepareWorker("limited", { KILN_WORKER_MACHINES: slow.name });
     await limited.start();
@@ -224,7 +224,7 @@ it("an evaluation waits out a cache that cannot be written", async () => {
   cache.refuseWrites(true);
   const done = farm.build({ ...release(`{ late = drv "late" "cat \${./source} > $out" { }; }`), source: "late" });
   const refused = () => cache.refusals.filter((key) => key.startsWith("partial/")).length;
-  await waitFor("several looks at the cache", () => refused() > 3);
+  await waitFor("several attempts to write to the cache", () => refused() > 3);
   expect((await items("/evaluations"))[0].status).toBe("evaluating");
   cache.refuseWrites(false);
   expect((await done).job("late").status).toBe("succeeded");
@@ -243,7 +243,7 @@ describe("a machine", () => {
     const script = 'mount -t tmpfs -o size=80m disk "$0" && echo && exec sleep 600';
     const holder = adoptChild(spawn("unshare", ["--map-root-user", "--mount", "sh", "-c", script, disk]));
     await once(holder.stdout, "data");
-    // A Nix that takes itself for root asks for rights that the namespace lacks.
+    // A Nix that runs as root in the namespace would need privileges that the namespace lacks.
     const enter = `nsenter -t ${holder.pid} -U -m --preserve-credentials unshare --map-user=1000 --map-group=100`;
     const options = {
       env: { NIX_REMOTE: `local?root=${disk}` },

@@ -56,7 +56,7 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
   const [farm] = clients;
   for (const client of clients) client.publicKey = (await client.api<{ publicKey: string }>("GET", "/cache")).publicKey;
 
-  /** The farm reaches it through a wire. */
+  /** A machine that the farm reaches through a TCP proxy, which can cut or stall its connections. */
   async function addMachine(slots: number, options: TestMachineOptions & { speed?: number } = {}) {
     const host = await behindWire(await startMachine(options));
     const { id } = await farm.api<{ id: number }>("POST", "/machines", {

@@ -52,7 +52,7 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
     kind("crash", thePostgres, restart("SIGQUIT")),
     kind("kill sshd", machines, async (machine, share) => {
       await machine.stop();
-      // As a reboot does. Nix has died too, with no time to remove the folders of its builds.
+      // Nix was killed before it could remove its build folders. A reboot would remove them, and so does this.
       for (const name of await readdir(machine.tmpDir)) await runProgram("rm", ["-rf", join(machine.tmpDir, name)]);
       await briefly(share);
       await machine.start();
@@ -80,7 +80,7 @@ export interface Storm {
   longestMs: number;
 }
 
-/** Causes faults in a random order. Those of different targets overlap. Resolves once all is mended. */
+/** Causes faults in a random order. Those of different targets overlap. Resolves once every fault has ended. */
 export async function causeFaults(cluster: Cluster, machines: WiredMachine[], random: Random, storm: Storm) {
   const all = kinds(cluster, machines, storm.longestMs);
   const plan = Array.from({ length: storm.rounds }, (_, round) =>

@@ -6,7 +6,7 @@ const BEAT_SECONDS = 0.2;
 export interface Node {
   dependencies: number[];
   beats: number;
-  /** Of its output, at about seven bytes each. */
+  /** The number of lines in its output, at about seven bytes each. */
   lines: number;
   fails: boolean;
   version: number;
@@ -48,7 +48,7 @@ export function randomGraphs(random: Random, { derivations, commits, longestSeco
   return graphs;
 }
 
-/** On a machine, each build records in /shared that it lives. Elsewhere it takes no time. */
+/** On a test machine, each build writes heartbeats to /shared while it runs. Elsewhere it finishes at once. */
 const PRELUDE = `
   node = name: version: beats: lines: status: dependencies: derivation {
     inherit name version beats lines status dependencies;

@@ -8,11 +8,11 @@ export interface Run {
   machine: string;
   out: string;
   from: number;
-  /** Its last sign of life. */
+  /** The time of its last heartbeat. */
   to: number;
 }
 
-/** A fault takes this long to reach the builds that start just after it. */
+/** A fault can still affect builds that start this long after it has ended. */
 const AFTERMATH_SECONDS = 1;
 
 export function runsOn({ name, sharedDir }: Pick<WiredMachine, "name" | "sharedDir">): Run[] {
@@ -34,8 +34,8 @@ export const peakOf = (runs: Run[]) =>
   );
 
 /**
- * Each derivation that was started again without a fault to explain it. One of its machine always explains that. A
- * killed or paused worker does only if the build had not finished: `finished` says whether the machine has built it.
+ * Each derivation that was started again without a fault to explain it. A fault of its machine always explains a
+ * repeat. A killed or paused worker explains it only if the build had not finished, which `finished` tells.
  */
 export function unexplainedRepeats(runs: Run[], faults: Fault[], finished: (run: Run) => boolean): string[] {
   const latest = new Map<string, Run>();

@@ -50,10 +50,10 @@ export async function faultRun(seed: number, size: Size): Promise<{ complaints: 
   const summaryOf = (commit: string) =>
     repository.statuses.findLast((status) => status.commit === commit && status.context === "kiln/app/main");
   const scene = { cluster, machines, commits, summaryOf, reference, faults };
-  return { complaints: [...(await check(scene)), ...forge.offences], scene };
+  return { complaints: [...(await check(scene)), ...forge.violations], scene };
 }
 
-/** It is never polled, so a lost webhook shows. */
+/** Adds a jobset that is never polled, so that polling cannot hide a lost webhook. */
 async function follow({ farm }: Cluster, forge: string, repository: string): Promise<void> {
   await farm.api("POST", "/projects", { name: "app" });
   await farm.api("PATCH", "/projects/app/forge", { kind: "github", url: forge, credential: { token: TOKEN } });

@@ -17,12 +17,12 @@ export async function prepareServer(role: "api" | "worker", name: string, settin
     tmpDir,
     pid: 0,
     output: "",
-    /** How it ended, each time that nobody had told it to. */
+    /** How the process ended, for each exit that the test did not cause. */
     crashes: [] as string[],
     get running() {
       return child.exitCode === null && child.signalCode === null;
     },
-    /** A start while PostgreSQL, Redis or the cache is away is refused, and tried again as a service manager would. */
+    /** A start fails while PostgreSQL, Redis or the cache is unavailable. It is retried, as a service manager would. */
     async start(): Promise<void> {
       await waitFor(`${name} to start`, async () => {
         const from = server.output.length;

@@ -2,7 +2,7 @@ import type { Evaluation, Job, JobChange, OutgoingMessage, Page } from "@kiln/co
 import { addUser, openGate, startedOn, waitFor } from "@kiln/testkit";
 import { afterEach, describe, expect, it } from "vitest";
 import { startHolds, startJobsetFarm } from "../jobsets/jobsets.fixture";
-import { deletionHook, FARM_SECRET, pushHook, requestHook, send } from "./hooks.fixture";
+import { deletionHook, FARM_SECRET, pushHook, pullRequestHook, send } from "./hooks.fixture";
 import { APP_ID, startForge, TOKEN } from "./stand-in.fixture";
 import { startTeam } from "./team.fixture";
 
@@ -27,7 +27,7 @@ const jobsOf = async (evaluation: Evaluation | undefined) =>
 const messages = async (project: string) =>
   (await farm.api<Page<OutgoingMessage>>("GET", `/projects/${project}/messages`)).items;
 
-afterEach(() => expect(Object.values(forges).flatMap((forge) => forge.offences.splice(0))).toEqual([]));
+afterEach(() => expect(Object.values(forges).flatMap((forge) => forge.violations.splice(0))).toEqual([]));
 
 describe.each([
   ["github", ["pending", "pending", "failure", "failure"], "error"],
@@ -60,8 +60,8 @@ describe.each([
     expect(startedOn(machine)).toContain(`good-${kind}`);
   });
 
-  it("a request and a branch that go away have their builds cancelled, and leave the list", async () => {
-    const request = await team.request(1, { jobs: `{ job = ${gated(`request-${kind}`)}; }` });
+  it("a pull request and a branch that go away have their builds cancelled, and leave the list", async () => {
+    const request = await team.pullRequest(1, { jobs: `{ job = ${gated(`request-${kind}`)}; }` });
     const branch = await team.push(`{ job = ${gated(`branch-${kind}`)}; }`, "release-1");
     await Promise.all([started(`request-${kind}`), started(`branch-${kind}`)]);
     expect(await team.refs()).toMatchObject([
@@ -69,7 +69,7 @@ describe.each([
       { kind: "request", number: 1, title: "A change", author: "author", target: "main", fork: false },
     ]);
 
-    await team.request(1, { open: false });
+    await team.pullRequest(1, { open: false });
     await team.repository.git("branch", "-D", "release-1");
     await send(farm, deletionHook(kind, team.repository.url, "release-1"));
 
@@ -81,27 +81,27 @@ describe.each([
       expect(await jobsOf(await evaluationOf(kind, commit))).toMatchObject([{ status: "cancelled" }]);
     }
     // The webhook that opened it may come late.
-    await send(farm, requestHook(kind, team.repository.url, request));
+    await send(farm, pullRequestHook(kind, team.repository.url, request));
     expect(await team.refs()).toEqual([]);
   });
 
-  it("requests and branches whose webhooks were lost are found, and later missed", async () => {
-    const own = await team.changeRequest(2, { jobs: one(`lost-${kind}`) });
-    await team.changeRequest(3, { jobs: one("stranger"), fork: true });
-    await team.changeRequest(4, { jobs: one("elsewhere"), target: "other" });
+  it("pull requests and branches whose webhooks were lost are found by polling, and so is their removal", async () => {
+    const own = await team.changePullRequest(2, { jobs: one(`lost-${kind}`) });
+    await team.changePullRequest(3, { jobs: one("stranger"), fork: true });
+    await team.changePullRequest(4, { jobs: one("elsewhere"), target: "other" });
     await team.repository.git("branch", "release-2", own.head);
     await team.repository.git("branch", "other", own.head);
 
     await farm.api("PATCH", team.route, { pollSeconds: 1 });
 
-    await team.told(own.head, /success/);
+    await team.awaitStatus(own.head, /success/);
     const found = (await team.refs()).map(({ number, name, awaitsApproval }) => [number ?? name, awaitsApproval]);
     expect(found.sort()).toEqual([
       [2, false],
       [3, true],
       ["release-2", false],
     ]);
-    await team.changeRequest(2, { open: false });
+    await team.changePullRequest(2, { open: false });
     await team.repository.git("branch", "-D", "release-2");
     await waitFor("only the fork to be left", async () => (await team.refs()).length === 1);
     await farm.api("PATCH", team.route, { enabled: false });
@@ -112,8 +112,8 @@ describe("a commit's status", () => {
   let team: Awaited<ReturnType<typeof startTeam>>;
 
   it("is final when no derivation has changed, and when every result is cached, also from a GitHub App", async () => {
-    team = await startTeam(kit, github, "marks");
-    await farm.api("PATCH", "/projects/marks/forge", { credential: { appId: APP_ID, privateKey: github.appKey } });
+    team = await startTeam(kit, github, "statuses");
+    await farm.api("PATCH", "/projects/statuses/forge", { credential: { appId: APP_ID, privateKey: github.appKey } });
     const before = startedOn(machine);
 
     for (const jobs of [`{ base = plain "base" [ ]; }`, `{ renamed = plain "base" [ ]; }`]) {
@@ -130,7 +130,7 @@ describe("a commit's status", () => {
     await holds.reached("held");
     const skipped = await team.push(one("skipped"));
     const broken = await team.push(`throw "no way 🙁 ${"long ".repeat(100)}"`);
-    expect(await team.told(skipped, /pending/)).toMatchObject({ description: "Queued" });
+    expect(await team.awaitStatus(skipped, /pending/)).toMatchObject({ description: "Queued" });
 
     holds.free("held");
 
@@ -147,10 +147,10 @@ describe("a commit's status", () => {
 
   it("turns green with its job's when a restart mends the build", async () => {
     const commit = await team.push(`{ flaky = drv "flaky" "test -e /shared/gate-mended; echo > $out" { }; }`);
-    await team.told(commit, /failure/);
+    await team.awaitStatus(commit, /failure/);
     await openGate("mended", machine);
 
-    await farm.api("POST", `/builds/${(await jobsOf(await evaluationOf("marks", commit)))[0]?.build}/restart`);
+    await farm.api("POST", `/builds/${(await jobsOf(await evaluationOf("statuses", commit)))[0]?.build}/restart`);
 
     const ofJob = () => states(team.statuses(commit).filter(({ context }) => context === `${team.context}/flaky`));
     await waitFor("the job's second status", () => ofJob().length === 2);
@@ -165,7 +165,7 @@ describe("a commit's status", () => {
 
     await team.final(commit);
     await waitFor("every message to be sent", async () =>
-      (await messages("marks")).every(({ status }) => status === "sent"),
+      (await messages("statuses")).every(({ status }) => status === "sent"),
     );
 
     expect(team.statuses(commit).map(({ context, state }) => `${context.replace(team.context, "")} ${state}`)).toEqual([
@@ -177,32 +177,32 @@ describe("a commit's status", () => {
   });
 
   it("waits for a wrong token to be mended, and shows no secret meanwhile", async () => {
-    await farm.api("PATCH", "/projects/marks/forge", { credential: { token: "a-wrong-token" } });
+    await farm.api("PATCH", "/projects/statuses/forge", { credential: { token: "a-wrong-token" } });
     const commit = await team.push(one("base"));
-    await waitFor("a refusal", async () => (await messages("marks")).some(({ error }) => error?.includes("401")));
+    await waitFor("a refusal", async () => (await messages("statuses")).some(({ error }) => error?.includes("401")));
 
-    const shown = (await kiln("notify", "log", "marks")) + (await kiln("forge", "show", "marks"));
+    const shown = (await kiln("notify", "log", "statuses")) + (await kiln("forge", "show", "statuses"));
     expect(shown).toMatch(/401: Bad credentials.*Check that the project's credential/);
     expect(shown + JSON.stringify(await farm.api("GET", "/audit")) + farm.output()).not.toMatch(
       /a-wrong-token|PRIVATE KEY/,
     );
 
-    await farm.api("PATCH", "/projects/marks/forge", { credential: { token: TOKEN } });
-    await team.told(commit, /success/);
+    await farm.api("PATCH", "/projects/statuses/forge", { credential: { token: TOKEN } });
+    await team.awaitStatus(commit, /success/);
   });
 
   it("that a token without access lost is sent with the next token, also to a renamed repository", async () => {
     github.hidden = true;
     const commit = await team.push(one("base"));
     await waitFor("the result to be dropped", async () =>
-      (await messages("marks")).some(({ status, summary }) => status === "dropped" && summary.endsWith("succeeded")),
+      (await messages("statuses")).some(({ status, summary }) => status === "dropped" && summary.endsWith("succeeded")),
     );
     github.hidden = false;
-    github.moved.set("acme/marks", "acme/renamed");
+    github.moved.set("acme/statuses", "acme/renamed");
 
-    await farm.api("PATCH", "/projects/marks/forge", { credential: { token: TOKEN } });
+    await farm.api("PATCH", "/projects/statuses/forge", { credential: { token: TOKEN } });
 
-    await team.told(commit, /success/);
+    await team.awaitStatus(commit, /success/);
     expect(states(team.summaries(commit))).toEqual(["success"]);
   });
 
@@ -219,7 +219,7 @@ describe("a commit's status", () => {
   });
 });
 
-describe("a request", () => {
+describe("a pull request", () => {
   let team: Awaited<ReturnType<typeof startTeam>>;
 
   it("is compared with its target branch, and is not the jobset's latest", async () => {
@@ -227,8 +227,8 @@ describe("a request", () => {
     await kiln("jobset", "set", "lanes:main", "--requests", "--branch-pattern", "stable/*");
     const stable = await team.push(`{ stable = plain "stable" [ ]; }`, "stable/1");
     await team.final(stable);
-    const intoMain = await team.request(1, { jobs: `throw "broken"` });
-    const intoStable = await team.request(2, { jobs: `{ stable = drv "bad" "exit 1" { }; }`, target: "stable/1" });
+    const intoMain = await team.pullRequest(1, { jobs: `throw "broken"` });
+    const intoStable = await team.pullRequest(2, { jobs: `{ stable = drv "bad" "exit 1" { }; }`, target: "stable/1" });
     await Promise.all([team.final(intoMain.head), team.final(intoStable.head)]);
 
     const { items } = await farm.api<Page<Evaluation>>("GET", "/evaluations?project=lanes&ref=refs/pull/2/head");
@@ -244,13 +244,15 @@ describe("a request", () => {
   });
 
   it("with a new push has what only the old commit needed cancelled, and keeps the running build that both share", async () => {
-    const old = await team.request(3, { jobs: `{ kept = ${gated("kept")}; dropped = ${gated("dropped")}; }` });
+    const old = await team.pullRequest(3, { jobs: `{ kept = ${gated("kept")}; dropped = ${gated("dropped")}; }` });
     await Promise.all([started("kept"), started("dropped")]);
 
-    const newer = await team.request(3, { jobs: `builtins.seq ${holds.hold("newer")} { kept = ${gated("kept")}; }` });
+    const newer = await team.pullRequest(3, {
+      jobs: `builtins.seq ${holds.hold("newer")} { kept = ${gated("kept")}; }`,
+    });
     await holds.reached("newer");
-    // Another request goes all the way meanwhile.
-    await team.final((await team.request(1, { jobs: one("base") })).head);
+    // Meanwhile, another pull request is evaluated and built to the end.
+    await team.final((await team.pullRequest(1, { jobs: one("base") })).head);
     holds.free("newer");
 
     const statuses = async () => (await jobsOf(await evaluationOf("lanes", old.head))).map(({ status }) => status);
@@ -268,12 +270,12 @@ describe("a request", () => {
 
   it("that closes spares a build of a branch, which only --cancel gives up for a newer push", async () => {
     const jobs = `{ both = ${gated("both")}; }`;
-    const request = await team.request(4, { jobs: `${jobs} // { alone = ${gated("alone")}; }` });
+    const request = await team.pullRequest(4, { jobs: `${jobs} // { alone = ${gated("alone")}; }` });
     const older = await team.push(jobs);
     await Promise.all([started("both"), started("alone")]);
     await team.final(await team.push(one("base")));
 
-    await team.request(4, { open: false });
+    await team.pullRequest(4, { open: false });
 
     const statuses = async () => (await jobsOf(await evaluationOf("lanes", request.head))).map(({ status }) => status);
     await waitFor("its own build to be cancelled", async () => (await statuses())[0] === "cancelled");
@@ -287,20 +289,20 @@ describe("a request", () => {
     const maintainer = await addUser(farm, "maintainer", { lanes: "maintainer" });
     const approve = (commit: string) =>
       farm.kiln(["request", "approve", "lanes:main", "5", commit], { env: { KILN_TOKEN: maintainer.token } });
-    const reviewed = await team.request(5, { jobs: one("reviewed"), fork: true, title: "<b>\u001b[2J\0--help" });
-    expect(await team.told(reviewed.head, /pending/)).toMatchObject({
+    const reviewed = await team.pullRequest(5, { jobs: one("reviewed"), fork: true, title: "<b>\u001b[2J\0--help" });
+    expect(await team.awaitStatus(reviewed.head, /pending/)).toMatchObject({
       description: expect.stringMatching(/^Waiting for a maintainer to approve/),
       url: expect.stringMatching(/\/jobsets\/main\?ref=refs%2F[\w-]+%2F5%2Fhead$/),
     });
     expect(await kiln("request", "list", "lanes:main")).toMatch(/^5 +needs approval .* <b> \[2J --help$/m);
 
-    // Its ref moves on before Kiln hears of that.
-    const unreviewed = await team.changeRequest(5, { jobs: one("unreviewed") });
+    // The pull request gets a new commit before Kiln receives a webhook for it.
+    const unreviewed = await team.changePullRequest(5, { jobs: one("unreviewed") });
     expect((await approve(reviewed.head)).code).toBe(0);
-    await team.told(reviewed.head, /success/);
-    await team.request(5, {});
+    await team.awaitStatus(reviewed.head, /success/);
+    await team.pullRequest(5, {});
 
-    expect((await team.told(unreviewed.head, /pending/)).description).toMatch(/^Waiting/);
+    expect((await team.awaitStatus(unreviewed.head, /pending/)).description).toMatch(/^Waiting/);
     expect((await approve(reviewed.head)).stderr).toContain(`is at ${unreviewed.head}`);
     expect(await evaluationOf("lanes", unreviewed.head)).toBeUndefined();
     expect(await farm.api("GET", "/projects/lanes/audit?limit=1")).toMatchObject({
@@ -308,15 +310,15 @@ describe("a request", () => {
     });
 
     await kiln("forge", "set", "lanes", "--trust-forks");
-    await team.told(unreviewed.head, /success/);
+    await team.awaitStatus(unreviewed.head, /success/);
     expect(states(team.summaries(unreviewed.head))).not.toContain("error");
   });
 
   it("whose commit cannot be fetched says so, and holds up no other", async () => {
-    const lost = { ...(await team.changeRequest(6, { open: false })), open: true, head: "1".repeat(40) };
-    await send(farm, requestHook("gitea", team.repository.url, lost));
+    const lost = { ...(await team.changePullRequest(6, { open: false })), open: true, head: "1".repeat(40) };
+    await send(farm, pullRequestHook("gitea", team.repository.url, lost));
 
-    await team.told((await team.request(7, { jobs: one("base") })).head, /success/);
+    await team.awaitStatus((await team.pullRequest(7, { jobs: one("base") })).head, /success/);
 
     await waitFor("its error", async () =>
       (await team.refs()).find(({ number }) => number === 6)?.error?.includes("has no commit"),
@@ -326,7 +328,7 @@ describe("a request", () => {
         ({ status, summary }) => status === "dropped" && summary.includes("Not evaluated"),
       ),
     );
-    expect(new Set(gitea.offences.splice(0))).toEqual(new Set(["No such commit"]));
+    expect(new Set(gitea.violations.splice(0))).toEqual(new Set(["No such commit"]));
   });
 });
 

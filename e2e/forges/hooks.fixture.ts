@@ -1,7 +1,7 @@
 import { createHmac, randomUUID } from "node:crypto";
 import type { ForgeKind, WebhookAnswer } from "@kiln/contracts";
 import type { FarmClient } from "@kiln/testkit";
-import { describeRequest, type Request } from "./stand-in.fixture";
+import { describeRequest, type PullRequest } from "./stand-in.fixture";
 
 export const FARM_SECRET = "the-farm-wide-secret";
 
@@ -13,7 +13,7 @@ export interface Hook {
 }
 
 export interface Sending {
-  /** Null: no proof at all. */
+  /** With null, the webhook carries no signature and no token. */
   secret?: string | null;
   id?: string;
   asForm?: boolean;
@@ -67,7 +67,7 @@ export function deletionHook(kind: ForgeKind, url: string, branch: string): Hook
   return { kind, event, payload: Object.assign({}, payload, kind === "github" && { deleted: true }) };
 }
 
-export function requestHook(kind: ForgeKind, url: string, request: Request): Hook {
+export function pullRequestHook(kind: ForgeKind, url: string, request: PullRequest): Hook {
   const described = describeRequest(kind, request);
   if (kind !== "gitlab") {
     const action = !request.open ? "closed" : kind === "github" ? "synchronize" : "synchronized";

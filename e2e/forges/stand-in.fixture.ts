@@ -13,7 +13,7 @@ export interface Status {
   url: string;
 }
 
-export interface Request {
+export interface PullRequest {
   number: number;
   head: string;
   title: string;
@@ -25,7 +25,7 @@ export interface Request {
 
 export interface Hosted extends Repository {
   path: string;
-  requests: Map<number, Request>;
+  requests: Map<number, PullRequest>;
   /** Those that the forge has accepted, in order. */
   statuses: Status[];
 }
@@ -48,8 +48,8 @@ const RULES = {
 
 type Answer = [status: number, body: unknown, headers?: Record<string, string>];
 
-/** A request as the forge's API lists it. GitHub's and Gitea's webhooks carry the same. */
-export function describeRequest(kind: ForgeKind, { number, head, title, target, fork, open, updatedAt }: Request) {
+/** A pull request as the forge's API lists it. GitHub's and Gitea's webhooks carry the same. */
+export function describeRequest(kind: ForgeKind, { number, head, title, target, fork, open, updatedAt }: PullRequest) {
   const [from, page] = [fork ? 2 : 1, `https://forge.example/requests/${number}`];
   const common = { title, updated_at: updatedAt };
   if (kind === "gitlab") {
@@ -83,10 +83,13 @@ export async function startForge(kind: ForgeKind) {
     url: "",
     appKey: app?.privateKey.export({ type: "pkcs1", format: "pem" }).toString(),
     /** Each call that broke one of the forge's rules. */
-    offences: [] as string[],
+    violations: [] as string[],
     /** While on, the API answers 503. */
     down: false,
-    /** What the next statuses meet, one each: a `Retry-After`, the end of a rate limit's window, or GitLab's 409. */
+    /**
+     * The errors with which the next commit statuses are answered, one for each: a `Retry-After`, the end of a rate
+     * limit's window, or GitLab's 409.
+     */
     obstacles: [] as ("retry-after" | "last-of-window" | "conflict")[],
     /** Repositories whose API has moved, with their new paths. */
     moved: new Map<string, string>(),
@@ -100,8 +103,8 @@ export async function startForge(kind: ForgeKind) {
     },
   };
 
-  function offence(status: number, message: string): Answer {
-    forge.offences.push(message);
+  function violation(status: number, message: string): Answer {
+    forge.violations.push(message);
     return [status, { message }];
   }
 
@@ -121,12 +124,12 @@ export async function startForge(kind: ForgeKind) {
   ): Promise<Answer> {
     const { state = "", description = "", target_url: url = "" } = body;
     const context = (kind === "gitlab" ? body.name : body.context) ?? "";
-    if (!rules.states.includes(state)) return offence(422, `The state ${state} is unknown`);
-    if (description.length > rules.length) return offence(422, "The description is too long");
-    if (kind === "github" && /[\u{10000}-\u{10ffff}]/u.test(description)) return offence(422, "4-byte Unicode");
-    if (context === "" || context.length > 255 || !URL.canParse(url)) return offence(422, "No context, or no URL");
+    if (!rules.states.includes(state)) return violation(422, `The state ${state} is unknown`);
+    if (description.length > rules.length) return violation(422, "The description is too long");
+    if (kind === "github" && /[\u{10000}-\u{10ffff}]/u.test(description)) return violation(422, "4-byte Unicode");
+    if (context === "" || context.length > 255 || !URL.canParse(url)) return violation(422, "No context, or no URL");
     if (!(await hasCommit(repository, commit))) {
-      return offence({ github: 422, gitlab: 404, gitea: 500 }[kind], "No such commit");
+      return violation({ github: 422, gitlab: 404, gitea: 500 }[kind], "No such commit");
     }
     const last = repository.statuses.findLast((old) => old.commit === commit && old.context === context)?.state;
     if (
@@ -150,12 +153,12 @@ export async function startForge(kind: ForgeKind) {
 
   async function answer(request: IncomingMessage): Promise<Answer> {
     if (forge.down) return [503, { message: "Down for maintenance" }];
-    if (Date.now() < closedUntil) return offence(403, "A call came before the rate limit's end");
+    if (Date.now() < closedUntil) return violation(403, "A call came before the rate limit's end");
     const { pathname, searchParams } = new URL(request.url ?? "", forge.url);
     const { authorization = "" } = request.headers;
     const [, path = "", rest = ""] = rules.api.exec(pathname) ?? [];
     if (rest === "/installation" || pathname === "/api/v3/app/installations/99/access_tokens") {
-      if (!isApp(authorization)) return offence(401, "The App's token is wrong");
+      if (!isApp(authorization)) return violation(401, "The App's token is wrong");
       return rest ? [200, { id: 99 }] : [201, { token: INSTALLATION_TOKEN }];
     }
     if (![TOKEN, INSTALLATION_TOKEN].some((token) => authorization === `${rules.scheme} ${token}`)) {
@@ -176,8 +179,8 @@ export async function startForge(kind: ForgeKind) {
     if (repository && request.method === "POST" && rest.startsWith("/statuses/")) {
       return postStatus(repository, rest.slice("/statuses/".length), JSON.parse(await text(request)));
     }
-    if (!repository || rest !== (kind === "gitlab" ? "/merge_requests" : "/pulls")) return offence(404, pathname);
-    // One to a page, as a forge may give fewer than it is asked for.
+    if (!repository || rest !== (kind === "gitlab" ? "/merge_requests" : "/pulls")) return violation(404, pathname);
+    // Each page holds one item, since a forge may return fewer than it is asked for.
     const open = [...repository.requests.values()].filter((one) => one.open);
     const page = Number(searchParams.get("page") ?? 1);
     const items = open.slice(page - 1, page).map((one) => describeRequest(kind, one));

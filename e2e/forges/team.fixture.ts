@@ -1,12 +1,14 @@
 import type { Page, Ref } from "@kiln/contracts";
 import { release, waitFor, writeProject } from "@kiln/testkit";
 import type { startJobsetFarm } from "../jobsets/jobsets.fixture";
-import { pushHook, requestHook, send } from "./hooks.fixture";
-import { TOKEN, type Request, type StandIn } from "./stand-in.fixture";
+import { pushHook, pullRequestHook, send } from "./hooks.fixture";
+import { TOKEN, type PullRequest, type StandIn } from "./stand-in.fixture";
 
 type JobsetFarm = Awaited<ReturnType<typeof startJobsetFarm>>;
 
-/** A project `name` whose jobset `main` follows the repository `acme/name` of a forge, and has built its first commit. */
+/**
+ * A project `name` whose jobset `main` follows the repository `acme/name` of a forge, and has built its first commit.
+ */
 export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, name: string, settings: object = {}) {
   const repository = await forge.host(`acme/${name}`, release(`{ base = plain "base" [ ]; }`));
   const route = `/projects/${name}/jobsets/main`;
@@ -28,7 +30,9 @@ export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, nam
   const statuses = (commit: string) => repository.statuses.filter((status) => status.commit === commit);
   const summaries = (commit: string) => statuses(commit).filter((status) => status.context === context);
 
-  /** Commits these jobs on top of a ref, or of `main` if that is new. HEAD, which the jobset follows, stays on `main`. */
+  /**
+   * Commits these jobs on top of a ref, or of `main` if that is new. HEAD, which the jobset follows, stays on `main`.
+   */
   async function commit(ref: string, jobs: string): Promise<string> {
     await writeProject(release(jobs), repository.dir);
     await repository.git("add", "--all");
@@ -45,8 +49,8 @@ export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, nam
     return id;
   }
 
-  /** Changes a request on the forge, which sends no webhook for it. */
-  async function changeRequest(number: number, { jobs, ...changes }: Partial<Request> & { jobs?: string }) {
+  /** Changes a pull request on the forge, which sends no webhook for it. */
+  async function changePullRequest(number: number, { jobs, ...changes }: Partial<PullRequest> & { jobs?: string }) {
     const ref = `refs/${forge.kind === "gitlab" ? "merge-requests" : "pull"}/${number}/head`;
     const old = repository.requests.get(number) ?? {
       number,
@@ -63,13 +67,13 @@ export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, nam
   }
 
   const refs = async (query = "") => (await farm.api<Page<Ref>>("GET", `${route}/refs${query}`)).items;
-  const told = (id: string, state: RegExp) =>
+  const awaitStatus = (id: string, state: RegExp) =>
     waitFor(`the status ${String(state)} of ${id}`, () => {
       const last = summaries(id).at(-1);
       return last && state.test(last.state) && last;
     });
 
-  await told(await repository.head(), /success/);
+  await awaitStatus(await repository.head(), /success/);
   return {
     repository,
     route,
@@ -78,18 +82,18 @@ export async function startTeam({ farm, built }: JobsetFarm, forge: StandIn, nam
     statuses,
     summaries,
     commit,
-    changeRequest,
+    changePullRequest,
     refs,
-    told,
-    final: (id: string) => told(id, /^(?!pending|running)/),
+    awaitStatus,
+    final: (id: string) => awaitStatus(id, /^(?!pending|running)/),
     async push(jobs: string, branch = "main"): Promise<string> {
       const id = await commit(`refs/heads/${branch}`, jobs);
       await send(farm, pushHook(forge.kind, repository.url, branch, id));
       return id;
     },
-    async request(number: number, changes: Partial<Request> & { jobs?: string }): Promise<Request> {
-      const request = await changeRequest(number, changes);
-      await send(farm, requestHook(forge.kind, repository.url, request));
+    async pullRequest(number: number, changes: Partial<PullRequest> & { jobs?: string }): Promise<PullRequest> {
+      const request = await changePullRequest(number, changes);
+      await send(farm, pullRequestHook(forge.kind, repository.url, request));
       return request;
     },
   };

@@ -5,13 +5,13 @@ import { FORGE_KINDS, type Page, type Ref, type WebhookDelivery } from "@kiln/co
 import { addUser, createRepository, release, waitFor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { serve, startJobsetFarm } from "../jobsets/jobsets.fixture";
-import { FARM_SECRET, pushHook, requestHook, send } from "./hooks.fixture";
+import { FARM_SECRET, pushHook, pullRequestHook, send } from "./hooks.fixture";
 
 const { farm, kiln, built, checked, finished, jobset } = await startJobsetFarm({
   KILN_WEBHOOK_SECRETS: `an-older-secret ${FARM_SECRET}`,
 });
 
-// Triggered jobsets find nothing here, which is all the same to a webhook.
+// Triggered jobsets find no repository here. That does not affect the answer to a webhook.
 const host = await serve((_, response) => response.writeHead(404).end());
 const COMMIT = "a".repeat(40);
 const urlOf = (name: string) => `${host}/acme/${name}.git`;
@@ -216,11 +216,11 @@ describe("the webhook routes", () => {
   });
 });
 
-it("a jobset takes 200 requests from forks, which leave room for the repository's own", async () => {
+it("a jobset takes 200 pull requests from forks, which leave room for the repository's own", async () => {
   await follow("open", "busy", [urlOf("busy")], { requests: true });
   const request = { head: COMMIT, title: "A change", target: "main", open: true, updatedAt: new Date().toISOString() };
   const open = async (number: number, fork: boolean) =>
-    (await send(farm, requestHook("github", urlOf("busy"), { ...request, number, fork }))).outcome;
+    (await send(farm, pullRequestHook("github", urlOf("busy"), { ...request, number, fork }))).outcome;
 
   const outcomes = await Promise.all(Array.from({ length: 201 }, (_, n) => open(n + 1, true)));
 

@@ -119,7 +119,7 @@ describe("the collector", () => {
     const apis = [farm.url, await strict.startSecondApi()];
     const [{ attempt, evaluation }] = await sql`
       select (select coalesce(max(id), 0) from attempts) as attempt, (select coalesce(max(id), 0) from evaluations) as evaluation`;
-    // Every other commit needs again what the collector is just taking, and all `same` jobs have one NAR file.
+    // Every second commit needs a path that the collector is just deleting, and all `same` jobs have one NAR file.
     const commit = (n) => ({
       ...release(`let tool = plain "tool-${n % 2}" [ "\${./source}" ]; in rec {
         app = plain "app-${n}" [ (plain "lib-${n}" [ tool ]) ];
@@ -182,7 +182,7 @@ describe("the collector", () => {
     expect(collections.filter(({ report }) => report.paths > 0).length).toBeGreaterThan(1);
     expect(uploads.map(({ code }) => code)).toEqual([0, 0, 0]);
     expect(evaluations.map(({ counts }) => counts.succeeded)).toEqual([5, 5, 4, 4, 5]);
-    // Neither was a loss mended along the way.
+    // Nor was any path deleted by mistake and then rebuilt.
     expect(await sql`select error from attempts where id > ${attempt} and status = 'interrupted'`).toEqual([]);
     expect(
       await sql`select id from evaluations where id > ${evaluation} and (only_jobs is not null or runs > 1)`,
@@ -230,7 +230,7 @@ describe("the collector", () => {
     expect(await statuses()).toEqual([200, 200]);
     await kiln("unpin", String(evaluations[0].job("app").build));
     expect((await gc()).listed).toContain(outOf(evaluations[0], "app"));
-    // Sooner than the API that did not collect would forget it unasked.
+    // The other API must be told of the deletion: its cached narinfo would not expire within this time.
     await expect.poll(statuses, { timeout: 10_000 }).toEqual([404, 404]);
   }, 120_000);
 });

@@ -9,7 +9,7 @@ import { hashPart, parseNarInfo, parseStorePath } from "@kiln/nix-core";
 import { adoptChild, freePort, kilnEnvironment, kilnProgram, onCleanup, tempDir, waitFor } from "@kiln/testkit";
 import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
-/** A farm that keeps one evaluation of each jobset and grants no grace, with its database open to the test. */
+/** A farm that keeps one evaluation of each jobset and has no grace period, with its database open to the test. */
 export async function startStrictFarm() {
   const [postgres, redis] = await Promise.all([startPostgres(await tempDir()), startRedis(await tempDir())]);
   onCleanup(() => Promise.all([postgres.stop(), redis.stop()]));

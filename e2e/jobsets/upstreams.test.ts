@@ -136,7 +136,7 @@ describe("a wrong signature", () => {
 });
 
 it("an unreachable upstream gives a warning, and is asked again before a step is dispatched", async () => {
-  // Only a test machine has /shared, and so the gate.
+  // Only a test machine has /shared, so only there does the build wait for the gate.
   const files = release(`let
     bottom = drv "late-bottom" "if [ -d /shared ]; then \${gate "late"}; fi; echo > $out" { };
     middle = drv "late-middle" "cat \${bottom} > $out" { };

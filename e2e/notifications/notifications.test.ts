@@ -70,7 +70,7 @@ await Promise.all([
 const messages = async () => (await farm.api("GET", "/projects/app/messages?limit=500")).items;
 const callsTo = (path) => calls.filter((call) => call.path === path);
 
-/** What has arrived since the last time, once the subscriber who always hears has heard and the outbox is empty. */
+/** The messages since the last call. It waits until the subscriber to every event has one, and the outbox is empty. */
 async function news() {
   await waitFor("the webhook", () => callsTo("/always-path").length > 0);
   await waitFor("an empty outbox", async () => (await messages()).every(({ status }) => status !== "waiting"));
@@ -146,7 +146,7 @@ describe("a jobset's subscribers", () => {
     await badgeSays("passing");
   });
 
-  it("hear that the evaluation fails, from a farm that was restarted while they were away", async () => {
+  it("hear that the evaluation fails, from a farm that was restarted while they were unreachable", async () => {
     down = true;
     await repository.commit({ "release.nix": "{ oops" }, "Slip");
     await farm.api("POST", `${JOBSET}/trigger`, {});

@@ -61,9 +61,9 @@ test("a backup waits for a collection, keeps the next from starting, and leaves 
       select '{"kind": "collect", "dryRun": false}', 'running', id from processes where role = 'worker'`;
     const args = [kilnProgram(), "backup", backupFile, "--data", farm.dataDir];
     const backup = adoptChild(spawn(process.execPath, args, { env: await kilnEnvironment() }));
-    let told = "";
-    backup.stderr.on("data", (text) => (told += text));
-    await waitFor("the backup to wait", () => told.includes("garbage collection that is running"));
+    let printed = "";
+    backup.stderr.on("data", (text) => (printed += text));
+    await waitFor("the backup to wait", () => printed.includes("garbage collection that is running"));
     backup.kill("SIGSTOP");
 
     await sql`update collections set status = 'done', process_id = null, finished_at = now()`;
@@ -80,7 +80,7 @@ test("a backup waits for a collection, keeps the next from starting, and leaves 
 });
 
 test("a running farm is restored elsewhere with its keys, outputs and logs, and goes on building", async () => {
-  // As if published after the snapshot, with a NAR that the copy has missed.
+  // This imitates a path that was published after the snapshot, and whose NAR the copy has missed.
   const late = `cache/${"0".repeat(32)}.narinfo`;
   writeFileSync(join(farm.dataDir, late), "URL: nar/missed");
   const inAnHour = new Date(Date.now() + 3_600_000);

@@ -157,7 +157,7 @@ describe("cancelling", () => {
     expect(await evaluation()).toMatchObject({ status: "evaluated", counts: { succeeded: 1 } });
   });
 
-  it("stops the remote process within seconds, and is not remembered as a failure", async () => {
+  it("stops the remote process within seconds, and is not cached as a failure", async () => {
     const marker = randomUUID();
     const jobs = `{ deaf = drv "deaf" "trap : TERM INT HUP; : ${marker}; \${gate "deaf"}; echo > $out" { }; }`;
     const run = await submit(jobs);
@@ -182,7 +182,7 @@ describe("a failure", () => {
   }`;
   let run;
 
-  it("is remembered, with its first log, until it is cleared", async () => {
+  it("is cached, with its first log, until it is cleared", async () => {
     const causeOf = async (built) => (await farm.api("GET", `/builds/${built.job("flaky").build}`)).cause;
     const cause = await causeOf(await farm.build(release(jobs)));
     const again = await (await submit(jobs, "other")).done;

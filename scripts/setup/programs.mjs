@@ -63,7 +63,7 @@ export async function installMissing(findMissing) {
   if (!find("apt-get") || !(isRoot || find("sudo"))) throw new SetupError(byHand);
   if (onTerminal && !(await agrees(`Install ${packages.join(" ")} with ${apt}?`))) throw new SetupError(byHand);
 
-  // Away from a terminal, nobody could answer sudo's question for a password.
+  // Without a terminal, nobody could answer sudo's question for a password.
   const sudo = isRoot ? [] : ["sudo", ...(onTerminal ? [] : ["--non-interactive"])];
   try {
     run("Installing system programs", [...sudo, "/bin/sh", join(ROOT, "scripts/setup/apt-install.sh"), ...packages]);

@@ -33,7 +33,7 @@ export function commandPromises(command: Command, subject = command.name()): Pro
 
 const namesOf = (command: Command) => [command.name(), ...command.aliases()];
 
-/** Found by trying its parser. */
+/** The values that an option accepts, found by trying its parser on samples. */
 function valuesOf(given: Argument | Option): string[] {
   if (given.argChoices) return given.argChoices.map((choice) => JSON.stringify(choice));
   const parse = (text: string): unknown => {

@@ -8,7 +8,7 @@ import type { Promised } from "./record";
 import { type OpenApi, routePromises, shapePromises } from "./routes";
 import { settingPromises } from "./settings";
 
-/** All that this version offers. `farm` is a new one. */
+/** Everything that this version offers, as promises. `farm` must be a new farm. */
 export async function presentPromises(farm: Farm): Promise<Promised[]> {
   return [
     ...routePromises(await farm.api<Route[]>("GET", "/routes")),

@@ -76,7 +76,7 @@ export function readRecord(): Promised[] {
   return promises;
 }
 
-/** Subjects that promise the same share their lines. */
+/** Subjects with identical promises are listed together, above one copy of those lines. */
 export function writeRecord(promises: Promised[]): void {
   const linesOf = new Map<string, string>();
   for (const promise of promises) {

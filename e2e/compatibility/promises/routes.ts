@@ -31,7 +31,7 @@ type Line = Omit<Promised, "subject">;
 
 const about = (subject: string, lines: Line[]) => lines.map((line) => ({ subject, ...line }));
 
-/** Every GET has its HEAD. Only Nix asks for one. */
+/** Every GET route also answers HEAD, but only Nix relies on that. */
 export function routePromises(routes: Route[]): Promised[] {
   return routes
     .filter(({ method, url }) => method !== "HEAD" || url.endsWith(".narinfo"))
@@ -112,7 +112,7 @@ function typesOf({ type = "anything", enum: values, nullable }: Schema, verb: "a
   return [...(listed.length > 0 && verb === "accepts" ? [] : [type]), ...listed, ...(nullable ? ["null"] : [])];
 }
 
-/** The field by which a member of a union is told from the others. */
+/** The discriminator: the field that distinguishes a member of a union from the others. */
 function tagOf({ properties = {} }: Schema): string | undefined {
   const [field, schema] = Object.entries(properties).find(([, inner]) => inner.enum?.length === 1) ?? [];
   return field && `${field}=${String(schema?.enum?.[0])}`;

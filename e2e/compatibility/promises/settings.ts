@@ -71,7 +71,7 @@ function tryToRead(env: NodeJS.ProcessEnv): Settings | null {
   }
 }
 
-/** The CLI has no schema for its own. These are the ones that its manual lists and its code names. */
+/** The CLI has no schema for its variables, so these are the ones that both its manual and its code name. */
 function variablesOfCli(): string[] {
   const folder = new URL("apps/cli/src/", ROOT);
   const code = readdirSync(folder, { recursive: true, encoding: "utf8" })

@@ -88,7 +88,7 @@ async function startReceiver(): Promise<string> {
   return `http://127.0.0.1:${port}/hook`;
 }
 
-/** Without what depends on the host, as its machine does, or goes with age, as sent messages do. */
+/** Leaves out what depends on the host, such as its machine, and what expires, such as sent messages. */
 async function pathsToAsk(farm: Farm, jobs: Job[], outputs: string[]): Promise<string[]> {
   const ofJobs = await Promise.all(
     jobs.map(async ({ build, drvPath }) => {

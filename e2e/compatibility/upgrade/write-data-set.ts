@@ -14,7 +14,7 @@ export async function writeDataSet(folder: string): Promise<void> {
   writeFileSync(join(dataDir, "secret-key"), `${SECRET_KEY}\n`, { mode: 0o600 });
   const farm = await startFarm({ dataDir });
   const expected: Expected = { secretKey: SECRET_KEY, ...(await fillFarm(farm)) };
-  // The processes take their rows, which name this host, with them.
+  // The rows in `processes` name this host. Stopping the farm deletes them.
   await farm.stop();
 
   const backupFile = join(await tempDir(), "backup.tar");
@@ -22,7 +22,7 @@ export async function writeDataSet(folder: string): Promise<void> {
   const backup = readFileSync(backupFile);
   const database = await dump(join(dataDir, "postgres"));
   const answers = `${JSON.stringify(expected, null, 1)}\n`;
-  // What the backup holds compressed, the other two hold as text.
+  // Compressed data in the backup cannot be searched, but the dump and the answers hold the same data as text.
   refuseTraces([backup.toString("latin1"), database, answers].join("\n"));
 
   mkdirSync(folder, { recursive: true });

@@ -29,7 +29,7 @@ const TRUE_NAR = await buffer(
 );
 const fixed = (mode, hash) => `{ outputHashMode = "${mode}"; outputHashAlgo = "sha256"; outputHash = "${hash}"; }`;
 
-/** The hash fails first. The same session may then be asked again, and still have bytes to give. */
+/** The hash check fails first. A retry on the same session may then read the bytes that were left over. */
 const SURPLUS = /has the hash|sent more than was asked for/;
 
 /** Each lie, the error that it ends its attempt with, and the attributes of its derivation. */
@@ -81,7 +81,7 @@ beforeAll(async () => {
       other = drv "other" "\${gate "all"}; echo true > $out" { };
     }`),
   );
-  // The liar gets the first try at every step.
+  // The honest machine is paused so far, so every step is first tried on the one that lies.
   await waitFor("the steps to start", () => startedOn(liar).length === jobs.length + 2);
   await farm.kiln(["machines", "resume", honest.name]);
   await openGate("all", honest, liar);
@@ -115,7 +115,7 @@ test("nothing else is harmed: no other step, no process of the farm, and no file
   expect(await attemptsAt(farm, run.job("other"))).toMatchObject([{ status: "succeeded" }]);
   const lines = farm.output().slice(said.length).split("\n").filter(Boolean);
   expect(lines.filter((line) => JSON.parse(line).level === "error")).toEqual([]);
-  // All true outputs have the same contents.
+  // All correctly built outputs have the same contents.
   expect(await readdir(cacheFile("nar"))).toHaveLength(1);
   expect(await readdir(cacheFile("partial"))).toEqual([]);
 });

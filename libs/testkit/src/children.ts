@@ -50,7 +50,7 @@ export async function runProgram(
   let stderr = "";
   child.stdout.setEncoding("utf8").on("data", (text: string) => (stdout += text));
   child.stderr.setEncoding("utf8").on("data", (text: string) => (stderr += text));
-  // A program may exit without reading its input; its exit status tells the story.
+  // A program may exit without reading its input; its exit status shows whether that was a failure.
   child.stdin.on("error", () => undefined).end(options.input);
   await once(child, "close");
   return { code: child.exitCode, stdout, stderr };
@@ -64,7 +64,10 @@ export async function outputOf(...[program, args, options]: Parameters<typeof ru
   return stdout;
 }
 
-/** The absolute path of a system program, by the first of its names that exists. Debian keeps some outside an ordinary user's PATH. */
+/**
+ * The absolute path of a system program, by the first of its names that exists. Debian keeps some outside an ordinary
+ * user's PATH.
+ */
 export function findProgram(...names: string[]): string {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin"];
   const found = names
@@ -76,7 +79,7 @@ export function findProgram(...names: string[]): string {
 
 function signalTree(child: ChildProcess): void {
   if (child.pid === undefined) return;
-  // Stopped, it cannot start another process between the listing and the kill.
+  // While it is stopped, it cannot start another process between the listing and the kill.
   child.kill("SIGSTOP");
   const parents = parentOfEachProcess();
   const tree = new Set([child.pid]);

@@ -30,7 +30,7 @@ export interface TestMachine {
   port: number;
   user: string;
   keyFile: string;
-  /** The present host key, as `ssh-ed25519 BASE64`. */
+  /** The current host key, as `ssh-ed25519 BASE64`. */
   hostKey: string;
   store: TestNixStore;
   /** Builds see this folder at /shared, and can leave records in it or wait for a file to appear. */

@@ -3,7 +3,7 @@ import { connect, createServer, type NetConnectOpts, type Socket } from "node:ne
 import { onCleanup } from "./clean-up";
 import type { TestMachine } from "./machine";
 
-/** A loopback port in front of a local server. Its connections can be cut, stalled and silenced. */
+/** A TCP proxy on loopback, in front of a local server. Its connections can be cut, stalled and silenced. */
 export async function startWire(target: NetConnectOpts, roundTripMs = 0) {
   const links = new Set<{ near: Socket; far: Socket; halfOpen: boolean }>();
   const silenced = new WeakSet<Socket>();
@@ -47,9 +47,9 @@ export async function startWire(target: NetConnectOpts, roundTripMs = 0) {
 
   const wire = {
     port: address.port,
-    /** How often the near side has spoken after the far side. */
+    /** How often the client has sent data after receiving some. */
     roundTrips: 0,
-    /** With `halfOpen`, the far side never learns of it, and what it runs goes on. */
+    /** Closes all connections. With `halfOpen`, the server never learns of it, and its commands keep running. */
     cut(halfOpen = false): void {
       for (const link of links) {
         link.halfOpen ||= halfOpen;
@@ -57,7 +57,9 @@ export async function startWire(target: NetConnectOpts, roundTripMs = 0) {
         link.far.resume();
       }
     },
-    /** As a firewall loses connections: the open ones pass nothing more, not even a close. Later ones work. */
+    /**
+     * Imitates a firewall that drops connections: the open ones pass nothing more, not even a close. Later ones work.
+     */
     silence(): void {
       for (const link of links) {
         link.halfOpen = true;
@@ -92,7 +94,7 @@ export async function startWire(target: NetConnectOpts, roundTripMs = 0) {
   return wire;
 }
 
-/** The machine as it is reached through a wire. */
+/** The same machine, reached through such a proxy. */
 export async function behindWire(machine: TestMachine, roundTripMs = 0) {
   const wire = await startWire({ host: "127.0.0.1", port: machine.port }, roundTripMs);
   const name = `ssh://${machine.user}@127.0.0.1:${wire.port}`;
