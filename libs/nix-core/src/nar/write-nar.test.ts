@@ -76,6 +76,7 @@ test("any tree that is written is scanned back the same, however it is split", a
 test("many small files make a few chunks of bounded size", async () => {
   const files = Object.fromEntries(Array.from({ length: 2000 }, (_, at) => [`file-${at}`, file("small")]));
   const chunks = await collect(writeNar(directory(files)));
+  expect(chunks.length).toBeGreaterThan(1);
   expect(chunks.length).toBeLessThan(10);
   expect(Math.max(...chunks.map((chunk) => chunk.length))).toBeLessThan(128 * 1024);
 });

@@ -195,6 +195,7 @@ test("a source that fails after its last byte keeps its own error, and the serve
     throw failure;
   }
   await expect(client.addPath(infoNamed("a", { narSize: 2 * MIB.length }), checked())).rejects.toBe(failure);
+  expect(Buffer.concat(server.writes).length).toBeGreaterThanOrEqual(MIB.length);
   expect(Buffer.concat(server.writes).length).toBeLessThan(2 * MIB.length);
 });
 
