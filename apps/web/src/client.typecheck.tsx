@@ -3,10 +3,10 @@ import { apiUrl, request } from "./api/request";
 import { PagedRows } from "./design/paged-rows";
 import { followEvents } from "./live/event-stream";
 
-export async function mistakes(): Promise<unknown[]> {
+export async function mistakes(consume: (...values: unknown[]) => void): Promise<void> {
   const path = { id: 1 };
   const build = await request("GET /builds/{id}", { path });
-  return [
+  consume(
     // @ts-expect-error -- There is no such route.
     request("GET /build/{id}", { path }),
     // @ts-expect-error -- The route has no such method.
@@ -31,5 +31,5 @@ export async function mistakes(): Promise<unknown[]> {
     <PagedRows route="GET /projects/{project}/members" empty="" children={() => null} />,
     // @ts-expect-error -- The items have no such field.
     <PagedRows route="GET /users" empty="" children={(user) => user.login === ""} />,
-  ];
+  );
 }

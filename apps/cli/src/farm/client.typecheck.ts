@@ -1,11 +1,11 @@
 // Nothing runs this file. `npm run typecheck` fails if the client stops refusing one of these mistakes.
 import type { FarmClient } from "./client";
 
-export async function mistakes(farm: FarmClient): Promise<unknown[]> {
+export async function mistakes(farm: FarmClient, consume: (...values: unknown[]) => void): Promise<void> {
   const path = { id: 1 };
   const build = await farm.request("GET /builds/{id}", { path });
   const [step] = await farm.list("GET /builds/{id}/steps", { path });
-  return [
+  consume(
     // @ts-expect-error -- There is no such route.
     farm.request("GET /build/{id}", { path }),
     // @ts-expect-error -- The route has no such method.
@@ -30,5 +30,5 @@ export async function mistakes(farm: FarmClient): Promise<unknown[]> {
     farm.text("GET /attempts/{id}/log", { path, query: { from: 1 } }),
     // @ts-expect-error -- An upload is a NAR.
     farm.upload("POST /uploads", { type: "application/x-tar", content: "" }),
-  ];
+  );
 }
