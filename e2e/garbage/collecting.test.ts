@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
 import { rm, truncate } from "node:fs/promises";
 import { join } from "node:path";
 import { createRepository, fetchFromFarm, FLOATING, openGate, release, startedOn, startMachine } from "@kiln/testkit";
@@ -76,7 +76,9 @@ describe("a path that has left the cache", () => {
 
 describe("the collector", () => {
   it("says in a dry run just what it then deletes, and leaves what Kiln did not write", async () => {
-    const [stale, fresh, foreign] = ["partial/stale", "partial/fresh", "nar/foreign.nar.xz"].map((key) =>
+    // The API removes old files at the top of partial/ every few seconds. Only the collector looks into folders there.
+    mkdirSync(join(cache, "partial/nested"));
+    const [stale, fresh, foreign] = ["partial/nested/stale", "partial/fresh", "nar/foreign.nar.xz"].map((key) =>
       join(cache, key),
     );
     for (const file of [stale, fresh, foreign]) writeFileSync(file, "");
