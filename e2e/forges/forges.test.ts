@@ -306,7 +306,7 @@ describe("a pull request", () => {
     expect((await approve(reviewed.head)).stderr).toContain(`is at ${unreviewed.head}`);
     expect(await evaluationOf("lanes", unreviewed.head)).toBeUndefined();
     expect(await farm.api("GET", "/projects/lanes/audit?limit=1")).toMatchObject({
-      items: [{ user: "maintainer", action: `Approve commit ${reviewed.head} of request 5 in lanes:main` }],
+      items: [{ user: "maintainer", action: `Approve commit ${reviewed.head} of pull request 5 in lanes:main` }],
     });
 
     await kiln("forge", "set", "lanes", "--trust-forks");

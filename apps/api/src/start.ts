@@ -5,16 +5,16 @@ import type { DynamicModule } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fastify";
 import { ApiModule } from "./api.module";
-import { NarInfoMemory, shortcutNarInfos } from "./cache";
-import { keepHydraManners } from "./hydra";
-import { takeWebhooksRaw } from "./integrations";
+import { addNarInfoFastPath, NarInfoCache } from "./cache";
+import { addHydraConventions } from "./hydra";
+import { keepWebhookBodiesRaw } from "./integrations";
 import {
-  answerInTime,
+  addSecurityHeaders,
+  failRequestsInOutage,
   HealthService,
   limitClients,
   listRoutes,
   NAR_TYPE,
-  SAFETY_HEADERS,
   serveDashboard,
   serveOpenApi,
   SERVER_LIMITS,
@@ -30,22 +30,19 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   const module = { module: ApiModule, imports: [parts] };
   const app = await NestFactory.create<NestFastifyApplication>(module, adapter, NEST_OPTIONS);
   const fastify = adapter.getInstance();
-  // Left unread, for the route to stream.
+  // An uploaded NAR is left unread, so that the route can stream it.
   fastify.addContentTypeParser(NAR_TYPE, (_request, _body, done) => done(null));
-  fastify.addHook("onRequest", (_request, reply, done) => {
-    for (const [name, value] of SAFETY_HEADERS) reply.raw.setHeader(name, value);
-    done();
-  });
+  addSecurityHeaders(fastify);
   limitClients(fastify, settings.KILN_STALL_TIMEOUT);
-  answerInTime(fastify, app.get(HealthService));
-  takeWebhooksRaw(fastify);
+  failRequestsInOutage(fastify, app.get(HealthService));
+  keepWebhookBodiesRaw(fastify);
   listRoutes(fastify);
   await fastify.register(fastifyCookie);
   await serveDashboard(app);
-  keepHydraManners(fastify);
+  addHydraConventions(fastify);
   serveOpenApi(app);
   await app.init();
-  shortcutNarInfos(fastify, app.get(NarInfoMemory), settings);
+  addNarInfoFastPath(fastify, app.get(NarInfoCache), settings);
 
   const { KILN_HOST: host, KILN_PORT: port } = settings;
   await app.listen(port, host).catch((cause: unknown) => {

@@ -8,9 +8,9 @@ import {
   type ProjectSubject,
   type StepSubject,
 } from "@kiln/db/accounts";
-import { hashToken } from "@kiln/secrets";
 import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { STORE_DIR } from "@kiln/nix-core";
+import { hashToken } from "@kiln/secrets";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import {
@@ -24,23 +24,24 @@ import {
 } from "@nestjs/common";
 import type { FastifyRequest } from "fastify";
 import {
+  ANONYMOUS,
   credentialOf,
   idParameter,
   isCrossOrigin,
+  isReadRequest,
   jobsetsParameter,
   nameParameter,
-  onlyReads,
   setAccessCheck,
   setCaller,
-  STRANGER,
   type Caller,
   type Permission,
 } from "../platform";
 
-/** Whoever holds KILN_ADMIN_TOKEN. */
-const OPERATOR: Caller = { id: null, name: FIRST_ADMINISTRATOR, administrator: true, readOnly: false };
+/** The caller of a request that carries KILN_ADMIN_TOKEN. */
+const ADMIN_TOKEN_CALLER: Caller = { id: null, name: FIRST_ADMINISTRATOR, administrator: true, readOnly: false };
 const LOG_IN = "Log in, or send a token as `Authorization: Bearer …`";
 
+/** Identifies the caller of every request, and enforces the permission that the route declares with `@Needs`. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   constructor(
@@ -53,7 +54,7 @@ export class AccessGuard implements CanActivate {
     const { permission } = request.routeOptions.config;
     if (permission === undefined) throw new ForbiddenException("This route declares no permission");
     const credential = credentialOf(request);
-    if (!onlyReads(request) && !credential?.firm && isCrossOrigin(request, this.settings.KILN_PUBLIC_URL)) {
+    if (!isReadRequest(request) && !credential?.explicit && isCrossOrigin(request, this.settings.KILN_PUBLIC_URL)) {
       throw new ForbiddenException("A page of another site cannot change anything here");
     }
     if (permission === "proof") return true;
@@ -69,13 +70,14 @@ export class AccessGuard implements CanActivate {
   }
 
   private async authenticate(credential: ReturnType<typeof credentialOf>): Promise<Caller> {
-    if (!credential) return STRANGER;
-    const { secret, kind, firm } = credential;
-    const operators = this.settings.KILN_ADMIN_TOKEN;
-    if (kind === "token" && operators && timingSafeEqual(hashToken(secret), hashToken(operators))) return OPERATOR;
+    if (!credential) return ANONYMOUS;
+    const { secret, kind, explicit } = credential;
+    const adminToken = this.settings.KILN_ADMIN_TOKEN;
+    if (kind === "token" && adminToken && timingSafeEqual(hashToken(secret), hashToken(adminToken)))
+      return ADMIN_TOKEN_CALLER;
     const identity = await identify(this.sql, secret, kind);
-    if (!identity && firm) throw new UnauthorizedException("The token is not valid on this farm");
-    return identity ?? STRANGER;
+    if (!identity && explicit) throw new UnauthorizedException("The token is not valid on this farm");
+    return identity ?? ANONYMOUS;
   }
 
   /** Returns the project that the request is about, if there is one. */
@@ -109,7 +111,7 @@ export class AccessGuard implements CanActivate {
         throw needsMaintainer(UPLOADS_PROJECT, caller);
       }
       case "maintain listed jobsets":
-        return this.maintainListed(caller, request);
+        return this.authoriseListedJobsets(caller, request);
       case "maintain or create project": {
         const name = nameParameter(request, "project");
         if (
@@ -122,43 +124,46 @@ export class AccessGuard implements CanActivate {
         );
       }
       case "view derivation":
-        return this.viewStep(caller, { kind: "derivation", drvPath: `${STORE_DIR}/${nameParameter(request, "drv")}` });
+        return this.authoriseStep(caller, {
+          kind: "derivation",
+          drvPath: `${STORE_DIR}/${nameParameter(request, "drv")}`,
+        });
       case "view step":
-        return this.viewStep(caller, { kind: "step", id: idParameter(request) });
+        return this.authoriseStep(caller, { kind: "step", id: idParameter(request) });
       case "view attempt":
-        return this.viewStep(caller, { kind: "attempt", id: idParameter(request) });
+        return this.authoriseStep(caller, { kind: "attempt", id: idParameter(request) });
       case "view project":
       case "maintain project":
-        return this.enter(caller, { kind: "project", name: nameParameter(request, "project") }, !open);
+        return this.authoriseProject(caller, { kind: "project", name: nameParameter(request, "project") }, !open);
       case "view evaluation":
       case "maintain evaluation":
-        return this.enter(caller, { kind: "evaluation", id: idParameter(request) }, !open);
+        return this.authoriseProject(caller, { kind: "evaluation", id: idParameter(request) }, !open);
       case "view build":
       case "maintain build":
-        return this.enter(caller, { kind: "build", id: idParameter(request) }, !open);
+        return this.authoriseProject(caller, { kind: "build", id: idParameter(request) }, !open);
     }
   }
 
-  private async enter(caller: Caller, subject: ProjectSubject, toMaintain: boolean): Promise<string> {
-    const standing = await findProjectAccess(this.sql, caller, subject);
-    if (!standing)
+  private async authoriseProject(caller: Caller, subject: ProjectSubject, toMaintain: boolean): Promise<string> {
+    const access = await findProjectAccess(this.sql, caller, subject);
+    if (!access)
       throw new NotFoundException(`There is no ${subject.kind} ${"id" in subject ? subject.id : subject.name}`);
-    if (toMaintain && !caller.administrator && standing.role !== "maintainer")
-      throw needsMaintainer(standing.project, caller);
-    return standing.project;
+    if (toMaintain && !caller.administrator && access.role !== "maintainer")
+      throw needsMaintainer(access.project, caller);
+    return access.project;
   }
 
-  private async maintainListed(caller: Caller, request: FastifyRequest): Promise<string | undefined> {
-    // A link on any site makes a browser send a GET with its cookie, and with no header that tells where it came from.
-    if (onlyReads(request) && !credentialOf(request)?.firm) {
+  private async authoriseListedJobsets(caller: Caller, request: FastifyRequest): Promise<string | undefined> {
+    // A link on any site makes a browser send a GET with its cookie, and no header shows which site it came from.
+    if (isReadRequest(request) && !credentialOf(request)?.explicit) {
       throw new ForbiddenException("A GET changes nothing without `Authorization: Bearer …`. Send a POST instead");
     }
     const projects = [...new Set(jobsetsParameter(request).map(({ project }) => project))];
-    for (const name of projects) await this.enter(caller, { kind: "project", name }, true);
+    for (const name of projects) await this.authoriseProject(caller, { kind: "project", name }, true);
     return projects.length === 1 ? projects[0] : undefined;
   }
 
-  private async viewStep(caller: Caller, subject: StepSubject): Promise<undefined> {
+  private async authoriseStep(caller: Caller, subject: StepSubject): Promise<undefined> {
     if (await maySeeStep(this.sql, caller, subject)) return;
     throw new NotFoundException(
       `There is no ${"id" in subject ? `${subject.kind} ${subject.id}` : "log of that derivation"}`,

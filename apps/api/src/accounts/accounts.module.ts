@@ -5,7 +5,7 @@ import { AccessGuard } from "./access.guard";
 import { AdministratorService } from "./administrator.service";
 import { AuditController } from "./audit.controller";
 import { AuditInterceptor } from "./audit.interceptor";
-import { SessionsController } from "./logins.controller";
+import { LoginsController } from "./logins.controller";
 import { LoginsService } from "./logins.service";
 import { MembersController } from "./members.controller";
 import { MembersService } from "./members.service";
@@ -16,7 +16,7 @@ import { UsersService } from "./users.service";
 /** Users, logins, tokens and roles. Its guard and its audit log apply to the routes of all modules. */
 @Module({
   imports: [PlatformModule],
-  controllers: [AuditController, MembersController, SessionsController, UsersController],
+  controllers: [AuditController, MembersController, LoginsController, UsersController],
   providers: [
     { provide: APP_GUARD, useClass: AccessGuard },
     { provide: APP_INTERCEPTOR, useClass: AuditInterceptor },

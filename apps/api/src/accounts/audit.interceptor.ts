@@ -10,7 +10,7 @@ import { Audited, callerOf } from "../platform";
 
 const Fields = z.record(z.string(), z.unknown()).catch({});
 
-/** Writes a route's line into the audit log, before the route answers. */
+/** Writes an audit log entry for each route that declares `@Audited`, before the response is sent. */
 @Injectable()
 export class AuditInterceptor implements NestInterceptor {
   constructor(
@@ -23,25 +23,25 @@ export class AuditInterceptor implements NestInterceptor {
     if (template === undefined) return next.handle();
     const request = context.switchToHttp().getRequest<FastifyRequest>();
     return next.handle().pipe(
-      concatMap(async (answer) => {
+      concatMap(async (result) => {
         const { name, project = null } = callerOf(request);
         await recordAudit(this.sql, {
           user: name ?? "",
           address: request.ip,
           project,
-          action: describe(template, request, answer),
+          action: describe(template, request, result),
         });
-        return answer;
+        return result;
       }),
     );
   }
 }
 
-/** Of a change it names the fields, and gives only values that cannot be secrets. */
-function describe(template: string, { params, query, body, method }: FastifyRequest, answer: unknown): string {
-  // No route reads the body of a DELETE, so one must not overrule the query that was acted on.
+/** Fills in the template. For a PATCH it lists the changed fields, with only those values that cannot be secrets. */
+function describe(template: string, { params, query, body, method }: FastifyRequest, result: unknown): string {
+  // No route reads the body of a DELETE, so such a body must not replace the query values that were acted on.
   const changes = method === "DELETE" ? {} : Fields.parse(body);
-  const values = { ...Fields.parse(query), ...changes, ...Fields.parse(answer), ...Fields.parse(params) };
+  const values = { ...Fields.parse(query), ...changes, ...Fields.parse(result), ...Fields.parse(params) };
   const action = template
     .replace(/\{(\w+)\}/g, (_, name: string) => String(values[name]))
     .replace(/^./, (first) => first.toUpperCase());

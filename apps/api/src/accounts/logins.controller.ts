@@ -1,19 +1,21 @@
 import { IssuedToken, Login, Session, TokenLogin } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Post, Req, Res } from "@nestjs/common";
+import { ApiTags } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { Answers, Needs, Summary, Who, type Caller } from "../platform";
+import { Answers, CurrentCaller, Needs, Summary, type Caller } from "../platform";
 import { LoginsService } from "./logins.service";
 
 @Controller("api/v1/session")
-export class SessionsController {
-  constructor(private readonly sessions: LoginsService) {}
+@ApiTags("Sessions")
+export class LoginsController {
+  constructor(private readonly logins: LoginsService) {}
 
   @Get()
   @Summary("Say who the caller is")
   @Needs("nothing")
   @Answers(Session)
-  describe(@Who() caller: Caller) {
-    return this.sessions.describe(caller);
+  describe(@CurrentCaller() caller: Caller) {
+    return this.logins.describe(caller);
   }
 
   @Post()
@@ -21,7 +23,7 @@ export class SessionsController {
   @Needs("proof")
   @Answers(Session, 201)
   logIn(@Body({ schema: Login }) login: Login, @Res({ passthrough: true }) reply: FastifyReply) {
-    return this.sessions.logIn(login, reply);
+    return this.logins.logIn(login, reply);
   }
 
   @Post("token")
@@ -29,7 +31,7 @@ export class SessionsController {
   @Needs("proof")
   @Answers(IssuedToken, 201)
   logInForToken(@Body({ schema: TokenLogin }) login: TokenLogin, @Req() request: FastifyRequest) {
-    return this.sessions.logInForToken(login, request);
+    return this.logins.logInForToken(login, request);
   }
 
   @Delete()
@@ -37,6 +39,6 @@ export class SessionsController {
   @Needs("nothing")
   @HttpCode(204)
   logOut(@Res({ passthrough: true }) reply: FastifyReply) {
-    return this.sessions.logOut(reply);
+    return this.logins.logOut(reply);
   }
 }

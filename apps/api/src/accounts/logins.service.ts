@@ -8,7 +8,7 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import { credentialOf, SESSION_COOKIE, type Caller } from "../platform";
 import { PasswordCheckService } from "./password-check.service";
 
-const SESSION_SECONDS = 30 * 86_400;
+const LOGIN_SECONDS = 30 * 86_400;
 
 @Injectable()
 export class LoginsService {
@@ -24,23 +24,23 @@ export class LoginsService {
   }
 
   async logIn(login: Login, reply: FastifyReply): Promise<Session> {
-    const account = await this.admit(login, reply.request, "Log in");
-    await this.open(account.id, reply);
+    const account = await this.authenticate(login, reply.request, "Log in");
+    await this.setLoginCookie(account.id, reply);
     return this.describe(account);
   }
 
-  async open(userId: number, reply: FastifyReply): Promise<void> {
-    void reply.setCookie(SESSION_COOKIE, await createLogin(this.sql, userId, SESSION_SECONDS), {
+  async setLoginCookie(userId: number, reply: FastifyReply): Promise<void> {
+    void reply.setCookie(SESSION_COOKIE, await createLogin(this.sql, userId, LOGIN_SECONDS), {
       path: "/",
       httpOnly: true,
       sameSite: "lax",
       secure: reply.request.protocol === "https" || this.settings.KILN_PUBLIC_URL?.startsWith("https:") === true,
-      maxAge: SESSION_SECONDS,
+      maxAge: LOGIN_SECONDS,
     });
   }
 
   async logInForToken({ token, ...login }: TokenLogin, request: FastifyRequest): Promise<IssuedToken> {
-    const account = await this.admit(login, request, `Log in, for the token "${token.name}"`);
+    const account = await this.authenticate(login, request, `Log in, for the token "${token.name}"`);
     return issueToken(this.sql, account.id, token);
   }
 
@@ -50,7 +50,7 @@ export class LoginsService {
     void reply.clearCookie(SESSION_COOKIE, { path: "/" });
   }
 
-  private async admit(login: Login, { ip }: FastifyRequest, action: string): Promise<Account> {
+  private async authenticate(login: Login, { ip }: FastifyRequest, action: string): Promise<Account> {
     const account = await this.passwords.check(login, ip);
     if (!account) throw new UnauthorizedException("The name or the password is wrong");
     await recordAudit(this.sql, { user: account.name, address: ip, project: null, action });

@@ -1,8 +1,8 @@
 import type { Login } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { findAccount, type Account } from "@kiln/db/accounts";
-import { verifyPassword } from "@kiln/secrets";
 import { Redis } from "@kiln/queue";
+import { verifyPassword } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from "rate-limiter-flexible";
@@ -10,7 +10,7 @@ import { networkOf, TooManyRequests } from "../platform";
 
 const WINDOW_SECONDS = 900;
 
-/** Checks passwords, at a limited rate of wrong ones. */
+/** Checks passwords, and limits the rate of wrong ones. */
 @Injectable()
 export class PasswordCheckService {
   private readonly limits: { limiter: RateLimiterRedis; key: (name: string, address: string) => string }[];
@@ -24,7 +24,7 @@ export class PasswordCheckService {
       const insuranceLimiter = new RateLimiterMemory(rate);
       return new RateLimiterRedis({ ...rate, storeClient: redis, rejectIfRedisNotReady: true, insuranceLimiter });
     };
-    // In this order, one address cannot use up the tries that a user has from elsewhere.
+    // The limits are consumed in this order, so that one address cannot use up a user's tries from other addresses.
     this.limits = [
       { limiter: limiter("pair", 10), key: (name, address) => `${address} ${name}` },
       { limiter: limiter("address", 50), key: (_, address) => address },
@@ -32,7 +32,10 @@ export class PasswordCheckService {
     ];
   }
 
-  /** Null for a wrong name or password. A try is counted before it is made, so that tries at once cannot pass the limit. */
+  /**
+   * Returns null for a wrong name or password. A try is counted before the password is checked, so that concurrent
+   * tries cannot exceed the limit.
+   */
   async check({ name, password }: Login, address: string): Promise<Account | null> {
     const account = await findAccount(this.sql, name);
     const counters = this.limits.map(({ limiter, key }) => ({
@@ -40,9 +43,9 @@ export class PasswordCheckService {
       key: key((account?.name ?? name).toLowerCase(), networkOf(address)),
     }));
     for (const { limiter, key } of counters) {
-      await limiter.consume(key).catch((refusal: unknown) => {
-        if (!(refusal instanceof RateLimiterRes)) throw refusal;
-        throw new TooManyRequests("Too many wrong passwords", Math.ceil(refusal.msBeforeNext / 1000));
+      await limiter.consume(key).catch((rejection: unknown) => {
+        if (!(rejection instanceof RateLimiterRes)) throw rejection;
+        throw new TooManyRequests("Too many wrong passwords", Math.ceil(rejection.msBeforeNext / 1000));
       });
     }
     if (!(await verifyPassword(password, account?.passwordHash)) || !account) return null;

@@ -38,7 +38,7 @@ export class UsersService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly passwords: PasswordCheckService,
-    private readonly sessions: LoginsService,
+    private readonly logins: LoginsService,
   ) {}
 
   async account(name: string): Promise<Account> {
@@ -65,7 +65,7 @@ export class UsersService {
     if (!(await deleteUser(this.sql, (await this.account(name)).id))) throw lastAdministrator(name);
   }
 
-  /** Every session of the user ends. A user who changes their own password in a browser gets a new one. */
+  /** Ends every login of the user. A user who changes their own password in a browser gets a new login. */
   async setPassword(name: string, { password, current = "" }: NewPassword, reply: FastifyReply): Promise<void> {
     const { request } = reply;
     const [{ id }, caller] = [await this.account(name), callerOf(request)];
@@ -73,7 +73,7 @@ export class UsersService {
       throw new ForbiddenException("The current password is wrong");
     }
     await setPassword(this.sql, id, await hashPassword(password));
-    if (caller.id === id && credentialOf(request)?.kind === "session") await this.sessions.open(id, reply);
+    if (caller.id === id && credentialOf(request)?.kind === "session") await this.logins.setLoginCookie(id, reply);
   }
 
   async tokens(name: string, { cursor, limit }: PageQuery): Promise<Page<Token>> {

@@ -3,8 +3,9 @@ import { CacheModule } from "../cache";
 import { PlatformModule } from "../platform";
 import { BuildsController } from "./builds.controller";
 import { BuildsService } from "./builds.service";
+import { ControlController } from "./control/control.controller";
+import { ControlService } from "./control/control.service";
 import { DiagnosisController } from "./diagnosis/diagnosis.controller";
-import { DiagnosisService } from "./diagnosis/diagnosis.service";
 import { RebuildService } from "./diagnosis/rebuild.service";
 import { DispatchService } from "./dispatch/dispatch.service";
 import { ResolverService } from "./dispatch/resolver.service";
@@ -16,8 +17,6 @@ import { HistoryController } from "./history/history.controller";
 import { HistoryService } from "./history/history.service";
 import { LogsController } from "./logs/logs.controller";
 import { LogsService } from "./logs/logs.service";
-import { ControlController } from "./queue/control.controller";
-import { ControlService } from "./queue/control.service";
 import { QueueController } from "./queue/queue.controller";
 import { QueueService } from "./queue/queue.service";
 import { SearchController } from "./search/search.controller";
@@ -39,7 +38,6 @@ import { SearchService } from "./search/search.service";
   providers: [
     BuildsService,
     ControlService,
-    DiagnosisService,
     DispatchService,
     EvaluationsService,
     HistoryService,

@@ -5,7 +5,7 @@ import { readSteps, stepsBelow } from "@kiln/db/steps";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../platform";
-import { Reasons } from "./queue/reasons";
+import { WaitReasons } from "./queue/wait-reasons";
 
 @Injectable()
 export class BuildsService {
@@ -27,7 +27,7 @@ export class BuildsService {
   }
 
   private async describe(ids: readonly number[]): Promise<Step[]> {
-    const [rows, reasons] = await Promise.all([readSteps(this.sql, ids), Reasons.read(this.sql)]);
+    const [rows, reasons] = await Promise.all([readSteps(this.sql, ids), WaitReasons.read(this.sql)]);
     return rows.map((row) => ({ ...row.step, reason: reasons.whyWaiting(row) }));
   }
 }

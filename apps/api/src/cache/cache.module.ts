@@ -6,19 +6,18 @@ import { CollectionsService } from "./garbage/collections.service";
 import { CollectorService } from "./garbage/collector.service";
 import { GarbageController } from "./garbage/garbage.controller";
 import { HostGarbageService } from "./garbage/host-garbage.service";
-import { PinsService } from "./garbage/pins.service";
 import { KeysController } from "./keys/keys.controller";
 import { KeysService } from "./keys/keys.service";
 import { ClosuresService } from "./products/closures.service";
 import { JobProductsController } from "./products/job-products.controller";
 import { JobProductsService } from "./products/job-products.service";
-import { PassesService } from "./products/passes.service";
 import { ProductsController } from "./products/products.controller";
 import { ProductsService } from "./products/products.service";
 import { ReadAheadService } from "./products/read-ahead.service";
+import { ReportTokensService } from "./products/report-tokens.service";
 import { CacheController } from "./serving/cache.controller";
 import { CacheService } from "./serving/cache.service";
-import { NarInfoMemory } from "./serving/narinfo-memory";
+import { NarInfoCache } from "./serving/narinfo-cache";
 import { UploadsController } from "./uploads/uploads.controller";
 import { UploadsService } from "./uploads/uploads.service";
 
@@ -43,13 +42,12 @@ import { UploadsService } from "./uploads/uploads.service";
     HostGarbageService,
     JobProductsService,
     KeysService,
-    NarInfoMemory,
-    PassesService,
-    PinsService,
+    NarInfoCache,
+    ReportTokensService,
     ProductsService,
     ReadAheadService,
     UploadsService,
   ],
-  exports: [NarInfoMemory, ProductsService, UploadsService],
+  exports: [NarInfoCache, ProductsService, UploadsService],
 })
 export class CacheModule {}

@@ -1,5 +1,5 @@
 export { CacheModule } from "./cache.module";
 export { ProductsService } from "./products/products.service";
-export { NarInfoMemory } from "./serving/narinfo-memory";
-export { shortcutNarInfos } from "./serving/narinfo-shortcut";
+export { NarInfoCache } from "./serving/narinfo-cache";
+export { addNarInfoFastPath } from "./serving/narinfo-fast-path";
 export { UploadsService } from "./uploads/uploads.service";

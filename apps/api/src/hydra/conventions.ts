@@ -1,31 +1,36 @@
 import type { FastifyContextConfig, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { onlyReads, sendDashboard } from "../platform";
+import { isReadRequest, sendDashboard } from "../platform";
 
 declare module "fastify" {
   interface FastifyContextConfig {
-    /** The route is one of Hydra's. `page` is the dashboard's for the same thing, with the route's `:parameters`. */
+    /**
+     * Marks one of Hydra's routes. `page` is the dashboard's page for the same thing, with the route's `:parameters`.
+     */
     hydra?: { page?: string };
   }
 }
 
-export const hydra = (page?: string): FastifyContextConfig => ({ hydra: { page }, sendRefusal: refuseAsHydra });
+export const hydra = (page?: string): FastifyContextConfig => ({ hydra: { page }, sendError: sendHydraError });
 
 const JSON_TYPE = /\b(application\/json|text\/x-json)\b/i;
 
-/** As in Hydra, a `Content-Type` chooses even on a GET, and overrules `Accept`. */
+/** As in Hydra, `Content-Type` selects the format even on a GET, and takes precedence over `Accept`. */
 function wants({ headers: { accept = "", "content-type": type = "" } }: FastifyRequest) {
   if (JSON_TYPE.test(type)) return "json";
   if (accept.includes("text/html")) return "page";
   return JSON_TYPE.test(accept) ? "json" : "either";
 }
 
-/** Acts before the guard. A page's address tells nothing, and the dashboard asks for a login where one is needed. */
-export function keepHydraManners(fastify: FastifyInstance): void {
+/**
+ * Sends browsers to the dashboard, and tolerates the habits of Hydra's clients. This runs before the access guard. That
+ * is safe, because a redirect reveals nothing and the dashboard asks for a login where one is needed.
+ */
+export function addHydraConventions(fastify: FastifyInstance): void {
   fastify.addHook("onRequest", (request, reply, done) => {
     if (!request.routeOptions.config.hydra) done();
-    else if (onlyReads(request)) choosePage(reply, done);
+    else if (isReadRequest(request)) choosePage(reply, done);
     else {
-      // Hydra's clients call a DELETE without a body JSON, which Fastify would refuse.
+      // Hydra's clients send a JSON content type with a DELETE that has no body, which Fastify would reject.
       const { "content-length": length = "0", "transfer-encoding": chunked } = request.headers;
       if (length === "0" && !chunked) delete request.headers["content-type"];
       done();
@@ -38,20 +43,20 @@ function choosePage(reply: FastifyReply, otherwise: () => void): void {
   const wanted = wants(reply.request);
   void reply.header("vary", "accept, content-type");
   if (url === "/" && wanted !== "json") sendDashboard(reply);
-  else if (config.hydra?.page !== undefined && wanted === "page") toPage(reply);
+  else if (config.hydra?.page !== undefined && wanted === "page") redirectToDashboard(reply);
   else otherwise();
 }
 
-export function toPage(reply: FastifyReply): void {
+export function redirectToDashboard(reply: FastifyReply): void {
   const { params, routeOptions } = reply.request;
   const fill = (_: string, name: string) => encodeURIComponent(String(Reflect.get(Object(params), name)));
   void reply.redirect(routeOptions.config.hydra?.page?.replace(/:(\w+)/g, fill) ?? "/", 302);
 }
 
-/** Hydra answers 403 also to whoever has not logged in, and its clients look for nothing else. */
-function refuseAsHydra(reply: FastifyReply, status: number, error: string): void {
+/** Hydra answers 403 instead of 401 when a login is needed, and its clients expect exactly that. */
+function sendHydraError(reply: FastifyReply, status: number, error: string): void {
   const needsLogin = status === 401;
-  if (needsLogin && onlyReads(reply.request) && wants(reply.request) === "page")
+  if (needsLogin && isReadRequest(reply.request) && wants(reply.request) === "page")
     return void reply.redirect("/login", 302);
   void reply
     .code(needsLogin ? 403 : status)
@@ -59,10 +64,13 @@ function refuseAsHydra(reply: FastifyReply, status: number, error: string): void
     .send(JSON.stringify({ error }));
 }
 
-export const andBelow = (path: string) => [path, `${path}/*`];
+export const withSubpaths = (path: string) => [path, `${path}/*`];
 
-/** Passes on what follows the route's own path, as in `…/latest/download/1`, spelled as it came. */
-export function redirectBelow(reply: FastifyReply, target: string): void {
+/**
+ * Redirects to `target`, and appends what follows the route's own path, as in `…/latest/download/1`. The suffix keeps
+ * its original encoding.
+ */
+export function redirectWithSubpath(reply: FastifyReply, target: string): void {
   const { url, routeOptions } = reply.request;
   const own = (routeOptions.url ?? "").replace(/\/\*$/, "").split("/").length;
   const [path = "", ...query] = url.split("?");

@@ -19,7 +19,7 @@ const BUILD_STATUS: Record<BuildFacts["status"], number | null> = {
   "not-deterministic": 12,
 };
 
-export function spellBuild(build: BuildFacts, support: SupportContents | null) {
+export function formatBuild(build: BuildFacts, support: SupportContents | null) {
   const { id, project, jobset, job, system, priority, drvPath } = build;
   const buildstatus = BUILD_STATUS[build.status];
   const stoptime = buildstatus === null ? null : build.finished;
@@ -42,33 +42,33 @@ export function spellBuild(build: BuildFacts, support: SupportContents | null) {
     buildoutputs: Object.fromEntries(Object.entries(build.outputs).map(([name, path]) => [name, { path }])),
     releasename: support?.releaseName ?? null,
     buildproducts: Object.fromEntries(
-      support?.products.map((product) => [product.number, spellProduct(product)]) ?? [],
+      support?.products.map((product) => [product.number, formatProduct(product)]) ?? [],
     ),
     buildmetrics: Object.fromEntries(support?.metrics.map(({ name, value, unit }) => [name, { value, unit }]) ?? []),
   };
 }
 
-function spellProduct({ type, subtype, name, path, defaultPath, size, sha256 }: Product) {
+function formatProduct({ type, subtype, name, path, defaultPath, size, sha256 }: Product) {
   return { type, subtype, name, path, defaultpath: defaultPath ?? "", filesize: size, sha256hash: sha256 };
 }
 
-export function spellEvaluation({ id, created, evaluated, flake, recipe, builds }: EvaluationFacts) {
-  // Kiln records a flake as an input. Hydra has only `flake` for it.
+export function formatEvaluation({ id, created, evaluated, flake, recipe, builds }: EvaluationFacts) {
+  // Kiln records a flake as an input, while Hydra shows it only in the field `flake`.
   const inputs = recipe.flakeReference ? [] : Object.entries(recipe.inputs);
   return {
     id,
     timestamp: created,
     checkouttime: 0,
     evaltime: (evaluated ?? created) - created,
-    // Hydra's evaluations without new builds have no builds at all. Each of Kiln's lists its own.
+    // In Hydra, an evaluation without new builds lists no builds at all. In Kiln, every evaluation lists its builds.
     hasnewbuilds: 1,
     flake,
     builds,
-    jobsetevalinputs: Object.fromEntries(inputs.map(([name, input]) => [name, spellInput(input)])),
+    jobsetevalinputs: Object.fromEntries(inputs.map(([name, input]) => [name, formatInput(input)])),
   };
 }
 
-function spellInput({ type, value, revision }: LockedInput) {
+function formatInput({ type, value, revision }: LockedInput) {
   const empty = { type, uri: null, revision: null, value: null, dependency: null };
   switch (type) {
     case "git":
@@ -85,8 +85,8 @@ function spellInput({ type, value, revision }: LockedInput) {
   }
 }
 
-/** For shields.io's endpoint badges. */
-export function spellShield({ status }: Pick<BuildFacts, "status">) {
+/** Formats a build's status as a shields.io endpoint badge. */
+export function formatShield({ status }: Pick<BuildFacts, "status">) {
   const badge = { schemaVersion: 1, label: "hydra build" };
   if (status === "succeeded") return { ...badge, message: "passing", color: "green" };
   if (status === "cancelled") return { ...badge, message: "cancelled", color: "yellow" };

@@ -1,7 +1,7 @@
 import type { Jobset } from "@kiln/contracts";
 import type { JobsetState, LabelledProject } from "@kiln/db/hydra";
 
-export function spellProject({
+export function formatProject({
   name,
   description,
   enabled,
@@ -24,19 +24,19 @@ export function spellProject({
   };
 }
 
-export interface Standing {
+export interface JobsetWithState {
   jobset: Jobset;
   state: JobsetState;
 }
 
-export function spellJobset(standing: Standing) {
-  const { jobset, state } = standing;
+export function formatJobset(entry: JobsetWithState) {
+  const { jobset, state } = entry;
   const { source } = jobset;
   const inputs = Object.entries(jobset.inputs).map(
     ([name, input]) => [name, { name, ...input, emailresponsible: false }] as const,
   );
   return {
-    ...spellChecks(standing),
+    ...formatChecks(entry),
     description: jobset.description,
     enabled: jobset.enabled ? (jobset.oneShot ? 2 : 1) : 0,
     visible: !state.labels.hidden,
@@ -55,10 +55,10 @@ export function spellJobset(standing: Standing) {
   };
 }
 
-export function spellOverview(standing: Standing) {
-  const { total, unfinished, succeeded, error, fetchError } = standing.state;
+export function formatOverview(entry: JobsetWithState) {
+  const { total, unfinished, succeeded, error, fetchError } = entry.state;
   return {
-    ...spellChecks(standing),
+    ...formatChecks(entry),
     nrtotal: total,
     nrscheduled: unfinished,
     nrsucceeded: succeeded,
@@ -68,13 +68,13 @@ export function spellOverview(standing: Standing) {
   };
 }
 
-const spellChecks = ({ jobset, state }: Standing) => ({
+const formatChecks = ({ jobset, state }: JobsetWithState) => ({
   project: jobset.project,
   name: jobset.name,
   checkinterval: jobset.pollSeconds,
   lastcheckedtime: state.checked,
   starttime: state.started,
   errortime: state.errorTime,
-  // Kiln counts triggers and keeps no time of them. Clients look only at whether there is one.
+  // Kiln counts triggers and does not record their time. Clients only check whether this field is set.
   triggertime: jobset.pending ? Math.floor(Date.now() / 1000) : null,
 });

@@ -3,7 +3,7 @@ import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { ProductsService } from "../cache";
 import { IdParam, Needs } from "../platform";
-import { andBelow, hydra } from "./conventions";
+import { hydra, withSubpaths } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
 
 const PAGE = "/builds/:id";
@@ -28,7 +28,7 @@ export class HydraBuildsController {
     return this.builds.constituents(id);
   }
 
-  @Get(andBelow("download"))
+  @Get(withSubpaths("download"))
   @Needs("view build", hydra())
   download(@IdParam() build: number, @Param("*") path: string | undefined, @Res() reply: FastifyReply) {
     return this.products.send(reply, { build, base: `/build/${build}/download`, path: path ?? "" });

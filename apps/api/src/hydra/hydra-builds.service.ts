@@ -22,8 +22,8 @@ import { BuildsService, SearchService } from "../builds";
 import { ProductsService } from "../cache";
 import { found, sendStream } from "../platform";
 import { JobsetsService } from "../projects";
-import { redirectBelow } from "./conventions";
-import { spellBuild, spellEvaluation, spellShield } from "./format-results";
+import { redirectWithSubpath } from "./conventions";
+import { formatBuild, formatEvaluation, formatShield } from "./format-results";
 
 const EVALUATIONS_PER_PAGE = 20;
 const BUILDS_PER_READ = 500;
@@ -32,7 +32,7 @@ export interface JobAddress extends JobsetAddress {
   job: string;
 }
 
-/** Evaluations and builds, in Hydra's words. */
+/** Serves evaluations and builds in Hydra's format. */
 @Injectable()
 export class HydraBuildsService {
   constructor(
@@ -49,7 +49,7 @@ export class HydraBuildsService {
     const { evaluations, total } = await listWholeEvaluations(this.sql, id, offset, EVALUATIONS_PER_PAGE);
     const last = Math.ceil(total / EVALUATIONS_PER_PAGE);
     return {
-      evals: evaluations.map(spellEvaluation),
+      evals: evaluations.map(formatEvaluation),
       first: "?page=1",
       last: `?page=${last}`,
       ...(page > 1 && { previous: `?page=${page - 1}` }),
@@ -58,23 +58,23 @@ export class HydraBuildsService {
   }
 
   async evaluation(id: number) {
-    return spellEvaluation(found(await findEvaluationFacts(this.sql, id), `evaluation ${id}`));
+    return formatEvaluation(found(await findEvaluationFacts(this.sql, id), `evaluation ${id}`));
   }
 
   async toLatestEvaluation(reply: FastifyReply, owner: JobsetAddress): Promise<void> {
     const id = await findLatestBuiltEvaluation(this.sql, (await this.jobsets.find(owner)).id);
-    redirectBelow(reply, `/eval/${found(id, `finished evaluation of ${owner.project}:${owner.jobset}`)}`);
+    redirectWithSubpath(reply, `/eval/${found(id, `finished evaluation of ${owner.project}:${owner.jobset}`)}`);
   }
 
-  /** Piece by piece, since there may be a hundred thousand. */
+  /** Streams the builds in batches, since there may be a hundred thousand. */
   async sendBuildsOf(reply: FastifyReply, evaluation: number): Promise<void> {
     const ids = await listBuildIds(this.sql, evaluation);
-    const spell = (start: number) => this.spell(ids.slice(start, start + BUILDS_PER_READ));
+    const format = (start: number) => this.format(ids.slice(start, start + BUILDS_PER_READ));
     await sendStream(reply, "application/json; charset=utf-8", async function* () {
       let separator = "";
       yield "[";
       for (let start = 0; start < ids.length; start += BUILDS_PER_READ) {
-        const builds = (await spell(start)).map((build) => JSON.stringify(build));
+        const builds = (await format(start)).map((build) => JSON.stringify(build));
         if (builds.length === 0) continue;
         yield separator + builds.join(",");
         separator = ",";
@@ -89,25 +89,25 @@ export class HydraBuildsService {
 
   async toJob(reply: FastifyReply, evaluation: number, job: string): Promise<void> {
     const [id] = await listBuildIds(this.sql, evaluation, [job]);
-    redirectBelow(reply, `/build/${found(id, `build of the job ${job} in evaluation ${evaluation}`)}`);
+    redirectWithSubpath(reply, `/build/${found(id, `build of the job ${job} in evaluation ${evaluation}`)}`);
   }
 
   async toLatest(reply: FastifyReply, address: JobAddress, wanted: Omit<LatestWanted, "succeeded">): Promise<void> {
-    redirectBelow(reply, `/build/${(await this.latest(address, { ...wanted, succeeded: true })).id}`);
+    redirectWithSubpath(reply, `/build/${(await this.latest(address, { ...wanted, succeeded: true })).id}`);
   }
 
   async shield(address: JobAddress) {
-    return spellShield(await this.latest(address, { succeeded: false }));
+    return formatShield(await this.latest(address, { succeeded: false }));
   }
 
   async build(id: number) {
     const [facts] = await readBuildFacts(this.sql, [id]);
-    return spellBuild(found(facts, `build ${id}`), await this.products.of(id));
+    return formatBuild(found(facts, `build ${id}`), await this.products.of(id));
   }
 
   async constituents(id: number) {
     const { evaluation, constituents } = await this.builds.get(id);
-    return this.spell(await listBuildIds(this.sql, evaluation, constituents ?? []));
+    return this.format(await listBuildIds(this.sql, evaluation, constituents ?? []));
   }
 
   async toLog(reply: FastifyReply, id: number): Promise<void> {
@@ -115,14 +115,14 @@ export class HydraBuildsService {
   }
 
   async building(viewer: Viewer) {
-    return this.spell(await listBuildingIds(this.sql, viewer));
+    return this.format(await listBuildingIds(this.sql, viewer));
   }
 
   async search(part: string, limit: number, viewer: Viewer) {
     const { items } = await this.searches.search(part, viewer);
     const also = items.flatMap((hit) => (hit.kind === "build" ? [hit.id] : []));
     const within = async (paths: "outputs" | "derivation") =>
-      this.spell(await searchBuildIds(this.sql, viewer, { part, in: paths, also, limit }));
+      this.format(await searchBuildIds(this.sql, viewer, { part, in: paths, also, limit }));
     return { builds: await within("outputs"), buildsdrv: await within("derivation") };
   }
 
@@ -132,8 +132,11 @@ export class HydraBuildsService {
     return found(build, `${wanted.succeeded ? "successful" : "finished"} build of the job ${job}${where}`);
   }
 
-  /** A list opens only the NARs that are known to hold nix-support/, or one request could fetch a whole distribution. */
-  private async spell(ids: readonly number[]) {
+  /**
+   * A list reads only the NARs that are known to hold nix-support/. Otherwise one request could download a whole
+   * distribution.
+   */
+  private async format(ids: readonly number[]) {
     const [builds, outputs] = await Promise.all([readBuildFacts(this.sql, ids), readBuildOutputs(this.sql, ids)]);
     const support = await Promise.all(
       outputs.map(async (build) => {
@@ -142,6 +145,6 @@ export class HydraBuildsService {
       }),
     );
     const byId = new Map(support);
-    return builds.map((build) => spellBuild(build, byId.get(build.id) ?? null));
+    return builds.map((build) => formatBuild(build, byId.get(build.id) ?? null));
   }
 }

@@ -3,10 +3,10 @@ import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { IdParam, NameParam, Needs } from "../platform";
-import { andBelow, hydra } from "./conventions";
+import { hydra, withSubpaths } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
 
-/** Hydra calls the last page of an empty list 0, and takes that for 1. */
+/** Hydra links to page 0 as the last page of an empty list, and treats page 0 as page 1. */
 const PageQuery = z.object({
   page: z.coerce
     .number()
@@ -35,7 +35,7 @@ export class HydraEvaluationsController {
     return this.builds.evaluations({ project, jobset }, page);
   }
 
-  @Get(andBelow("jobset/:project/:jobset/latest-eval"))
+  @Get(withSubpaths("jobset/:project/:jobset/latest-eval"))
   @Needs("view project", hydra())
   latest(@NameParam("project") project: string, @NameParam("jobset") jobset: string, @Res() reply: FastifyReply) {
     return this.builds.toLatestEvaluation(reply, { project, jobset });
@@ -59,7 +59,7 @@ export class HydraEvaluationsController {
     return this.builds.storePaths(id);
   }
 
-  @Get(andBelow("eval/:id/job/:job"))
+  @Get(withSubpaths("eval/:id/job/:job"))
   @Needs("view evaluation", hydra())
   job(@IdParam() id: number, @NameParam("job") job: string, @Res() reply: FastifyReply) {
     return this.builds.toJob(reply, id, job);

@@ -3,7 +3,7 @@ import { applyDecorators, Controller, Get, HttpCode, Post, Put, Query, Req } fro
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
-import { Audited, jobsetsParameter, Needs, Who, type Caller } from "../platform";
+import { Audited, CurrentCaller, jobsetsParameter, Needs, type Caller } from "../platform";
 import { hydra } from "./conventions";
 import { HydraBuildsService } from "./hydra-builds.service";
 import { HydraProjectsService } from "./hydra-projects.service";
@@ -46,7 +46,7 @@ export class HydraFarmController {
 
   @Get("search")
   @Needs("read", hydra("/"))
-  async search(@Query({ schema: SearchQuery }) { query, limit }: SearchQuery, @Who() caller: Caller) {
+  async search(@Query({ schema: SearchQuery }) { query, limit }: SearchQuery, @CurrentCaller() caller: Caller) {
     return {
       ...(await this.projects.search(query, MAX_HITS, caller)),
       ...(await this.builds.search(query, limit, caller)),
@@ -55,13 +55,13 @@ export class HydraFarmController {
 
   @Get("status")
   @Needs("read", hydra("/queue"))
-  status(@Who() caller: Caller) {
+  status(@CurrentCaller() caller: Caller) {
     return this.builds.building(caller);
   }
 
   @Get("api/jobsets")
   @Needs("read", hydra())
-  overview(@Query({ schema: OverviewQuery }) { project }: OverviewQuery, @Who() caller: Caller) {
+  overview(@Query({ schema: OverviewQuery }) { project }: OverviewQuery, @CurrentCaller() caller: Caller) {
     return this.projects.overview(project, caller);
   }
 
@@ -71,7 +71,7 @@ export class HydraFarmController {
     return this.projects.push(jobsetsParameter(request), force !== undefined && !/^(0|false)$/.test(force));
   }
 
-  /** hydra-cli's way. */
+  /** hydra-cli sends a PUT. */
   @Put("api/push")
   @Pushes()
   pushByPut(@Query({ schema: PushQuery }) query: PushQuery, @Req() request: FastifyRequest) {

@@ -4,7 +4,7 @@ import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { NameParam, Needs } from "../platform";
-import { andBelow, hydra, toPage } from "./conventions";
+import { hydra, redirectToDashboard, withSubpaths } from "./conventions";
 import { HydraBuildsService, type JobAddress } from "./hydra-builds.service";
 
 const JobParam = () => Param({ schema: z.object({ project: text(1000), jobset: text(1000), job: text(1000) }) });
@@ -18,22 +18,22 @@ export class HydraJobsController {
   @Get()
   @Needs("view project", hydra("/projects/:project/jobsets/:jobset/jobs/:job"))
   page(@Res() reply: FastifyReply) {
-    toPage(reply);
+    redirectToDashboard(reply);
   }
 
-  @Get(andBelow("latest"))
+  @Get(withSubpaths("latest"))
   @Needs("view project", hydra())
   latest(@JobParam() job: JobAddress, @Res() reply: FastifyReply) {
     return this.builds.toLatest(reply, job, {});
   }
 
-  @Get(andBelow("latest-for/:system"))
+  @Get(withSubpaths("latest-for/:system"))
   @Needs("view project", hydra())
   latestFor(@JobParam() job: JobAddress, @NameParam("system") system: string, @Res() reply: FastifyReply) {
     return this.builds.toLatest(reply, job, { system });
   }
 
-  @Get(andBelow("latest-finished"))
+  @Get(withSubpaths("latest-finished"))
   @Needs("view project", hydra())
   latestFinished(@JobParam() job: JobAddress, @Res() reply: FastifyReply) {
     return this.builds.toLatest(reply, job, { allBuilt: true });

@@ -4,13 +4,13 @@ import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { LoginsService } from "../accounts";
-import { Needs, Who, type Caller } from "../platform";
+import { CurrentCaller, Needs, type Caller } from "../platform";
 import { hydra } from "./conventions";
 
 const Credentials = z.object({ username: Login.shape.name.min(1), password: Login.shape.password.min(1) });
 type Credentials = z.infer<typeof Credentials>;
 
-const spellUser = (username: string | null, administrator: boolean) => ({
+const formatUser = (username: string | null, administrator: boolean) => ({
   username,
   fullname: username,
   emailaddress: "",
@@ -20,9 +20,9 @@ const spellUser = (username: string | null, administrator: boolean) => ({
 @Controller()
 @ApiExcludeController()
 export class HydraLoginController {
-  constructor(private readonly sessions: LoginsService) {}
+  constructor(private readonly logins: LoginsService) {}
 
-  /** Hydra's schema says 200, which is what a client sees that follows the redirect. */
+  /** Hydra answers with a redirect. Its schema says 200, because that is what a client sees after following it. */
   @Post("login")
   @Needs("proof", hydra())
   @HttpCode(302)
@@ -30,14 +30,14 @@ export class HydraLoginController {
     @Body({ schema: Credentials }) { username, password }: Credentials,
     @Res({ passthrough: true }) reply: FastifyReply,
   ) {
-    const { user, administrator } = await this.sessions.logIn({ name: username, password }, reply);
+    const { user, administrator } = await this.logins.logIn({ name: username, password }, reply);
     void reply.header("location", "/current-user");
-    return spellUser(user, administrator);
+    return formatUser(user, administrator);
   }
 
   @Get("current-user")
   @Needs("be known", hydra("/settings/account"))
-  currentUser(@Who() { name, administrator }: Caller) {
-    return spellUser(name, administrator);
+  currentUser(@CurrentCaller() { name, administrator }: Caller) {
+    return formatUser(name, administrator);
   }
 }

@@ -1,7 +1,7 @@
 import { Body, Controller, Delete, Get, Put, Req, Res } from "@nestjs/common";
 import { ApiExcludeController } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { Audited, NameParam, Needs, Who, type Caller } from "../platform";
+import { Audited, CurrentCaller, NameParam, Needs, type Caller } from "../platform";
 import { hydra } from "./conventions";
 import { HydraProjectsService } from "./hydra-projects.service";
 
@@ -15,7 +15,7 @@ export class HydraProjectsController {
 
   @Get()
   @Needs("read", hydra())
-  list(@Who() caller: Caller) {
+  list(@CurrentCaller() caller: Caller) {
     return this.projects.list(caller);
   }
 
@@ -31,7 +31,7 @@ export class HydraProjectsController {
   putProject(
     @NameParam("project") name: string,
     @Body() body: unknown,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
     @Res({ passthrough: true }) reply: FastifyReply,
   ) {
     return this.projects.putProject(name, body, caller, reply);
@@ -57,7 +57,7 @@ export class HydraProjectsController {
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,
     @Body() body: unknown,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
     @Res({ passthrough: true }) reply: FastifyReply,
   ) {
     return this.projects.putJobset({ project, jobset }, body, caller, reply);

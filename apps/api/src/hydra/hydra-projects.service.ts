@@ -9,13 +9,13 @@ import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { found, type Caller } from "../platform";
 import { JobsetsService, ProjectsService } from "../projects";
-import { spellJobset, spellOverview, spellProject, type Standing } from "./format-settings";
-import { readJobset, readProject, refuseUnmet } from "./read-settings";
+import { formatJobset, formatOverview, formatProject, type JobsetWithState } from "./format-settings";
+import { readJobset, readProject, rejectUnsupported } from "./read-settings";
 
-/** Hydra's lists have no pages. */
+/** Hydra's lists are not paginated. */
 const ALL = 2 ** 31 - 1;
 
-/** Projects and jobsets, in Hydra's words. */
+/** Serves projects and jobsets in Hydra's format. */
 @Injectable()
 export class HydraProjectsService {
   constructor(
@@ -26,17 +26,17 @@ export class HydraProjectsService {
   ) {}
 
   async list(viewer: Viewer) {
-    return (await listLabelledProjects(this.sql, viewer, null)).map(spellProject);
+    return (await listLabelledProjects(this.sql, viewer, null)).map(formatProject);
   }
 
   async project(name: string) {
-    return spellProject(found((await listLabelledProjects(this.sql, SEES_ALL, name))[0], `project ${name}`));
+    return formatProject(found((await listLabelledProjects(this.sql, SEES_ALL, name))[0], `project ${name}`));
   }
 
   async putProject(name: string, body: unknown, caller: Caller, reply: FastifyReply) {
-    const reading = readProject(name, body);
-    refuseUnmet(reading);
-    const { settings, labels } = reading;
+    const parsed = readProject(name, body);
+    rejectUnsupported(parsed);
+    const { settings, labels } = parsed;
     const creates = caller.administrator && !(await findProject(this.sql, name));
     if (creates) await this.projects.create({ name, ...settings }, caller);
     else await this.projects.change(name, settings, caller);
@@ -50,19 +50,19 @@ export class HydraProjectsService {
   }
 
   async jobset(owner: JobsetAddress) {
-    const [standing] = await this.standings([await this.jobsets.find(owner)]);
-    return spellJobset(found(standing, `jobset ${owner.project}:${owner.jobset}`));
+    const [entry] = await this.withStates([await this.jobsets.find(owner)]);
+    return formatJobset(found(entry, `jobset ${owner.project}:${owner.jobset}`));
   }
 
   async putJobset(owner: JobsetAddress, body: unknown, caller: Caller, reply: FastifyReply) {
     const { project, jobset: name } = owner;
     if ((await this.projects.get(project)).declaration) throw declared(project);
-    const reading = readJobset(owner, body);
-    refuseUnmet(reading);
+    const parsed = readJobset(owner, body);
+    rejectUnsupported(parsed);
     const creates = !(await findJobset(this.sql, project, name));
-    if (creates) await this.jobsets.create(project, { name, ...reading.settings }, caller);
-    else await this.jobsets.change(owner, reading.settings, caller);
-    await labelJobset(this.sql, project, name, reading.labels);
+    if (creates) await this.jobsets.create(project, { name, ...parsed.settings }, caller);
+    else await this.jobsets.change(owner, parsed.settings, caller);
+    await labelJobset(this.sql, project, name, parsed.labels);
     return this.answerPut(reply, `/jobset/${project}/${name}`, creates ? { name, type: "jobset" } : null);
   }
 
@@ -77,10 +77,10 @@ export class HydraProjectsService {
     found(await findProjectAccess(this.sql, viewer, { kind: "project", name: project }), `project ${project}`);
     const rows = await listJobsets(this.sql, viewer, project, 0, ALL);
     rows.sort(({ jobset: a }, { jobset: b }) => Number(b.enabled) - Number(a.enabled) || (a.name < b.name ? -1 : 1));
-    return (await this.standings(rows)).map(spellOverview);
+    return (await this.withStates(rows)).map(formatOverview);
   }
 
-  /** As in Hydra, one that is disabled or does not exist is left out of the answer. */
+  /** As in Hydra, a jobset that is disabled or does not exist is left out of the response. */
   async push(owners: JobsetAddress[], force: boolean) {
     const jobsetsTriggered: string[] = [];
     for (const owner of owners) {
@@ -101,20 +101,20 @@ export class HydraProjectsService {
     const matching = jobsets.filter(({ jobset }) => holds(jobset.name, jobset.description)).slice(0, limit);
     return {
       projects: projects.filter(({ name, displayname, description }) => holds(name, displayname, description)),
-      jobsets: (await this.standings(matching)).map(spellJobset).filter(({ visible }) => visible),
+      jobsets: (await this.withStates(matching)).map(formatJobset).filter(({ visible }) => visible),
     };
   }
 
-  /** One by one, so that a large project does not take every connection. */
-  private async standings(rows: JobsetRow[]): Promise<Standing[]> {
-    const standings: Standing[] = [];
+  /** Reads the states one by one, so that a large project does not take every database connection. */
+  private async withStates(rows: JobsetRow[]): Promise<JobsetWithState[]> {
+    const withStates: JobsetWithState[] = [];
     for (const { id, jobset } of rows) {
       const state = await readJobsetState(this.sql, id);
-      // Terraform needs a number.
+      // Hydra's Terraform provider needs a number here, so null becomes the farm's default.
       const keepEvaluations = jobset.keepEvaluations ?? this.settings.KILN_KEEP_EVALUATIONS;
-      if (state) standings.push({ jobset: { ...jobset, keepEvaluations }, state });
+      if (state) withStates.push({ jobset: { ...jobset, keepEvaluations }, state });
     }
-    return standings;
+    return withStates;
   }
 
   private answerPut(reply: FastifyReply, path: string, created: { name: string; type: string } | null) {

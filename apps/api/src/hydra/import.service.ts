@@ -10,13 +10,13 @@ import { HttpException, Inject, Injectable } from "@nestjs/common";
 import { checkChanges, checkSettings, DEFAULT_SETTINGS, JobsetsService, ProjectsService } from "../projects";
 import { readJobset, readProject } from "./read-settings";
 
-/** The settings are another server's, so they get none of the administrator's right to read this one's disk. */
-const OUTSIDER: Viewer = { id: null, administrator: false };
+/** The settings come from another server, so they do not get the administrator's right to read this server's disk. */
+const UNPRIVILEGED: Viewer = { id: null, administrator: false };
 
 type Result = Omit<Imported, "subject">;
 const EXISTS: Result = { outcome: "exists", notes: [] };
 
-/** Creates what a Hydra has, disabled, and never changes what exists. */
+/** Copies a Hydra's projects and jobsets. The copies start disabled, and nothing that exists is changed. */
 @Injectable()
 export class ImportService {
   constructor(
@@ -45,27 +45,27 @@ export class ImportService {
 
   private async copyProject(name: string, body: unknown, dryRun: boolean): Promise<Result> {
     if (await findProject(this.sql, name)) return EXISTS;
-    const { settings, labels, unmet } = readProject(name, body);
-    checkChanges(name, settings, OUTSIDER, false);
+    const { settings, labels, unsupported } = readProject(name, body);
+    checkChanges(name, settings, UNPRIVILEGED, false);
     if (!dryRun) {
-      await this.projects.create({ name, ...settings, enabled: false }, OUTSIDER);
+      await this.projects.create({ name, ...settings, enabled: false }, UNPRIVILEGED);
       await labelProject(this.sql, name, labels);
     }
     const hidden = settings.private ? ["hidden: the project is private, so only its members see it"] : [];
-    return { outcome: "copied", notes: [...unmet, ...hidden] };
+    return { outcome: "copied", notes: [...unsupported, ...hidden] };
   }
 
   private async copyJobset(owner: JobsetAddress, body: unknown, dryRun: boolean): Promise<Result> {
     if (await findJobset(this.sql, owner.project, owner.jobset)) return EXISTS;
-    const { settings, labels, unmet } = readJobset(owner, body);
+    const { settings, labels, unsupported } = readJobset(owner, body);
     const project = await findProject(this.sql, owner.project);
     if (project?.declaration) throw new InputError(`The jobsets of ${owner.project} come from its declaration`);
     checkSettings({ ...DEFAULT_SETTINGS, ...settings }, owner, project?.allowLocalInputs ?? false);
     if (!dryRun) {
-      await this.jobsets.create(owner.project, { name: owner.jobset, ...settings, enabled: false }, OUTSIDER);
+      await this.jobsets.create(owner.project, { name: owner.jobset, ...settings, enabled: false }, UNPRIVILEGED);
       await labelJobset(this.sql, owner.project, owner.jobset, labels);
     }
     const hidden = labels.hidden ? ["visible: the dashboard shows every jobset of a project"] : [];
-    return { outcome: "copied", notes: [...unmet, ...hidden] };
+    return { outcome: "copied", notes: [...unsupported, ...hidden] };
   }
 }

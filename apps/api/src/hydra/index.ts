@@ -1,2 +1,2 @@
-export { keepHydraManners } from "./conventions";
+export { addHydraConventions } from "./conventions";
 export { HydraModule } from "./hydra.module";

@@ -11,17 +11,17 @@ import { InputError, type JobsetAddress } from "@kiln/evaluation";
 import { z } from "zod";
 import { check, HydraInput, toSettings, Whole } from "../projects";
 
-export interface Reading<Settings, Labels> {
+export interface ParsedSettings<Settings, Labels> {
   settings: Settings;
   labels: Labels;
   /** The settings that Kiln cannot honour, each by its name and with the remedy. */
-  unmet: string[];
+  unsupported: string[];
 }
 
 const OFF: unknown[] = [undefined, null, false, 0, "", "0", "false"];
 const isOn = (value: unknown) => !OFF.includes(value);
 
-/** As a form's check box: off unless it is given. */
+/** Like a form's check box, a flag is off unless it is given. */
 const Flag = z.unknown().optional().transform(isOn);
 const Label = text(2000).trim().nullish();
 const Body = z.record(z.string(), z.unknown(), "must be a JSON object");
@@ -55,14 +55,14 @@ const JobsetBody = Shared.extend({
   inputs: z.record(z.string(), z.object({ emailresponsible: Flag })).nullish(),
 });
 
-/** What a GET gives besides settings, so that its answer can be sent back. */
+/** A GET returns these besides the settings. They are ignored, so that a client can send its response back in a PUT. */
 const STATE = ["jobsets", "errormsg", "errortime", "fetcherrormsg", "lastcheckedtime", "starttime", "triggertime"];
-/** These are left to the reader of declarations. */
+/** `toSettings` parses these keys, as it does for a declaration. */
 const DECLARED_KEYS = ["description", "nixexprinput", "nixexprpath", "keepnr"];
 const PROJECT_KEYS = new Set([...Object.keys(ProjectBody.shape), ...STATE]);
 const JOBSET_KEYS = new Set([...Object.keys(JobsetBody.shape), ...STATE, ...DECLARED_KEYS]);
 
-export function readProject(name: string, body: unknown): Reading<ProjectChanges, ProjectLabels> {
+export function readProject(name: string, body: unknown): ParsedSettings<ProjectChanges, ProjectLabels> {
   const where = `Project ${name}`;
   check(Name, name, `${where}: its name`);
   const spec = check(ProjectBody, body, where);
@@ -76,14 +76,17 @@ export function readProject(name: string, body: unknown): Reading<ProjectChanges
       declaration: check(ProjectSettings.shape.declaration, declaration, `${where}: declarative`),
     },
     labels: { displayname: spec.displayname ?? name, homepage: spec.homepage ?? "", owner: spec.owner ?? undefined },
-    unmet: unmetOfBoth(name, spec, check(Body, body, where), PROJECT_KEYS),
+    unsupported: commonUnsupported(name, spec, check(Body, body, where), PROJECT_KEYS),
   };
 }
 
 export type HydraSettings = JobsetChanges & { source: JobsetSource };
 
-/** Gives only the settings that Hydra has, so that a PUT leaves Kiln's own as they are. */
-export function readJobset({ project, jobset }: JobsetAddress, body: unknown): Reading<HydraSettings, JobsetLabels> {
+/** Returns only the settings that Hydra has, so that a PUT leaves Kiln's own settings unchanged. */
+export function readJobset(
+  { project, jobset }: JobsetAddress,
+  body: unknown,
+): ParsedSettings<HydraSettings, JobsetLabels> {
   const where = `Jobset ${project}:${jobset}`;
   check(Name, jobset, `${where}: its name`);
   const given = check(Body, body, where);
@@ -97,8 +100,8 @@ export function readJobset({ project, jobset }: JobsetAddress, body: unknown): R
 
   const subscribe = `Subscribe with: kiln notify mail ${project} --jobset ${jobset}`;
   const specInputs = Object.entries(spec.inputs ?? {});
-  const unmet = [
-    ...unmetOfBoth(jobset, spec, given, JOBSET_KEYS),
+  const unsupported = [
+    ...commonUnsupported(jobset, spec, given, JOBSET_KEYS),
     spec.project &&
       spec.project !== project &&
       "project: Kiln cannot move a jobset. Create it there, and delete this one",
@@ -123,15 +126,22 @@ export function readJobset({ project, jobset }: JobsetAddress, body: unknown): R
       keepEvaluations,
     },
     labels: { hidden: isHidden(spec), emailoverride: spec.emailoverride ?? "" },
-    unmet: unmet.filter((fault) => typeof fault === "string" && fault !== "").map(String),
+    unsupported: unsupported.filter((fault) => typeof fault === "string" && fault !== "").map(String),
   };
 }
 
-/** A PUT says `visible` by giving it, and a GET of a project says `hidden`. */
+/**
+ * A PUT makes something visible by including `visible`, while a GET of a project returns `hidden`. Both are accepted.
+ */
 const isHidden = ({ visible, hidden }: z.infer<typeof Shared>) =>
   visible === undefined && hidden !== undefined ? isOn(hidden) : !isOn(visible);
 
-function unmetOfBoth(name: string, spec: z.infer<typeof Shared>, given: Record<string, unknown>, known: Set<string>) {
+function commonUnsupported(
+  name: string,
+  spec: z.infer<typeof Shared>,
+  given: Record<string, unknown>,
+  known: Set<string>,
+) {
   const unknown = Object.keys(given).filter((key) => !known.has(key) && isOn(given[key]));
   return [
     ...(spec.name && spec.name !== name ? ["name: Kiln cannot rename. Create the new one, and delete this one"] : []),
@@ -142,6 +152,6 @@ function unmetOfBoth(name: string, spec: z.infer<typeof Shared>, given: Record<s
   ];
 }
 
-export function refuseUnmet({ unmet }: Reading<unknown, unknown>): void {
-  if (unmet.length > 0) throw new InputError(unmet.join("; "));
+export function rejectUnsupported({ unsupported }: ParsedSettings<unknown, unknown>): void {
+  if (unsupported.length > 0) throw new InputError(unsupported.join("; "));
 }

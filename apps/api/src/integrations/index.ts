@@ -1,2 +1,2 @@
-export { takeWebhooksRaw } from "./forges/webhooks/raw-body";
+export { keepWebhookBodiesRaw } from "./forges/webhooks/raw-body";
 export { IntegrationsModule } from "./integrations.module";

@@ -17,17 +17,17 @@ import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@ne
 /** An editor may empty a file before it writes it, so an edit counts once the file has stayed the same this long. */
 const SETTLE_MS = 250;
 
-interface Reading {
+interface Snapshot {
   machines: MachineEntry[];
   problems: MachinesSetup["problems"];
   files: string[];
 }
 
-/** Keeps the farm's machines as the machines file lists them. */
+/** Keeps the farm's machines in sync with the machines file. */
 @Injectable()
 export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
   private loop: ReconcileLoop | undefined;
-  private applied: Reading | undefined;
+  private applied: Snapshot | undefined;
   private watchers: FSWatcher[] = [];
   private readonly report = faultLog("machines file");
 
@@ -41,7 +41,8 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
   async onModuleInit(): Promise<void> {
     const path = this.settings.KILN_MACHINES_FILE;
     if (path === undefined) {
-      // Of several APIs only one may have the file. `kiln up` is alone, so without a file it has no such machines.
+      // When several APIs run, another one may have the file, so its machines are left alone. `kiln up` runs the only
+      // API, so having no file there means that the machines from a file must go.
       await syncMachines(this.sql, this.settings.KILN_BUILD_LOCALLY ? [] : null, await this.fallback());
       this.bus.send("machines");
       return;
@@ -56,7 +57,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     this.watch([]);
   }
 
-  /** The machine of a farm that has no other. */
+  /** Returns the local machine, which the farm uses while it has no other. */
   async fallback(): Promise<MachineEntry | null> {
     if (!this.settings.KILN_BUILD_LOCALLY) return null;
     const { systems, features } = await this.nix.config();
@@ -73,15 +74,15 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
   }
 
   private async reread(path: string): Promise<void> {
-    const reading = await read(path);
-    if (isDeepStrictEqual(reading, this.applied)) return;
+    const snapshot = await read(path);
+    if (isDeepStrictEqual(snapshot, this.applied)) return;
     await sleep(SETTLE_MS);
-    if (isDeepStrictEqual(reading, await read(path))) await this.apply(reading);
+    if (isDeepStrictEqual(snapshot, await read(path))) await this.apply(snapshot);
     else this.loop?.wake();
   }
 
-  private async apply(reading: Reading): Promise<void> {
-    const { machines, problems, files } = reading;
+  private async apply(snapshot: Snapshot): Promise<void> {
+    const { machines, problems, files } = snapshot;
     if (problems.length === 0) {
       await syncMachines(this.sql, machines, await this.fallback());
     } else {
@@ -91,12 +92,15 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
       if (!(await recordFileProblems(this.sql, problems))) throw new StartError(lines.join("\n"));
       notice([...lines, "The last good list of machines stays."].join("\n"));
     }
-    this.applied = reading;
+    this.applied = snapshot;
     this.watch(files);
     this.bus.send("machines");
   }
 
-  /** Watches folders, since editors replace files. What a watch misses, such as a moved link, the loop's sweep finds. */
+  /**
+   * Watches the folders, because editors replace files. The loop's periodic run finds what a watch misses, such as a
+   * changed symlink.
+   */
   private watch(files: readonly string[]): void {
     for (const watcher of this.watchers) watcher.close();
     this.watchers = [...new Set(files.map((file) => dirname(file)))].flatMap((folder) => {
@@ -111,7 +115,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
   }
 }
 
-async function read(path: string): Promise<Reading> {
+async function read(path: string): Promise<Snapshot> {
   try {
     const { resolved, problems, files } = await readMachinesFile(path);
     return { machines: resolved, problems: problems.slice(0, 100), files };

@@ -10,7 +10,7 @@ import {
   ProbeRequest,
 } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, Header, HttpCode, Patch, Post, Query } from "@nestjs/common";
-import { Answers, Audited, IdParam, Needs, Sends, Summary, Who, type Caller } from "../platform";
+import { Answers, Audited, CurrentCaller, IdParam, Needs, Sends, Summary, type Caller } from "../platform";
 import { MachinesService } from "./machines.service";
 import { ProbeService } from "./probe.service";
 
@@ -25,7 +25,7 @@ export class MachinesController {
   @Summary("List the machines")
   @Needs("read")
   @Answers(pageOf(Machine))
-  list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+  list(@Query({ schema: PageQuery }) query: PageQuery, @CurrentCaller() caller: Caller) {
     return this.machines.list(query, caller);
   }
 
@@ -77,7 +77,7 @@ export class MachinesController {
   @Summary("Show a machine")
   @Needs("read")
   @Answers(Machine)
-  get(@IdParam() id: number, @Who() caller: Caller) {
+  get(@IdParam() id: number, @CurrentCaller() caller: Caller) {
     return this.machines.get(id, caller);
   }
 

@@ -2,7 +2,7 @@ import type { countProcesses, Gauges, readVitals } from "@kiln/db/metrics";
 import { byId, type ClassInUse } from "@kiln/db/steps";
 import { machinesFor } from "@kiln/scheduler";
 import { Gauge, Registry } from "prom-client";
-import type { Reasons } from "../builds";
+import type { WaitReasons } from "../builds";
 
 /** Repositories choose systems and features, and must not be able to flood Prometheus with series. */
 const MAX_CLASSES = 200;
@@ -10,8 +10,8 @@ const LONGEST_LABEL = 200;
 const OTHER_CLASSES = { system: "other", features: "", prefers_local: "false" };
 
 interface Figures {
-  readings: Gauges;
-  reasons: Reasons;
+  stored: Gauges;
+  reasons: WaitReasons;
   classes: readonly ClassInUse[];
   vitals: Awaited<ReturnType<typeof readVitals>>;
   processes: Awaited<ReturnType<typeof countProcesses>>;
@@ -20,7 +20,7 @@ interface Figures {
 
 type NewGauge = (name: string, help: string, ...labelNames: string[]) => Gauge;
 
-/** No label names a project, a jobset or a job: whoever may read the farm may read these. */
+/** No label names a project, a jobset or a job, because anyone who may read the farm may read the metrics. */
 export function farmGauges(figures: Figures): Registry {
   const registry = new Registry();
   const gauge: NewGauge = (name, help, ...labelNames) => new Gauge({ name, help, labelNames, registers: [registry] });
@@ -28,14 +28,14 @@ export function farmGauges(figures: Figures): Registry {
   return registry;
 }
 
-function queue(gauge: NewGauge, { readings, reasons, classes }: Figures): void {
+function queue(gauge: NewGauge, { stored, reasons, classes }: Figures): void {
   const names = Object.keys(OTHER_CLASSES);
   const ready = gauge("kiln_steps_ready", "Steps that wait only for a slot", ...names, "reason");
   const running = gauge("kiln_steps_running", "Steps that hold a slot", ...names);
   const waited = gauge("kiln_class_wait_seconds", "For how long the oldest ready step has waited", ...names);
   const slots = gauge("kiln_class_slots", "Slots in service that can take the class", ...names);
 
-  const counts = byId(readings.backlog?.ready ?? []);
+  const counts = byId(stored.backlog?.ready ?? []);
   const busy = new Map<number, number>();
   for (const id of reasons.machines.flatMap((machine) => machine.busy)) busy.set(id, (busy.get(id) ?? 0) + 1);
   const inUse = classes.filter((one) => one.waited !== null || busy.has(one.id)).sort((a, b) => a.id - b.id);
@@ -57,16 +57,16 @@ function queue(gauge: NewGauge, { readings, reasons, classes }: Figures): void {
   }
 }
 
-function backlog(gauge: NewGauge, { readings }: Figures): void {
-  if (!readings.backlog) return;
+function backlog(gauge: NewGauge, { stored }: Figures): void {
+  if (!stored.backlog) return;
   const builds = gauge("kiln_builds", "Unfinished builds", "status");
   for (const status of ["queued", "building"]) builds.set({ status }, 0);
-  for (const { status, count } of readings.backlog.builds) builds.set({ status }, count);
+  for (const { status, count } of stored.backlog.builds) builds.set({ status }, count);
   const evaluations = gauge("kiln_evaluations", "Evaluations that wait or run", "status");
   for (const status of ["queued", "evaluating"]) evaluations.set({ status }, 0);
-  for (const { status, count } of readings.backlog.evaluations) evaluations.set({ status }, count);
+  for (const { status, count } of stored.backlog.evaluations) evaluations.set({ status }, count);
 
-  const { waiting, waited, dropped } = readings.backlog.outbox;
+  const { waiting, waited, dropped } = stored.backlog.outbox;
   gauge("kiln_outbox_waiting", "Messages to forges, mail servers and webhooks that are not sent yet").set(waiting);
   gauge("kiln_outbox_wait_seconds", "For how long the oldest of those has waited").set(waited);
   gauge("kiln_outbox_dropped", "Messages that were given up in the last hour").set(dropped);
@@ -99,9 +99,9 @@ function processes(gauge: NewGauge, figures: Figures): void {
   }
 }
 
-function cache(gauge: NewGauge, { readings, cacheLimit }: Figures): void {
+function cache(gauge: NewGauge, { stored, cacheLimit }: Figures): void {
   gauge("kiln_cache_limit_bytes", "KILN_CACHE_MAX_MIB, or 0 for no limit").set(cacheLimit);
-  if (!readings.cache) return;
-  gauge("kiln_cache_bytes", "Size of the NAR files that Kiln has written").set(readings.cache.bytes);
-  gauge("kiln_cache_paths", "Store paths in the cache's index").set(readings.cache.paths);
+  if (!stored.cache) return;
+  gauge("kiln_cache_bytes", "Size of the NAR files that Kiln has written").set(stored.cache.bytes);
+  gauge("kiln_cache_paths", "Store paths in the cache's index").set(stored.cache.paths);
 }

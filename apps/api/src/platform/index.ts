@@ -1,13 +1,12 @@
-export { type Caller, callerOf, setAccessCheck, setCaller, STRANGER, Who } from "./access/caller";
-export { credentialOf, isCrossOrigin, onlyReads, SESSION_COOKIE } from "./access/credentials";
+export { type Caller, callerOf, setAccessCheck, setCaller, ANONYMOUS, CurrentCaller } from "./access/caller";
+export { credentialOf, isCrossOrigin, isReadRequest, SESSION_COOKIE } from "./access/credentials";
 export { listRoutes } from "./access/list-routes";
 export { Audited, Needs, type Permission } from "./access/needs";
 export { EvaluatorService } from "./evaluator/evaluator.service";
-export { answerInTime } from "./health/answer-in-time";
+export { failRequestsInOutage } from "./health/fail-in-outage";
 export { HealthService } from "./health/health.service";
 export { sendDashboard, serveDashboard } from "./http/dashboard";
 export { dropWhenStalled, limitClients, MAX_JSON_BYTES, NAR_TYPE, SERVER_LIMITS } from "./http/limits";
-export { networkOf } from "./http/network";
 export { Answers, Redirects, Sends, Streams, Summary, Unchanged } from "./http/openapi";
 export { serveOpenApi } from "./http/openapi-document";
 export {
@@ -20,8 +19,7 @@ export {
   numericCursor,
   toPage,
 } from "./http/parameters";
-export { QUOTAS } from "./http/quotas";
-export { SAFETY_HEADERS } from "./http/safety-headers";
+export { networkOf, QUOTAS, TooManyRequests } from "./http/quotas";
+export { addSecurityHeaders, SECURITY_HEADERS } from "./http/security-headers";
 export { sendBody, sendEvents, sendStream, type ServerEvent } from "./http/streams";
-export { TooManyRequests } from "./http/too-many-requests";
 export { PlatformModule } from "./platform.module";

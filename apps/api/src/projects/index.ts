@@ -4,4 +4,4 @@ export { checkSettings, DEFAULT_SETTINGS } from "./jobsets/recipe";
 export { ProjectsModule } from "./projects.module";
 export { checkChanges, ProjectsService } from "./projects.service";
 export { BRANCHES, gitSourceOf, isFollowedBy, MAX_REF_LENGTH, namesRef, ownSource, seenBranch } from "./refs/following";
-export { SurveyService } from "./refs/survey.service";
+export { RefScanService } from "./triggers/ref-scan.service";

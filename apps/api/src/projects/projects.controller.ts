@@ -1,6 +1,6 @@
 import { Credential, CredentialQuery, NewProject, pageOf, PageQuery, Project, ProjectChanges } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Put, Query } from "@nestjs/common";
-import { Answers, Audited, NameParam, Needs, Summary, Who, type Caller } from "../platform";
+import { Answers, Audited, CurrentCaller, NameParam, Needs, Summary, type Caller } from "../platform";
 import { ProjectsService } from "./projects.service";
 
 @Controller("api/v1/projects")
@@ -11,7 +11,7 @@ export class ProjectsController {
   @Summary("List projects")
   @Needs("read")
   @Answers(pageOf(Project))
-  list(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+  list(@Query({ schema: PageQuery }) query: PageQuery, @CurrentCaller() caller: Caller) {
     return this.projects.list(query, caller);
   }
 
@@ -20,7 +20,7 @@ export class ProjectsController {
   @Needs("administer")
   @Audited("Create project {name}")
   @Answers(Project, 201)
-  create(@Body({ schema: NewProject }) project: NewProject, @Who() caller: Caller) {
+  create(@Body({ schema: NewProject }) project: NewProject, @CurrentCaller() caller: Caller) {
     return this.projects.create(project, caller);
   }
 
@@ -40,7 +40,7 @@ export class ProjectsController {
   change(
     @NameParam("project") name: string,
     @Body({ schema: ProjectChanges }) changes: ProjectChanges,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ) {
     return this.projects.change(name, changes, caller);
   }

@@ -5,11 +5,11 @@ import { JobsetsController } from "./jobsets/jobsets.controller";
 import { JobsetsService } from "./jobsets/jobsets.service";
 import { ProjectsController } from "./projects.controller";
 import { ProjectsService } from "./projects.service";
-import { RefCheckService } from "./refs/ref-check.service";
 import { RefsController } from "./refs/refs.controller";
 import { RefsService } from "./refs/refs.service";
-import { SurveyService } from "./refs/survey.service";
 import { CheckService } from "./triggers/check.service";
+import { RefCheckService } from "./triggers/ref-check.service";
+import { RefScanService } from "./triggers/ref-scan.service";
 import { TriggersService } from "./triggers/triggers.service";
 
 /** Projects and jobsets, with their branches and pull requests, and the triggers that queue their evaluations. */
@@ -23,9 +23,9 @@ import { TriggersService } from "./triggers/triggers.service";
     ProjectsService,
     RefCheckService,
     RefsService,
-    SurveyService,
+    RefScanService,
     TriggersService,
   ],
-  exports: [JobsetsService, ProjectsService, SurveyService],
+  exports: [JobsetsService, ProjectsService, RefScanService],
 })
 export class ProjectsModule {}

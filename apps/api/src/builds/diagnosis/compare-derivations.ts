@@ -10,13 +10,13 @@ export type Pair = [before: StorePath, after: StorePath];
 export interface Comparison {
   /** What differs in the derivations themselves. */
   differences: Difference[];
-  /** Dependencies that both have, in different forms. The cause lies further down. */
+  /** Dependencies that both derivations have, but with different paths. The cause lies in those dependencies. */
   dependencies: Pair[];
 }
 
 const withoutVersion = (name: string) => name.replace(/-\d.*/, "");
 
-/** Leaves out what only follows from a changed input: the store paths within a value. */
+/** Ignores the store paths within values, since those change merely because an input has changed. */
 export function compareDerivations(before: Derivation, after: Derivation): Comparison {
   const sources = match(before.inputSrcs, after.inputSrcs);
   const dependencies = match([...before.inputDrvs.keys()], [...after.inputDrvs.keys()]);
@@ -29,7 +29,7 @@ export function compareDerivations(before: Derivation, after: Derivation): Compa
     value.replace(STORE_PATH, (_, name: string) => withoutVersion(name)),
   );
   const explained = inputs.length + values.length + dependencies.pairs.length > 0;
-  // Nothing but a store path can differ then, as when two inputs of one name have changed places.
+  // If nothing else differs, a store path must. That happens when two inputs with the same name swap places.
   const differences = explained ? [...inputs, ...values] : compareValues(before, after, (value) => value);
   return { differences, dependencies: dependencies.pairs };
 }
@@ -41,7 +41,7 @@ export const difference = (
   after: string | null,
 ): Difference => ({ kind, name, before, after, files: [] });
 
-/** Pairs off the paths that only one side has: by name, and then by name without the version. */
+/** Pairs up the paths that only one side has, first by name and then by name without the version. */
 function match(before: readonly StorePath[], after: readonly StorePath[]) {
   const [had, has] = [new Set(before), new Set(after)];
   const removed = new Set(before.filter((path) => !has.has(path)));
@@ -72,7 +72,7 @@ const unmatched = (kind: Difference["kind"], { added, removed }: ReturnType<type
   ...removed.map((path) => difference(kind, derivationName(path), path, null)),
 ];
 
-function compareValues(before: Derivation, after: Derivation, essence: (value: string) => string): Difference[] {
+function compareValues(before: Derivation, after: Derivation, normalise: (value: string) => string): Difference[] {
   const [old, now] = [variablesOf(before), variablesOf(after)];
   const values: [Difference["kind"], string, string | undefined, string | undefined][] = [
     ["system", "system", before.system, after.system],
@@ -82,11 +82,13 @@ function compareValues(before: Derivation, after: Derivation, essence: (value: s
   for (const name of new Set([...old.keys(), ...now.keys()]))
     values.push(["variable", name, old.get(name), now.get(name)]);
   return values
-    .filter(([, , one, other]) => (one && essence(one)) !== (other && essence(other)))
+    .filter(([, , one, other]) => (one && normalise(one)) !== (other && normalise(other)))
     .map(([kind, name, one, other]) => difference(kind, name, ...excerpts(one, other)));
 }
 
-/** Structured attributes count one by one. Those that repeat an output's path or another field are left out. */
+/**
+ * Each structured attribute counts as a variable. Variables that repeat an output's path or another field are left out.
+ */
 function variablesOf({ env, outputs }: Derivation): Map<string, string> {
   const variables = new Map([...env].map(([name, value]) => [decodeByteString(name), decodeByteString(value)]));
   for (const [name, value] of structured(variables.get("__json"))) {
@@ -101,12 +103,14 @@ function structured(json: string | undefined): [string, unknown][] {
   try {
     return Object.entries(Object(JSON.parse(json ?? "{}")) as object);
   } catch {
-    // Then it is compared as any other variable.
+    // Invalid JSON is compared like any other variable.
     return [];
   }
 }
 
-/** The two values without most of what they begin and end with alike. Hashes do not count as a difference here. */
+/**
+ * Shortens two values to the part where they differ, with some context. Store path hashes do not count as a difference.
+ */
 function excerpts(before: string | undefined, after: string | undefined): [string | null, string | null] {
   const short = (value = "") => value.replace(STORE_PATH, "/nix/store/…-$1");
   const [one, other] = short(before) === short(after) ? [before ?? "", after ?? ""] : [short(before), short(after)];

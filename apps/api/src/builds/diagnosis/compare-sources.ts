@@ -4,7 +4,7 @@ import { NarScanner } from "@kiln/nix-core";
 
 const MOST_FILES = 50;
 
-/** For each file and link of a NAR, a digest of all that makes it what it is. */
+/** Maps each file and symlink of a NAR to a digest of its contents, executable bit and link target. */
 export function digestFiles(nar: Buffer): Map<string, string> {
   const files = new Map<string, string>();
   new NarScanner(({ path, type, executable, target, offset, size }) => {

@@ -1,13 +1,19 @@
 import { Failures, Graph, Rebuild, Size, Timeline } from "@kiln/contracts";
-import { Controller, Get } from "@nestjs/common";
+import type { Sql } from "@kiln/db";
+import { readClosureSizes } from "@kiln/db/builds";
+import { groupFailures, readGraph, readTimeline } from "@kiln/db/diagnosis";
+import { findPreviousEvaluation } from "@kiln/db/evaluations";
+import { SQL } from "@kiln/server";
+import { Controller, Get, Inject } from "@nestjs/common";
 import { Answers, IdParam, Needs, Summary } from "../../platform";
-import { DiagnosisService } from "./diagnosis.service";
+import { EvaluationsService } from "../evaluations/evaluations.service";
 import { RebuildService } from "./rebuild.service";
 
 @Controller("api/v1")
 export class DiagnosisController {
   constructor(
-    private readonly diagnosis: DiagnosisService,
+    @Inject(SQL) private readonly sql: Sql,
+    private readonly evaluations: EvaluationsService,
     private readonly rebuilds: RebuildService,
   ) {}
 
@@ -15,32 +21,33 @@ export class DiagnosisController {
   @Summary("Group an evaluation's failures by their cause")
   @Needs("view evaluation")
   @Answers(Failures)
-  failures(@IdParam() id: number) {
-    return this.diagnosis.failures(id);
+  async failures(@IdParam() id: number): Promise<Failures> {
+    await this.evaluations.require(id);
+    return groupFailures(this.sql, id, await findPreviousEvaluation(this.sql, id));
   }
 
   @Get("evaluations/:id/timeline")
   @Summary("Show when and where an evaluation's steps ran")
   @Needs("view evaluation")
   @Answers(Timeline)
-  timeline(@IdParam() id: number) {
-    return this.diagnosis.timeline(id);
+  timeline(@IdParam() id: number): Promise<Timeline> {
+    return readTimeline(this.sql, id);
   }
 
   @Get("builds/:id/graph")
   @Summary("Show the graph of a build's steps")
   @Needs("view build")
   @Answers(Graph)
-  graph(@IdParam() id: number) {
-    return this.diagnosis.graph(id);
+  graph(@IdParam() id: number): Promise<Graph> {
+    return readGraph(this.sql, id);
   }
 
   @Get("builds/:id/size")
   @Summary("Measure a build's closure")
   @Needs("view build")
   @Answers(Size)
-  size(@IdParam() id: number) {
-    return this.diagnosis.size(id);
+  async size(@IdParam() id: number): Promise<Size> {
+    return { closureSize: (await readClosureSizes(this.sql, [id])).get(id) ?? null };
   }
 
   @Get("builds/:id/rebuild")

@@ -29,7 +29,7 @@ type Explanation = Omit<Rebuild, "previousBuild">;
 /** Follows the difference between a job's last two derivations down to what really changed. */
 @Injectable()
 export class RebuildService {
-  /** One at a time, which bounds the memory. Derivations never change, so an answer stays true. */
+  /** Only one comparison runs at a time, to bound memory. Derivations never change, so the results can be cached. */
   private readonly limit = pLimit(1);
   private readonly explanations = new LRUCache<string, Explanation, Pair>({
     max: 100,
@@ -72,7 +72,7 @@ export class RebuildService {
           causes.push({ chain: above, differences: [difference("dependency", derivationName(pair[1]), ...pair)] });
         continue;
       }
-      // A fixed output that is fetched in another way changes nothing above it.
+      // A fixed-output derivation that is merely fetched in another way does not change its dependents.
       if (above.length > 0 && haveSameOutputs(before, after)) continue;
       const { differences, dependencies } = compareDerivations(before, after);
       if (differences.length > MOST_DIFFERENCES) complete = false;

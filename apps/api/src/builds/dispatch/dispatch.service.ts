@@ -7,13 +7,16 @@ import { ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 
-/** Workers do not run dry in this time: a queue holds two fillings, and they see for themselves what they make ready. */
-const REST_MS = 30;
+/**
+ * Workers do not run out of steps in this time. A queue holds enough steps to fill the slots twice, and a worker claims
+ * the steps that it has made ready without waiting for the dispatcher.
+ */
+const MIN_INTERVAL_MS = 30;
 
-/** Keeps each class's queue filled with its best ready steps. PostgreSQL says what should be there. */
+/** Keeps each class's queue filled with its best ready steps. PostgreSQL decides what belongs in a queue. */
 @Injectable()
 export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("dispatch", () => this.round(), REST_MS);
+  private readonly loop = new ReconcileLoop("dispatch", () => this.reconcile(), MIN_INTERVAL_MS);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -30,7 +33,7 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     return this.loop.stop();
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     const [classes, machines, shares] = await this.sql.batch([
       listClasses(this.sql),
       readMachineStates(this.sql),
@@ -39,8 +42,9 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     const jobsets = byId(shares);
     const waiting = classes.filter(({ waited }) => waited !== null);
     await Promise.all(waiting.map((stepClass) => this.fill(stepClass, machines, jobsets)));
-    // Only once all are filled, or one class could take the slots that a scarcer one is owed. And also when nothing
-    // was added: a step that is ready again may never have left the queue.
+    // Workers are signalled only after every queue is filled, or one class could take the slots that a scarcer class
+    // needs. They are signalled even if nothing was added, because a step that is ready again may never have left its
+    // queue.
     if (waiting.length > 0) this.bus.send("offered");
     await Promise.all(waiting.map((stepClass) => this.giveUpIfUnsupported(stepClass, machines)));
   }
@@ -59,12 +63,12 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
     const { waited } = stepClass;
     const { kind, reason } = whyClassWaits(stepClass, machines);
     if (kind !== "unsupported" || waited === null) return;
-    const patience = this.settings.KILN_UNSUPPORTED_AFTER;
-    if (waited < patience) {
-      this.loop.wakeIn((patience - waited) * 1000);
+    const timeoutSeconds = this.settings.KILN_UNSUPPORTED_AFTER;
+    if (waited < timeoutSeconds) {
+      this.loop.wakeIn((timeoutSeconds - waited) * 1000);
       return;
     }
-    await giveUpOnClass(this.sql, stepClass.id, patience, reason);
+    await giveUpOnClass(this.sql, stepClass.id, timeoutSeconds, reason);
     this.bus.send("steps");
   }
 }

@@ -35,12 +35,12 @@ export function resolveFloating({ drvPath, text, floating }: Step, realised: Rea
   }
 }
 
-/** The hash under which the outputs of a resolved step may have been realised before. */
+/** Returns the hash under which the outputs of a resolved step may already have been realised. */
 export function resolvedHash(resolution: Resolution) {
   return resolution.kind === "resolved" ? resolution.resolved.hashes[0] : undefined;
 }
 
-/** Early cut-off: a step whose resolved derivation has been built before takes those outputs. */
+/** Applies early cut-off: if the resolved derivation has been built before, the step reuses those outputs. */
 export function cutOff(resolution: Resolution, realised: Realised): Resolution {
   const hash = resolvedHash(resolution);
   const outputs = hash && realised.get(hash);

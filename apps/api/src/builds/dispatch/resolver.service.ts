@@ -12,15 +12,15 @@ import { cutOff, resolvedHash, resolveFloating } from "./resolve-floating";
 
 const WRITES_AT_ONCE = 16;
 
-const REST_MS = 30;
+const MIN_INTERVAL_MS = 30;
 
 /**
- * Settles, before a step is dispatched, what could not be known when it was planned: the answer of an upstream that gave
- * none, and the paths of content-addressed inputs.
+ * Finds out, before a step is dispatched, what planning could not know: whether an upstream cache that did not respond
+ * has its outputs, and the paths of its content-addressed inputs.
  */
 @Injectable()
 export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("resolver", () => this.round(), REST_MS);
+  private readonly loop = new ReconcileLoop("resolver", () => this.reconcile(), MIN_INTERVAL_MS);
   private readonly report = faultLog("upstreams");
 
   constructor(
@@ -38,7 +38,7 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
     return this.loop.stop();
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     const steps = await listResolvingSteps(this.sql);
     if (steps.length === 0) return;
     const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));

@@ -11,7 +11,7 @@ import {
 } from "@kiln/contracts";
 import { Body, Controller, Get, Post, Query, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { Answers, Audited, IdParam, Needs, Streams, Summary, Who, type Caller } from "../../platform";
+import { Answers, Audited, CurrentCaller, IdParam, Needs, Streams, Summary, type Caller } from "../../platform";
 import { EvaluationsService } from "./evaluations.service";
 import { ProgressService } from "./progress.service";
 
@@ -27,7 +27,7 @@ export class EvaluationsController {
   @Needs("maintain uploads")
   @Audited("Start evaluation {id} of the folder {jobset}")
   @Answers(Evaluation, 201)
-  create(@Body({ schema: NewEvaluation }) request: NewEvaluation, @Who() caller: Caller) {
+  create(@Body({ schema: NewEvaluation }) request: NewEvaluation, @CurrentCaller() caller: Caller) {
     return this.evaluations.create(request, caller);
   }
 
@@ -35,7 +35,7 @@ export class EvaluationsController {
   @Summary("List evaluations, the newest first")
   @Needs("read")
   @Answers(pageOf(Evaluation))
-  list(@Query({ schema: EvaluationsQuery }) query: EvaluationsQuery, @Who() caller: Caller) {
+  list(@Query({ schema: EvaluationsQuery }) query: EvaluationsQuery, @CurrentCaller() caller: Caller) {
     return this.evaluations.list(query, caller);
   }
 
@@ -59,7 +59,11 @@ export class EvaluationsController {
   @Summary("List the jobs that are new, removed, newly failing or fixed")
   @Needs("view evaluation")
   @Answers(pageOf(JobChange))
-  changes(@IdParam() id: number, @Query({ schema: ChangesQuery }) query: ChangesQuery, @Who() caller: Caller) {
+  changes(
+    @IdParam() id: number,
+    @Query({ schema: ChangesQuery }) query: ChangesQuery,
+    @CurrentCaller() caller: Caller,
+  ) {
     return this.evaluations.changes(id, query, caller);
   }
 

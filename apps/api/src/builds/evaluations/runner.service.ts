@@ -7,13 +7,13 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
 
-/** An evaluation that has taken the API down this often is not started again. */
+/** An evaluation that was interrupted this often may be what crashes the API, so it is not started again. */
 const MAX_RUNS = 5;
 
 /** Takes queued evaluations, a few at a time, has the evaluator run them, and stops those that get cancelled. */
 @Injectable()
 export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("evaluations", () => this.round());
+  private readonly loop = new ReconcileLoop("evaluations", () => this.reconcile());
   private readonly report = faultLog("evaluations");
   private readonly tasks = new Tasks(this.report);
 
@@ -36,7 +36,7 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
     await this.tasks.abortAll();
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     const current = await listCurrentRuns(this.sql, this.lease.id, this.tasks.ids);
     this.tasks.abort(this.tasks.ids.filter((id) => !current.includes(id)));
 
@@ -70,7 +70,7 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   private async evaluate(run: EvaluationRun, signal: AbortSignal, about: Record<string, string | number>) {
     const failed = (error: string): EvaluationResult => ({ error, flake: null, skippedSystems: [] });
     if (run.runs > MAX_RUNS) return failed(`The evaluation was interrupted ${MAX_RUNS} times`);
-    // The user's faults come back as a result, so whatever is thrown is the farm's, and is logged and tried again.
+    // A user's error comes back as a result. Anything thrown is therefore the farm's fault, and is logged and retried.
     return this.outages
       .retryThroughOutage(() => this.evaluator.call("evaluate", run, signal), { signal, isFinal: () => false, about })
       .catch((error: unknown) => failed(messageOf(error)));

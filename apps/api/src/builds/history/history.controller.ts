@@ -1,6 +1,6 @@
 import { Grid, GridQuery, JobHistory, JobHistoryQuery, JobsetHistory, pageOf, PageQuery } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
-import { Answers, NameParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, CurrentCaller, NameParam, Needs, Summary, type Caller } from "../../platform";
 import { HistoryService } from "./history.service";
 
 @Controller("api/v1")
@@ -11,7 +11,7 @@ export class HistoryController {
   @Summary("List jobsets with their latest evaluations")
   @Needs("read")
   @Answers(pageOf(JobsetHistory))
-  jobsets(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+  jobsets(@Query({ schema: PageQuery }) query: PageQuery, @CurrentCaller() caller: Caller) {
     return this.history.jobsets(query, caller);
   }
 

@@ -11,7 +11,7 @@ import { found, numericCursor, toPage } from "../../platform";
 
 const MAX_PAGE = 200;
 
-/** How jobsets and jobs have fared over their evaluations. */
+/** Reports the results of jobsets and jobs across their evaluations. */
 @Injectable()
 export class HistoryService {
   constructor(@Inject(SQL) private readonly sql: Sql) {}

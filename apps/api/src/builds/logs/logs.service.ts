@@ -12,13 +12,13 @@ import type { FastifyReply } from "fastify";
 import { found, HealthService, sendEvents, sendStream, type ServerEvent } from "../../platform";
 
 const TEXT = "text/plain; charset=utf-8";
-/** How soon a follower notices an end that no signal told of. */
+/** A client that follows a log notices its end within this time, even if the signal was lost. */
 const RECHECK_MS = 5000;
-/** A follower that stalls holds several copies of its last event. */
+/** Events are small, because a stalled client makes the server hold several copies of its last one. */
 const EVENT_BYTES = 64 * 1024;
-/** A follower rests this many times as long as the database took, so that a crowd of them gives way to builds. */
-const REST_FACTOR = 8;
-const LONGEST_REST_MS = 2000;
+/** A stream pauses this many times as long as its query took, so that many streams do not slow builds down. */
+const PAUSE_FACTOR = 8;
+const LONGEST_PAUSE_MS = 2000;
 
 @Injectable()
 export class LogsService {
@@ -51,10 +51,10 @@ export class LogsService {
     const { log, open } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
     if (!open) await this.health.requireCache();
     const start = /^\d{1,15}$/.test(lastEventId) ? Number(lastEventId) : await this.startOf(log, query);
-    await sendEvents(reply, (gone) => this.follow(attemptId, log, start, gone));
+    await sendEvents(reply, (disconnected) => this.follow(attemptId, log, start, disconnected));
   }
 
-  /** The last whole lines that fit into `bytes`, or else the end of the last line. */
+  /** Returns the last whole lines that fit into `bytes`, or the end of the last line if none fits. */
   async readEnd(attemptId: number, bytes: number): Promise<string> {
     const { log } = found(await findAttemptLog(this.sql, attemptId), `attempt ${attemptId}`);
     const start = await this.startOf(log, { offset: 0, tail: bytes });
@@ -62,14 +62,19 @@ export class LogsService {
     return start === 0 ? end : end.replace(/^[^\n]*\n(?=.)/s, "");
   }
 
-  private async *follow(attemptId: number, log: string, start: number, gone: AbortSignal): AsyncGenerator<ServerEvent> {
+  private async *follow(
+    attemptId: number,
+    log: string,
+    start: number,
+    disconnected: AbortSignal,
+  ): AsyncGenerator<ServerEvent> {
     const subscription = new SignalSubscription(this.bus, [`log:${log}`]);
     try {
-      for (let position = start; !gone.aborted; await subscription.wait(RECHECK_MS, gone)) {
+      for (let position = start; !disconnected.aborted; await subscription.wait(RECHECK_MS, disconnected)) {
         const askedAt = performance.now();
-        // Asked first: once the log is closed, the read below sees all of it.
+        // This is checked before reading, so that the read below sees the whole of a log that is closed.
         const open = (await findAttemptLog(this.sql, attemptId))?.open;
-        const rest = Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - askedAt));
+        const pauseMs = Math.min(LONGEST_PAUSE_MS, PAUSE_FACTOR * (performance.now() - askedAt));
         for await (const bytes of this.readFrom(log, position, open)) {
           for (let at = 0; at < bytes.length; at += EVENT_BYTES) {
             const piece = bytes.subarray(at, at + EVENT_BYTES);
@@ -81,22 +86,25 @@ export class LogsService {
           yield { event: "end", data: "end" };
           return;
         }
-        await sleep(rest);
+        await sleep(pauseMs);
       }
     } finally {
       subscription.stop();
     }
   }
 
-  /** All that there is of a log now, from an offset. One who will `lookAgain` may get less, without a visit to storage. */
-  private async *readFrom(log: string, start: number, lookAgain = false): AsyncGenerator<Buffer> {
-    // The tail is read before the chunks, since bytes move from the first to the second.
+  /**
+   * Reads a log from an offset to its current end. With `willReadAgain`, it may return only the tail from Redis and
+   * skip storage.
+   */
+  private async *readFrom(log: string, start: number, willReadAgain = false): AsyncGenerator<Buffer> {
+    // The tail is read before the chunks, because bytes move from the tail into chunks and could otherwise be missed.
     const tail = await this.readTail(log);
-    if (lookAgain && tail && tail.offset <= start && start < tail.offset + tail.bytes.length) {
+    if (willReadAgain && tail && tail.offset <= start && start < tail.offset + tail.bytes.length) {
       yield tail.bytes.subarray(start - tail.offset);
     } else {
       yield* this.store.readFrom(log, start, tail);
-      if (!lookAgain) await this.health.requireCache();
+      if (!willReadAgain) await this.health.requireCache();
     }
   }
 

@@ -1,6 +1,6 @@
 import { Estimate, pageOf, PageQuery, Queue, QueuedBuild, Why } from "@kiln/contracts";
 import { Controller, Get, Query } from "@nestjs/common";
-import { Answers, IdParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, CurrentCaller, IdParam, Needs, Summary, type Caller } from "../../platform";
 import { QueueService } from "./queue.service";
 
 @Controller("api/v1")
@@ -11,7 +11,7 @@ export class QueueController {
   @Summary("Show the queue by class and by evaluation")
   @Needs("read")
   @Answers(Queue)
-  overview(@Who() caller: Caller) {
+  overview(@CurrentCaller() caller: Caller) {
     return this.queue.overview(caller);
   }
 
@@ -19,7 +19,7 @@ export class QueueController {
   @Summary("List unfinished builds, the oldest first")
   @Needs("read")
   @Answers(pageOf(QueuedBuild))
-  builds(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+  builds(@Query({ schema: PageQuery }) query: PageQuery, @CurrentCaller() caller: Caller) {
     return this.queue.builds(query, caller);
   }
 

@@ -24,19 +24,19 @@ import { estimateFinish, machinesFor } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../../platform";
-import { Reasons } from "./reasons";
+import { WaitReasons } from "./wait-reasons";
 
 const SHOWN = 50;
-/** Beyond this many steps, an estimate takes the rest as a sum of work. */
+/** An estimate simulates at most this many steps, and treats the rest as one sum of work. */
 const STEPS_OF_AN_ESTIMATE = 5000;
 
-/** Says what waits, why, and until when. */
+/** Reports what is queued, why it waits, and when it is expected to finish. */
 @Injectable()
 export class QueueService {
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
   async overview(viewer: Viewer): Promise<Queue> {
-    const [reasons, counts] = await Promise.all([Reasons.read(this.sql), countReadySteps(this.sql).then(byId)]);
+    const [reasons, counts] = await Promise.all([WaitReasons.read(this.sql), countReadySteps(this.sql).then(byId)]);
     const busy = reasons.machines.flatMap((machine) => machine.busy);
     const classes = reasons.classes.flatMap((stepClass) => {
       const { id, system, features, prefersLocal } = stepClass;
@@ -48,8 +48,8 @@ export class QueueService {
     });
     const evaluations = [];
     for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
-      const outlook = await readRemainingWork(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
-      evaluations.push({ ...evaluation, estimatedFinish: finishOf(outlook, reasons) });
+      const remaining = await readRemainingWork(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
+      evaluations.push({ ...evaluation, estimatedFinish: finishOf(remaining, reasons) });
     }
     return { classes, evaluations };
   }
@@ -57,7 +57,7 @@ export class QueueService {
   async builds({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<QueuedBuild>> {
     const builds = await listQueuedBuilds(this.sql, viewer, numericCursor(cursor, 0), limit + 1);
     const stepIds = builds.map(({ step }) => step);
-    const [rows, reasons] = await Promise.all([readSteps(this.sql, stepIds), Reasons.read(this.sql)]);
+    const [rows, reasons] = await Promise.all([readSteps(this.sql, stepIds), WaitReasons.read(this.sql)]);
     const activities = new Map(rows.map((row) => [row.step.id, reasons.activity(row)]));
     const described = builds.map(({ step, ...build }) => ({ ...build, reason: activities.get(step) ?? "" }));
     return toPage(described, limit, ({ id }) => id);
@@ -68,39 +68,42 @@ export class QueueService {
     if (isFinal(status) || step === null) {
       return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
     }
-    const [outlook, reasons] = await Promise.all([
+    const [remaining, reasons] = await Promise.all([
       readRemainingWork(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
-      Reasons.read(this.sql),
+      WaitReasons.read(this.sql),
     ]);
-    const frontIds = outlook.steps.flatMap((ahead) => (ahead.status === "waiting" ? [] : [ahead.id])).slice(0, SHOWN);
+    const frontIds = remaining.steps.flatMap((ahead) => (ahead.status === "waiting" ? [] : [ahead.id])).slice(0, SHOWN);
     const [[own], rows] = await Promise.all([readSteps(this.sql, [step]), readSteps(this.sql, frontIds)]);
     return {
       build: id,
       status,
       reason: reasons.activity(found(own, `step ${step}`)),
-      stepsLeft: outlook.stepsLeft,
+      stepsLeft: remaining.stepsLeft,
       front: rows.map((row) => ({
         step: row.step.id,
         name: row.step.name,
         status: row.step.status,
         reason: reasons.activity(row),
       })),
-      estimatedFinish: finishOf(outlook, reasons),
+      estimatedFinish: finishOf(remaining, reasons),
     };
   }
 
   async estimate(evaluation: number): Promise<Estimate> {
     found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
-    const [outlook, reasons] = await Promise.all([
+    const [remaining, reasons] = await Promise.all([
       readRemainingWork(this.sql, { evaluation }, STEPS_OF_AN_ESTIMATE),
-      Reasons.read(this.sql),
+      WaitReasons.read(this.sql),
     ]);
-    return { estimatedFinish: finishOf(outlook, reasons) };
+    return { estimatedFinish: finishOf(remaining, reasons) };
   }
 }
 
-function finishOf({ now, steps, backlog }: RemainingWork, { classes, machines, workerRuns }: Reasons): string | null {
-  if (steps.length === 0 || !workerRuns) return null;
+function finishOf(
+  { now, steps, backlog }: RemainingWork,
+  { classes, machines, workerIsRunning }: WaitReasons,
+): string | null {
+  if (steps.length === 0 || !workerIsRunning) return null;
   const finish = estimateFinish({ now, steps, classes, machines, backlog: new Map(backlog) });
   return finish === null ? null : new Date(finish).toISOString();
 }

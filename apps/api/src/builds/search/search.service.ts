@@ -6,7 +6,7 @@ import { STORE_DIR } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 
-/** A store path as people paste it: bare, whole, or with a file below it. */
+/** Finds the hash in a pasted store path, which may be a base name, a full path, or a file within one. */
 const STORE_HASH = /(?:^|\/)([0-9a-df-np-sv-z]{32})(?:-|$)/;
 const REVISION = /^[0-9a-f]{7,40}$/i;
 

@@ -18,12 +18,15 @@ const MAX_PACKAGES = 50_000;
 const MAX_AGGREGATES = 20;
 const ARCHIVES_AT_ONCE = 2;
 
-/** A jobset's latest successes, its latest evaluation that passes a gate, or one evaluation. */
+/**
+ * Names a channel: a jobset's latest successful builds, its latest evaluation in which the job `gate` succeeded, or one
+ * given evaluation.
+ */
 export type ChannelName = { project: string; jobset: string; gate: string | null } | { evaluation: number };
 
 @Injectable()
 export class ChannelsService {
-  private readonly turn = pLimit(ARCHIVES_AT_ONCE);
+  private readonly limit = pLimit(ARCHIVES_AT_ONCE);
   private readonly archives = new LRUCache<string, Buffer>({
     maxSize: 32 * 1024 * 1024,
     sizeCalculation: (archive) => archive.length,
@@ -36,7 +39,7 @@ export class ChannelsService {
   ) {}
 
   describe(channel: ChannelName): Promise<Channel> {
-    return this.turn(async () => {
+    return this.limit(async () => {
       const evaluation = await this.evaluationOf(channel);
       const builds = await this.buildsOf(channel, evaluation);
       return {
@@ -63,7 +66,7 @@ export class ChannelsService {
       `${file} in a channel. It has ${[...ARCHIVES.keys()].join(", ")} and binary-cache-url`,
     );
     QUOTAS.downloads.take(reply);
-    const { etag, archive } = await this.turn(() => this.archiveOf(channel, format));
+    const { etag, archive } = await this.limit(() => this.archiveOf(channel, format));
     void reply.header("etag", etag);
     await (headers["if-none-match"] === etag ? reply.code(304).send() : reply.type(format.type).send(archive));
   }

@@ -1,7 +1,9 @@
 import type { ChannelBuild } from "@kiln/db/products";
 import { pathName } from "@kiln/nix-core";
 
-/** The same for every channel. All that comes from a repository is in the JSON beside it, and so is never code. */
+/**
+ * This is the same for every channel. Everything from a repository goes into packages.json, so it is never run as code.
+ */
 const DEFAULT_NIX = `{ system ? builtins.currentSystem, ... }:
 let
   inherit (builtins) attrNames fromJSON mapAttrs readFile storePath;
@@ -28,7 +30,7 @@ type Members = Map<string, Node>;
 
 export function channelFiles(builds: readonly ChannelBuild[]): Record<string, string> {
   const systems = new Map<string, Members>();
-  // A job comes before those whose names it begins.
+  // Sorting puts the job `a` before the job `a.b`, which `place` relies on.
   for (const build of builds.toSorted((a, b) => (a.job < b.job ? -1 : 1))) {
     const members = systems.get(build.system) ?? new Map<string, Node>();
     systems.set(build.system, members);
@@ -38,7 +40,7 @@ export function channelFiles(builds: readonly ChannelBuild[]): Record<string, st
   return { "default.nix": DEFAULT_NIX, "packages.json": JSON.stringify(systems, plain) };
 }
 
-/** In a job's name, an odd attribute is spelled as a JSON string. */
+/** In a job's name, an attribute with special characters is written as a JSON string. */
 const ATTRIBUTE = /("(?:[ !#-[\]-\uffff]|\\["\\bfnrt]|\\u00[01][1-9a-f]|\\u0010)*")(?=\.|$)|[^.]+/g;
 
 const attributePath = (job: string) =>

@@ -19,13 +19,13 @@ import { found } from "../../platform";
 import { CollectorService } from "./collector.service";
 import { verifyCache } from "./verify";
 
-/** How often the cache is measured, and so how often its size can start a collection. */
+/** The cache is measured this often, so its size can start a collection no more often than this. */
 const MEASURE_EVERY_SECONDS = 300;
 
-/** Runs the collections and verifications that are asked for or due, one at a time in the whole farm. */
+/** Runs the garbage collections and verifications that are requested or due, one at a time in the whole farm. */
 @Injectable()
 export class CollectionsService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("garbage", () => this.round());
+  private readonly loop = new ReconcileLoop("garbage", () => this.reconcile());
   private readonly report = faultLog("garbage");
   private readonly stopping = new AbortController();
   private measuredAt = -Infinity;
@@ -58,12 +58,12 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     return found(await findCollection(this.sql, id), `collection ${id}`);
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     await this.schedule();
     const run = await takeCollection(this.sql, this.lease.id);
-    if (!run) return this.tidy();
+    if (!run) return this.checkCacheSize();
     try {
-      await endCollection(this.sql, run, await this.carryOut(run), null);
+      await endCollection(this.sql, run, await this.execute(run), null);
     } catch (error) {
       if (!this.stopping.signal.aborted) this.report(error);
       await endCollection(this.sql, run, null, messageOf(error));
@@ -75,7 +75,8 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     if (this.settings.KILN_GC_INTERVAL > 0) await scheduleCollection(this.sql, this.settings.KILN_GC_INTERVAL);
   }
 
-  private async tidy(): Promise<void> {
+  /** Releases the holds that are no longer needed, and schedules a collection if the cache is over its limit. */
+  private async checkCacheSize(): Promise<void> {
     if (Date.now() - this.measuredAt < MEASURE_EVERY_SECONDS * 1000) return;
     this.measuredAt = Date.now();
     await releaseHolds(this.sql);
@@ -85,7 +86,7 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     this.loop.wake();
   }
 
-  private async carryOut(run: CollectionRun): Promise<Collection["report"]> {
+  private async execute(run: CollectionRun): Promise<Collection["report"]> {
     const { task } = run;
     const { signal } = this.stopping;
     if (task.kind === "verify") return verifyCache(this.sql, this.cache, task, signal);

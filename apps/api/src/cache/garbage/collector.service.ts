@@ -23,13 +23,16 @@ import { removeFiles, removeLeftovers, type Stores } from "./remove-files";
 
 const UPLOADS_AT_ONCE = 200;
 
-interface Pass {
+interface Context {
   run: CollectionRun;
-  pretend: boolean;
+  dryRun: boolean;
   signal: AbortSignal;
 }
 
-/** One collection, from history down to files. Each part works in batches, between which the farm goes on. */
+/**
+ * Runs one garbage collection: first history, then steps, then files. Each phase works in batches, so that the farm
+ * keeps running in between.
+ */
 @Injectable()
 export class CollectorService {
   private readonly stores: Stores;
@@ -51,40 +54,44 @@ export class CollectorService {
     };
   }
 
-  /** In bytes. */
+  /** The cache's size limit in bytes. */
   get limit(): number {
     return this.settings.KILN_CACHE_MAX_MIB * 1024 ** 2 || Infinity;
   }
 
-  async collect(run: CollectionRun, pretend: boolean, signal: AbortSignal): Promise<Collected> {
+  async collect(run: CollectionRun, dryRun: boolean, signal: AbortSignal): Promise<Collected> {
     const { sql, retention } = this;
-    const pass = { run, pretend, signal };
+    const context = { run, dryRun, signal };
     await releaseHolds(sql, run.id);
-    const history = await repeat(pass, await markEvaluations(sql, run, retention), () => deleteSomeHistory(sql, run));
-    const steps = await repeat(pass, await markSteps(sql, run, retention), () => deleteSomeSteps(sql, run, retention));
-    // A narinfo that is left over must go before the paths that it refers to.
-    if (!pretend) await removeLeftovers(this.stores, run, signal);
-    if (!pretend) await deleteOldMachinePaths(sql);
+    const history = await deleteInBatches(context, await markEvaluations(sql, run, retention), () =>
+      deleteSomeHistory(sql, run),
+    );
+    const steps = await deleteInBatches(context, await markSteps(sql, run, retention), () =>
+      deleteSomeSteps(sql, run, retention),
+    );
+    // A narinfo that an earlier collection left behind must be removed before the paths that it refers to.
+    if (!dryRun) await removeLeftovers(this.stores, run, signal);
+    if (!dryRun) await deleteOldMachinePaths(sql);
     return {
       kind: "collect",
       ...history,
       ...steps,
-      ...(await this.collectPaths(pass)),
-      uploads: await this.collectUploads(pass),
-      partialFiles: await this.collectPartialFiles(pass),
-      mirrors: await this.evaluator.call("collectMirrors", { dryRun: pretend }, signal),
+      ...(await this.collectPaths(context)),
+      uploads: await this.collectUploads(context),
+      partialFiles: await this.collectPartialFiles(context),
+      mirrors: await this.evaluator.call("collectMirrors", { dryRun }, signal),
     };
   }
 
-  private async collectPaths({ run, pretend, signal }: Pass) {
-    await markPaths(this.sql, run, this.retention, pretend);
+  private async collectPaths({ run, dryRun, signal }: Context) {
+    await markPaths(this.sql, run, this.retention, dryRun);
     const size = await readCacheSize(this.sql);
     const listed: string[] = [];
     const freed = { paths: 0, bytes: 0 };
     const sweep = async (graceDays: number, goal: number) => {
       while (freed.bytes < goal) {
         signal.throwIfAborted();
-        const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, dryRun: pretend });
+        const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, dryRun });
         if (!swept) return;
         await removeFiles(this.stores, run, swept.tombstones);
         freed.paths += swept.paths.length;
@@ -97,13 +104,13 @@ export class CollectorService {
     return { ...freed, listed, bytesLeft: size - freed.bytes, overLimit: size - freed.bytes > this.limit };
   }
 
-  private async collectUploads({ run, pretend, signal }: Pass): Promise<number> {
+  private async collectUploads({ run, dryRun, signal }: Context): Promise<number> {
     let count = 0;
     const ids: string[] = [];
     const flush = async () => {
       signal.throwIfAborted();
-      const unused = await claimUnusedUploads(this.sql, run, ids.splice(0), pretend);
-      if (!pretend) await removeFiles(this.stores, run, unused);
+      const unused = await claimUnusedUploads(this.sql, run, ids.splice(0), dryRun);
+      if (!dryRun) await removeFiles(this.stores, run, unused);
       count += unused.length;
     };
     for await (const id of this.stores.uploads.list()) if (ids.push(id) === UPLOADS_AT_ONCE) await flush();
@@ -111,25 +118,25 @@ export class CollectorService {
     return count;
   }
 
-  private async collectPartialFiles({ pretend }: Pass): Promise<number> {
+  private async collectPartialFiles({ dryRun }: Context): Promise<number> {
     const { storage } = this.stores.cache;
     let count = 0;
     for await (const { key, modifiedAt } of storage.scan(`${PARTIAL}/`)) {
       if (modifiedAt.getTime() > Date.now() - PARTIAL_EXPIRY_MS) continue;
-      if (!pretend) await storage.remove([key]);
+      if (!dryRun) await storage.remove([key]);
       count++;
     }
     return count;
   }
 }
 
-/** Adds up what the batches delete. A dry run gives the forecast instead. */
-async function repeat<Kind extends string>(
-  { pretend, signal }: Pass,
+/** Runs batches until nothing is left, and adds up what they delete. A dry run returns the forecast instead. */
+async function deleteInBatches<Kind extends string>(
+  { dryRun, signal }: Context,
   forecast: Record<Kind, number>,
   batch: () => Promise<Record<Kind, number> | null>,
 ): Promise<Record<Kind, number>> {
-  if (pretend) return forecast;
+  if (dryRun) return forecast;
   const total = { ...forecast };
   for (const kind in total) total[kind] = 0;
   for (let deleted = await batch(); deleted; deleted = await batch()) {

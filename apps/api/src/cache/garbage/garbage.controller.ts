@@ -1,14 +1,19 @@
 import { Build, Collection, CollectionTask } from "@kiln/contracts";
-import { Body, Controller, Delete, Get, HttpCode, Post, Put } from "@nestjs/common";
-import { Answers, Audited, IdParam, Needs, Summary } from "../../platform";
+import type { Sql } from "@kiln/db";
+import { findBuild } from "@kiln/db/builds";
+import { setPinned } from "@kiln/db/garbage";
+import { Bus } from "@kiln/queue";
+import { SQL } from "@kiln/server";
+import { Body, Controller, Delete, Get, HttpCode, Inject, Post, Put } from "@nestjs/common";
+import { Answers, Audited, found, IdParam, Needs, Summary } from "../../platform";
 import { CollectionsService } from "./collections.service";
-import { PinsService } from "./pins.service";
 
 @Controller("api/v1")
 export class GarbageController {
   constructor(
+    @Inject(SQL) private readonly sql: Sql,
     private readonly collections: CollectionsService,
-    private readonly pins: PinsService,
+    private readonly bus: Bus,
   ) {}
 
   @Post("collections")
@@ -35,7 +40,7 @@ export class GarbageController {
   @Audited("Pin build {id}")
   @Answers(Build)
   pin(@IdParam() id: number) {
-    return this.pins.set(id, true);
+    return this.setPinned(id, true);
   }
 
   @Delete("builds/:id/pin")
@@ -44,6 +49,12 @@ export class GarbageController {
   @Audited("Unpin build {id}")
   @Answers(Build)
   unpin(@IdParam() id: number) {
-    return this.pins.set(id, false);
+    return this.setPinned(id, false);
+  }
+
+  private async setPinned(id: number, pinned: boolean): Promise<Build> {
+    await setPinned(this.sql, id, pinned);
+    this.bus.send("steps");
+    return found(await findBuild(this.sql, id), `build ${id}`);
   }
 }

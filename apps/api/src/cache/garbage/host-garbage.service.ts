@@ -5,10 +5,13 @@ import { ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
 
-/** Collects what lies in this API's own data folder: git mirrors and the evaluator's store. Every API does so after each collection. */
+/**
+ * Collects the garbage in this API's own data folder, which is git mirrors and the evaluator's store. Every API process
+ * does so after each collection.
+ */
 @Injectable()
 export class HostGarbageService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("garbage", () => this.round());
+  private readonly loop = new ReconcileLoop("garbage", () => this.reconcile());
   private readonly stopping = new AbortController();
   /** The last collection that this process knows of. */
   private seen: number | null = null;
@@ -30,7 +33,7 @@ export class HostGarbageService implements OnApplicationBootstrap, OnModuleDestr
     return this.loop.stop();
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     const { signal } = this.stopping;
     const last = await findLastCollected(this.sql);
     if (last !== this.seen) {

@@ -16,7 +16,10 @@ export interface Stores {
   uploads: UploadStore;
 }
 
-/** Deletes the files of all that is condemned and not held, such as logs, and what an interrupted collection left. */
+/**
+ * Deletes the files of every tombstone that nothing holds. These include logs, and whatever an interrupted collection
+ * left behind.
+ */
 export async function removeLeftovers(stores: Stores, run: CollectionRun, signal: AbortSignal): Promise<void> {
   for (let after: string | null = ""; after !== null;) {
     signal.throwIfAborted();
@@ -26,7 +29,7 @@ export async function removeLeftovers(stores: Stores, run: CollectionRun, signal
   }
 }
 
-/** What points to a file goes before that file, so that a client never follows a pointer to nothing. */
+/** Removes realisations, then narinfos, then NARs, so that a client never follows a reference to a missing file. */
 export async function removeFiles(stores: Stores, run: CollectionRun, claimed: readonly Tombstone[]): Promise<void> {
   if (claimed.length === 0) return;
   const { storage } = stores.cache;

@@ -6,7 +6,9 @@ import { listIndexedPaths } from "@kiln/db/cache";
 
 const PATHS_AT_ONCE = 64;
 
-/** Checks the files of every path in the index. Nothing is collected meanwhile, so what is missing has been lost. */
+/**
+ * Checks the files of every path in the index. No collection runs at the same time, so a missing file is really lost.
+ */
 export async function verifyCache(
   sql: Sql,
   cache: BinaryCache,

@@ -2,13 +2,13 @@ import { BinaryCache } from "@kiln/cache";
 import type { CacheKeySet } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { changeSigningKeys } from "@kiln/db/secrets";
-import { Secrets } from "@kiln/secrets";
 import { FormatError, generateSecretKey, parsePublicKey, parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
+import { Secrets } from "@kiln/secrets";
 import { CacheKeys, newKeyName, SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, Inject, Injectable } from "@nestjs/common";
 
-const publicHalf = (secretKey: string) => publicKeyText(parseSecretKey(secretKey));
+const publicKeyOf = (secretKey: string) => publicKeyText(parseSecretKey(secretKey));
 const nameOf = (publicKey: string) => parsePublicKey(publicKey).name;
 
 @Injectable()
@@ -29,7 +29,7 @@ export class KeysService {
     const publicKey = checked(secretKey);
     const name = nameOf(publicKey);
     await changeSigningKeys(this.sql, this.secrets, (present) => {
-      const earlierKeys = [publicHalf(present.secretKey), ...present.earlierKeys].filter((key) => key !== publicKey);
+      const earlierKeys = [publicKeyOf(present.secretKey), ...present.earlierKeys].filter((key) => key !== publicKey);
       if (earlierKeys.map(nameOf).includes(name)) {
         throw new ConflictException(
           `Another key of this farm is named ${name}. Nix finds a key by its name: choose a new one`,
@@ -45,7 +45,7 @@ export class KeysService {
 
 function checked(secretKey: string): string {
   try {
-    return publicHalf(secretKey);
+    return publicKeyOf(secretKey);
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
     throw new BadRequestException(`The key cannot be imported: ${error.message}`);

@@ -7,7 +7,7 @@ const MAX_LINKS = 16;
 
 export interface ClosurePath {
   narHash: string;
-  /** It is in Kiln's own cache. Anything else is believed only once the whole NAR has matched its hash. */
+  /** Whether the path is in Kiln's own cache. Any other NAR is trusted only once all of it has matched its hash. */
   trusted: boolean;
   read(): AsyncIterable<Uint8Array>;
 }
@@ -21,32 +21,34 @@ export interface FoundFile extends Pick<NarEntry, "offset" | "size"> {
 
 export type Found = FoundFile | { kind: "folder" | "missing" | "outside" | "loop" };
 
-/** What to take from each file that is found: its hash, and its bytes if it has at most `keep`. */
-export interface Reading {
+/** Asks for the hash of each file that is found, and for its contents if it has at most `keep` bytes. */
+export interface ReadOptions {
   keep: number;
 }
 
-type Step = Found | { kind: "link"; to: string };
+type Lookup = Found | { kind: "link"; to: string };
 
-/** The files of a build's closure. Nothing else can be reached through it: it never looks at the server's disk. */
+/**
+ * Looks up files in a build's closure. It reads only NARs and never the server's disk, so nothing else can be reached.
+ */
 export class Closure {
   constructor(private readonly paths: ReadonlyMap<StorePath, ClosurePath>) {}
 
-  /** Follows links. All that is asked of one store path is found in one pass over its NAR, and one more for each link. */
-  async find(paths: readonly string[], reading?: Reading): Promise<(path: string) => Found> {
+  /** Finds paths, following symlinks. Each store path's NAR is read once, and once more for each level of symlinks. */
+  async find(paths: readonly string[], options?: ReadOptions): Promise<(path: string) => Found> {
     const found = new Map<string, Found>();
     let pending = paths.map((path) => ({ asked: path, at: posix.resolve("/", path) }));
     for (let links = 0; links <= MAX_LINKS && pending.length > 0; links++) {
-      const round = pending;
+      const batch = pending;
       pending = [];
-      for (const root of new Set(round.map(({ at }) => rootOf(at)))) {
-        const group = round.filter(({ at }) => rootOf(at) === root);
+      for (const root of new Set(batch.map(({ at }) => rootOf(at)))) {
+        const group = batch.filter(({ at }) => rootOf(at) === root);
         const within = isStorePath(root) ? this.paths.get(root) : undefined;
-        const steps = within && (await scan(root, within, new Set(group.map(({ at }) => at)), reading));
+        const lookups = within && (await scan(root, within, new Set(group.map(({ at }) => at)), options));
         for (const { asked, at } of group) {
-          const step: Step = steps ? (steps.get(at) ?? { kind: "missing" }) : { kind: "outside" };
-          if (step.kind !== "link") found.set(asked, step);
-          else if (step.to !== at) pending.push({ asked, at: step.to });
+          const lookup: Lookup = lookups ? (lookups.get(at) ?? { kind: "missing" }) : { kind: "outside" };
+          if (lookup.kind !== "link") found.set(asked, lookup);
+          else if (lookup.to !== at) pending.push({ asked, at: lookup.to });
         }
       }
     }
@@ -58,10 +60,10 @@ export const contentsOf = (file: FoundFile) => sliceNar(file.within.read(), file
 
 const rootOf = (path: string) => path.split("/", 4).join("/");
 
-async function scan(root: string, within: ClosurePath, wanted: ReadonlySet<string>, reading?: Reading) {
-  const steps = new Map<string, Step>();
+async function scan(root: string, within: ClosurePath, wanted: ReadonlySet<string>, options?: ReadOptions) {
+  const lookups = new Map<string, Lookup>();
   const ancestors = new Set([...wanted].flatMap(ancestorsOf));
-  const mayStopEarly = within.trusted || !reading;
+  const mayStopEarly = within.trusted || !options;
   let reader: ReturnType<typeof fileReader> | undefined;
   for await (const item of walkNar(within.read())) {
     if (item instanceof Uint8Array) {
@@ -73,27 +75,27 @@ async function scan(root: string, within: ClosurePath, wanted: ReadonlySet<strin
       if (item.target !== null) {
         const target = posix.resolve(posix.dirname(here), item.target);
         for (const path of wanted.has(here) ? [here, ...below] : below) {
-          steps.set(path, { kind: "link", to: posix.resolve(target + path.slice(here.length)) });
+          lookups.set(path, { kind: "link", to: posix.resolve(target + path.slice(here.length)) });
         }
       } else if (item.type === "directory") {
-        if (wanted.has(here)) steps.set(here, { kind: "folder" });
+        if (wanted.has(here)) lookups.set(here, { kind: "folder" });
       } else {
-        for (const path of below) steps.set(path, { kind: "missing" });
+        for (const path of below) lookups.set(path, { kind: "missing" });
         if (wanted.has(here)) {
           const file = { kind: "file", within, offset: item.offset, size: item.size } as const;
-          if (reading) reader = fileReader(item.size, reading, (read) => steps.set(here, { ...file, ...read }));
-          else steps.set(here, { ...file, sha256: null, bytes: null });
+          if (options) reader = fileReader(item.size, options, (read) => lookups.set(here, { ...file, ...read }));
+          else lookups.set(here, { ...file, sha256: null, bytes: null });
         }
       }
     }
-    if (mayStopEarly && steps.size === wanted.size) break;
+    if (mayStopEarly && lookups.size === wanted.size) break;
   }
-  return steps;
+  return lookups;
 }
 
 const ancestorsOf = (path: string) => [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 
-function fileReader(size: number, { keep }: Reading, done: (read: Pick<FoundFile, "sha256" | "bytes">) => void) {
+function fileReader(size: number, { keep }: ReadOptions, done: (read: Pick<FoundFile, "sha256" | "bytes">) => void) {
   const hash = createHash("sha256");
   const bytes = size <= keep ? Buffer.alloc(size) : null;
   let taken = 0;
@@ -107,7 +109,7 @@ function fileReader(size: number, { keep }: Reading, done: (read: Pick<FoundFile
   return { write };
 }
 
-export function whyNot(kind: "missing" | "outside" | "loop"): string {
+export function describeMiss(kind: "missing" | "outside" | "loop"): string {
   switch (kind) {
     case "missing":
       return "does not exist";

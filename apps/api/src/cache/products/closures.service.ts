@@ -9,7 +9,7 @@ import { Closure, type ClosurePath } from "./closure";
 
 const UPSTREAM_MS = 30 * 60_000;
 
-/** Opens closures whose NARs lie in Kiln's cache or an upstream. */
+/** Opens closures whose NARs are in Kiln's cache or in an upstream cache. */
 @Injectable()
 export class ClosuresService {
   constructor(
@@ -22,7 +22,7 @@ export class ClosuresService {
   async open(outputs: readonly StorePath[]): Promise<Closure> {
     const { found, lost } = await readClosure(this.sql, outputs);
     const paths = new Map<StorePath, ClosurePath>();
-    for (const path of lost) paths.set(path, { narHash: "", trusted: true, read: () => gone(path) });
+    for (const path of lost) paths.set(path, { narHash: "", trusted: true, read: () => throwGone(path) });
     for (const source of found) {
       paths.set(source.path, {
         narHash: source.narHash,
@@ -36,12 +36,12 @@ export class ClosuresService {
   private async *read(source: Fetchable): AsyncGenerator<Uint8Array> {
     if (source.upstream === null && (await this.cache.storage.size(source.url)) === null) {
       await this.health.requireCache();
-      gone(source.path);
+      throwGone(source.path);
     }
     yield* this.nars.read(source, AbortSignal.timeout(UPSTREAM_MS));
   }
 }
 
-function gone(path: StorePath): never {
+function throwGone(path: StorePath): never {
   throw new GoneException(`${path} is no longer in the cache. A later build of the job may have the file`);
 }

@@ -11,10 +11,13 @@ import { ProductsService } from "./products.service";
 
 const MAX_PAGE = 200;
 const MAX_SERIES = 500;
-/** A plot is not worth downloading a job's whole history from an upstream. */
+/**
+ * A NAR that has never been inspected is read only up to this size, so that plotting metrics does not download a job's
+ * whole history from an upstream cache.
+ */
 const MAX_UNSEEN_BYTES = 8 * 1024 * 1024;
 
-/** A job's products and metrics over its builds. */
+/** Serves a job's products and metrics across its builds. */
 @Injectable()
 export class JobProductsService {
   constructor(

@@ -2,7 +2,7 @@ import { NarScanner, type NarEntry } from "@kiln/nix-core";
 
 type Nar = AsyncIterable<Uint8Array>;
 
-/** Each entry of a NAR, and after a regular file's entry its contents, in pieces. */
+/** Yields each entry of a NAR. The entry of a regular file is followed by its contents, in pieces. */
 export async function* walkNar(nar: Nar): AsyncGenerator<NarEntry | Uint8Array> {
   const met: NarEntry[] = [];
   const scanner = new NarScanner((entry) => met.push(entry));
@@ -21,7 +21,9 @@ export async function* walkNar(nar: Nar): AsyncGenerator<NarEntry | Uint8Array> 
   scanner.end();
 }
 
-/** One file's contents. With `checked`, the last piece waits for the NAR's end, where its hash is known to be right. */
+/**
+ * Yields one file's contents. With `checked`, the last piece is held back until the NAR has ended and matched its hash.
+ */
 export async function* sliceNar(nar: Nar, file: Extent, checked: boolean): AsyncGenerator<Uint8Array> {
   let last: Uint8Array | undefined;
   let position = 0;

@@ -2,8 +2,8 @@ import { BuildProducts } from "@kiln/contracts";
 import { applyDecorators, Controller, Get, Param, Res } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { Answers, IdParam, NameParam, Needs, Redirects, Sends, Summary, Unchanged } from "../../platform";
-import { PassesService } from "./passes.service";
 import { ProductsService } from "./products.service";
+import { ReportTokensService } from "./report-tokens.service";
 
 const SendsProduct = () =>
   applyDecorators(
@@ -16,7 +16,7 @@ const SendsProduct = () =>
 export class ProductsController {
   constructor(
     private readonly products: ProductsService,
-    private readonly passes: PassesService,
+    private readonly reportTokens: ReportTokensService,
   ) {}
 
   @Get("builds/:id/products")
@@ -39,8 +39,8 @@ export class ProductsController {
   @Summary("Read a private report, with the pass that a redirect gave")
   @Needs("proof")
   @SendsProduct()
-  withPass(@NameParam("pass") pass: string, @Param("*") path: string, @Res() reply: FastifyReply) {
-    const { build, product } = this.passes.check(pass);
-    return this.products.send(reply, { build, base: `/api/v1/reports/${pass}`, path, only: product });
+  withToken(@NameParam("pass") token: string, @Param("*") path: string, @Res() reply: FastifyReply) {
+    const { build, product } = this.reportTokens.check(token);
+    return this.products.send(reply, { build, base: `/api/v1/reports/${token}`, path, only: product });
   }
 }

@@ -7,14 +7,14 @@ import { BadRequestException, GoneException, Inject, Injectable, NotFoundExcepti
 import type { FastifyReply } from "fastify";
 import pLimit from "p-limit";
 import { found } from "../../platform";
-import { whyNot } from "./closure";
+import { describeMiss } from "./closure";
 import { ClosuresService } from "./closures.service";
-import { PassesService } from "./passes.service";
 import { readSupport } from "./read-support";
+import { ReportTokensService } from "./report-tokens.service";
 import { mediaType, sendFile } from "./send-file";
 import { shown } from "./support-files";
 
-const READINGS_AT_ONCE = 4;
+const READS_AT_ONCE = 4;
 const SEARCHES_AT_ONCE = 8;
 const MAX_PATH_LENGTH = 4096;
 const NOTHING = { products: [], metrics: [], releaseName: null, notes: [] };
@@ -23,26 +23,29 @@ export interface Download {
   build: number;
   /** The route's URL up to the product, such as `/build/12/download`. Redirects stay below it. */
   base: string;
-  /** What follows, decoded: nothing for the first product, `NUMBER[/NAME[/FILE]]`, or `NAME[/FILE]`. */
+  /** The decoded rest of the URL. It is empty for the first product, or `NUMBER[/NAME[/FILE]]`, or `NAME[/FILE]`. */
   path: string;
-  /** The number of the only product that may be sent, for a caller who has a pass and no login. */
+  /** The number of the only product that may be sent, for a caller who has a report token and no login. */
   only?: number;
 }
 
-/** A build's products, metrics and release name. They are read when first needed, so publishing never waits for them. */
+/**
+ * Serves a build's products, metrics and release name. They are read when first needed, so that publishing a build
+ * never waits for them.
+ */
 @Injectable()
 export class ProductsService {
-  private readonly readings = new Map<number, Promise<BuildProducts>>();
-  private readonly readingTurn = pLimit(READINGS_AT_ONCE);
-  private readonly searchTurn = pLimit(SEARCHES_AT_ONCE);
+  private readonly pendingReads = new Map<number, Promise<BuildProducts>>();
+  private readonly limitReads = pLimit(READS_AT_ONCE);
+  private readonly limitSearches = pLimit(SEARCHES_AT_ONCE);
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly closures: ClosuresService,
-    private readonly passes: PassesService,
+    private readonly reportTokens: ReportTokensService,
   ) {}
 
-  /** Empty for a build that has no outputs yet. The first call for a build may read its NARs. */
+  /** The result is empty for a build that has no outputs yet. The first call for a build may read its NARs. */
   async of(build: number): Promise<BuildProducts> {
     return this.ofOutputs(await this.outputsOf(build));
   }
@@ -52,13 +55,13 @@ export class ProductsService {
     if (status !== "succeeded" && status !== "failed-with-output") return { ...NOTHING, gone: false };
     if (outputs.some(({ narHash }) => narHash === null)) return { ...(contents ?? NOTHING), gone: true };
     if (contents && build.narHashes === hashesOf(build)) return { ...contents, gone: false };
-    const reading =
-      this.readings.get(id) ?? this.readingTurn(() => this.read(build)).finally(() => this.readings.delete(id));
-    this.readings.set(id, reading);
-    return reading;
+    const pending =
+      this.pendingReads.get(id) ?? this.limitReads(() => this.read(build)).finally(() => this.pendingReads.delete(id));
+    this.pendingReads.set(id, pending);
+    return pending;
   }
 
-  /** Answers with a product's file or a redirect towards it. Throws 404, or 410 for what has left the cache. */
+  /** Sends a product's file, or a redirect towards it. Throws 404, or 410 if the file has left the cache. */
   async send(reply: FastifyReply, download: Download): Promise<void> {
     const { base, path, only } = download;
     const [reference = "1", ...rest] = partsOf(path);
@@ -71,7 +74,7 @@ export class ProductsService {
       throw new NotFoundException(`Build ${build.id} has no product ${shown(reference)}`);
     }
 
-    // A name after the number is there for whoever saves the file, and may be any.
+    // The name after the number only suggests a file name for saving, so any name is accepted.
     const lacksName = byNumber && product.name !== "" && rest.length === 0;
     const inside = byNumber && product.name !== "" ? rest.slice(1) : rest;
     const redirect = (to: string) => reply.header("cache-control", "no-store").redirect(to, 302);
@@ -83,19 +86,21 @@ export class ProductsService {
     const isFolder = path.endsWith("/") && product.size === null;
     const wanted = isFolder ? `${asked}/index.html` : asked;
     const closure = await this.closures.open(build.outputs.map((output) => output.path));
-    const file = (await this.searchTurn(() => closure.find([wanted])))(wanted);
+    const file = (await this.limitSearches(() => closure.find([wanted])))(wanted);
     if (file.kind === "folder" && !isFolder) return redirect(urlOf(base, product, [...inside, ""]));
     if (file.kind !== "file") {
-      throw new NotFoundException(`${shown(wanted)} ${file.kind === "folder" ? "is a folder" : whyNot(file.kind)}`);
+      throw new NotFoundException(
+        `${shown(wanted)} ${file.kind === "folder" ? "is a folder" : describeMiss(file.kind)}`,
+      );
     }
 
     const name = posix.basename(wanted);
     const type = mediaType(name, product);
     const isBrowsed =
       product.size === null && /html|xml/.test(type) && reply.request.headers.accept?.includes("text/html");
-    if (isBrowsed && only === undefined && (await this.passes.areNeededFor(build.id))) {
-      const pass = this.passes.issue({ build: build.id, product: product.number });
-      return redirect(urlOf(`/api/v1/reports/${pass}`, product, isFolder ? [...inside, ""] : inside));
+    if (isBrowsed && only === undefined && (await this.reportTokens.areNeededFor(build.id))) {
+      const token = this.reportTokens.issue({ build: build.id, product: product.number });
+      return redirect(urlOf(`/api/v1/reports/${token}`, product, isFolder ? [...inside, ""] : inside));
     }
     await sendFile(reply, file, name, type);
   }

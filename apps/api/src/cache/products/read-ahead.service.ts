@@ -5,13 +5,16 @@ import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy }
 import { LRUCache } from "lru-cache";
 import { ProductsService } from "./products.service";
 
-const BUILDS_IN_A_ROUND = 4;
+const BATCH_SIZE = 4;
 const RETRY_MS = 5 * 60_000;
 
-/** Reads new builds' `nix-support/` unasked, so that their metrics are kept even if their outputs are collected unseen. */
+/**
+ * Reads the `nix-support/` files of new builds in the background, so that their metrics survive even if the outputs are
+ * collected before anyone asks for them.
+ */
 @Injectable()
 export class ReadAheadService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("products", () => this.round());
+  private readonly loop = new ReconcileLoop("products", () => this.reconcile());
   private readonly report = faultLog("products");
   private readonly tried = new LRUCache<number, true>({ max: 1000, ttl: RETRY_MS });
 
@@ -28,12 +31,12 @@ export class ReadAheadService implements OnApplicationBootstrap, OnModuleDestroy
     return this.loop.stop();
   }
 
-  private async round(): Promise<void> {
-    const builds = await listUnreadBuilds(this.sql, [...this.tried.keys()], BUILDS_IN_A_ROUND);
+  private async reconcile(): Promise<void> {
+    const builds = await listUnreadBuilds(this.sql, [...this.tried.keys()], BATCH_SIZE);
     for (const build of builds) {
       this.tried.set(build, true);
       await this.products.of(build).catch(this.report);
     }
-    if (builds.length === BUILDS_IN_A_ROUND) this.loop.wakeIn(100);
+    if (builds.length === BATCH_SIZE) this.loop.wakeIn(100);
   }
 }

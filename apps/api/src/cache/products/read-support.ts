@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import type { Metric, Product } from "@kiln/contracts";
 import type { BuiltOutput, SupportContents } from "@kiln/db/products";
 import { isStorePath, pathName } from "@kiln/nix-core";
-import { whyNot, type Closure } from "./closure";
+import { describeMiss, type Closure } from "./closure";
 import {
   parseMetrics,
   parseProducts,
@@ -21,7 +21,10 @@ const RELEASE_NAME = "hydra-release-name";
 type Output = Pick<BuiltOutput, "name" | "path" | "hasSupport">;
 type Unnumbered = Omit<Product, "number">;
 
-/** Products add up over the outputs. Of metrics with one name, and of release names, the last counts. */
+/**
+ * Reads the `nix-support/` files of all outputs. Their products are concatenated. Among metrics with the same name, and
+ * among release names, the last one wins.
+ */
 export async function readSupport(closure: Closure, outputs: readonly Output[]): Promise<SupportContents> {
   const parts = [];
   for (const output of outputs) parts.push(await readOutput(closure, output));
@@ -44,7 +47,7 @@ async function readOutput(closure: Closure, output: Output) {
     const unusable = (why: string) => ({ entries: [], notes: [{ line: null, message: `The file ${why}` }] });
     const it = found?.(pathOf(file));
     if (!it || it.kind === "missing") return null;
-    if (it.kind !== "file") return unusable(it.kind === "folder" ? "is a folder" : whyNot(it.kind));
+    if (it.kind !== "file") return unusable(it.kind === "folder" ? "is a folder" : describeMiss(it.kind));
     return it.bytes ? parse(it.bytes) : unusable(`has ${it.size} bytes, and the limit is ${SUPPORT_LIMITS.bytes}`);
   }
 
@@ -53,7 +56,7 @@ async function readOutput(closure: Closure, output: Output) {
   const names = parsed(RELEASE_NAME, parseReleaseName);
   const { products, notes } = lines ? await locate(closure, lines) : await outputAsProduct(closure, output);
   const noted = (file: string, all: Note[] = []) =>
-    fewNotes(all).map((note) => ({ output: output.name, file, ...note }));
+    limitNotes(all).map((note) => ({ output: output.name, file, ...note }));
   return {
     products,
     metrics: metrics?.entries ?? [],
@@ -79,18 +82,18 @@ async function locate(closure: Closure, lines: Parsed<ProductLine>) {
       const { kind } = found(front(product));
       const opens = kind === "file" || kind === "folder";
       if (!opens && defaultPath !== null) {
-        notes.push({ line, message: `The default path ${shown(defaultPath)} ${whyNot(kind)}` });
+        notes.push({ line, message: `The default path ${shown(defaultPath)} ${describeMiss(kind)}` });
       }
       products.push({ ...product, name, size: null, sha256: null, opens });
     } else {
       const hint = it.kind === "missing" && defaultPath !== null ? ". Put a path that has spaces in quotes" : "";
-      notes.push({ line, message: `${shown(path)} ${whyNot(it.kind)}${hint}` });
+      notes.push({ line, message: `${shown(path)} ${describeMiss(it.kind)}${hint}` });
     }
   }
   return { products, notes };
 }
 
-/** An output that lists no products is one itself, if it is a folder. */
+/** An output that lists no products is itself a product, if it is a folder. */
 async function outputAsProduct(closure: Closure, { name, path }: Output) {
   const { kind } = (await closure.find([path]))(path);
   const product: Unnumbered = {
@@ -106,7 +109,7 @@ async function outputAsProduct(closure: Closure, { name, path }: Output) {
   return { products: kind === "folder" ? [product] : [], notes: [] };
 }
 
-function fewNotes(notes: Note[]): Note[] {
+function limitNotes(notes: Note[]): Note[] {
   const first = notes.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0)).slice(0, SUPPORT_LIMITS.notes);
   const more = notes.length - first.length;
   return more > 0 ? [...first, { line: null, message: `Further lines that cannot be used: ${more}` }] : first;

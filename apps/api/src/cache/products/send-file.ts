@@ -6,10 +6,10 @@ import mime from "mime";
 import { QUOTAS } from "../../platform";
 import { contentsOf, type FoundFile } from "./closure";
 
-/** Without `allow-same-origin` a page has an origin of its own, whatever host serves it. */
+/** Since `allow-same-origin` is left out, a page gets an origin of its own, whichever host serves it. */
 const SANDBOX = "sandbox allow-scripts allow-popups allow-downloads";
-/** All else is downloaded. A browser's PDF viewer does not run in a sandbox. */
-const SHOWN = /^(text\/|image\/|application\/(json|xml|xhtml\+xml)$)/;
+/** Any other type is sent as a download. That includes PDF, because a browser's viewer does not run in a sandbox. */
+const INLINE_TYPES = /^(text\/|image\/|application\/(json|xml|xhtml\+xml)$)/;
 
 export function mediaType(name: string, product: Pick<Product, "type">): string {
   const isForReading = product.type === "doc" || product.type === "report";
@@ -27,10 +27,10 @@ export async function sendFile(reply: FastifyReply, file: FoundFile, name: strin
   if (reply.request.headers["if-none-match"] === etag) return reply.code(304).send();
   QUOTAS.products.take(reply);
   void reply.headers({
-    // A page may name its own encoding.
+    // HTML gets no charset, because a page may declare its own encoding.
     "content-type": type.startsWith("text/") && type !== "text/html" ? `${type}; charset=utf-8` : type,
     "content-length": file.size,
-    "content-disposition": contentDisposition(name, { type: SHOWN.test(type) ? "inline" : "attachment" }),
+    "content-disposition": contentDisposition(name, { type: INLINE_TYPES.test(type) ? "inline" : "attachment" }),
   });
   const contents = reply.request.method === "HEAD" ? [] : contentsOf(file);
   await reply.send(Readable.from(contents, { objectMode: false }));

@@ -12,14 +12,14 @@ const style = fc.record({
   margin: fc.oneof(fc.constant(""), blank),
   end: fc.constantFrom("\n", "\r\n", "\n\n", "\r\n \r\n", "\r", "\n# a comment\n"),
   quote: fc.constantFrom('"', "'"),
-  mark: fc.constantFrom("", "\ufeff"),
+  commitReport: fc.constantFrom("", "\ufeff"),
   finalEnd: fc.boolean(),
 });
 
 function written(lines: string[][], how: typeof style extends fc.Arbitrary<infer T> ? T : never) {
   const quoted = (field: string) => (field.includes(" ") ? how.quote + field + how.quote : field);
   const text = lines.map((fields) => how.margin + fields.map(quoted).join(how.gap) + how.margin).join(how.end);
-  return bytes(how.mark + text + (how.finalEnd ? how.end : ""));
+  return bytes(how.commitReport + text + (how.finalEnd ? how.end : ""));
 }
 
 describe("however a script writes them", () => {

@@ -25,7 +25,7 @@ const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const RELEASE_NAME = new RegExp(`^[\\w.+@:=~-]{1,${SUPPORT_LIMITS.word}}$`);
 const FIELD = /"([^"]*)"(?=[ \t]|$)|'([^']*)'(?=[ \t]|$)|[^ \t]+/g;
 
-/** `hydra-build-products`: a type, a subtype, a path and perhaps a default path on each line. */
+/** Parses `hydra-build-products`. Each line has a type, a subtype, a path and an optional default path. */
 export const parseProducts = (bytes: Uint8Array) =>
   parseLines<ProductLine>(bytes, ([type = "", subtype = "", path, within = ""]) => {
     if (path === undefined) return "Expected a type, a subtype and a path";
@@ -38,7 +38,7 @@ export const parseProducts = (bytes: Uint8Array) =>
     return { type, subtype, path: posix.resolve(path), defaultPath: defaultPath === "." ? null : defaultPath };
   });
 
-/** `hydra-metrics`: a name, a value and perhaps a unit on each line. */
+/** Parses `hydra-metrics`. Each line has a name, a value and an optional unit. */
 export const parseMetrics = (bytes: Uint8Array) =>
   parseLines<Metric>(bytes, ([name = "", figure, unit = ""]) => {
     if (name === "" || figure === undefined) return "Expected a name, a number and perhaps a unit";
@@ -52,7 +52,7 @@ export const parseMetrics = (bytes: Uint8Array) =>
     return { name, value, unit: unit || null };
   });
 
-/** `hydra-release-name`: one word, which becomes a package's name in a channel. */
+/** Parses `hydra-release-name`. It holds one word, which becomes the package's name in a channel. */
 export const parseReleaseName = (bytes: Uint8Array) =>
   parseLines<{ name: string }>(
     bytes,
@@ -64,7 +64,7 @@ export const parseReleaseName = (bytes: Uint8Array) =>
     1,
   );
 
-/** `parse` gives an entry, or says why the line is none. */
+/** `parse` returns an entry, or a message that says why the line is invalid. */
 function parseLines<T extends object>(
   bytes: Uint8Array,
   parse: (fields: string[]) => T | string,

@@ -1,32 +1,32 @@
 import { createHash } from "node:crypto";
-import { BinaryCache, CACHE_INFO, contentTypeOf, isNarKey, countStreamedBytes } from "@kiln/cache";
+import { BinaryCache, CACHE_INFO, contentTypeOf, countStreamedBytes, isNarKey } from "@kiln/cache";
 import type { CacheInfo } from "@kiln/contracts";
 import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { found, HealthService, QUOTAS, SAFETY_HEADERS } from "../../platform";
-import { NarInfoMemory } from "./narinfo-memory";
-import { headersOfWhole, sendFile, type ServedFile } from "./send-file";
+import { found, HealthService, QUOTAS, SECURITY_HEADERS } from "../../platform";
+import { NarInfoCache } from "./narinfo-cache";
+import { fullResponseHeaders, sendFile, type ServedFile } from "./send-file";
 
 const FOREVER = "max-age=31536000, immutable";
 /** A path can be collected and built again, and its signatures change with the key. */
 const BRIEFLY = "max-age=300";
 
-/** Serves the binary cache straight from storage, so that it works while the database does not. */
+/** Serves the binary cache straight from storage, so that it keeps working while the database is unavailable. */
 @Injectable()
 export class CacheService {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
     private readonly health: HealthService,
-    private readonly narInfos: NarInfoMemory,
+    private readonly narInfos: NarInfoCache,
   ) {}
 
-  describe(askedAt: string): CacheInfo {
+  describe(requestOrigin: string): CacheInfo {
     const { publicKey, earlierKeys } = this.cache.keys;
-    return { url: this.settings.KILN_PUBLIC_URL ?? askedAt, publicKey, earlierKeys: [...earlierKeys] };
+    return { url: this.settings.KILN_PUBLIC_URL ?? requestOrigin, publicKey, earlierKeys: [...earlierKeys] };
   }
 
   sendInfo(reply: FastifyReply): Promise<void> {
@@ -35,13 +35,14 @@ export class CacheService {
 
   async sendNarInfo(reply: FastifyReply, key: string): Promise<void> {
     if (this.settings.KILN_CLOSED) return this.sendDocument(reply, key);
-    const headersFor = (bytes: Buffer) => [...SAFETY_HEADERS, ...headersOfWhole(this.document(key, bytes))].flat();
-    const bytes = await this.stored(this.narInfos.read(key, headersFor), `${key} in the cache`);
+    const headersFor = (bytes: Buffer) =>
+      [...SECURITY_HEADERS, ...fullResponseHeaders(this.document(key, bytes))].flat();
+    const bytes = await this.existing(this.narInfos.read(key, headersFor), `${key} in the cache`);
     await sendFile(reply, this.document(key, bytes));
   }
 
   async sendDocument(reply: FastifyReply, key: string): Promise<void> {
-    await sendFile(reply, this.document(key, await this.stored(this.cache.readDocument(key), `${key} in the cache`)));
+    await sendFile(reply, this.document(key, await this.existing(this.cache.readDocument(key), `${key} in the cache`)));
   }
 
   async sendRealisation(reply: FastifyReply, name: string): Promise<void> {
@@ -51,24 +52,24 @@ export class CacheService {
 
   async sendNar(reply: FastifyReply, name: string): Promise<void> {
     const [key, what, { storage }] = [`nar/${name}`, "such NAR in the cache", this.cache];
-    const size = await this.stored(storage.size(found(isNarKey(key) ? key : null, what)), what);
+    const size = await this.existing(storage.size(found(isNarKey(key) ? key : null, what)), what);
     await sendFile(reply, {
       size,
       type: contentTypeOf(key),
       etag: `"${name}"`,
-      cacheControl: this.keptFor(FOREVER),
+      cacheControl: this.cacheControl(FOREVER),
       open: async (range) => {
         QUOTAS.downloads.take(reply);
         if (storage.lend) return { lent: storage.lend(key, range ?? { start: 0, end: size - 1 }) };
-        const { stream } = await this.stored(storage.open(key, range), what);
-        // Paused, it does not start to flow for this listener.
+        const { stream } = await this.existing(storage.open(key, range), what);
+        // The stream is paused first, because a `data` listener would otherwise start it flowing.
         return stream.pause().on("data", (piece: Buffer) => countStreamedBytes(piece.length));
       },
     });
   }
 
-  /** Nix remembers a 404 for an hour, so it is given only by a cache that is there. */
-  private async stored<T>(lookup: Promise<T | null>, what: string): Promise<T> {
+  /** Nix caches a 404 for an hour, so a file is reported as missing only if the storage itself is available. */
+  private async existing<T>(lookup: Promise<T | null>, what: string): Promise<T> {
     const file = await lookup;
     if (file === null) await this.health.requireCache();
     return found(file, what);
@@ -79,13 +80,13 @@ export class CacheService {
       size: bytes.length,
       type: contentTypeOf(key),
       etag: `"${createHash("sha256").update(bytes).digest("base64url")}"`,
-      cacheControl: this.keptFor(BRIEFLY),
+      cacheControl: this.cacheControl(BRIEFLY),
       open: (range) => (range ? bytes.subarray(range.start, range.end + 1) : bytes),
     };
   }
 
-  /** A proxy must not hand a closed farm's file to the next who asks. */
-  private keptFor(time: string): string {
+  /** A shared proxy must not serve a closed farm's files to other clients. */
+  private cacheControl(time: string): string {
     return `${this.settings.KILN_CLOSED ? "private" : "public"}, ${time}`;
   }
 }

@@ -14,7 +14,9 @@ export interface ServedFile {
   open(range?: ByteRange): Promise<Readable | { lent: AsyncIterable<Buffer> }> | Buffer;
 }
 
-/** Answers a GET or a HEAD, with its conditions and its range. The file is opened only if its bytes are wanted. */
+/**
+ * Answers a GET or a HEAD, honouring conditional and range headers. The file is opened only if its bytes are needed.
+ */
 export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<void> {
   const { request } = reply;
   const headers = cachingHeaders(file);
@@ -25,18 +27,21 @@ export async function sendFile(reply: FastifyReply, file: ServedFile): Promise<v
     void reply.header("content-range", `bytes */${file.size}`);
     throw new HttpException(`The range lies outside the file's ${file.size} bytes`, 416);
   }
-  // Fastify keeps the length of a HEAD's answer only if it is given a stream.
+  // Fastify keeps the Content-Length of a response to HEAD only if the body is a stream.
   const body = request.method === "HEAD" ? Readable.from([]) : await file.open(range);
   if (range) void reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${file.size}`);
   const length = range ? range.end - range.start + 1 : file.size;
   void reply.type(file.type).headers(headers).header("content-length", length);
-  await ("lent" in body ? sendLent(reply, body.lent) : sendBody(reply, body));
+  await ("lent" in body ? sendBorrowedBuffers(reply, body.lent) : sendBody(reply, body));
 }
 
-/** Asks for a piece only once the kernel has taken the last. The status waits for the first, which may fail. */
-async function sendLent(reply: FastifyReply, pieces: AsyncIterable<Buffer>): Promise<void> {
+/**
+ * Sends buffers that the storage reuses, so the next one is requested only once the kernel has taken the last. The
+ * status line waits for the first buffer, because reading it may fail.
+ */
+async function sendBorrowedBuffers(reply: FastifyReply, pieces: AsyncIterable<Buffer>): Promise<void> {
   const response = reply.raw;
-  const begun = () => {
+  const withHeadersSent = () => {
     if (response.headersSent) return response;
     for (const [name, value] of Object.entries(reply.getHeaders())) response.setHeader(name, String(value));
     return reply.hijack().raw.writeHead(reply.statusCode);
@@ -44,15 +49,15 @@ async function sendLent(reply: FastifyReply, pieces: AsyncIterable<Buffer>): Pro
   let wake: (failed: unknown) => void = () => undefined;
   response.once("close", () => wake(true));
   for await (const piece of pieces) {
-    // The client may have gone, or the request been refused, in the meantime.
+    // The client may have disconnected, or an error may have been sent, in the meantime.
     if (response.destroyed || response.writableEnded) return;
-    if (await new Promise((resolve) => begun().write(piece, (wake = resolve)))) return;
+    if (await new Promise((resolve) => withHeadersSent().write(piece, (wake = resolve)))) return;
   }
-  if (!response.writableEnded) begun().end();
+  if (!response.writableEnded) withHeadersSent().end();
 }
 
-/** What `sendFile` answers to a request with no condition and no range. */
-export const headersOfWhole = (file: ServedFile) =>
+/** The headers that `sendFile` sends for a request with no condition and no range. */
+export const fullResponseHeaders = (file: ServedFile) =>
   Object.entries({ "content-type": file.type, ...cachingHeaders(file), "content-length": String(file.size) });
 
 const cachingHeaders = ({ etag, cacheControl }: ServedFile) => ({
@@ -61,11 +66,11 @@ const cachingHeaders = ({ etag, cacheControl }: ServedFile) => ({
   "accept-ranges": "bytes",
 });
 
-/** Several ranges, or one that is malformed or meant for other contents, get the whole file. */
+/** The whole file is sent for several ranges, for a malformed range, and when `If-Range` does not match. */
 function rangeOf({ method, headers }: FastifyRequest, { size, etag }: ServedFile): ByteRange | "outside" | undefined {
   const { range = "", "if-range": meantFor = etag } = headers;
   if (method !== "GET" || meantFor !== etag || !/^bytes=(\d+-\d*|-\d+)$/.test(range)) return undefined;
-  // A request for more last bytes than there are is one for all of them.
+  // A suffix range that is longer than the file asks for the whole file.
   if (Number(/=-(\d+)/.exec(range)?.[1]) >= size) return undefined;
   const ranges = parseRange(size, range);
   if (typeof ranges !== "number") return ranges[0];

@@ -34,7 +34,7 @@ export class UploadsService {
     request.setTimeout(this.settings.KILN_STALL_TIMEOUT * 1000, () => request.destroy());
     await this.health.requireCache();
     try {
-      // The request outlives a refusal, so that the refusal can be sent.
+      // The request stream is not destroyed when the upload is rejected, so that the error response can still be sent.
       const nar = request.iterator({ destroyOnReturn: false });
       return await this.store.add(nar, maxBytes, (id) => holdUpload(this.sql, id));
     } catch (error) {

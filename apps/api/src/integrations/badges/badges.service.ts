@@ -32,17 +32,17 @@ export class BadgesService {
       .send(makeBadge({ label: name, message: state, color: COLOURS[state] }));
   }
 
-  /** By the newest evaluation that has finished, so that a badge does not flicker with each push. */
+  /** Uses the newest finished evaluation, so that a badge does not flicker with each push. */
   private async stateOf({ project, jobset, job }: Subject, ref: string | null): Promise<State> {
     const { id } = found(await findJobset(this.sql, project, jobset), `jobset ${project}:${jobset}`);
-    const judged = await findNotifiableEvaluation(this.sql, id, ref);
-    if (!judged) return "unknown";
-    if (judged.failed) return "failing";
+    const latest = await findNotifiableEvaluation(this.sql, id, ref);
+    if (!latest) return "unknown";
+    if (latest.failed) return "failing";
     if (job !== null) {
-      const outcome = await findJobOutcome(this.sql, judged.id, job);
+      const outcome = await findJobOutcome(this.sql, latest.id, job);
       return worst(outcome ? [outcome.status] : []);
     }
-    const evaluation = await findEvaluation(this.sql, judged.id);
+    const evaluation = await findEvaluation(this.sql, latest.id);
     return worst(BUILD_STATUSES.filter((status) => evaluation?.counts[status]));
   }
 }

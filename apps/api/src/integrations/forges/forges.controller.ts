@@ -1,6 +1,6 @@
 import { Forge, ForgeChanges } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch } from "@nestjs/common";
-import { Answers, Audited, NameParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, Audited, CurrentCaller, NameParam, Needs, Summary, type Caller } from "../../platform";
 import { ForgesService } from "./forges.service";
 
 @Controller("api/v1/projects/:project/forge")
@@ -23,7 +23,7 @@ export class ForgesController {
   change(
     @NameParam("project") project: string,
     @Body({ schema: ForgeChanges }) changes: ForgeChanges,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ) {
     return this.forges.change(project, changes, caller);
   }

@@ -66,7 +66,8 @@ function changed(old: ForgeSettings | undefined, changes: ForgeChanges, user: Vi
   if (!kind)
     throw new BadRequestException("Say which kind the forge is: github, gitlab, or gitea, which is also Forgejo");
   const url = frontPage(changes.url ?? (old?.kind === kind ? old.url : USUAL_URLS[kind]));
-  // Whoever changes the address must not get a credential sent there that they could never read.
+  // Changing the URL drops the credential. Otherwise a maintainer could send a secret that they cannot read to a server
+  // of their own.
   const kept = old?.kind === kind && old.url === url ? old : undefined;
   const consented = kept?.consented === true || (user.administrator && changes.url !== undefined);
   if (!consented && namesPrivateAddress(new URL(url))) {

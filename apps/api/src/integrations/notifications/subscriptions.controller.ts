@@ -1,6 +1,6 @@
 import { NewSubscription, pageOf, PageQuery, Subscription, TestResult } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Post, Query } from "@nestjs/common";
-import { Answers, Audited, IdParam, NameParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, Audited, CurrentCaller, IdParam, NameParam, Needs, Summary, type Caller } from "../../platform";
 import { SubscriptionsService } from "./subscriptions.service";
 
 @Controller("api/v1/projects/:project/subscriptions")
@@ -23,7 +23,7 @@ export class SubscriptionsController {
   create(
     @NameParam("project") project: string,
     @Body({ schema: NewSubscription }) subscription: NewSubscription,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ) {
     return this.subscriptions.create(project, subscription, caller);
   }

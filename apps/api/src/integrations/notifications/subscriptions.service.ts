@@ -10,8 +10,9 @@ import type { Settings } from "@kiln/settings";
 import { ConflictException, ForbiddenException, Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../../platform";
 import { namesPrivateAddress, PrivateAddress } from "../outbox/outgoing-http";
+import { reportUnexpected } from "../outbox/sender";
 import { NO_MAIL } from "./mail";
-import { testNews } from "./news";
+import { testNotification } from "./notification";
 import { MAX_SUBSCRIPTIONS, NotifierService } from "./notifier.service";
 
 const TEST_SECONDS = 20;
@@ -55,7 +56,7 @@ export class SubscriptionsService {
     found((await deleteSubscription(this.sql, project, id)) || null, `subscription ${id} of ${project}`);
   }
 
-  /** Past the outbox, so that whoever asks sees the receiver's answer. */
+  /** Sends a test message directly and not through the outbox, so that the caller sees the receiver's response. */
   async test(project: string, id: number): Promise<TestResult> {
     const subscription = await openSubscription(this.sql, this.secrets, project, id);
     const { target, jobset } = found(subscription, `subscription ${id} of ${project}`);
@@ -65,10 +66,14 @@ export class SubscriptionsService {
     try {
       for (const to of receivers) {
         signal.throwIfAborted();
-        await this.notifier.deliver({ subscription: id, to, news: testNews(randomUUID(), project, jobset) }, signal);
+        await this.notifier.deliver(
+          { subscription: id, to, news: testNotification(randomUUID(), project, jobset) },
+          signal,
+        );
       }
       return { error: null };
     } catch (error) {
+      reportUnexpected(error, signal);
       return { error: signal.aborted ? `No answer within ${TEST_SECONDS} s` : messageOf(error) };
     }
   }

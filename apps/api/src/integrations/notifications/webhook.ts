@@ -1,9 +1,9 @@
 import { createHmac } from "node:crypto";
 import type { Notification, Subscription } from "@kiln/contracts";
 import type { WebhookSecrets } from "@kiln/db/notifications";
-import { requestOutside } from "../outbox/outgoing-http";
-import { TryLater, Undeliverable } from "../outbox/sender";
-import { asChat } from "./wording";
+import { sendHttpRequest } from "../outbox/outgoing-http";
+import { DeliveryError, TryLater, Undeliverable } from "../outbox/sender";
+import { asChat } from "./format";
 
 type Webhook = Extract<Subscription["target"], { kind: "webhook" }> & WebhookSecrets;
 
@@ -17,13 +17,13 @@ export async function callWebhook(webhook: Webhook, notification: Notification, 
     "x-kiln-delivery": notification.id,
     ...(signature && { "x-kiln-signature-256": signature }),
   };
-  const answer = await requestOutside({ method: "POST", url, headers, body, signal, allowPrivate, maxBytes: 1024 });
-  const { status } = answer;
+  const response = await sendHttpRequest({ method: "POST", url, headers, body, signal, allowPrivate, maxBytes: 1024 });
+  const { status } = response;
   if (status >= 200 && status < 300) return;
-  // Without the answer's text, which often repeats the secret path.
+  // The response's text is left out, because it often repeats the URL's secret path.
   const fault = `${host} answered ${status}`;
   if (status < 400) throw new Undeliverable(`${fault}. Kiln follows no redirect: subscribe with the final URL`);
   if (status < 500 && status !== 408 && status !== 429) throw new Undeliverable(`${fault}. Check the URL and secret`);
-  const seconds = Number(answer.headers["retry-after"]);
-  throw seconds > 0 ? new TryLater(fault, seconds) : new Error(fault);
+  const seconds = Number(response.headers["retry-after"]);
+  throw seconds > 0 ? new TryLater(fault, seconds) : new DeliveryError(fault);
 }

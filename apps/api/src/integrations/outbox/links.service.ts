@@ -7,7 +7,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import { HttpAdapterHost } from "@nestjs/core";
 
-/** The farm's addresses, for those who have not asked it anything. */
+/** Makes absolute links to the farm for outgoing messages, where no request says which host name to use. */
 @Injectable()
 export class LinksService {
   private base: Promise<string> | undefined;

@@ -5,28 +5,33 @@ import {
   msUntilNextMessage,
   recordSendResult,
   takeMessage,
-  type SendResult,
   type Message,
+  type SendResult,
 } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
 import { faultLog, Lease, messageOf, ReconcileLoop, SQL, Tasks } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { numericCursor, toPage } from "../../platform";
-import { TryLater, Undeliverable, type Courier } from "./sender";
+import { reportUnexpected, TryLater, Undeliverable, type Sender } from "./sender";
 
-const LINES_AT_ONCE = 32;
+const MESSAGES_AT_ONCE = 32;
 const DELIVERY_MS = 60_000;
 const GIVE_UP_DAYS = 7;
 const LONGEST_PAUSE_SECONDS = 3600;
 
-/** Delivers each message at least once, across restarts. A receiver that is down holds up only its own line. */
+/**
+ * Delivers each message at least once, across restarts. Messages with the same ordering key are sent in order, so a
+ * receiver that is down delays only the messages with its key.
+ */
 @Injectable()
 export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("outbox", () => this.round());
+  private readonly loop = new ReconcileLoop("outbox", () => this.reconcile());
   private readonly tasks = new Tasks(faultLog("outbox"));
-  private readonly couriers = new Map<string, Courier>();
-  /** Tries that have ended. They wait here while the database is away, so that they are not repeated. */
+  private readonly senders = new Map<string, Sender>();
+  /**
+   * The results of finished tries. They wait here while the database is unavailable, so that no message is sent again.
+   */
   private readonly unrecorded = new Map<number, { holder: string; delivery: SendResult }>();
 
   constructor(
@@ -35,9 +40,9 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly lease: Lease,
   ) {}
 
-  /** To be called from a constructor or `onModuleInit`. */
-  register(kind: string, courier: Courier): void {
-    this.couriers.set(kind, courier);
+  /** Call this from a constructor or `onModuleInit`, before the first message is taken. */
+  register(kind: string, sender: Sender): void {
+    this.senders.set(kind, sender);
   }
 
   onApplicationBootstrap(): void {
@@ -55,9 +60,9 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
     return toPage(await listMessages(this.sql, project, before, limit + 1), limit, ({ id }) => id);
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     await this.record();
-    while (this.tasks.ids.length < LINES_AT_ONCE) {
+    while (this.tasks.ids.length < MESSAGES_AT_ONCE) {
       const holder = this.lease.id;
       const message = await takeMessage(this.sql, holder, [...this.tasks.ids, ...this.unrecorded.keys()]);
       if (!message) {
@@ -82,11 +87,12 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
   private async deliver(message: Message, stop: AbortController): Promise<SendResult> {
     const deadline = setTimeout(() => stop.abort(new Error(`No answer within ${DELIVERY_MS / 1000} s`)), DELIVERY_MS);
     try {
-      const courier = this.couriers.get(message.kind);
-      if (!courier) throw new Error(`This release of Kiln cannot deliver messages of the kind "${message.kind}"`);
-      await courier(message, stop.signal);
+      const sender = this.senders.get(message.kind);
+      if (!sender) throw new Error(`This release of Kiln cannot deliver messages of the kind "${message.kind}"`);
+      await sender(message, stop.signal);
       return { status: "sent" };
     } catch (cause) {
+      reportUnexpected(cause, stop.signal);
       const error = messageOf(stop.signal.aborted ? stop.signal.reason : cause);
       if (cause instanceof Undeliverable) return { status: "dropped", error };
       if (message.ageSeconds > GIVE_UP_DAYS * 86_400) {

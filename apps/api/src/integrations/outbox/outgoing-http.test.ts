@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { isPublicAddress, PrivateAddress, requestOutside } from "./outgoing-http";
+import { isPublicAddress, PrivateAddress, sendHttpRequest } from "./outgoing-http";
 
 describe("an address", () => {
   test.each(["8.8.8.8", "172.32.0.1", "2606:4700::1111", "::ffff:8.8.8.8", "64:ff9b::808:808"])(
@@ -33,7 +33,7 @@ describe("a request", () => {
   afterAll(() => void server.close());
 
   const send = (path: string, more: object = {}, host = "127.0.0.1") =>
-    requestOutside({
+    sendHttpRequest({
       method: "POST",
       url: `http://${host}:${port}${path}`,
       signal: AbortSignal.timeout(10_000),

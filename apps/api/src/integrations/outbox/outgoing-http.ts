@@ -2,23 +2,24 @@ import { lookup } from "node:dns";
 import { request as http, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import { request as https } from "node:https";
 import { isIP, type LookupFunction } from "node:net";
+import { messageOf } from "@kiln/server";
 import ipaddr from "ipaddr.js";
-import { Undeliverable } from "./sender";
+import { DeliveryError, Undeliverable } from "./sender";
 
-export interface OutsideRequest {
+export interface HttpRequest {
   method: string;
   url: string | URL;
   headers?: Record<string, string>;
   body?: string | Buffer;
-  /** The only deadline. */
+  /** The request has no timeout other than this signal. */
   signal: AbortSignal;
   /** An administrator has agreed that this address may lie inside the farm's network. */
   allowPrivate: boolean;
-  /** Of the answer's body; 1 MiB unless given. The rest is not read. */
+  /** How much of the response's body is read. The default is 1 MiB. */
   maxBytes?: number;
 }
 
-export interface OutsideAnswer {
+export interface HttpResponse {
   status: number;
   headers: IncomingHttpHeaders;
   text: string;
@@ -42,34 +43,42 @@ export function isPublicAddress(text: string): boolean {
   return address.match(GLOBAL_IPV6) && address.range() === "unicast";
 }
 
-/** What the URL alone shows, for an early refusal. Where a name leads is known only on connecting. */
+/**
+ * Whether the URL's host is a private IP address, so that it can be rejected early. A host name is checked on
+ * connecting.
+ */
 export function namesPrivateAddress({ hostname }: URL): boolean {
   const host = hostname.replace(/^\[|\]$/g, "");
   return isIP(host) !== 0 && !isPublicAddress(host);
 }
 
-/** One request to an address that a maintainer chose. Any status is an answer, and no redirect is followed. */
-export async function requestOutside(request: OutsideRequest): Promise<OutsideAnswer> {
+/** Sends one request to a URL that a maintainer chose. It returns a response of any status, and follows no redirect. */
+export async function sendHttpRequest(request: HttpRequest): Promise<HttpResponse> {
   const { method, body, signal, allowPrivate, maxBytes = 2 ** 20 } = request;
   const url = URL.canParse(String(request.url)) ? new URL(request.url) : null;
   if (url?.protocol !== "http:" && url?.protocol !== "https:") {
     throw new Undeliverable("The address must be a URL that begins with http:// or https://");
   }
-  // Node looks up only names.
+  // Node does not call `lookup` for an IP address, so that case is checked here.
   if (!allowPrivate && namesPrivateAddress(url)) throw new PrivateAddress(url.hostname);
   const headers = { "user-agent": "Kiln", ...request.headers };
-  // No agent: a kept connection may have been made for a request that had consent.
+  // Connections are not reused, because a pooled one may have been opened for a request that allowed private addresses.
   const options = { method, headers, signal, agent: false, lookup: allowPrivate ? lookup : lookUpPublic };
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     (url.protocol === "https:" ? https : http)(url, options, resolve)
       .on("error", (error) => reject(withMessage(error)))
       .on("close", () => reject(new Error("The connection was closed without an answer")))
       .end(body);
-  });
-  return { status: response.statusCode ?? 0, headers: response.headers, text: await readStart(response, maxBytes) };
+  }).catch(throwAsDeliveryError);
+  const text = await readStart(response, maxBytes).catch(throwAsDeliveryError);
+  return { status: response.statusCode ?? 0, headers: response.headers, text };
 }
 
-/** The socket connects to the very addresses that are judged here, so a name cannot change its answer in between. */
+function throwAsDeliveryError(cause: unknown): never {
+  throw cause instanceof DeliveryError ? cause : new DeliveryError(messageOf(cause), { cause });
+}
+
+/** The socket connects to exactly the addresses that are checked here, which prevents DNS rebinding. */
 const lookUpPublic: LookupFunction = (host, options, done) => {
   lookup(host, options, (error, found, family) => {
     if (error) {
@@ -81,7 +90,7 @@ const lookUpPublic: LookupFunction = (host, options, done) => {
   });
 };
 
-/** When each of a name's addresses fails, Node's error has no message of its own. */
+/** When all of a name's addresses fail, Node throws an AggregateError that has no message. */
 const withMessage = (error: Error) =>
   error instanceof AggregateError && error.errors[0] instanceof Error ? error.errors[0] : error;
 

@@ -2,27 +2,30 @@ import type { FastifyRequest } from "fastify";
 
 export const SESSION_COOKIE = "kiln_session";
 
-export const onlyReads = ({ method }: FastifyRequest) => method === "GET" || method === "HEAD";
+export const isReadRequest = ({ method }: FastifyRequest) => method === "GET" || method === "HEAD";
 
-/** Nix sends a netrc file's password this way. A browser would repeat it for any site, so it counts only for reading. */
+/**
+ * Nix sends a netrc file's password with Basic authentication. A browser would resend it on behalf of any site, so it
+ * is accepted only for reading.
+ */
 function basicPassword(request: FastifyRequest): string | undefined {
   const encoded = /^Basic +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
-  if (encoded === undefined || !onlyReads(request)) return undefined;
+  if (encoded === undefined || !isReadRequest(request)) return undefined;
   const pair = Buffer.from(encoded, "base64").toString();
   return pair.slice(pair.indexOf(":") + 1);
 }
 
-/** What a request offers as proof. `firm` is false for what a browser or a proxy may send unasked. */
+/** Returns the request's credential. `explicit` is false for one that a browser or a proxy may attach automatically. */
 export function credentialOf(request: FastifyRequest) {
   const bearer = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
-  if (bearer !== undefined) return { kind: "token", secret: bearer, firm: true } as const;
+  if (bearer !== undefined) return { kind: "token", secret: bearer, explicit: true } as const;
   const session = request.cookies[SESSION_COOKIE];
-  if (session) return { kind: "session", secret: session, firm: false } as const;
+  if (session) return { kind: "session", secret: session, explicit: false } as const;
   const password = basicPassword(request);
-  return password === undefined ? null : ({ kind: "token", secret: password, firm: false } as const);
+  return password === undefined ? null : ({ kind: "token", secret: password, explicit: false } as const);
 }
 
-/** Whether a page of another origin has made a browser send this. Other programs send neither header. */
+/** Whether a page of another origin has made a browser send this request. Other clients send neither header. */
 export function isCrossOrigin({ headers, host }: FastifyRequest, publicUrl: string | undefined): boolean {
   const site = headers["sec-fetch-site"];
   if (site !== undefined) return site !== "same-origin" && site !== "none";

@@ -2,10 +2,10 @@ import type { Route } from "@kiln/contracts";
 import type { FastifyInstance } from "fastify";
 
 export const ROUTES = "/api/v1/routes";
-/** These have no controller, and so no guard. Each gives the same files on every farm. */
+/** These routes have no controller, and so no guard. They serve the same content on every farm. */
 const FIXED = new Set(["/*", "/assets/*", "/api/v1/openapi.json", ROUTES]);
 
-/** Serves the list of all routes with their permissions, those outside the OpenAPI document too. */
+/** Serves the list of all routes with their permissions, including routes that are not in the OpenAPI document. */
 export function listRoutes(fastify: FastifyInstance): void {
   const routes: Route[] = [];
   fastify.addHook("onRoute", ({ method, url, config }) => {

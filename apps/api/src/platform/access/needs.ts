@@ -4,29 +4,29 @@ import { RouteConfig } from "@nestjs/platform-fastify";
 import { ApiExtension } from "@nestjs/swagger";
 import type { FastifyContextConfig } from "fastify";
 
-/** What a route's `:project`, `:id` or `:drv` names. */
+/** The kinds of thing that a route's `:project`, `:id` or `:drv` can name. */
 type Owned = "project" | "evaluation" | "build";
 type Shared = "step" | "attempt" | "derivation";
 
 export type Permission =
-  /** Open even on a closed farm. */
+  /** Anyone may call the route, even on a closed farm. */
   | "nothing"
-  /** Open to all, and the route itself checks a password or a signature. */
+  /** Anyone may call the route, which itself checks a password or a signature. */
   | "proof"
-  /** Open unless the farm is closed. The route leaves out what its caller may not see. */
+  /** Anyone may call the route unless the farm is closed. The route leaves out what its caller may not see. */
   | "read"
-  /** As `read`, and what may not be seen does not exist. */
+  /** This is like `read`, but a subject that the caller may not see gets a 404. */
   | `view ${Owned | Shared}`
   | `maintain ${Owned}`
-  /** Of the project that `kiln build` uploads to. */
+  /** The caller must maintain the project that `kiln build` uploads to. */
   | "maintain uploads"
-  /** Of each project that the query's `jobsets` names. */
+  /** The caller must maintain each project that the query parameter `jobsets` names. */
   | "maintain listed jobsets"
-  /** A maintainer of `:project`, or an administrator, for whom it need not exist. */
+  /** The caller must maintain `:project` or be an administrator. For an administrator, the project need not exist. */
   | "maintain or create project"
-  /** Whoever has logged in, or sends a token. */
+  /** The caller must have logged in or sent a token. */
   | "be known"
-  /** The user that `:user` names, or an administrator. */
+  /** The caller must be the user that `:user` names, or an administrator. */
   | "be user"
   | "administer";
 
@@ -38,9 +38,12 @@ declare module "fastify" {
 
 export const needsLogin = (permission: string) => /^(maintain|be|administer)\b/.test(permission);
 
-/** Every route declares this. The guard refuses one that does not. */
+/** Declares a route's permission. The guard refuses every request to a route that declares none. */
 export const Needs = (permission: Permission, config: FastifyContextConfig = {}) =>
   applyDecorators(RouteConfig({ ...config, permission }), ApiExtension("x-permission", permission));
 
-/** What the audit log says once the route has succeeded. `{name}` stands for a parameter, or a field of the body. */
+/**
+ * Declares the audit log's text for a successful call. `{name}` stands for a parameter, or a field of the body or the
+ * result.
+ */
 export const Audited = Reflector.createDecorator<string>();

@@ -7,8 +7,8 @@ import { Inject, Injectable, ServiceUnavailableException } from "@nestjs/common"
 
 @Injectable()
 export class HealthService {
-  /** Many requests fail together, and share one round of questions. */
-  private asking: Promise<SharedService[]> | undefined;
+  /** Requests tend to fail together, so concurrent callers share one set of probes. */
+  private probing: Promise<SharedService[]> | undefined;
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -17,18 +17,21 @@ export class HealthService {
   ) {}
 
   async check(): Promise<Health> {
-    const silent = await this.findSilent();
-    if (silent.length > 0) throw new ServiceUnavailableException(noAnswerFrom(silent));
+    const unavailable = await this.findUnavailable();
+    if (unavailable.length > 0) throw new ServiceUnavailableException(noAnswerFrom(unavailable));
     return { status: "ok" };
   }
 
-  findSilent(): Promise<SharedService[]> {
-    return (this.asking ??= findUnavailableServices(this.sql, this.redis, this.cache.storage).finally(
-      () => (this.asking = undefined),
+  findUnavailable(): Promise<SharedService[]> {
+    return (this.probing ??= findUnavailableServices(this.sql, this.redis, this.cache.storage).finally(
+      () => (this.probing = undefined),
     ));
   }
 
-  /** An unmounted folder or a missing bucket lacks every file. Call this before telling a client that one is missing. */
+  /**
+   * Throws if the storage itself is missing. An unmounted folder or a deleted bucket seems to lack every file, so call
+   * this before telling a client that a file does not exist.
+   */
   async requireCache(): Promise<void> {
     if ((await this.cache.storage.size("nix-cache-info")) !== null) return;
     throw new CacheError("The cache has lost its nix-cache-info. Mount it again or, if it was emptied, restart Kiln");

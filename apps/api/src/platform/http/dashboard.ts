@@ -3,19 +3,19 @@ import fastifyStatic from "@fastify/static";
 import type { NestFastifyApplication } from "@nestjs/platform-fastify";
 import type { FastifyReply } from "fastify";
 
-/** The bundles of all apps lie side by side. */
+/** The dashboard's bundle is in a folder next to the API's. */
 const ROOT = join(import.meta.dirname, "..", "web");
 
 export async function serveDashboard(app: NestFastifyApplication): Promise<void> {
   const fastify = app.getHttpAdapter().getInstance();
-  // The names of assets hold their hashes.
+  // An asset's name contains its hash, so it can be cached for ever.
   await fastify.register(fastifyStatic, {
     root: join(ROOT, "assets"),
     prefix: "/assets/",
     maxAge: "1y",
     immutable: true,
   });
-  // The dashboard knows its own pages, and has one for an address that it does not know.
+  // The dashboard does its own routing, and has a page for unknown addresses.
   fastify.get("/*", (request, reply) => {
     if (request.headers.accept?.includes("text/html") && !request.url.startsWith("/api/")) sendDashboard(reply);
     else reply.callNotFound();

@@ -2,8 +2,8 @@ import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { BadRequestException } from "@nestjs/common";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { closeWithProblem, sendProblem } from "./problem";
 import { QUOTAS } from "./quotas";
-import { refuse, refuseConnection } from "./refuse";
 
 declare module "fastify" {
   interface FastifyContextConfig {
@@ -21,27 +21,27 @@ const UPLOAD_HOURS = 4;
 const MAX_CONNECTIONS = 10_000;
 const MAX_PIPELINED = 32;
 
-/** The connections on which an answer is under way, each with the number of requests that wait behind it. */
-const answering = new WeakMap<Socket, number>();
+/** Maps each connection with a response in progress to the number of pipelined requests that wait behind it. */
+const pipelineDepths = new WeakMap<Socket, number>();
 
 export const SERVER_LIMITS = {
   bodyLimit: MAX_JSON_BYTES,
   requestTimeout: UPLOAD_HOURS * 3600_000,
   http: { maxHeaderSize: MAX_HEAD_KIB * 1024, headersTimeout: HEAD_SECONDS * 1000, connectionsCheckingInterval: 5000 },
   clientErrorHandler({ code }: { code: string }, socket: Socket) {
-    if (answering.has(socket)) socket.destroy();
+    if (pipelineDepths.has(socket)) socket.destroy();
     else if (code === "HPE_HEADER_OVERFLOW") {
-      refuseConnection(socket, 431, `A request's address and headers can have ${MAX_HEAD_KIB} KiB`);
+      closeWithProblem(socket, 431, `A request's address and headers can have ${MAX_HEAD_KIB} KiB`);
     } else if (code === "ERR_HTTP_REQUEST_TIMEOUT") {
-      refuseConnection(socket, 408, `A request's headers must arrive within ${HEAD_SECONDS} s`);
-    } else refuseConnection(socket, 400, "This is not an HTTP request");
+      closeWithProblem(socket, 408, `A request's headers must arrive within ${HEAD_SECONDS} s`);
+    } else closeWithProblem(socket, 400, "This is not an HTTP request");
   },
 };
 
 /** Bounds what clients can make this process hold, and for how long. */
 export function limitClients(fastify: FastifyInstance, stallSeconds: number): void {
   fastify.server.maxConnections = MAX_CONNECTIONS;
-  fastify.addHook("onRequest", (_request, reply, done) => inTurn(reply, done));
+  fastify.addHook("onRequest", (_request, reply, done) => startInOrder(reply, done));
   fastify.addHook("onRequest", (request, reply, done) => {
     QUOTAS.requests.take(reply);
     dropWhenStalled(reply.raw, stallSeconds);
@@ -55,24 +55,27 @@ export function limitClients(fastify: FastifyInstance, stallSeconds: number): vo
 }
 
 /**
- * Node starts pipelined requests at once, and never tells those that wait that their client has gone. What they had
- * opened would stay open, so each starts only when the one before it has been answered.
+ * Node starts pipelined requests at once, and does not tell the waiting ones when their client disconnects. Whatever
+ * they had opened would leak, so each request starts only when the one before it has been answered.
  */
-function inTurn({ raw: response, request }: FastifyReply, start: () => void): void {
+function startInOrder({ raw: response, request }: FastifyReply, start: () => void): void {
   const { socket } = request.raw;
-  const before = answering.get(socket);
+  const before = pipelineDepths.get(socket);
   if (before === MAX_PIPELINED) return void socket.destroy();
-  answering.set(socket, before === undefined ? 0 : before + 1);
+  pipelineDepths.set(socket, before === undefined ? 0 : before + 1);
   response.once("finish", () => {
-    const waiting = answering.get(socket);
-    if (waiting) answering.set(socket, waiting - 1);
-    else answering.delete(socket);
+    const waiting = pipelineDepths.get(socket);
+    if (waiting) pipelineDepths.set(socket, waiting - 1);
+    else pipelineDepths.delete(socket);
   });
   if (response.socket) start();
   else response.once("socket", () => process.nextTick(start));
 }
 
-/** With nothing left to write, the silence is the farm's own. A reset also frees what the kernel holds for the client. */
+/**
+ * Resets the connection of a client that has stopped reading. If nothing is waiting to be written, the delay is the
+ * farm's own and the connection stays. A reset also frees the kernel's buffers for that client.
+ */
 export function dropWhenStalled(response: ServerResponse, seconds: number): void {
   response.setTimeout(seconds * 1000, () => {
     if (response.writableLength > 0) response.socket?.resetAndDestroy();
@@ -86,7 +89,7 @@ function expectBody(reply: FastifyReply, seconds: number): void {
   const timer = setTimeout(() => {
     if (reply.request.raw.complete) return;
     void reply.header("connection", "close");
-    refuse(reply, 408, `A request's body must arrive within ${seconds} s (KILN_STALL_TIMEOUT)`);
+    sendProblem(reply, 408, `A request's body must arrive within ${seconds} s (KILN_STALL_TIMEOUT)`);
   }, seconds * 1000);
   reply.raw.once("close", () => clearTimeout(timer));
 }

@@ -7,13 +7,13 @@ import { SESSION_COOKIE } from "../access/credentials";
 import { ROUTES } from "../access/list-routes";
 import { needsLogin } from "../access/needs";
 import { toSchemaObject } from "./openapi";
-import { PROBLEM_TYPE } from "./refuse";
+import { PROBLEM_TYPE } from "./problem";
 
 type Operation = NonNullable<OpenAPIObject["paths"][string]["get"]> & { "x-permission"?: string };
 
 const DOCUMENT = "/api/v1/openapi.json";
 const METHODS = ["get", "post", "put", "patch", "delete"] as const;
-/** Some methods serve one of Hydra's paths too. */
+/** Matches Kiln's own paths. Some controller methods also serve one of Hydra's paths, which are left out. */
 const OWN = /^\/(api\/|healthz$)/;
 
 const PATH_PARAMETERS: Record<string, string> = {
@@ -25,7 +25,7 @@ const PATH_PARAMETERS: Record<string, string> = {
   path: "A product's number or name, and then a file within it. Its slashes are not escaped",
 };
 
-/** These have no controller. */
+/** These routes have no controller, so Nest cannot describe them. */
 const FIXED_ROUTES = {
   [DOCUMENT]: fixedRoute("Describe this API", z.record(z.string(), z.unknown())),
   [ROUTES]: fixedRoute("List every route with its permission, Hydra's and the cache's too", z.array(Route)),
@@ -67,9 +67,12 @@ function describe(app: NestFastifyApplication): OpenAPIObject {
 
 /** Adds what follows from a route's path and permission. */
 function complete(method: string, path: string, operation: Operation): Operation {
-  const answers = Object.entries(operation.responses).map(([status, answer]) => {
-    const lacksWords = answer && "description" in answer && answer.description === "";
-    return [status, lacksWords ? { ...answer, description: STATUS_CODES[status] ?? status } : answer] as const;
+  const responses = Object.entries(operation.responses).map(([status, response]) => {
+    const lacksDescription = response && "description" in response && response.description === "";
+    return [
+      status,
+      lacksDescription ? { ...response, description: STATUS_CODES[status] ?? status } : response,
+    ] as const;
   });
   return {
     ...operation,
@@ -81,12 +84,12 @@ function complete(method: string, path: string, operation: Operation): Operation
         .replace(/\W+(\w?)/g, (gap, letter: string) => (gap.includes("{") ? "By" : "") + letter.toUpperCase()),
     parameters: parametersOf(path, operation),
     requestBody: bodyOf(operation),
-    responses: { ...Object.fromEntries(answers), default: { $ref: "#/components/responses/Problem" } },
+    responses: { ...Object.fromEntries(responses), default: { $ref: "#/components/responses/Problem" } },
     security: securityOf(method, operation["x-permission"] ?? "nothing"),
   };
 }
 
-/** Nest knows a wildcard by another name than the path has for it. */
+/** Path parameters are taken from the path itself, because Nest declares a wildcard under a different name. */
 function parametersOf(path: string, { parameters = [] }: Operation): Operation["parameters"] {
   const declared = parameters.filter((parameter) => "in" in parameter);
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = ""]) => ({
@@ -106,15 +109,15 @@ function bodyOf({ requestBody }: Operation): Operation["requestBody"] {
   return { ...requestBody, required: !hasDefault };
 }
 
-/** The empty requirement stands for a stranger. */
+/** The empty requirement means that anonymous callers are allowed. */
 function securityOf(method: string, permission: string): Operation["security"] {
   if (permission === "proof") return [];
   const schemes = ["token", "session", ...(method === "get" ? ["netrc"] : [])].map((name) => ({ [name]: [] }));
   return needsLogin(permission) ? schemes : [{}, ...schemes];
 }
 
-function fixedRoute(summary: string, answer: z.ZodType): { get: Operation } {
-  const content = { "application/json": { schema: toSchemaObject(answer, "output") } };
+function fixedRoute(summary: string, response: z.ZodType): { get: Operation } {
+  const content = { "application/json": { schema: toSchemaObject(response, "output") } };
   return {
     get: { summary, tags: ["Api"], "x-permission": "nothing", responses: { 200: { description: "", content } } },
   };

@@ -1,4 +1,5 @@
-// What a route declares for the OpenAPI document. Its parameters and body are read from the schemas that check them.
+// These decorators describe a route in the OpenAPI document. Its parameters and body are taken from the schemas that
+// validate them.
 import { ApiOperation, ApiResponse, type SchemaObject } from "@nestjs/swagger";
 import { z } from "zod";
 
@@ -6,13 +7,15 @@ export const Summary = (summary: string) => ApiOperation({ summary });
 
 export const Answers = (schema: z.ZodType, status = 200) => ApiResponse({ status, standardSchema: schema });
 
-/** An answer that is not JSON. */
+/** Declares a response that is not JSON. */
 export function Sends(type: string, description: string) {
   const schema = { type: "string", ...(type === "*/*" && { format: "binary" }) };
   return ApiResponse({ status: 200, description, content: { [type]: { schema } } });
 }
 
-/** Server-sent events whose data is JSON. OpenAPI 3.0 has no place of its own for their schema. */
+/**
+ * Declares server-sent events whose data is JSON. OpenAPI 3.0 has no field for their schema, so an extension holds it.
+ */
 export function Streams(data: z.ZodType) {
   const events = { schema: { type: "string" }, "x-event-data": toSchemaObject(data, "output") };
   const description = "Server-sent events. The data of each is JSON, as `x-event-data` describes it";

@@ -22,7 +22,7 @@ const JobsetList = z
     }),
   );
 
-/** For guards, which run before parameters are checked. */
+/** Guards use these, because they run before Nest validates the parameters. */
 export const idParameter = ({ params }: FastifyRequest) => parameter(params, "id", Id);
 export const nameParameter = ({ params }: FastifyRequest, name: string) => parameter(params, name, Name);
 export const jobsetsParameter = ({ query }: FastifyRequest) => parameter(query, "jobsets", JobsetList);
@@ -44,7 +44,9 @@ export function numericCursor(cursor: string | undefined, start: number): number
   throw new BadRequestException("The cursor is not one that this list gave out");
 }
 
-/** A page from `rows`, of which one more than `limit` was asked for. */
+/**
+ * Makes a page from `rows`. The query must ask for one more row than `limit`, which shows whether a next page exists.
+ */
 export function toPage<T>(rows: readonly T[], limit: number, cursorAfter: (last: T) => string | number): Page<T> {
   const items = rows.slice(0, limit);
   const last = items.at(-1);

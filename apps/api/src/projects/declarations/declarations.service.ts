@@ -26,11 +26,11 @@ const TOO_LARGE = `is larger than ${MAX_DECLARATION_BYTES / 1024 ** 2} MiB`;
 
 export interface Generator {
   settings: JobsetSettings;
-  /** What Hydra gives every generator. */
+  /** The inputs that Hydra passes to every generator. */
   inputs: Record<string, LockedInput>;
 }
 
-/** Keeps a declarative project's jobsets as its declaration says. A faulty declaration changes none of them. */
+/** Keeps a declarative project's jobsets in sync with its declaration. An invalid declaration changes none of them. */
 @Injectable()
 export class DeclarationsService {
   constructor(
@@ -65,7 +65,7 @@ export class DeclarationsService {
     return { settings, inputs: { declInput: { ...unlocked(input), revision }, projectName } };
   }
 
-  /** Applies the output of the generator's latest success, if it has had one. */
+  /** Applies the output of the generator's latest successful build, if there is one. */
   async applyGenerated(job: JobName, signal: AbortSignal): Promise<void> {
     const id = await findLatestSuccess(this.sql, job);
     const project = await findProject(this.sql, job.project);

@@ -9,13 +9,13 @@ export const MAX_DECLARATION_BYTES = 16 * 1024 * 1024;
 const MAX_JOBSETS = 10_000;
 const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build"] as const;
 
-/** Hydra's files spell numbers and flags in every way that Perl accepts. */
+/** Hydra's files write numbers and flags in every way that Perl accepts. */
 const NOT_WHOLE = "must be a whole number";
 export const Whole = z
   .union([z.number(), z.boolean(), z.string().regex(/^\d+$/, NOT_WHOLE)], NOT_WHOLE)
   .transform(Number);
 
-/** An error names the key that the file has. */
+/** Maps Kiln's settings to Hydra's keys, so that an error names the key as the file has it. */
 const HYDRA_KEYS = new Map([
   ["source.reference", "flake"],
   ["source.input", "nixexprinput"],
@@ -33,7 +33,10 @@ export const HydraInput = z.object({
 });
 
 const HydraJobset = z.object({
-  /** 0: disabled, 1: enabled, 2: one-shot, 3: one evaluation at a time, as is every jobset here. */
+  /**
+   * 0 is disabled, 1 is enabled and 2 is one-shot. 3 means one evaluation at a time, which holds for every jobset in
+   * Kiln.
+   */
   enabled: Whole.pipe(z.number().max(3)).default(1),
   description: z.string().nullish(),
   flake: z.string().nullish(),
@@ -79,7 +82,7 @@ function parseJson(text: string, file: string): unknown {
   }
 }
 
-/** One jobset in Hydra's format. `where` names it in errors. */
+/** Parses one jobset in Hydra's format. `where` names it in errors. */
 export function toSettings(value: unknown, where: string): JobsetSettings {
   const spec = check(HydraJobset, value, where);
   const { flake, nixexprinput: input, nixexprpath: file } = spec;

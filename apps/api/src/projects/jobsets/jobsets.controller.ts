@@ -1,6 +1,6 @@
 import { Jobset, JobsetChanges, JobsetsQuery, NewJobset, pageOf, Trigger } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from "@nestjs/common";
-import { Answers, Audited, NameParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, Audited, CurrentCaller, NameParam, Needs, Summary, type Caller } from "../../platform";
 import { JobsetsService } from "./jobsets.service";
 
 const JOBSET = "projects/:project/jobsets/:jobset";
@@ -13,7 +13,7 @@ export class JobsetsController {
   @Summary("List jobsets")
   @Needs("read")
   @Answers(pageOf(Jobset))
-  list(@Query({ schema: JobsetsQuery }) query: JobsetsQuery, @Who() caller: Caller) {
+  list(@Query({ schema: JobsetsQuery }) query: JobsetsQuery, @CurrentCaller() caller: Caller) {
     return this.jobsets.list(query, caller);
   }
 
@@ -22,7 +22,11 @@ export class JobsetsController {
   @Needs("maintain project")
   @Audited("Create jobset {project}:{name}")
   @Answers(Jobset, 201)
-  create(@NameParam("project") project: string, @Body({ schema: NewJobset }) jobset: NewJobset, @Who() caller: Caller) {
+  create(
+    @NameParam("project") project: string,
+    @Body({ schema: NewJobset }) jobset: NewJobset,
+    @CurrentCaller() caller: Caller,
+  ) {
     return this.jobsets.create(project, jobset, caller);
   }
 
@@ -43,7 +47,7 @@ export class JobsetsController {
     @NameParam("project") project: string,
     @NameParam("jobset") jobset: string,
     @Body({ schema: JobsetChanges }) changes: JobsetChanges,
-    @Who() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ) {
     return this.jobsets.change({ project, jobset }, changes, caller);
   }

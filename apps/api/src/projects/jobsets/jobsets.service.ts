@@ -100,7 +100,10 @@ export class JobsetsService {
     }
     if (ref === undefined) await triggerJobset(this.sql, id, force);
     else
-      found((await triggerRef(this.sql, id, ref, force)) || null, `open branch or request ${ref} in ${label(owner)}`);
+      found(
+        (await triggerRef(this.sql, id, ref, force)) || null,
+        `open branch or pull request ${ref} in ${label(owner)}`,
+      );
     this.bus.send("jobsets");
     return this.get(owner);
   }

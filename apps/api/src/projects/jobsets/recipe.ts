@@ -43,13 +43,13 @@ export function checkSettings(settings: JobsetSettings, owner: JobsetAddress, ma
   }
   if (source.kind === "file" && inputs[source.input]?.type !== "git" && followsRefs(settings)) {
     throw new InputError(
-      `Only a git repository has branches and requests, and the input "${source.input}" is a folder`,
+      `Only a git repository has branches and pull requests, and the input "${source.input}" is a folder`,
     );
   }
   checkInputs(inputsOf(settings), owner, mayReadDisk, source.kind === "flake" ? FLAKE : null);
 }
 
-/** What a jobset evaluates, with no input locked yet. */
+/** Returns what a jobset evaluates, with no input locked yet. */
 export function recipeOf(settings: JobsetSettings): Recipe {
   const { source, systems, allowImportFromDerivation } = settings;
   const inputs = Object.fromEntries(Object.entries(inputsOf(settings)).map(([name, input]) => [name, unlocked(input)]));

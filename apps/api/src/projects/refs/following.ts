@@ -12,10 +12,10 @@ import {
 } from "@kiln/evaluation";
 
 export const BRANCHES = "refs/heads/";
-/** Of a full name. PostgreSQL's indexes take no longer ones in every script. */
+/** The limit for a ref's full name. A longer name in multi-byte characters might not fit into a PostgreSQL index. */
 export const MAX_REF_LENGTH = 500;
 
-/** Null for what is no git input, or a faulty one: its own check says so. */
+/** Returns null if the input is not a git input or is invalid. The jobset's own check reports an invalid one. */
 export function gitSourceOf(input: Input | undefined, isFlakeReference = false): GitSource | null {
   if (input?.type !== "git") return null;
   try {
@@ -26,7 +26,7 @@ export function gitSourceOf(input: Input | undefined, isFlakeReference = false):
   }
 }
 
-/** The repository that holds a jobset's expression, whose branches and requests it can follow. */
+/** Returns the repository that holds a jobset's expression. The jobset can follow its branches and pull requests. */
 export function ownSource({ source, inputs }: Pick<Jobset, "source" | "inputs">): GitSource | null {
   if (!source) return null;
   return source.kind === "flake"
@@ -34,13 +34,13 @@ export function ownSource({ source, inputs }: Pick<Jobset, "source" | "inputs">)
     : gitSourceOf(inputs[source.input]);
 }
 
-/** Whether `source` stands for this full name. `defaultRef` is the full name of the repository's default branch. */
+/** Whether `source` refers to the ref with this full name. `defaultRef` is the full name of the default branch. */
 export function namesRef(source: GitSource, ref: string, defaultRef: string | null): boolean {
   if (source.ref === null || source.ref === "HEAD") return ref === defaultRef;
   return ["", BRANCHES, "refs/tags/", "refs/"].some((prefix) => `${prefix}${source.ref ?? ""}` === ref);
 }
 
-/** Which branches and requests a jobset follows besides its own source. */
+/** Returns a test for the branches and pull requests that a jobset follows besides its own source. */
 export function isFollowedBy(
   jobset: Pick<Jobset, "branches" | "requests">,
   source: GitSource,
@@ -58,7 +58,7 @@ export function seenBranch(ref: string, head: string): SeenRef {
   return { ...nothing, ref, kind: "branch", name: ref.slice(BRANCHES.length), head, fork: false, closed: false };
 }
 
-/** A jobset's recipe, with its own source fixed at exactly this commit of another ref. */
+/** Returns a jobset's recipe with its own source pinned to this commit of another ref. */
 export function recipeAt(recipe: Recipe, ref: string, commit: string): Recipe {
   const { source: name, inputs, flakeReference } = recipe;
   const input = typeof name === "string" ? inputs[name] : undefined;

@@ -8,7 +8,7 @@ export class RefsController {
   constructor(private readonly refs: RefsService) {}
 
   @Get("refs")
-  @Summary("List the branches and requests that a jobset follows")
+  @Summary("List the branches and pull requests that a jobset follows")
   @Needs("view project")
   @Answers(pageOf(Ref))
   list(
@@ -22,7 +22,7 @@ export class RefsController {
   @Post("requests/:id/approve")
   @Summary("Let one commit of a fork be built")
   @Needs("maintain project")
-  @Audited("Approve commit {commit} of request {id} in {project}:{jobset}")
+  @Audited("Approve commit {commit} of pull request {id} in {project}:{jobset}")
   @HttpCode(200)
   @Answers(Ref)
   approve(

@@ -29,11 +29,11 @@ export class RefsService {
     const find = async () =>
       found(
         await findOpenPullRequest(this.sql, id, number),
-        `open request ${number} in ${owner.project}:${owner.jobset}`,
+        `open pull request ${number} in ${owner.project}:${owner.jobset}`,
       );
     if (!(await approveCommit(this.sql, id, (await find()).ref, commit))) {
       throw new ConflictException(
-        `The request ${number} is at ${(await find()).head}, not at ${commit}. Review that commit, and approve it instead`,
+        `The pull request ${number} is at ${(await find()).head}, not at ${commit}. Review that commit, and approve it instead`,
       );
     }
     this.bus.send("jobsets");

@@ -1,15 +1,15 @@
 import { GitError, InputError } from "@kiln/evaluation";
 import { faultLog, messageOf, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
 
-/** Many, since each mostly waits for a repository, and one that hangs must not hold up the others. */
+/** This is high because a check mostly waits for a repository, and one that hangs must not hold up the others. */
 const AT_ONCE = 64;
 
-const isUsersFault = (error: unknown) => error instanceof InputError || error instanceof GitError;
+const isUserError = (error: unknown) => error instanceof InputError || error instanceof GitError;
 
 interface Stages<Work, Outcome> {
   take(running: number[]): Promise<Work | undefined>;
-  look(work: Work, signal: AbortSignal): Promise<Outcome>;
-  /** The outcome of a look that threw. */
+  check(work: Work, signal: AbortSignal): Promise<Outcome>;
+  /** Returns the outcome of a check that threw. */
   failed(error: string): Outcome;
   finish(work: Work, outcome: Outcome): Promise<void>;
   msUntilNext?(): Promise<number | null>;
@@ -17,9 +17,9 @@ interface Stages<Work, Outcome> {
   ended(): void;
 }
 
-/** Takes whatever is due to be looked at, and looks at each in the background. */
-export class Rounds<Work extends { id: number }, Outcome> {
-  private readonly loop = new ReconcileLoop("jobsets", () => this.round());
+/** Takes the checks that are due, and runs each in the background. */
+export class CheckLoop<Work extends { id: number }, Outcome> {
+  private readonly loop = new ReconcileLoop("jobsets", () => this.reconcile());
   private readonly tasks = new Tasks(faultLog("jobsets"));
   readonly wake = this.loop.wake;
 
@@ -33,7 +33,7 @@ export class Rounds<Work extends { id: number }, Outcome> {
     await this.tasks.abortAll();
   }
 
-  private async round(): Promise<void> {
+  private async reconcile(): Promise<void> {
     while (this.tasks.ids.length < AT_ONCE) {
       const work = await this.stages.take(this.tasks.ids);
       if (!work) {
@@ -46,7 +46,7 @@ export class Rounds<Work extends { id: number }, Outcome> {
 
   private async run(work: Work, signal: AbortSignal): Promise<void> {
     const outcome = await this.outages
-      .retryThroughOutage(() => this.stages.look(work, signal), { signal, isFinal: isUsersFault })
+      .retryThroughOutage(() => this.stages.check(work, signal), { signal, isFinal: isUserError })
       .catch((error: unknown) => this.stages.failed(messageOf(error)));
     if (!signal.aborted) await this.stages.finish(work, outcome);
   }

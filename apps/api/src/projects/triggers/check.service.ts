@@ -27,7 +27,7 @@ export interface CheckOutcome {
   error?: string;
 }
 
-/** Looks at one jobset's inputs, and decides whether they call for an evaluation. */
+/** Locks one jobset's inputs, and decides whether they need a new evaluation. */
 @Injectable()
 export class CheckService {
   constructor(
@@ -60,7 +60,7 @@ export class CheckService {
       return { recipe };
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      // The new evaluation may be what mends the output.
+      // The recipe is still evaluated, because the new evaluation may fix the invalid output.
       return { recipe, error: messageOf(error) };
     }
   }
@@ -88,8 +88,8 @@ export class CheckService {
   }
 
   async isWorthEvaluating(check: Check, recipe: Recipe, last: PastEvaluation | undefined): Promise<boolean> {
-    if (check.forced || !last?.latest || !isDeepStrictEqual(essence(recipe), essence(last.recipe))) return true;
-    // The fault may have been the server's or the network's, so a trigger tries again, though a poll does not.
+    if (check.forced || !last?.latest || !isDeepStrictEqual(comparable(recipe), comparable(last.recipe))) return true;
+    // The failure may have been the server's or the network's, so an explicit trigger evaluates again. A poll does not.
     if (last.status === "failed" || last.status === "cancelled") return check.triggered;
     if (recipe.systems !== null || last.skippedSystems.length === 0) return false;
     const systems = (await readMachineStates(this.sql)).flatMap((machine) => machine.systems);
@@ -97,14 +97,16 @@ export class CheckService {
   }
 }
 
-const essence = (recipe: Recipe) => ({
+const comparable = (recipe: Recipe) => ({
   ...recipe,
   inputs: new Map(
     Object.entries(recipe.inputs).map(([name, { type, value, revision }]) => [name, [type, value, revision]]),
   ),
 });
 
-/** A jobset does not follow its own jobs: each success would change its inputs, without end. */
+/**
+ * A jobset does not follow its own jobs, because each success would change its inputs and trigger it again for ever.
+ */
 function followedJobs({ inputs }: JobsetSettings, owner: JobsetAddress): JobName[] {
   return Object.values(inputs)
     .map((input) => parseInput(input, owner))

@@ -14,12 +14,15 @@ import {
 import { Bus } from "@kiln/queue";
 import { Lease, Outages, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
-import { RefCheckService } from "../refs/ref-check.service";
-import { SurveyService } from "../refs/survey.service";
-import { Rounds } from "./check-loop";
+import { CheckLoop } from "./check-loop";
 import { CheckService } from "./check.service";
+import { RefCheckService } from "./ref-check.service";
+import { RefScanService } from "./ref-scan.service";
 
-/** Looks at each jobset, branch and request that was triggered, is due to be polled, or follows a job that has succeeded. */
+/**
+ * Checks each jobset, branch and pull request that was triggered, is due to be polled, or follows a job that has
+ * succeeded.
+ */
 @Injectable()
 export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loops: { wake: () => void; stop(): Promise<void> }[];
@@ -34,30 +37,30 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
     outages: Outages,
     checks: CheckService,
     refChecks: RefCheckService,
-    surveys: SurveyService,
+    refScans: RefScanService,
   ) {
     const ended = () => bus.send("jobsets", "evaluations");
     this.loops = [
-      new Rounds(outages, {
+      new CheckLoop(outages, {
         take: (running) => takeCheck(sql, lease.id, running),
-        look: (check, signal) => checks.check(check, signal),
+        check: (check, signal) => checks.check(check, signal),
         failed: (error) => ({ error }),
         finish: (check, outcome) => finishCheck(sql, check, outcome),
         msUntilNext: () => msUntilNextPoll(sql),
         ended,
       }),
-      new Rounds(outages, {
+      new CheckLoop(outages, {
         take: (running) => takeRefCheck(sql, lease.id, running),
-        look: (check, signal) => refChecks.check(check, signal),
+        check: (check, signal) => refChecks.check(check, signal),
         failed: (error) => ({ error }),
         finish: (check, outcome) => finishRefCheck(sql, check, outcome),
         ended,
       }),
-      new Rounds(outages, {
+      new CheckLoop(outages, {
         take: (running) => takeRefScan(sql, lease.id, running),
-        look: (survey, signal) => surveys.survey(survey, signal),
+        check: (scan, signal) => refScans.scan(scan, signal),
         failed: (error) => ({ repository: "", changed: [], gone: [], errors: [error] }),
-        finish: (survey, outcome) => finishRefScan(sql, survey, outcome),
+        finish: (scan, outcome) => finishRefScan(sql, scan, outcome),
         msUntilNext: () => msUntilNextRefScan(sql),
         ended,
       }),
@@ -69,7 +72,8 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
 
   onApplicationBootstrap(): void {
     for (const { wake } of this.loops) this.bus.listen(["jobsets", "evaluations"], wake);
-    // A burst of steps gets one look: a follower gains nothing from starting a moment sooner.
+    // A burst of finished steps causes only one check, since a following jobset gains nothing from starting a moment
+    // sooner.
     this.bus.listen(["steps"], () => this.followers.wakeIn(500));
   }
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { Undeliverable } from "../../outbox/sender";
 import { DIALECTS } from "./dialects";
-import { listOpenRequests } from "./open-pull-requests";
-import { pauseSeconds, redirection, refusal } from "./responses";
+import { listOpenPullRequests } from "./open-pull-requests";
+import { pauseSeconds, redirection, responseError } from "./responses";
 
 const answer = (status: number, body: unknown, headers = {}) => ({ status, headers, text: JSON.stringify(body) });
 
@@ -22,11 +22,11 @@ test.each([
   [{ message: { target_url: ["is blocked"] } }, "target_url is blocked"],
   [{ error: "insufficient_scope", error_description: "secret lacks api" }, "*** lacks api"],
 ])("the reason in %j is passed on", (body, reason) => {
-  expect(refusal(answer(422, body), "secret", 0).message).toBe(`The forge answered 422: ${reason}`);
+  expect(responseError(answer(422, body), "secret", 0).message).toBe(`The forge answered 422: ${reason}`);
 });
 
 test("GitLab's 405 for a project that has moved is final, and says what to do", () => {
-  const error = refusal(answer(405, {}), "secret", 0);
+  const error = responseError(answer(405, {}), "secret", 0);
   expect([error instanceof Undeliverable, error.message]).toEqual([true, expect.stringContaining("its new URL")]);
 });
 
@@ -51,7 +51,7 @@ describe("a known request that a listing lacks", () => {
   const pull = (number: number, state = "open") => ({ number, state, head: side, base: side });
 
   async function list(pages: unknown[][], single: Record<string, unknown>) {
-    const { requests, complete } = await listOpenRequests(DIALECTS.gitea, [1, 2, 3, 4], {
+    const { requests, complete } = await listOpenPullRequests(DIALECTS.gitea, [1, 2, 3, 4], {
       get: async () => answer(200, pages.shift(), pages.length > 0 ? { link: '<more>; rel="next"' } : {}),
       find: async (path) => (path in single ? answer(200, single[path]) : null),
     });

@@ -3,7 +3,7 @@ import type { CommitState } from "@kiln/db/forges";
 import type { SeenRef } from "@kiln/db/jobsets";
 import { printable } from "@kiln/evaluation";
 import type { z } from "zod";
-import { ListedMergeRequest, PullRequest } from "../pull-requests";
+import { ListedMergeRequest, PullRequest } from "./pull-requests";
 
 export interface OutgoingStatus {
   commit: string;
@@ -11,21 +11,21 @@ export interface OutgoingStatus {
   state: CommitState;
   description: string;
   targetUrl: string;
-  /** The ref of the request, if that comes from a fork. */
+  /** The ref of the pull request, if it comes from a fork. */
   forkRef: string | null;
 }
 
 /** How the forges' APIs differ. */
 export interface Dialect {
-  /** The address of the API, from that of the front page. */
+  /** Derives the API's URL from the URL of the forge's front page. */
   api(url: string): string;
-  /** The path of a repository in it. */
+  /** Returns a repository's path within the API. */
   repository(path: string): string;
   authorization(token: string): string;
-  requests: string;
-  /** The query for a page of the open ones. */
-  open: string;
-  request: z.ZodType<SeenRef>;
+  pullRequestsPath: string;
+  /** The query string that lists one page of open pull requests. */
+  openQuery: string;
+  pullRequest: z.ZodType<SeenRef>;
   status(status: OutgoingStatus): object;
 }
 
@@ -39,7 +39,8 @@ const STATES = {
 } satisfies Record<CommitState, object>;
 
 /** GitHub refuses a description with a character that takes four bytes. */
-const fitted = (text: string, length: number) => printable(text.replace(/[\u{10000}-\u{10ffff}]/gu, "?"), length);
+const fitDescription = (text: string, length: number) =>
+  printable(text.replace(/[\u{10000}-\u{10ffff}]/gu, "?"), length);
 
 const github: Dialect = {
   api(url) {
@@ -48,13 +49,13 @@ const github: Dialect = {
   },
   repository: (path) => `/repos/${path.split("/").map(encodeURIComponent).join("/")}`,
   authorization: (token) => `Bearer ${token}`,
-  requests: "/pulls",
-  open: "state=open&per_page=100",
-  request: PullRequest,
+  pullRequestsPath: "/pulls",
+  openQuery: "state=open&per_page=100",
+  pullRequest: PullRequest,
   status: ({ context, state, description, targetUrl }) => ({
     context,
     state: STATES[state].github,
-    description: fitted(description, 140),
+    description: fitDescription(description, 140),
     target_url: targetUrl,
   }),
 };
@@ -63,21 +64,21 @@ const gitea: Dialect = {
   ...github,
   api: (url) => `${url}/api/v1`,
   authorization: (token) => `token ${token}`,
-  open: "state=open&limit=50",
+  openQuery: "state=open&limit=50",
 };
 
 const gitlab: Dialect = {
   api: (url) => `${url}/api/v4`,
   repository: (path) => `/projects/${encodeURIComponent(path)}`,
   authorization: (token) => `Bearer ${token}`,
-  requests: "/merge_requests",
-  open: "state=opened&per_page=100",
-  request: ListedMergeRequest,
+  pullRequestsPath: "/merge_requests",
+  openQuery: "state=opened&per_page=100",
+  pullRequest: ListedMergeRequest,
   status: ({ context, state, description, targetUrl, forkRef }) => ({
     name: context,
     state: STATES[state].gitlab,
-    description: fitted(description, 255),
-    // With a longer one the whole status is refused.
+    description: fitDescription(description, 255),
+    // GitLab rejects the whole status if its URL is longer than this.
     target_url: targetUrl.length > 255 ? undefined : targetUrl,
     // GitLab looks for a branch that has the commit, and a fork's commit is on none.
     ref: forkRef ?? undefined,

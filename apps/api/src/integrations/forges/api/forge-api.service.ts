@@ -8,13 +8,13 @@ import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
-import { SurveyService } from "../../../projects";
-import { requestOutside, type OutsideAnswer } from "../../outbox/outgoing-http";
-import { TryLater, Undeliverable } from "../../outbox/sender";
+import { RefScanService } from "../../../projects";
+import { sendHttpRequest, type HttpResponse } from "../../outbox/outgoing-http";
+import { reportUnexpected, TryLater, Undeliverable } from "../../outbox/sender";
 import { DIALECTS, type OutgoingStatus } from "./dialects";
 import { appToken } from "./github-app";
-import { listOpenRequests } from "./open-pull-requests";
-import { isRefusal, pauseSeconds, read, redirection, refusal } from "./responses";
+import { listOpenPullRequests } from "./open-pull-requests";
+import { hasStatus, pauseSeconds, read, redirection, responseError } from "./responses";
 
 const MAX_REDIRECTS = 3;
 const MAX_ANSWER_BYTES = 16 * 1024 ** 2;
@@ -25,8 +25,8 @@ const TOKEN_KEPT_MS = 50 * 60_000;
 const Installation = z.object({ id: z.int() });
 const InstallationToken = z.object({ token: z.string() });
 
-/** One repository of a forge that the project has a credential for. */
-interface Reach {
+/** Everything that is needed to call the forge's API for one repository. */
+interface RepositoryAccess {
   forge: ForgeSettings;
   credential: ForgeCredential;
   repository: string;
@@ -34,7 +34,7 @@ interface Reach {
 }
 
 /** Rate limits are counted by credential, and projects may share one. */
-const accountOf = ({ forge, credential }: Reach) =>
+const accountOf = ({ forge, credential }: RepositoryAccess) =>
   createHash("sha256")
     .update(JSON.stringify([forge.url, credential]))
     .digest("hex");
@@ -48,9 +48,9 @@ export class ForgeApiService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly secrets: Secrets,
-    surveys: SurveyService,
+    refScans: RefScanService,
   ) {
-    surveys.register(this.listRequests.bind(this));
+    refScans.register(this.listPullRequests.bind(this));
   }
 
   async postStatus(
@@ -63,17 +63,17 @@ export class ForgeApiService {
     const forge = await readForge(this.sql, this.secrets, projectId);
     if (forge?.url !== forgeUrl) throw new Undeliverable("The project no longer uses this forge");
     if (!forge.credential) throw new Undeliverable("The project no longer has a credential for its forge");
-    const reach = { forge, credential: forge.credential, repository, signal };
+    const access = { forge, credential: forge.credential, repository, signal };
     try {
-      await this.call(reach, `/statuses/${status.commit}`, DIALECTS[forge.kind].status(status));
+      await this.call(access, `/statuses/${status.commit}`, DIALECTS[forge.kind].status(status));
     } catch (error) {
-      // GitLab refuses the state that a status has already, and the way back from running to pending.
+      // GitLab rejects a state that the status already has, and a change from running back to pending.
       if (error instanceof Undeliverable && error.message.includes("Cannot transition status")) return;
-      // Gitea takes a commit that it lacks for a fault of its own. Waiting for that would hold up the whole repository.
+      // Gitea answers 500 for a commit that it does not have. Retrying that would block every status of the repository.
       if (
         forge.kind === "gitea" &&
-        isRefusal(error, 500) &&
-        !(await this.find(reach, `/git/commits/${status.commit}`))
+        hasStatus(error, 500) &&
+        !(await this.find(access, `/git/commits/${status.commit}`))
       ) {
         throw new Undeliverable("The forge does not have this commit");
       }
@@ -81,51 +81,51 @@ export class ForgeApiService {
     }
   }
 
-  private async listRequests(projectId: number, url: string, known: readonly number[], stop: AbortSignal) {
+  private async listPullRequests(projectId: number, url: string, known: readonly number[], stop: AbortSignal) {
     const forge = await readForge(this.sql, this.secrets, projectId);
     const repository = forge && pathOnForge(forge.url, url);
     if (!forge?.credential || !repository) return null;
     const signal = AbortSignal.any([stop, AbortSignal.timeout(LISTING_MS)]);
-    const reach = { forge, credential: forge.credential, repository, signal };
-    return listOpenRequests(DIALECTS[forge.kind], known, {
-      get: (path) => this.call(reach, path),
-      find: (path) => this.find(reach, path),
-    });
-  }
-
-  private find(reach: Reach, path: string): Promise<OutsideAnswer | null> {
-    return this.call(reach, path).catch((error: unknown) => {
-      if (isRefusal(error, 404)) return null;
+    const access = { forge, credential: forge.credential, repository, signal };
+    return listOpenPullRequests(DIALECTS[forge.kind], known, {
+      get: (path) => this.call(access, path),
+      find: (path) => this.find(access, path),
+    }).catch((error: unknown) => {
+      reportUnexpected(error, signal);
       throw error;
     });
   }
 
-  private async call(reach: Reach, path: string, body?: object): Promise<OutsideAnswer> {
-    const { forge, credential, repository } = reach;
-    const base = DIALECTS[forge.kind].repository(repository);
-    if ("token" in credential) return this.send(reach, credential.token, base + path, body);
+  private find(access: RepositoryAccess, path: string): Promise<HttpResponse | null> {
+    return this.call(access, path).catch((error: unknown) => {
+      if (hasStatus(error, 404)) return null;
+      throw error;
+    });
+  }
 
-    const key = `${accountOf(reach)} ${repository}`;
+  private async call(access: RepositoryAccess, path: string, body?: object): Promise<HttpResponse> {
+    const { forge, credential, repository } = access;
+    const base = DIALECTS[forge.kind].repository(repository);
+    if ("token" in credential) return this.send(access, credential.token, base + path, body);
+
+    const key = `${accountOf(access)} ${repository}`;
     let token = this.tokens.get(key);
     if (token === undefined) {
-      const proof = appToken(credential.appId, credential.privateKey, Date.now());
-      const { id } = read(Installation, await this.send(reach, proof, `${base}/installation`));
-      token = read(
-        InstallationToken,
-        await this.send(reach, proof, `/app/installations/${id}/access_tokens`, {}),
-      ).token;
+      const jwt = appToken(credential.appId, credential.privateKey, Date.now());
+      const { id } = read(Installation, await this.send(access, jwt, `${base}/installation`));
+      token = read(InstallationToken, await this.send(access, jwt, `/app/installations/${id}/access_tokens`, {})).token;
       this.tokens.set(key, token);
     }
-    return this.send(reach, token, base + path, body).catch((error: unknown) => {
-      // It may have been revoked, or made before the App was given a permission.
+    return this.send(access, token, base + path, body).catch((error: unknown) => {
+      // The token may have been revoked, or issued before the App was given a permission.
       if (!(error instanceof TryLater)) this.tokens.delete(key);
       throw error;
     });
   }
 
-  private async send(reach: Reach, token: string, path: string, body?: object): Promise<OutsideAnswer> {
-    const { forge, signal } = reach;
-    const account = accountOf(reach);
+  private async send(access: RepositoryAccess, token: string, path: string, body?: object): Promise<HttpResponse> {
+    const { forge, signal } = access;
+    const account = accountOf(access);
     const last = this.pauses.get(account);
     const wait = ((last?.until ?? 0) - Date.now()) / 1000;
     if (wait > 0) throw new TryLater("The forge has asked for a pause, as its rate limit is used up", wait);
@@ -144,17 +144,17 @@ export class ForgeApiService {
       maxBytes: MAX_ANSWER_BYTES,
       signal,
     };
-    const follow = async (url: string, left: number): Promise<OutsideAnswer> => {
-      const answer = await requestOutside({ ...request, url });
-      const next = left > 0 && redirection(answer, url, api);
-      return next ? follow(next, left - 1) : answer;
+    const follow = async (url: string, left: number): Promise<HttpResponse> => {
+      const response = await sendHttpRequest({ ...request, url });
+      const next = left > 0 && redirection(response, url, api);
+      return next ? follow(next, left - 1) : response;
     };
-    const answer = await follow(api + path, MAX_REDIRECTS);
-    const seconds = pauseSeconds(answer, Date.now(), last?.seconds ?? 0);
+    const response = await follow(api + path, MAX_REDIRECTS);
+    const seconds = pauseSeconds(response, Date.now(), last?.seconds ?? 0);
     if (seconds > 0) this.pauses.set(account, { seconds, until: Date.now() + seconds * 1000 });
-    // Another call may have been told to pause meanwhile.
+    // A pause that a concurrent call has recorded in the meantime must be kept.
     else if (this.pauses.get(account) === last) this.pauses.delete(account);
-    if (answer.status >= 200 && answer.status < 300) return answer;
-    throw refusal(answer, token, seconds);
+    if (response.status >= 200 && response.status < 300) return response;
+    throw responseError(response, token, seconds);
   }
 }

@@ -1,6 +1,6 @@
 import { createPrivateKey, sign } from "node:crypto";
 
-/** GitHub allows ten minutes, by a clock that may differ from ours. */
+/** GitHub accepts a token for up to ten minutes, measured by its own clock, which may differ from ours. */
 const CLOCK_SLACK_SECONDS = 60;
 const LASTS_SECONDS = 480;
 

@@ -8,12 +8,15 @@ import { LinksService } from "../../outbox/links.service";
 import { MilestonesService } from "../../outbox/milestones.service";
 import { OutboxService } from "../../outbox/outbox.service";
 import { ForgeApiService } from "../api/forge-api.service";
-import { report, STATUS_MESSAGE, type StatusPayload } from "./report";
+import { STATUS_MESSAGE, updateCommitReport, type StatusPayload } from "./commit-report";
 
-/** Keeps the forges' commit statuses true: at the milestones of evaluations, and for commits that have no evaluation. */
+/**
+ * Keeps commit statuses on forges up to date, both when an evaluation starts or ends and for commits that have no
+ * evaluation.
+ */
 @Injectable()
 export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly loop = new ReconcileLoop("statuses", () => this.round());
+  private readonly loop = new ReconcileLoop("statuses", () => this.reconcile());
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -24,8 +27,8 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
     outbox: OutboxService,
   ) {
     milestones.register(async (tx, { evaluationId }) => {
-      const markId = await expectEvaluation(tx, evaluationId);
-      return markId === undefined ? [] : report(tx, markId);
+      const reportId = await expectEvaluation(tx, evaluationId);
+      return reportId === undefined ? [] : updateCommitReport(tx, reportId);
     });
     outbox.register(STATUS_MESSAGE, (message, signal) => this.deliver(message, signal));
   }
@@ -38,23 +41,23 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
     return this.loop.stop();
   }
 
-  private async round(): Promise<void> {
-    for (const markId of await listDueCommitReports(this.sql)) {
+  private async reconcile(): Promise<void> {
+    for (const reportId of await listDueCommitReports(this.sql)) {
       const posted = await this.sql.begin(async (tx) => {
-        const messages = await report(tx, markId);
+        const messages = await updateCommitReport(tx, reportId);
         await enqueueMessages(tx, messages);
         return messages.length > 0;
       });
       if (!posted) continue;
       this.bus.send("outbox");
-      // More may be due than one listing gives.
+      // More reports may be due than one query returns.
       this.loop.wake();
     }
     await deleteOldCommitReports(this.sql);
   }
 
   private async deliver({ projectId, payload }: Message, signal: AbortSignal): Promise<void> {
-    // `report` writes every message of this kind.
+    // The cast is safe, because only `updateCommitReport` writes messages of this kind.
     const { forgeUrl, repository, path, ...status } = payload as StatusPayload;
     const targetUrl = await this.links.to(path);
     await this.forges.postStatus(projectId, forgeUrl, repository, { ...status, targetUrl }, signal);

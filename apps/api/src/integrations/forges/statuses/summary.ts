@@ -5,57 +5,62 @@ import type { CommitReport, CommitState, CommitStatus } from "@kiln/db/forges";
 export type Run = Pick<Evaluation, "id" | "status" | "error" | "counts" | "finished"> &
   CommitReport["evaluations"][number];
 
-type Circumstances = Pick<
+type CommitFacts = Pick<
   CommitReport,
   "project" | "jobset" | "ref" | "deleted" | "disabled" | "awaitsApproval" | "awaitsCheck" | "closed" | "error"
 >;
 
 export interface Summary {
   status: CommitStatus;
-  /** The evaluation whose result it is, if it is a result. */
+  /** The evaluation whose result the status shows. It is absent if the status is not a result. */
   resultOf?: number;
 }
 
 /**
- * What is true of a commit now. It can be in several refs of one jobset: that one of them gives it up takes nothing
- * from the result that it has, or is about to get, in another. `runs` has the newest first.
+ * Returns a commit's current overall status. A commit can be in several refs of one jobset. If one ref moves on, the
+ * commit keeps the result that it has, or will get, through another. `runs` is ordered newest first.
  */
-export function summarise(mark: Circumstances, runs: readonly Run[]): Summary {
-  const query = mark.ref === null ? "" : `?ref=${encodeURIComponent(mark.ref)}`;
-  const says = (state: CommitState, description: string, run?: Run) => {
+export function summarise(commitReport: CommitFacts, runs: readonly Run[]): Summary {
+  const query = commitReport.ref === null ? "" : `?ref=${encodeURIComponent(commitReport.ref)}`;
+  const summaryOf = (state: CommitState, description: string, run?: Run) => {
     const path = run
       ? `/evaluations/${run.id}`
-      : mark.deleted
+      : commitReport.deleted
         ? "/"
-        : `/projects/${mark.project}/jobsets/${mark.jobset}${query}`;
+        : `/projects/${commitReport.project}/jobsets/${commitReport.jobset}${query}`;
     return { status: { job: null, state, description, path } };
   };
   const isUnderWay = (run: Run) => run.open || !run.finished;
-  const building = (run: Run) => says("running", "Evaluating and building", run);
+  const building = (run: Run) => summaryOf("running", "Evaluating and building", run);
 
   const wanted = runs.find((run) => isUnderWay(run) && !run.superseded);
   if (wanted) return building(wanted);
   for (const run of runs) {
     const result = isUnderWay(run) ? null : resultOf(run);
-    if (result) return { ...says(...result, run), resultOf: run.id };
+    if (result) return { ...summaryOf(...result, run), resultOf: run.id };
   }
   const ending = runs.find(isUnderWay);
   if (ending) return building(ending);
-  if (mark.awaitsApproval) return says("waiting", "Waiting for a maintainer to approve this commit of a fork");
-  if (mark.awaitsCheck) return says("waiting", "Queued");
+  if (commitReport.awaitsApproval)
+    return summaryOf("waiting", "Waiting for a maintainer to approve this commit of a fork");
+  if (commitReport.awaitsCheck) return summaryOf("waiting", "Queued");
 
   const [last] = runs;
-  if (last && !last.superseded) return says("cancelled", "Cancelled before all its jobs were built", last);
-  if (mark.deleted) return says("cancelled", "Cancelled: the jobset was deleted");
-  if (mark.closed) return says("cancelled", "Cancelled: its request was closed, or its branch deleted", last);
-  if (last) return says("cancelled", "Cancelled in favour of a newer commit", last);
-  if (mark.error !== null) return says("error", `Not evaluated. ${gist(mark.error)}`);
-  return says("cancelled", mark.disabled ? "Skipped: the jobset is disabled" : "Skipped in favour of a newer commit");
+  if (last && !last.superseded) return summaryOf("cancelled", "Cancelled before all its jobs were built", last);
+  if (commitReport.deleted) return summaryOf("cancelled", "Cancelled: the jobset was deleted");
+  if (commitReport.closed)
+    return summaryOf("cancelled", "Cancelled: its pull request was closed, or its branch deleted", last);
+  if (last) return summaryOf("cancelled", "Cancelled in favour of a newer commit", last);
+  if (commitReport.error !== null) return summaryOf("error", `Not evaluated. ${shortError(commitReport.error)}`);
+  return summaryOf(
+    "cancelled",
+    commitReport.disabled ? "Skipped: the jobset is disabled" : "Skipped in favour of a newer commit",
+  );
 }
 
-/** Null if it was cancelled before anything had failed. */
+/** Returns null if the evaluation was cancelled before anything had failed. */
 function resultOf({ status, error, counts }: Run): [CommitState, string] | null {
-  if (status === "failed") return ["error", `The evaluation failed: ${gist(error ?? "")}`];
+  if (status === "failed") return ["error", `The evaluation failed: ${shortError(error ?? "")}`];
   const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
   const count = (status: BuildStatus) => counts[status] ?? 0;
   const failed = total - count("succeeded") - count("cancelled");
@@ -66,7 +71,7 @@ function resultOf({ status, error, counts }: Run): [CommitState, string] | null 
 }
 
 /** Nix puts the cause last, after its trace. */
-function gist(message: string): string {
+function shortError(message: string): string {
   const cause = [...message.matchAll(/^\s*error: *(\S.*)$/gm)].at(-1)?.[1];
   return (cause ?? message)
     .replace(/\s+/g, " ")

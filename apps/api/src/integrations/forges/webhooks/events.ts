@@ -3,50 +3,50 @@ import type { SeenRef } from "@kiln/db/jobsets";
 import { InputError, repositoryKeys } from "@kiln/evaluation";
 import { z } from "zod";
 import { BRANCHES, MAX_REF_LENGTH } from "../../../projects";
-import { CommitId, Line, MergeRequestEvent, PullRequest } from "../pull-requests";
+import { CommitId, MergeRequestEvent, PullRequest, SingleLine } from "../api/pull-requests";
 
-export type Happening =
+export type RepositoryChange =
   | { kind: "push"; ref: string; commit: string | null }
   | { kind: "deletion"; ref: string }
-  | { kind: "request"; request: SeenRef }
+  | { kind: "request"; pullRequest: SeenRef }
   | { kind: "nothing"; why: string };
 
 export interface ForgeEvent {
   name: string;
-  /** The keys of the repository's spellings. */
+  /** The repository's key for each of its URLs. */
   repositories: string[];
   /** The full name of its default branch. */
   defaultRef: string | null;
-  happening: Happening;
+  change: RepositoryChange;
 }
 
-const Word = z.string().nullish().catch(null);
+const OptionalText = z.string().nullish().catch(null);
 const Repository = z
   .object({
-    html_url: Word,
-    web_url: Word,
-    clone_url: Word,
-    git_http_url: Word,
-    ssh_url: Word,
-    git_ssh_url: Word,
-    full_name: Word,
-    default_branch: Word,
+    html_url: OptionalText,
+    web_url: OptionalText,
+    clone_url: OptionalText,
+    git_http_url: OptionalText,
+    ssh_url: OptionalText,
+    git_ssh_url: OptionalText,
+    full_name: OptionalText,
+    default_branch: OptionalText,
   })
   .nullish()
   .catch(null);
 const Payload = z.looseObject(
-  { object_kind: Word, repository: Repository, project: Repository },
+  { object_kind: OptionalText, repository: Repository, project: Repository },
   "must be a JSON object",
 );
 
 const RefName = z
   .string()
   .max(MAX_REF_LENGTH - BRANCHES.length)
-  .pipe(Line);
+  .pipe(SingleLine);
 const Push = z.object({ ref: RefName, after: CommitId.nullish().catch(null), deleted: z.boolean().nullish() });
 const Deletion = z.object({ ref: RefName, ref_type: z.string() });
 
-/** Throws an InputError if the text is no JSON, or lacks what its kind of event must have. */
+/** Throws an InputError if the text is not JSON, or lacks a field that its kind of event must have. */
 export function parseEvent(forge: ForgeKind, header: string | null, json: Buffer): ForgeEvent {
   const payload = check(Payload, parseJson(json));
   const repository = (forge === "gitlab" ? payload.project : null) ?? payload.repository;
@@ -55,16 +55,16 @@ export function parseEvent(forge: ForgeKind, header: string | null, json: Buffer
   const urls = [html_url, web_url, clone_url, git_http_url, ssh_url, git_ssh_url];
   if (forge === "github" && full_name && !urls.some(Boolean)) urls.push(`https://github.com/${full_name}`);
   // GitLab's header is "System Hook" for every event of a hook that an administrator has set.
-  const name = Line.parse((forge === "gitlab" ? payload.object_kind : null) ?? header ?? "unnamed");
+  const name = SingleLine.parse((forge === "gitlab" ? payload.object_kind : null) ?? header ?? "unnamed");
   return {
     name,
-    repositories: repositoryKeys(urls).map((key) => Line.parse(key)),
+    repositories: repositoryKeys(urls).map((key) => SingleLine.parse(key)),
     defaultRef: default_branch ? BRANCHES + default_branch : null,
-    happening: happeningOf(name, payload),
+    change: changeOf(name, payload),
   };
 }
 
-function happeningOf(name: string, payload: unknown): Happening {
+function changeOf(name: string, payload: unknown): RepositoryChange {
   switch (name) {
     case "push":
     case "tag_push":
@@ -79,19 +79,22 @@ function happeningOf(name: string, payload: unknown): Happening {
       const prefix = ref_type === "branch" ? BRANCHES : "refs/tags/";
       return { kind: "deletion", ref: ref.startsWith(prefix) ? ref : prefix + ref };
     }
-    // Each carries the request's whole state, so the action, which every forge spells differently, does not matter.
+    // Each event carries the pull request's whole state, so its action, which every forge names differently, is
+    // ignored.
     case "pull_request":
-      return { kind: "request", request: check(z.object({ pull_request: PullRequest }), payload).pull_request };
+      return { kind: "request", pullRequest: check(z.object({ pull_request: PullRequest }), payload).pull_request };
     case "merge_request": {
-      const request = check(MergeRequestEvent, payload);
-      return request ? { kind: "request", request } : { kind: "nothing", why: "The request has no commit yet" };
+      const pullRequest = check(MergeRequestEvent, payload);
+      return pullRequest
+        ? { kind: "request", pullRequest }
+        : { kind: "nothing", why: "The merge request has no commit yet" };
     }
     case "ping":
       return { kind: "nothing", why: "Hello. Kiln hears this webhook, and its secret is right" };
     default:
       return {
         kind: "nothing",
-        why: `Kiln acts on pushes, deletions and requests, and has no use for the event "${name}"`,
+        why: `Kiln acts on pushes, deletions and pull requests, and has no use for the event "${name}"`,
       };
   }
 }

@@ -4,8 +4,8 @@ import { MAX_JSON_BYTES, QUOTAS } from "../../../platform";
 const MAX_WEBHOOK_BYTES = 25 * 1024 ** 2;
 const RAW = "application/vnd.kiln.webhook";
 
-/** A signature covers exact bytes, so the webhook routes get their bodies unparsed, whatever type they are said to be. */
-export function takeWebhooksRaw(fastify: FastifyInstance): void {
+/** A signature covers the exact bytes, so the webhook routes get their bodies unparsed, whatever the content type. */
+export function keepWebhookBodiesRaw(fastify: FastifyInstance): void {
   fastify.addContentTypeParser(RAW, { parseAs: "buffer" }, (_request, body, done) => done(null, body));
   fastify.addHook("onRoute", (route) => {
     if (!route.url.startsWith("/api/push-")) return;

@@ -2,19 +2,24 @@ import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import type { ForgeKind } from "@kiln/contracts";
 
-/** A webhook before anything in it is believed. */
-export interface Envelope {
+/** A webhook whose signature has not been checked yet. */
+export interface UnverifiedWebhook {
   event: string | null;
   deliveryId: string | null;
-  /** Gives the JSON text. */
+  /** Returns the JSON text. */
   payload: () => Buffer;
-  /** Null if it carries no proof at all. */
+  /** This is null if the webhook carries neither a signature nor a token. */
   isSignedWith: ((secret: string) => boolean) | null;
 }
 
 const SIGNATURE_LASTS_SECONDS = 300;
 
-export function openEnvelope(forge: ForgeKind, headers: IncomingHttpHeaders, body: Buffer, nowMs: number): Envelope {
+export function readWebhook(
+  forge: ForgeKind,
+  headers: IncomingHttpHeaders,
+  body: Buffer,
+  nowMs: number,
+): UnverifiedWebhook {
   const header = (...names: string[]) => names.map((name) => headers[name]?.toString()).find(Boolean) ?? null;
   let json: Buffer | undefined;
   const payload = () => (json ??= formField(body) ?? body);
@@ -26,7 +31,8 @@ export function openEnvelope(forge: ForgeKind, headers: IncomingHttpHeaders, bod
         event: header("x-github-event"),
         deliveryId: header("x-github-delivery"),
         payload,
-        isSignedWith: signature === null ? null : (secret) => same(signature, `sha256=${hmac(secret, body)}`),
+        isSignedWith:
+          signature === null ? null : (secret) => constantTimeEqual(signature, `sha256=${hmac(secret, body)}`),
       };
     }
     case "gitea": {
@@ -35,8 +41,8 @@ export function openEnvelope(forge: ForgeKind, headers: IncomingHttpHeaders, bod
         event: header("x-forgejo-event", "x-gitea-event"),
         deliveryId: header("x-forgejo-delivery", "x-gitea-delivery"),
         payload,
-        // Of a form, it signs the JSON within.
-        isSignedWith: signature === null ? null : (secret) => same(signature, hmac(secret, payload())),
+        // For a form-encoded body, Gitea signs only the JSON inside it.
+        isSignedWith: signature === null ? null : (secret) => constantTimeEqual(signature, hmac(secret, payload())),
       };
     }
     case "gitlab": {
@@ -50,16 +56,16 @@ export function openEnvelope(forge: ForgeKind, headers: IncomingHttpHeaders, bod
           .update(`${header("webhook-id") ?? ""}.${timestamp}.`)
           .update(body);
         const expected = `v1,${signed.digest("base64")}`;
-        return signatures.some((signature) => same(signature, expected));
+        return signatures.some((signature) => constantTimeEqual(signature, expected));
       };
       // Node reads headers as Latin-1.
-      const hasToken = (secret: string) => token !== null && same(Buffer.from(token, "latin1"), secret);
-      const hasProof = token !== null || signatures.length > 0;
+      const hasToken = (secret: string) => token !== null && constantTimeEqual(Buffer.from(token, "latin1"), secret);
+      const hasCredential = token !== null || signatures.length > 0;
       return {
         event: header("x-gitlab-event"),
         deliveryId: header("idempotency-key", "webhook-id"),
         payload,
-        isSignedWith: hasProof ? (secret) => hasToken(secret) || (isFresh && isSigned(secret)) : null,
+        isSignedWith: hasCredential ? (secret) => hasToken(secret) || (isFresh && isSigned(secret)) : null,
       };
     }
   }
@@ -72,8 +78,8 @@ function formField(body: Buffer): Buffer | null {
 
 const hmac = (secret: string, bytes: Buffer) => createHmac("sha256", secret).update(bytes).digest("hex");
 
-/** Compares digests, so that the time shows neither where the two differ nor how long the secret is. */
-function same(given: string | Buffer, expected: string): boolean {
+/** Compares digests, so that timing reveals neither where the two values differ nor how long the secret is. */
+function constantTimeEqual(given: string | Buffer, expected: string): boolean {
   const digest = (value: string | Buffer) => createHash("sha256").update(value).digest();
   return timingSafeEqual(digest(given), digest(expected));
 }

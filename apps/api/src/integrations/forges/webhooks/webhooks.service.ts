@@ -10,8 +10,8 @@ import {
   type DeliveryOutcome,
 } from "@kiln/db/forges";
 import { listCandidateJobsets } from "@kiln/db/jobsets";
-import { Secrets } from "@kiln/secrets";
 import { Bus } from "@kiln/queue";
+import { Secrets } from "@kiln/secrets";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, UnauthorizedException } from "@nestjs/common";
@@ -19,14 +19,17 @@ import type { FastifyRequest } from "fastify";
 import { found, numericCursor, toPage } from "../../../platform";
 import { applyEvent } from "./apply-event";
 import { parseEvent, type ForgeEvent } from "./events";
-import { openEnvelope, type Envelope } from "./signature";
+import { readWebhook, type UnverifiedWebhook } from "./signature";
 
-/** What one request from anybody may have hashed, over all the projects' secrets that are tried. */
+/**
+ * An unauthenticated request can make the server hash at most this much, summed over the project secrets that are
+ * tried.
+ */
 const MAX_HASHED_BYTES = 128 * 1024 ** 2;
 const NOBODY_FOLLOWS = "No jobset that this secret may name follows the repository";
 
-/** Whose secret a webhook had. */
-interface Proof {
+/** Whose secrets a webhook's signature matched: the farm's, some projects', or both. */
+interface Signers {
   farmWide: boolean;
   projectIds: number[];
 }
@@ -40,22 +43,23 @@ export class WebhooksService {
     private readonly bus: Bus,
   ) {}
 
-  /** Stores a webhook with all its effects in one transaction. Fetching and evaluating come after the answer. */
+  /** Stores a webhook with all its effects in one transaction. Fetching and evaluating happen after the response. */
   async receive(forge: ForgeKind, request: FastifyRequest, project: string | null): Promise<WebhookAnswer> {
     const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
-    const envelope = openEnvelope(forge, request.headers, body, Date.now());
-    const proof = await this.verify(envelope, project, body.length);
-    const event = parseEvent(forge, envelope.event, envelope.payload());
-    // One event has one id in all the webhooks of a repository, and each of those may speak for another project.
-    const identity = JSON.stringify([forge, envelope.deliveryId, proof]);
-    const key = envelope.deliveryId === null ? null : createHash("sha256").update(identity).digest();
+    const webhook = readWebhook(forge, request.headers, body, Date.now());
+    const signers = await this.verify(webhook, project, body.length);
+    const event = parseEvent(forge, webhook.event, webhook.payload());
+    // A forge gives an event the same id in all of a repository's webhooks, and each of them may belong to a different
+    // project. The signers are therefore part of the key that detects a repeated delivery.
+    const identity = JSON.stringify([forge, webhook.deliveryId, signers]);
+    const key = webhook.deliveryId === null ? null : createHash("sha256").update(identity).digest();
 
     const answer = await this.sql.begin(async (tx) => {
       const delivery = { forge, key, ...describe(event) };
       const id = await storeDelivery(tx, delivery);
       if (id === null)
         return { jobsetsTriggered: [], outcome: "This delivery has come before, and does nothing again" };
-      const named = await this.apply(tx, id, event, proof);
+      const named = await this.apply(tx, id, event, signers);
       return {
         jobsetsTriggered: named.filter(({ triggered }) => triggered).map(({ address }) => address),
         outcome: named.map(({ address, outcome }) => `${address} ${outcome ?? ""}`).join("; ") || delivery.outcome,
@@ -71,7 +75,7 @@ export class WebhooksService {
     return toPage(await listDeliveries(this.sql, projectId, before, limit + 1), limit, ({ id }) => id);
   }
 
-  private async verify({ isSignedWith }: Envelope, project: string | null, bytes: number): Promise<Proof> {
+  private async verify({ isSignedWith }: UnverifiedWebhook, project: string | null, bytes: number): Promise<Signers> {
     if (!isSignedWith) throw new UnauthorizedException("The webhook has no signature. Give it a secret on the forge");
     const farmWide = this.settings.KILN_WEBHOOK_SECRETS.filter(isSignedWith).length > 0;
     const own = await readWebhookSecrets(this.sql, this.secrets, project);
@@ -83,8 +87,11 @@ export class WebhooksService {
     );
   }
 
-  /** Returns the effects that the answer may name. */
-  private async apply(tx: Transaction, deliveryId: number, event: ForgeEvent, { farmWide, projectIds }: Proof) {
+  /**
+   * Applies the event to every jobset that the signers may trigger. Returns only the effects that the response may
+   * reveal.
+   */
+  private async apply(tx: Transaction, deliveryId: number, event: ForgeEvent, { farmWide, projectIds }: Signers) {
     const names = event.repositories.map((key) => key.slice(key.lastIndexOf("/") + 1));
     const effects: DeliveryOutcome[] = projectIds.map((projectId) => ({
       projectId,
@@ -106,16 +113,16 @@ export class WebhooksService {
   }
 }
 
-function describe({ name, repositories, happening }: ForgeEvent) {
+function describe({ name, repositories, change }: ForgeEvent) {
   const common = { event: name, repository: repositories[0] ?? null, ref: null, commit: null, outcome: NOBODY_FOLLOWS };
-  switch (happening.kind) {
+  switch (change.kind) {
     case "push":
-      return { ...common, ref: happening.ref, commit: happening.commit };
+      return { ...common, ref: change.ref, commit: change.commit };
     case "deletion":
-      return { ...common, ref: happening.ref };
+      return { ...common, ref: change.ref };
     case "request":
-      return { ...common, ref: happening.request.ref, commit: happening.request.head };
+      return { ...common, ref: change.pullRequest.ref, commit: change.pullRequest.head };
     case "nothing":
-      return { ...common, outcome: happening.why };
+      return { ...common, outcome: change.why };
   }
 }

@@ -1,11 +1,11 @@
 import type { EvaluationOutcome } from "@kiln/db/notifications";
 import { expect, test } from "vitest";
-import { describeVerdict, eventOf, testNews, usableMaintainers } from "./news";
-import { asChat, asMail } from "./wording";
+import { asChat, asMail } from "./format";
+import { describeOutcome, eventOf, testNotification, usableMaintainers } from "./notification";
 
 const named = (name: string) => ({ count: 1, jobs: [{ name, status: "failed" as const, build: 1 }] });
 
-const verdict = (changes: Partial<EvaluationOutcome>): EvaluationOutcome => ({
+const outcome = (changes: Partial<EvaluationOutcome>): EvaluationOutcome => ({
   ...{ jobsetId: 1, project: "app", projectPrivate: false, jobset: "main", ref: null, error: null },
   ...{ evaluation: 2, since: 1, failedBefore: false, overtaken: false, maintainers: [] },
   ...{ broken: { count: 0, jobs: [] }, fixed: { count: 0, jobs: [] }, failing: 0, succeeded: 1, total: 1 },
@@ -14,18 +14,18 @@ const verdict = (changes: Partial<EvaluationOutcome>): EvaluationOutcome => ({
 
 function notification(changes: Partial<EvaluationOutcome>) {
   return {
-    ...testNews("1", "app", null),
-    ...describeVerdict(verdict(changes), "broken", []),
+    ...testNotification("1", "app", null),
+    ...describeOutcome(outcome(changes), "broken", []),
     url: "https://ci.example.org/",
   };
 }
 
 test("an evaluation that a later one has overtaken breaks nothing", () => {
-  expect(eventOf(verdict({ broken: named("a"), overtaken: true }))).toBe("finished");
+  expect(eventOf(outcome({ broken: named("a"), overtaken: true }))).toBe("finished");
 });
 
 test("an evaluation that fails like the one before is no new break", () => {
-  expect(eventOf(verdict({ error: "syntax error", failedBefore: true }))).toBe("finished");
+  expect(eventOf(outcome({ error: "syntax error", failedBefore: true }))).toBe("finished");
 });
 
 test("only twenty maintainers are mailed, each with one whole address", () => {

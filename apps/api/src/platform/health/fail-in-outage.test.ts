@@ -1,6 +1,6 @@
 import Fastify from "fastify";
 import { afterEach, expect, test, vi } from "vitest";
-import { answerInTime } from "./answer-in-time";
+import { failRequestsInOutage } from "./fail-in-outage";
 
 afterEach(() => vi.useRealTimers());
 
@@ -8,10 +8,10 @@ test.each([
   [["PostgreSQL"], 503, "No answer from PostgreSQL"],
   [["Redis"], 200, "late"],
   [[], 200, "late"],
-])("a request that takes a minute while %j is silent gets %i", async (silent, status, text) => {
+])("a request that takes a minute while %j is unavailable gets %i", async (unavailable, status, text) => {
   vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
   const fastify = Fastify();
-  answerInTime(fastify, { findSilent: async () => silent });
+  failRequestsInOutage(fastify, { findUnavailable: async () => unavailable });
   fastify.get("/", async () => {
     await vi.advanceTimersByTimeAsync(60_000);
     return "late";

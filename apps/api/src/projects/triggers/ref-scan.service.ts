@@ -11,15 +11,15 @@ import { repositoryKey } from "@kiln/evaluation";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
-import { BRANCHES, isFollowedBy, MAX_REF_LENGTH, ownSource, seenBranch } from "./following";
+import { BRANCHES, isFollowedBy, MAX_REF_LENGTH, ownSource, seenBranch } from "../refs/following";
 
 const COMPARED = ["head", "title", "author", "target", "fork"] as const;
-/** Enough to fill every place, and to show that there are more. */
+/** This is enough new refs to reach the limit for every kind, and one more to show that the limit was exceeded. */
 const MAX_NEW = 3 * MAX_OPEN_REFS + 1;
 
 /**
- * Lists the open pull requests of the repository at `url`, or gives null if the project has no forge there. If the list is
- * `complete`, those of the `known` numbers that it lacks are closed.
+ * Lists the open pull requests of the repository at `url`, or returns null if it is not on the project's forge. If the
+ * list is `complete`, any `known` number that it lacks belongs to a closed pull request.
  */
 export type PullRequestLister = (
   projectId: number,
@@ -28,9 +28,9 @@ export type PullRequestLister = (
   signal: AbortSignal,
 ) => Promise<{ requests: SeenRef[]; complete: boolean } | null>;
 
-/** Lists a jobset's branches in its repository, and its requests on its forge. */
+/** Scans a jobset's repository for branches and its forge for pull requests, and reports what has changed. */
 @Injectable()
-export class SurveyService {
+export class RefScanService {
   private listPullRequests: PullRequestLister = () => Promise.resolve(null);
 
   constructor(
@@ -43,7 +43,7 @@ export class SurveyService {
     this.listPullRequests = lister;
   }
 
-  async survey({ id, project, projectId, name }: RefScan, signal: AbortSignal): Promise<RefScanOutcome> {
+  async scan({ id, project, projectId, name }: RefScan, signal: AbortSignal): Promise<RefScanOutcome> {
     const jobset = (await findJobset(this.sql, project, name))?.jobset;
     const source = jobset && ownSource(jobset);
     const open = await readOpenRefs(this.sql, id);
@@ -52,26 +52,27 @@ export class SurveyService {
     }
     const repository = repositoryKey(source.url);
     const known = new Map(open.filter((old) => old.repository === repository).map((old) => [old.ref, old]));
-    const knownRequests = [...known.values()].filter(({ kind }) => kind === "request");
+    const knownPullRequests = [...known.values()].filter(({ kind }) => kind === "request");
 
     const errors: string[] = [];
-    const numbers = knownRequests.flatMap(({ number }) => number ?? []);
+    const numbers = knownPullRequests.flatMap(({ number }) => number ?? []);
     const listing = jobset.requests
       ? this.listPullRequests(projectId, source.url, numbers, signal)
       : Promise.resolve(null);
     const listed = await listing.catch((error: unknown) => {
-      errors.push(`The forge did not list its requests: ${messageOf(error)}`);
+      errors.push(`The forge did not list its pull requests: ${messageOf(error)}`);
       return null;
     });
 
-    const patterns = [`${BRANCHES}*`, ...(listed ? [] : knownRequests.map(({ ref }) => ref))];
+    const patterns = [`${BRANCHES}*`, ...(listed ? [] : knownPullRequests.map(({ ref }) => ref))];
     const remote = await this.evaluator.call("listRefs", { project, source, patterns }, signal);
 
     const branches = [...remote.refs]
       .filter(([ref]) => ref.startsWith(BRANCHES) && ref.length <= MAX_REF_LENGTH)
       .map(([ref, head]) => seenBranch(ref, head));
-    // A repository keeps the refs of closed requests too, so it can only say where those that are known have moved.
-    const unlisted = listed?.complete ? [] : knownRequests;
+    // A repository also keeps the refs of closed pull requests. Without a full list from the forge, its refs are
+    // therefore used only to see where the known ones have moved.
+    const unlisted = listed?.complete ? [] : knownPullRequests;
     const requests = [
       ...unlisted.map((old) => ({ ...old, head: remote.refs.get(old.ref) ?? old.head })),
       ...(listed?.requests ?? []),

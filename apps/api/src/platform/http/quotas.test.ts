@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { networkOf } from "./network";
+import { networkOf } from "./quotas";
 
 test("the addresses of one IPv6 network count as one client, and those of IPv4 each as its own", () => {
   expect(networkOf("2001:db8:0:1::1")).toBe(networkOf("2001:db8:0:1:ffff::2"));

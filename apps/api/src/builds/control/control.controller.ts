@@ -1,8 +1,8 @@
-import { Affected, pageOf, PageQuery, CachedFailure } from "@kiln/contracts";
+import { Affected, CachedFailure, pageOf, PageQuery } from "@kiln/contracts";
 import type { Action } from "@kiln/db/builds";
 import { Controller, Delete, Get, HttpCode, Param, Post, Query } from "@nestjs/common";
 import { z } from "zod";
-import { Answers, Audited, IdParam, Needs, Summary, Who, type Caller } from "../../platform";
+import { Answers, Audited, CurrentCaller, IdParam, Needs, Summary, type Caller } from "../../platform";
 import { ControlService } from "./control.service";
 
 const ActionParam = () => Param("action", { schema: z.enum(["cancel", "restart", "bump"]) });
@@ -32,26 +32,26 @@ export class ControlController {
   }
 
   @Get("failures")
-  @Summary("List the failures that the farm remembers")
+  @Summary("List the cached failures")
   @Needs("read")
   @Answers(pageOf(CachedFailure))
-  failures(@Query({ schema: PageQuery }) query: PageQuery, @Who() caller: Caller) {
+  failures(@Query({ schema: PageQuery }) query: PageQuery, @CurrentCaller() caller: Caller) {
     return this.control.failures(query, caller);
   }
 
   @Delete("failures")
-  @Summary("Forget every remembered failure")
+  @Summary("Clear every cached failure")
   @Needs("administer")
-  @Audited("Clear {count} remembered failures")
+  @Audited("Clear {count} cached failures")
   @Answers(Affected)
   clearAll() {
     return this.control.clear(null);
   }
 
   @Delete("failures/:id")
-  @Summary("Forget the remembered failure of a step")
+  @Summary("Clear the cached failure of a step")
   @Needs("administer")
-  @Audited("Clear the remembered failure of step {id}")
+  @Audited("Clear the cached failure of step {id}")
   @Answers(Affected)
   clear(@IdParam() step: number) {
     return this.control.clear(step);

@@ -26,30 +26,33 @@ export interface StatusPayload extends Omit<OutgoingStatus, "targetUrl">, Pick<C
   repository: string;
 }
 
-/** The messages that bring the forge from what it was last told of a commit to what is true now. */
-export async function report(tx: Transaction, markId: number): Promise<NewMessage[]> {
-  const mark = await lockCommitReport(tx, markId);
-  if (!mark) return [];
-  const { projectId, commit, forgeUrl, forkRef } = mark;
-  const repository = mark.repository ?? (await repositoryOf(tx, mark));
+/**
+ * Works out a commit's current statuses, saves them, and returns a message for each one that the forge does not have
+ * yet.
+ */
+export async function updateCommitReport(tx: Transaction, reportId: number): Promise<NewMessage[]> {
+  const commitReport = await lockCommitReport(tx, reportId);
+  if (!commitReport) return [];
+  const { projectId, commit, forgeUrl, forkRef } = commitReport;
+  const repository = commitReport.repository ?? (await repositoryOf(tx, commitReport));
   if (forgeUrl === null || repository === null) {
-    await deleteCommitReport(tx, markId);
+    await deleteCommitReport(tx, reportId);
     return [];
   }
 
   const runs: Run[] = [];
-  for (const known of mark.evaluations) {
+  for (const known of commitReport.evaluations) {
     const evaluation = await findEvaluation(tx, known.id);
     if (evaluation) runs.push({ ...evaluation, ...known });
   }
-  const { status: summary, resultOf } = summarise(mark, runs);
-  const told = mark.statuses.filter(({ job }) => job !== null);
-  const statuses = [summary, ...(resultOf === undefined ? told : await jobStatuses(tx, resultOf, told))];
-  const news = statuses.filter((status) => !mark.statuses.some((old) => isDeepStrictEqual(old, status)));
-  if (news.length > 0) await saveCommitReport(tx, markId, repository, statuses);
+  const { status: summary, resultOf } = summarise(commitReport, runs);
+  const posted = commitReport.statuses.filter(({ job }) => job !== null);
+  const statuses = [summary, ...(resultOf === undefined ? posted : await jobStatuses(tx, resultOf, posted))];
+  const changed = statuses.filter((status) => !commitReport.statuses.some((old) => isDeepStrictEqual(old, status)));
+  if (changed.length > 0) await saveCommitReport(tx, reportId, repository, statuses);
 
-  return news.map(({ job, ...status }) => {
-    const context = contextOf(mark, job);
+  return changed.map(({ job, ...status }) => {
+    const context = contextOf(commitReport, job);
     return {
       kind: STATUS_MESSAGE,
       orderingKey: `statuses ${projectId} ${repository}`,
@@ -73,9 +76,12 @@ async function repositoryOf(
   return source && forgeUrl !== null ? pathOnForge(forgeUrl, source.url) : null;
 }
 
-/** A forge cannot delete a status, so a job that has had one keeps its place under the cap, and is kept true. */
-async function jobStatuses(tx: Transaction, evaluationId: number, told: readonly CommitStatus[]) {
-  const known = told.flatMap(({ job }) => job ?? []);
+/**
+ * A forge cannot delete a status. A job that once had one therefore keeps its place within the limit, and stays up to
+ * date.
+ */
+async function jobStatuses(tx: Transaction, evaluationId: number, posted: readonly CommitStatus[]) {
+  const known = posted.flatMap(({ job }) => job ?? []);
   const jobs = await listReportedJobs(tx, evaluationId, known, MAX_JOB_STATUSES);
   const evaluation = `/evaluations/${evaluationId}`;
   return [...new Set([...known, ...jobs.map(({ name }) => name)])]
@@ -91,7 +97,7 @@ async function jobStatuses(tx: Transaction, evaluationId: number, told: readonly
     });
 }
 
-/** A name that has to be changed to fit gets a digest, so that two jobs never share a status. */
+/** A name that must be changed to fit gets a digest appended, so that two jobs never share a status. */
 function contextOf({ project, jobset }: CommitReport, job: string | null): string {
   const name = `kiln/${project}/${jobset}${job === null ? "" : `/${job}`}`;
   const plain = name.replace(/[^ -~]/gu, "?");

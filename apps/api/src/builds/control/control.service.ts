@@ -9,7 +9,7 @@ import { ConflictException, Inject, Injectable, NotFoundException } from "@nestj
 import { found, numericCursor, toPage } from "../../platform";
 import { EvaluationsService } from "../evaluations/evaluations.service";
 
-/** What a person can do to builds: cancel, restart, bump, and clear remembered failures. */
+/** Cancels, restarts and bumps builds, and clears cached failures. */
 @Injectable()
 export class ControlService {
   constructor(
@@ -45,7 +45,7 @@ export class ControlService {
 
   async clear(step: number | null): Promise<Affected> {
     const count = await clearCachedFailures(this.sql, step);
-    if (step !== null && count === 0) throw new NotFoundException(`No failure of step ${step} is remembered`);
+    if (step !== null && count === 0) throw new NotFoundException(`Step ${step} has no cached failure`);
     return { count };
   }
 }

@@ -4,21 +4,22 @@ import { findProjectAccess } from "@kiln/db/accounts";
 import { SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { ForbiddenException, Inject, Injectable } from "@nestjs/common";
-import { STRANGER } from "../../platform";
+import { ANONYMOUS } from "../../platform";
 
-const PASS_SECONDS = 3600;
+const TOKEN_SECONDS = 3600;
 
-export interface Pass {
+export interface ReportToken {
   build: number;
   product: number;
 }
 
 /**
- * A browser sends no login with what a sandboxed page asks for. So a report that is not public is read under an address
- * that holds a pass: leave to read that one product for an hour. The page's relative links inherit it.
+ * Issues and checks the signed tokens in the URLs of private reports. A browser sends no cookie with the requests of a
+ * sandboxed page, so the URL itself grants access to that one product for an hour. The page's relative links inherit
+ * the token.
  */
 @Injectable()
-export class PassesService {
+export class ReportTokensService {
   private readonly key: Buffer;
 
   constructor(
@@ -29,14 +30,14 @@ export class PassesService {
   }
 
   async areNeededFor(build: number): Promise<boolean> {
-    return this.settings.KILN_CLOSED || !(await findProjectAccess(this.sql, STRANGER, { kind: "build", id: build }));
+    return this.settings.KILN_CLOSED || !(await findProjectAccess(this.sql, ANONYMOUS, { kind: "build", id: build }));
   }
 
-  issue({ build, product }: Pass, now = Date.now()): string {
-    return this.signed(`${build}-${product}-${Math.floor(now / 1000) + PASS_SECONDS}`);
+  issue({ build, product }: ReportToken, now = Date.now()): string {
+    return this.signed(`${build}-${product}-${Math.floor(now / 1000) + TOKEN_SECONDS}`);
   }
 
-  check(text: string, now = Date.now()): Pass {
+  check(text: string, now = Date.now()): ReportToken {
     const [build = 0, product = 0, expiry = 0] = text.split("-", 3).map(Number);
     const [given, right] = [Buffer.from(text), Buffer.from(this.signed(`${build}-${product}-${expiry}`))];
     if (given.length === right.length && timingSafeEqual(given, right) && now < expiry * 1000)

@@ -1,7 +1,7 @@
 import { stripVTControlCharacters } from "node:util";
 import type { Notification } from "@kiln/contracts";
 
-/** Controls other than tab and line feed, and the marks that reorder text. */
+/** Matches control characters other than tab and line feed, and the bidirectional marks that reorder text. */
 const CONTROLS = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 const LONGEST_LINE = 300;
 
@@ -21,16 +21,18 @@ export function asMail(notification: Notification): { subject: string; text: str
   };
 }
 
-const SIGNS = { broken: ":x:", fixed: ":white_check_mark:", finished: ":information_source:", test: ":wave:" };
+const EMOJI = { broken: ":x:", fixed: ":white_check_mark:", finished: ":information_source:", test: ":wave:" };
 
-/** All of a repository's text goes into code, where no chat makes a link, a mention or a style of it. */
+/**
+ * All text from a repository is formatted as code, so that the chat cannot turn it into a link, a mention or markup.
+ */
 export function asChat(notification: Notification) {
   const { event, summary, url, evaluation } = notification;
   const escape = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
   const code = (text: string) => escape(text).replaceAll("`", "'");
   const link = `<${escape(url)}|${evaluation === null ? "Open Kiln" : `Evaluation ${evaluation}`}>`;
   const block = details(notification, 5, 10).join("\n\n");
-  const head = [SIGNS[event], `\`${code(oneLine(summary))}\``, link].join(" ");
+  const head = [EMOJI[event], `\`${code(oneLine(summary))}\``, link].join(" ");
   return { text: block ? `${head}\n\`\`\`\n${code(block)}\n\`\`\`` : head, unfurl_links: false };
 }
 

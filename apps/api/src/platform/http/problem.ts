@@ -6,7 +6,7 @@ import type { FastifyReply } from "fastify";
 declare module "fastify" {
   interface FastifyContextConfig {
     /** For routes whose clients expect errors in another format. */
-    sendRefusal?: (reply: FastifyReply, status: number, detail: string) => void;
+    sendError?: (reply: FastifyReply, status: number, detail: string) => void;
   }
 }
 
@@ -17,23 +17,27 @@ function problem(status: number, detail: string): string {
   return JSON.stringify(document);
 }
 
-/** Answers with an RFC 9457 problem document, unless the route has a format of its own. An answer that has begun is cut off. */
-export function refuse(reply: FastifyReply, status: number, detail: string): void {
+/**
+ * Sends an RFC 9457 problem document, unless the route has its own error format. A response that has already begun is
+ * cut off.
+ */
+export function sendProblem(reply: FastifyReply, status: number, detail: string): void {
   if (reply.raw.writableEnded) return;
   if (reply.raw.headersSent) return void reply.raw.destroy();
-  // A file's first byte may fail after its headers are set. And what is missing now may be built in a moment.
+  // Reading a file can fail after its headers are set, so those are removed. The error must not be cached, because what
+  // is missing now may be built in a moment.
   void reply.removeHeader("etag").removeHeader("content-disposition").header("cache-control", "no-store");
-  const { sendRefusal } = reply.request.routeOptions.config;
-  if (sendRefusal) {
-    sendRefusal(reply, status, detail);
+  const { sendError } = reply.request.routeOptions.config;
+  if (sendError) {
+    sendError(reply, status, detail);
     return;
   }
   if (status === 401) void reply.header("www-authenticate", "Bearer");
   void reply.code(status).type(PROBLEM_TYPE).send(problem(status, detail));
 }
 
-/** For what never became a request. */
-export function refuseConnection(socket: Duplex, status: number, detail: string): void {
+/** Answers directly on the socket, for input that could not be parsed as a request. */
+export function closeWithProblem(socket: Duplex, status: number, detail: string): void {
   const body = problem(status, detail);
   const head = [
     `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}`,

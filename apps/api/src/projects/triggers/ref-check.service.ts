@@ -5,10 +5,10 @@ import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
 import { recipeOf } from "../jobsets/recipe";
-import { CheckService } from "../triggers/check.service";
-import { ownSource, recipeAt } from "./following";
+import { ownSource, recipeAt } from "../refs/following";
+import { CheckService } from "./check.service";
 
-/** Looks at one branch or request of a jobset, and decides whether it calls for an evaluation. */
+/** Checks one branch or pull request of a jobset, and decides whether it needs an evaluation. */
 @Injectable()
 export class RefCheckService {
   constructor(
@@ -24,7 +24,7 @@ export class RefCheckService {
     if (!jobset?.source || !source || repositoryKey(source.url) !== check.repository) return { gone: true };
     if (check.awaitsApproval) return {};
 
-    // A request's ref is never resolved: it may have moved past the commit that was approved.
+    // A pull request's ref is never resolved again, because it may have moved past the commit that was approved.
     let head: string | undefined = check.head;
     if (kind === "branch") {
       const remote = await this.evaluator.call(

@@ -3,15 +3,15 @@ import type { SeenRef } from "@kiln/db/jobsets";
 import { printable } from "@kiln/evaluation";
 import { z } from "zod";
 
-/** Users' text, as one line that PostgreSQL can store. */
-export const Line = z.string().transform((text) => Buffer.from(printable(text, 500)).toString());
+/** Turns users' text into one line that PostgreSQL can store. */
+export const SingleLine = z.string().transform((text) => Buffer.from(printable(text, 500)).toString());
 export const CommitId = z.string().regex(/^[\da-f]{40}$/, "must be a commit id of 40 hexadecimal digits");
 
 const optional = <T extends z.ZodType>(schema: T) => schema.nullable().catch(null);
-const RequestNumber = z.int32().positive();
-/** It becomes a link. */
-const Page = optional(z.url({ protocol: /^https?$/ }).pipe(Line));
-const Moment = optional(
+const PullRequestNumber = z.int32().positive();
+/** The dashboard shows this as a link, so only HTTP and HTTPS are accepted. */
+const WebUrl = optional(z.url({ protocol: /^https?$/ }).pipe(SingleLine));
+const Timestamp = optional(
   z.coerce
     .date()
     .min(1)
@@ -20,20 +20,20 @@ const Moment = optional(
 );
 const RepositoryId = optional(z.int().positive());
 
-/** Whatever is not known to come from the repository itself counts as a fork. */
+/** A pull request counts as a fork's unless it is known to come from the repository itself. */
 const isFork = (from: number | null | undefined, into: number | null | undefined) => !from || from !== into;
 
-const Side = z.object({ ref: Line, repo: optional(z.object({ id: RepositoryId })) });
+const Side = z.object({ ref: SingleLine, repo: optional(z.object({ id: RepositoryId })) });
 
-/** GitHub's, Gitea's and Forgejo's. */
+/** A pull request as GitHub, Gitea and Forgejo describe it. */
 export const PullRequest = z
   .object({
-    number: RequestNumber,
+    number: PullRequestNumber,
     state: z.string(),
-    title: optional(Line),
-    user: optional(z.object({ login: Line })),
-    html_url: Page,
-    updated_at: Moment,
+    title: optional(SingleLine),
+    user: optional(z.object({ login: SingleLine })),
+    html_url: WebUrl,
+    updated_at: Timestamp,
     head: Side.extend({ sha: CommitId }),
     base: Side,
     flow: optional(z.number()),
@@ -48,19 +48,20 @@ export const PullRequest = z
     url: pull.html_url,
     head: head.sha,
     target: base.ref,
-    // With Gitea's AGit flow, whoever can read a repository can open a request that seems to come from within it.
+    // With Gitea's AGit flow, anyone who can read a repository can open a pull request that seems to come from within
+    // it.
     fork: isFork(head.repo?.id, base.repo?.id) || head.ref.startsWith("refs/") || Boolean(pull.flow),
     closed: pull.state !== "open",
     updatedAt: pull.updated_at,
   }));
 
 const MergeFields = z.object({
-  iid: RequestNumber,
+  iid: PullRequestNumber,
   state: z.string(),
-  title: optional(Line),
-  updated_at: Moment,
-  source_branch: Line,
-  target_branch: Line,
+  title: optional(SingleLine),
+  updated_at: Timestamp,
+  source_branch: SingleLine,
+  target_branch: SingleLine,
   source_project_id: RepositoryId,
   target_project_id: RepositoryId,
 });
@@ -74,27 +75,30 @@ const mergeRequest = (merge: z.infer<typeof MergeFields>, rest: Pick<SeenRef, "h
   title: merge.title,
   target: merge.target_branch,
   fork: isFork(merge.source_project_id, merge.target_project_id),
-  // It is locked for the moment of its merge.
+  // GitLab locks a merge request briefly while it merges it.
   closed: merge.state !== "opened" && merge.state !== "locked",
   updatedAt: merge.updated_at,
 });
 
-/** As GitLab's API lists it. */
+/** A merge request as GitLab's API lists it. */
 export const ListedMergeRequest = MergeFields.extend({
   sha: CommitId,
-  web_url: Page,
-  author: optional(z.object({ username: Line })),
+  web_url: WebUrl,
+  author: optional(z.object({ username: SingleLine })),
 }).transform((merge) =>
   mergeRequest(merge, { head: merge.sha, author: merge.author?.username ?? null, url: merge.web_url }),
 );
 
-/** As GitLab's webhook has it. Its user is whoever caused the event. Null while the request has no commit. */
+/**
+ * A merge request as GitLab's webhook describes it. `user` is whoever caused the event, who need not be the author. The
+ * result is null while the merge request has no commit.
+ */
 export const MergeRequestEvent = z
   .object({
-    user: optional(z.object({ id: z.number(), username: Line })),
+    user: optional(z.object({ id: z.number(), username: SingleLine })),
     object_attributes: MergeFields.extend({
       last_commit: z.object({ id: CommitId }).nullish(),
-      url: Page,
+      url: WebUrl,
       author_id: optional(z.number()),
     }),
   })

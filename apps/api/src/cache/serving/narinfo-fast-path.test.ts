@@ -7,8 +7,8 @@ import { Bus, connectRedis } from "@kiln/queue";
 import { onCleanup, tempDir } from "@kiln/testkit";
 import Fastify from "fastify";
 import { expect, test } from "vitest";
-import { NarInfoMemory } from "./narinfo-memory";
-import { shortcutNarInfos } from "./narinfo-shortcut";
+import { NarInfoCache } from "./narinfo-cache";
+import { addNarInfoFastPath } from "./narinfo-fast-path";
 
 const HASH = "1".repeat(32);
 const KEY = `${HASH}.narinfo`;
@@ -19,33 +19,33 @@ onCleanup(() => Promise.all(clients.map((client) => client.quit())));
 const bus = new Bus(clients[0], clients[1], console.error);
 await new Promise((resolve) => bus.listen(["narinfos"], resolve));
 
-async function remembering(text) {
+async function withCachedNarInfo(text) {
   const cache = new BinaryCache(new FolderStorage(await tempDir()), parseSecretKey(generateSecretKey("test")));
   await cache.storage.write(KEY, Buffer.from(text));
-  const memory = new NarInfoMemory(cache, bus);
+  const memory = new NarInfoCache(cache, bus);
   await memory.read(KEY, () => []);
   return { cache, memory };
 }
 
 async function serve(text, settings) {
   const fastify = Fastify({ forceCloseConnections: true }).get("/*", () => "the full route");
-  shortcutNarInfos(fastify, (await remembering(text)).memory, settings);
+  addNarInfoFastPath(fastify, (await withCachedNarInfo(text)).memory, settings);
   onCleanup(() => fastify.close());
   return { server: fastify.server, url: new URL(KEY, await fastify.listen({ host: "127.0.0.1", port: 0 })) };
 }
 
-test("a narinfo that is withdrawn while it is being read is not remembered", async () => {
-  const { cache, memory } = await remembering("text");
+test("a narinfo that is withdrawn while it is being read is not cached", async () => {
+  const { cache, memory } = await withCachedNarInfo("text");
   const readDocument = cache.readDocument.bind(cache);
   cache.readDocument = (key) =>
     readDocument(key).finally(() => cache.withdraw([parseStorePath(`/nix/store/${HASH}-gone`)], []));
 
-  expect(memory.recall(KEY)?.body).toBe("text");
+  expect(memory.get(KEY)?.body).toBe("text");
   expect(String(await memory.read(KEY, () => []))).toBe("text");
-  expect(memory.recall(KEY)).toBeUndefined();
+  expect(memory.get(KEY)).toBeUndefined();
 });
 
-test("only a stranger's plain request to an open farm takes the shortcut", async () => {
+test("only a plain, anonymous request to an open farm takes the fast path", async () => {
   const [open, closed] = [await serve("é", {}), await serve("é", { KILN_CLOSED: true })];
   const text = async ({ url }, options) => (await fetch(url, options)).text();
 

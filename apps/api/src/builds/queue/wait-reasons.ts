@@ -6,27 +6,27 @@ import { someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/schedule
 
 type StepRow = Awaited<ReturnType<typeof readSteps>>[number];
 
-/** The farm at one moment, as far as it explains why steps wait. */
-export class Reasons {
+/** A snapshot of the classes, machines and workers, which explains why steps wait. */
+export class WaitReasons {
   private constructor(
     readonly classes: readonly StepClass[],
     readonly machines: readonly MachineState[],
-    readonly workerRuns: boolean,
+    readonly workerIsRunning: boolean,
   ) {}
 
-  static async read(sql: Sql): Promise<Reasons> {
-    return new Reasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
+  static async read(sql: Sql): Promise<WaitReasons> {
+    return new WaitReasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
   }
 
   ofClass(classId: number, faultedOn: readonly number[] = []): Wait {
     const stepClass = this.classes.find(({ id }) => id === classId);
     if (!stepClass) return { kind: "starting", reason: "Waiting to be dispatched" };
     const wait = whyClassWaits(stepClass, this.machines, faultedOn);
-    if (this.workerRuns || wait.kind === "unsupported") return wait;
+    if (this.workerIsRunning || wait.kind === "unsupported") return wait;
     return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
   }
 
-  /** Null for a step that runs or has finished. */
+  /** Returns null for a step that is running or has finished. */
   whyWaiting({ step, wait: { classId, faultedOn, awaited, awaitedCount } }: StepRow): string | null {
     if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
     if (step.status === "resolving") return "Looking for its outputs in the caches";
@@ -36,7 +36,7 @@ export class Reasons {
     return this.ofClass(classId, faultedOn).reason + interrupted;
   }
 
-  /** What a step is doing, whatever its status. */
+  /** Describes what a step is doing, whatever its status. */
   activity(row: StepRow): string {
     const last = row.step.attempts.at(-1);
     if (row.step.status !== "running" || !last) return this.whyWaiting(row) ?? `It has ended as ${row.step.status}`;

@@ -2,22 +2,22 @@ import type { IncomingMessage } from "node:http";
 import type { Settings } from "@kiln/settings";
 import type { FastifyInstance } from "fastify";
 import { dropWhenStalled } from "../../platform";
-import type { NarInfoMemory } from "./narinfo-memory";
+import type { NarInfoCache } from "./narinfo-cache";
 
 /**
- * Answers a stranger's plain request for a remembered narinfo ahead of Fastify and Nest, which take several times as
- * long. Whatever needs a decision goes their way. A closed farm has no shortcut.
+ * Answers a plain, anonymous request for a cached narinfo without Fastify and Nest, which take several times as long.
+ * Every request that needs a decision still goes through them. A closed farm has no fast path.
  */
-export function shortcutNarInfos(fastify: FastifyInstance, memory: NarInfoMemory, settings: Settings): void {
+export function addNarInfoFastPath(fastify: FastifyInstance, narInfos: NarInfoCache, settings: Settings): void {
   if (settings.KILN_CLOSED) return;
   fastify.server.removeAllListeners("request").on("request", (request, response) => {
-    // A pipelined request has no socket until its turn, and must count against the limit on those that wait.
-    const answer = response.socket && isPlain(request) && memory.recall(request.url?.slice(1) ?? "");
-    if (!answer) {
+    // A pipelined request has no socket until its turn. It takes the normal path, which limits how many may wait.
+    const cached = response.socket && isPlain(request) && narInfos.get(request.url?.slice(1) ?? "");
+    if (!cached) {
       fastify.routing(request, response);
       return;
     }
-    response.writeHead(200, answer.headers).end(answer.body, "latin1");
+    response.writeHead(200, cached.headers).end(cached.body, "latin1");
     if (response.writableLength > 0) dropWhenStalled(response, settings.KILN_STALL_TIMEOUT);
   });
 }
