@@ -78,6 +78,7 @@ export type Found =
 /** The whole evaluation failed, for a reason that its message gives in full. */
 export class EvaluationError extends Error {
   override name = "EvaluationError";
+  readonly expected = true;
 }
 
 /** An attribute that never ends must leave time for the others. */

@@ -1,6 +1,7 @@
 /** Its message is complete and plain: what failed, for which repository, and the remedy. It holds no secret. */
 export class GitError extends Error {
   override name = "GitError";
+  readonly expected = true;
 }
 
 /** A value that came from outside, made fit for a message. */

@@ -7,6 +7,7 @@ import { GitError, isLocalRepository, parseFlakeReference, parseGitInput, type G
 /** An input is wrong or cannot be had. The message is complete. */
 export class InputError extends Error {
   override name = "InputError";
+  readonly expected = true;
 }
 
 export interface JobsetAddress {
