@@ -1,18 +1,49 @@
 import { z } from "zod";
-import { Inputs, LockedInput, RelativePath, Systems } from "./inputs";
+import { InputName, Inputs, LockedInput, RelativePath, Systems } from "./inputs";
 import { BUILD_STATUSES, PHASES } from "./statuses";
-import { Id, PageQuery, Time, text } from "./values";
+import { Id, PageQuery, text, Time } from "./values";
 
 export const UploadId = z.string().regex(/^[0-9a-z]{52}$/, "must be the id that an upload was given");
 
 export const Upload = z.object({ id: UploadId, size: z.int() });
 export type Upload = z.infer<typeof Upload>;
 
+/** What Nix reads from a local folder besides its files. A flake sees it as `self.rev`, `self.lastModified` and so on. */
+export const LocalSource = z.strictObject({
+  dir: RelativePath.nullable()
+    .default(null)
+    .describe("Of an input: the flake's folder within the upload, if not its top"),
+  lastModified: z
+    .int()
+    .min(0)
+    .max(1e11)
+    .describe("In seconds: the time of the commit, or without git that of the newest file"),
+  git: z
+    .strictObject({
+      rev: z
+        .string()
+        .regex(/^[\da-f]{40}$/, "must be a commit id")
+        .nullable()
+        .describe("Null before the first commit"),
+      revCount: z.int().min(0).nullable().describe("Null for a shallow clone"),
+      dirty: z.boolean(),
+      submodules: z.boolean().describe("Whether the upload holds the submodules"),
+    })
+    .nullable()
+    .describe("Null outside a git work tree"),
+});
+export type LocalSource = z.infer<typeof LocalSource>;
+
 export const NewEvaluation = z.strictObject({
   upload: UploadId,
   name: text(1000).describe("The folder's name. Uploads of one name form a jobset of the project `uploads`"),
   file: RelativePath,
   inputs: Inputs.default({}),
+  localSource: LocalSource.optional().describe("For a flake: where the upload came from"),
+  localInputs: z
+    .record(InputName, LocalSource)
+    .optional()
+    .describe("The same for uploads that override a flake's inputs"),
   systems: Systems.nullable().default(null),
   allowImportFromDerivation: z.boolean().default(false),
 });

@@ -11,7 +11,7 @@ import type { InputLocker } from "./inputs/lock";
 import { InputError, parseRecipeInputs, storedInputs } from "./inputs/parse";
 import type { Planner } from "./planning/planner";
 
-const MAX_TRACES = 20;
+const MAX_MESSAGES = 20;
 const WARNINGS_OF_A_BATCH = 10;
 
 export interface EvaluationResult {
@@ -37,6 +37,7 @@ export interface Stages {
 export class Run {
   private readonly skippedSystems = new Set<string>();
   private readonly traces = new Set<string>();
+  private readonly warnings = new Set<string>();
 
   constructor(
     private readonly stages: Stages,
@@ -55,7 +56,7 @@ export class Run {
       if (!(error instanceof EvaluationError || error instanceof InputError)) throw error;
       ending = { flake: null, error: error.message };
     }
-    for (const trace of this.traces) await addWarning(sql, this.run.id, trace);
+    for (const warning of [...this.warnings, ...this.traces]) await addWarning(sql, this.run.id, warning);
     return { ...ending, skippedSystems: [...this.skippedSystems].sort() };
   }
 
@@ -72,7 +73,8 @@ export class Run {
       ...entry,
       systems: recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null),
       allowImportFromDerivation: recipe.allowImportFromDerivation,
-      onTrace: (message: string) => this.noteTrace(message),
+      onTrace: (message: string) => addBounded(this.traces, message, "traces"),
+      onWarning: (message: string) => addBounded(this.warnings, message, "warnings"),
     };
     let narHash: string | null = null;
     async function* batches() {
@@ -85,11 +87,6 @@ export class Run {
       if (!(await this.store(wanted))) break;
     }
     return lockedFlake(typeof recipe.source === "string" ? inputs.get(recipe.source) : undefined, entry, narHash);
-  }
-
-  private noteTrace(message: string): void {
-    if (this.traces.size < MAX_TRACES) this.traces.add(message);
-    else if (!this.traces.has(message)) this.traces.add(`Only the first ${MAX_TRACES} traces are shown`);
   }
 
   private async machineSystems(): Promise<string[] | null> {
@@ -109,4 +106,9 @@ export class Run {
     onStepsStored();
     return stored;
   }
+}
+
+function addBounded(messages: Set<string>, message: string, kind: string): void {
+  if (messages.size < MAX_MESSAGES) messages.add(message);
+  else if (!messages.has(message)) messages.add(`Only the first ${MAX_MESSAGES} ${kind} are shown`);
 }

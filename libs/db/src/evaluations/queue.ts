@@ -1,4 +1,4 @@
-import type { LockedInput } from "@kiln/contracts";
+import type { LocalSource, LockedInput } from "@kiln/contracts";
 import { json, only, storable, type Queries, type Sql } from "../connect";
 
 /** What to evaluate, at exact revisions. */
@@ -12,6 +12,9 @@ export interface Recipe {
   inputs: Record<string, LockedInput>;
   systems: string[] | null;
   allowImportFromDerivation: boolean;
+  /** For an uploaded flake, and for the uploads that override its inputs. */
+  localSource?: LocalSource;
+  localInputs?: Record<string, LocalSource>;
 }
 
 /** The revision of the input that holds the expression. */

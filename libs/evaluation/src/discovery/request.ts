@@ -49,6 +49,8 @@ export interface DiscoveryRequest {
   allowImportFromDerivation: boolean;
   /** Gets what `builtins.trace` and `builtins.warn` print. Each Nix process may say the same again. */
   onTrace?: (message: string) => void;
+  /** Gets what Kiln has to say about things that it was given and does not act on. */
+  onWarning?: (message: string) => void;
 }
 
 export interface JobMeta {

@@ -39,7 +39,7 @@ export class EvaluationsService {
   ) {}
 
   async create(request: NewEvaluation, user: Viewer): Promise<Evaluation> {
-    const { upload, file, inputs, systems, allowImportFromDerivation } = request;
+    const { upload, file, inputs, systems, allowImportFromDerivation, localSource, localInputs } = request;
     const jobset = jobsetName(request.name);
     const mayReadDisk = user.administrator || (await findProject(this.sql, UPLOADS_PROJECT))?.allowLocalInputs === true;
     checkInputs(inputs, { project: UPLOADS_PROJECT, jobset }, mayReadDisk);
@@ -54,6 +54,8 @@ export class EvaluationsService {
       inputs: Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, unlocked(input)])),
       systems,
       allowImportFromDerivation,
+      localSource,
+      localInputs,
     });
     this.bus.send("evaluations");
     return this.get(id);

@@ -3,6 +3,7 @@ import { CacheError } from "@kiln/cache";
 import { GitError, InputError, type Evaluator } from "@kiln/evaluation";
 import { LocalNixError } from "@kiln/local-nix";
 import type { Signal } from "@kiln/queue";
+import { isExpected } from "@kiln/server";
 
 export type Method = Exclude<keyof Evaluator, "scratch">;
 export type ArgumentOf<M extends Method> = Parameters<Evaluator[M]>[0];
@@ -21,18 +22,24 @@ export type FromEvaluator =
 interface SentError {
   copy: Error;
   className: string | undefined;
+  /** Whether it is logged without its stack. */
+  expected: boolean;
 }
 
 /** The classes that callers tell apart. */
 const CLASSES = Object.entries({ InputError, GitError, LocalNixError, CacheError });
 
 export function encodeError(error: unknown): SentError {
-  return { copy: plainError(error), className: CLASSES.find(([, type]) => error instanceof type)?.[0] };
+  return {
+    copy: plainError(error),
+    className: CLASSES.find(([, type]) => error instanceof type)?.[0],
+    expected: isExpected(error),
+  };
 }
 
-export function decodeError({ copy, className }: SentError): Error {
+export function decodeError({ copy, className, expected }: SentError): Error {
   const type = CLASSES.find(([name]) => name === className)?.[1];
-  return type ? Object.assign(new type(copy.message, { cause: copy.cause }), { stack: copy.stack }) : copy;
+  return Object.assign(type ? new type(copy.message, { cause: copy.cause }) : copy, { stack: copy.stack, expected });
 }
 
 /** A cause may be anything, even a value that cannot be copied. */

@@ -1,12 +1,18 @@
+import callFlakeText from "./call-flake.nix?raw";
 import fileText from "./file.nix?raw";
 import flakeText from "./flake.nix?raw";
 import walkText from "./walk.nix?raw";
 
 /** As files in the store, the code is readable in pure mode, and its frames can be told from the user's. */
-export const CODE = { "kiln-file.nix": fileText, "kiln-flake.nix": flakeText, "kiln-walk.nix": walkText };
+export const CODE = {
+  "kiln-call-flake.nix": callFlakeText,
+  "kiln-file.nix": fileText,
+  "kiln-flake.nix": flakeText,
+  "kiln-walk.nix": walkText,
+};
 
 /** Matches a position in Kiln's or Nix's own code. */
-export const OWN_CODE = /-source\/kiln-(file|flake|walk)\.nix|«string»|<nix\/|\/builtin\/derivation\.nix/;
+export const OWN_CODE = /-source\/kiln-[a-z-]+\.nix|«string»|<nix\/|\/builtin\/derivation\.nix/;
 
 export const PINNED_URL = "kiln-input://locked/";
 
