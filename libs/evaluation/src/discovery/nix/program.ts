@@ -35,13 +35,12 @@ export interface Program {
   kind: "file" | "flake";
   /** The argument of file.nix or of flake.nix. */
   config: object;
-  systems: string[] | null;
 }
 
 /** The line for `nix repl` that defines `visit`. It evaluates nothing yet. */
-export function defineVisit({ code, kind, config, systems }: Program, secret: string): string {
+export function defineVisit({ code, kind, config }: Program, secret: string): string {
   const load = (name: string) => `import "\${fetchTarball ${nixValue(code)}}/kiln-${name}.nix"`;
-  const options = nixValue({ secret, systems, skipByName: kind === "flake" });
+  const options = nixValue({ secret, skipByName: kind === "flake" });
   return `visit = ${load("walk")} ${options} (${load(kind)} ${nixValue(config)})`;
 }
 

@@ -1,6 +1,6 @@
 # Finds jobs as Hydra does, and reports each attribute as soon as it is known.
 # Reports are traces that begin with a secret, so the expression's own traces cannot pass for one.
-{ secret, systems, skipByName }:
+{ secret, skipByName }:
 { top, arguments }:
 
 with builtins;
@@ -90,14 +90,14 @@ let
       _kilnConstituents = appendContext "" (mapAttrs (_: output: { outputs = [ output ]; }) needs);
     });
 
-  unwanted = system: systems != null && isString system && system != "builtin" && !elem system systems;
+  unwanted = systems: system: systems != null && isString system && system != "builtin" && !elem system systems;
   isSystem = name:
     match "(x86_64|i[3-6]86|aarch64(_be)?|armv[5-7][a-z]*|riscv(32|64)|powerpc(64)?(le)?|mips(64)?(el)?|s390x?|loongarch64|sparc64|m68k)-(linux|darwin|freebsd|netbsd|openbsd|cygwin|solaris)" name != null;
 
-  describe = needs: { name, value, children, lone ? false }:
-    if skipByName && unwanted name && isSystem name then { event = "skipped"; system = name; }
+  describe = systems: needs: { name, value, children, lone ? false }:
+    if skipByName && unwanted systems name && isSystem name then { event = "skipped"; system = name; }
     else if !isDerivation value then { event = "set"; size = length children; inherit lone; }
-    else if unwanted (value.system or null) then { event = "skipped"; inherit (value) system; }
+    else if unwanted systems (value.system or null) then { event = "skipped"; inherit (value) system; }
     else {
       event = "job";
       drvPath = toString (if needs == null then value else dependingOn needs value).drvPath or (throw "this derivation has no 'drvPath'");
@@ -107,10 +107,10 @@ let
     };
 
   # Attributes are addressed by position: no name ever goes back into Nix.
-  visitSlice = { path, from, to, needs }:
+  visitSlice = { path, from, to, systems, needs }:
     let
       inherit (foldl' (parent: elemAt parent.children) above path) children;
-      visit = child: seq (say { event = "begin"; } child.name) (say (describe needs child) "");
+      visit = child: seq (say { event = "begin"; } child.name) (say (describe systems needs child) "");
     in
     each visit (genList (i: elemAt children (from + i)) (to - from));
 in

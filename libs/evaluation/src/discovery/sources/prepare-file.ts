@@ -58,5 +58,5 @@ export async function prepareFile(entry: FileEntry, context: Context): Promise<P
     expressions: written && pin("expressions", written.narHash),
     inputs: Object.fromEntries(inputs),
   };
-  return { program: { code, kind: "file", config, systems: request.systems }, searchPath, labels, flakeNarHash: null };
+  return { program: { code, kind: "file", config }, searchPath, labels, flakeNarHash: null };
 }

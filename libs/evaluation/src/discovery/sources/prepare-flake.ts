@@ -13,7 +13,7 @@ const LOCK_LIMIT_MIB = 16;
 
 /** Puts the flake in the store. Its inputs are checked now, and each is fetched when a job first needs it. */
 export async function prepareFlake(entry: FlakeEntry, context: Context): Promise<Prepared> {
-  const { request, session, settings, store } = context;
+  const { session, settings, store } = context;
   const flakeFile = join(entry.subdir, "flake.nix");
   if (!(await fileInTree(entry.dir, flakeFile))) throw new EvaluationError(`There is no file "${flakeFile}".`);
   const lock = readFlakeLock(await readLockFile(entry), entry.subdir);
@@ -39,7 +39,7 @@ export async function prepareFlake(entry: FlakeEntry, context: Context): Promise
   const code = pin("code", (await session.addTexts(CODE)).narHash);
   const fetches = new Map<number, Promise<string | null>>();
   return {
-    program: { code, kind: "flake", config, systems: request.systems },
+    program: { code, kind: "flake", config },
     searchPath: [],
     labels,
     flakeNarHash: narHash,

@@ -81,6 +81,7 @@ export class Walker {
       path: parent.path,
       from,
       to,
+      systems: this.context.request.systems,
       needs: needs ?? null,
     }));
     const stop = await repl.visit(this.prepared.program, request, (text) => {
