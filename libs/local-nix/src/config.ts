@@ -1,6 +1,8 @@
 import { z } from "zod";
 import { nixEnvironment } from "./environment";
+import { LANGUAGE_FEATURES, type NixFeatures } from "./features";
 import { LocalNixError, runNix } from "./program";
+import { parseRelease, type NixRelease } from "./release";
 
 export interface NixConfig {
   version: string;
@@ -35,9 +37,9 @@ const settingsSchema = z.object({
 });
 
 export async function readNixConfig(): Promise<NixConfig> {
-  const [version, settings] = await Promise.all([readVersion(), readSettings()]);
+  const [release, settings] = await Promise.all([readRelease(), readSettings()]);
   return {
-    version,
+    version: release.baseVersion,
     system: settings.system,
     systems: [...new Set([settings.system, ...settings["extra-platforms"]])],
     features: settings["system-features"],
@@ -54,16 +56,22 @@ export async function readSettings(): Promise<z.infer<typeof settingsSchema>> {
   throw new LocalNixError(`Cannot understand Nix's configuration: ${z.prettifyError(settings.error)}`);
 }
 
-export async function readVersion(): Promise<string> {
-  const printed = (await askNix(["--version"])).trim();
-  const version = /(\d+\.\d+\S*)$/m.exec(printed)?.[1];
-  if (version !== undefined && isAtLeast(version, 2, 8)) return version;
-  throw new LocalNixError(`Kiln needs Nix 2.8 or later, but found "${printed}". Upgrade Nix.`);
+export async function readRelease(): Promise<NixRelease> {
+  return parseRelease(await askNix(["--version"]));
 }
 
-export function isAtLeast(version: string, major: number, minor: number): boolean {
-  const [foundMajor = 0, foundMinor = 0] = version.split(".").map((part) => Number.parseInt(part, 10));
-  return foundMajor > major || (foundMajor === major && foundMinor >= minor);
+export async function readFeatures(): Promise<NixFeatures> {
+  const [enabled, known] = await Promise.all([
+    featuresWith([]),
+    featuresWith([...LANGUAGE_FEATURES, "ca-derivations"]),
+  ]);
+  return { enabled, known };
+}
+
+/** Nix leaves out the features that it does not know. This reads its text, as old releases number them in JSON. */
+async function featuresWith(extra: string[]): Promise<string[]> {
+  const printed = await askNix(["--extra-experimental-features", ["nix-command", ...extra].join(" "), "show-config"]);
+  return /^experimental-features =(.*)$/m.exec(printed)?.[1]?.match(/\S+/g) ?? [];
 }
 
 async function askNix(args: string[]): Promise<string> {

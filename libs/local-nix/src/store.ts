@@ -1,10 +1,12 @@
 import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import { mkdir, realpath } from "node:fs/promises";
 import { join } from "node:path";
-import { isAtLeast, readSettings, readVersion } from "./config";
+import { readFeatures, readRelease, readSettings } from "./config";
 import { daemonObstacle } from "./daemon";
 import { nixEnvironment } from "./environment";
+import type { NixFeatures } from "./features";
 import { LocalNixError, runNix } from "./program";
+import type { NixRelease } from "./release";
 import { sandboxPathsWithShell } from "./sandbox";
 
 export interface LocalStore {
@@ -13,8 +15,10 @@ export interface LocalStore {
   root: string;
   /** Why the store is a private one, in plain words; null for the host's daemon. */
   reason: string | null;
-  /** The release of the Nix programs, such as "2.8.0". */
+  release: NixRelease;
+  /** The same as `release.baseVersion`. */
   version: string;
+  features: NixFeatures;
   /** Flags for any Nix program that is to use this store. */
   args: string[];
   /** The environment for such a program. It holds none of the server's secrets. */
@@ -39,7 +43,12 @@ export async function openLocalStore(
   // Nix refuses a store that is reached through a link.
   const dir = await realpath(privateDir);
   const env = { ...nixEnvironment(), HOME: join(dir, "home"), XDG_CACHE_HOME: join(dir, "home", ".cache") };
-  const [version, settings, reason] = await Promise.all([readVersion(), readSettings(), daemonObstacle(env)]);
+  const [release, features, settings, reason] = await Promise.all([
+    readRelease(),
+    readFeatures(),
+    readSettings(),
+    daemonObstacle(env),
+  ]);
 
   const root = reason === null ? "/" : dir;
   const uri = reason === null ? "daemon" : `local?root=${dir.split("/").map(encodeURIComponent).join("/")}`;
@@ -48,9 +57,9 @@ export async function openLocalStore(
     builders: "",
     substituters: upstreams.substituters.join(" "),
     "trusted-public-keys": upstreams.trustedPublicKeys.join(" "),
-    "extra-experimental-features": "ca-derivations",
-    // With no builders, the hook is a process started for nothing. Old releases cannot do without one.
-    ...(reason !== null && isAtLeast(version, 2, 26) && { "build-hook": "" }),
+    ...(features.known.includes("ca-derivations") && { "extra-experimental-features": "ca-derivations" }),
+    // With no builders, the hook is a process started for nothing. Lix and old releases insist on one.
+    ...(reason !== null && release.needsNoBuildHook && { "build-hook": "" }),
     ...(reason !== null && {
       "build-users-group": "",
       sandbox: "true",
@@ -64,7 +73,9 @@ export async function openLocalStore(
     uri,
     root,
     reason,
-    version,
+    release,
+    version: release.baseVersion,
+    features,
     args,
     env,
     realPath: (storePath) => join(root, storePath),

@@ -1,18 +1,19 @@
-import { isAtLeast, type LocalStore } from "@kiln/local-nix";
+import type { LocalStore } from "@kiln/local-nix";
 import type { DiscoveryRequest, DiscoverySettings } from "../request";
 import { allowedPrefixes } from "../sources/allowed-uris";
+import { evaluationFeatures } from "./features";
 import type { Command } from "./repl";
 
-/** Starts a restricted `nix repl`. `searchPath` holds `name=path` entries. */
+/** Starts a restricted `nix repl`. `searchPath` holds `name=path` entries, and `extraFeatures` what a flake asks for. */
 export function replCommand(
   store: LocalStore,
   settings: DiscoverySettings,
   request: DiscoveryRequest,
   searchPath: string[],
+  extraFeatures: readonly string[] = [],
 ): Command {
   const options = {
-    // Replaces the operator's list. With "flakes", `getFlake` would fetch anything, and so would an old `fetchTree`.
-    "experimental-features": `nix-command ca-derivations${isAtLeast(store.version, 2, 21) ? " fetch-tree" : ""}`,
+    "experimental-features": evaluationFeatures(store, extraFeatures).join(" "),
     "restrict-eval": "true",
     "pure-eval": String(request.entry.kind === "flake"),
     "allowed-uris": allowedPrefixes(settings.allowedUris).join(" "),
