@@ -100,7 +100,8 @@ let
     else if unwanted systems (value.system or null) then { event = "skipped"; inherit (value) system; }
     else {
       event = "job";
-      drvPath = toString (if needs == null then value else dependingOn needs value).drvPath or (throw "this derivation has no 'drvPath'");
+      # Determinate Nix writes the .drv file in the background, and this builtin waits for it.
+      drvPath = unsafeDiscardOutputDependency (toString (if needs == null then value else dependingOn needs value).drvPath or (throw "this derivation has no 'drvPath'"));
       output = toString (value.outputName or "out");
       meta = describeMeta (value.meta or { });
       aggregate = if value._hydraAggregate or false == true then describeAggregate value else null;
