@@ -26,7 +26,7 @@ async function fleetOf({ name, keyFile, hostKey }, lease, database = sql) {
   return { id, fleet };
 }
 
-test("a claim whose answer is lost is handed back, though nothing else is left to place", async () => {
+test("a claim whose answer is lost is undone, though nothing else is left to place", async () => {
   await emptyFarm(sql);
   await storePlan(sql, await startRun(sql, "lost"), await plan(sql, [[]], [0]));
   const lease = { id: await startProcess(sql) };
@@ -35,7 +35,7 @@ test("a claim whose answer is lost is handed back, though nothing else is left t
     expect(await claim(sql, lease.id, 1)).toHaveLength(1);
     throw new Error("The connection closed");
   };
-  await expect(attempts.claiming(lose)).rejects.toThrow("The connection closed");
+  await expect(attempts.trackClaim(lose)).rejects.toThrow("The connection closed");
 
   const placement = new PlacementService(sql, bus, { peek: async () => [] }, lease, attempts);
   placement.onModuleInit();

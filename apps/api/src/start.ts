@@ -5,7 +5,7 @@ import type { DynamicModule } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { FastifyAdapter, type NestFastifyApplication } from "@nestjs/platform-fastify";
 import { ApiModule } from "./api.module";
-import { addNarInfoFastPath, NarInfoCache } from "./cache";
+import { addNarInfoFastPath, RecentNarInfos } from "./cache";
 import { addHydraConventions } from "./hydra";
 import { keepWebhookBodiesRaw } from "./integrations";
 import {
@@ -42,7 +42,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   addHydraConventions(fastify);
   serveOpenApi(app);
   await app.init();
-  addNarInfoFastPath(fastify, app.get(NarInfoCache), settings);
+  addNarInfoFastPath(fastify, app.get(RecentNarInfos), settings);
 
   const { KILN_HOST: host, KILN_PORT: port } = settings;
   await app.listen(port, host).catch((cause: unknown) => {

@@ -61,22 +61,23 @@ export class BinaryCache {
    */
   async publish(info: PathInfo, nar: AsyncIterable<Uint8Array>): Promise<Published> {
     // These steps run one after the other, so that nothing is still reading `nar` when this throws.
-    const present = await this.storage.read(narInfoKey(info.path));
-    const { earlier, adopted } = await this.findEarlier(info, present);
-    if (earlier) return { ...earlier, adopted, ...(await readNixSupport(checkedNar(nar, info))) };
-    const { listing, stored: after, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
-    const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted };
-    const place = (key: string) => (adopted ? shadowKey(key) : key);
+    const existingNarInfo = await this.storage.read(narInfoKey(info.path));
+    const { earlier, foreignAtKey } = await this.findEarlier(info, existingNarInfo);
+    if (earlier) return { ...earlier, adopted: foreignAtKey, ...(await readNixSupport(checkedNar(nar, info))) };
+    const { listing, stored: narStored, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
+    const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted: foreignAtKey };
+    const keyFor = (key: string) => (foreignAtKey ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMarker);
+    // The writes start together, but `after` keeps the listing and the narinfo from appearing before the NAR.
     const writes = [
-      after,
+      narStored,
       listing
-        ? this.storage.write(place(listingKey(info.path)), listing, { durable: false, after })
+        ? this.storage.write(keyFor(listingKey(info.path)), listing, { durable: false, after: narStored })
         : Promise.resolve(),
-      this.storage.write(place(narInfoKey(info.path)), text, { after }),
+      this.storage.write(keyFor(narInfoKey(info.path)), text, { after: narStored }),
     ];
     await Promise.allSettled(writes);
-    if (present) this.invalidate();
+    if (existingNarInfo) this.invalidate();
     await Promise.all(writes);
     return published;
   }
@@ -88,7 +89,7 @@ export class BinaryCache {
   async withdraw(paths: readonly StorePath[], nars: readonly string[]): Promise<void> {
     const foreign = await pLimit(READS_AT_ONCE).map(paths, async (path) => {
       const text = await this.storage.read(narInfoKey(path));
-      return text && !this.isOwn(text) ? readable(text) : null;
+      return text && !this.isOwn(text) ? tryParseNarInfo(text) : null;
     });
     const own = paths.filter((_, index) => !foreign[index]);
     const documents = own.flatMap((path) => [narInfoKey(path), listingKey(path)]);
@@ -115,7 +116,7 @@ export class BinaryCache {
   async readDocument(key: string): Promise<Buffer | null> {
     const found = await this.storage.read(key);
     const text = found && !this.isOwn(found) ? ((await this.storage.read(shadowKey(key))) ?? found) : found;
-    const info = text && key.endsWith(".narinfo") ? readable(text) : null;
+    const info = text && key.endsWith(".narinfo") ? tryParseNarInfo(text) : null;
     const signature = info && this.keys.countersign(info);
     return text && signature ? Buffer.concat([text, Buffer.from(`Sig: ${signature}\n`)]) : text;
   }
@@ -129,7 +130,7 @@ export class BinaryCache {
   /** The narinfo that Kiln itself has written for a path, if that can be read. Only such a path may be deleted. */
   async findOwn(path: StorePath): Promise<NarInfo | null> {
     const text = await this.storage.read(narInfoKey(path));
-    const info = text && this.isOwn(text) ? readable(text) : null;
+    const info = text && this.isOwn(text) ? tryParseNarInfo(text) : null;
     return info?.path === path ? info : null;
   }
 
@@ -158,18 +159,18 @@ export class BinaryCache {
   private async findEarlier(
     { path, references }: PathInfo,
     text: Buffer | null,
-  ): Promise<{ earlier: NarInfo | null; adopted: boolean }> {
-    if (!text || !readable(text)) return { earlier: null, adopted: false };
-    if (this.isOwn(text)) return { earlier: (await this.validate(path, text)).info, adopted: false };
+  ): Promise<{ earlier: NarInfo | null; foreignAtKey: boolean }> {
+    if (!text || !tryParseNarInfo(text)) return { earlier: null, foreignAtKey: false };
+    if (this.isOwn(text)) return { earlier: (await this.validate(path, text)).info, foreignAtKey: false };
     const { info } = await this.validate(path, (await this.storage.read(shadowKey(narInfoKey(path)))) ?? text);
     // Only the references of the new contents are known to be in a cache.
     const whole = info?.references.every((reference) => reference === path || references.includes(reference));
-    return { earlier: whole ? info : null, adopted: true };
+    return { earlier: whole ? info : null, foreignAtKey: true };
   }
 
   private async validate(path: StorePath, text: Buffer): Promise<NarInfoLookup> {
     const refuse = (refused: string) => ({ info: null, refused });
-    const info = readable(text);
+    const info = tryParseNarInfo(text);
     if (!info) return refuse("is malformed");
     if (info.path !== path) return refuse("describes another path");
     if (!this.keys.trusts(info)) return refuse("has no valid signature by a key in KILN_CACHE_KEYS");
@@ -181,7 +182,7 @@ export class BinaryCache {
 }
 
 /** Null for a damaged narinfo. No client can have used it, so it may be replaced. */
-function readable(text: Buffer): NarInfo | null {
+function tryParseNarInfo(text: Buffer): NarInfo | null {
   try {
     return parseNarInfo(text.toString());
   } catch (error) {

@@ -10,7 +10,7 @@ import { registerProcess } from "../src/processes/processes";
 import type { Outcome } from "../src/steps/attempts";
 import { claimSteps } from "../src/steps/claim";
 import type { Graph } from "./model.fixture";
-import { findKnownSteps } from "../src/steps/store-steps";
+import { findUnfinishedOrFailedSteps } from "../src/steps/store-steps";
 
 const SYSTEM = "x86_64-linux";
 const META = { description: null, license: null, homepage: null, maintainers: [], priority: 100, timeout: 60 };
@@ -52,7 +52,7 @@ export async function startRun(sql: Sql, jobset: string): Promise<EvaluationRun>
 export async function plan(sql: Sql, graph: Graph, jobs: readonly number[]): Promise<Plan> {
   const nodes = [...graph.keys()];
   const cached = await findCachedPaths(sql, nodes.map(outPath));
-  const known = await findKnownSteps(sql, nodes.map(drvPath));
+  const known = await findUnfinishedOrFailedSteps(sql, nodes.map(drvPath));
   const lacking = (node: number) => !cached.has(outPath(node));
   const isNew = (node: number) => lacking(node) && !known.has(drvPath(node));
   const steps = new Set(jobs.filter(isNew));

@@ -7,7 +7,7 @@ export type Signal =
   | "steps"
   /** An attempt entered another phase. */
   | "attempts"
-  /** A queue got new steps. */
+  /** The dispatcher has finished a round, and some step is ready. */
   | "offered"
   /** Running attempts or evaluations were cancelled, or sessions abandoned. */
   | "revoked"

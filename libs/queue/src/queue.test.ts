@@ -24,8 +24,8 @@ test("a queue holds its class's window, each step once, however stale the dispat
   await queues.replace(1, [], [10, 11, 12]);
   await queues.replace(2, [], [20]);
   await queues.replace(1, [10, 11, 99], [11, 12, 13]);
-  await queues.take(1, 11);
-  await queues.take(1, 11);
+  await queues.remove(1, 11);
+  await queues.remove(1, 11);
   expect([await queues.peek(1), await queues.peek(2)]).toEqual([[12, 13], [20]]);
 });
 

@@ -20,22 +20,22 @@ export class StepQueues {
     return ids.map((id) => Number(id.slice(JOB.length)));
   }
 
-  /** Changes the queue's contents from `offered` to `window`. */
-  async replace(classId: number, offered: readonly number[], window: readonly number[]): Promise<void> {
-    const added = window.filter((id) => !offered.includes(id));
+  /** Changes the queue's contents from `current` to `window`. */
+  async replace(classId: number, current: readonly number[], window: readonly number[]): Promise<void> {
+    const added = window.filter((id) => !current.includes(id));
     const jobs = added.map((id) => ({ name: "step", data: null, opts: { jobId: jobId(id) } }));
-    const dropped = offered.filter((id) => !window.includes(id));
+    const dropped = current.filter((id) => !window.includes(id));
     // BullMQ silently skips a job whose hash exists, even if Redis has evicted the list that held it.
     const skipped = added.filter((id) => this.lastAdded.get(classId)?.has(id));
     this.lastAdded.set(classId, new Set(added));
-    await Promise.all(skipped.map((id) => this.take(classId, id)));
+    await Promise.all(skipped.map((id) => this.remove(classId, id)));
     await Promise.all([
       jobs.length > 0 && this.queue(classId).addBulk(jobs),
-      ...dropped.map((id) => this.take(classId, id)),
+      ...dropped.map((id) => this.remove(classId, id)),
     ]);
   }
 
-  async take(classId: number, stepId: number): Promise<void> {
+  async remove(classId: number, stepId: number): Promise<void> {
     await this.queue(classId).remove(jobId(stepId));
   }
 

@@ -11,7 +11,7 @@ const compareLoads = (a: Machine, b: Machine) =>
  */
 export function chooseMachine<M extends Machine>(
   free: readonly M[],
-  held: ReadonlyMap<number, number>,
+  inputBytesByMachine: ReadonlyMap<number, number>,
   prefersLocal: boolean,
 ): M | undefined {
   const idlest = first(free, compareLoads);
@@ -19,5 +19,8 @@ export function chooseMachine<M extends Machine>(
   const peers = prefersLocal
     ? free
     : free.filter((machine) => machine.speed === idlest.speed && machine.busy.length <= idlest.busy.length + 1);
-  return first(peers, (a, b) => (held.get(b.id) ?? 0) - (held.get(a.id) ?? 0) || compareLoads(a, b));
+  return first(
+    peers,
+    (a, b) => (inputBytesByMachine.get(b.id) ?? 0) - (inputBytesByMachine.get(a.id) ?? 0) || compareLoads(a, b),
+  );
 }

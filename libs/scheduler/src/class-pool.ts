@@ -26,7 +26,7 @@ export function openPools({ candidates, classes, machines }: Situation): ClassPo
     .filter((pool) => pool.isOpen);
 }
 
-/** One class during a round: the steps that still wait, and the slots that are left for them. */
+/** One class during a round: the steps that are not placed yet, and the slots that are left for them. */
 export class ClassPool {
   readonly machines: ReadonlySet<RoundMachine>;
   slots: number;
@@ -48,19 +48,19 @@ export class ClassPool {
     for (const step of steps) {
       if (this.freeFor(step).length === 0) continue;
       this.steps.add(step);
-      this.counts.set(step.jobsetId, this.waitingOf(step.jobsetId) + 1);
+      this.counts.set(step.jobsetId, this.unplacedOf(step.jobsetId) + 1);
     }
   }
 
-  get waiting(): number {
+  get unplaced(): number {
     return this.steps.size;
   }
 
   get isOpen(): boolean {
-    return this.slots > 0 && this.waiting > 0;
+    return this.slots > 0 && this.unplaced > 0;
   }
 
-  waitingOf(jobsetId: number): number {
+  unplacedOf(jobsetId: number): number {
     return this.counts.get(jobsetId) ?? 0;
   }
 
@@ -90,7 +90,7 @@ export class ClassPool {
 
   remove(step: Candidate): void {
     this.steps.delete(step);
-    this.counts.set(step.jobsetId, this.waitingOf(step.jobsetId) - 1);
+    this.counts.set(step.jobsetId, this.unplacedOf(step.jobsetId) - 1);
   }
 
   takeSlot(machine: RoundMachine, classId: number): void {
@@ -109,7 +109,7 @@ export interface SlotNeed {
 
 /** The needs of all other classes. A step leaves their slots alone if it has another machine to go to. */
 export const otherNeeds = (own: ClassPool, pools: readonly ClassPool[]): SlotNeed[] =>
-  pools.filter((pool) => pool !== own).map((pool) => ({ pool, steps: pool.waiting }));
+  pools.filter((pool) => pool !== own).map((pool) => ({ pool, steps: pool.unplaced }));
 
 /**
  * The needs that this step must give way to even if it has no other machine: those of classes with fewer machines to
@@ -119,7 +119,7 @@ export const otherNeeds = (own: ClassPool, pools: readonly ClassPool[]): SlotNee
 export const owedNeeds = ({ step, pool: own }: Entry, pools: readonly ClassPool[]): SlotNeed[] =>
   pools
     .filter((pool) => pool.isScarcerThan(own))
-    .map((pool) => ({ pool, steps: Math.max(pool.waitingOf(step.jobsetId), pool.isRunning ? 0 : 1) }))
+    .map((pool) => ({ pool, steps: Math.max(pool.unplacedOf(step.jobsetId), pool.isRunning ? 0 : 1) }))
     .filter(({ steps }) => steps > 0);
 
 /**

@@ -8,7 +8,7 @@ const machines = [machine(1, { maxJobs: 3 }), machine(2, { supportedFeatures: ["
 const unfinished = (id: number, traits: Partial<UnfinishedStep> = {}): UnfinishedStep => ({
   id,
   classId: PLAIN.id,
-  estimate: 100,
+  estimatedSeconds: 100,
   dependencies: [],
   startedAt: null,
   ...traits,

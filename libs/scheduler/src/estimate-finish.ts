@@ -5,7 +5,7 @@ export interface UnfinishedStep {
   id: number;
   classId: number;
   /** The expected duration, in seconds. */
-  estimate: number;
+  estimatedSeconds: number;
   /** The dependencies that are unfinished. */
   dependencies: readonly number[];
   /** Milliseconds since the epoch, if it is running. */
@@ -34,21 +34,22 @@ export function estimateFinish(workload: Workload): number | null {
   return queueing === null ? null : workload.now + Math.round(1000 * Math.max(queueing, longestChain(workload)));
 }
 
-function secondsLeft({ estimate, startedAt }: UnfinishedStep, now: number): number {
-  if (startedAt === null) return estimate;
+function secondsLeft({ estimatedSeconds, startedAt }: UnfinishedStep, now: number): number {
+  if (startedAt === null) return estimatedSeconds;
   const elapsed = Math.max(0, now - startedAt) / 1000;
-  return Math.max(estimate - elapsed, OVERRUN * elapsed);
+  return Math.max(estimatedSeconds - elapsed, OVERRUN * elapsed);
 }
 
 function longestChain({ steps, now }: Workload): number {
-  const graph = new Map(steps.map((step) => [step.id, { ...step, estimate: secondsLeft(step, now) }]));
-  const nothing = { priority: 0, timeout: 0, maxSilent: 0, after: 0 };
+  const graph = new Map(steps.map((step) => [step.id, { ...step, estimatedSeconds: secondsLeft(step, now) }]));
+  const nothing = { priority: 0, timeout: 0, maxSilent: 0, downstreamSeconds: 0 };
   const demands = inheritDemands(
     graph,
     steps.map(({ id }) => [id, nothing] as const),
   );
   let longest = 0;
-  for (const [id, { estimate }] of graph) longest = Math.max(longest, estimate + (demands.get(id)?.after ?? 0));
+  for (const [id, { estimatedSeconds }] of graph)
+    longest = Math.max(longest, estimatedSeconds + (demands.get(id)?.downstreamSeconds ?? 0));
   return longest;
 }
 
@@ -59,7 +60,7 @@ function longestQueue({ steps, classes, machines, backlog, now }: Workload): num
   for (const step of steps) {
     work.set(step.classId, (work.get(step.classId) ?? 0) + secondsLeft(step, now));
     if (step.startedAt !== null) continue;
-    shortestWaiting.set(step.classId, Math.min(step.estimate, shortestWaiting.get(step.classId) ?? Infinity));
+    shortestWaiting.set(step.classId, Math.min(step.estimatedSeconds, shortestWaiting.get(step.classId) ?? Infinity));
   }
   const pools = new Map(
     classes.filter(({ id }) => work.has(id)).map((stepClass) => [stepClass.id, machinesFor(stepClass, machines)]),

@@ -32,12 +32,12 @@ export const step = (id: number, traits: Partial<Candidate> = {}): Candidate => 
   jobsetId: 1,
   bumpedAt: null,
   priority: 100,
-  remaining: 10,
-  estimate: 10,
+  criticalPathSeconds: 10,
+  estimatedSeconds: 10,
   readyAt: 0,
   faultedOn: [],
   returnTo: null,
-  held: new Map(),
+  inputBytesByMachine: new Map(),
   ...traits,
 });
 

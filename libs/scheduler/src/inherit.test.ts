@@ -6,10 +6,10 @@ const demand = (traits: Partial<Demand> = {}): Demand => ({
   priority: 100,
   timeout: 60,
   maxSilent: 30,
-  after: 0,
+  downstreamSeconds: 0,
   ...traits,
 });
-const node = <Key>(estimate: number, ...dependencies: Key[]) => ({ estimate, dependencies });
+const node = <Key>(estimatedSeconds: number, ...dependencies: Key[]) => ({ estimatedSeconds, dependencies });
 
 test("the work after a step is the longest chain above it, whatever the order of the steps", () => {
   const diamond = Object.entries({
@@ -20,8 +20,10 @@ test("the work after a step is the longest chain above it, whatever the order of
   });
   for (const entries of [diamond, diamond.toReversed()]) {
     const demands = inheritDemands(new Map(entries), [["top", demand()]]);
-    const after = Object.fromEntries([...demands].map(([key, { after }]) => [key, after]));
-    expect(after).toEqual({ top: 0, quick: 4, slow: 4, base: 34, compiler: 35 });
+    const downstreamSeconds = Object.fromEntries(
+      [...demands].map(([key, { downstreamSeconds }]) => [key, downstreamSeconds]),
+    );
+    expect(downstreamSeconds).toEqual({ top: 0, quick: 4, slow: 4, base: 34, compiler: 35 });
   }
 });
 
@@ -32,7 +34,7 @@ test("a shared dependency gets the highest priority and the most generous limits
     ["a", a],
     ["b", demand({ timeout: 600 })],
   ]);
-  expect(demands.get("lib")).toEqual({ priority: 200, timeout: 600, maxSilent: 90, after: 1 });
+  expect(demands.get("lib")).toEqual({ priority: 200, timeout: 600, maxSilent: 90, downstreamSeconds: 1 });
   expect(demands.get("a")).toEqual(a);
 });
 
@@ -42,12 +44,12 @@ test("a job that another job needs keeps its own higher priority", () => {
     ["app", demand()],
     ["lib", demand({ priority: 300 })],
   ]);
-  expect(demands.get("lib")).toEqual(demand({ priority: 300, after: 5 }));
+  expect(demands.get("lib")).toEqual(demand({ priority: 300, downstreamSeconds: 5 }));
 });
 
 test("a chain of 50,000 steps does not exhaust the stack", () => {
   const chain = new Map(times(50_000, (n) => [n, node(1, n - 1)] as const));
-  expect(inheritDemands(chain, [[50_000, demand()]]).get(1)?.after).toBe(49_999);
+  expect(inheritDemands(chain, [[50_000, demand()]]).get(1)?.downstreamSeconds).toBe(49_999);
 });
 
 test("a job's own limits apply to its step, and of several jobs the most generous", () => {
@@ -68,26 +70,28 @@ const stored = (id, traits = {}) => ({
   priority: 100,
   timeout: 60,
   maxSilent: 30,
-  estimate: 2,
-  remaining: 10,
+  estimatedSeconds: 2,
+  criticalPathSeconds: 10,
   ...traits,
 });
 
 test("a stored step only ever gains from a further demand", () => {
   const step = stored(1);
-  expect(raiseStep(step, demand({ priority: 1, timeout: 1, maxSilent: 1, after: 8 }))).toBe(step);
-  expect(raiseStep(step, demand({ priority: 200, timeout: 1, after: 20 }))).toEqual(
-    stored(1, { priority: 200, remaining: 22 }),
+  expect(raiseStep(step, demand({ priority: 1, timeout: 1, maxSilent: 1, downstreamSeconds: 8 }))).toBe(step);
+  expect(raiseStep(step, demand({ priority: 200, timeout: 1, downstreamSeconds: 20 }))).toEqual(
+    stored(1, { priority: 200, criticalPathSeconds: 22 }),
   );
 });
 
 test("a dependency gets the earliest bump and the longest path of its dependents, and only changes are returned", () => {
   const dependents = [
-    { ...stored(1, { bumpedAt: 7, remaining: 50 }), dependencies: [3, 4, 99] },
+    { ...stored(1, { bumpedAt: 7, criticalPathSeconds: 50 }), dependencies: [3, 4, 99] },
     { ...stored(2, { bumpedAt: 5 }), dependencies: [3] },
   ];
-  const ahead = stored(4, { bumpedAt: 0, remaining: 500 });
-  expect(raiseDependencies(dependents, [stored(3), ahead])).toEqual([stored(3, { bumpedAt: 5, remaining: 52 })]);
+  const ahead = stored(4, { bumpedAt: 0, criticalPathSeconds: 500 });
+  expect(raiseDependencies(dependents, [stored(3), ahead])).toEqual([
+    stored(3, { bumpedAt: 5, criticalPathSeconds: 52 }),
+  ]);
 });
 
 test("a shared step moves only to a jobset that has used less of its shares", () => {

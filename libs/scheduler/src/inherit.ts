@@ -10,7 +10,7 @@ export interface TimeLimits {
 export interface Demand extends TimeLimits {
   priority: number;
   /** The duration, in seconds, of the longest chain of work that can start only after the step. */
-  after: number;
+  downstreamSeconds: number;
 }
 
 const mostGenerous = (a: TimeLimits, b: TimeLimits): TimeLimits => ({
@@ -20,7 +20,11 @@ const mostGenerous = (a: TimeLimits, b: TimeLimits): TimeLimits => ({
 
 function combineDemands(a: Demand | undefined, b: Demand): Demand {
   if (!a) return b;
-  return { priority: Math.max(a.priority, b.priority), after: Math.max(a.after, b.after), ...mostGenerous(a, b) };
+  return {
+    priority: Math.max(a.priority, b.priority),
+    downstreamSeconds: Math.max(a.downstreamSeconds, b.downstreamSeconds),
+    ...mostGenerous(a, b),
+  };
 }
 
 /**
@@ -32,7 +36,7 @@ export const timeLimits = ({ timeout, maxSilent }: TimeLimits, ofJobs: readonly 
 
 /** Passes the demands of jobs down a graph of newly planned steps. Dependencies outside `steps` get their demand too. */
 export function inheritDemands<Key>(
-  steps: ReadonlyMap<Key, { estimate: number; dependencies: readonly Key[] }>,
+  steps: ReadonlyMap<Key, { estimatedSeconds: number; dependencies: readonly Key[] }>,
   jobs: Iterable<readonly [Key, Demand]>,
 ): Map<Key, Demand> {
   const demands = new Map<Key, Demand>();
@@ -48,7 +52,8 @@ export function inheritDemands<Key>(
     const step = steps.get(key);
     const demand = demands.get(key);
     for (const dependency of step?.dependencies ?? []) {
-      if (step && demand) add(dependency, { ...demand, after: demand.after + step.estimate });
+      if (step && demand)
+        add(dependency, { ...demand, downstreamSeconds: demand.downstreamSeconds + step.estimatedSeconds });
       const left = (dependents.get(dependency) ?? 1) - 1;
       dependents.set(dependency, left);
       if (left === 0) settled.push(dependency);
@@ -58,14 +63,14 @@ export function inheritDemands<Key>(
 }
 
 /** A step that is already stored, with all that it has inherited so far. */
-export interface StoredStep extends Omit<Demand, "after"> {
+export interface StoredStep extends Omit<Demand, "downstreamSeconds"> {
   id: number;
   /** The jobset that is charged for the step's machine time. */
   jobsetId: number;
   /** The time of the earliest bump, in any unit. */
   bumpedAt: number | null;
-  estimate: number;
-  remaining: number;
+  estimatedSeconds: number;
+  criticalPathSeconds: number;
 }
 
 /** Given the jobset that is charged for a step now, returns the one that is to be charged. */
@@ -81,14 +86,14 @@ const earliest = (a: number | null, b: number | null) => (a === null || b === nu
 
 /** Applies a further demand to a stored step. Returns the same object if that changes nothing. */
 export function raiseStep(step: StoredStep, demand: Demand & { bumpedAt?: number | null }, choosePayer?: ChoosePayer) {
-  const { after, ...combined } = combineDemands({ ...step, after: 0 }, demand);
-  const changes: Omit<StoredStep, "id" | "estimate"> = {
+  const { downstreamSeconds, ...combined } = combineDemands({ ...step, downstreamSeconds: 0 }, demand);
+  const changes: Omit<StoredStep, "id" | "estimatedSeconds"> = {
     ...combined,
-    remaining: Math.max(step.remaining, step.estimate + after),
+    criticalPathSeconds: Math.max(step.criticalPathSeconds, step.estimatedSeconds + downstreamSeconds),
     bumpedAt: earliest(step.bumpedAt, demand.bumpedAt ?? null),
     jobsetId: choosePayer?.(step.jobsetId) ?? step.jobsetId,
   };
-  const fields = ["priority", "timeout", "maxSilent", "remaining", "bumpedAt", "jobsetId"] as const;
+  const fields = ["priority", "timeout", "maxSilent", "criticalPathSeconds", "bumpedAt", "jobsetId"] as const;
   return fields.some((field) => changes[field] !== step[field]) ? { ...step, ...changes } : step;
 }
 
@@ -104,7 +109,7 @@ export function raiseDependencies(
   const steps = new Map(dependencies.map((step) => [step.id, step]));
   const raised = new Map<number, StoredStep>();
   for (const dependent of dependents) {
-    const demand = { ...dependent, after: dependent.remaining };
+    const demand = { ...dependent, downstreamSeconds: dependent.criticalPathSeconds };
     for (const id of dependent.dependencies) {
       const before = raised.get(id) ?? steps.get(id);
       const step = before && raiseStep(before, demand, choosePayer);

@@ -12,12 +12,16 @@ describe("the order of steps", () => {
   test.for<[string, ReadyStep, ReadyStep]>([
     ["a bump goes before a better share", step(2, { bumpedAt: 5, jobsetId: 2 }), step(1)],
     ["the earlier of two bumps goes first", step(2, { bumpedAt: 0, jobsetId: 2 }), step(1, { bumpedAt: 5 })],
-    ["within one bump the usual order holds", step(2, { bumpedAt: 5, remaining: 99 }), step(1, { bumpedAt: 5 })],
+    [
+      "within one bump the usual order holds",
+      step(2, { bumpedAt: 5, criticalPathSeconds: 99 }),
+      step(1, { bumpedAt: 5 }),
+    ],
     ["less machine time goes before priority", step(2), step(1, { jobsetId: 2, priority: 999 })],
     ["machine time is divided by shares", step(2, { jobsetId: 3 }), step(1)],
     ["an unknown jobset has used nothing", step(2, { jobsetId: 9 }), step(1, { jobsetId: 3 })],
-    ["priority goes before the remaining path", step(2, { priority: 101 }), step(1, { remaining: 999 })],
-    ["the longer remaining path goes first", step(2, { remaining: 11, estimate: 1 }), step(1)],
+    ["priority goes before the critical path", step(2, { priority: 101 }), step(1, { criticalPathSeconds: 999 })],
+    ["the longer critical path goes first", step(2, { criticalPathSeconds: 11, estimatedSeconds: 1 }), step(1)],
     ["of equal steps the one planned first goes first", step(1), step(2)],
   ])("%s", ([, winner, loser]) => {
     expect(compareSteps(winner, loser, new Ledger(jobsets))).toBeLessThan(0);
@@ -40,14 +44,14 @@ describe("a class's window", () => {
   test("holds the best steps in order, and then the oldest", () => {
     expect(
       ids(
-        times(9, (n) => step(n, { remaining: n, readyAt: n === 4 ? 0 : 1 })),
+        times(9, (n) => step(n, { criticalPathSeconds: n, readyAt: n === 4 ? 0 : 1 })),
         3,
       ),
     ).toEqual([9, 8, 7, 4]);
   });
 
   test("is divided between jobsets as their shares would divide the machines", () => {
-    const steps = times(80, (n) => step(n, { jobsetId: n % 2 === 0 ? 1 : 3, estimate: 1000 }));
+    const steps = times(80, (n) => step(n, { jobsetId: n % 2 === 0 ? 1 : 3, estimatedSeconds: 1000 }));
     expect(ids(steps, 20).filter((id) => id % 2 === 0)).toHaveLength(5);
   });
 

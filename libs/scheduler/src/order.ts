@@ -8,8 +8,8 @@ export interface ReadyStep {
   bumpedAt: number | null;
   priority: number;
   /** The expected duration of the longest chain of steps that starts with this one. */
-  remaining: number;
-  estimate: number;
+  criticalPathSeconds: number;
+  estimatedSeconds: number;
   readyAt: number;
 }
 
@@ -41,21 +41,21 @@ export class Ledger {
   }
 
   charge(step: ReadyStep): void {
-    this.charged.set(step.jobsetId, (this.charged.get(step.jobsetId) ?? 0) + step.estimate);
+    this.charged.set(step.jobsetId, (this.charged.get(step.jobsetId) ?? 0) + step.estimatedSeconds);
   }
 }
 
 /** One field by which steps are sorted. A null sorts after every number, as it does in an ascending SQL index. */
 export type SortKey =
   | { field: "bumpedAt"; descending: false }
-  | { field: "priority" | "remaining" | "readyAt" | "id"; descending: boolean };
+  | { field: "priority" | "criticalPathSeconds" | "readyAt" | "id"; descending: boolean };
 
 const BEFORE_SHARES: readonly SortKey[] = [{ field: "bumpedAt", descending: false }];
 
 /** How steps are ordered when neither a bump nor their jobsets' shares tell them apart. */
 export const AFTER_SHARES: readonly SortKey[] = [
   { field: "priority", descending: true },
-  { field: "remaining", descending: true },
+  { field: "criticalPathSeconds", descending: true },
   { field: "id", descending: false },
 ];
 

@@ -24,11 +24,11 @@ const stepTraits = fc.record({
   jobsetId: upTo(3),
   bumpedAt: fc.constantFrom(null, null, null, 1, 2),
   priority: upTo(2),
-  remaining: upTo(3),
-  estimate: fc.nat(3),
+  criticalPathSeconds: upTo(3),
+  estimatedSeconds: fc.nat(3),
   readyAt: fc.constantFrom(0, 1, OVERDUE_MS),
   faultedOn: fc.array(upTo(5), { maxLength: 2 }),
-  held: fc.array(fc.tuple(upTo(5), upTo(3)), { maxLength: 2 }).map((pairs) => new Map(pairs)),
+  inputBytesByMachine: fc.array(fc.tuple(upTo(5), upTo(3)), { maxLength: 2 }).map((pairs) => new Map(pairs)),
 });
 
 const situations = fc

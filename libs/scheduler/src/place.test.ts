@@ -28,7 +28,10 @@ describe("a round", () => {
   });
 
   test("sends each step to the machine that holds its inputs", () => {
-    const steps = [step(1, { held: new Map([[2, 5]]) }), step(2, { held: new Map([[1, 5]]) })];
+    const steps = [
+      step(1, { inputBytesByMachine: new Map([[2, 5]]) }),
+      step(2, { inputBytesByMachine: new Map([[1, 5]]) }),
+    ];
     expect(
       placed(
         steps,
@@ -43,7 +46,7 @@ describe("a round", () => {
   });
 
   test("sends such a step to its inputs when localhost is not a machine", () => {
-    const local = step(1, { classId: LOCAL.id, held: new Map([[2, 5]]) });
+    const local = step(1, { classId: LOCAL.id, inputBytesByMachine: new Map([[2, 5]]) });
     expect(placed([local], [machine(1, { speed: 4 }), machine(2)])).toEqual({ 1: 2 });
   });
 });
@@ -69,7 +72,7 @@ describe("a step that a machine interrupted", () => {
 });
 
 describe("the only kvm machine", () => {
-  const kvm = (id: number, traits = {}) => step(id, { classId: KVM.id, remaining: 1, ...traits });
+  const kvm = (id: number, traits = {}) => step(id, { classId: KVM.id, criticalPathSeconds: 1, ...traits });
   const scarce = (traits = {}, id = 1) =>
     machine(id, { supportedFeatures: ["kvm", "big-parallel"], speed: 4, ...traits });
   const full = machine(2, { busy: taken(1) });
@@ -157,8 +160,8 @@ describe("the oldest step", () => {
 
   test("takes a turn that shares gave to another jobset only if it is no longer than the step that it replaces", () => {
     const jobsets = new Map([[2, { shares: 100, used: 9999 }]]);
-    const round = (estimate: number) =>
-      placed([step(1, { readyAt: 9 }), step(2, { jobsetId: 2, estimate })], [machine(1)], {
+    const round = (estimatedSeconds: number) =>
+      placed([step(1, { readyAt: 9 }), step(2, { jobsetId: 2, estimatedSeconds })], [machine(1)], {
         jobsets,
         now: OVERDUE_MS,
         turn: 0,
@@ -183,6 +186,8 @@ test("filling 1,000 machines from 20 full windows compares each step with few ot
   })();
   const classes = times(20, (id) => ({ ...PLAIN, id, features: times(id - 1, String) }));
   const machines = times(1000, (id) => machine(id, { maxJobs: 4, supportedFeatures: times(id % 20, String) }));
-  const steps = times(20 * 128, (id) => step(id, { classId: 1 + (id % 20), jobsetId: id % 7, remaining: id % 101 }));
+  const steps = times(20 * 128, (id) =>
+    step(id, { classId: 1 + (id % 20), jobsetId: id % 7, criticalPathSeconds: id % 101 }),
+  );
   expect(place(situation(steps, machines, { classes, jobsets })).length).toBeGreaterThan(2500);
 });

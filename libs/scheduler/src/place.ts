@@ -14,15 +14,15 @@ import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } 
 import { placeReturningSteps } from "./returning";
 
 export interface Candidate extends ReadyStep {
-  /** Machines on which an attempt at this step was interrupted. */
+  /** One machine id for each try that this step has lost to a machine's fault. */
   faultedOn: readonly number[];
   /**
    * The machine that may already have its outputs, because the attempt there was interrupted through no fault of the
    * machine.
    */
   returnTo: number | null;
-  /** Bytes of the step's inputs, by the machine that holds them. */
-  held: ReadonlyMap<number, number>;
+  /** Bytes of the step's inputs, by the machine that has them already. */
+  inputBytesByMachine: ReadonlyMap<number, number>;
 }
 
 export interface Situation {
@@ -102,18 +102,20 @@ class Round {
   takeTurn(entry: Entry, urgent: boolean): void {
     const { step, pool } = entry;
     const choose = (machines: readonly RoundMachine[]) =>
-      chooseMachine(machines, step.held, pool.stepClass.prefersLocal);
+      chooseMachine(machines, step.inputBytesByMachine, pool.stepClass.prefersLocal);
     const free = pool.freeFor(step);
     const best = choose(free);
     if (!best) {
       pool.remove(step);
       return;
     }
-    const sparing = (needs: readonly SlotNeed[]) =>
+    const bestMachineNotNeededBy = (needs: readonly SlotNeed[]) =>
       isNeeded(best, needs) ? choose(free.filter((machine) => !isNeeded(machine, needs))) : best;
 
     const owed = urgent ? [] : owedNeeds(entry, this.pools);
-    const machine = sparing(otherNeeds(pool, this.pools)) ?? sparing(owed);
+    // Prefers a machine that no other class needs, then one that is not owed to a scarcer class. Failing both, a step
+    // of the scarcer class takes the turn.
+    const machine = bestMachineNotNeededBy(otherNeeds(pool, this.pools)) ?? bestMachineNotNeededBy(owed);
     const replacement = machine ? undefined : this.replacementFor(step, best, owed);
     if (replacement) this.takeTurn(replacement, false);
     else this.start(entry, machine ?? best);
@@ -124,19 +126,19 @@ class Round {
    * preferred.
    */
   private replacementFor({ jobsetId }: Candidate, machine: RoundMachine, owed: readonly SlotNeed[]): Entry | undefined {
-    const waiting = owed.filter(({ pool }) => pool.machines.has(machine)).flatMap(({ pool }) => pool.entries());
-    const own = waiting.filter(({ step }) => step.jobsetId === jobsetId);
-    return first(own.length > 0 ? own : waiting, this.compare);
+    const unplaced = owed.filter(({ pool }) => pool.machines.has(machine)).flatMap(({ pool }) => pool.entries());
+    const own = unplaced.filter(({ step }) => step.jobsetId === jobsetId);
+    return first(own.length > 0 ? own : unplaced, this.compare);
   }
 
   /**
    * Finds the overdue step that takes this one's turn. A turn that one jobset earned by its shares goes to another
-   * jobset only for a step with no longer an estimate, because a few turns for long steps could add up to most of the
-   * farm's time.
+   * jobset only for a step that is not expected to take longer, because a few turns for long steps could add up to most
+   * of the farm's time.
    */
-  private oldestFor({ bumpedAt, jobsetId, estimate }: Candidate): Entry | undefined {
+  private oldestFor({ bumpedAt, jobsetId, estimatedSeconds }: Candidate): Entry | undefined {
     const mayReplace = (step: Candidate) =>
-      bumpedAt !== null || step.jobsetId === jobsetId || step.estimate <= estimate;
+      bumpedAt !== null || step.jobsetId === jobsetId || step.estimatedSeconds <= estimatedSeconds;
     return this.overdue.find((entry) => mayStart(entry) && mayReplace(entry.step));
   }
 

@@ -21,12 +21,12 @@ test("a lost input has the step planned again until its last try", () => {
 });
 
 test("an outage returns a step to its machine however often it happens", () => {
-  expect(after("outage", 1000)).toEqual({ action: "return" });
+  expect(after("outage", 1000)).toEqual({ action: "same-machine" });
 });
 
 test("a step is given up when it loses its tenth worker", () => {
   expect([9, 10].map(retryAfterLostWorker)).toEqual([
-    { action: "return" },
+    { action: "same-machine" },
     { action: "abort", error: "Given up after 10 workers stopped while they ran it" },
   ]);
 });

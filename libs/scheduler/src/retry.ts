@@ -13,7 +13,7 @@ export type Retry =
   /** The step is ready again, and avoids the machine that interrupted it. */
   | { action: "requeue" }
   /** The step goes back to the same machine, which may have finished building it. */
-  | { action: "return" }
+  | { action: "same-machine" }
   /** Its jobs are evaluated again, so that the lost input is rebuilt first. */
   | { action: "replan" }
   | { action: "abort"; error: string };
@@ -29,15 +29,15 @@ export function retryAfter(
   kind: Exclude<Interruption, "lost-worker">,
   { count, maxTries, error }: { count: number; maxTries: number; error: string },
 ): Retry {
-  if (kind === "outage") return { action: "return" };
+  if (kind === "outage") return { action: "same-machine" };
   if (count >= maxTries) return { action: "abort", error: `Given up after ${count} tries. The last: ${error}` };
   return { action: kind === "lost-input" ? "replan" : "requeue" };
 }
 
 /** What becomes of a step that has lost `count` workers, this one included. */
-export const retryAfterLostWorker = (count: number): Extract<Retry, { action: "return" | "abort" }> =>
+export const retryAfterLostWorker = (count: number): Extract<Retry, { action: "same-machine" | "abort" }> =>
   count < MAX_WORKERS_LOST
-    ? { action: "return" }
+    ? { action: "same-machine" }
     : { action: "abort", error: `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it` };
 
 const FIRST_PAUSE_MS = 1000;

@@ -17,7 +17,7 @@ import { ReadAheadService } from "./products/read-ahead.service";
 import { ReportTokensService } from "./products/report-tokens.service";
 import { CacheController } from "./serving/cache.controller";
 import { CacheService } from "./serving/cache.service";
-import { NarInfoCache } from "./serving/narinfo-cache";
+import { RecentNarInfos } from "./serving/recent-narinfos";
 import { UploadsController } from "./uploads/uploads.controller";
 import { UploadsService } from "./uploads/uploads.service";
 
@@ -42,12 +42,12 @@ import { UploadsService } from "./uploads/uploads.service";
     HostGarbageService,
     JobProductsService,
     KeysService,
-    NarInfoCache,
+    RecentNarInfos,
     ReportTokensService,
     ProductsService,
     ReadAheadService,
     UploadsService,
   ],
-  exports: [NarInfoCache, ProductsService, UploadsService],
+  exports: [RecentNarInfos, ProductsService, UploadsService],
 })
 export class CacheModule {}

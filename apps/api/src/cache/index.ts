@@ -1,5 +1,5 @@
 export { CacheModule } from "./cache.module";
 export { ProductsService } from "./products/products.service";
-export { NarInfoCache } from "./serving/narinfo-cache";
+export { RecentNarInfos } from "./serving/recent-narinfos";
 export { addNarInfoFastPath } from "./serving/narinfo-fast-path";
 export { UploadsService } from "./uploads/uploads.service";

@@ -38,7 +38,9 @@ function queue(gauge: NewGauge, { stored, reasons, classes }: Figures): void {
   const counts = byId(stored.backlog?.ready ?? []);
   const busy = new Map<number, number>();
   for (const id of reasons.machines.flatMap((machine) => machine.busy)) busy.set(id, (busy.get(id) ?? 0) + 1);
-  const inUse = classes.filter((one) => one.waited !== null || busy.has(one.id)).sort((a, b) => a.id - b.id);
+  const inUse = classes
+    .filter((one) => one.oldestReadySeconds !== null || busy.has(one.id))
+    .sort((a, b) => a.id - b.id);
   for (const [index, stepClass] of inUse.entries()) {
     const { id, system, features, prefersLocal } = stepClass;
     const own = {
@@ -47,12 +49,12 @@ function queue(gauge: NewGauge, { stored, reasons, classes }: Figures): void {
       prefers_local: String(prefersLocal),
     };
     const labels = index < MAX_CLASSES ? own : OTHER_CLASSES;
-    const count = stepClass.waited === null ? undefined : counts.get(id);
+    const count = stepClass.oldestReadySeconds === null ? undefined : counts.get(id);
     if (count) ready.inc({ ...labels, reason: reasons.ofClass(id, count.faultedOn).kind }, count.ready);
     running.inc(labels, busy.get(id) ?? 0);
     if (labels !== own) continue;
     const capable = machinesFor(stepClass, reasons.machines).reduce((sum, { maxJobs }) => sum + maxJobs, 0);
-    waited.set(labels, stepClass.waited ?? 0);
+    waited.set(labels, stepClass.oldestReadySeconds ?? 0);
     slots.set(labels, capable);
   }
 }

@@ -52,7 +52,7 @@ export class AttemptSession {
     const { client } = await this.open();
     this.stall = setTimeout(() => {
       const error = `A transfer made no progress for ${this.stallSeconds} s`;
-      this.end(new AttemptFailure({ status: "interrupted", error, costsTry: true }, "connection"));
+      this.end(new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: true }, "connection"));
     }, this.stallSeconds * 1000);
     try {
       return await requests(client);

@@ -47,10 +47,13 @@ export class Attempt {
     const result = await this.realise().catch((error: unknown) => this.classify(error));
     const published = "published" in result ? result.published.map(({ path }) => path) : null;
     const present = published && [...this.claim.inputs, ...published];
-    const [abandoned] = await Promise.all([this.session.close(present), this.dependencies.log.close()]);
+    const [abandonedSessionToken] = await Promise.all([this.session.close(present), this.dependencies.log.close()]);
     const [outcome, machineCheck] =
       result instanceof AttemptFailure ? [result.outcome, result.machineCheck] : [result, null];
-    return { report: { outcome, phase: this.phase, milliseconds: this.milliseconds, abandoned }, machineCheck };
+    return {
+      report: { outcome, phase: this.phase, milliseconds: this.milliseconds, abandonedSessionToken },
+      machineCheck,
+    };
   }
 
   private async realise(): Promise<Outcome> {
@@ -105,17 +108,20 @@ export class Attempt {
     if (!isExpected(error)) this.dependencies.logFault(error);
     if (error instanceof CacheError) {
       // If the cache works and an input still cannot be read, that may never change, so it costs a try.
-      const costsTry = this.phase === "copying" && (await this.dependencies.outages.isAvailable());
-      return new AttemptFailure({ status: "interrupted", error: error.message, costsTry });
+      const countsTowardsMaxTries = this.phase === "copying" && (await this.dependencies.outages.isAvailable());
+      return new AttemptFailure({ status: "interrupted", error: error.message, countsTowardsMaxTries });
     }
     if (error instanceof SessionRecordError) {
-      return new AttemptFailure({ status: "interrupted", error: error.message, costsTry: false });
+      return new AttemptFailure({ status: "interrupted", error: error.message, countsTowardsMaxTries: false });
     }
     this.session.preventReuse();
     const message = [describeFault(error), await this.session.whyBroken()].filter(Boolean).join(": ");
     const crash = classifyCrash(message);
     if (crash) return crash;
     // If the machine never answered, the step cannot have caused the fault.
-    return new AttemptFailure({ status: "interrupted", error: message, costsTry: this.session.answered }, "connection");
+    return new AttemptFailure(
+      { status: "interrupted", error: message, countsTowardsMaxTries: this.session.answered },
+      "connection",
+    );
   }
 }

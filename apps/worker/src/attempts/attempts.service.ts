@@ -1,7 +1,7 @@
 import type { Sql } from "@kiln/db";
 import {
   finishAttempt,
-  handBackAttempts,
+  undoUnstartedClaims,
   listRunningAttempts,
   setPhase,
   type Claim,
@@ -22,12 +22,13 @@ import { AttemptFailure } from "./failure";
 
 const REPORT_PAUSE_MS = { first: 250, longest: 4000 };
 
-const interruption = (error: string) => new AttemptFailure({ status: "interrupted", error, costsTry: false });
+const interruption = (error: string) =>
+  new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: false });
 const unstarted = (error: string): Report => ({
   outcome: interruption(error).outcome,
   phase: "copying",
   milliseconds: {},
-  abandoned: null,
+  abandonedSessionToken: null,
 });
 
 /** Runs the attempts that this worker has claimed, records how they end, and stops those that were revoked. */
@@ -68,16 +69,16 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   }
 
   /**
-   * A claim can commit even though its answer is lost. This undoes such claims. It must not overlap with `claiming`.
+   * A claim can commit even though its answer is lost. This undoes such claims. It must not overlap with `trackClaim`.
    */
-  async handBackLostClaims(): Promise<void> {
+  async undoLostClaims(): Promise<void> {
     if (!this.mayHaveLostClaims) return;
-    await handBackAttempts(this.sql, this.lease.id, this.tasks.ids);
+    await undoUnstartedClaims(this.sql, this.lease.id, this.tasks.ids);
     this.mayHaveLostClaims = false;
     this.bus.send("steps");
   }
 
-  async claiming(claim: () => Promise<Claim[]>): Promise<Claim[]> {
+  async trackClaim(claim: () => Promise<Claim[]>): Promise<Claim[]> {
     this.mayHaveLostClaims = true;
     const claims = await claim();
     this.mayHaveLostClaims = false;
@@ -88,7 +89,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
    * Resolves with the steps that the attempt has made ready, once its result is recorded. It never rejects. The caller
    * must send the signal "steps".
    */
-  async start(claim: Claim): Promise<number[]> {
+  async runToEnd(claim: Claim): Promise<number[]> {
     let promoted: number[] = [];
     await this.tasks.start(claim.attemptId, async (controller) => {
       this.telemetry.started(claim);
@@ -132,7 +133,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     });
     this.bus.send(`log:${claim.log}`);
     const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
-    if (report.abandoned !== null || replanned) this.bus.send("revoked");
+    if (report.abandonedSessionToken !== null || replanned) this.bus.send("revoked");
     return promoted;
   }
 

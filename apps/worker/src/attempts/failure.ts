@@ -47,7 +47,7 @@ export function classifyCrash(lastOutput: string): AttemptFailure | null {
 /** Decides whether the derivation or the machine is at fault for a result. Returns null for a success. */
 export function classifyBuildResult(result: BuildResult, fixedOutput: boolean): AttemptFailure | null {
   const error = stripColours(result.message).trim() || `Nix reported ${result.status}`;
-  const machineFault = () => new AttemptFailure({ status: "interrupted", error, costsTry: true }, "build");
+  const machineFault = () => new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: true }, "build");
   switch (result.status) {
     case "built":
     case "substituted":

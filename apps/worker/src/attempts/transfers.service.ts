@@ -138,7 +138,7 @@ export class Transfers {
 }
 
 const lostInput = (error: string) =>
-  new AttemptFailure({ status: "interrupted", error, costsTry: true, lostInput: true });
+  new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: true, lostInput: true });
 
 /** Which of the paths the machine lacks. Those that it has are kept from its garbage collector from now on. */
 async function missingOnMachine(session: AttemptSession, paths: readonly StorePath[]): Promise<StorePath[]> {

@@ -32,7 +32,7 @@ export class AttemptTelemetry {
     for (const phase of PHASES) {
       if (milliseconds[phase] !== undefined) phases.observe({ phase }, milliseconds[phase] / 1000);
     }
-    log(interrupted?.costsTry ? "warn" : "info", "An attempt has ended", {
+    log(interrupted?.countsTowardsMaxTries ? "warn" : "info", "An attempt has ended", {
       ...this.about(claim),
       outcome: status,
       copyingMs: milliseconds.copying,

@@ -15,9 +15,10 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   /** Steps that this worker's attempts have just made ready. They are candidates at once, before they reach a queue. */
   private promoted: number[] = [];
   /**
-   * Attempts have ended. The signal waits for the next round, or the dispatcher would queue the steps that it claims.
+   * An attempt has ended. The signal "steps" is sent only after the next round, so that the dispatcher does not queue
+   * steps that this worker is about to claim.
    */
-  private signalPending = false;
+  private stepsSignalPending = false;
   private stopped = false;
 
   constructor(
@@ -48,12 +49,12 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
   private async stop(): Promise<void> {
     this.stopped = true;
     await this.loop.stop();
-    if (this.signalPending) this.bus.send("steps");
+    if (this.stepsSignalPending) this.bus.send("steps");
   }
 
   private async placeAndSignal(): Promise<void> {
-    let changed = this.signalPending;
-    this.signalPending = false;
+    let changed = this.stepsSignalPending;
+    this.stepsSignalPending = false;
     try {
       await this.round(() => (changed = true));
     } finally {
@@ -63,16 +64,16 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
 
   private async round(onClaimed: () => void): Promise<void> {
     // This comes first, since a lost claim may hold the last free slot or the only ready step.
-    await this.attempts.handBackLostClaims();
+    await this.attempts.undoLostClaims();
     const promoted = this.promoted.splice(0);
     const [all, freeSlot] = await this.sql.batch([listClasses(this.sql), findFreeSlot(this.sql)]);
     if (freeSlot.count === 0) return;
-    const classes = all.filter(({ waited }) => waited !== null);
+    const classes = all.filter(({ oldestReadySeconds }) => oldestReadySeconds !== null);
     const queued = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
     const offered = [...queued, ...(promoted.length <= MAX_WINDOW ? promoted : [])];
     if (offered.length === 0) return;
 
-    const claims = await this.attempts.claiming(() =>
+    const claims = await this.attempts.trackClaim(() =>
       claimSteps(this.sql, this.lease.id, offered, (situation) => {
         // Every worker chooses among all machines, and keeps only the placements on machines that it drives.
         const own = new Set(situation.machines.filter((machine) => this.fleet.drives(machine)).map(({ id }) => id));
@@ -84,13 +85,13 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     onClaimed();
     for (const claim of claims) void this.run(claim);
     const taken = claims.filter(({ stepId }) => queued.includes(stepId));
-    await Promise.all(taken.map(({ classId, stepId }) => this.queues.take(classId, stepId)));
+    await Promise.all(taken.map(({ classId, stepId }) => this.queues.remove(classId, stepId)));
   }
 
   private async run(claim: Claim): Promise<void> {
-    const promoted = await this.attempts.start(claim);
+    const promoted = await this.attempts.runToEnd(claim);
     this.promoted = this.promoted.concat(promoted);
-    this.signalPending = true;
+    this.stepsSignalPending = true;
     if (this.stopped) this.bus.send("steps");
     else this.loop.wake();
   }

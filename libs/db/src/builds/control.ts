@@ -5,7 +5,7 @@ import { lock } from "../locks";
 import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
 import { cancelSteps, GIVEN_UP, CACHED_FAILURES, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
-import { followSteps } from "../steps/build-status";
+import { syncBuildStatuses } from "../steps/build-status";
 
 export type Action = "cancel" | "restart" | "bump";
 type Rows = { id: number }[];
@@ -103,7 +103,7 @@ async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<n
   const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...CACHED_FAILURES, ...GIVEN_UP]);
   await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)));
   // The step of a cancelled build may have kept running for another build, so the build takes its status now.
-  await followSteps(tx, idsOf(restarted));
+  await syncBuildStatuses(tx, idsOf(restarted));
   return restarted.length;
 }
 

@@ -3,7 +3,7 @@ export {
   addWarning,
   endEvaluation,
   ensureUploadJobset,
-  listCurrentRuns,
+  requeueDroppedAndListRuns,
   lockRecipe,
   queueEvaluation,
   takeEvaluation,

@@ -1,7 +1,7 @@
 import type { LocalSource, LockedInput } from "@kiln/contracts";
 import { json, only, storable, type Queries, type Sql } from "../connect";
 
-/** What to evaluate, at exact revisions. */
+/** What to evaluate. An input that has a revision, such as a commit, gets it when the recipe is locked. */
 export interface Recipe {
   /** The tree that holds the expression: an input by name, or one that the expression does not get as an argument. */
   source: string | LockedInput;
@@ -92,11 +92,15 @@ export const isCurrent = (sql: Queries, run: EvaluationRun) =>
  * Returns those of `running` that still belong to this process. Any other evaluation in its name was dropped after an
  * error, and is queued again.
  */
-export async function listCurrentRuns(sql: Sql, processId: string, running: readonly number[]): Promise<number[]> {
-  const held = () => sql`status = 'evaluating' and process_id = ${processId}`;
+export async function requeueDroppedAndListRuns(
+  sql: Sql,
+  processId: string,
+  running: readonly number[],
+): Promise<number[]> {
+  const ownedByThisProcess = () => sql`status = 'evaluating' and process_id = ${processId}`;
   const [, rows] = await sql.batch([
-    sql`update evaluations set status = 'queued', process_id = null where ${held()} and id <> all(${running})`,
-    sql<{ id: number }[]>`select id from evaluations where ${held()}`,
+    sql`update evaluations set status = 'queued', process_id = null where ${ownedByThisProcess()} and id <> all(${running})`,
+    sql<{ id: number }[]>`select id from evaluations where ${ownedByThisProcess()}`,
   ]);
   return rows.map((row) => row.id);
 }

@@ -45,7 +45,7 @@ export async function storePlan(sql: Sql, run: EvaluationRun, { steps, jobs, err
     const wanted = jobs
       .filter((job) => !job.cached)
       .map(({ drvPath, meta: { priority, timeout, maxSilent } }) => {
-        return [drvPath, { priority, timeout, maxSilent, after: 0 }] as const;
+        return [drvPath, { priority, timeout, maxSilent, downstreamSeconds: 0 }] as const;
       });
     await storeSteps(tx, run.jobsetId, steps, wanted);
 

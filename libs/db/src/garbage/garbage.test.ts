@@ -108,7 +108,7 @@ test("a source stays from its publishing on, and the inputs of a failed step sta
   await endEvaluation(sql, run, { error: null, flake: null, skippedSystems: [] });
   const outcome = { status: "failed", error: "no" } as const;
   const attempt = only(await claim(sql, run.processId, 1));
-  await finishAttempt(sql, attempt, { outcome, phase: "building", milliseconds: {}, abandoned: null }, 1);
+  await finishAttempt(sql, attempt, { outcome, phase: "building", milliseconds: {}, abandonedSessionToken: null }, 1);
 
   expect(await collect()).toEqual([]);
 });

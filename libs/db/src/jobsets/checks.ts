@@ -4,9 +4,11 @@ import { supersede } from "../evaluations/supersede";
 
 /** A check fetches a jobset's inputs once, and may queue an evaluation. */
 export interface Check {
+  /** The row that is checked: the jobset, or in a `RefCheck` the ref. */
   id: number;
+  jobsetId: number;
   project: string;
-  name: string;
+  jobset: string;
   processId: string;
   /** The jobset's trigger count when the check began. The check answers all triggers up to that number. */
   triggers: number;
@@ -31,6 +33,9 @@ const pollAt = (sql: Queries) => sql`checked_at + make_interval(secs => nullif(p
 
 /**
  * Takes a jobset that is due for a check. It first releases the checks that this process has dropped after an error.
+ *
+ * The column `triggers` counts triggers, `answered` is the count that the last check covered, and `forced` is the number
+ * of the last forced trigger. `checker` is the process that runs the check.
  */
 export async function takeCheck(sql: Sql, processId: string, running: readonly number[]): Promise<Check | undefined> {
   const [, [check]] = await sql.batch([
@@ -41,8 +46,8 @@ export async function takeCheck(sql: Sql, processId: string, running: readonly n
         select id from jobsets
         where ${idle(sql)} and id <> all(${running}) and (triggers > answered or ${pollAt(sql)} <= now())
         order by triggers > answered desc, checked_at nulls first limit 1 for no key update skip locked)
-      returning id, name, (select name from projects where id = project_id) as project, checker as process_id, triggers,
-        triggers > answered as triggered, forced > answered as forced`,
+      returning id, id as jobset_id, name as jobset, (select name from projects where id = project_id) as project,
+        checker as process_id, triggers, triggers > answered as triggered, forced > answered as forced`,
   ]);
   return check;
 }
@@ -79,11 +84,11 @@ export async function finishCheck(sql: Sql, check: Check, { recipe, error }: { r
     const [jobset] = await tx<{ enabled: boolean; cancels: boolean }[]>`
       update jobsets set checker = null, answered = ${check.triggers}, checked_at = now(),
         error = ${error === undefined ? null : storable(error)}
-      where id = ${check.id} and checker = ${check.processId}
+      where id = ${check.jobsetId} and checker = ${check.processId}
       returning enabled, cancel_on_branches as cancels`;
     if (!recipe || !jobset?.enabled) return;
-    if (jobset.cancels) await supersede(tx, check.id, null, commitOf(recipe));
-    await queueEvaluation(tx, check.id, recipe);
-    await tx`update jobsets set enabled = false where id = ${check.id} and one_shot`;
+    if (jobset.cancels) await supersede(tx, check.jobsetId, null, commitOf(recipe));
+    await queueEvaluation(tx, check.jobsetId, recipe);
+    await tx`update jobsets set enabled = false where id = ${check.jobsetId} and one_shot`;
   });
 }

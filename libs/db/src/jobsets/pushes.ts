@@ -31,7 +31,11 @@ export const listCandidateJobsets = (
     select from unnest(${words}::text[]) word where strpos(lower(concat(source, inputs, declaration)), lower(word)) > 0)
   order by id`;
 
-/** Triggers a jobset's own source after a push, and marks the statuses of `commit` as due. */
+/**
+ * Counts a trigger after a push to any of the jobset's inputs. The API's `TriggersService` then takes the jobset
+ * (`takeCheck`), locks its inputs (`CheckService`) and queues an evaluation (`finishCheck`). If `commit` is given, its
+ * statuses become due.
+ */
 export async function triggerByPush(tx: Transaction, jobsetId: number, commit: string | null): Promise<void> {
   const [jobset] = await tx<{ triggers: number }[]>`
     update jobsets set triggers = triggers + 1 where id = ${jobsetId} returning triggers`;

@@ -7,9 +7,8 @@ import { awaitsApproval } from "../forges/approval";
 import { inService, type Check } from "./checks";
 import { closeRef } from "./refs";
 
-/** A check of a branch or a pull request. Its `id` is the ref's, and its `name` is the jobset's. */
+/** A check of a branch or a pull request. */
 export interface RefCheck extends Check, Pick<Ref, "ref" | "kind" | "head" | "target" | "awaitsApproval"> {
-  jobsetId: number;
   repository: string;
   /** Whether a newer commit cancels the older ones. */
   cancels: boolean;
@@ -53,7 +52,7 @@ export async function takeRefCheck(sql: Sql, processId: string, running: readonl
             select true from evaluations
             where jobset_id = jobsets.id and ref = refs.ref and status in ('queued', 'evaluating') limit 1) is null)
         order by refs.error is not null, changed_at limit 1 for no key update of refs skip locked)
-      returning refs.id, jobset_id, jobsets.name, (select name from projects where id = project_id) as project,
+      returning refs.id, jobset_id, jobsets.name as jobset, (select name from projects where id = project_id) as project,
         refs.checker as process_id, refs.triggers, true as triggered, refs.forced > refs.answered as forced, ref, repository,
         kind, head, target, ${awaitsApproval(sql)} as awaits_approval, ${cancels(sql)} as cancels, clock_timestamp() as started_at`,
   ]);

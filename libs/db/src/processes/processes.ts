@@ -2,7 +2,7 @@ import type { Process } from "@kiln/contracts";
 import { retryAfterLostWorker } from "@kiln/scheduler";
 import { idsOf, type Sql } from "../connect";
 import { lock } from "../locks";
-import { failSteps, returnSteps } from "../steps/transitions";
+import { failSteps, requeueOnSameMachine } from "../steps/transitions";
 import { activeWorkers } from "../machines/read";
 
 export type Role = Process["role"];
@@ -46,7 +46,7 @@ export async function expireProcesses(sql: Sql, leaving: string | null = null): 
       where status = 'running' and process_id = any(${gone}::uuid[])
       returning step_id as id`;
     await tx`update attempts set process_id = null where slot is not null and process_id = any(${gone}::uuid[])`;
-    await returnSteps(tx, idsOf(steps));
+    await requeueOnSameMachine(tx, idsOf(steps));
     const counted = await tx<{ id: number; workersLost: number }[]>`
       update steps set workers_lost = workers_lost + 1 where id = any(${idsOf(steps)}) returning id, workers_lost`;
     for (const { id, workersLost } of counted) {

@@ -9,20 +9,20 @@ import { abandonSession } from "../machines/serve-sessions";
 import { recordRealisations } from "../cache/realisations";
 import type { Claim } from "./claim";
 import { chargeAttempt, recordDuration } from "./shares";
-import { failSteps, requeueSteps, returnSteps, succeedStep, type Failure } from "./transitions";
+import { failSteps, requeueSteps, requeueOnSameMachine, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
   | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
-  /** The build itself did not fail. `costsTry` is true only if the step could have caused the interruption. */
-  | { status: "interrupted"; error: string; costsTry: boolean; lostInput?: boolean };
+  /** The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption. */
+  | { status: "interrupted"; error: string; countsTowardsMaxTries: boolean; lostInput?: boolean };
 
 export interface Report {
   outcome: Outcome;
   phase: Phase;
   milliseconds: Partial<Record<Phase, number>>;
   /** The token of a session that may still be building. The slot stays taken until it is killed. */
-  abandoned: string | null;
+  abandonedSessionToken: string | null;
 }
 
 /**
@@ -30,7 +30,7 @@ export interface Report {
  * its worker has lost its lease, this only frees its slot.
  */
 export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<number[]> {
-  const { outcome, phase, milliseconds, abandoned } = report;
+  const { outcome, phase, milliseconds, abandonedSessionToken } = report;
   const error = outcome.status === "succeeded" ? null : storable(outcome.error);
   const interruption: Interruption | null = outcome.status === "interrupted" ? kindOf(outcome) : null;
   return sql.begin(async (tx) => {
@@ -39,11 +39,11 @@ export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxT
       tx`update attempts set status = ${outcome.status}, error = ${error}, interruption = ${interruption}, finished_at = now()
          where id = ${claim.attemptId} and status = 'running'`,
       tx`update attempts
-         set process_id = null, slot = case when ${abandoned !== null} then slot end, phase = ${phase},
+         set process_id = null, slot = case when ${abandonedSessionToken !== null} then slot end, phase = ${phase},
            milliseconds = ${json(tx, milliseconds)}
          where id = ${claim.attemptId} and process_id is not null`,
     ]);
-    if (abandoned !== null) await abandonSession(tx, abandoned);
+    if (abandonedSessionToken !== null) await abandonSession(tx, abandonedSessionToken);
     if (current.count > 0 && outcome.status !== "succeeded") await applyFault(tx, claim, outcome, maxTries);
     const [promoted] = await Promise.all([
       current.count > 0 && outcome.status === "succeeded" ? applySuccess(tx, claim, outcome, milliseconds) : [],
@@ -56,12 +56,12 @@ export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxT
 type Success = Extract<Outcome, { status: "succeeded" }>;
 
 async function applySuccess(tx: Transaction, claim: Claim, outcome: Success, { building = 0 }: Report["milliseconds"]) {
-  const held = [...claim.inputs, ...outcome.published.map(({ path }) => path)];
+  const pathsOnMachine = [...claim.inputs, ...outcome.published.map(({ path }) => path)];
   const [, , promoted] = await Promise.all([
     insertCachePaths(tx, outcome.published).execute(),
     outcome.realisations.length > 0 && recordRealisations(tx, claim.stepId, outcome.realisations).execute(),
     succeedStep(tx, claim.stepId),
-    recordMachinePaths(tx, claim.machineId, held).execute(),
+    recordMachinePaths(tx, claim.machineId, pathsOnMachine).execute(),
     outcome.built && recordDuration(tx, durationKey(claim.name), building / 1000).execute(),
   ]);
   return promoted;
@@ -69,8 +69,8 @@ async function applySuccess(tx: Transaction, claim: Claim, outcome: Success, { b
 
 type Interrupted = Extract<Outcome, { status: "interrupted" }>;
 
-const kindOf = ({ lostInput, costsTry }: Interrupted) =>
-  lostInput ? "lost-input" : costsTry ? "machine-fault" : "outage";
+const kindOf = ({ lostInput, countsTowardsMaxTries }: Interrupted) =>
+  lostInput ? "lost-input" : countsTowardsMaxTries ? "machine-fault" : "outage";
 
 async function applyFault(tx: Transaction, claim: Claim, outcome: Exclude<Outcome, Success>, maxTries: number) {
   const { stepId } = claim;
@@ -81,8 +81,8 @@ async function applyFault(tx: Transaction, claim: Claim, outcome: Exclude<Outcom
   switch (retry.action) {
     case "requeue":
       return requeueSteps(tx, [stepId]);
-    case "return":
-      return returnSteps(tx, [stepId]);
+    case "same-machine":
+      return requeueOnSameMachine(tx, [stepId]);
     case "replan":
       return replanStep(tx, stepId, error);
     case "abort":
@@ -124,7 +124,7 @@ export async function listRunningAttempts(sql: Sql, processId: string): Promise<
 }
 
 /** Undoes the claims that a process made but never started, which are all except `started`. */
-export async function handBackAttempts(sql: Sql, processId: string, started: readonly number[]): Promise<void> {
+export async function undoUnstartedClaims(sql: Sql, processId: string, started: readonly number[]): Promise<void> {
   await sql.begin(async (tx) => {
     await lock(tx, "graph");
     const steps = await tx<{ id: number; status: string }[]>`

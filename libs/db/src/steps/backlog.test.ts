@@ -36,7 +36,12 @@ test("dispatching, claiming and finishing a step read no more behind a backlog o
     const [claim] = await claimSteps(sql, worker, offered, ({ machines }) => [
       { stepId: Math.min(...offered), machineId: machines[0].id },
     ]);
-    const report = { outcome: success(Number(claim.name)), phase: "publishing", milliseconds: {}, abandoned: null };
+    const report = {
+      outcome: success(Number(claim.name)),
+      phase: "publishing",
+      milliseconds: {},
+      abandonedSessionToken: null,
+    };
     await finishAttempt(sql, claim, report, 5);
     return (await entriesRead()) - before;
   }

@@ -24,11 +24,11 @@ export const statusFromStep = (sql: Queries) => sql`
   end`;
 
 /** Brings the builds of these steps up to date. A build that has its outputs, or was cancelled, stays as it is. */
-export const followSteps = (sql: Queries, stepIds: readonly number[]) => sql`
+export const syncBuildStatuses = (sql: Queries, stepIds: readonly number[]) => sql`
   update builds build
   set (status, finished_at) = (select ${statusFromStep(sql)}, step.finished_at from steps step where id = build.step_id)
   where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;
 
-/** A much cheaper `followSteps` for steps that have just started. */
-export const followStarts = (sql: Queries, stepIds: readonly number[]) => sql`
+/** A much cheaper `syncBuildStatuses` for steps that have just started. */
+export const markBuildsBuilding = (sql: Queries, stepIds: readonly number[]) => sql`
   update builds set status = 'building' where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;

@@ -16,8 +16,8 @@ import { byId, readShares } from "./shares";
 import { startSteps } from "./transitions";
 
 /*
- * A worker's statements are planned once, perhaps while the tables are empty. `limit 1` and `offset 0` keep the planner
- * from pushing a condition on the status into a lookup by key. It might then scan the index of all rows with that status.
+ * PostgreSQL plans a prepared statement once, perhaps while the tables are empty. `limit 1` and `offset 0` make it look
+ * rows up by key first. Otherwise it might scan every row that has the wanted status.
  */
 
 /** An attempt that a worker has just claimed, with all that it needs to carry it out. */
@@ -53,14 +53,14 @@ type Decide = (situation: Omit<Situation, "classes" | "turn">) => Placement[];
 export async function claimSteps(sql: Sql, processId: string, offered: readonly number[], decide: Decide) {
   return sql.begin(async (tx): Promise<Claim[]> => {
     const few = offered.length <= FEW_STEPS;
-    const [, , lease, machines, ready, jobsets, heldOfFew] = await tx.batch([
+    const [, , lease, machines, ready, jobsets, inputBytesIfFew] = await tx.batch([
       lockShared(tx, "graph"),
       lock(tx, "placement"),
-      tx<{ held: boolean; now: number }[]>`
-        select exists (select from processes where id = ${processId}) as held,
+      tx<{ leased: boolean; now: number }[]>`
+        select exists (select from processes where id = ${processId}) as leased,
           (extract(epoch from now()) * 1000)::float8 as now`,
       readMachineStates(tx),
-      tx<Omit<Candidate, "held">[]>`
+      tx<Omit<Candidate, "inputBytesByMachine">[]>`
         select ${readyColumns(tx)}, faulted_on, return_to
         from (
           select unnest(${offered}::bigint[])
@@ -68,14 +68,17 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
         ) wanted(step_id), lateral (select * from steps where id = step_id limit 1) steps
         where status = 'ready'`,
       readShares(tx),
-      heldInputs(tx, few ? offered : []),
+      readInputBytes(tx, few ? offered : []),
     ]);
-    const { held: leased, now } = only(lease);
+    const { leased, now } = only(lease);
     const free = machines.filter((machine) => machine.state === "available" && freeSlots(machine) > 0);
     if (!leased || ready.length === 0 || free.length === 0) return [];
 
-    const held = byStep(few || free.length === 1 ? heldOfFew : await heldInputs(tx, offered));
-    const candidates = ready.map((step) => ({ ...step, held: held.get(step.id) ?? new Map<number, number>() }));
+    const inputBytes = byStep(few || free.length === 1 ? inputBytesIfFew : await readInputBytes(tx, offered));
+    const candidates = ready.map((step) => ({
+      ...step,
+      inputBytesByMachine: inputBytes.get(step.id) ?? new Map<number, number>(),
+    }));
     const placements = decide({ candidates, machines, jobsets: byId(jobsets), now });
     if (placements.length === 0) return [];
 
@@ -86,25 +89,25 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
   });
 }
 
-interface Held {
+interface InputBytes {
   stepId: number;
   machineId: number;
   bytes: number;
 }
 
-const heldInputs = (tx: Transaction, stepIds: readonly number[]) => tx<Held[]>`
+const readInputBytes = (tx: Transaction, stepIds: readonly number[]) => tx<InputBytes[]>`
     select step_id, machine_id, sum(nar_size)::float8 as bytes
     from derivations, unnest(inputs) input,
-      lateral (select machine_id, nar_size from machine_paths join cache_paths using (path) where path = input offset 0) held
+      lateral (select machine_id, nar_size from machine_paths join cache_paths using (path) where path = input offset 0) present
     where step_id = any(${stepIds})
     group by step_id, machine_id`;
 
-function byStep(rows: readonly Held[]) {
-  const held = new Map<number, Map<number, number>>();
+function byStep(rows: readonly InputBytes[]) {
+  const inputBytes = new Map<number, Map<number, number>>();
   for (const { stepId, machineId, bytes } of rows) {
-    held.set(stepId, (held.get(stepId) ?? new Map<number, number>()).set(machineId, bytes));
+    inputBytes.set(stepId, (inputBytes.get(stepId) ?? new Map<number, number>()).set(machineId, bytes));
   }
-  return held;
+  return inputBytes;
 }
 
 /**

@@ -14,7 +14,7 @@ import { UNFINISHED } from "./transitions";
 
 // A bump's time is read in whole microseconds, so that it can be stored again exactly.
 const columns = (tx: Transaction) => tx`
-  id, jobset_id, priority, estimate, remaining, timeout, max_silent,
+  id, jobset_id, priority, estimate as estimated_seconds, remaining as critical_path_seconds, timeout, max_silent,
   (extract(epoch from bumped_at) * 1000000)::bigint as bumped_at`;
 
 /** Applies a jobset's new demands to steps that were stored before, and to all that those wait for. */
@@ -33,7 +33,7 @@ export async function raiseDemands(tx: Transaction, jobsetId: number, demands: R
   await storeAndPassDown(tx, raised, choosePayer);
 }
 
-/** Passes these steps' bumps, priorities, limits and remaining paths down to all that they wait for. */
+/** Passes these steps' bumps, priorities, limits and critical paths down to all that they wait for. */
 export async function passDemandsDown(tx: Transaction, ids: readonly number[]): Promise<void> {
   if (ids.length > 0) await storeAndPassDown(tx, raiseLevel(await readLevel(tx, ids)));
 }
@@ -67,8 +67,9 @@ function raiseLevel(rows: readonly LevelRow[], choosePayer?: ChoosePayer): Store
 
 const store = (tx: Transaction, steps: readonly StoredStep[]) => tx`
   update steps
-  set jobset_id = "jobsetId", priority = raised.priority, remaining = raised.remaining, timeout = raised.timeout,
+  set jobset_id = "jobsetId", priority = raised.priority, remaining = "criticalPathSeconds", timeout = raised.timeout,
     max_silent = "maxSilent", bumped_at = 'epoch'::timestamptz + "bumpedAt" * interval '1 microsecond'
   from jsonb_to_recordset(${json(tx, steps)}) as raised(
-    id bigint, "jobsetId" int, priority int, remaining float8, timeout int, "maxSilent" int, "bumpedAt" bigint)
+    id bigint, "jobsetId" int, priority int, "criticalPathSeconds" float8, timeout int,
+    "maxSilent" int, "bumpedAt" bigint)
   where steps.id = raised.id`;

@@ -1,4 +1,11 @@
-export { finishAttempt, handBackAttempts, listRunningAttempts, setPhase, type Outcome, type Report } from "./attempts";
+export {
+  finishAttempt,
+  undoUnstartedClaims,
+  listRunningAttempts,
+  setPhase,
+  type Outcome,
+  type Report,
+} from "./attempts";
 export { clearCachedFailures, listCachedFailures } from "./cached-failures";
 export { claimSteps, findFreeSlot, type Claim } from "./claim";
 export {
@@ -12,4 +19,4 @@ export { findAttemptLog, findLatestLog, readSteps, readWork, stepsBelow } from "
 export { bestReadySteps, giveUpOnClass, listClasses, type ClassInUse } from "./ready";
 export { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "./resolve";
 export { byId, readShares } from "./shares";
-export { findKnownSteps, type Floating, type Outputs, type PlannedStep } from "./store-steps";
+export { findUnfinishedOrFailedSteps, type Floating, type Outputs, type PlannedStep } from "./store-steps";

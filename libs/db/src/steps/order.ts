@@ -5,7 +5,7 @@ import type { Queries } from "../connect";
 const COLUMNS: Record<SortKey["field"], string> = {
   bumpedAt: "steps.bumped_at",
   priority: "steps.priority",
-  remaining: "steps.remaining",
+  criticalPathSeconds: "steps.remaining",
   readyAt: "steps.ready_at",
   id: "steps.id",
 };

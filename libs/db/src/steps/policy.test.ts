@@ -64,11 +64,11 @@ test("jobs that are stored one by one give their steps what one plan of them all
     await emptyFarm(sql);
     for (const [node, { meta }] of jobs.entries()) await store("piecemeal", graph, [node], meta);
     const demands = inheritDemands(
-      new Map(graph.map((dependencies, node) => [node, { estimate: 1, dependencies }])),
-      jobs.map(({ meta }, node) => [node, { ...meta, after: 0 }]),
+      new Map(graph.map((dependencies, node) => [node, { estimatedSeconds: 1, dependencies }])),
+      jobs.map(({ meta }, node) => [node, { ...meta, downstreamSeconds: 0 }]),
     );
     const stored =
-      await sql`select priority, timeout, max_silent, remaining - estimate as after from steps order by name`;
+      await sql`select priority, timeout, max_silent, remaining - estimate as downstream_seconds from steps order by name`;
     expect([...stored]).toEqual(jobs.map((_, node) => demands.get(node)));
   });
   await fc.assert(property, SEED);
@@ -101,13 +101,13 @@ test("lost inputs are counted by their kind, whatever their messages say", async
     await store("lossy", [[]], [0]);
     const [claimed] = await claim(sql, worker, 1);
     const outcome = { status: "interrupted", ...traits };
-    await finishAttempt(sql, claimed, { outcome, phase: "copying", milliseconds: {}, abandoned: null }, 2);
+    await finishAttempt(sql, claimed, { outcome, phase: "copying", milliseconds: {}, abandonedSessionToken: null }, 2);
     return (await sql`select error from steps`)[0].error;
   }
 
-  expect(await interrupt({ error: "first", costsTry: false })).toBeNull();
-  expect(await interrupt({ error: "first", costsTry: true, lostInput: true })).toMatch(/evaluated again/);
-  expect(await interrupt({ error: "second", costsTry: true, lostInput: true })).toBe(
+  expect(await interrupt({ error: "first", countsTowardsMaxTries: false })).toBeNull();
+  expect(await interrupt({ error: "first", countsTowardsMaxTries: true, lostInput: true })).toMatch(/evaluated again/);
+  expect(await interrupt({ error: "second", countsTowardsMaxTries: true, lostInput: true })).toBe(
     "Given up after 2 tries. The last: second",
   );
 });

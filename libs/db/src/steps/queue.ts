@@ -37,7 +37,7 @@ export interface RemainingStep {
   id: number;
   classId: number;
   status: StepStatus;
-  estimate: number;
+  estimatedSeconds: number;
   dependencies: number[];
   startedAt: number | null;
 }
@@ -74,7 +74,7 @@ export async function readRemainingWork(sql: Queries, goal: Goal, limit: number)
       )
       select (extract(epoch from now()) * 1000)::float8 as now, (select count(*) from work) as steps_left,
         (select coalesce(jsonb_agg(jsonb_build_object(
-           'id', id, 'classId', class_id, 'status', status, 'estimate', estimate,
+           'id', id, 'classId', class_id, 'status', status, 'estimatedSeconds', estimate,
            'dependencies', array(select dependency_id from edges where step_id = work.id and pending),
            'startedAt', (select extract(epoch from started_at) * 1000 from attempts
                          where step_id = work.id and status = 'running'))), '[]')

@@ -5,12 +5,12 @@ import { sortedBy } from "./order";
 import { failSteps } from "./transitions";
 
 export const readyColumns = (sql: Queries) => sql`
-  id, class_id, jobset_id, priority, remaining, estimate,
+  id, class_id, jobset_id, priority, remaining as critical_path_seconds, estimate as estimated_seconds,
   (extract(epoch from bumped_at) * 1000)::float8 as bumped_at, (extract(epoch from ready_at) * 1000)::float8 as ready_at`;
 
 export interface ClassInUse extends StepClass {
   /** Seconds for which the oldest ready step has waited with the machines as they are now. Null if none is ready. */
-  waited: number | null;
+  oldestReadySeconds: number | null;
 }
 
 const machinesChangedAt = (sql: Queries) => sql`(select max(changed_at) from machines)`;
@@ -19,7 +19,7 @@ export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
   select id, system, features, prefers_local, (
     select extract(epoch from now() - greatest(ready_at, ${machinesChangedAt(sql)}))::float8
     from steps where class_id = classes.id and status = 'ready' order by ready_at limit 1
-  ) as waited
+  ) as oldest_ready_seconds
   from classes`;
 
 /**
@@ -27,7 +27,7 @@ export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
  * backlog.
  */
 export async function bestReadySteps(sql: Sql, classId: number, limit: number): Promise<ReadyStep[]> {
-  // With statistics from when the queue was shorter, the planner may sort the whole queue instead of reading the index
+  // With statistics from when the queue was shorter, PostgreSQL may sort the whole queue instead of reading the index
   // in order.
   const [, steps] = await sql.batch([sql`select set_config('enable_sort', 'off', true)`, heads(sql, classId, limit)]);
   return steps;

@@ -31,8 +31,11 @@ export interface PlannedStep {
   dependencies: StorePath[];
 }
 
-/** Finds the derivations that planning can stop at, because their steps are under way or are known to fail. */
-export async function findKnownSteps(sql: Queries, drvPaths: readonly StorePath[]): Promise<Set<StorePath>> {
+/** Finds the derivations that planning can stop at, because their steps are unfinished or have a cached failure. */
+export async function findUnfinishedOrFailedSteps(
+  sql: Queries,
+  drvPaths: readonly StorePath[],
+): Promise<Set<StorePath>> {
   const rows = await sql<{ drvPath: StorePath }[]>`
     select drv_path from steps
     where drv_path = any(${drvPaths}) and status = any(${[...UNFINISHED, ...CACHED_FAILURES, "dependency-failed"]})
@@ -49,7 +52,7 @@ export async function storeSteps(
 ): Promise<void> {
   if (wanted.length === 0) return;
   const estimate = await estimator(tx, jobsetId, steps);
-  const graph = new Map(steps.map((step) => [step.drvPath, { ...step, estimate: estimate(step.name) }]));
+  const graph = new Map(steps.map((step) => [step.drvPath, { ...step, estimatedSeconds: estimate(step.name) }]));
   const demands = inheritDemands(graph, wanted);
 
   const fresh = await insertSteps(tx, jobsetId, [...graph.values()], demands);
@@ -84,26 +87,26 @@ async function estimator(tx: Transaction, jobsetId: number, steps: readonly Plan
 async function insertSteps(
   tx: Transaction,
   jobsetId: number,
-  steps: readonly (PlannedStep & { estimate: number })[],
+  steps: readonly (PlannedStep & { estimatedSeconds: number })[],
   demands: ReadonlyMap<StorePath, Demand>,
 ): Promise<Map<StorePath, number>> {
   if (steps.length === 0) return new Map();
   const classIds = new Map<string, number>();
   const rows = [];
-  for (const { drvPath, name, system, features, prefersLocal, needsResolving, estimate } of steps) {
+  for (const { drvPath, name, system, features, prefersLocal, needsResolving, estimatedSeconds } of steps) {
     const key = JSON.stringify([system, features, prefersLocal]);
     const classId = classIds.get(key) ?? (await ensureClass(tx, system, features, prefersLocal));
     classIds.set(key, classId);
-    rows.push({ drvPath, name, classId, needsResolving, estimate, ...demands.get(drvPath) });
+    rows.push({ drvPath, name, classId, needsResolving, estimatedSeconds, ...demands.get(drvPath) });
   }
   const inserted = await tx<{ id: number; drvPath: StorePath }[]>`
     insert into steps
       (drv_path, name, class_id, jobset_id, needs_resolving, priority, estimate, remaining, timeout, max_silent)
-    select "drvPath", name, "classId", ${jobsetId}, "needsResolving", priority, estimate, estimate + after, timeout,
-      "maxSilent"
+    select "drvPath", name, "classId", ${jobsetId}, "needsResolving", priority, "estimatedSeconds",
+      "estimatedSeconds" + "downstreamSeconds", timeout, "maxSilent"
     from jsonb_to_recordset(${json(tx, rows)}) as step(
-      "drvPath" text, name text, "classId" int, "needsResolving" boolean, priority int, estimate float8, after float8,
-      timeout int, "maxSilent" int)
+      "drvPath" text, name text, "classId" int, "needsResolving" boolean, priority int, "estimatedSeconds" float8,
+      "downstreamSeconds" float8, timeout int, "maxSilent" int)
     on conflict (drv_path) do nothing
     returning id, drv_path`;
   return new Map(inserted.map(({ id, drvPath }) => [drvPath, id]));

@@ -8,7 +8,7 @@ import type { EvaluationRun } from "../evaluations/queue";
 import { storePlan, type Plan } from "../evaluations/store-jobs";
 import { forgetSession, freeOrphanedSlots, listAbandonedSessions, recordSession } from "../machines/serve-sessions";
 import { expireProcesses } from "../processes/processes";
-import { finishAttempt, handBackAttempts, type Outcome } from "./attempts";
+import { finishAttempt, undoUnstartedClaims, type Outcome } from "./attempts";
 import type { Claim } from "./claim";
 import { clearCachedFailures } from "./cached-failures";
 import { claim, emptyFarm, inconsistencies, plan, startProcess, startRun, success } from "../../test/graph.fixture";
@@ -76,7 +76,7 @@ class Farm {
     const worker = this.workers[0]!;
     await claim(sql, worker, 3);
     const started = this.held.map(({ attemptId }) => attemptId);
-    await handBackAttempts(sql, worker, started);
+    await undoUnstartedClaims(sql, worker, started);
   }
 
   async finish(n: number, ending: Ending) {
@@ -167,14 +167,23 @@ class Farm {
 
   private async report(attempt: Held, ending: Ending) {
     const { node, token, fenced, worker, machineId } = attempt;
-    const interrupted = { status: "interrupted", error: "Lost", costsTry: ending === "interrupt" } as const;
+    const interrupted = {
+      status: "interrupted",
+      error: "Lost",
+      countsTowardsMaxTries: ending === "interrupt",
+    } as const;
     const outcome: Outcome =
       ending === "succeed" ? success(node) : ending === "fail" ? { status: "failed", error: "Exit 1" } : interrupted;
-    const abandoned = ending === "abandon" ? token : null;
-    await finishAttempt(sql, attempt, { outcome, phase: "building", milliseconds: {}, abandoned }, MAX_TRIES);
+    const abandonedSessionToken = ending === "abandon" ? token : null;
+    await finishAttempt(
+      sql,
+      attempt,
+      { outcome, phase: "building", milliseconds: {}, abandonedSessionToken },
+      MAX_TRIES,
+    );
     this.held = this.held.filter((other) => other !== attempt);
     if (this.workers.includes(worker)) {
-      if (abandoned) this.unkilled.push(machineId);
+      if (abandonedSessionToken) this.unkilled.push(machineId);
       else await forgetSession(sql, token);
     }
     if (fenced) return;

@@ -13,7 +13,7 @@
  * concurrently. The other functions walk the graph, and need it exclusively.
  */
 import type { StepStatus } from "@kiln/contracts";
-import { followStarts, followSteps } from "./build-status";
+import { markBuildsBuilding, syncBuildStatuses } from "./build-status";
 import { idsOf, storable, type Fragment, type Transaction } from "../connect";
 
 export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
@@ -33,19 +33,19 @@ type Rows = { id: number }[];
 export async function startSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
     tx`update steps set status = 'running', return_to = null where id = any(${ids})`,
-    followStarts(tx, ids),
+    markBuildsBuilding(tx, ids),
   ]);
 }
 
 export async function requeueSteps(tx: Transaction, ids: Ids): Promise<void> {
   await tx.batch([
     tx`update steps set status = 'ready' where id = any(${ids}) and status in ('running', 'resolving')`,
-    followSteps(tx, ids),
+    syncBuildStatuses(tx, ids),
   ]);
 }
 
 /** Requeues steps so that they return to the machines of their last attempts, which may have finished building them. */
-export async function returnSteps(tx: Transaction, ids: Ids): Promise<void> {
+export async function requeueOnSameMachine(tx: Transaction, ids: Ids): Promise<void> {
   await tx`
     update steps set return_to = (select machine_id from attempts where step_id = steps.id order by id desc limit 1)
     where id = any(${ids})`;
@@ -72,14 +72,14 @@ export async function succeedStep(tx: Transaction, id: number): Promise<number[]
     // Of two dependencies that finish together, the second waits here, and then sees the edge that the first cleared.
     tx`select from steps where id = any(${dependents()}) and status = 'waiting' order by id for no key update`,
     promote(tx, dependents()),
-    followSteps(tx, [id]),
+    syncBuildStatuses(tx, [id]),
   ]);
   return idsOf(promoted);
 }
 
 export async function failSteps(tx: Transaction, ids: Ids, status: Failure, error: string): Promise<void> {
   await tx`update steps set status = ${status}, error = ${storable(error)}, finished_at = now() where id = any(${ids})`;
-  await followSteps(tx, [...ids, ...(await failDependents(tx, ids))]);
+  await syncBuildStatuses(tx, [...ids, ...(await failDependents(tx, ids))]);
 }
 
 /**
@@ -91,7 +91,7 @@ export async function cancelSteps(tx: Transaction, ids: Ids): Promise<void> {
     tx`update steps set status = 'cancelled', finished_at = now()
        where id = any(${ids}) and status = any(${UNFINISHED})`,
     tx`update attempts set status = 'cancelled', finished_at = now() where step_id = any(${ids}) and status = 'running'`,
-    followSteps(tx, ids),
+    syncBuildStatuses(tx, ids),
   ]);
 }
 
@@ -140,7 +140,7 @@ export async function settleSteps(tx: Transaction, opened: Ids): Promise<number[
   const failed = await tx<Rows>`
     select id from steps where id = any(${await pendingDependencies(tx, all)}) and status <> all(${UNFINISHED})`;
   const failedDependents = await failDependents(tx, idsOf(failed));
-  await tx.batch([promote(tx, tx`${all}::bigint[]`), followSteps(tx, [...all, ...failedDependents])]);
+  await tx.batch([promote(tx, tx`${all}::bigint[]`), syncBuildStatuses(tx, [...all, ...failedDependents])]);
   return all;
 }
 

@@ -44,7 +44,7 @@ export class Adoption {
       for (const info of level) found.set(info.path, info);
       const referred = [...new Set(level.flatMap(({ references }) => references))].filter((path) => !seen.has(path));
       for (const path of referred) seen.add(path);
-      // Those that Kiln has written are kept by their adopted referrers only once these have rows.
+      // The references are held, because nothing else keeps the collector from them until the adopted paths are indexed.
       await hold(this.sql, { kind: "hour" }, referred);
       const known = await findCachedPaths(this.sql, referred);
       frontier = referred.filter((path) => !known.has(path));

@@ -5,7 +5,7 @@ import type { Sql } from "@kiln/db";
 import { findCachedPaths, findRealised } from "@kiln/db/cache";
 import type { EvaluationRun, Plan } from "@kiln/db/evaluations";
 import { hold } from "@kiln/db/garbage";
-import { findKnownSteps } from "@kiln/db/steps";
+import { findUnfinishedOrFailedSteps } from "@kiln/db/steps";
 import type { LocalStore } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import type { FoundJob } from "../discovery";
@@ -14,7 +14,7 @@ import { FloatingHashes } from "./floating-hashes";
 import { publishSources } from "./publish-sources";
 import { readDerivation } from "./read-derivation";
 import { Upstreams } from "./upstreams";
-import { Walk } from "./walk";
+import { DerivationWalk } from "./walk";
 import { withDependents } from "./with-dependents";
 
 const INT_MAX = 2 ** 31 - 1;
@@ -49,7 +49,7 @@ export class Planner {
         plan.errors.push({ name: job.name, message: refusal });
       } else if (file) {
         const [system, outputs] = [file.system, walk.outputs(file)];
-        plan.jobs.push({ ...job, system, outputs, meta: bounded(job.meta), cached: walk.isMet([job.drvPath, null]) });
+        plan.jobs.push({ ...job, system, outputs, meta: bounded(job.meta), cached: walk.hasAllOutputs(job.drvPath) });
       }
     }
     const needed = new Set(plan.jobs.filter(({ cached }) => !cached).map(({ drvPath }) => drvPath));
@@ -60,25 +60,33 @@ export class Planner {
     return { ...plan, steps: kept };
   }
 
-  private async walk(run: EvaluationRun, store: LocalStore, found: readonly FoundJob[], warn: Warn): Promise<Walk> {
-    const walk = new Walk({
+  private async walk(
+    run: EvaluationRun,
+    store: LocalStore,
+    found: readonly FoundJob[],
+    warn: Warn,
+  ): Promise<DerivationWalk> {
+    const walk = new DerivationWalk({
       read: (drvPath) => readDerivation(store, drvPath, (drv) => this.hashes.of(store, drv)),
       hold: (names) => hold(this.sql, { kind: "evaluation", id: run.id }, names),
       indexed: (paths) => findCachedPaths(this.sql, paths),
       adopt: (paths) => this.adoption.findForeign(paths, warn),
       realised: (hashes) => findRealised(this.sql, hashes),
-      standing: (drvPaths) => findKnownSteps(this.sql, drvPaths),
+      unfinishedOrFailed: (drvPaths) => findUnfinishedOrFailedSteps(this.sql, drvPaths),
       upstream: (paths) => this.upstreams.find(paths, warn),
     });
     await walk.descend(found.map(({ drvPath }) => drvPath));
     return walk;
   }
 
-  /** A worker notices an input that has left the storage, but none would ever look at the outputs of a cached job. */
-  private async forgetVanished(walk: Walk, found: readonly FoundJob[]): Promise<boolean> {
+  /**
+   * Checks that the outputs of cached jobs are still in storage, and removes from the index those that are not. Returns
+   * true if the walk must be repeated. Inputs need no such check, because a worker notices when one is missing.
+   */
+  private async forgetVanished(walk: DerivationWalk, found: readonly FoundJob[]): Promise<boolean> {
     const outputs = found.flatMap(({ drvPath }) => {
       const file = walk.file(drvPath);
-      return file && walk.isMet([drvPath, null])
+      return file && walk.hasAllOutputs(drvPath)
         ? Object.values(walk.outputs(file)).filter((path) => path !== null)
         : [];
     });

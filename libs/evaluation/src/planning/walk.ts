@@ -8,23 +8,27 @@ export interface Lookups {
   read(drvPath: StorePath): DrvFile;
   /** Keeps from the garbage collector whatever is found under these paths and hashes from now on. */
   hold(names: string[]): Promise<void>;
+  /** The paths that are in the index, which is the table of what Kiln knows its cache to have. */
   indexed(paths: StorePath[]): Promise<Set<StorePath>>;
   /** Of paths that the index lacks, those that another writer has left in the cache. */
   adopt(paths: StorePath[]): Promise<Set<StorePath>>;
   realised(hashes: DrvHash[]): Promise<Realised>;
-  /** Derivations that are steps already, and need no second look. */
-  standing(drvPaths: StorePath[]): Promise<Set<StorePath>>;
+  /** Derivations whose steps are unfinished or have a cached failure. The walk stops at them. */
+  unfinishedOrFailed(drvPaths: StorePath[]): Promise<Set<StorePath>>;
   upstream(paths: StorePath[]): Promise<Availability>;
 }
 
 /** A derivation, and the names of those of its outputs that something needs. Null means all. */
 type Need = readonly [StorePath, readonly string[] | null];
 
-/** A narrow level is filled up to this many derivations from below, so that a long chain takes few statements. */
+/**
+ * When a level is small, its dependencies are looked up with it, up to this many derivations in all, so that a long
+ * chain takes few queries.
+ */
 const LOOK_AHEAD = 64;
 
 /** Walks down from jobs, a level at a time, and stops wherever the needed outputs are in a cache. */
-export class Walk {
+export class DerivationWalk {
   /** Derivations that Kiln cannot take, with the reason. */
   readonly refused = new Map<StorePath, string>();
   private readonly files = new Map<StorePath, DrvFile>();
@@ -32,7 +36,7 @@ export class Walk {
   private readonly indexed = new Map<StorePath, boolean>();
   private readonly realised: Realised = new Map();
   private readonly unanswered = new Set<StorePath>();
-  private readonly standing = new Map<StorePath, boolean>();
+  private readonly unfinishedOrFailed = new Map<StorePath, boolean>();
   private readonly toBuild = new Map<StorePath, DrvFile>();
 
   constructor(private readonly lookups: Lookups) {}
@@ -44,7 +48,7 @@ export class Walk {
       for (const need of level) {
         const [drvPath] = need;
         const file = this.file(drvPath);
-        if (!file || this.isMet(need) || this.standing.get(drvPath) || this.toBuild.has(drvPath)) continue;
+        if (!file || this.isMet(need) || this.unfinishedOrFailed.get(drvPath) || this.toBuild.has(drvPath)) continue;
         this.toBuild.set(drvPath, file);
         for (const input of file.inputDrvs) next.push(input);
       }
@@ -70,7 +74,11 @@ export class Walk {
     return realised ? { ...outputs, ...Object.fromEntries(realised) } : outputs;
   }
 
-  isMet(need: Need): boolean {
+  hasAllOutputs(drvPath: StorePath): boolean {
+    return this.isMet([drvPath, null]);
+  }
+
+  private isMet(need: Need): boolean {
     const [drvPath, names] = need;
     const file = this.file(drvPath);
     if (file?.drvHash) {
@@ -142,7 +150,10 @@ export class Walk {
   }
 
   private wasAsked(need: Need): boolean {
-    return this.standing.has(need[0]) && this.pathsOf(need).every((path) => path === null || this.indexed.has(path));
+    return (
+      this.unfinishedOrFailed.has(need[0]) &&
+      this.pathsOf(need).every((path) => path === null || this.indexed.has(path))
+    );
   }
 
   private withInputs(level: readonly Need[]): Need[] {
@@ -158,23 +169,25 @@ export class Walk {
     return needs;
   }
 
-  /** Nothing is asked twice: a later level must not get another answer than the one by which the walk has gone on. */
+  /** Each path is looked up once, so that the whole walk sees the same answer even if the cache changes meanwhile. */
   private async askIndex(needs: readonly Need[]): Promise<void> {
     const paths = [...new Set(needs.flatMap((need) => this.pathsOf(need)))]
       .filter((path) => path !== null)
       .filter((path) => !this.indexed.has(path));
-    const drvPaths = [...new Set(needs.map(([drvPath]) => drvPath))].filter((drvPath) => !this.standing.has(drvPath));
+    const drvPaths = [...new Set(needs.map(([drvPath]) => drvPath))].filter(
+      (drvPath) => !this.unfinishedOrFailed.has(drvPath),
+    );
     const hashes = drvPaths
       .flatMap((drvPath) => this.file(drvPath)?.drvHash ?? [])
       .filter((hash) => !this.realised.has(hash));
     await this.lookups.hold([...paths, ...drvPaths, ...hashes]);
-    const [indexed, realised, standing] = await Promise.all([
+    const [indexed, realised, unfinishedOrFailed] = await Promise.all([
       this.lookups.indexed(paths),
       this.lookups.realised(hashes),
-      this.lookups.standing(drvPaths),
+      this.lookups.unfinishedOrFailed(drvPaths),
     ]);
     for (const path of paths) this.indexed.set(path, indexed.has(path));
     for (const hash of hashes) this.realised.set(hash, realised.get(hash) ?? new Map<string, StorePath>());
-    for (const drvPath of drvPaths) this.standing.set(drvPath, standing.has(drvPath));
+    for (const drvPath of drvPaths) this.unfinishedOrFailed.set(drvPath, unfinishedOrFailed.has(drvPath));
   }
 }

@@ -5,7 +5,7 @@ import type { Work } from "./workloads";
 export const firstComeFirstServed = (graph: readonly Work[], slots: number) =>
   schedule(graph, slots, (_, readyAt) => readyAt);
 
-/** The longest remaining path first, knowing the true durations. */
+/** The longest critical path first, knowing the true durations. */
 export function offlineCriticalPath(graph: readonly Work[], slots: number): number {
   const paths = graph.map(({ duration }) => duration);
   for (const [position, { dependencies }] of [...graph.entries()].reverse()) {

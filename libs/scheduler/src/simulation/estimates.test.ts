@@ -19,7 +19,9 @@ function errors(seed: number, { chainLength = 0, kvm = 0, ahead = 0 }): number[]
     const own = farm.submit(graph.map((one) => (random.fraction() < kvm ? { ...one, classId: KVM.id } : one)));
     farm.run(now);
     const steps = own.filter(({ finishedAt }) => finishedAt === null);
-    const competing = others.filter(({ startedAt }) => startedAt === null).reduce((sum, one) => sum + one.estimate, 0);
+    const competing = others
+      .filter(({ startedAt }) => startedAt === null)
+      .reduce((sum, one) => sum + one.estimatedSeconds, 0);
     const finish = estimateFinish({
       now,
       steps,

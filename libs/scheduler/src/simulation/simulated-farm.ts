@@ -20,7 +20,7 @@ interface Attempt {
   step: SimulatedStep;
   machineId: number;
   jobsetId: number;
-  estimate: number;
+  estimatedSeconds: number;
   startedAt: number;
   endsAt: number;
 }
@@ -56,21 +56,21 @@ export class SimulatedFarm {
 
   /** Plans a graph in which every step is a job. Nothing starts before `run`. */
   submit(graph: readonly Work[], { jobsetId = 1, priority = 100, bumped = false }: Submitter = {}): SimulatedStep[] {
-    const demand = { priority, timeout: 0, maxSilent: 0, after: 0 };
+    const demand = { priority, timeout: 0, maxSilent: 0, downstreamSeconds: 0 };
     const demands = inheritDemands(
       new Map(graph.entries()),
       graph.map((_, position) => [position, demand] as const),
     );
     const firstId = this.steps.size + 1;
-    return graph.map(({ classId, duration, estimate, dependencies }, position) => {
+    return graph.map(({ classId, duration, estimatedSeconds, dependencies }, position) => {
       const step: SimulatedStep = {
         id: firstId + position,
         classId,
         jobsetId,
         priority,
         duration,
-        estimate,
-        remaining: estimate + (demands.get(position)?.after ?? 0),
+        estimatedSeconds,
+        criticalPathSeconds: estimatedSeconds + (demands.get(position)?.downstreamSeconds ?? 0),
         dependencies: dependencies.map((below) => firstId + below),
         dependents: [],
         bumpedAt: bumped ? this.now : null,
@@ -79,7 +79,7 @@ export class SimulatedFarm {
         finishedAt: null,
         faultedOn: [],
         returnTo: null,
-        held: new Map(),
+        inputBytesByMachine: new Map(),
       };
       this.steps.set(step.id, step);
       for (const id of step.dependencies) this.steps.get(id)?.dependents.push(step);
@@ -145,7 +145,7 @@ export class SimulatedFarm {
       step,
       machineId,
       jobsetId: step.jobsetId,
-      estimate: step.estimate,
+      estimatedSeconds: step.estimatedSeconds,
       startedAt: this.now,
       endsAt,
     });

@@ -2,7 +2,7 @@ import { DEFAULT_SHARES, USAGE_HALF_LIFE, type Share } from "../order";
 
 interface Running {
   jobsetId: number;
-  estimate: number;
+  estimatedSeconds: number;
   startedAt: number;
 }
 
@@ -25,8 +25,8 @@ export class Usage {
       return share;
     };
     for (const id of [...this.shares.keys(), ...this.charged.keys()]) of(id);
-    for (const { jobsetId, estimate, startedAt } of running)
-      of(jobsetId).used += Math.max(estimate, (now - startedAt) / 1000);
+    for (const { jobsetId, estimatedSeconds, startedAt } of running)
+      of(jobsetId).used += Math.max(estimatedSeconds, (now - startedAt) / 1000);
     return jobsets;
   }
 

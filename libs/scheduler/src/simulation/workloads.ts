@@ -6,7 +6,7 @@ import type { Random } from "./random";
 export interface Work {
   classId: number;
   duration: number;
-  estimate: number;
+  estimatedSeconds: number;
   /** Earlier positions in the same graph. */
   dependencies: readonly number[];
 }
@@ -14,7 +14,7 @@ export interface Work {
 export const work = (duration: number, traits: Partial<Work> = {}): Work => ({
   classId: PLAIN.id,
   duration,
-  estimate: duration,
+  estimatedSeconds: duration,
   dependencies: [],
   ...traits,
 });
@@ -26,8 +26,8 @@ const NOISE = 2;
 export function unevenWork(random: Random, typical: number, spread: number, traits: Partial<Work> = {}): Work {
   const duration = random.around(typical, spread);
   // The farm stores the mean of the latest duration and the value that it had before.
-  const estimate = times(3, () => random.around(duration, NOISE)).reduce((known, took) => (known + took) / 2);
-  return work(duration, { estimate, ...traits });
+  const estimatedSeconds = times(3, () => random.around(duration, NOISE)).reduce((known, took) => (known + took) / 2);
+  return work(duration, { estimatedSeconds, ...traits });
 }
 
 /** Machines of up to eight slots, with `slots` in all. */

@@ -40,32 +40,32 @@ export class DispatchService implements OnApplicationBootstrap, OnModuleDestroy 
       readShares(this.sql),
     ]);
     const jobsets = byId(shares);
-    const waiting = classes.filter(({ waited }) => waited !== null);
-    await Promise.all(waiting.map((stepClass) => this.fill(stepClass, machines, jobsets)));
+    const withReadySteps = classes.filter(({ oldestReadySeconds }) => oldestReadySeconds !== null);
+    await Promise.all(withReadySteps.map((stepClass) => this.fill(stepClass, machines, jobsets)));
     // Workers are signalled only after every queue is filled, or one class could take the slots that a scarcer class
     // needs. They are signalled even if nothing was added, because a step that is ready again may never have left its
     // queue.
-    if (waiting.length > 0) this.bus.send("offered");
-    await Promise.all(waiting.map((stepClass) => this.giveUpIfUnsupported(stepClass, machines)));
+    if (withReadySteps.length > 0) this.bus.send("offered");
+    await Promise.all(withReadySteps.map((stepClass) => this.giveUpIfUnsupported(stepClass, machines)));
   }
 
   private async fill(stepClass: ClassInUse, machines: MachineState[], jobsets: Map<number, Share>): Promise<void> {
     const size = windowSize(machinesFor(stepClass, machines));
-    const [offered, ready] = await Promise.all([
+    const [current, ready] = await Promise.all([
       this.queues.peek(stepClass.id),
       bestReadySteps(this.sql, stepClass.id, size),
     ]);
     const window = chooseWindow(ready, jobsets, size).map(({ id }) => id);
-    await this.queues.replace(stepClass.id, offered, window);
+    await this.queues.replace(stepClass.id, current, window);
   }
 
   private async giveUpIfUnsupported(stepClass: ClassInUse, machines: MachineState[]): Promise<void> {
-    const { waited } = stepClass;
+    const { oldestReadySeconds } = stepClass;
     const { kind, reason } = whyClassWaits(stepClass, machines);
-    if (kind !== "unsupported" || waited === null) return;
+    if (kind !== "unsupported" || oldestReadySeconds === null) return;
     const timeoutSeconds = this.settings.KILN_UNSUPPORTED_AFTER;
-    if (waited < timeoutSeconds) {
-      this.loop.wakeIn((timeoutSeconds - waited) * 1000);
+    if (oldestReadySeconds < timeoutSeconds) {
+      this.loop.wakeIn((timeoutSeconds - oldestReadySeconds) * 1000);
       return;
     }
     await giveUpOnClass(this.sql, stepClass.id, timeoutSeconds, reason);

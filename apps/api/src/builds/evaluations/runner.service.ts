@@ -1,5 +1,5 @@
 import type { Sql } from "@kiln/db";
-import { endEvaluation, listCurrentRuns, takeEvaluation, type EvaluationRun } from "@kiln/db/evaluations";
+import { endEvaluation, requeueDroppedAndListRuns, takeEvaluation, type EvaluationRun } from "@kiln/db/evaluations";
 import type { EvaluationResult } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
 import { Counters, faultLog, Lease, log, messageOf, Outages, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
@@ -37,7 +37,7 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private async reconcile(): Promise<void> {
-    const current = await listCurrentRuns(this.sql, this.lease.id, this.tasks.ids);
+    const current = await requeueDroppedAndListRuns(this.sql, this.lease.id, this.tasks.ids);
     this.tasks.abort(this.tasks.ids.filter((id) => !current.includes(id)));
 
     while (this.tasks.ids.length < this.settings.KILN_EVALUATIONS) {
@@ -70,6 +70,7 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   private async evaluate(run: EvaluationRun, signal: AbortSignal, about: Record<string, string | number>) {
     const failed = (error: string): EvaluationResult => ({ error, flake: null, skippedSystems: [] });
     if (run.runs > MAX_RUNS) return failed(`The evaluation was interrupted ${MAX_RUNS} times`);
+    // This runs `Evaluator.evaluate` (libs/evaluation/src/evaluator.ts) in the child process.
     // A user's error comes back as a result. Anything thrown is therefore the farm's fault, and is logged and retried.
     return this.outages
       .retryThroughOutage(() => this.evaluator.call("evaluate", run, signal), { signal, isFinal: () => false, about })

@@ -24,6 +24,7 @@ export class CacheController {
     return this.cache.sendInfo(reply);
   }
 
+  // Unless the farm is closed, a repeated anonymous request does not get here: start.ts installs narinfo-fast-path.ts.
   @Get(":hash(^[0-9a-z]{32}).narinfo")
   @Needs("read")
   @ApiExcludeEndpoint()

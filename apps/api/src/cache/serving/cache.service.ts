@@ -7,7 +7,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { found, HealthService, QUOTAS, SECURITY_HEADERS } from "../../platform";
-import { NarInfoCache } from "./narinfo-cache";
+import { RecentNarInfos } from "./recent-narinfos";
 import { fullResponseHeaders, sendFile, type ServedFile } from "./send-file";
 
 const FOREVER = "max-age=31536000, immutable";
@@ -21,7 +21,7 @@ export class CacheService {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
     private readonly health: HealthService,
-    private readonly narInfos: NarInfoCache,
+    private readonly narInfos: RecentNarInfos,
   ) {}
 
   describe(requestOrigin: string): CacheInfo {

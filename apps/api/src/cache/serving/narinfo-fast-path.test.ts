@@ -7,7 +7,7 @@ import { Bus, connectRedis } from "@kiln/queue";
 import { onCleanup, tempDir } from "@kiln/testkit";
 import Fastify from "fastify";
 import { expect, test } from "vitest";
-import { NarInfoCache } from "./narinfo-cache";
+import { RecentNarInfos } from "./recent-narinfos";
 import { addNarInfoFastPath } from "./narinfo-fast-path";
 
 const HASH = "1".repeat(32);
@@ -22,7 +22,7 @@ await new Promise((resolve) => bus.listen(["narinfos"], resolve));
 async function withCachedNarInfo(text) {
   const cache = new BinaryCache(new FolderStorage(await tempDir()), parseSecretKey(generateSecretKey("test")));
   await cache.storage.write(KEY, Buffer.from(text));
-  const memory = new NarInfoCache(cache, bus);
+  const memory = new RecentNarInfos(cache, bus);
   await memory.read(KEY, () => []);
   return { cache, memory };
 }

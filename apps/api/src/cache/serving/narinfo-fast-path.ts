@@ -2,13 +2,13 @@ import type { IncomingMessage } from "node:http";
 import type { Settings } from "@kiln/settings";
 import type { FastifyInstance } from "fastify";
 import { dropWhenStalled } from "../../platform";
-import type { NarInfoCache } from "./narinfo-cache";
+import type { RecentNarInfos } from "./recent-narinfos";
 
 /**
  * Answers a plain, anonymous request for a cached narinfo without Fastify and Nest, which take several times as long.
  * Every request that needs a decision still goes through them. A closed farm has no fast path.
  */
-export function addNarInfoFastPath(fastify: FastifyInstance, narInfos: NarInfoCache, settings: Settings): void {
+export function addNarInfoFastPath(fastify: FastifyInstance, narInfos: RecentNarInfos, settings: Settings): void {
   if (settings.KILN_CLOSED) return;
   fastify.server.removeAllListeners("request").on("request", (request, response) => {
     // A pipelined request has no socket until its turn. It takes the normal path, which limits how many may wait.

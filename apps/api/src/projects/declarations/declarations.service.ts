@@ -44,23 +44,23 @@ export class DeclarationsService {
     const project = await findProject(this.sql, check.project);
     if (!project?.declaration) return null;
     const { input, file } = project.declaration;
-    const owner = { project: check.project, jobset: check.name };
+    const owner = { project: check.project, jobset: check.jobset };
     const wanted = { owner, name: "declaration", input, file, maxBytes: MAX_DECLARATION_BYTES };
     const { bytes, revision } = await this.evaluator.call("readInputFile", wanted, signal);
     const declaration = parseDeclaration(bytes, file);
     if (declaration.kind === "list") {
       await this.apply(project, declaration.jobsets, file);
-      await changeJobset(this.sql, check.id, { ...DEFAULT_SETTINGS, source: null });
+      await changeJobset(this.sql, check.jobsetId, { ...DEFAULT_SETTINGS, source: null });
       return null;
     }
-    const own = (await findJobset(this.sql, project.name, check.name))?.jobset ?? DEFAULT_SETTINGS;
+    const own = (await findJobset(this.sql, project.name, check.jobset))?.jobset ?? DEFAULT_SETTINGS;
     const settings = { ...declaration.settings, ...undeclaredSettings(own), enabled: true, oneShot: false };
     // As in Hydra, the generator's expression may lie beside the declaration.
     if (settings.source.kind === "file" && settings.source.input === "declInput") {
       settings.inputs = { declInput: input, ...settings.inputs };
     }
-    this.checkJobset(project, check.name, settings, file);
-    await changeJobset(this.sql, check.id, settings);
+    this.checkJobset(project, check.jobset, settings, file);
+    await changeJobset(this.sql, check.jobsetId, settings);
     const projectName = unlocked({ type: "string", value: project.name });
     return { settings, inputs: { declInput: { ...unlocked(input), revision }, projectName } };
   }

@@ -6,7 +6,7 @@ const AT_ONCE = 64;
 
 const isUserError = (error: unknown) => error instanceof InputError || error instanceof GitError;
 
-interface Stages<Work, Outcome> {
+interface CheckHandlers<Work, Outcome> {
   take(running: number[]): Promise<Work | undefined>;
   check(work: Work, signal: AbortSignal): Promise<Outcome>;
   /** Returns the outcome of a check that threw. */
@@ -25,7 +25,7 @@ export class CheckLoop<Work extends { id: number }, Outcome> {
 
   constructor(
     private readonly outages: Outages,
-    private readonly stages: Stages<Work, Outcome>,
+    private readonly handlers: CheckHandlers<Work, Outcome>,
   ) {}
 
   async stop(): Promise<void> {
@@ -35,19 +35,19 @@ export class CheckLoop<Work extends { id: number }, Outcome> {
 
   private async reconcile(): Promise<void> {
     while (this.tasks.ids.length < AT_ONCE) {
-      const work = await this.stages.take(this.tasks.ids);
+      const work = await this.handlers.take(this.tasks.ids);
       if (!work) {
-        this.loop.wakeIn(Math.max(10, (await this.stages.msUntilNext?.()) ?? Infinity));
+        this.loop.wakeIn(Math.max(10, (await this.handlers.msUntilNext?.()) ?? Infinity));
         return;
       }
-      void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.stages.ended());
+      void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.handlers.ended());
     }
   }
 
   private async run(work: Work, signal: AbortSignal): Promise<void> {
     const outcome = await this.outages
-      .retryThroughOutage(() => this.stages.check(work, signal), { signal, isFinal: isUserError })
-      .catch((error: unknown) => this.stages.failed(messageOf(error)));
-    if (!signal.aborted) await this.stages.finish(work, outcome);
+      .retryThroughOutage(() => this.handlers.check(work, signal), { signal, isFinal: isUserError })
+      .catch((error: unknown) => this.handlers.failed(messageOf(error)));
+    if (!signal.aborted) await this.handlers.finish(work, outcome);
   }
 }

@@ -37,19 +37,19 @@ export class CheckService {
   ) {}
 
   async check(check: Check, signal: AbortSignal): Promise<CheckOutcome> {
-    const owner = { project: check.project, jobset: check.name };
-    if (check.name === DECLARATION_JOBSET) return this.checkDeclaration(check, owner, signal);
-    const jobset = (await findJobset(this.sql, check.project, check.name))?.jobset;
+    const owner = { project: check.project, jobset: check.jobset };
+    if (check.jobset === DECLARATION_JOBSET) return this.checkDeclaration(check, owner, signal);
+    const jobset = (await findJobset(this.sql, check.project, check.jobset))?.jobset;
     if (!jobset?.source) return {};
     const settings = { ...jobset, source: jobset.source };
-    await this.follow(check, followedJobs(settings, owner));
+    await this.recordBuildInputs(check, followedJobs(settings, owner));
     return { recipe: await this.changedRecipe(check, owner, recipeOf(settings), signal) };
   }
 
   private async checkDeclaration(check: Check, owner: JobsetAddress, signal: AbortSignal): Promise<CheckOutcome> {
     const generator = await this.declarations.read(check, signal);
     const ownJob = { ...owner, job: DECLARATION_JOB };
-    await this.follow(check, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
+    await this.recordBuildInputs(check, generator ? [ownJob, ...followedJobs(generator.settings, owner)] : []);
     if (!generator) return {};
 
     const unlocked = recipeOf(generator.settings);
@@ -65,25 +65,26 @@ export class CheckService {
     }
   }
 
-  private async follow(check: Check, jobs: JobName[]): Promise<void> {
-    const back = await findFollowingBack(this.sql, check.id, jobs);
-    await setFollows(this.sql, check.id, back ? [] : jobs);
-    if (!back) return;
-    const other = `${back.project}:${back.jobset}`;
+  /** Records the jobs whose successes trigger this jobset, unless that would make a cycle. */
+  private async recordBuildInputs(check: Check, jobs: JobName[]): Promise<void> {
+    const cycle = await findFollowingBack(this.sql, check.jobsetId, jobs);
+    await setFollows(this.sql, check.jobsetId, cycle ? [] : jobs);
+    if (!cycle) return;
+    const other = `${cycle.project}:${cycle.jobset}`;
     throw new InputError(
-      `The build input ${other}:${back.job} makes a cycle: ${other} follows this jobset, so each would trigger the ` +
+      `The build input ${other}:${cycle.job} makes a cycle: ${other} follows this jobset, so each would trigger the ` +
         "other without end. Remove one of the inputs, or give it a build's id",
     );
   }
 
   private async changedRecipe(check: Check, owner: JobsetAddress, unlocked: Recipe, signal: AbortSignal) {
-    const previous = await findLatestEvaluation(this.sql, check.id, null, "evaluated");
+    const previous = await findLatestEvaluation(this.sql, check.jobsetId, null, "evaluated");
     const recipe = await this.evaluator.call(
       "lockInputs",
       { recipe: unlocked, owner, previous: previous?.recipe },
       signal,
     );
-    const latest = await findLatestEvaluation(this.sql, check.id, null);
+    const latest = await findLatestEvaluation(this.sql, check.jobsetId, null);
     return (await this.isWorthEvaluating(check, recipe, latest)) ? recipe : undefined;
   }
 

@@ -19,7 +19,7 @@ export class RefCheckService {
 
   async check(check: RefCheck, signal: AbortSignal): Promise<RefOutcome> {
     const { project, jobsetId, ref, kind } = check;
-    const jobset = (await findJobset(this.sql, project, check.name))?.jobset;
+    const jobset = (await findJobset(this.sql, project, check.jobset))?.jobset;
     const source = jobset && ownSource(jobset);
     if (!jobset?.source || !source || repositoryKey(source.url) !== check.repository) return { gone: true };
     if (check.awaitsApproval) return {};
@@ -39,7 +39,7 @@ export class RefCheckService {
     const earlier = kind === "branch" ? await findLatestEvaluation(this.sql, jobsetId, ref, "evaluated") : undefined;
     const base = earlier ? undefined : await findBase(this.sql, jobsetId, check.target);
     const unlocked = recipeAt(recipeOf({ ...jobset, source: jobset.source }), ref, head);
-    const toLock = { recipe: unlocked, owner: { project, jobset: check.name }, previous: (earlier ?? base)?.recipe };
+    const toLock = { recipe: unlocked, owner: { project, jobset: check.jobset }, previous: (earlier ?? base)?.recipe };
     const recipe = await this.evaluator.call("lockInputs", toLock, signal);
     const last = await findLatestEvaluation(this.sql, jobsetId, ref);
     return (await this.checks.isWorthEvaluating(check, recipe, last)) ? { head, recipe, base: base?.id } : { head };

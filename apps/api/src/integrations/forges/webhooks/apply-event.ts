@@ -42,27 +42,26 @@ export async function applyEvent(tx: Transaction, jobset: CandidateJobset, event
   if (!jobset.enabled) return notTriggered("is disabled");
 
   // If the payload does not name the default branch, any branch could be the default one.
-  const branchOf = (ref: string) => defaultRef ?? (ref.startsWith(BRANCHES) ? ref : null);
-  if (change.kind === "request") {
+  const assumedDefaultRef = (ref: string) => defaultRef ?? (ref.startsWith(BRANCHES) ? ref : null);
+  if (change.kind === "pull-request") {
     const { pullRequest } = change;
     if (!own || !jobset.requests) return notTriggered("does not follow the pull requests of this repository");
-    if (isFollowedBy(jobset, own, branchOf(BRANCHES + (pullRequest.target ?? "")))(pullRequest)) {
+    if (isFollowedBy(jobset, own, assumedDefaultRef(BRANCHES + (pullRequest.target ?? "")))(pullRequest)) {
       return OUTCOMES[await recordRef(tx, jobset.id, repositoryKey(own.url), pullRequest)];
     }
     return stopFollowing(pullRequest.ref, "does not follow the branch that this pull request is for");
   }
 
   const { ref, commit } = change;
-  const followsAsInput = sources.some((source) => namesRef(source, ref, branchOf(ref)));
+  const movesAnInput = sources.some((source) => namesRef(source, ref, assumedDefaultRef(ref)));
   // When a tag is pushed, the id may be that of the tag object and not of its commit.
   const branch = ref.startsWith(BRANCHES) && commit !== null ? seenBranch(ref, commit) : null;
-  if (followsAsInput)
-    await triggerByPush(tx, jobset.id, branch && own && namesRef(own, ref, defaultRef) ? commit : null);
+  // A push to another input triggers the jobset too, but only a commit of its own source gets statuses.
+  const ownCommit = branch && own && namesRef(own, ref, defaultRef) ? commit : null;
+  if (movesAnInput) await triggerByPush(tx, jobset.id, ownCommit);
   if (own && branch && isFollowedBy(jobset, own, defaultRef)(branch)) {
     const recorded = await recordRef(tx, jobset.id, repositoryKey(own.url), branch);
-    if (!followsAsInput) return OUTCOMES[recorded];
+    if (!movesAnInput) return OUTCOMES[recorded];
   }
-  return followsAsInput
-    ? TRIGGERED
-    : notTriggered(`does not follow this ${ref.startsWith(BRANCHES) ? "branch" : "ref"}`);
+  return movesAnInput ? TRIGGERED : notTriggered(`does not follow this ${ref.startsWith(BRANCHES) ? "branch" : "ref"}`);
 }

@@ -8,7 +8,7 @@ import { CommitId, MergeRequestEvent, PullRequest, SingleLine } from "../api/pul
 export type RepositoryChange =
   | { kind: "push"; ref: string; commit: string | null }
   | { kind: "deletion"; ref: string }
-  | { kind: "request"; pullRequest: SeenRef }
+  | { kind: "pull-request"; pullRequest: SeenRef }
   | { kind: "nothing"; why: string };
 
 export interface ForgeEvent {
@@ -82,11 +82,14 @@ function changeOf(name: string, payload: unknown): RepositoryChange {
     // Each event carries the pull request's whole state, so its action, which every forge names differently, is
     // ignored.
     case "pull_request":
-      return { kind: "request", pullRequest: check(z.object({ pull_request: PullRequest }), payload).pull_request };
+      return {
+        kind: "pull-request",
+        pullRequest: check(z.object({ pull_request: PullRequest }), payload).pull_request,
+      };
     case "merge_request": {
       const pullRequest = check(MergeRequestEvent, payload);
       return pullRequest
-        ? { kind: "request", pullRequest }
+        ? { kind: "pull-request", pullRequest }
         : { kind: "nothing", why: "The merge request has no commit yet" };
     }
     case "ping":

@@ -14,6 +14,7 @@ type HookQuery = z.infer<typeof HookQuery>;
 const Hook = (path: string) =>
   applyDecorators(
     Post(path),
+    // The guard lets everyone through. `WebhooksService` checks the signature.
     Needs("proof"),
     HttpCode(200),
     ApiBody({

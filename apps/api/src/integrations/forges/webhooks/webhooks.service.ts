@@ -26,7 +26,7 @@ import { readWebhook, type UnverifiedWebhook } from "./signature";
  * tried.
  */
 const MAX_HASHED_BYTES = 128 * 1024 ** 2;
-const NOBODY_FOLLOWS = "No jobset that this secret may name follows the repository";
+const NO_VISIBLE_JOBSET = "No jobset that is visible with this secret follows the repository";
 
 /** Whose secrets a webhook's signature matched: the farm's, some projects', or both. */
 interface Signers {
@@ -59,10 +59,11 @@ export class WebhooksService {
       const id = await storeDelivery(tx, delivery);
       if (id === null)
         return { jobsetsTriggered: [], outcome: "This delivery has come before, and does nothing again" };
-      const named = await this.apply(tx, id, event, signers);
+      const visibleEffects = await this.apply(tx, id, event, signers);
       return {
-        jobsetsTriggered: named.filter(({ triggered }) => triggered).map(({ address }) => address),
-        outcome: named.map(({ address, outcome }) => `${address} ${outcome ?? ""}`).join("; ") || delivery.outcome,
+        jobsetsTriggered: visibleEffects.filter(({ triggered }) => triggered).map(({ address }) => address),
+        outcome:
+          visibleEffects.map(({ address, outcome }) => `${address} ${outcome ?? ""}`).join("; ") || delivery.outcome,
       };
     });
     this.bus.send("jobsets", "evaluations");
@@ -99,28 +100,34 @@ export class WebhooksService {
       triggered: false,
       outcome: null,
     }));
-    const named = [];
+    const visibleEffects = [];
     for (const jobset of await listCandidateJobsets(tx, names, farmWide ? null : projectIds)) {
       const effect = await applyEvent(tx, jobset, event);
       if (!effect) continue;
       effects.push({ ...effect, projectId: jobset.projectId, jobset: jobset.name });
       if (!jobset.private || projectIds.includes(jobset.projectId)) {
-        named.push({ ...effect, address: `${jobset.project}:${jobset.name}` });
+        visibleEffects.push({ ...effect, address: `${jobset.project}:${jobset.name}` });
       }
     }
     await storeDeliveryOutcomes(tx, deliveryId, effects);
-    return named;
+    return visibleEffects;
   }
 }
 
 function describe({ name, repositories, change }: ForgeEvent) {
-  const common = { event: name, repository: repositories[0] ?? null, ref: null, commit: null, outcome: NOBODY_FOLLOWS };
+  const common = {
+    event: name,
+    repository: repositories[0] ?? null,
+    ref: null,
+    commit: null,
+    outcome: NO_VISIBLE_JOBSET,
+  };
   switch (change.kind) {
     case "push":
       return { ...common, ref: change.ref, commit: change.commit };
     case "deletion":
       return { ...common, ref: change.ref };
-    case "request":
+    case "pull-request":
       return { ...common, ref: change.pullRequest.ref, commit: change.pullRequest.head };
     case "nothing":
       return { ...common, outcome: change.why };

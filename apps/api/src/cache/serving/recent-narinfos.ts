@@ -18,9 +18,9 @@ export interface CachedResponse {
   body: string;
 }
 
-/** Keeps recently served narinfos in memory. The whole cache is cleared when any process withdraws a narinfo. */
+/** Keeps recently served narinfos in memory, and drops all of them when any process deletes or replaces a narinfo. */
 @Injectable()
-export class NarInfoCache {
+export class RecentNarInfos {
   private readonly responses = new LRUCache<string, CachedResponse & { signer: string }>({
     ttl: TTL_MS,
     ttlResolution: 100,
