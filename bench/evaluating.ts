@@ -23,7 +23,10 @@ export async function benchEvaluating(count: number, runs: number): Promise<Figu
     },
     kiln: async () => evaluate(farm, await project(), count),
   });
-  const notes = { "API MiB": mebibytesOf(serverPid(farm, "api")) };
+  const notes = {
+    "API MiB": mebibytesOf(serverPid(farm, "api")),
+    "evaluator MiB": mebibytesOf(serverPid(farm, "evaluator")),
+  };
   const page = await openLatestEvaluation(farm, `open-${count}`, runs);
   await farm.stop();
   return [floor, { ...kiln, notes }, ...page];

@@ -38,6 +38,7 @@ export async function benchGrowth(counts: number[]): Promise<Figure[]> {
       "PostgreSQL's": ofPostgres,
       "Redis's": ofRedis,
       "API's peak MiB": mebibytesOf(api),
+      "evaluator's peak MiB": mebibytesOf(serverPid(farm, "evaluator")),
       "worker's peak MiB": mebibytesOf(worker),
     };
     const outputs = mustSucceed(run).jobs.map((job) => job.outputs?.out);

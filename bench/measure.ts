@@ -50,9 +50,13 @@ export async function alternate(workload: string, runs: number, contenders: Reco
   return figures;
 }
 
-/** The process of the API, the first worker or Redis, under a `kiln up`. */
-export function serverPid({ pid }: Farm, role: "api" | "worker" | "redis"): number {
-  const inCommandLine = role === "redis" ? "redis.sock" : `${role}/main.js`;
+/** The process of the API, its evaluator, the first worker or Redis, under a `kiln up`. */
+export function serverPid(farm: Farm, role: "api" | "evaluator" | "worker" | "redis"): number {
+  if (role === "evaluator") return childPid(serverPid(farm, "api"), "api/evaluator.js");
+  return childPid(farm.pid, role === "redis" ? "redis.sock" : `${role}/main.js`);
+}
+
+function childPid(pid: number, inCommandLine: string): number {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim().split(" ");
   return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`).includes(inCommandLine)));
 }

@@ -46,6 +46,7 @@ export async function benchQueue(workload: string, others: number): Promise<Figu
     from measured last join measured next on next.machine_id = last.machine_id and next.began = last.ended + ${SLOTS}`;
   const notes = {
     "API's peak MiB": mebibytesOf(serverPid(farm, "api")),
+    "evaluator's peak MiB": mebibytesOf(serverPid(farm, "evaluator")),
     "worker's peak MiB": mebibytesOf(serverPid(farm, "worker")),
   };
   await sql.end();
