@@ -2,7 +2,15 @@ import { GitError, quote } from "./git-error";
 import { parseLocation } from "./location";
 import { checkRef, checkSource, isRevision, type GitSource } from "./source";
 
-type FlakeSource = GitSource & { dir: string };
+export interface FlakeSource extends GitSource {
+  dir: string;
+  /** The scheme of a reference such as `github:owner/repo`, for which Nix takes the forge's tarball. */
+  forge?: string;
+  /** With `shallow=1`, Nix gives the flake no `revCount`. */
+  shallow?: boolean;
+  /** The hash that the tree must have. */
+  narHash?: string;
+}
 
 export const FORGE_HOSTS = new Map([
   ["github", "github.com"],
@@ -10,9 +18,9 @@ export const FORGE_HOSTS = new Map([
   ["sourcehut", "git.sr.ht"],
 ]);
 
-const PARAMETERS = ["ref", "rev", "dir", "submodules"];
+const PARAMETERS = ["ref", "rev", "dir", "submodules", "lfs", "shallow", "narHash"];
 /** These describe a lock, or how Nix should fetch. They do not change which tree is meant. */
-const IGNORED_PARAMETERS = ["narHash", "lastModified", "revCount", "shallow", "allRefs"];
+const IGNORED_PARAMETERS = ["lastModified", "revCount", "allRefs"];
 const ARCHIVE = /^(https?|file):.*\.(zip|tar|tgz|tar\.(gz|xz|bz2|zst))$/;
 const USE_GIT = "Name a git repository, as in github:owner/repo or git+https://host/path.";
 
@@ -46,21 +54,33 @@ export function parseFlakeReference(reference: string): FlakeSource {
     if (!/^[\w.:-]+$/.test(host)) throw refusal("has an invalid host. Write host=git.example.org.");
     if (refParts.length > 0 && ref !== null) throw refusal("names a ref twice. Remove one.");
     if (refParts.length > 0) ref = refParts.join("/").replace(/%2F/gi, "/");
-    // GitLab's subgroups are written with %2F. Sourcehut alone does not answer to ".git".
-    const path = `${owner}/${repo}`.replace(/%2F/gi, "/").replace(/%7E/i, "~");
-    url = `https://${host}/${scheme === "sourcehut" ? path : path.replace(/(\.git)?$/, ".git")}`;
+    url = forgeUrl(scheme, host, owner, repo);
   }
 
   const rev = parameters.get("rev");
   if (rev !== null && !isRevision(rev)) throw refusal("has a rev that is not 40 hexadecimal digits. Give it in full.");
   if (rev !== null && ref !== null) checkRef(url, ref);
-  const submodules = parameters.get("submodules") ?? "0";
-  if (!/^(0|1|true|false)$/.test(submodules)) throw refusal("has an invalid value for submodules. Write 1 or 0.");
+  const flag = (name: string) => {
+    const value = parameters.get(name) ?? "0";
+    if (!/^(0|1|true|false)$/.test(value)) throw refusal(`has an invalid value for ${name}. Write 1 or 0.`);
+    return value === "1" || value === "true";
+  };
+  const [submodules, lfs, narHash] = [flag("submodules"), flag("lfs"), parameters.get("narHash")];
   const dir = (parameters.get("dir") ?? "").split("/").filter((part) => part !== "" && part !== ".");
   if (dir.some((part) => part === ".." || /\p{Cc}/u.test(part))) {
     throw refusal('has ".." or a control character in its dir. Name a folder within the repository.');
   }
-  return checkSource({ url, ref: rev ?? ref, submodules: /1|true/.test(submodules), dir: dir.join("/") });
+  return checkSource({
+    url,
+    ref: rev ?? ref,
+    submodules,
+    dir: dir.join("/"),
+    // A forge's tarball has neither submodules nor LFS objects, so a reference that asks for them means the repository.
+    ...(forgeHost && !submodules && !lfs && { forge: scheme }),
+    ...(lfs && { lfs }),
+    ...(flag("shallow") && { shallow: true }),
+    ...(narHash !== null && { narHash }),
+  });
 }
 
 function unsupportedKind(base: string): string | null {
@@ -72,27 +92,43 @@ function unsupportedKind(base: string): string | null {
 }
 
 /** The same flake at another ref, spelled so that `parseFlakeReference` gives the same URL. */
-export function flakeReferenceAt({ url, dir, submodules }: FlakeSource, ref: string): string {
-  const base = url.replace(/^(?=(https?|ssh|file):)/, "git+");
-  return withParameters(base, { ref, dir, submodules: submodules ? "1" : null });
+export function flakeReferenceAt(source: FlakeSource, ref: string): string {
+  const { url, dir, forge } = source;
+  if (forge) return withParameters(forgeBase(forge, url), { ref, dir, host: otherHost(forge, url) });
+  return withParameters(url.replace(/^(?=(https?|ssh|file):)/, "git+"), { ref, dir, ...gitFlags(source) });
 }
 
 /** Nix reads `narHash` only in a forge's reference. In a git URL it would be left as part of the remote's address. */
 export function lockedFlakeReference(source: FlakeSource, rev: string, narHash: string | null): string {
-  const dir = source.dir === "" ? null : source.dir;
-  const forge = source.submodules ? null : forgeReference(source.url);
-  if (forge) return withParameters(`${forge}/${rev}`, { dir, narHash });
+  const { url, dir, forge } = source;
+  if (forge) return withParameters(`${forgeBase(forge, url)}/${rev}`, { dir, host: otherHost(forge, url), narHash });
   // Without a ref, older releases of Nix look for the revision on "master".
   const ref = source.ref === null || isRevision(source.ref) ? "HEAD" : source.ref;
-  return withParameters(nixGitUrl(source.url), { dir, ref, rev, submodules: source.submodules ? "1" : null });
+  return withParameters(nixGitUrl(url), { dir, ref, rev, ...gitFlags(source) });
 }
 
-function forgeReference(url: string): string | null {
-  const { transport, host, segments } = parseLocation(url);
-  const [scheme] = [...FORGE_HOSTS].find(([, forgeHost]) => forgeHost === host) ?? [];
-  const path = segments.join("/").replace(/\.git$/, "");
-  return scheme && transport === "https" && /^[\w.~-]+\/[\w.-]+$/.test(path) ? `${scheme}:${path}` : null;
+/** The repository behind a reference to a forge. GitLab's subgroups are written with %2F. */
+export function forgeUrl(scheme: string, host: string, owner: string, repo: string): string {
+  const path = `${owner}/${repo}`.replace(/%2F/gi, "/").replace(/%7E/i, "~");
+  // Sourcehut alone does not answer to ".git".
+  return `https://${host}/${scheme === "sourcehut" ? path : path.replace(/(\.git)?$/, ".git")}`;
 }
+
+function forgeBase(scheme: string, url: string): string {
+  const segments = url.split("/").slice(3);
+  return `${scheme}:${segments.slice(0, -1).join("%2F")}/${segments.at(-1)?.replace(/\.git$/, "") ?? ""}`;
+}
+
+function otherHost(scheme: string, url: string): string | null {
+  const { host } = parseLocation(url);
+  return host === FORGE_HOSTS.get(scheme) ? null : host;
+}
+
+const gitFlags = ({ submodules, lfs, shallow }: FlakeSource) => ({
+  submodules: submodules ? "1" : null,
+  lfs: lfs ? "1" : null,
+  shallow: shallow ? "1" : null,
+});
 
 function nixGitUrl(url: string): string {
   if (url.startsWith("/")) return `git+file://${encodePath(url)}`;

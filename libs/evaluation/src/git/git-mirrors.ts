@@ -49,27 +49,17 @@ export class GitMirrors {
 
   /** Writes the exact tree, without `.git`, into the new folder `dir`. A failure leaves no folder. */
   checkOut(source: GitSource, rev: string, dir: string, access: GitAccess): Promise<GitRevision> {
-    return this.operate(source, access, async (operation) => {
-      await mkdir(dir, { recursive: true });
-      if ((await readdir(dir)).length > 0) throw new Error(`The folder for a checkout must be new: ${dir}`);
-      const root = await realpath(dir);
-      const usage = { entries: 0, bytes: 0, submodules: 0 };
-      try {
-        const { revision, submodules } = await Mirror.use(source.url, operation, async (mirror) => {
-          const commit = await requireCommit(mirror, rev, source.ref);
-          const entries = await writeTree(mirror, commit, root, usage);
-          return {
-            revision: await describeRevision(mirror, commit),
-            submodules: source.submodules ? await readSubmodules(mirror, commit, entries) : [],
-          };
-        });
-        await writeSubmodules({ url: source.url, dir: root, submodules, depth: 0 }, operation, usage);
-        return revision;
-      } catch (error) {
-        await removeTree(root);
-        throw error;
-      }
-    });
+    return this.operate(source, access, (operation) => writeCheckout(source, rev, dir, operation, describeRevision));
+  }
+
+  /**
+   * The same for a commit whose history nobody needs, such as a flake's locked input. Only the commit is fetched, so
+   * `access` must have a scope that is used for nothing else.
+   */
+  async checkOutShallow(source: GitSource, rev: string, dir: string, access: GitAccess): Promise<void> {
+    await this.operate(source, access, (operation) =>
+      writeCheckout(source, rev, dir, { ...operation, shallow: true }, () => Promise.resolve()),
+    );
   }
 
   /** Null if there is no such regular file. One that is larger than `maxBytes` is an error. */
@@ -124,5 +114,34 @@ export class GitMirrors {
       clearTimeout(timer);
       access.signal.removeEventListener("abort", abort);
     }
+  }
+}
+
+/** Returns what `describe` says of the commit. */
+async function writeCheckout<T>(
+  source: GitSource,
+  rev: string,
+  dir: string,
+  operation: Operation,
+  describe: (mirror: Mirror, commit: string) => Promise<T>,
+): Promise<T> {
+  await mkdir(dir, { recursive: true });
+  if ((await readdir(dir)).length > 0) throw new Error(`The folder for a checkout must be new: ${dir}`);
+  const root = await realpath(dir);
+  const usage = { entries: 0, bytes: 0, submodules: 0 };
+  try {
+    const { description, submodules } = await Mirror.use(source.url, operation, async (mirror) => {
+      const commit = await requireCommit(mirror, rev, source.ref);
+      const entries = await writeTree(mirror, commit, root, usage, source);
+      return {
+        description: await describe(mirror, commit),
+        submodules: source.submodules ? await readSubmodules(mirror, commit, entries, source) : [],
+      };
+    });
+    await writeSubmodules({ url: source.url, dir: root, submodules, depth: 0, form: source }, operation, usage);
+    return description;
+  } catch (error) {
+    await removeTree(root);
+    throw error;
   }
 }

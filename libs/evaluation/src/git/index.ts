@@ -1,5 +1,12 @@
-export { isCredentialPrefix, type GitAccess, type GitCredential } from "./credentials";
-export { flakeReferenceAt, lockedFlakeReference, parseFlakeReference } from "./flake-reference";
+export { isCredentialPrefix, secretFor, type GitAccess, type GitCredential } from "./credentials";
+export {
+  flakeReferenceAt,
+  FORGE_HOSTS,
+  forgeUrl,
+  lockedFlakeReference,
+  parseFlakeReference,
+  type FlakeSource,
+} from "./flake-reference";
 export { GitError, printable } from "./git-error";
 export { GitMirrors } from "./git-mirrors";
 export type { GitCommit, GitRevision } from "./history";

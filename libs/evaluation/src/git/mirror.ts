@@ -11,12 +11,13 @@ import { run, type RunOptions, type RunResult } from "./run";
 export interface Operation extends GitAccess {
   folder: string;
   timeoutSeconds: number;
+  /** Commits are fetched without their history and without tags, where the server allows that. */
+  shallow?: boolean;
 }
 
 type GitOptions = Partial<Pick<RunOptions, "env" | "onOutput" | "maxBytes">>;
 
-/** These outrank every `.gitattributes`, so that a file is written exactly as it was committed. */
-const ATTRIBUTES = "* -text -eol -crlf -ident -filter -working-tree-encoding\n";
+const NO_CONVERSIONS = "* -text -eol -crlf -ident -filter -working-tree-encoding\n";
 /** The git that serves a local repository ignores settings in the environment, but reads this file. */
 const HOME_CONFIG = "[safe]\n\tdirectory = *\n";
 const LEFT_BY_KILLED_GIT = /\.lock$|^gc\.pid$|^packed-refs\.new$|^objects\/.*(\/\.?tmp[_-][^/]*|\.keep)$/;
@@ -84,6 +85,15 @@ export class Mirror {
     return whole.ok ? rev : null;
   }
 
+  /**
+   * Sets whether the commands that follow heed the commit's `.gitattributes`. Without those, a file is written exactly as
+   * it was committed.
+   */
+  async heedAttributes(heed: boolean): Promise<void> {
+    await mkdir(join(this.gitDir, "info"), { recursive: true });
+    await writeFile(join(this.gitDir, "info/attributes"), heed ? "" : NO_CONVERSIONS);
+  }
+
   /** No other git is at work here, so every lock file and unfinished pack is stale. */
   async removeLeftovers(): Promise<void> {
     const names = await readdir(this.gitDir, { recursive: true });
@@ -98,8 +108,6 @@ export class Mirror {
     await writeFile(join(this.home, ".gitconfig"), HOME_CONFIG);
     const { ok, stderr } = await this.tryGit(["init", "--quiet", "--bare", "--template="], { env: { GIT_DIR: draft } });
     if (!ok) throw this.failure("create", stderr);
-    await mkdir(join(draft, "info"), { recursive: true });
-    await writeFile(join(draft, "info/attributes"), ATTRIBUTES);
     await rename(draft, this.gitDir);
   }
 

@@ -58,10 +58,14 @@ test.each(["https://me:s3cret@host/r", "http://s3cret@host/r", "ssh://me:s3cret@
 );
 
 test.each([
-  ["github:o/r", { url: "https://github.com/o/r.git" }],
-  ["github:o/r/release/1?dir=./a/b/", { url: "https://github.com/o/r.git", ref: "release/1", dir: "a/b" }],
-  ["gitlab:g%2Fs/r?host=git.test&ref=a+b", { url: "https://git.test/g/s/r.git", ref: "a+b" }],
-  ["sourcehut:~o/r", { url: "https://git.sr.ht/~o/r" }],
+  ["github:o/r", { url: "https://github.com/o/r.git", forge: "github" }],
+  [
+    "github:o/r/release/1?dir=./a/b/",
+    { url: "https://github.com/o/r.git", ref: "release/1", dir: "a/b", forge: "github" },
+  ],
+  ["gitlab:g%2Fs/r?host=git.test&ref=a+b", { url: "https://git.test/g/s/r.git", ref: "a+b", forge: "gitlab" }],
+  ["sourcehut:~o/r", { url: "https://git.sr.ht/~o/r", forge: "sourcehut" }],
+  ["git+https://host/r?lfs=1&shallow=1", { url: "https://host/r", lfs: true, shallow: true }],
   [`git+ssh://git@host/r?ref=a&rev=${REV}&submodules=1`, { url: "ssh://git@host/r", ref: REV, submodules: true }],
   ["git+file:/srv/r", { url: "file:///srv/r" }],
   ["git://host/r", { url: "git://host/r" }],
@@ -82,13 +86,16 @@ test.each([
   ["github:o/r/a?ref=b", "ref twice"],
   ["github:o/r?rev=abc", "40 hexadecimal"],
   ["github:o/r?dir=a/../..", "within the repository"],
-  ["git+https://host/r?lfs=1", '"lfs", which is not supported'],
+  ["git+https://host/r?lfs=yes", "invalid value for lfs"],
+  ["git+https://host/r?exportIgnore=1", '"exportIgnore", which is not supported'],
 ])("the flake reference %s is refused by name", (reference, reason) => {
   expect(() => parseFlakeReference(reference)).toThrow(reason);
 });
 
 test.each([
   ["github:o/r/dev?dir=a", `github:o/r/${REV}?dir=a&narHash=sha256-a%2Bb%3D`],
+  ["gitlab:g%2Fs/r?host=git.test", `gitlab:g%2Fs/r/${REV}?host=git.test&narHash=sha256-a%2Bb%3D`],
+  ["git+https://github.com/o/r", `git+https://github.com/o/r?ref=HEAD&rev=${REV}`],
   ["github:o/r?submodules=1", `git+https://github.com/o/r.git?ref=HEAD&rev=${REV}&submodules=1`],
   ["git@host:o/r?ref=dev", `git+ssh://git@host/o/r?ref=dev&rev=${REV}`],
 ])("%s is locked in Nix's spelling", (reference, locked) => {

@@ -6,6 +6,12 @@ export interface GitSource {
   /** A branch, tag, full ref or revision. Null stands for the remote's default branch. */
   ref: string | null;
   submodules: boolean;
+  /** Also those submodules that have `update = none`. Nix fetches them, and git does not. */
+  allSubmodules?: boolean;
+  /** Files that are kept in Git LFS get their contents, and are not left as pointers. */
+  lfs?: boolean;
+  /** The tree is what `git archive` makes of the commit, as in a forge's tarball. */
+  archive?: boolean;
 }
 
 /** The rules of git-check-ref-format, and a leading "+", which a refspec would take for its own. */

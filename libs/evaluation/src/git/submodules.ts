@@ -4,7 +4,7 @@ import { GitError, printable, quote } from "./git-error";
 import { isLocalRepository, parseLocation } from "./location";
 import { Mirror, type Operation } from "./mirror";
 import { requireCommit } from "./refs";
-import { findEntry, writeTree, type TreeEntry, type Usage } from "./tree";
+import { findEntry, writeTree, type TreeEntry, type TreeForm, type Usage } from "./tree";
 
 /** A repository whose own files have been written. */
 export interface Parent {
@@ -13,6 +13,7 @@ export interface Parent {
   dir: string;
   submodules: Submodule[];
   depth: number;
+  form: TreeForm;
 }
 
 interface Submodule {
@@ -26,7 +27,7 @@ const MAX_DEPTH = 8;
 const MAX_GITMODULES_BYTES = 256 * 1024;
 
 /** Those of `entries` that git would fetch. One that has no URL, or has `update = none`, stays an empty folder. */
-export async function readSubmodules(mirror: Mirror, rev: string, entries: TreeEntry[]): Promise<Submodule[]> {
+export async function readSubmodules(mirror: Mirror, rev: string, entries: TreeEntry[], form: TreeForm) {
   const file = entries.length > 0 ? await findEntry(mirror, rev, ".gitmodules") : null;
   if (file?.kind !== "file") return [];
   const unreadable = (reason: string) =>
@@ -46,7 +47,8 @@ export async function readSubmodules(mirror: Mirror, rev: string, entries: TreeE
   return entries.flatMap(({ path, id }) => {
     const section = sections.get(path) ?? "";
     const url = settings.get(`${section}.url`);
-    return url === undefined || settings.get(`${section}.update`) === "none" ? [] : [{ path, url, rev: id }];
+    const isPassedOver = settings.get(`${section}.update`) === "none" && !form.allSubmodules;
+    return url === undefined || isPassedOver ? [] : [{ path, url, rev: id }];
   });
 }
 
@@ -72,8 +74,9 @@ async function writeSubmodule(parent: Parent, submodule: Submodule, operation: O
   }
   return Mirror.use(url, operation, async (mirror): Promise<Parent> => {
     const rev = await requireCommit(mirror, submodule.rev, null);
-    const submodules = await readSubmodules(mirror, rev, await writeTree(mirror, rev, dir, usage));
-    return { url, dir, submodules, depth: parent.depth + 1 };
+    const { form } = parent;
+    const submodules = await readSubmodules(mirror, rev, await writeTree(mirror, rev, dir, usage, form), form);
+    return { url, dir, submodules, depth: parent.depth + 1, form };
   });
 }
 

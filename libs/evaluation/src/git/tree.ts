@@ -1,7 +1,11 @@
 import { rm } from "node:fs/promises";
 import { join, posix } from "node:path";
+import { gitEnvironment } from "./environment";
 import { GitError, printable, quote } from "./git-error";
+import { replaceLfsPointers } from "./lfs";
 import type { Mirror } from "./mirror";
+import { run, type RunResult } from "./run";
+import type { GitSource } from "./source";
 
 export interface TreeEntry {
   kind: "file" | "link" | "folder" | "submodule";
@@ -16,6 +20,8 @@ export interface Usage {
   bytes: number;
   submodules: number;
 }
+
+export type TreeForm = Pick<GitSource, "archive" | "lfs" | "allSubmodules">;
 
 const MAX_ENTRIES = 1_000_000;
 const MAX_GIB = 16;
@@ -41,43 +47,63 @@ export async function readRegularFile(mirror: Mirror, rev: string, path: string,
 }
 
 /** Writes the tree into the empty folder `dir`, and gives its submodules, which are empty folders so far. */
-export async function writeTree(mirror: Mirror, rev: string, dir: string, usage: Usage): Promise<TreeEntry[]> {
+export async function writeTree(mirror: Mirror, rev: string, dir: string, usage: Usage, form: TreeForm) {
   const submodules = await surveyTree(mirror, rev, usage);
   const index = join(mirror.home, "index");
+  const archive = join(mirror.home, "archive.tar");
   const env = { GIT_INDEX_FILE: index, GIT_WORK_TREE: dir };
-  const removeIndex = () => Promise.all([index, `${index}.lock`].map((file) => rm(file, { force: true })));
-  await removeIndex();
-  try {
-    // The first refuses ".git" and ".." in a path. The second, unforced, neither replaces a file nor follows a link.
-    let result = await mirror.tryGit(["read-tree", rev], { env });
-    if (result.ok) result = await mirror.tryGit(["checkout-index", "--all"], { env });
-    if (result.ok) return submodules;
+  const tidy = () => Promise.all([index, `${index}.lock`, archive].map((file) => rm(file, { force: true })));
+  const check = ({ ok, stderr }: RunResult) => {
+    if (ok) return;
     throw new GitError(
-      `Could not write commit ${rev} of ${quote(mirror.url)} (${printable(result.stderr.trim(), 500)}). ` +
+      `Could not write commit ${rev} of ${quote(mirror.url)} (${printable(stderr.trim(), 500)}). ` +
         "Check that the commit can be checked out with git, and that the disk has room.",
     );
+  };
+  await tidy();
+  try {
+    await mirror.heedAttributes(form.archive === true);
+    // This refuses ".git" and ".." in a path.
+    check(await mirror.tryGit(["read-tree", rev], { env }));
+    if (form.archive) {
+      check(await mirror.tryGit(["archive", "--format=tar", `--output=${archive}`, rev]));
+      const options = { cwd: dir, env: gitEnvironment(mirror.home), signal: mirror.operation.signal };
+      // Tar makes the links that lead out of the folder last, so no file is written through one.
+      check(await run("tar", ["--no-same-owner", "-xf", archive], options));
+    } else {
+      // Unforced, this neither replaces a file nor follows a link.
+      check(await mirror.tryGit(["checkout-index", "--all"], { env }));
+    }
+    if (form.lfs) await replaceLfsPointers(mirror, rev, env, (bytes) => countBytes(usage, bytes, mirror, rev));
+    return submodules;
   } finally {
-    await removeIndex();
+    await tidy();
   }
+}
+
+const tooMuch = (mirror: Mirror, rev: string, what: string) =>
+  new GitError(`Commit ${rev} of ${quote(mirror.url)} takes the checkout past ${what}. Use a smaller tree.`);
+
+function countBytes(usage: Usage, bytes: number, mirror: Mirror, rev: string): void {
+  usage.bytes += bytes;
+  if (usage.bytes > MAX_GIB * 2 ** 30) throw tooMuch(mirror, rev, `${MAX_GIB} GiB`);
 }
 
 /** A few kilobytes of trees that repeat one another can stand for billions of files, so they are counted first. */
 async function surveyTree(mirror: Mirror, rev: string, usage: Usage): Promise<TreeEntry[]> {
-  const tooMuch = (what: string) =>
-    new GitError(`Commit ${rev} of ${quote(mirror.url)} takes the checkout past ${what}. Use a smaller tree.`);
   const submodules: TreeEntry[] = [];
   let rest = "";
   const onOutput = (chunk: Buffer) => {
     // Latin-1 keeps the bytes of a character that is split between chunks.
     const records = (rest + chunk.toString("latin1")).split("\0");
-    if (records.some((record) => record.length > MAX_RECORD)) throw tooMuch("the longest path that Linux allows");
+    if (records.some((record) => record.length > MAX_RECORD))
+      throw tooMuch(mirror, rev, "the longest path that Linux allows");
     rest = records.pop() ?? "";
     for (const entry of records.map(parseEntry)) {
-      usage.bytes += entry.size;
-      if (++usage.entries > MAX_ENTRIES) throw tooMuch(`${MAX_ENTRIES} files and folders`);
-      if (usage.bytes > MAX_GIB * 2 ** 30) throw tooMuch(`${MAX_GIB} GiB`);
+      if (++usage.entries > MAX_ENTRIES) throw tooMuch(mirror, rev, `${MAX_ENTRIES} files and folders`);
+      countBytes(usage, entry.size, mirror, rev);
       if (entry.kind !== "submodule") continue;
-      if (++usage.submodules > MAX_SUBMODULES) throw tooMuch(`${MAX_SUBMODULES} submodules`);
+      if (++usage.submodules > MAX_SUBMODULES) throw tooMuch(mirror, rev, `${MAX_SUBMODULES} submodules`);
       submodules.push({ ...entry, path: Buffer.from(entry.path, "latin1").toString() });
     }
   };
