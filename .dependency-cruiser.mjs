@@ -58,7 +58,7 @@ export default {
   ],
   options: {
     includeOnly: "^(apps|libs)/[^/]+/src/",
-    exclude: "\\.(test|fixture)\\.tsx?$",
+    exclude: "\\.(test|fixture|mixed)\\.tsx?$",
     enhancedResolveOptions: { exportsFields: ["exports"] },
   },
 };

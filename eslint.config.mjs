@@ -6,7 +6,7 @@ import globals from "globals";
 import typescript from "typescript-eslint";
 
 const sources = ["{apps,libs}/*/src/**/*.{ts,tsx}"];
-const tests = ["**/*.test.{ts,tsx}"];
+const tests = ["**/*.test.{ts,tsx}", "{apps,libs}/**/*.mixed.ts"];
 
 const boundaries = (allow) => [
   "error",

@@ -7,7 +7,7 @@ export default defineConfig({
     include: [
       "libs/{nix-core,machines,local-nix,evaluation}/src/**/*.test.ts",
       "e2e/derivations/*.test.ts",
-      "e2e/**/*.mixed.ts",
+      "{apps/*/src,e2e}/**/*.mixed.ts",
     ],
   },
 });

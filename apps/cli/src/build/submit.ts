@@ -1,12 +1,16 @@
-import type { Evaluation, Input, NewEvaluation } from "@kiln/contracts";
+import { basename, join } from "node:path";
+import type { Evaluation, Input, LocalSource, NewEvaluation } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
+import { FarmRefusal } from "../farm/http";
 import { retryDuringOutages } from "../farm/outages";
-import { parseInputs, parseSystems } from "../inputs/parse";
+import { parseInputs, parseOverrides, parseSystems } from "../inputs/parse";
+import { CommandError } from "../terminal/exit";
 import { printStderr, warning } from "../terminal/output";
 import { count, sanitizeLine, size } from "../terminal/text";
-import type { Folder } from "../upload/select";
+import { isFlakeInput } from "../upload/self-attributes";
 import { sizeOf, uploadFolder } from "../upload/send";
-import { readInputFolder, readSource } from "../upload/source";
+import { readInputFolder, readOverride, readSource, type Tree } from "../upload/source";
+import type { Folder } from "../upload/tree";
 
 export interface BuildOptions {
   file?: string;
@@ -22,12 +26,15 @@ type Submission = ReturnType<typeof prepare>;
 export function prepare(dir: string, options: BuildOptions) {
   const warn = (message: string) => printStderr(warning(message));
   const systems = parseSystems(options.system ?? []);
-  const given = parseInputs(options.input ?? []);
   const source = readSource(dir, options.file, warn);
-  const inputs = [...given].map(([name, input]): [string, Input | Folder] => [
-    name,
-    input.type === "folder" ? readInputFolder(input.value, warn) : input,
-  ]);
+  const isFlake = basename(source.file) === "flake.nix";
+  const readInput = (name: string, path: string) =>
+    isFlake
+      ? readOverride(path, isFlakeInput(join(source.root, source.file), name), warn)
+      : readInputFolder(path, warn);
+  const inputs = [...(isFlake ? parseOverrides : parseInputs)(options.input ?? [])].map(
+    ([name, input]): [string, Input | Tree] => [name, input.type === "folder" ? readInput(name, input.value) : input],
+  );
   return { source, inputs, systems, allowImportFromDerivation: options.allowImportFromDerivation ?? false };
 }
 
@@ -43,11 +50,10 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
   };
   const id = await upload(source.name, source.folder);
   const sent = new Map<string, Input>();
+  const localInputs = new Map<string, LocalSource>();
   for (const [name, input] of inputs) {
-    sent.set(
-      name,
-      input.type === "directory" ? { type: "upload", value: await upload(`input ${name}`, input) } : input,
-    );
+    sent.set(name, "folder" in input ? { type: "upload", value: await upload(`input ${name}`, input.folder) } : input);
+    if ("folder" in input && input.localSource) localInputs.set(name, input.localSource);
   }
   const request: NewEvaluation = {
     upload: id,
@@ -57,5 +63,17 @@ export async function submit(farm: FarmClient, { source, inputs, ...settings }: 
     ...settings,
   };
   // If only the answer was lost, this makes a second evaluation, which shares every build with the first.
-  return retryDuringOutages(() => farm.request("POST /evaluations", { body: request }));
+  const send = (body: NewEvaluation) => retryDuringOutages(() => farm.request("POST /evaluations", { body }));
+  if (!source.localSource) return send(request);
+  try {
+    return await send({ ...request, localSource: source.localSource, localInputs: Object.fromEntries(localInputs) });
+  } catch (error) {
+    if (!(error instanceof FarmRefusal && /Unrecognized key.*"localSource"/.test(error.message))) throw error;
+  }
+  const older = `The farm at ${farm.address.url} runs an older Kiln`;
+  if (inputs.length > 0) throw new CommandError(`${older}, which cannot override a flake's inputs. Have it upgraded.`);
+  printStderr(
+    warning(`${older}, which gives an uploaded flake no self.rev or self.lastModified. Results may differ from Nix's.`),
+  );
+  return send(request);
 }

@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { expect, test } from "vitest";
-import { parseInputs, parseSystems } from "./parse";
+import { parseInputs, parseOverrides, parseSystems } from "./parse";
 
 test.each([
   ["true", "boolean", "true"],
@@ -41,4 +41,18 @@ test("systems may be repeated or separated by commas, and none means all", () =>
   expect(parseSystems(["a-linux,b-linux", "c-darwin", "a-linux"])).toEqual(["a-linux", "b-linux", "c-darwin"]);
   expect(parseSystems([])).toBeNull();
   expect(() => parseSystems(["a-linux b-linux"])).toThrow("expected a system");
+});
+
+test.each([
+  ["./other", "folder", resolve("other")],
+  ["path:other", "folder", `path:${resolve("other")}`],
+  ["github:owner/repo/branch", "git", "github:owner/repo/branch"],
+  ["git+ssh://git@example.org/repo?ref=dev", "git", "git+ssh://git@example.org/repo?ref=dev"],
+  ["https://example.org/repo.git dev", "git", "https://example.org/repo.git dev"],
+])("for a flake, the value %j is an input of type %s", (given, type, value) => {
+  expect(parseOverrides([`x=${given}`]).get("x")).toEqual({ type, value });
+});
+
+test.each(["other", "true", "nix:1"])("the value %j cannot replace a flake's input", (given) => {
+  expect(() => parseOverrides([`x=${given}`])).toThrow("can only be replaced by a folder");
 });

@@ -10,9 +10,15 @@ const PREFIXES = ["string", "boolean", "nix", "git", "path", "build"] as const;
 const NAME = /^[A-Za-z_][A-Za-z0-9_-]*$/;
 const FOLDER = /^(\/|(\.\.?)(\/|$)|~\/)/;
 const GIT_URL = /^((https?|ssh|git|file):\/\/|[\w.-]+@[\w.-]+:)\S+( \S+)?$/;
+const FLAKE_REFERENCE = /^(github|gitlab|sourcehut|git\+[a-z]+):\S/;
 
 /** Reads the values of `--input NAME=VALUE`. */
-export function parseInputs(options: string[]): Map<string, GivenInput> {
+export const parseInputs = (options: string[]) => parseEach(options, parseValue);
+
+/** Reads them for a flake, as Nix reads `--override-input`. The value of a `folder` may begin with `path:`. */
+export const parseOverrides = (options: string[]) => parseEach(options, parseOverride);
+
+function parseEach(options: string[], parse: (value: string, name: string) => GivenInput): Map<string, GivenInput> {
   const inputs = new Map<string, GivenInput>();
   for (const option of options) {
     const [, name, value] = /^([^=]*)=(.*)$/s.exec(option) ?? [];
@@ -21,7 +27,7 @@ export function parseInputs(options: string[]): Map<string, GivenInput> {
       throw new CommandError(`--input ${option}: the name must be a Nix identifier: letters, digits, "_" and "-"`);
     }
     if (inputs.has(name)) throw new CommandError(`--input ${name} is given twice`);
-    const input = parseValue(value);
+    const input = parse(value, name);
     if (input.type === "boolean" && !isBoolean(input.value)) {
       throw new CommandError(`--input ${option}: a boolean is true or false`);
     }
@@ -36,6 +42,18 @@ function parseValue(value: string): GivenInput {
   if (isBoolean(value)) return { type: "boolean", value };
   if (FOLDER.test(value)) return { type: "folder", value: absolutePath(value) };
   return { type: GIT_URL.test(value) ? "git" : "string", value };
+}
+
+function parseOverride(value: string, name: string): GivenInput {
+  if (value.startsWith("path:")) {
+    return { type: "folder", value: `path:${absolutePath(value.slice("path:".length))}` };
+  }
+  const input: GivenInput = FLAKE_REFERENCE.test(value) ? { type: "git", value } : parseValue(value);
+  if (input.type === "folder" || input.type === "git") return input;
+  throw new CommandError(
+    `--input ${name}=${value}: a flake's input can only be replaced by a folder (./DIR), a git URL, ` +
+      "or a flake reference such as github:OWNER/REPO",
+  );
 }
 
 /** Not every shell expands a tilde that follows "=". */

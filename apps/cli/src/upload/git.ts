@@ -18,20 +18,15 @@ export function workTreeTop(dir: string): string | undefined {
   return dirname(dir) === dir ? undefined : workTreeTop(dirname(dir));
 }
 
-/** What git tracks below `dir`, and unless `trackedOnly`, whatever else it does not ignore. */
-export function listFiles(dir: Buffer, trackedOnly: boolean): Listing {
-  const { status, stdout, stderr } = git(dir, [
-    "ls-files",
-    "-z",
-    "--cached",
-    ...(trackedOnly ? [] : ["--others", "--exclude-standard"]),
-  ]);
-  // Uploading everything instead could give away what the user has had git ignore.
-  if (status !== 0)
-    throw new CommandError(`Git cannot list the files in ${dir.toString()}: ${stderr.toString().trim()}`);
+/** What git tracks below `dir`, and whatever else it does not ignore. */
+export function listFiles(dir: Buffer): Listing {
+  // Uploading everything if this fails could give away what the user has had git ignore.
+  return listingOf(gitRecords(dir, "list the files", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"]));
+}
 
+export function listingOf(paths: string[]): Listing {
   const listing: Listing = new Map();
-  for (const path of stdout.toString("latin1").split("\0")) {
+  for (const path of paths) {
     let level = listing;
     for (const name of path.split("/").filter((name) => name !== "" && name !== ".")) {
       const below = level.get(name) ?? new Map<string, Listing>();
@@ -42,24 +37,51 @@ export function listFiles(dir: Buffer, trackedOnly: boolean): Listing {
   return listing;
 }
 
+/** Whether git ignores the folder, and tracks nothing in it. */
 export function isIgnored(dir: string): boolean {
-  return git(Buffer.from(dir), ["check-ignore", "--quiet", "."]).status === 0;
+  const place = Buffer.from(dir);
+  return git(place, ["check-ignore", "--quiet", "."]).status === 0 && listFiles(place).size === 0;
 }
 
-function git(dir: Buffer, args: string[]) {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OTHER_REPOSITORY.test(name)));
+export const inside = (dir: Buffer, name: string) => Buffer.concat([dir, Buffer.from(`/${name}`, "latin1")]);
+
+/** A name of a `Listing`, as it is shown to the user. */
+export const readable = (name: string) => Buffer.from(name, "latin1").toString();
+
+interface GitOptions {
+  /** In Latin-1. */
+  input?: string;
+  /** An open file that takes the output. */
+  output?: number;
+  env?: Record<string, string>;
+}
+
+/** Runs a command that must succeed, and splits its output, in Latin-1, at each NUL. `aim` is for the error. */
+export function gitRecords(dir: Buffer, aim: string, args: string[], options: GitOptions = {}): string[] {
+  const { status, stdout, stderr } = git(dir, args, options);
+  if (status !== 0) throw new CommandError(`Git cannot ${aim} in ${dir.toString()}: ${stderr.toString().trim()}`);
+  return options.output === undefined ? stdout.toString("latin1").split("\0").filter(Boolean) : [];
+}
+
+export const gitLine = (dir: Buffer, aim: string, args: string[]) => gitRecords(dir, aim, args).join("").trimEnd();
+
+export function git(dir: Buffer, args: string[], { input = "", output, env }: GitOptions = {}) {
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OTHER_REPOSITORY.test(name)));
   // Node passes only UTF-8 to a program, so a folder with any other name is handed over open.
   const place = Buffer.from(dir.toString()).equals(dir) ? dir.toString() : "/dev/fd/3";
   const folder = openSync(dir, "r");
-  const result = spawnSync("git", ["-C", place, ...args], {
-    env,
-    stdio: ["ignore", "pipe", "pipe", folder],
+  // Nix does not know of `git replace`.
+  const result = spawnSync("git", ["--no-replace-objects", "-C", place, ...args], {
+    env: { ...inherited, ...env },
+    input: Buffer.from(input, "latin1"),
+    stdio: ["pipe", output ?? "pipe", "pipe", folder],
     maxBuffer: Infinity,
   });
   closeSync(folder);
   if (codeOf(result.error) === "ENOENT") {
     throw new CommandError(`${dir.toString()} is in a git work tree, but git is not on the PATH. Install git.`);
   }
-  if (result.error) throw result.error;
+  // A git that fails early leaves its input unread, and its own message says more.
+  if (result.error && codeOf(result.error) !== "EPIPE") throw result.error;
   return result;
 }

@@ -3,8 +3,8 @@ import { mkdir, rename, rm, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { writeProject } from "@kiln/testkit";
 import { expect, test } from "vitest";
-import type { Folder } from "./select";
 import { readSource } from "./source";
+import { bytesOf, type Folder } from "./tree";
 
 const git = (dir: string, ...args: string[]) =>
   execFileSync("git", ["-C", dir, "-c", "user.name=Test", "-c", "user.email=test@localhost", ...args], {
@@ -122,4 +122,55 @@ test("the expression is the first default that exists, or the given file inside 
   expect(() => read(dir, "../other.nix")).toThrow("must be inside");
   expect(() => read(join(dir, "empty"))).toThrow("holds no flake.nix, release.nix or default.nix");
   expect(() => read(join(dir, "release.nix"))).toThrow("name the file with --file");
+});
+
+test("a flake in a folder of a work tree takes the whole tree, and keeps the folder's name", async () => {
+  const dir = await repository({ "common/flake.nix": "", "sub/flake.nix": "", "sub/src/main.c": "" });
+  const whole = { name: "sub", file: "sub/flake.nix", paths: ["common/flake.nix", "sub/flake.nix", "sub/src/main.c"] };
+  expect(read(join(dir, "sub"))).toMatchObject(whole);
+  expect(read(join(dir, "sub/src"))).toMatchObject(whole);
+});
+
+test("the search for a flake stops at another expression, and at the top of the work tree", async () => {
+  const dir = await repository({ "flake.nix": "", "ci/release.nix": "" });
+  expect(read(join(dir, "ci"))).toMatchObject({ file: "release.nix", paths: ["release.nix"] });
+  const nested = await repository({ "src/main.c": "" }, {}, join(dir, "nested"));
+  expect(() => read(join(nested, "src"))).toThrow("holds no flake.nix");
+});
+
+test("a flake that git ignores counts as a folder outside git", async () => {
+  const dir = await repository({ ".gitignore": "scratch/" }, { "scratch/flake.nix": "" });
+  expect(read(join(dir, "scratch"))).toMatchObject({ paths: ["flake.nix"], localSource: { git: null } });
+});
+
+test.each([false, true])("a submodule that is wanted and not checked out is an error (dirty: %s)", async (dirty) => {
+  const dir = await repository({ "flake.nix": "{ inputs.self.submodules = true; }", file: "" });
+  git(dir, "-c", "protocol.file.allow=always", "submodule", "add", await repository({ kept: "" }), "module");
+  git(dir, "commit", "--no-gpg-sign", "--message", "Second");
+  git(dir, "submodule", "deinit", "module");
+  if (dirty) await writeFile(join(dir, "file"), "changed");
+  expect(() => read(dir)).toThrow(/submodule module is not checked out.*submodule update --init --recursive/);
+});
+
+test.each([false, true])("an LFS pointer is an error only if the flake asks for LFS (dirty: %s)", async (dirty) => {
+  const pointer = `version https://git-lfs.github.com/spec/v1\noid sha256:${"a".repeat(64)}\nsize 5\n`;
+  const files = { ".gitattributes": "*.bin filter=lfs", "big.bin": pointer, "example.txt": pointer, file: "" };
+  const changes: Record<string, string> = dirty ? { file: "changed" } : {};
+  const asking = await repository({ ...files, "flake.nix": "{ inputs.self.lfs = true; }" }, changes);
+  expect(() => read(asking)).toThrow(/big\.bin is only a pointer.*lfs pull/);
+  expect(read(await repository({ ...files, "flake.nix": "{ }" }, changes)).paths).toContain("big.bin");
+});
+
+test("a flake that asks for LFS gets the objects that git has, whether or not they are checked out", async () => {
+  const dir = await repository({ "flake.nix": "{ inputs.self.lfs = true; }" }, { "big.bin": "large" });
+  git(dir, "lfs", "install", "--local");
+  git(dir, "lfs", "track", "*.bin");
+  git(dir, "add", ".");
+  git(dir, "commit", "--no-gpg-sign", "--message", "Second");
+  for (const onDisk of ["large", git(dir, "show", "HEAD:big.bin")]) {
+    await writeFile(join(dir, "big.bin"), onDisk);
+    git(dir, "add", ".");
+    const file = read(dir).folder.entries.get("big.bin");
+    expect(file?.type === "regular" && bytesOf(file).toString()).toBe("large");
+  }
 });
