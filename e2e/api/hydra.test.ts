@@ -191,12 +191,25 @@ describe("projects and jobsets", () => {
     ["colour", { colour: "red" }],
     ["inputs.src.emailresponsible", { inputs: { src: { ...JOBSET.inputs.src, emailresponsible: true } } }],
     ['"hg"', { inputs: { src: { type: "hg", value: "https://example.org/app" } } }],
+    ["depth=1", { inputs: { src: { type: "git", value: `${repository.url} main depth=1` } } }],
     ["inputs: a flake", { type: 1, flake: FLAKE.flake }],
   ])("refuses what it cannot honour by name: %s", async (name, change) => {
     const answer = await admin("PUT", "/jobset/app/main", { ...JOBSET, description: "changed", ...change });
 
     expect(answer).toMatchObject({ status: 400, json: { error: expect.stringContaining(name) } });
     expect((await jobset("app:main")).description).toBe(JOBSET.description);
+  });
+
+  it("warns of what it stores or leaves out without effect, and refuses half a declaration", async () => {
+    await admin("PUT", "/jobset/app/flake", { ...FLAKE, nixexprpath: "release.nix" });
+    const keys = async (address) => (await jobset(address)).warnings.map((warning) => warning.split(":")[0]);
+
+    expect([await keys("app:main"), await keys("app:flake")]).toEqual([["emailoverride"], ["hidden", "nixexprpath"]]);
+    const half = await admin("PUT", "/project/app", {
+      ...PROJECT,
+      declarative: { type: "git", value: repository.url },
+    });
+    expect(half).toMatchObject({ status: 400, json: { error: expect.stringContaining("without declarative.file") } });
   });
 
   it("lets only an administrator create a project, or give one the server's disk", async () => {

@@ -57,6 +57,22 @@ describe("a project that is declared by a list", async () => {
     expect((await jobset("list:a")).allowImportFromDerivation).toBe(true);
   });
 
+  it("applies a jobset with keys that have no effect, and warns of each until it is gone", async () => {
+    const timed = { type: "git", value: `${url} main depth=1` };
+    expect(await declare({ a: { ...spec("odd", timed), enableemail: true, keepNr: 1 }, c: spec("c") })).toBeNull();
+
+    expect(await (await built("list:a")).output("hello")).toBe("odd");
+    const warnings = [/^enableemail: /, /^keepNr: .*Did you mean keepnr/, /"depth=1" has no effect/];
+    expect((await jobset("list:a")).warnings).toEqual(warnings.map((warning) => expect.stringMatching(warning)));
+    expect(await kiln("jobset", "show", "list:a")).toContain("warning: enableemail: ");
+    expect(await kiln("jobset", "list", "list")).toMatch(/list:a +enabled, 3 warnings/);
+    const { stderr } = await farm.kiln(["jobset", "evaluate", "list:.jobsets"]);
+    expect(stderr).toContain("warning: Jobset a: keepNr: ");
+
+    await declare({ a: spec("changed"), c: spec("c") });
+    expect([(await jobset("list:a")).warnings, (await jobset("list:.jobsets")).warnings]).toEqual([[], []]);
+  });
+
   it.each([
     ["is not JSON", '{\n"a": {},\n}', /ci\/jobsets\.json, line 3 is not valid JSON/],
     ["has a jobset that is no object", { d: spec("d"), e: null }, /jobset "e"/],

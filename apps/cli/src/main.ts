@@ -1,7 +1,11 @@
+import { serverVariables } from "@kiln/settings";
 import { CommanderError } from "commander";
 import { createProgram } from "./program";
 import { EXIT, messageOf, reportError } from "./terminal/exit";
 import { expectJson, printJsonIfMissing } from "./terminal/output";
+
+/** These write warnings to their own logs. */
+const SERVERS = ["up", "api", "worker"];
 
 // A closed pipe, as after `head`, or a closed terminal does not make the command fail.
 for (const stream of [process.stdout, process.stderr]) {
@@ -11,8 +15,10 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 createProgram()
-  .hook("preAction", (_kiln, command) => {
+  .hook("preAction", async (_kiln, command) => {
     if (command.getOptionValue("json")) expectJson();
+    if (SERVERS.includes(command.name()) || serverVariables(process.env).length === 0) return;
+    (await import("./terminal/variables")).warnOfVariables();
   })
   .hook("postAction", () => printJsonIfMissing({}))
   .parseAsync()

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { Input, InputName, Inputs, RelativePath, Systems } from "./inputs";
-import { Id, Name, PageQuery, Time, text } from "./values";
+import { Id, Name, PageQuery, text, Time } from "./values";
 
 /** Where a declarative project's jobsets are described. */
 export const Declaration = z.strictObject({ input: Input, file: RelativePath });
@@ -94,6 +94,7 @@ export const Jobset = z.object({
   error: z.string().nullable().describe("Why its inputs could not be fetched, or why its latest evaluation failed"),
   evaluation: Id.nullable().describe("The latest of its own source"),
   refsError: z.string().nullable().describe("Why its branches or pull requests could not all be listed"),
+  warnings: z.array(z.string()).describe("What its settings or its declaration ask for, and Kiln does not do"),
 });
 export type Jobset = z.infer<typeof Jobset>;
 

@@ -22,6 +22,7 @@ export const Machine = z.object({
   freeDisk: z.number().nullable(),
   busySlots: z.int(),
   running: z.array(RunningStep),
+  warnings: z.array(z.string()).describe("The parts of its entry that have no effect"),
 });
 export type Machine = z.infer<typeof Machine>;
 

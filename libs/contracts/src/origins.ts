@@ -19,8 +19,15 @@ export interface OriginOptions {
   flake?: boolean;
 }
 
-/** The requested branch cannot be combined with the address. */
-export class OriginError extends Error {}
+/** An option cannot be combined with the address. */
+export class OriginError extends Error {
+  constructor(
+    readonly option: keyof OriginOptions,
+    message: string,
+  ) {
+    super(message);
+  }
+}
 
 /** Whether the address is a local path, which has neither a scheme nor a host. */
 export const isPath = (address: string) => !/^[^/]+:/.test(address);
@@ -28,17 +35,20 @@ export const isPath = (address: string) => !/^[^/]+:/.test(address);
 /** Reads a git URL or a flake reference. */
 export function urlOrigin(url: string, options: OriginOptions): Origin {
   if (FORGE_REFERENCE.test(url) || FLAKE_REFERENCE.test(url)) return flakeOrigin(url, options.branch);
-  // Hydra's users write the branch after the URL.
-  const [, repository = url, written] = /^(\S+)\s+(\S+)$/.exec(url.trim()) ?? [];
+  // Hydra's users write the branch after the URL, and further words after that.
+  const [repository = url, written, ...words] = url.trim().split(/\s+/);
   const branch = options.branch ?? written;
-  if (!options.flake) return gitOrigin(repository, branch);
+  if (written && branch !== written) throw new OriginError("branch", `${url} names a branch already.`);
+  if (!options.flake) return gitOrigin(repository, branch, words);
+  if (words.length > 0) throw new OriginError("flake", `a flake reference has no place for "${words.join(" ")}".`);
   return flakeOrigin(`git+${repository.replace(/^([^/:]+):(?!\/\/)\/?/, "ssh://$1/")}`, branch);
 }
 
 /** Reads an absolute path on the farm's host. */
 export function pathOrigin(path: string, isRepository: boolean, { branch, flake }: OriginOptions): Origin {
   if (!isRepository) {
-    if (branch) throw new OriginError(`${path} is not the top of a git repository.`);
+    if (branch || flake)
+      throw new OriginError(branch ? "branch" : "flake", `${path} is not the top of a git repository.`);
     return { place: { type: "path", value: path }, repository: path, branch };
   }
   const url = `file://${encodeURI(path).replace(/[?#]/g, encodeURIComponent)}`;
@@ -49,8 +59,9 @@ export function pathOrigin(path: string, isRepository: boolean, { branch, flake 
 /** Prefixes are shown to every reader, so a user's name and password are left out. */
 export const credentialPrefix = ({ repository }: Origin) => repository.replace(/^(https?:\/\/)[^/]*@/, "$1");
 
-function gitOrigin(repository: string, branch: string | undefined): Origin {
-  return { place: { type: "git", value: branch ? `${repository} ${branch}` : repository }, repository, branch };
+function gitOrigin(repository: string, branch: string | undefined, words: string[] = []): Origin {
+  const value = branch ? [repository, branch, ...words].join(" ") : repository;
+  return { place: { type: "git", value }, repository, branch };
 }
 
 function flakeOrigin(reference: string, branch: string | undefined): Origin {
@@ -58,7 +69,7 @@ function flakeOrigin(reference: string, branch: string | undefined): Origin {
   const [base = "", query] = reference.split("?");
   const parameters = new URLSearchParams(query);
   const written = segment ?? parameters.get("ref") ?? undefined;
-  if (written && branch) throw new OriginError(`${reference} names a branch already.`);
+  if (written && branch) throw new OriginError("branch", `${reference} names a branch already.`);
   const ref = branch && encodeURIComponent(branch).replaceAll("%2F", "/");
   return {
     place: { type: "flake", value: ref ? `${reference}${query ? "&" : "?"}ref=${ref}` : reference },

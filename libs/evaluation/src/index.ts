@@ -3,6 +3,7 @@ export { Evaluator, type EvaluatorDependencies } from "./evaluator";
 export {
   flakeReferenceAt,
   GitError,
+  gitInputAt,
   isCredentialPrefix,
   parseFlakeReference,
   parseGitInput,
@@ -13,5 +14,14 @@ export {
   type GitSource,
 } from "./git";
 export { HostNix } from "./host/host-nix";
-export { checkInputs, InputError, isOwnJob, parseInput, unlocked, type JobsetAddress } from "./inputs/parse";
+export {
+  checkInputs,
+  InputError,
+  isOwnJob,
+  parseInput,
+  refuseUnusedWords,
+  unlocked,
+  unusedWords,
+  type JobsetAddress,
+} from "./inputs/parse";
 export type { EvaluationResult } from "./run";

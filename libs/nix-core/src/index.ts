@@ -52,7 +52,7 @@ export {
 
 export { type Address, parseAddress, type SshAddress } from "./machines/address";
 export { decodeText } from "./machines/decode-text";
-export type { MachineEntry } from "./machines/machine-entry";
+export { type MachineEntry, unusedParts } from "./machines/machine-entry";
 export { type MachinesFile, parseMachines, printMachines } from "./machines/machines-file";
 
 export type { BuildLimits, BuildOutcome, BuildResult } from "./serve/build-messages";

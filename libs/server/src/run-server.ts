@@ -4,10 +4,10 @@ import { setFlagsFromString } from "node:v8";
 import type { Role } from "@kiln/db/processes";
 import { LocalNixError } from "@kiln/local-nix";
 import { MachinesFileError } from "@kiln/machines";
-import { readSettings, StartError, type Settings } from "@kiln/settings";
+import { readSettings, StartError, unusedVariables, type Settings } from "@kiln/settings";
 import type { DynamicModule, NestApplicationOptions } from "@nestjs/common";
-import { configureLog, faultLog, flushAndExit, log, messageOf, notice, stackOf } from "./log";
 import { connectInfrastructure } from "./infrastructure";
+import { configureLog, faultLog, flushAndExit, log, messageOf, notice, stackOf } from "./log";
 
 const STOP_MS = 15_000;
 /** A worker's heap is small, and the buffers of transfers count towards its growth, so it may grow by more. */
@@ -50,6 +50,8 @@ export async function runServer(
   try {
     const settings = readSettings(process.env);
     configureLog(role, settings);
+    // `kiln up` has said this once for all its servers.
+    if (!process.send) for (const warning of unusedVariables(process.env)) log("warn", warning);
     const infrastructure = await connectInfrastructure(role, settings);
     const server = await start(infrastructure.module, settings);
     if (process.send) process.send({ type: "ready", url: server.url });

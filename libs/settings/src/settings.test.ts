@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { readSettings } from "./settings";
+import { unusedVariables } from "./unused";
 
 const REQUIRED = {
   KILN_DATABASE_URL: "postgres://kiln@db/kiln",
@@ -39,4 +40,18 @@ test.each([
   ["KILN_PUBLIC_URL", "https://kiln:hunter2@[ci"],
 ])("%s=%s is refused by name, and not repeated", (name, value) => {
   expect(() => read({ [name]: value })).toThrow(new RegExp(`^${name} is wrong: expected (?!.*hunter2)`));
+});
+
+test.each([
+  ["KILN_UPSTREAM", "KILN_UPSTREAM is no setting of Kiln, and has no effect. Did you mean KILN_UPSTREAMS?"],
+  ["KILN_TOKN", "KILN_TOKN is no setting of Kiln, and has no effect. Did you mean KILN_TOKEN?"],
+  ["KILN_FAVOURITE_COLOUR", "KILN_FAVOURITE_COLOUR is no setting of Kiln, and has no effect"],
+  ["KILN_MAIL_FROM", "KILN_MAIL_FROM has no effect without KILN_SMTP_URL"],
+])("%s is warned of by name, without its value", (name, warning) => {
+  expect(unusedVariables({ ...REQUIRED, [name]: "hunter2" })).toEqual([warning]);
+});
+
+test("the variables of the command line, of Kubernetes and of other programs cause no warning", () => {
+  const names = ["KILN_URL", "KILN_SERVICE_HOST", "KILN_API_PORT_3000_TCP", "KILN_LISTEN", "KILNS", "PATH"];
+  expect(unusedVariables(Object.fromEntries(names.map((name) => [name, "1"])))).toEqual([]);
 });

@@ -4,7 +4,7 @@ import type { Viewer } from "@kiln/db/accounts";
 import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
 import { labelJobset, labelProject } from "@kiln/db/hydra";
 import { findJobset, findProject } from "@kiln/db/jobsets";
-import { InputError, type JobsetAddress } from "@kiln/evaluation";
+import { InputError, refuseUnusedWords, type JobsetAddress } from "@kiln/evaluation";
 import { SQL } from "@kiln/server";
 import { HttpException, Inject, Injectable } from "@nestjs/common";
 import { checkChanges, checkSettings, DEFAULT_SETTINGS, JobsetsService, ProjectsService } from "../projects";
@@ -57,15 +57,19 @@ export class ImportService {
 
   private async copyJobset(owner: JobsetAddress, body: unknown, dryRun: boolean): Promise<Result> {
     if (await findJobset(this.sql, owner.project, owner.jobset)) return EXISTS;
-    const { settings, labels, unsupported } = readJobset(owner, body);
+    const {
+      settings,
+      labels: { warnings = [], ...labels },
+      unsupported,
+    } = readJobset(owner, body);
     const project = await findProject(this.sql, owner.project);
     if (project?.declaration) throw new InputError(`The jobsets of ${owner.project} come from its declaration`);
     checkSettings({ ...DEFAULT_SETTINGS, ...settings }, owner, project?.allowLocalInputs ?? false);
+    refuseUnusedWords(settings.inputs);
     if (!dryRun) {
       await this.jobsets.create(owner.project, { name: owner.jobset, ...settings, enabled: false }, UNPRIVILEGED);
       await labelJobset(this.sql, owner.project, owner.jobset, labels);
     }
-    const hidden = labels.hidden ? ["visible: the dashboard shows every jobset of a project"] : [];
-    return { outcome: "copied", notes: [...unsupported, ...hidden] };
+    return { outcome: "copied", notes: [...unsupported, ...warnings] };
   }
 }

@@ -9,7 +9,7 @@ import {
 import type { JobsetLabels, ProjectLabels } from "@kiln/db/hydra";
 import { InputError, type JobsetAddress } from "@kiln/evaluation";
 import { z } from "zod";
-import { check, HydraInput, toSettings, Whole } from "../projects";
+import { check, firstWarnings, HydraInput, isOn, JsonObject, toSettings, unusedKeys, Whole } from "../projects";
 
 export interface ParsedSettings<Settings, Labels> {
   settings: Settings;
@@ -18,13 +18,9 @@ export interface ParsedSettings<Settings, Labels> {
   unsupported: string[];
 }
 
-const OFF: unknown[] = [undefined, null, false, 0, "", "0", "false"];
-const isOn = (value: unknown) => !OFF.includes(value);
-
 /** Like a form's check box, a flag is off unless it is given. */
 const Flag = z.unknown().optional().transform(isOn);
 const Label = text(2000).trim().nullish();
-const Body = z.record(z.string(), z.unknown(), "must be a JSON object");
 
 const Shared = z.object({
   name: z.string().nullish(),
@@ -39,7 +35,7 @@ const ProjectBody = Shared.extend({
   homepage: Label,
   owner: Label,
   enabled: Flag,
-  declarative: z.object({ file: Label, type: Label, value: Label }).nullish(),
+  declarative: z.object({ file: Label, type: Label, value: Label }).catchall(z.unknown()).nullish(),
 });
 
 const JobsetBody = Shared.extend({
@@ -52,7 +48,7 @@ const JobsetBody = Shared.extend({
   schedulingshares: Whole.pipe(z.number().min(1, "must be at least 1")).default(1),
   enableemail: Flag,
   emailoverride: Label,
-  inputs: z.record(z.string(), z.object({ emailresponsible: Flag })).nullish(),
+  inputs: z.record(z.string(), z.object({ emailresponsible: Flag }).catchall(z.unknown())).nullish(),
 });
 
 /** A GET returns these besides the settings. They are ignored, so that a client can send its response back in a PUT. */
@@ -66,8 +62,8 @@ export function readProject(name: string, body: unknown): ParsedSettings<Project
   const where = `Project ${name}`;
   check(Name, name, `${where}: its name`);
   const spec = check(ProjectBody, body, where);
-  const { file, ...input } = spec.declarative ?? {};
-  const declaration = file ? { file, input: check(HydraInput, input, `${where}: declarative`) } : null;
+  const { file, type, value, ...others } = spec.declarative ?? {};
+  const declaration = file ? { file, input: check(HydraInput, { type, value }, `${where}: declarative`) } : null;
   return {
     settings: {
       description: spec.description ?? "",
@@ -76,7 +72,11 @@ export function readProject(name: string, body: unknown): ParsedSettings<Project
       declaration: check(ProjectSettings.shape.declaration, declaration, `${where}: declarative`),
     },
     labels: { displayname: spec.displayname ?? name, homepage: spec.homepage ?? "", owner: spec.owner ?? undefined },
-    unsupported: commonUnsupported(name, spec, check(Body, body, where), PROJECT_KEYS),
+    unsupported: [
+      ...commonUnsupported(name, spec, check(JsonObject, body, where), PROJECT_KEYS),
+      ...unknownKeys(others, new Set()).map((fault) => `declarative.${fault}`),
+      ...(value && !file ? ["declarative.value: has no effect without declarative.file. Give both, or neither"] : []),
+    ],
   };
 }
 
@@ -89,7 +89,7 @@ export function readJobset(
 ): ParsedSettings<HydraSettings, JobsetLabels> {
   const where = `Jobset ${project}:${jobset}`;
   check(Name, jobset, `${where}: its name`);
-  const given = check(Body, body, where);
+  const given = check(JsonObject, body, where);
   const spec = check(JobsetBody, given, where);
   const { type = spec.flake ? 1 : 0, checkinterval, schedulingshares } = spec;
   if ((type === 1) !== Boolean(spec.flake)) throw new InputError(`${where}: flake: is for type 1, which needs it`);
@@ -114,6 +114,18 @@ export function readJobset(
         input.emailresponsible && `inputs.${name}.emailresponsible: Kiln mails no committers. Turn it off`,
     ),
   ];
+  const hidden = isHidden(spec);
+  const { flake, nixexprinput, nixexprpath } = given;
+  // Hydra's clients send these with good jobsets too, so they cost only a warning. A note on enableemail covers the address.
+  const harmless = {
+    ...{ hidden, flake, nixexprinput, nixexprpath },
+    emailoverride: !spec.enableemail && spec.emailoverride,
+    inputs:
+      type === 1
+        ? null
+        : Object.fromEntries(specInputs.map(([name, input]) => [name, { ...input, emailresponsible: false }])),
+  };
+  const warnings = firstWarnings(unusedKeys(harmless, { project, jobset }));
   return {
     settings: {
       description,
@@ -125,7 +137,7 @@ export function readJobset(
       shares,
       keepEvaluations,
     },
-    labels: { hidden: isHidden(spec), emailoverride: spec.emailoverride ?? "" },
+    labels: { hidden, emailoverride: spec.emailoverride ?? "", warnings },
     unsupported: unsupported.filter((fault) => typeof fault === "string" && fault !== "").map(String),
   };
 }
@@ -142,14 +154,18 @@ function commonUnsupported(
   given: Record<string, unknown>,
   known: Set<string>,
 ) {
-  const unknown = Object.keys(given).filter((key) => !known.has(key) && isOn(given[key]));
   return [
     ...(spec.name && spec.name !== name ? ["name: Kiln cannot rename. Create the new one, and delete this one"] : []),
     ...(spec.enable_dynamic_run_command
       ? ["enable_dynamic_run_command: Kiln runs no commands after a build. Use: kiln notify webhook"]
       : []),
-    ...unknown.slice(0, 20).map((key) => `${key.slice(0, 100)}: Kiln has no such setting. Leave it out`),
+    ...unknownKeys(given, known),
   ];
+}
+
+function unknownKeys(given: Record<string, unknown>, known: Set<string>): string[] {
+  const unknown = Object.keys(given).filter((key) => !known.has(key) && isOn(given[key]));
+  return unknown.slice(0, 20).map((key) => `${key.slice(0, 100)}: Kiln has no such setting. Leave it out`);
 }
 
 export function rejectUnsupported({ unsupported }: ParsedSettings<unknown, unknown>): void {

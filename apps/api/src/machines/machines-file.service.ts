@@ -8,9 +8,9 @@ import type { Sql } from "@kiln/db";
 import { recordFileProblems, syncMachines } from "@kiln/db/machines";
 import { HostNix } from "@kiln/evaluation";
 import { MachinesFileError, readMachinesFile } from "@kiln/machines";
-import type { MachineEntry } from "@kiln/nix-core";
+import { unusedParts, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
-import { faultLog, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, log, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 
@@ -85,6 +85,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     const { machines, problems, files } = snapshot;
     if (problems.length === 0) {
       await syncMachines(this.sql, machines, await this.fallback());
+      for (const machine of machines) for (const part of unusedParts(machine)) log("warn", `${machine.name}: ${part}`);
     } else {
       const lines = problems.map(({ file, line, message }) =>
         line === null ? message : `${file}:${line}: ${message}`,

@@ -22,7 +22,7 @@ import {
   setDrained,
 } from "@kiln/db/machines";
 import { farmPublicKey } from "@kiln/machines";
-import { FormatError, parseMachines, printMachines, type MachineEntry } from "@kiln/nix-core";
+import { FormatError, parseMachines, printMachines, unusedParts, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
 import { FARM_KEY, SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -44,11 +44,11 @@ export class MachinesService {
 
   async list({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<Machine>> {
     const machines = await listMachines(this.sql, { after: numericCursor(cursor, 0), limit: limit + 1, viewer });
-    return toPage(machines, limit, ({ id }) => id);
+    return toPage(machines.map(withWarnings), limit, ({ id }) => id);
   }
 
   async get(id: number, viewer?: Viewer): Promise<Machine> {
-    return found((await listMachines(this.sql, { id, viewer }))[0], `machine ${id}`);
+    return withWarnings(found((await listMachines(this.sql, { id, viewer }))[0], `machine ${id}`));
   }
 
   async setup(): Promise<MachinesSetup> {
@@ -109,6 +109,8 @@ export class MachinesService {
     return this.get(id);
   }
 }
+
+const withWarnings = (machine: Omit<Machine, "warnings">): Machine => ({ ...machine, warnings: unusedParts(machine) });
 
 const fromFile = ({ name }: Machine) => new ConflictException(`${name} comes from the machines file. Change it there`);
 

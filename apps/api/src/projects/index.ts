@@ -1,4 +1,5 @@
-export { check, HydraInput, toSettings, Whole } from "./declarations/parse-declaration";
+export { check, HydraInput, JsonObject, toSettings, Whole } from "./declarations/parse-declaration";
+export { firstWarnings, isOn, unusedKeys } from "./declarations/unused-keys";
 export { JobsetsService } from "./jobsets/jobsets.service";
 export { checkSettings, DEFAULT_SETTINGS } from "./jobsets/recipe";
 export { ProjectsModule } from "./projects.module";

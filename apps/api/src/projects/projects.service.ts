@@ -12,7 +12,7 @@ import {
   listProjects,
   putCredential,
 } from "@kiln/db/jobsets";
-import { checkInputs, isCredentialPrefix } from "@kiln/evaluation";
+import { checkInputs, isCredentialPrefix, refuseUnusedWords } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
 import { Secrets } from "@kiln/secrets";
 import { SQL } from "@kiln/server";
@@ -93,4 +93,5 @@ export function checkChanges(
   }
   const mayReadDisk = user.administrator || (allowLocalInputs ?? allowed);
   checkInputs({ declaration: declaration.input }, { project, jobset: DECLARATION_JOBSET }, mayReadDisk);
+  refuseUnusedWords({ declaration: declaration.input });
 }

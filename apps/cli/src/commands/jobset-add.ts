@@ -1,8 +1,8 @@
 import {
-  type Credential,
   credentialPrefix,
-  type Jobset,
   namesFor,
+  type Credential,
+  type Jobset,
   type NewJobset,
   type NewProject,
 } from "@kiln/contracts";
@@ -14,7 +14,7 @@ import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
-import { printStderr } from "../terminal/output";
+import { printStderr, printWarnings } from "../terminal/output";
 import { sanitizeLine } from "../terminal/text";
 
 export interface AddOptions extends SettingOptions, SecretOptions, WaitOptions {
@@ -52,7 +52,17 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
     throw error;
   }
   printStderr(sanitizeLine(`Added the jobset ${addressOf(jobset)}`));
+  if (secret) printWarnings(unusedSecret(origin.repository, secret));
   await reportOutcome(farm, jobset, options);
+}
+
+/** The credential is stored all the same, because a submodule or an input may use the other transport. */
+function unusedSecret(repository: string, secret: Credential["secret"]): string[] {
+  const [option, transport, fits] =
+    "token" in secret
+      ? ["--token-file", "HTTP(S)", /^https?:/.test(repository)]
+      : ["--ssh-key", "SSH", !/^(https?|git):/.test(repository)];
+  return fits ? [] : [`${option} has no effect on ${repository}, which is not fetched over ${transport}`];
 }
 
 const exists = (lookup: Promise<unknown>) => succeeds(lookup, 404);

@@ -1,10 +1,10 @@
 import type { NewMachine } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { type SettingOptions, settingsOf } from "../machines/settings";
-import { entryFacts } from "../machines/show";
+import { settingsOf, type SettingOptions } from "../machines/settings";
+import { entryFacts, printMachineWarnings } from "../machines/show";
 import { confirm } from "../terminal/confirm";
 import { CommandError, EXIT } from "../terminal/exit";
-import { type JsonOption, printJson, printStderr, stderrColours } from "../terminal/output";
+import { printJson, printStderr, stderrColours, type JsonOption } from "../terminal/output";
 import { table } from "../terminal/table";
 import { sanitizeLine } from "../terminal/text";
 
@@ -44,6 +44,7 @@ export async function addMachine(name: string, options: AddOptions): Promise<voi
   const machine = await farm.request("POST /machines", { body: entry });
   if (options.json) printJson(machine);
   printStderr(sanitizeLine(`Added ${machine.name}`));
+  printMachineWarnings(machine);
   if (machines.some((other) => other.origin === "default" && other.name !== name)) {
     printStderr('localhost no longer builds. "kiln machines add localhost" brings it back.');
   }

@@ -1,10 +1,10 @@
-import type { MachineEntry } from "@kiln/nix-core";
+import { unusedParts, type MachineEntry } from "@kiln/nix-core";
 import { describeProblem, readMachines } from "../machines/file";
 import { missingCapabilities, probeMachines, type ProbeOutcome } from "../machines/probe";
-import { commaList } from "../machines/show";
+import { commaList, printMachineWarnings } from "../machines/show";
 import { EXIT } from "../terminal/exit";
 import { print, printJson, printStderr, stderrColours, stdoutColours, warning } from "../terminal/output";
-import { type Cell, table } from "../terminal/table";
+import { table, type Cell } from "../terminal/table";
 import { count, indent, sanitize, sanitizeLine } from "../terminal/text";
 
 export interface CheckOptions {
@@ -41,6 +41,7 @@ export async function checkMachines(path: string, options: CheckOptions): Promis
       printStderr(`${stderrColours.red("error:")} ${sanitizeLine(describeProblem(problem))}`);
   }
   for (const { machine, trial } of checked) {
+    printMachineWarnings({ name: machine.name, warnings: unusedParts(machine) });
     for (const claim of trial?.probe ? missingCapabilities(machine, trial.probe) : []) printStderr(warning(claim));
   }
   if (!options.json) printStderr(`${count(machines.length, "machine")}, ${count(faults, "problem")}`);

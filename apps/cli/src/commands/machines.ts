@@ -1,9 +1,9 @@
 import type { Machine } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
-import { type SettingOptions, settingsOf } from "../machines/settings";
-import { entryFacts, printMachines } from "../machines/show";
+import { settingsOf, type SettingOptions } from "../machines/settings";
+import { entryFacts, printMachines, printMachineWarnings } from "../machines/show";
 import { CommandError } from "../terminal/exit";
-import { type JsonOption, print, printJson, printStderr, warning } from "../terminal/output";
+import { print, printJson, printStderr, warning, type JsonOption } from "../terminal/output";
 import { printFacts } from "../terminal/table";
 import { count, sanitize, sanitizeLine } from "../terminal/text";
 
@@ -28,6 +28,7 @@ export async function setMachine(given: string, options: SettingOptions & JsonOp
   const machine = await farm.request("PATCH /machines/{id}", { path: { id }, body: changes });
   if (options.json) printJson(machine);
   else printFacts(entryFacts(machine));
+  printMachineWarnings(machine);
 }
 
 const stillRunning = ({ busySlots }: Machine) =>

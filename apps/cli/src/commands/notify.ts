@@ -3,7 +3,7 @@ import type { NewSubscription, Subscription } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { readSecretFile } from "../projects/secret";
 import { CommandError, EXIT } from "../terminal/exit";
-import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { print, printJson, printStderr, printWarnings, type JsonOption } from "../terminal/output";
 import { printRows } from "../terminal/table";
 import { timestamp } from "../terminal/text";
 
@@ -30,6 +30,15 @@ export async function addMail(project: string, addresses: string[], options: Mai
   const maintainers = options.evenIfPrivate ? "always" : options.maintainers ? "if-public" : "never";
   const subscription = await subscribe(project, { kind: "mail", addresses, maintainers }, options);
   if (options.json) printJson(subscription);
+  if (options.always && addresses.length === 0) {
+    printWarnings([
+      "--always has no effect without an address: maintainers get mail only when a job breaks or is fixed",
+    ]);
+  }
+  if (maintainers !== "if-public") return;
+  if ((await new FarmClient().request("GET /projects/{project}", { path: { project } })).private) {
+    printWarnings([`--maintainers has no effect while ${project} is private. Add --even-if-private`]);
+  }
 }
 
 export async function addWebhook(project: string, given: string, options: WebhookOptions): Promise<void> {

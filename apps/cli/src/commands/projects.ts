@@ -5,7 +5,7 @@ import { printJobsets } from "../jobsets/show";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { confirm } from "../terminal/confirm";
 import { CommandError } from "../terminal/exit";
-import { type JsonOption, print, printJson, printStderr } from "../terminal/output";
+import { print, printJson, printStderr, type JsonOption } from "../terminal/output";
 import { printFacts, printRows } from "../terminal/table";
 import { count } from "../terminal/text";
 
@@ -111,6 +111,9 @@ function settingsOf(options: ProjectOptions, present: Declaration | null): Proje
 }
 
 function declarationOf({ declaration, declarationFile }: ProjectOptions, present: Declaration | null) {
+  if (declaration === false && declarationFile !== undefined) {
+    throw new CommandError("--declaration-file does not go with --no-declaration.");
+  }
   if (declaration === false) return null;
   if (declaration === undefined && declarationFile === undefined) return undefined;
   const input = declaration === undefined ? present?.input : parseOrigin(declaration, {}).place;

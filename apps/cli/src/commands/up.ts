@@ -1,5 +1,6 @@
 import { once } from "node:events";
-import { configureLog, notice } from "@kiln/server/log";
+import { configureLog, log, notice } from "@kiln/server/log";
+import { unusedVariables } from "@kiln/settings";
 import { forgetFarm, recordFarm } from "../farm/record";
 import { print, printStderr } from "../terminal/output";
 import { configure, type UpOptions } from "../up/configuration";
@@ -15,6 +16,7 @@ export async function up(options: UpOptions): Promise<void> {
   const configuration = configure(options, process.env);
   const dataDir = configuration.settings.KILN_DATA_DIR;
   configureLog("up", configuration.settings);
+  for (const warning of unusedVariables(process.env)) log("warn", warning);
   // The greeting is plain text, even in a pipe, unless KILN_LOG_FORMAT asks for JSON on every line.
   const onlyJson = configuration.settings.KILN_LOG_FORMAT === "json";
   const say = onlyJson ? notice : printStderr;

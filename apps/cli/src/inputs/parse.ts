@@ -9,7 +9,7 @@ export type GivenInput = Input | { type: "folder"; value: string };
 const PREFIXES = ["string", "boolean", "nix", "git", "path", "build"] as const;
 const NAME = /^[A-Za-z_][A-Za-z0-9_-]*$/;
 const FOLDER = /^(\/|(\.\.?)(\/|$)|~\/)/;
-const GIT_URL = /^((https?|ssh|git|file):\/\/|[\w.-]+@[\w.-]+:)\S+( \S+)?$/;
+const GIT_URL = /^((https?|ssh|git|file):\/\/|[\w.-]+@[\w.-]+:)\S+( \S+( deepClone| 1)?( \w+=\S+)*)?$/;
 const FLAKE_REFERENCE = /^(github|gitlab|sourcehut|git\+[a-z]+):\S/;
 
 /** Reads the values of `--input NAME=VALUE`. */

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { isPath, type Origin, OriginError, type OriginOptions, pathOrigin, urlOrigin } from "@kiln/contracts";
+import { isPath, OriginError, pathOrigin, urlOrigin, type Origin, type OriginOptions } from "@kiln/contracts";
 import { absolutePath } from "../inputs/parse";
 import { CommandError } from "../terminal/exit";
 
@@ -13,6 +13,6 @@ export function parseOrigin(url: string, options: OriginOptions): Origin {
     const isRepository = !existsSync(path) || [".git", "HEAD"].some((name) => existsSync(join(path, name)));
     return pathOrigin(path, isRepository, options);
   } catch (error) {
-    throw error instanceof OriginError ? new CommandError(`--branch: ${error.message}`) : error;
+    throw error instanceof OriginError ? new CommandError(`--${error.option}: ${error.message}`) : error;
   }
 }

@@ -7,9 +7,9 @@ import { watchEvaluation } from "../build/watch";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
 import { CommandError, EXIT } from "../terminal/exit";
-import { print, printJson, printStderr, stderrColours, stdoutColours } from "../terminal/output";
+import { print, printJson, printStderr, printWarnings, stderrColours, stdoutColours } from "../terminal/output";
 import { sanitizeLine } from "../terminal/text";
-import { addressOf, type JobsetAddress, jobsetPath } from "./address";
+import { addressOf, jobsetPath, type JobsetAddress } from "./address";
 
 export interface WaitOptions {
   /**
@@ -25,10 +25,13 @@ const LONGEST_PAUSE_MS = 1000;
 /** Waits for what a trigger has started, and reports it. `triggered` is the farm's answer to that trigger. */
 export async function reportOutcome(farm: FarmClient, triggered: Jobset, options: WaitOptions): Promise<void> {
   if (options.wait === false) {
+    printWarnings(triggered.warnings);
     if (options.json) printJson(triggered);
     return;
   }
   const jobset = await untilChecked(farm, triggered);
+  // The check may have read a new declaration, whose warnings replace the old ones.
+  printWarnings(jobset.declared ? jobset.warnings : triggered.warnings);
   const { error, evaluation: id } = jobset;
   if (error !== null) {
     if (options.json) printJson(options.wait ? { evaluation: null, jobs: [], error } : jobset);

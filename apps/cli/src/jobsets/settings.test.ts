@@ -1,4 +1,4 @@
-import { type Jobset, namesFor } from "@kiln/contracts";
+import { namesFor, type Jobset } from "@kiln/contracts";
 import { describe, expect, test } from "vitest";
 import { parseOrigin } from "./origin";
 import { changedSettings, newSettings, type SettingOptions } from "./settings";
@@ -36,6 +36,9 @@ describe("a new jobset", () => {
     expect(() => jobsetFor("github:acme/app/one", { branch: "two" })).toThrow("names a branch already");
     expect(() => jobsetFor("github:acme/app", { file: "ci.nix" })).toThrow("do not apply to a flake");
     expect(() => jobsetFor("https://example.org/app", { input: ["src=1"] })).toThrow("--source-name");
+    expect(() => jobsetFor("https://example.org/app one", { branch: "two" })).toThrow(/^--branch: .* already/);
+    expect(() => jobsetFor("https://example.org/app one deepClone", { flake: true })).toThrow(/^--flake: .*deepClone/);
+    expect(() => jobsetFor(import.meta.dirname, { flake: true })).toThrow(/^--flake: .* not the top of a git/);
   });
 });
 
@@ -54,6 +57,16 @@ describe("changing a jobset", () => {
         b: { type: "string", value: "2" },
         c: { type: "path", value: "/srv/c" },
       },
+    });
+  });
+
+  test("keeps the words after the branch, in the source and in an input", () => {
+    const lib = "https://example.org/lib main deepClone";
+    const deep = jobsetFor("https://example.org/app one 1 timeout=5", { input: [`lib=${lib}`] });
+
+    expect(changedSettings(deep, { branch: "two" }).inputs).toEqual({
+      src: { type: "git", value: "https://example.org/app two 1 timeout=5" },
+      lib: { type: "git", value: lib },
     });
   });
 

@@ -55,23 +55,31 @@ export function changedSettings(jobset: Jobset, options: ChangeOptions): JobsetC
     if (!before) throw new CommandError("--file and --source-name do not apply to a flake reference.");
     return { ...changes, inputs, source: { ...before, input: sourceName ?? before.input, file: file ?? before.file } };
   }
-  const origin = parseOrigin(url ?? presentUrl(jobset, branch !== undefined), options);
+  const origin = url === undefined ? presentOrigin(jobset, options) : parseOrigin(url, options);
   const kept = origin.place.type === "flake" ? undefined : before;
   const place = { sourceName: sourceName ?? kept?.input, file: file ?? kept?.file ?? undefined };
   return { ...changes, ...placeSource(origin, without(inputs, before ? [before.input] : []), place) };
 }
 
-function presentUrl({ source, inputs }: Jobset, withoutBranch: boolean): string {
+/** The jobset's present repository, with the options applied to it. */
+function presentOrigin({ source, inputs }: Jobset, options: SettingOptions): Origin {
   if (source?.kind === "flake") {
-    if (!withoutBranch) return source.reference;
-    const [base = "", query = ""] = source.reference.split("?");
-    const others = query.split("&").filter((parameter) => parameter !== "" && !/^re[fv]=/.test(parameter));
-    const repository = base.replace(/^((?:github|gitlab|sourcehut):[^/]+\/[^/]+)\/.*/, "$1");
-    return others.length > 0 ? `${repository}?${others.join("&")}` : repository;
+    return parseOrigin(options.branch === undefined ? source.reference : withoutRef(source.reference), options);
   }
   const input = source && inputs[source.input];
   if (input?.type !== "git") throw new CommandError("The jobset follows no git repository. Name one with --url.");
-  return withoutBranch ? input.value.trim().replace(/\s+\S+$/, "") : input.value;
+  const [url = "", written, ...words] = input.value.trim().split(/\s+/);
+  const origin = parseOrigin(url, { ...options, branch: options.branch ?? written });
+  if (words.length === 0) return origin;
+  if (options.flake) throw new CommandError(`--flake: a flake reference has no place for "${words.join(" ")}".`);
+  return { ...origin, place: { ...origin.place, value: [origin.place.value, ...words].join(" ") } };
+}
+
+function withoutRef(reference: string): string {
+  const [base = "", query = ""] = reference.split("?");
+  const others = query.split("&").filter((parameter) => parameter !== "" && !/^re[fv]=/.test(parameter));
+  const repository = base.replace(/^((?:github|gitlab|sourcehut):[^/]+\/[^/]+)\/.*/, "$1");
+  return others.length > 0 ? `${repository}?${others.join("&")}` : repository;
 }
 
 function placeSource({ place }: Origin, inputs: Inputs, { file, sourceName }: SettingOptions) {

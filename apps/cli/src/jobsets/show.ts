@@ -1,6 +1,6 @@
 import type { Jobset } from "@kiln/contracts";
-import { print, stdoutColours } from "../terminal/output";
-import { type Cell, printFacts, printRows } from "../terminal/table";
+import { print, stdoutColours, warning } from "../terminal/output";
+import { printFacts, printRows, type Cell } from "../terminal/table";
 import { count, duration, indent, sanitize } from "../terminal/text";
 import { addressOf } from "./address";
 
@@ -36,16 +36,19 @@ export function printJobset(jobset: Jobset): void {
     ["Checked", jobset.checkedAt],
     ["Evaluation", jobset.evaluation === null ? null : String(jobset.evaluation)],
   ]);
+  if (jobset.warnings.length > 0) print(`\n${jobset.warnings.map((text) => warning(text, stdoutColours)).join("\n")}`);
   for (const fault of new Set([error, refsError])) {
     if (fault !== null) print(`\n${stdoutColours.red("Error:")}\n${indent(sanitize(fault).trimEnd())}`);
   }
 }
 
-function stateOf({ enabled, oneShot, pending, error }: Jobset): Cell {
+function stateOf({ enabled, oneShot, pending, error, warnings }: Jobset): Cell {
   if (pending) return { text: "checking", paint: stdoutColours.cyan };
   if (!enabled) return { text: "disabled", paint: stdoutColours.dim };
   if (error !== null) return { text: "error", paint: stdoutColours.red };
-  return { text: oneShot ? "one-shot" : "enabled", paint: stdoutColours.green };
+  const text = oneShot ? "one-shot" : "enabled";
+  if (warnings.length === 0) return { text, paint: stdoutColours.green };
+  return { text: `${text}, ${count(warnings.length, "warning")}`, paint: stdoutColours.yellow };
 }
 
 function sourceOf({ source, inputs }: Jobset): string {

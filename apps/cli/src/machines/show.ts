@@ -1,6 +1,6 @@
 import type { Machine, NewMachine } from "@kiln/contracts";
-import { print, stdoutColours } from "../terminal/output";
-import { type Cell, printRows } from "../terminal/table";
+import { print, printWarnings, stdoutColours } from "../terminal/output";
+import { printRows, type Cell } from "../terminal/table";
 import { duration, indent, sanitize, sanitizeLine, size } from "../terminal/text";
 
 export const commaList = (names: readonly string[] = []) => names.join(",") || "-";
@@ -24,7 +24,12 @@ export function printMachines(machines: Machine[]): void {
   );
   for (const machine of machines) {
     if (machine.error !== null) print(`\n${faultHeading(machine)}\n${indent(sanitize(machine.error))}`);
+    printMachineWarnings(machine);
   }
+}
+
+export function printMachineWarnings({ name, warnings }: Pick<Machine, "name" | "warnings">): void {
+  printWarnings(warnings.map((warning) => `${name}: ${warning}`));
 }
 
 export const entryFacts = (entry: NewMachine): [string, string | null][] => [

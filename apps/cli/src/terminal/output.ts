@@ -45,3 +45,7 @@ export function printStderr(text: string): void {
 }
 
 export const warning = (text: string, colours = stderrColours) => `${colours.yellow("warning:")} ${sanitize(text)}`;
+
+export function printWarnings(warnings: readonly string[]): void {
+  for (const text of warnings) printStderr(warning(text));
+}

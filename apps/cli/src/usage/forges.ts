@@ -1,4 +1,4 @@
-import { type Command, Option } from "commander";
+import { Option, type Command } from "commander";
 import type { ForgeOptions, ListOptions } from "../commands/forges";
 import type { JsonOption } from "../terminal/output";
 import { commandGroup, examples, JSON_OPTION, wholeNumber } from "./values";
@@ -26,7 +26,7 @@ export function describeForges(kiln: Command): void {
     .option("--token-file <file>", "a token that may write commit statuses and read pull requests")
     .addOption(new Option("--app-id <id>", "a GitHub App instead of a token").conflicts("tokenFile"))
     .option("--app-key <file>", "that App's private key")
-    .addOption(new Option("--no-credential", "forget the token or the App").conflicts(["tokenFile", "appId"]))
+    .addOption(new Option("--no-credential", "forget the token or the App").conflicts(["tokenFile", "appId", "appKey"]))
     .option("--secret-file <file>", "the secret of the project's webhooks")
     .addOption(new Option("--new-secret", "make such a secret, and print it once").conflicts("secretFile"))
     .addOption(new Option("--no-secret", "forget it").conflicts(["secretFile", "newSecret"]))

@@ -10,6 +10,7 @@ import { Loaded, Loading } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { ViewTabs } from "../design/tabs";
+import { Warnings } from "../design/warnings";
 import { EvaluationList } from "../evaluations/evaluation-list";
 import { JobsetBreadcrumbs, refName } from "../navigation/breadcrumbs";
 import { Ago } from "../units/time";
@@ -33,6 +34,7 @@ export function JobsetPage() {
               <Verbatim>{jobset.error}</Verbatim>
             </Notice>
           )}
+          {ref === undefined && <Warnings warnings={jobset.warnings} />}
           {ref !== undefined && <RefHead name={name} gitRef={ref} />}
           <ViewTabs
             current={view}

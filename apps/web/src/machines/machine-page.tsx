@@ -1,4 +1,3 @@
-import "./machines.css";
 import type { Machine, MachineSettings, Probe } from "@kiln/contracts";
 import { useQuery } from "@tanstack/react-query";
 import { Link, useNavigate, useParams } from "@tanstack/react-router";
@@ -12,10 +11,12 @@ import { changesFrom, type FormValues } from "../design/form-values";
 import { Loaded } from "../design/loaded";
 import { PageHeader } from "../design/page-header";
 import { Panel } from "../design/panel";
+import { Warnings } from "../design/warnings";
 import { AccessFields, CapabilityFields, readAccess, readCapabilities } from "./machine-fields";
 import { MachinePanel } from "./machine-panel";
 import { ProbeResult } from "./probe-result";
 import { machineQuery } from "./queries";
+import "./machines.css";
 
 const ORIGINS: Record<Machine["origin"], string> = {
   file: "It comes from the machines file, and is changed or removed there.",
@@ -41,6 +42,7 @@ export function MachinePage() {
           >
             {ORIGINS[machine.origin]}
           </PageHeader>
+          <Warnings warnings={machine.warnings} />
           <div className="columns even">
             <div className="stack">
               <MachinePanel machine={machine} title="State" />

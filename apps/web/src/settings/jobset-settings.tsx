@@ -8,7 +8,7 @@ import { FieldGroup } from "../design/form-fields";
 import { changesFrom, type FormValues } from "../design/form-values";
 import { Panel, PanelBody } from "../design/panel";
 import { Badge } from "./jobsets/badge";
-import { OptionFields, type Options, readOptions } from "./jobsets/option-fields";
+import { OptionFields, readOptions, type Options } from "./jobsets/option-fields";
 import { readSource, SourceFields } from "./jobsets/source-fields";
 
 interface Limit {
@@ -51,6 +51,7 @@ function Settings({ jobset }: { jobset: Jobset }) {
     checkedAt: null,
     error: null,
     refsError: null,
+    warnings: null,
     evaluation: null,
   });
   const remove = !(jobset.declared && jobset.enabled) && (

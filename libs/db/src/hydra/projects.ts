@@ -12,6 +12,8 @@ export interface ProjectLabels {
 export interface JobsetLabels {
   hidden?: boolean;
   emailoverride?: string;
+  /** What the settings asked for that Kiln does not do. */
+  warnings?: string[];
 }
 
 const LISTED_JOB_ERRORS = 100;

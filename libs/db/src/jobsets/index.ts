@@ -15,9 +15,11 @@ export {
   declareJobsets,
   deleteJobset,
   findJobset,
+  labelDeclared,
   listJobsets,
   triggerJobset,
   undeclaredSettings,
+  type DeclaredJobset,
   type JobsetRow,
 } from "./jobsets";
 export {

@@ -46,6 +46,7 @@ async function select(sql: Queries, condition: Fragment, limit: number): Promise
     select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
       inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,
       branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations, refs_error,
+      coalesce(jobsets.hydra_labels->'warnings', '[]') || coalesce(jobsets.hydra_labels->'listWarnings', '[]') as warnings,
       triggers > answered and jobsets.enabled and projects.enabled as pending,
       coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
     from jobsets join projects on projects.id = project_id
@@ -114,8 +115,31 @@ export async function triggerJobset(sql: Queries, id: number, force: boolean): P
     where id = ${id}`;
 }
 
+export interface DeclaredJobset {
+  settings: JobsetSettings;
+  hidden: boolean;
+  /** What its declaration asks for that Kiln does not do. */
+  warnings: string[];
+}
+
+/** `listWarnings` are those of all declared jobsets, which the jobset that reads the declaration shows too. */
+type DeclaredLabels = Partial<Omit<DeclaredJobset, "settings">> & { listWarnings?: string[] };
+
+/** Adds to the labels of a project's jobsets, which are given by name. */
+export async function labelDeclared(sql: Queries, project: string, labels: Record<string, DeclaredLabels>) {
+  await sql`
+    update jobsets set hydra_labels = hydra_labels || value from jsonb_each(${json(sql, labels)})
+    where project_id = (select id from projects where name = ${project}) and name = key
+      and hydra_labels <> hydra_labels || value`;
+}
+
 /** Makes a project's jobsets those of its declaration. Any other is disabled, and keeps its history. */
-export async function declareJobsets(sql: Sql, project: string, declared: ReadonlyMap<string, JobsetSettings>) {
+export async function declareJobsets(
+  sql: Sql,
+  project: string,
+  declared: ReadonlyMap<string, DeclaredJobset>,
+  listWarnings: string[],
+) {
   await sql.begin(async (tx) => {
     const [owner] = await tx<{ id: number }[]>`
       select id from projects where name = ${project} and declaration is not null`;
@@ -126,7 +150,7 @@ export async function declareJobsets(sql: Sql, project: string, declared: Readon
       returning id, name, systems, allow_import_from_derivation, branches, requests, cancel_on_branches, cancel_on_requests,
         one_shot and not enabled and checked_at is not null as fired`;
     const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
-    for (const [name, settings] of declared) {
+    for (const [name, { settings }] of declared) {
       const old = byName.get(name);
       if (!old) {
         await createJobset(tx, project, name, settings, true);
@@ -137,6 +161,11 @@ export async function declareJobsets(sql: Sql, project: string, declared: Readon
       await changeJobset(tx, old.id, { ...settings, ...undeclaredSettings(old), enabled });
     }
     await tx`update jobsets set enabled = false where id = any(${idsOf(existing.filter(({ name }) => !declared.has(name)))})`;
+    await labelDeclared(tx, project, {
+      ...Object.fromEntries(existing.map(({ name }) => [name, { warnings: [] }])),
+      ...Object.fromEntries([...declared].map(([name, { hidden, warnings }]) => [name, { hidden, warnings }])),
+      [DECLARATION_JOBSET]: { listWarnings },
+    });
   });
 }
 

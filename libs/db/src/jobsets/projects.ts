@@ -57,7 +57,8 @@ async function applyChanges(tx: Transaction, name: string, changes: Partial<Proj
     { id: number }[]
   >`select id from jobsets where project_id = ${id} and name = ${DECLARATION_JOBSET}`;
   await deleteJobsets(tx, idsOf(own));
-  await tx`update jobsets set declared = false where project_id = ${id} and declared`;
+  await tx`
+    update jobsets set declared = false, hydra_labels = hydra_labels - 'warnings' where project_id = ${id} and declared`;
 }
 
 export async function deleteProject(sql: Sql, name: string): Promise<void> {

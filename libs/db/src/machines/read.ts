@@ -57,7 +57,7 @@ export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
 export const listMachines = (
   sql: Queries,
   { after = 0, limit = 100_000, id = null, viewer = SEES_ALL }: MachineFilter = {},
-) => sql<MachineView[]>`
+) => sql<Omit<MachineView, "warnings">[]>`
   select id, name, origin, systems, key, max_jobs, speed, supported_features, mandatory_features,
     coalesce(host_key, seen_host_key) as host_key, health, drained, error, error_at, retry_at, load, free_disk,
     (select count(*) from attempts where machine_id = machines.id and slot is not null) as busy_slots,

@@ -7,10 +7,10 @@ export {
   parseFlakeReference,
   type FlakeSource,
 } from "./flake-reference";
-export { GitError, printable } from "./git-error";
+export { GitError, printable, quote } from "./git-error";
 export { GitMirrors } from "./git-mirrors";
 export type { GitCommit, GitRevision } from "./history";
 export { isLocalRepository, parseLocation } from "./location";
 export type { RemoteRefs } from "./remote";
-export { parseGitInput, type GitSource } from "./source";
+export { gitInputAt, parseGitInput, unknownGitOptions, type GitSource } from "./source";
 export { pathOnForge, repositoryKey, repositoryKeys } from "./repository-key";

@@ -20,12 +20,14 @@ const joined = (pieces: string[]) =>
   fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 6 }).map((parts) => parts.join(""));
 
 test.each([
-  ["https://host/o/r.git", "https://host/o/r.git", null],
-  [" git@host:o/r \t release/1.0\n", "git@host:o/r", "release/1.0"],
-  ["ssh://git@[::1]:2222/r main 1", "ssh://git@[::1]:2222/r", "main"],
-  [`/srv/r ${REV} deep timeout=400`, "/srv/r", REV],
-])("the git input %j is read as Hydra reads it", (value, url, ref) => {
-  expect(parseGitInput(value)).toEqual({ url, ref, submodules: true });
+  ["https://host/o/r.git", "https://host/o/r.git", null, {}],
+  [" git@host:o/r \t release/1.0\n", "git@host:o/r", "release/1.0", {}],
+  ["ssh://git@[::1]:2222/r main 1", "ssh://git@[::1]:2222/r", "main", { deepClone: true }],
+  [`/srv/r ${REV} deep timeout=400`, "/srv/r", REV, { deepClone: true, timeoutSeconds: 400 }],
+  ["/srv/r main timeout=5 timeout=+7", "/srv/r", "main", { timeoutSeconds: 7 }],
+  ["/srv/r main colour=red timeout=0", "/srv/r", "main", {}],
+])("the git input %j is read as Hydra reads it", (value, url, ref, more) => {
+  expect(parseGitInput(value)).toEqual({ url, ref, submodules: true, ...more });
 });
 
 test.each([

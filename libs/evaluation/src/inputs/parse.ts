@@ -2,13 +2,23 @@ import { isAbsolute } from "node:path";
 import type { Input, Inputs, LockedInput } from "@kiln/contracts";
 import type { Recipe } from "@kiln/db/evaluations";
 import type { JobName } from "@kiln/db/jobsets";
-import { GitError, isLocalRepository, parseFlakeReference, parseGitInput, type GitSource } from "../git";
+import {
+  GitError,
+  isLocalRepository,
+  parseFlakeReference,
+  parseGitInput,
+  quote,
+  unknownGitOptions,
+  type GitSource,
+} from "../git";
 
 /** An input is wrong or cannot be had. The message is complete. */
 export class InputError extends Error {
   override name = "InputError";
   readonly expected = true;
 }
+
+const MAX_UNUSED_WORDS = 5;
 
 export interface JobsetAddress {
   project: string;
@@ -26,10 +36,9 @@ export function parseInput({ type, value }: Input, owner: JobsetAddress, isFlake
     case "git":
       return { type, source: isFlakeReference ? parseFlakeReference(value) : { ...parseGitInput(value), dir: "" } };
     case "path":
-      if (!isAbsolute(value)) throw new InputError(`expected an absolute path, found ${JSON.stringify(value)}`);
-      return { type, value };
+      return { type, value: parsePath(value.trimStart()) };
     case "boolean":
-      if (value === "true" || value === "false") return { type, value: value === "true" };
+      if (/^\s*(true|false)\s*$/.test(value)) return { type, value: value.includes("true") };
       throw new InputError(`expected true or false, found ${JSON.stringify(value)}`);
     case "build":
       return { type, build: parseBuild(value.trim(), owner) };
@@ -40,8 +49,25 @@ export function parseInput({ type, value }: Input, owner: JobsetAddress, isFlake
   }
 }
 
-function parseBuild(value: string, owner: JobsetAddress): JobName | number {
+function parsePath(value: string): string {
+  if (isAbsolute(value)) return value;
+  if (!/^[a-z][\w+.-]*:\/\//i.test(value)) {
+    throw new InputError(`expected an absolute path, found ${JSON.stringify(value)}`);
+  }
+  throw new InputError(
+    "Kiln takes no URL as a path input. Use a git input, or a nix input that calls builtins.fetchurl",
+  );
+}
+
+function parseBuild(written: string, owner: JobsetAddress): JobName | number {
+  const value = written.replace(/\[\s*\]$/, "").trimEnd();
   if (/^\d{1,15}$/.test(value)) return Number(value);
+  if (value.endsWith("]")) {
+    throw new InputError(
+      `Kiln has no filters such as [name="value"] on a build input, found ${JSON.stringify(value)}. ` +
+        "Name a job that has only the wanted builds, or a build's id",
+    );
+  }
   const match = /^(?:(?:([\w.-]+):)?([\w.-]+):)?((?:[^\s:"[]|"[^"]*")+)$/.exec(value);
   if (!match?.[3]) {
     throw new InputError(
@@ -82,6 +108,21 @@ export function checkInputs(
       throw withInputName(name, error);
     }
   }
+}
+
+/** A warning for each word of the inputs that has no effect. */
+export function unusedWords(inputs: Inputs): string[] {
+  return Object.entries(inputs).flatMap(([name, { type, value }]) =>
+    (type === "git" ? unknownGitOptions(value).slice(0, MAX_UNUSED_WORDS) : []).map(
+      (word) => `The input "${name}": the option ${quote(word)} has no effect. The only option is timeout=SECONDS`,
+    ),
+  );
+}
+
+/** For inputs that someone is setting now. Those that are stored or declared go on working, with a warning. */
+export function refuseUnusedWords(inputs: Inputs = {}): void {
+  const [first] = unusedWords(inputs);
+  if (first !== undefined) throw new InputError(first);
 }
 
 export const unlocked = (input: Input): LockedInput => ({ ...input, revision: null, commits: [] });

@@ -19,6 +19,8 @@ export interface SshAddress {
 
 export type Address = { kind: "local" } | SshAddress;
 
+const PARAMETERS = ["ssh-key", "remote-program", "remote-store", "compress", "base64-ssh-public-host-key"];
+
 /** Nix takes these for stores on its own host, not for host names. */
 const LOCAL_STORE = /^(?:(?:auto|daemon|local)(?:\?|$)|[/?])/;
 
@@ -43,7 +45,7 @@ function parseSshAddress(name: string): SshAddress {
   const authority = rest.replace(/\/$/, "");
   if (authority.includes("/")) throw new FormatError("it cannot have a path; a store is named with ?remote-store=");
   const at = authority.lastIndexOf("@");
-  const parameters = parseParameters(query);
+  const parameters = new Map(parseParameters(query));
   const hostKey = parameters.get("base64-ssh-public-host-key");
   return {
     kind: "ssh",
@@ -56,6 +58,18 @@ function parseSshAddress(name: string): SshAddress {
     hostKey: hostKey === undefined ? null : decodeHostKey(hostKey),
     daemonProtocol: scheme === "ssh-ng",
   };
+}
+
+/** A warning for each parameter of a valid address that Kiln does not act on. Nix has more of them than Kiln needs. */
+export function unusedParameters(address: string): string[] {
+  const names = parseParameters(splitAt(address, "?")[1] ?? "").map(([name]) => name);
+  return [...new Set(names)].flatMap((name) => {
+    if (!PARAMETERS.includes(name)) {
+      return `the parameter ${quote(name)} has no effect: Kiln reads only ${PARAMETERS.join(", ")}`;
+    }
+    const repeated = names.indexOf(name) < names.lastIndexOf(name);
+    return repeated ? `the parameter ${quote(name)} is given more than once, and only the last counts` : [];
+  });
 }
 
 function parseUser(text: string): string {
@@ -100,12 +114,12 @@ function parsePort(text: string | undefined): number | null {
 }
 
 /** Not URLSearchParams, which would turn each "+" of a key or a path into a space. */
-function parseParameters(query: string): Map<string, string> {
-  const parameters = new Map<string, string>();
+function parseParameters(query: string): [name: string, value: string][] {
+  const parameters: [string, string][] = [];
   for (const parameter of query.split("&").filter(Boolean)) {
     const [name, value] = splitAt(parameter, "=");
     if (value === undefined) throw new FormatError(`the parameter ${quote(name)} needs "=" and a value`);
-    if (value !== "") parameters.set(name, percentDecode(value));
+    if (value !== "") parameters.push([name, percentDecode(value)]);
   }
   return parameters;
 }

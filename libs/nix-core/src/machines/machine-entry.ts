@@ -1,5 +1,5 @@
 import { FormatError, quote } from "../format-error";
-import { parseAddress } from "./address";
+import { parseAddress, unusedParameters } from "./address";
 import { decodeHostKey, encodeHostKey } from "./host-key";
 
 export interface MachineEntry {
@@ -45,6 +45,24 @@ export function parseMachineEntry(text: string, defaultSystem: string): MachineE
     mandatoryFeatures: parseFeatures(mandatory ?? ""),
     hostKey: hostKey === undefined ? null : decodeHostKey(hostKey),
   };
+}
+
+/** A warning for each part of a valid entry that has no effect. */
+export function unusedParts({ name, key, hostKey }: Pick<MachineEntry, "name" | "key" | "hostKey">): string[] {
+  const address = parseAddress(name);
+  if (address.kind === "local") {
+    const given = [...(key === null ? [] : ["key file"]), ...(hostKey === null ? [] : ["host key"])];
+    return given.map((part) => `the ${part} has no effect: localhost is reached without SSH`);
+  }
+  const warnings = unusedParameters(name);
+  // A stored entry has the parameter's own file as its key, made absolute.
+  if (address.key !== null && key !== null && !key.endsWith(address.key.replace(/^[~./]+/, ""))) {
+    warnings.push('the parameter "ssh-key" has no effect: the entry names another key file');
+  }
+  if (address.hostKey !== null && hostKey !== null && hostKey !== address.hostKey) {
+    warnings.push('the parameter "base64-ssh-public-host-key" has no effect: the entry names another host key');
+  }
+  return warnings;
 }
 
 /** Nix reads "kvm, big-parallel" without complaint, as one supported feature and one mandatory. */

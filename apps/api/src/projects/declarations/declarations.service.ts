@@ -10,17 +10,20 @@ import {
   findJobset,
   findLatestSuccess,
   findProject,
+  labelDeclared,
   undeclaredSettings,
   type Check,
+  type DeclaredJobset,
   type JobName,
 } from "@kiln/db/jobsets";
-import { InputError, unlocked } from "@kiln/evaluation";
+import { InputError, unlocked, unusedWords } from "@kiln/evaluation";
 import { NarScanner, parseStorePath, type NarEntry } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
 import { checkSettings, DEFAULT_SETTINGS } from "../jobsets/recipe";
 import { MAX_DECLARATION_BYTES, parseDeclaration } from "./parse-declaration";
+import { firstWarnings } from "./unused-keys";
 
 const TOO_LARGE = `is larger than ${MAX_DECLARATION_BYTES / 1024 ** 2} MiB`;
 
@@ -47,9 +50,11 @@ export class DeclarationsService {
     const owner = { project: check.project, jobset: check.jobset };
     const wanted = { owner, name: "declaration", input, file, maxBytes: MAX_DECLARATION_BYTES };
     const { bytes, revision } = await this.evaluator.call("readInputFile", wanted, signal);
-    const declaration = parseDeclaration(bytes, file);
+    const declaration = parseDeclaration(bytes, file, project.name);
+    const warn = (warnings: string[]) => labelDeclared(this.sql, project.name, { [check.jobset]: { warnings } });
     if (declaration.kind === "list") {
       await this.apply(project, declaration.jobsets, file);
+      await warn([]);
       await changeJobset(this.sql, check.jobsetId, { ...DEFAULT_SETTINGS, source: null });
       return null;
     }
@@ -61,6 +66,7 @@ export class DeclarationsService {
     }
     this.checkJobset(project, check.jobset, settings, file);
     await changeJobset(this.sql, check.jobsetId, settings);
+    await warn(declaration.warnings);
     const projectName = unlocked({ type: "string", value: project.name });
     return { settings, inputs: { declInput: { ...unlocked(input), revision }, projectName } };
   }
@@ -71,14 +77,17 @@ export class DeclarationsService {
     const project = await findProject(this.sql, job.project);
     if (id === null || !project) return;
     const where = `The output of build ${id}`;
-    const declaration = parseDeclaration(await this.readOutput(id, where, signal), where);
+    const declaration = parseDeclaration(await this.readOutput(id, where, signal), where, project.name);
     if (declaration.kind !== "list") throw new InputError(`${where} must map names to jobsets`);
     await this.apply(project, declaration.jobsets, where);
   }
 
-  private async apply(project: Project, jobsets: Map<string, JobsetSettings>, where: string): Promise<void> {
-    for (const [name, settings] of jobsets) this.checkJobset(project, name, settings, `${where}, jobset "${name}"`);
-    await declareJobsets(this.sql, project.name, jobsets);
+  private async apply(project: Project, jobsets: Map<string, DeclaredJobset>, where: string): Promise<void> {
+    for (const [name, { settings }] of jobsets) this.checkJobset(project, name, settings, `${where}, jobset "${name}"`);
+    const all = [...jobsets].flatMap(([name, { settings, warnings }]) =>
+      [...warnings, ...unusedWords(settings.inputs)].map((warning) => `Jobset ${name}: ${warning}`),
+    );
+    await declareJobsets(this.sql, project.name, jobsets, firstWarnings(all));
   }
 
   private checkJobset(project: Project, jobset: string, settings: JobsetSettings, where: string): void {

@@ -1,9 +1,12 @@
 import { JobsetSettings, Name } from "@kiln/contracts";
-import { InputError } from "@kiln/evaluation";
+import { DECLARATION_JOBSET, type DeclaredJobset } from "@kiln/db/jobsets";
+import { InputError, type JobsetAddress } from "@kiln/evaluation";
 import { decodeText } from "@kiln/nix-core";
 import { messageOf } from "@kiln/server";
 import { z } from "zod";
 import { DEFAULT_SETTINGS } from "../jobsets/recipe";
+import { repeatedKeys } from "./repeated-keys";
+import { firstWarnings, isOn, shownKey, unusedKeys } from "./unused-keys";
 
 export const MAX_DECLARATION_BYTES = 16 * 1024 * 1024;
 const MAX_JOBSETS = 10_000;
@@ -33,10 +36,7 @@ export const HydraInput = z.object({
 });
 
 const HydraJobset = z.object({
-  /**
-   * 0 is disabled, 1 is enabled and 2 is one-shot. 3 means one evaluation at a time, which holds for every jobset in
-   * Kiln.
-   */
+  /** 0 is disabled, 1 is enabled and 2 is one-shot. 3 is Hydra's one-at-a-time, and counts as 1. */
   enabled: Whole.pipe(z.number().max(3)).default(1),
   description: z.string().nullish(),
   flake: z.string().nullish(),
@@ -48,28 +48,51 @@ const HydraJobset = z.object({
   inputs: z.record(z.string(), HydraInput).nullish(),
 });
 
+export const JsonObject = z.record(z.string(), z.unknown(), "must be a JSON object");
+
 export type ParsedDeclaration =
-  | { kind: "list"; jobsets: Map<string, JobsetSettings> }
+  | { kind: "list"; jobsets: Map<string, DeclaredJobset> }
   /** A jobset whose job `jobsets` outputs the list. */
-  | { kind: "generator"; settings: JobsetSettings };
+  | ({ kind: "generator" } & DeclaredJobset);
 
 /** Reads a declaration in Hydra's format. `file` names it in errors. */
-export function parseDeclaration(bytes: Uint8Array, file: string): ParsedDeclaration {
+export function parseDeclaration(bytes: Uint8Array, file: string, project: string): ParsedDeclaration {
   const text = decodeText(bytes);
   const undecoded = text.split("\n").findIndex((line) => line.includes("\uFFFD"));
   if (undecoded >= 0) throw new InputError(`${file}: line ${undecoded + 1} is not UTF-8. Save the file as UTF-8`);
-  const document = check(z.record(z.string(), z.unknown(), "must be a JSON object"), parseJson(text, file), file);
+  const document = check(JsonObject, parseJson(text, file), file);
+  const repeated = repeatedKeys(text);
   const entries = Object.entries(document);
   // A jobset of a list may be named like a setting, but its value is an object.
   if (entries.some(([key, value]) => Object.hasOwn(HydraJobset.shape, key) && typeof value !== "object")) {
-    return { kind: "generator", settings: toSettings(document, file) };
+    const generator = toDeclared(document, file, { project, jobset: DECLARATION_JOBSET }, repeated);
+    const { enabled, oneShot } = generator.settings;
+    if (!enabled || oneShot)
+      generator.warnings.push("enabled: counts as 1. To stop the generator, disable its project");
+    return { kind: "generator", ...generator };
   }
   if (entries.length > MAX_JOBSETS) throw new InputError(`${file} has more than ${MAX_JOBSETS} jobsets`);
   const jobsets = entries.map(([name, spec]) => {
     const where = `${file}, jobset ${JSON.stringify(name)}`;
-    return [check(Name, name, `${where}: its name`), toSettings(spec, where)] as const;
+    const jobset = check(Name, name, `${where}: its name`);
+    const own = repeated.filter(([first]) => first === jobset).map((path) => path.slice(1));
+    return [jobset, toDeclared(check(JsonObject, spec, where), where, { project, jobset }, own)] as const;
   });
   return { kind: "list", jobsets: new Map(jobsets) };
+}
+
+/** `repeated` has the paths of keys within the jobset. The empty path stands for the jobset's own name. */
+function toDeclared(
+  spec: Record<string, unknown>,
+  where: string,
+  owner: JobsetAddress,
+  repeated: string[][],
+): DeclaredJobset {
+  const settings = toSettings(spec, where);
+  const repeats = repeated.map(
+    (path) => `${path.map(shownKey).join(".") || "The jobset"} is given more than once, and only the last counts`,
+  );
+  return { settings, hidden: isOn(spec.hidden), warnings: firstWarnings([...repeats, ...unusedKeys(spec, owner)]) };
 }
 
 function parseJson(text: string, file: string): unknown {

@@ -1,4 +1,4 @@
-import type { Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
+import type { Inputs, Jobset, JobsetChanges, JobsetsQuery, NewJobset, Page, Trigger } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { findProjectAccess, type Viewer } from "@kiln/db/accounts";
 import { UPLOADS_PROJECT } from "@kiln/db/evaluations";
@@ -14,7 +14,7 @@ import {
   undeclaredSettings,
   type JobsetRow,
 } from "@kiln/db/jobsets";
-import type { JobsetAddress } from "@kiln/evaluation";
+import { refuseUnusedWords, unusedWords, type JobsetAddress } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { ConflictException, Inject, Injectable } from "@nestjs/common";
@@ -42,11 +42,11 @@ export class JobsetsService {
       limit,
       ({ id }) => id,
     );
-    return { ...page, items: page.items.map(({ jobset }) => jobset) };
+    return { ...page, items: page.items.map(({ jobset }) => withWarnings(jobset)) };
   }
 
   async get(owner: JobsetAddress): Promise<Jobset> {
-    return (await this.find(owner)).jobset;
+    return withWarnings((await this.find(owner)).jobset);
   }
 
   async create(projectName: string, { name, ...given }: NewJobset, user: Viewer): Promise<Jobset> {
@@ -57,11 +57,12 @@ export class JobsetsService {
     const owner = { project: projectName, jobset: name };
     const settings = { ...DEFAULT_SETTINGS, ...given };
     checkSettings(settings, owner, user.administrator || project.allowLocalInputs);
+    refuseUnusedWords(given.inputs);
     if (!(await createJobset(this.sql, projectName, name, settings))) {
       throw new ConflictException(`The jobset ${label(owner)} exists already`);
     }
     this.bus.send("jobsets");
-    return this.get(owner);
+    return withChangeWarnings(await this.get(owner), given);
   }
 
   async change(owner: JobsetAddress, changes: JobsetChanges, user: Viewer): Promise<Jobset> {
@@ -78,9 +79,10 @@ export class JobsetsService {
         keepsInputs || user.administrator || (await this.projects.get(owner.project)).allowLocalInputs;
       checkSettings({ ...settings, source: settings.source }, owner, mayReadDisk);
     }
+    refuseUnusedWords(pickChanged(changes.inputs ?? {}, jobset.inputs));
     await changeJobset(this.sql, id, settings);
     this.bus.send("jobsets", "steps");
-    return this.get(owner);
+    return withChangeWarnings(await this.get(owner), changes);
   }
 
   async delete(owner: JobsetAddress): Promise<void> {
@@ -111,4 +113,23 @@ export class JobsetsService {
   async find(owner: JobsetAddress): Promise<JobsetRow> {
     return found(await findJobset(this.sql, owner.project, owner.jobset), `jobset ${label(owner)}`);
   }
+}
+
+const pickChanged = (inputs: Inputs, before: Inputs): Inputs =>
+  Object.fromEntries(Object.entries(inputs).filter(([name, { value }]) => value !== before[name]?.value));
+
+const withWarnings = (jobset: Jobset): Jobset => ({
+  ...jobset,
+  warnings: [...jobset.warnings, ...unusedWords(jobset.inputs)],
+});
+
+/** Some changes are in vain in a way that the stored settings do not show, so only their own response can warn. */
+function withChangeWarnings(jobset: Jobset, changes: JobsetChanges): Jobset {
+  const warnings = [...jobset.warnings];
+  if (jobset.name === DECLARATION_JOBSET && jobset.source === null) {
+    warnings.push(`${Object.keys(changes).join(", ")}: no effect, since this jobset only reads a list of jobsets`);
+  } else if (changes.cancelOnRequests && !jobset.requests) {
+    warnings.push("There is nothing to cancel on pull requests, since the jobset follows none. Add --requests");
+  }
+  return { ...jobset, warnings };
 }

@@ -4,6 +4,7 @@ import type { SeenRef } from "@kiln/db/jobsets";
 import {
   flakeReferenceAt,
   GitError,
+  gitInputAt,
   globMatcher,
   InputError,
   parseFlakeReference,
@@ -64,8 +65,6 @@ export function recipeAt(recipe: Recipe, ref: string, commit: string): Recipe {
   const input = typeof name === "string" ? inputs[name] : undefined;
   if (typeof name !== "string" || input?.type !== "git")
     throw new InputError("The jobset's source is no git repository");
-  const value = flakeReference
-    ? flakeReferenceAt(parseFlakeReference(input.value), ref)
-    : `${parseGitInput(input.value).url} ${ref}`;
+  const value = flakeReference ? flakeReferenceAt(parseFlakeReference(input.value), ref) : gitInputAt(input.value, ref);
   return { ...recipe, inputs: { ...inputs, [name]: { ...input, value, revision: commit } } };
 }
