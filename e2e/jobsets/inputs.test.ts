@@ -1,8 +1,18 @@
-import { writeFile } from "node:fs/promises";
 import { existsSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Input } from "@kiln/contracts";
-import { createRepository, freePort, release, serveOverHttp, tempDir, waitFor, writeProject } from "@kiln/testkit";
+import {
+  createRepository,
+  freePort,
+  LOCAL_SYSTEM,
+  release,
+  runProgram,
+  serveOverHttp,
+  tempDir,
+  waitFor,
+  writeProject,
+} from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { startJobsetFarm } from "./jobsets.fixture";
 
@@ -48,6 +58,25 @@ describe("inputs", () => {
     expect(evaluation.inputs.tag).toMatchObject({ type: "git", revision: tagged });
   });
 
+  it("of type git have a .git with the word deepClone, also on a followed branch, and keep their derivation", async () => {
+    const repository = await createRepository(
+      showing("src", 'builtins.readFile "${src}/.git/refs/heads/fetchgit" + "${src}"'),
+    );
+    await add("inputs:deep", `${repository.url} main deepClone`);
+    const first = await built("inputs:deep");
+    expect(await first.output("shown")).toMatch(new RegExp(`^${await repository.head()}\n/nix/store/.*-source$`));
+
+    await trigger("inputs:deep", true);
+    const second = await built("inputs:deep");
+    expect([second.id > first.id, second.job("shown").build]).toEqual([true, first.job("shown").build]);
+
+    await repository.git("switch", "--create", "next");
+    const next = await repository.commit({});
+    await kiln("jobset", "set", "inputs:deep", "--branch-pattern", "next");
+    const { id } = await waitFor("the branch", async () => (await evaluations("inputs:deep")).find(({ ref }) => ref));
+    expect(await (await finished(id)).output("shown")).toContain(next);
+  });
+
   it("of type git hold their submodules", async () => {
     const inner = await createRepository({ text: "from the submodule" });
     const outer = await createRepository(showing("", "builtins.readFile ./vendor/text"));
@@ -76,6 +105,47 @@ describe("inputs", () => {
     expect((await rebuilt("inputs:values")).id).toBe(first.id);
     await writeProject({ text: "after" }, folder);
     expect(await (await rebuilt("inputs:values")).output("shown")).toContain('"after","after"');
+  });
+
+  it("of type path have Hydra's attributes, and may be a single file or have an interval", async () => {
+    const folder = await writeProject({ "notes.txt": "before", "release 2/text": "spaced" });
+    const file = join(folder, "notes.txt");
+    const { dir } = await createRepository(
+      showing(
+        "file, slow, spaced",
+        `builtins.toJSON { file = removeAttrs file [ "outPath" ]; path = file.outPath; inherit (spaced) rev;
+          slow = slow.uri; texts = map builtins.readFile [ <file> "\${slow}/notes.txt" <spaced/text> ]; }`,
+      ),
+    );
+    const inputs = [`file=path:${file}`, `slow=path:${folder} 3600`, `spaced=path:${folder}/release 2`];
+    const nix = async (program: string, ...args: string[]) => (await runProgram(program, args)).stdout.trim();
+    const hashOf = (path: string) => nix("nix-hash", "--type", "sha256", "--base32", path);
+    const hash = await hashOf(file);
+
+    await add("inputs:paths", dir, ...inputs.flatMap((input) => ["--input", input]));
+
+    const first = JSON.parse(await (await built("inputs:paths")).output("shown"));
+    expect(first).toEqual({
+      file: { inputType: "path", uri: file, rev: expect.stringMatching(`^2\\d{13}:sha256:${hash}$`) },
+      path: await nix("nix-store", "--store", await tempDir(), "--add", file),
+      rev: expect.stringContaining(await hashOf(`${folder}/release 2`)),
+      slow: folder,
+      texts: ["before", "before", "spaced"],
+    });
+    await writeFile(file, "after");
+    const second = JSON.parse(await (await rebuilt("inputs:paths")).output("shown"));
+    expect(second).toMatchObject({ rev: first.rev, texts: ["after", "before", "spaced"] });
+  });
+
+  it("of type build have Hydra's attributes, and take the version from the name", async () => {
+    await add("inputs:tool", (await createRepository(hello("tool-1.2"))).dir);
+    const { build, drvPath } = (await built("inputs:tool")).job("hello");
+    const { dir } = await createRepository(showing("tool", 'builtins.toJSON (removeAttrs tool [ "outPath" ])'));
+
+    await add("inputs:tool-user", dir, "--input", `tool=build:${build}`);
+
+    const attrs = JSON.parse(await (await built("inputs:tool-user")).output("shown"));
+    expect(attrs).toMatchObject({ inputType: "build", outputName: "out", version: "1.2", drvPath });
   });
 
   it("of type build follow the other job's latest success, unasked", async () => {
@@ -107,6 +177,30 @@ describe("inputs", () => {
     expect(await (await built("inputs:own")).output("shown")).toBe("first");
     expect(await (await rebuilt("inputs:own")).output("shown")).toBe("later");
   });
+});
+
+it("options and variables that have no effect are warned of by name", async () => {
+  const { url } = await serveOverHttp(await createRepository(hello("in-vain")));
+  const options = ["--cancel", "requests", "--ssh-key", machine.keyFile, "--system", `${LOCAL_SYSTEM},x86-64-linux`];
+
+  const { code, stderr } = await farm.kiln(["jobset", "add", url, "-p", "vain", ...options], {
+    env: { KILN_TOKN: "a" },
+  });
+
+  expect(code, stderr).toBe(0);
+  expect(stderr).toContain("warning: KILN_TOKN is no setting of Kiln, and has no effect. Did you mean KILN_TOKEN?");
+  expect(stderr).toContain("warning: There is nothing to cancel on pull requests");
+  expect(stderr).toContain(`warning: --ssh-key has no effect on ${url}`);
+  expect((await built("vain:main")).warnings).toEqual([
+    `--system x86-64-linux matches no job. There are jobs for ${LOCAL_SYSTEM}`,
+  ]);
+  await expect(kiln("project", "set", "vain", "--no-declaration", "--declaration-file", "a")).rejects.toThrow(
+    "does not go with",
+  );
+  const address = "ssh://127.0.0.1:" + String(await freePort()) + "?max-connections=4";
+  const added = await farm.kiln(["machines", "add", address, "--no-connect", "--system", "riscv64-linux"]);
+  expect(added.stderr).toContain(`warning: ${address}: the parameter "max-connections" has no effect`);
+  await kiln("machines", "remove", address);
 });
 
 describe("a private repository", () => {
@@ -201,6 +295,7 @@ describe("bad input", async () => {
     ["a URL that begins with a dash", { type: "git", value: `--upload-pack=touch\${IFS}${marker}` }, /"-"/],
     ["a branch that begins with a dash", { type: "git", value: `${served.url} --output=${marker}` }, /"-"/],
     ["git's ext transport", { type: "git", value: `ext::touch% ${marker}` }, /ext::/],
+    ["an option that means nothing", { type: "git", value: `${served.url} main depth=1` }, /depth=1/],
     ["a kind of input that only Hydra has", { type: "svn", value: served.url }, /svn/],
   ])("that is %s is refused at once, and runs nothing", async (_, src, message) => {
     await expect(setInputs({ src })).rejects.toThrow(new RegExp(`answered 400: .*${message.source}`));

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { text } from "./values";
+import { text, Time } from "./values";
 
 const INPUT_TYPES = ["git", "path", "string", "boolean", "nix", "build", "upload"] as const;
 
@@ -28,6 +28,10 @@ export const LockedInput = z.object({
   ...Input.shape,
   revision: z.string().nullable().describe("A commit, the hash of a folder, or a build's id"),
   commits: z.array(Commit).describe("Since the evaluation before, newest first"),
+  copied: z
+    .object({ path: z.string(), isFile: z.boolean(), at: Time })
+    .optional()
+    .describe("Of a path input: what was copied, and when it was first seen with these contents"),
 });
 export type LockedInput = z.infer<typeof LockedInput>;
 

@@ -16,9 +16,9 @@ export type Entry = Pick<DiscoveryRequest, "entry" | "arguments" | "sources">;
 export async function findEntry(recipe: Recipe, { source, arguments: args }: CheckedOut): Promise<Entry> {
   const file = recipe.file ?? (await usualFile(source));
   if (basename(file) === "flake.nix") {
-    const { rev, revCount, lastModified } = source.attrs;
+    const { rev, revCount, lastModified, inputType } = source.attrs;
     const attrs =
-      rev === undefined ? {} : { rev: String(rev), revCount: Number(revCount), lastModified: Number(lastModified) };
+      inputType !== "git" ? {} : { rev: String(rev), revCount: Number(revCount), lastModified: Number(lastModified) };
     return {
       entry: { kind: "flake", dir: source.dir, subdir: dirname(file).replace(/^\.$/, ""), attrs },
       arguments: {},

@@ -36,6 +36,7 @@ export interface Stages {
 /** One run of an evaluation: lock the inputs, check them out, find the jobs, and plan and store them batch by batch. */
 export class Run {
   private readonly skippedSystems = new Set<string>();
+  private readonly jobSystems = new Set<string>();
   private readonly traces = new Set<string>();
   private readonly warnings = new Set<string>();
 
@@ -86,7 +87,16 @@ export class Run {
       const wanted = only ? batch.filter((found) => found.kind === "job" && only.has(found.name)) : batch;
       if (!(await this.store(wanted))) break;
     }
+    if (!only) this.warnOfUnusedSystems(recipe.systems ?? []);
     return lockedFlake(typeof recipe.source === "string" ? inputs.get(recipe.source) : undefined, entry, narHash);
+  }
+
+  private warnOfUnusedSystems(wanted: string[]): void {
+    const found = [...new Set([...this.jobSystems, ...this.skippedSystems])].sort();
+    const others = found.length > 0 ? `. There are jobs for ${found.slice(0, 20).join(", ")}` : "";
+    for (const system of wanted.filter((system) => !this.jobSystems.has(system))) {
+      addBounded(this.warnings, `--system ${system} matches no job${others}`, "warnings");
+    }
   }
 
   private async machineSystems(): Promise<string[] | null> {
@@ -100,6 +110,7 @@ export class Run {
     const warnings = new Set<string>();
     const jobs = batch.filter((found) => found.kind === "job");
     const plan = await planner.plan(this.run, await nix.store(), jobs, (warning) => warnings.add(warning));
+    for (const { system } of plan.jobs) this.jobSystems.add(system);
     plan.errors.push(...batch.filter((found) => found.kind === "error"));
     for (const warning of [...warnings].slice(0, WARNINGS_OF_A_BATCH)) await addWarning(sql, this.run.id, warning);
     const stored = await storePlan(sql, this.run, plan);

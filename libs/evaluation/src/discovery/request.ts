@@ -20,8 +20,11 @@ export type Argument =
   | { type: "string"; value: string }
   | { type: "boolean"; value: boolean }
   | { type: "nix"; value: string }
-  /** A plain folder. Where it lies changes no derivation. `attrs` stand beside its `outPath`. */
-  | { type: "tree"; dir: string; attrs: Record<string, string | number> }
+  /**
+   * A plain folder, or a single file with its `name` in the store. Where it lies changes no derivation. `attrs` stand
+   * beside its `outPath`.
+   */
+  | { type: "tree"; dir: string; name?: string; attrs: Record<string, string | number> }
   /** A path that is already valid in the store. */
   | { type: "build"; path: StorePath; attrs: Record<string, string | number> };
 

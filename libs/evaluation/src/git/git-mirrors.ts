@@ -2,6 +2,7 @@ import { mkdir, readdir, realpath } from "node:fs/promises";
 import { resolve } from "node:path";
 import { removeTree } from "@kiln/local-nix";
 import type { GitAccess } from "./credentials";
+import { writeGitFolder } from "./deep-clone";
 import { GitError, printable, quote } from "./git-error";
 import { describeRevision, listCommits, type GitCommit, type GitRevision } from "./history";
 import { homeOf, Mirror, type Operation } from "./mirror";
@@ -47,7 +48,7 @@ export class GitMirrors {
     );
   }
 
-  /** Writes the exact tree, without `.git`, into the new folder `dir`. A failure leaves no folder. */
+  /** Writes the exact tree into the new folder `dir`, with a `.git` only for a deep clone. A failure leaves no folder. */
   checkOut(source: GitSource, rev: string, dir: string, access: GitAccess): Promise<GitRevision> {
     return this.operate(source, access, (operation) => writeCheckout(source, rev, dir, operation, describeRevision));
   }
@@ -94,13 +95,14 @@ export class GitMirrors {
   private async operate<T>(source: GitSource, access: GitAccess, work: (operation: Operation) => Promise<T>) {
     checkSource(source);
     access.signal.throwIfAborted();
-    const { timeoutSeconds } = this.options;
+    const timeoutSeconds = Math.min(this.options.timeoutSeconds, source.timeoutSeconds ?? Infinity);
+    const limit = timeoutSeconds < this.options.timeoutSeconds ? "the input's timeout=" : "KILN_FETCH_TIMEOUT";
     const stop = new AbortController();
     const abort = () => stop.abort(access.signal.reason);
     access.signal.addEventListener("abort", abort);
     const timer = setTimeout(() => {
       const late = `Fetching ${quote(source.url)} took more than ${timeoutSeconds} s.`;
-      stop.abort(new GitError(`${late} Check its server and those of its submodules, or raise KILN_FETCH_TIMEOUT.`));
+      stop.abort(new GitError(`${late} Check its server and those of its submodules, or raise ${limit}.`));
     }, timeoutSeconds * 1000);
     try {
       return await work({ ...access, signal: stop.signal, folder: this.folder, timeoutSeconds });
@@ -133,6 +135,7 @@ async function writeCheckout<T>(
     const { description, submodules } = await Mirror.use(source.url, operation, async (mirror) => {
       const commit = await requireCommit(mirror, rev, source.ref);
       const entries = await writeTree(mirror, commit, root, usage, source);
+      if (source.deepClone) await writeGitFolder(mirror, commit, root);
       return {
         description: await describe(mirror, commit),
         submodules: source.submodules ? await readSubmodules(mirror, commit, entries, source) : [],

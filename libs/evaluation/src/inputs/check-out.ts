@@ -6,10 +6,12 @@ import { findBuild } from "@kiln/db/builds";
 import { readClosure } from "@kiln/db/cache";
 import type { Recipe } from "@kiln/db/evaluations";
 import { unpackNar, withServeClient } from "@kiln/local-nix";
-import { parseStorePath, pathName, referencesFirst } from "@kiln/nix-core";
+import { parseStorePath, referencesFirst } from "@kiln/nix-core";
 import type { Argument } from "../discovery";
 import { HostNix } from "../host/host-nix";
+import { buildAttributes, mainOutputName } from "./build-input";
 import { InputError, withInputName, type RecipeInput } from "./parse";
+import { pathArgument } from "./path-input";
 import { Repositories } from "./repositories";
 
 export type Tree = Extract<Argument, { type: "tree" }>;
@@ -75,7 +77,7 @@ export class InputCheckout {
       case "path": {
         const dir = await newDir();
         await unpackNar(this.uploads.read(revision), dir);
-        return { type: "tree", dir, attrs: {} };
+        return parsed.type === "path" ? pathArgument(stored, dir, signal) : { type: "tree", dir, attrs: {} };
       }
       case "git": {
         const dir = await newDir();
@@ -91,24 +93,22 @@ export class InputCheckout {
   /** Copies a build's main output from the cache into the evaluator's store. */
   private async fetchBuild(id: number, signal: AbortSignal): Promise<Argument> {
     const build = await findBuild(this.sql, id);
-    const outputs = Object.entries(build?.outputs ?? {});
-    const [outputName, output] = outputs.find(([name]) => name === "out") ?? outputs[0] ?? [];
+    const outputName = mainOutputName(build?.outputs ?? {});
+    const output = outputName && build?.outputs[outputName];
     if (!build || !outputName || !output) throw new InputError(`the build ${id} no longer exists`);
     const path = parseStorePath(output);
     const { found, lost } = await readClosure(this.sql, [path]);
     if (lost.length > 0) throw new InputError(`no cache has ${lost.join(", ")}. Restart build ${id} to bring it back`);
 
-    await withServeClient(await this.nix.store(), async (client) => {
+    const store = await this.nix.store();
+    await withServeClient(store, async (client) => {
       const valid = await client.queryValidPaths(found.map((source) => source.path));
       const missing = found
         .filter((source) => !valid.has(source.path))
         .map((source) => ({ ...source, signatures: [] }));
       for (const source of referencesFirst(missing)) await client.addPath(source, this.nars.read(source, signal));
     });
-    return {
-      type: "build",
-      path,
-      attrs: { inputType: "build", name: pathName(path), outputName, system: build.system },
-    };
+    const attrs = await buildAttributes(build, { name: outputName, path, realPath: store.realPath(path) });
+    return { type: "build", path, attrs };
   }
 }

@@ -1,13 +1,12 @@
-import { realpath, stat } from "node:fs/promises";
-import { UploadStore, UploadTooLarge } from "@kiln/cache";
+import { UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { findBuild } from "@kiln/db/builds";
 import type { Recipe } from "@kiln/db/evaluations";
-import { holdInputBuild, holdUpload } from "@kiln/db/garbage";
+import { holdInputBuild } from "@kiln/db/garbage";
 import { findLatestSuccess, findProject, type JobName } from "@kiln/db/jobsets";
-import { LocalNixError, packNar } from "@kiln/local-nix";
 import type { Settings } from "@kiln/settings";
 import { InputError, isOwnJob, withInputName, type JobsetAddress, type ParsedInput, type RecipeInput } from "./parse";
+import { copyPath } from "./path-input";
 import { Repositories } from "./repositories";
 
 /** Finds the exact revision that each input has now. */
@@ -25,6 +24,16 @@ export class InputLocker {
     for (const [name, { stored, parsed }] of inputs) {
       try {
         if (await this.awaitsOwnJob(parsed, owner)) continue;
+        if (parsed.type === "path" && stored.revision === null) {
+          const copier = {
+            sql: this.sql,
+            uploads: this.uploads,
+            maxBytes: this.settings.KILN_MAX_UPLOAD_MIB * 1024 ** 2,
+          };
+          const copy = await copyPath(copier, parsed.value, previous?.inputs[name], signal);
+          locked.set(name, { stored: { ...stored, ...copy }, parsed });
+          continue;
+        }
         const revision = stored.revision ?? (await this.revisionOf(parsed, owner, signal));
         const before = previous?.inputs[name]?.type === "git" ? previous.inputs[name].revision : null;
         let { commits } = stored;
@@ -50,29 +59,14 @@ export class InputLocker {
     switch (input.type) {
       case "git":
         return this.repositories.mirrors.resolve(input.source, await this.repositories.access(owner.project, signal));
-      case "path":
-        return this.snapshot(input.value, signal);
       case "build":
         return String(await this.heldSuccess(input.build, owner));
+      case "path":
       case "upload":
       case "string":
       case "nix":
       case "boolean":
         return null;
-    }
-  }
-
-  /** A folder becomes an upload, so that any API can evaluate it as it is now. */
-  private async snapshot(path: string, signal: AbortSignal): Promise<string> {
-    const found = await stat(path).catch(() => null);
-    if (!found?.isDirectory()) throw new InputError(`the server has no folder ${path}`);
-    const limit = this.settings.KILN_MAX_UPLOAD_MIB;
-    try {
-      const nar = packNar(await realpath(path), signal);
-      return (await this.uploads.add(nar, limit * 1024 ** 2, (id) => holdUpload(this.sql, id))).id;
-    } catch (error) {
-      if (error instanceof UploadTooLarge) throw new InputError(`${path} ${error.message}`);
-      throw error instanceof LocalNixError ? new InputError(error.message) : error;
     }
   }
 

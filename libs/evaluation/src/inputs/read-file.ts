@@ -4,6 +4,7 @@ import { join, sep } from "node:path";
 import { buffer } from "node:stream/consumers";
 import type { Input } from "@kiln/contracts";
 import { InputError, parseInput, withInputName, type JobsetAddress } from "./parse";
+import { locatePath } from "./path-input";
 import type { Repositories } from "./repositories";
 
 export interface InputFile {
@@ -21,7 +22,9 @@ export async function readInputFile(repositories: Repositories, wanted: InputFil
   const { owner, name, input, file, maxBytes } = wanted;
   try {
     const parsed = parseInput(input, owner);
-    if (parsed.type !== "git") return { bytes: await readWithin(input.value, file, maxBytes), revision: null };
+    if (parsed.type !== "git") {
+      return { bytes: await readWithin((await locatePath(input.value)).path, file, maxBytes), revision: null };
+    }
     const access = await repositories.access(owner.project, signal);
     const revision = await repositories.mirrors.resolve(parsed.source, access);
     const bytes = await repositories.mirrors.readFile(parsed.source, revision, file, access, maxBytes);

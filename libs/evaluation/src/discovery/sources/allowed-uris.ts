@@ -6,9 +6,12 @@ const PUBLIC_HOSTS = [
   ...["bitbucket.org", "git.sr.ht", "nixos.org", "channels.nixos.org", "releases.nixos.org", "tarballs.nixos.org"],
 ];
 
+/** flake-compat and npins fetch GitHub's tarballs through its API. The other forges have theirs on the hosts above. */
+const GITHUB_API = "https://api.github.com/repos/";
+
 /** Nix's `allowed-uris`. `fetchTree` checks a URL as flakes spell it, hence the further forms. */
 export function allowedPrefixes(allowedUris: string[]): string[] {
-  const plain = [...PUBLIC_HOSTS.map((host) => `https://${host}/`), ...allowedUris];
+  const plain = [...PUBLIC_HOSTS.map((host) => `https://${host}/`), GITHUB_API, ...allowedUris];
   const urls = plain.filter((prefix) => /^(https?|ssh|file):\/\//.test(prefix));
   return [...plain, ...urls.map((url) => `git+${url}`), PINNED_URL];
 }

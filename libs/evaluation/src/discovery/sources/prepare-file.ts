@@ -37,7 +37,7 @@ export async function prepareFile(entry: FileEntry, context: Context): Promise<P
     const path =
       argument.type === "build"
         ? argument.path
-        : (argument === holder ? tree : await session.addTree(argument.dir, signal)).path;
+        : (argument === holder ? tree : await session.addTree(argument.dir, signal, argument.name)).path;
     if (argument.type === "build" && !(await session.keep([path])).has(path)) {
       throw new EvaluationError(`The input "${name}" is ${path}, which is not in the evaluator's store.`);
     }

@@ -39,9 +39,9 @@ export class StoreSession {
     return this.call((client) => client.queryValidPaths(paths, { lock: true }));
   }
 
-  /** Copies a folder into the store under the name "source", as Hydra and flakes do, and keeps it. */
-  addTree(dir: string, signal: AbortSignal): Promise<Tree> {
-    return this.add(() => folderNar(dir, signal));
+  /** Copies a folder into the store, by default under the name "source" as Hydra and flakes do, and keeps it. */
+  addTree(dir: string, signal: AbortSignal, name?: string): Promise<Tree> {
+    return this.add(() => folderNar(dir, signal), name);
   }
 
   /** The same for a folder of texts by their file names. */
@@ -54,7 +54,7 @@ export class StoreSession {
     await this.ended;
   }
 
-  private async add(nar: () => AsyncIterable<Buffer>): Promise<Tree> {
+  private async add(nar: () => AsyncIterable<Buffer>, name = "source"): Promise<Tree> {
     const hash = createHash("sha256");
     let narSize = 0;
     for await (const chunk of nar()) {
@@ -62,7 +62,7 @@ export class StoreSession {
       narSize += chunk.length;
     }
     const narHash = sha256FromDigest(hash.digest());
-    const path = sourcePath("source", narHash);
+    const path = sourcePath(name, narHash);
     if (!(await this.keep([path])).has(path)) {
       const info = { path, narHash, narSize, references: [], deriver: null, ca: `fixed:r:${narHash}`, signatures: [] };
       await this.call((client) => client.addPath(info, nar()));
