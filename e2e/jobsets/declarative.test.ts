@@ -66,6 +66,8 @@ describe("a project that is declared by a list", async () => {
     expect((await jobset("list:a")).warnings).toEqual(warnings.map((warning) => expect.stringMatching(warning)));
     expect(await kiln("jobset", "show", "list:a")).toContain("warning: enableemail: ");
     expect(await kiln("jobset", "list", "list")).toMatch(/list:a +enabled, 3 warnings/);
+    const { evals } = await (await fetch(`${farm.url}/jobset/list/a/evals`)).json();
+    expect(evals[0].jobsetevalinputs.app.uri).toBe(url);
     const { stderr } = await farm.kiln(["jobset", "evaluate", "list:.jobsets"]);
     expect(stderr).toContain("warning: Jobset a: keepNr: ");
 
