@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import type { BinaryCache, NarSources, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import type { EvaluationRun, Recipe } from "@kiln/db/evaluations";
@@ -7,6 +8,7 @@ import type { Settings } from "@kiln/settings";
 import { JobFinder } from "./discovery";
 import { collectMirrors, collectStore } from "./garbage";
 import type { GitSource } from "./git";
+import { FetchRecords } from "./host/fetch-records";
 import { HostNix } from "./host/host-nix";
 import { ScratchFolder } from "./host/scratch";
 import { InputCheckout } from "./inputs/check-out";
@@ -44,6 +46,7 @@ export class Evaluator {
     private readonly stages: Stages,
     private readonly repositories: Repositories,
     private readonly upstreams: Upstreams,
+    private readonly records: FetchRecords,
   ) {}
 
   /** Throws a LocalNixError if the host's Nix is missing or does not work. */
@@ -53,6 +56,9 @@ export class Evaluator {
     const scratch = new ScratchFolder(settings);
     const repositories = new Repositories(sql, settings, farmKey, secrets);
     const upstreams = new Upstreams(sql, await nix.upstreams());
+    const records = new FetchRecords(join(settings.KILN_DATA_DIR, "evaluator", "fetched"));
+    // An upstream that gives no answer is warned of when the jobs are planned.
+    const isUpstream = async (path: StorePath) => (await upstreams.find([path], () => undefined)).present.has(path);
     const stages: Stages = {
       sql,
       nix,
@@ -69,9 +75,15 @@ export class Evaluator {
         scratch: scratch.path,
       }),
       planner: new Planner(sql, cache, upstreams, new Adoption(sql, cache, upstreams)),
+      inputAccess: async (project) => ({
+        mirrors: repositories.mirrors,
+        git: await repositories.credentials(project),
+        records,
+        isUpstream,
+      }),
       onStepsStored,
     };
-    return new Evaluator(settings, stages, repositories, upstreams);
+    return new Evaluator(settings, stages, repositories, upstreams, records);
   }
 
   /** The owner sweeps it every few seconds, and removes it at the end. */
@@ -117,8 +129,9 @@ export class Evaluator {
     return { present, warnings };
   }
 
-  collectMirrors({ dryRun }: { dryRun: boolean }, signal: AbortSignal): Promise<number> {
+  async collectMirrors({ dryRun }: { dryRun: boolean }, signal: AbortSignal): Promise<number> {
     const unusedSince = Date.now() - this.settings.KILN_GC_GRACE_DAYS * DAY_MS;
+    if (!dryRun) await this.records.removeUnusedSince(unusedSince);
     return collectMirrors(this.stages.sql, this.repositories.mirrors, { unusedSince, dryRun }, signal);
   }
 

@@ -17,6 +17,7 @@ export { HostNix } from "./host/host-nix";
 export {
   checkInputs,
   InputError,
+  isFlakeReferenceIn,
   isOwnJob,
   parseInput,
   refuseUnusedWords,

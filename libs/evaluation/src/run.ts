@@ -1,8 +1,8 @@
 import type { Sql } from "@kiln/db";
 import { addWarning, lockRecipe, storePlan, type EvaluationRun } from "@kiln/db/evaluations";
 import { readMachineStates } from "@kiln/db/machines";
-import { EvaluationError, type Found, type JobFinder } from "./discovery";
-import { findEntry, lockedFlake } from "./entry";
+import { EvaluationError, type Found, type InputAccess, type JobFinder } from "./discovery";
+import { openEntry } from "./entry";
 import { withFileLock } from "./host/file-lock";
 import type { HostNix } from "./host/host-nix";
 import type { ScratchFolder } from "./host/scratch";
@@ -30,6 +30,7 @@ export interface Stages {
   checkout: InputCheckout;
   finder: JobFinder;
   planner: Planner;
+  inputAccess: (project: string) => Promise<InputAccess>;
   onStepsStored: () => void;
 }
 
@@ -68,14 +69,16 @@ export class Run {
     const recipe = { ...run.recipe, inputs: storedInputs(inputs) };
     if (JSON.stringify(recipe) !== JSON.stringify(run.recipe)) await lockRecipe(sql, run, recipe);
 
-    const trees = await checkout.checkOut(inputs, recipe.source, { folder, project: run.project, signal });
-    const entry = await findEntry(recipe, trees);
+    const warn = (message: string) => addBounded(this.warnings, message, "warnings");
+    const to = { folder, project: run.project, signal, warn };
+    const { lockedFlake, ...entry } = await openEntry(recipe, inputs, checkout, to);
     const request = {
       ...entry,
       systems: recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null),
       allowImportFromDerivation: recipe.allowImportFromDerivation,
+      inputAccess: () => this.stages.inputAccess(run.project),
       onTrace: (message: string) => addBounded(this.traces, message, "traces"),
-      onWarning: (message: string) => addBounded(this.warnings, message, "warnings"),
+      onWarning: warn,
     };
     let narHash: string | null = null;
     async function* batches() {
@@ -88,7 +91,7 @@ export class Run {
       if (!(await this.store(wanted))) break;
     }
     if (!only) this.warnOfUnusedSystems(recipe.systems ?? []);
-    return lockedFlake(typeof recipe.source === "string" ? inputs.get(recipe.source) : undefined, entry, narHash);
+    return lockedFlake(narHash);
   }
 
   private warnOfUnusedSystems(wanted: string[]): void {

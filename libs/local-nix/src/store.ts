@@ -19,6 +19,7 @@ export interface LocalStore {
   /** The same as `release.baseVersion`. */
   version: string;
   features: NixFeatures;
+  upstreams: UpstreamSettings;
   /** Flags for any Nix program that is to use this store. */
   args: string[];
   /** The environment for such a program. It holds none of the server's secrets. */
@@ -76,6 +77,7 @@ export async function openLocalStore(
     release,
     version: release.baseVersion,
     features,
+    upstreams,
     args,
     env,
     realPath: (storePath) => join(root, storePath),

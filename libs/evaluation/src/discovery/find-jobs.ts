@@ -1,8 +1,8 @@
+import { prepareFlake } from "./flakes/prepare-flake";
 import { Repl } from "./process/repl";
 import { replCommand } from "./process/repl-command";
 import { EvaluationError } from "./request";
 import { prepareFile } from "./sources/prepare-file";
-import { prepareFlake } from "./sources/prepare-flake";
 import type { Context } from "./sources/prepared";
 import { resolveAggregates } from "./walk/aggregates";
 import type { Batches } from "./walk/batches";
@@ -15,8 +15,8 @@ export async function findJobs(context: Context, batches: Batches): Promise<{ fl
   const { store, settings, request, jail, signal } = context;
   const { entry } = request;
   const repls = new Set<Repl>();
-  const startRepl = (searchPath: string[]) => {
-    const command = jail.confine(replCommand(store, settings, request, searchPath));
+  const startRepl = (searchPath: string[], features: readonly string[] = []) => {
+    const command = jail.confine(replCommand(store, settings, request, searchPath, features));
     const repl = new Repl(command, settings.memoryMiB, request.onTrace);
     repls.add(repl);
     void repl.ended.then(() => repls.delete(repl));
@@ -30,9 +30,18 @@ export async function findJobs(context: Context, batches: Batches): Promise<{ fl
     // unless it has a search path, which it checks at once.
     const hasSearchPath =
       entry.kind === "file" && Object.values(request.arguments).some(({ type }) => type === "tree" || type === "build");
-    const early = hasSearchPath ? [] : [startRepl([])];
-    const prepared = await (entry.kind === "file" ? prepareFile(entry, context) : prepareFlake(entry, context));
-    const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(prepared.searchPath));
+    let spare = hasSearchPath ? null : { repl: startRepl([]), features: "" };
+    const spareWith = (features: readonly string[]) => {
+      if (spare?.repl.alive && spare.features === features.join()) return spare.repl;
+      spare?.repl.kill();
+      return (spare = { repl: startRepl([], features), features: features.join() }).repl;
+    };
+    const prepared = await (entry.kind === "file"
+      ? prepareFile(entry, context)
+      : prepareFlake(entry, context, spareWith));
+    const { searchPath, features = [] } = prepared;
+    const early = spare ? [spareWith(features)] : [];
+    const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(searchPath, features));
 
     const first = newWalker();
     const index = new JobIndex(context, batches);

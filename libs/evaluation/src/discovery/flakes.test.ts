@@ -10,6 +10,7 @@ const { evaluate, tree, nix } = await openFixture(tempDir);
 const SHOW = `${PRELUDE} let show = x: job "j" {} // { meta.description = builtins.toJSON x; }; in`;
 
 const flake = (outputs: string, head = "") => `{ ${head} outputs = { self, ... }@inputs: ${SHOW} ${outputs}; }`;
+const declare = (...names: string[]) => names.map((name) => `inputs.${name} = { };`).join(" ");
 const hashOf = (dir: string) => nix("nix", "hash", "path", dir);
 const lockFile = (inputs: object, nodes: object) =>
   JSON.stringify({ version: 7, root: "root", nodes: { root: { inputs }, ...nodes } });
@@ -68,7 +69,7 @@ test("a flake in a subfolder knows its revision, is pure, and cannot configure N
 
 test("locked inputs are fetched from anywhere, once, and only when a job needs them", async () => {
   const dep = await tree({
-    "flake.nix": "{ outputs = { self, data, inner }: { sum = import data + inner.n; }; }",
+    "flake.nix": `{ inputs.inner.url = "./inner"; outputs = { self, data, inner }: { sum = import data + inner.n; }; }`,
     "inner/flake.nix": "{ outputs = _: { n = 2; }; }",
   });
   const data = await tree({ "default.nix": "40" });
@@ -90,9 +91,12 @@ test("locked inputs are fetched from anywhere, once, and only when a job needs t
   const otherHash = `sha256-${"A".repeat(43)}=`;
 
   const { shown, error } = await evaluate({
-    "flake.nix": flake(`{ hydraJobs = with inputs; {
+    "flake.nix": flake(
+      `{ hydraJobs = with inputs; {
       a = show dep.sum; b = show dep.sum; gone = show inputs.gone.x; wrong = show inputs.wrong.x; hash = show unused.narHash;
-    }; }`),
+    }; }`,
+      `${declare("data", "unused", "gone", "wrong")} inputs.dep.inputs.data.follows = "data";`,
+    ),
     "flake.lock": lockFile(
       { dep: "dep", data: "data", unused: "unused", gone: "gone", wrong: "wrong" },
       {
@@ -115,7 +119,7 @@ test("an input on the server's disk is refused unless a prefix allows it", async
   const dir = await tree({ "default.nix": "7" });
   const narHash = await hashOf(dir);
   const using = (locked: object) => ({
-    "flake.nix": flake("{ checks.a = show (import inputs.x); }"),
+    "flake.nix": flake("{ checks.a = show (import inputs.x); }", declare("x")),
     "flake.lock": lockFile({ x: "x" }, { x: { locked: { ...locked, narHash }, flake: false } }),
   });
   const settings = { allowedUris: [`file://${dir}`] };
@@ -132,15 +136,14 @@ test("an input on the server's disk is refused unless a prefix allows it", async
 });
 
 test("without a lock file, a relative input works and any other says how to lock it", async () => {
-  const { shown, error } = await evaluate({
+  const files = (head: string) => ({
     "sub/flake.nix": "{ outputs = _: { n = 1; }; }",
-    "flake.nix": flake(
-      "{ checks = { near = show inputs.sub.n; far = show inputs.far.n; }; }",
-      'inputs.sub.url = "path:./sub"; inputs.far.url = "http://127.0.0.1:1/far.tar.gz";',
-    ),
+    "flake.nix": flake("{ checks.near = show inputs.sub.n; }", `inputs.sub.url = "path:./sub"; ${head}`),
   });
-  expect(shown("near")).toBe("1");
-  expect(error("far")).toMatch(/'far' is not in flake\.lock.*nix flake lock/);
+  expect((await evaluate(files(""))).shown("near")).toBe("1");
+  await expect(evaluate(files('inputs.far.url = "http://127.0.0.1:1/far.tar.gz";'))).rejects.toThrow(
+    /flake\.lock is out of date: the input 'far' .* is not in it.*nix flake lock/,
+  );
 });
 
 test.each([
@@ -149,7 +152,11 @@ test.each([
   ["a BOM", { "flake.nix": `\ufeff${flake("{ }")}` }, "flake.nix begins with a byte order mark"],
   ["a lock file in UTF-16", { "flake.nix": "", "flake.lock": Buffer.from("\ufeff{}", "utf16le") }, "UTF-16"],
   ["a lock file with a conflict", { "flake.nix": "", "flake.lock": "<<<<<<< HEAD" }, "flake.lock cannot be used"],
-  ["an input that follows itself", { "flake.nix": "", "flake.lock": lockFile({ a: ["a"] }, {}) }, "follows itself"],
+  [
+    "an input that follows itself",
+    { "flake.nix": flake("{ }", 'inputs.a.follows = "a";'), "flake.lock": lockFile({ a: ["a"] }, {}) },
+    "follows itself",
+  ],
 ])("a flake with %s fails as a whole", async (_, files, message) => {
   await expect(evaluate(files)).rejects.toThrow(message);
 });

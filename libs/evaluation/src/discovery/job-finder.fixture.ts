@@ -1,6 +1,8 @@
 import { mkdir, symlink, writeFile } from "node:fs/promises";
 import { delimiter, dirname, join } from "node:path";
 import { openLocalStore, runNix } from "@kiln/local-nix";
+import { GitMirrors, type GitCredential } from "../git";
+import { FetchRecords } from "../host/fetch-records";
 import { JobFinder, type DiscoveryRequest, type DiscoverySettings, type Found } from ".";
 
 export type Files = Record<string, string | Buffer | { link: string }>;
@@ -23,6 +25,18 @@ export async function openFixture(tempDir: () => Promise<string>) {
   const store = await openLocalStore(await tempDir());
   const scratch = await tempDir();
   const usual = new JobFinder(store, { ...SETTINGS, scratch });
+
+  const mirrors = new GitMirrors(await tempDir(), { timeoutSeconds: 100 });
+  const records = new FetchRecords(await tempDir());
+  const accessOf =
+    (scope: string, credentials: GitCredential[] = []) =>
+    () =>
+      Promise.resolve({
+        mirrors,
+        records,
+        git: { scope, credentials, farmKey: "" },
+        isUpstream: () => Promise.resolve(false),
+      });
 
   async function tree(files: Files): Promise<string> {
     const dir = join(await tempDir(), "source");
@@ -51,7 +65,14 @@ export async function openFixture(tempDir: () => Promise<string>) {
         : { kind: "file", input: "upload", path: "release.nix" };
     const sources = { upload: { type: "tree", dir, attrs: {} } } as const;
     const evaluator = settings ? new JobFinder(store, { ...SETTINGS, scratch, ...settings }) : usual;
-    const defaults = { entry, sources, arguments: {}, systems: null, allowImportFromDerivation: false };
+    const defaults = {
+      entry,
+      sources,
+      arguments: {},
+      systems: null,
+      allowImportFromDerivation: false,
+      inputAccess: accessOf("acme"),
+    };
     return evaluator.evaluate({ ...defaults, ...request }, signal);
   }
 
@@ -92,5 +113,5 @@ export async function openFixture(tempDir: () => Promise<string>) {
     return result.stdout.trim();
   }
 
-  return { store, tree, start, evaluate, nix, jailed: (await usual.jailObstacle()) === null };
+  return { store, accessOf, tree, start, evaluate, nix, jailed: (await usual.jailObstacle()) === null };
 }

@@ -33,7 +33,8 @@ export class JobFinder {
     const { store, settings } = this;
     const jailed = (await this.jailObstacle()) === null;
     callerSignal.throwIfAborted();
-    const jail = jailed ? createJail(store, settings) : noJail(store);
+    const newJail = (view: LocalStore) => (jailed ? createJail(view, settings) : noJail(view));
+    const jail = newJail(store);
     const session = new StoreSession(store);
 
     const stop = new AbortController();
@@ -51,10 +52,12 @@ export class JobFinder {
     }, settings.timeoutSeconds * 1000);
 
     const batches = new Batches(session, stop);
-    const search = findJobs({ store, settings, request, session, jail, stop, signal }, batches).finally(async () => {
-      clearTimeout(deadline);
-      await jail.remove();
-    });
+    const search = findJobs({ store, settings, request, session, jail, newJail, stop, signal }, batches).finally(
+      async () => {
+        clearTimeout(deadline);
+        await jail.remove();
+      },
+    );
     const ended = search.catch((error: unknown) => stop.abort(error));
     try {
       for (let batch = await batches.next(); batch; batch = await batches.next()) yield batch;

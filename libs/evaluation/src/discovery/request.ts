@@ -1,4 +1,6 @@
 import type { StorePath } from "@kiln/nix-core";
+import type { GitAccess, GitMirrors } from "../git";
+import type { FetchRecords } from "../host/fetch-records";
 
 export interface DiscoverySettings {
   /** The most Nix processes that share one evaluation. */
@@ -35,11 +37,48 @@ export interface FileEntry {
   path: string;
 }
 
-export interface FlakeEntry {
-  kind: "flake";
+/** What Nix knows of a tree besides its files. A flake sees it as `sourceInfo`. */
+export interface SourceAttrs {
+  rev?: string;
+  revCount?: number;
+  /** The commit that a dirty work tree is based on, with "-dirty". */
+  dirtyRev?: string;
+  lastModified?: number;
+  /** Only a git repository has this. */
+  submodules?: boolean;
+}
+
+/** What a flake asks of its own tree, in `inputs.self`. */
+export interface SelfAttrs {
+  submodules?: boolean;
+  lfs?: boolean;
+}
+
+export interface FlakeTree {
   dir: string;
+  /** The flake's folder within `dir`. */
   subdir: string;
-  attrs: { rev?: string; revCount?: number; lastModified?: number };
+  attrs: SourceAttrs;
+  /** The hash that the tree must have. */
+  narHash?: string;
+  /** The same tree as the flake asks for it. Without this method, the tree has no other form. */
+  refetch?: (wanted: SelfAttrs) => Promise<FlakeTree>;
+}
+
+export interface FlakeEntry extends FlakeTree {
+  kind: "flake";
+  /** Trees that replace inputs of the flake, as with Nix's `--override-input`. Null for a value that is no tree. */
+  overrides?: Map<string, FlakeTree | null>;
+  /** An override that names no input fails the evaluation. Otherwise it costs a warning. */
+  refuseUnusedOverrides?: boolean;
+}
+
+/** What a project may use to fetch a flake's locked inputs. No part of it reaches the Nix processes that evaluate. */
+export interface InputAccess {
+  mirrors: GitMirrors;
+  git: Omit<GitAccess, "signal">;
+  records: FetchRecords;
+  isUpstream: (path: StorePath) => Promise<boolean>;
 }
 
 export interface DiscoveryRequest {
@@ -50,6 +89,7 @@ export interface DiscoveryRequest {
   /** Null stands for all. */
   systems: string[] | null;
   allowImportFromDerivation: boolean;
+  inputAccess: () => Promise<InputAccess>;
   /** Gets what `builtins.trace` and `builtins.warn` print. Each Nix process may say the same again. */
   onTrace?: (message: string) => void;
   /** Gets what Kiln has to say about things that it was given and does not act on. */

@@ -4,28 +4,23 @@ import { NarSources, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { findBuild } from "@kiln/db/builds";
 import { readClosure } from "@kiln/db/cache";
-import type { Recipe } from "@kiln/db/evaluations";
 import { unpackNar, withServeClient } from "@kiln/local-nix";
 import { parseStorePath, referencesFirst } from "@kiln/nix-core";
-import type { Argument } from "../discovery";
+import type { Argument, FlakeTree } from "../discovery";
+import { GitError, type FlakeSource, type GitSource } from "../git";
 import { HostNix } from "../host/host-nix";
 import { buildAttributes, mainOutputName } from "./build-input";
-import { InputError, withInputName, type RecipeInput } from "./parse";
+import { InputError, type RecipeInput } from "./parse";
 import { pathArgument } from "./path-input";
 import { Repositories } from "./repositories";
 
 export type Tree = Extract<Argument, { type: "tree" }>;
 
-export interface CheckedOut {
-  /** The tree that holds the expression. */
-  source: Tree;
-  arguments: Record<string, Argument>;
-}
-
-interface Destination {
+export interface Destination {
   folder: string;
   project: string;
   signal: AbortSignal;
+  warn: (message: string) => void;
 }
 
 /** Writes locked inputs to this host's disk, where Nix can read them. */
@@ -38,35 +33,39 @@ export class InputCheckout {
     private readonly repositories: Repositories,
   ) {}
 
-  /** `source` is the name of the input that holds the expression, or else an upload that is no input. */
-  async checkOut(
-    inputs: ReadonlyMap<string, RecipeInput>,
-    source: Recipe["source"],
-    to: Destination,
-  ): Promise<CheckedOut> {
-    const args = new Map<string, Argument>();
-    for (const [name, input] of inputs) {
-      try {
-        args.set(name, await this.checkOutOne(input, to));
-      } catch (error) {
-        throw withInputName(name, error);
-      }
-    }
-    const tree =
-      typeof source === "string"
-        ? args.get(source)
-        : await this.checkOutOne({ stored: source, parsed: { type: "upload", value: source.value } }, to);
-    if (tree?.type !== "tree") throw new InputError("The input that holds the expression is not a folder");
-    return { source: tree, arguments: Object.fromEntries(args) };
+  /** The input as a flake's tree: without submodules unless they are asked for, and with the attributes that Nix gives it. */
+  async checkOutFlake(source: FlakeSource, rev: string, to: Destination): Promise<FlakeTree> {
+    const dir = await newTreeFolder(to);
+    const access = await this.repositories.access(to.project, to.signal);
+    const form = { ...source, allSubmodules: true, archive: source.forge !== undefined };
+    const { revCount, lastModified } = await this.repositories.mirrors.checkOut(form, rev, dir, access);
+    const { submodules, lfs = false, shallow, forge, narHash } = source;
+    const attrs = { rev, lastModified, ...(!forge && { submodules }), ...(!forge && !shallow && { revCount }) };
+    const tree: FlakeTree = { dir, subdir: source.dir, attrs, narHash };
+    tree.refetch = async (self) => {
+      const wanted = { submodules: self.submodules ?? submodules, lfs: self.lfs ?? lfs };
+      if (wanted.submodules === submodules && wanted.lfs === lfs) return tree;
+      if (!forge)
+        return this.checkOutFlake({ ...source, ...wanted }, rev, to).catch((error: unknown) => {
+          throw error instanceof GitError ? new InputError(error.message, { cause: error }) : error;
+        });
+      to.warn(
+        `The flake sets inputs.self.${wanted.lfs ? "lfs" : "submodules"}, but a ${forge}: reference stands for a tarball, ` +
+          `which in Nix too has neither submodules nor LFS files. Use git+${source.url} instead.`,
+      );
+      return tree;
+    };
+    return tree;
   }
 
-  private async checkOutOne(
-    { stored, parsed }: RecipeInput,
-    { folder, project, signal }: Destination,
-  ): Promise<Argument> {
+  async hasFile(source: GitSource, rev: string, file: string, { project, signal }: Destination): Promise<boolean> {
+    return this.repositories.mirrors.exists(source, rev, file, await this.repositories.access(project, signal));
+  }
+
+  /** The input as the argument of an expression. */
+  async checkOut({ stored, parsed }: RecipeInput, to: Destination): Promise<Argument> {
+    const { project, signal } = to;
     const revision = stored.revision ?? stored.value;
-    // A path such as `./.` takes its name in the store from the folder's.
-    const newDir = async () => join(await mkdtemp(join(folder, "tree-")), "source");
     switch (parsed.type) {
       case "string":
       case "nix":
@@ -75,12 +74,12 @@ export class InputCheckout {
         return parsed;
       case "upload":
       case "path": {
-        const dir = await newDir();
+        const dir = await newTreeFolder(to);
         await unpackNar(this.uploads.read(revision), dir);
         return parsed.type === "path" ? pathArgument(stored, dir, signal) : { type: "tree", dir, attrs: {} };
       }
       case "git": {
-        const dir = await newDir();
+        const dir = await newTreeFolder(to);
         const access = await this.repositories.access(project, signal);
         const attrs = await this.repositories.mirrors.checkOut(parsed.source, revision, dir, access);
         return { type: "tree", dir, attrs: { ...attrs, uri: parsed.source.url, inputType: "git" } };
@@ -112,3 +111,6 @@ export class InputCheckout {
     return { type: "build", path, attrs };
   }
 }
+
+/** A path such as `./.` takes its name in the store from the folder's. */
+const newTreeFolder = async ({ folder }: Destination) => join(await mkdtemp(join(folder, "tree-")), "source");

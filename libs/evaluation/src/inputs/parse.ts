@@ -1,4 +1,4 @@
-import { isAbsolute } from "node:path";
+import { isAbsolute, posix } from "node:path";
 import type { Input, Inputs, LockedInput } from "@kiln/contracts";
 import type { Recipe } from "@kiln/db/evaluations";
 import type { JobName } from "@kiln/db/jobsets";
@@ -9,7 +9,7 @@ import {
   parseGitInput,
   quote,
   unknownGitOptions,
-  type GitSource,
+  type FlakeSource,
 } from "../git";
 
 /** An input is wrong or cannot be had. The message is complete. */
@@ -26,7 +26,7 @@ export interface JobsetAddress {
 }
 
 export type ParsedInput =
-  | { type: "git"; source: GitSource & { dir: string } }
+  | { type: "git"; source: FlakeSource; isFlakeReference: boolean }
   | { type: "path" | "upload" | "string" | "nix"; value: string }
   | { type: "boolean"; value: boolean }
   | { type: "build"; build: JobName | number };
@@ -34,7 +34,11 @@ export type ParsedInput =
 export function parseInput({ type, value }: Input, owner: JobsetAddress, isFlakeReference = false): ParsedInput {
   switch (type) {
     case "git":
-      return { type, source: isFlakeReference ? parseFlakeReference(value) : { ...parseGitInput(value), dir: "" } };
+      return {
+        type,
+        isFlakeReference,
+        source: isFlakeReference ? parseFlakeReference(value) : { ...parseGitInput(value), dir: "" },
+      };
     case "path":
       return { type, value: parsePath(value.trimStart()) };
     case "boolean":
@@ -94,11 +98,11 @@ export function checkInputs(
   inputs: Inputs,
   owner: JobsetAddress,
   mayReadDisk: boolean,
-  flakeInput: string | null = null,
+  isFlakeReference: (name: string, input: Input) => boolean = () => false,
 ): void {
   for (const [name, input] of Object.entries(inputs)) {
     try {
-      if (readsServerDisk(parseInput(input, owner, name === flakeInput)) && !mayReadDisk) {
+      if (readsServerDisk(parseInput(input, owner, isFlakeReference(name, input))) && !mayReadDisk) {
         throw new InputError(
           "it reads the server's disk, which only an administrator can allow: " +
             `kiln project set ${owner.project} --allow-local-inputs`,
@@ -127,6 +131,18 @@ export function refuseUnusedWords(inputs: Inputs = {}): void {
 
 export const unlocked = (input: Input): LockedInput => ({ ...input, revision: null, commits: [] });
 
+export const isFlakeFile = (file: string | null) => file !== null && posix.basename(file) === "flake.nix";
+
+/** A flake's own input is given as a flake reference, and one that overrides an input of a flake may be. */
+export function isFlakeReferenceIn(
+  recipe: Pick<Recipe, "source" | "flakeReference" | "file">,
+  name: string,
+  { value }: Input,
+) {
+  if (name === recipe.source) return recipe.flakeReference;
+  return isFlakeFile(recipe.file) && /^((github|gitlab|sourcehut):|git\+\w+:\S*$)/.test(value);
+}
+
 /** An input as it is stored, and what its value means. */
 export interface RecipeInput {
   stored: LockedInput;
@@ -138,7 +154,7 @@ export function parseRecipeInputs(recipe: Recipe, owner: JobsetAddress): Map<str
   const inputs = new Map<string, RecipeInput>();
   for (const [name, stored] of Object.entries(recipe.inputs)) {
     try {
-      inputs.set(name, { stored, parsed: parseInput(stored, owner, recipe.flakeReference && name === recipe.source) });
+      inputs.set(name, { stored, parsed: parseInput(stored, owner, isFlakeReferenceIn(recipe, name, stored)) });
     } catch (error) {
       throw withInputName(name, error);
     }

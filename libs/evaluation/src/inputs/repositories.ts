@@ -21,7 +21,11 @@ export class Repositories {
   }
 
   async access(project: string, signal: AbortSignal): Promise<GitAccess> {
+    return { ...(await this.credentials(project)), signal };
+  }
+
+  async credentials(project: string): Promise<Omit<GitAccess, "signal">> {
     const { projectId, credentials } = await readCredentials(this.sql, this.secrets, project);
-    return { scope: String(projectId), credentials, farmKey: this.farmKey, signal };
+    return { scope: String(projectId), credentials, farmKey: this.farmKey };
   }
 }

@@ -21,7 +21,7 @@ import {
   UPLOADS_PROJECT,
 } from "@kiln/db/evaluations";
 import { findProject } from "@kiln/db/jobsets";
-import { checkInputs, refuseUnusedWords, unlocked } from "@kiln/evaluation";
+import { checkInputs, isFlakeReferenceIn, refuseUnusedWords, unlocked } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -42,9 +42,11 @@ export class EvaluationsService {
     const { upload, file, inputs, systems, allowImportFromDerivation, localSource, localInputs } = request;
     const jobset = jobsetName(request.name);
     const mayReadDisk = user.administrator || (await findProject(this.sql, UPLOADS_PROJECT))?.allowLocalInputs === true;
-    checkInputs(inputs, { project: UPLOADS_PROJECT, jobset }, mayReadDisk);
-    refuseUnusedWords(inputs);
     const source = unlocked({ type: "upload", value: upload });
+    checkInputs(inputs, { project: UPLOADS_PROJECT, jobset }, mayReadDisk, (name, input) =>
+      isFlakeReferenceIn({ source, file, flakeReference: false }, name, input),
+    );
+    refuseUnusedWords(inputs);
     for (const { type, value } of [source, ...Object.values(inputs)])
       if (type === "upload") await this.uploads.require(value);
 

@@ -46,7 +46,7 @@ export function checkSettings(settings: JobsetSettings, owner: JobsetAddress, ma
       `Only a git repository has branches and pull requests, and the input "${source.input}" is a folder`,
     );
   }
-  checkInputs(inputsOf(settings), owner, mayReadDisk, source.kind === "flake" ? FLAKE : null);
+  checkInputs(inputsOf(settings), owner, mayReadDisk, () => source.kind === "flake");
 }
 
 /** Returns what a jobset evaluates, with no input locked yet. */

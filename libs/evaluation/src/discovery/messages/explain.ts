@@ -10,7 +10,7 @@ import { withRemedy } from "./remedies";
 const MESSAGE_LIMIT = 8000;
 
 /** What to tell the user about an attribute at which Nix stopped. */
-export async function explain(stop: Stop, context: Context, prepared: Prepared): Promise<string> {
+export async function explain(stop: Stop, context: Context, prepared: Pick<Prepared, "labels">): Promise<string> {
   const { settings } = context;
   switch (stop.cause) {
     case "memory":
@@ -29,7 +29,7 @@ export async function explain(stop: Stop, context: Context, prepared: Prepared):
   }
 }
 
-async function present(text: string, context: Context, prepared: Prepared): Promise<string> {
+async function present(text: string, context: Context, prepared: Pick<Prepared, "labels">): Promise<string> {
   const { main, frames } = splitError(text);
   const { message, remedy } = withRemedy(main.slice(0, MESSAGE_LIMIT), context.request.entry.kind);
   const ownTree = [...prepared.labels].find(([, label]) => label === "")?.[0] ?? "";
@@ -52,7 +52,11 @@ function telling(frames: Frame[], ownTree: string): Frame[] {
   return [...new Set([...distinct.slice(0, 3), ...own])];
 }
 
-async function encodingAdvice(message: string, { store }: Context, { labels }: Prepared): Promise<string | null> {
+async function encodingAdvice(
+  message: string,
+  { store }: Context,
+  { labels }: Pick<Prepared, "labels">,
+): Promise<string | null> {
   const [, name, path] = /^at .*\/nix\/store\/([^/]+)\/(.+?)(?::\d+:\d+:?)?$/m.exec(message) ?? [];
   const tree = [...labels.keys()].find((known) => baseName(known) === name);
   if (!message.includes("syntax error") || tree === undefined || path === undefined) return null;

@@ -1,12 +1,13 @@
-# Calls a flake from its lock file. Nix's own `getFlake` heeds no list of allowed URIs, so it stays switched off.
-{ nodes, root, imitatePurity }:
-
+# Gives a flake's outputs, from the graph of its inputs that resolve.ts has worked out.
+# Nix's own `getFlake` heeds no list of allowed URIs, so it stays switched off.
+{ sources, nodes, imitatePurity }:
 with builtins;
-
 let
-  below = dir: subdir: if subdir == "" then dir else "${dir}/${subdir}";
+  # A gate is a small tree that Kiln puts into the store once this evaluation may read the source. See locked-inputs.ts.
+  open = source: seq (if source ? gate then fetchTarball source.gate else null) (fetchTarball source.tree);
+  trees = mapAttrs (_: open) sources;
 
-  # The repl of Nix before 2.10 cannot be pure. There the flake's own files get builtins that behave as if it were.
+  # The repl of Nix before 2.10 cannot be pure. There the files of all flakes get builtins that behave as if it were.
   pureBuiltins =
     let
       needing = attr: name: args:
@@ -21,47 +22,35 @@ let
       fetchGit = needing "rev" "fetchGit";
     };
   scope = { inherit (pureBuiltins) builtins import fetchTarball fetchGit; };
-
   # `scopedImport` has no cache and logs nothing, so this tree of thunks does both.
   files = path: {
     value = trace "evaluating file '${path}'" (scopedImport scope path);
     entries = mapAttrs (name: _: files "${path}/${name}") (readDir path);
   };
-  ownTree = fetchTarball nodes.${root}.tree;
-  ownFiles = files ownTree;
-
-  pureImport = path:
+  filesByName = listToAttrs (
+    map (key: { inherit (sources.${key}) name; value = files trees.${key}; }) (attrNames sources)
+  );
+  pureImport =
+    path:
     let
-      inside = match ".*/${unsafeDiscardStringContext (baseNameOf ownTree)}(/.*)?" (toString path);
-      parts = filter (part: isString part && part != "") (split "/" (toString (head inside)));
-      file = foldl' (dir: name: dir.entries.${name} or null) ownFiles parts;
+      inside = match ".*/nix/store/([^/]+)(/.*)?" (unsafeDiscardStringContext (toString path));
+      parts = filter (part: isString part && part != "") (split "/" (toString (elemAt inside 1)));
+      file = foldl' (dir: name: dir.entries.${name} or null) filesByName.${head inside} parts;
     in
-    if inside == null then import path else file.value or (scopedImport scope path);
-
+    if inside == null || !filesByName ? ${head inside} then import path else file.value or (scopedImport scope path);
   importFlake = if imitatePurity then pureImport else import;
 
-  # A flake without a lock file can still have inputs that lie within its own tree.
-  unlocked = node: name: declared:
+  call =
+    node:
     let
-      relative = match "(path:)?(\\.\\.?(/.*)?)" (declared.url or declared.path or "");
-      subdir = below (if node.subdir == "" then "." else node.subdir) (elemAt relative 1);
+      sourceInfo = node.attrs // { outPath = trees.${node.source}; };
+      place = { inherit sourceInfo; outPath = sourceInfo.outPath + node.suffix; };
+      inputs = mapAttrs (_: elemAt called) node.inputs;
+      outputs = (importFlake "${place.outPath}/flake.nix").outputs (inputs // { inherit self; });
+      self = outputs // sourceInfo // place // { inherit inputs outputs; _type = "flake"; };
     in
-    if relative == null then abort "the flake's input '${name}' is not in flake.lock: run `nix flake lock` and commit that file"
-    else callNode (node // { inherit subdir; inputs = { }; flake = declared.flake or true; });
+    if node.flake then self else sourceInfo // place;
 
-  callNode = node:
-    let
-      sourceInfo = node.attrs // { outPath = fetchTarball node.tree; };
-      outPath = below sourceInfo.outPath node.subdir;
-      flake = importFlake "${outPath}/flake.nix";
-      makeOutputs = flake.outputs or (throw "flake.nix has no attribute 'outputs'");
-      declared = removeAttrs (mapAttrs (_: _: { }) (functionArgs makeOutputs)) [ "self" ] // flake.inputs or { };
-      inputs = mapAttrs (unlocked node) declared // mapAttrs (_: key: called.${key}) node.inputs;
-      outputs = makeOutputs (inputs // { inherit self; });
-      self = outputs // sourceInfo // { inherit outPath inputs outputs sourceInfo; _type = "flake"; };
-    in
-    if node.flake then self else sourceInfo // { inherit outPath; };
-
-  called = mapAttrs (_: callNode) nodes;
+  called = map call nodes;
 in
-called.${root}.outputs
+(head called).outputs

@@ -1,4 +1,5 @@
 import callFlakeText from "./call-flake.nix?raw";
+import declarationText from "./declaration.nix?raw";
 import fileText from "./file.nix?raw";
 import flakeText from "./flake.nix?raw";
 import walkText from "./walk.nix?raw";
@@ -6,6 +7,7 @@ import walkText from "./walk.nix?raw";
 /** As files in the store, the code is readable in pure mode, and its frames can be told from the user's. */
 export const CODE = {
   "kiln-call-flake.nix": callFlakeText,
+  "kiln-declaration.nix": declarationText,
   "kiln-file.nix": fileText,
   "kiln-flake.nix": flakeText,
   "kiln-walk.nix": walkText,

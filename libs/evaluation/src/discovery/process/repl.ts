@@ -70,12 +70,25 @@ export class Repl {
 
   /** Calls `visit` of walk.nix, and resolves when Nix is ready for more, or dead. */
   visit(program: Program, slices: unknown, onReport: (text: string) => void): Promise<Stop> {
-    if (this.death) return Promise.resolve(this.death);
-    if (!this.loaded) this.child.stdin.write(`${defineVisit(program, this.secret)}\n`);
+    if (!this.loaded && this.alive) this.child.stdin.write(`${defineVisit(program, this.secret)}\n`);
     this.loaded = true;
+    return this.send(`visit ${nixValue(slices)}`, onReport);
+  }
+
+  /** The value of an expression that JSON can hold, or why there is none. The process is killed after `seconds`. */
+  async evaluate(expression: string, seconds: number): Promise<{ value: unknown } | { stop: Stop }> {
+    const reports: string[] = [];
+    const timer = setTimeout(() => this.kill(), seconds * 1000);
+    const line = `builtins.trace ("${this.secret}" + builtins.toJSON (${expression})) null`;
+    const stop = await this.send(line, (text) => reports.push(text)).finally(() => clearTimeout(timer));
+    return reports[0] === undefined ? { stop } : { value: JSON.parse(reports[0]) };
+  }
+
+  private send(line: string, onReport: (text: string) => void): Promise<Stop> {
+    if (this.death) return Promise.resolve(this.death);
     this.error = null;
     // The second line is a syntax error even as a continuation of the first. Nix quotes it, which marks the end.
-    this.child.stdin.write(`visit ${nixValue(slices)}\n) # end ${this.secret}\n`);
+    this.child.stdin.write(`${line}\n) # end ${this.secret}\n`);
     return new Promise((finish) => (this.request = { onReport, finish }));
   }
 

@@ -12,6 +12,8 @@ export interface Context {
   request: DiscoveryRequest;
   session: StoreSession;
   jail: Jail;
+  /** Makes another jail, with the home folder that this view of the store names. The caller removes it. */
+  newJail: (store: LocalStore) => Jail;
   /** Fails the whole evaluation with the reason given, and fires `signal`. */
   stop: AbortController;
   signal: AbortSignal;
@@ -21,6 +23,8 @@ export interface Context {
 export interface Prepared {
   program: Program;
   searchPath: string[];
+  /** The language features that it needs besides the host's. */
+  features?: string[];
   /** What messages call each tree: "" for the entry's own, and otherwise something like "<nixpkgs>/". */
   labels: Map<StorePath, string>;
   flakeNarHash: string | null;

@@ -1,7 +1,15 @@
 import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import { createHash } from "node:crypto";
 import { LocalNixError, stripColours, type LocalStore } from "@kiln/local-nix";
-import { ProtocolError, ServeClient, sha256FromDigest, sha256Sri, sourcePath, type StorePath } from "@kiln/nix-core";
+import {
+  parseSha256,
+  ProtocolError,
+  ServeClient,
+  sha256FromDigest,
+  sha256Sri,
+  sourcePath,
+  type StorePath,
+} from "@kiln/nix-core";
 import pLimit from "p-limit";
 import { folderNar, textsNar } from "./nar";
 
@@ -55,13 +63,7 @@ export class StoreSession {
   }
 
   private async add(nar: () => AsyncIterable<Buffer>, name = "source"): Promise<Tree> {
-    const hash = createHash("sha256");
-    let narSize = 0;
-    for await (const chunk of nar()) {
-      hash.update(chunk);
-      narSize += chunk.length;
-    }
-    const narHash = sha256FromDigest(hash.digest());
+    const { narHash, narSize } = await measure(nar());
     const path = sourcePath(name, narHash);
     if (!(await this.keep([path])).has(path)) {
       const info = { path, narHash, narSize, references: [], deriver: null, ca: `fixed:r:${narHash}`, signatures: [] };
@@ -82,4 +84,25 @@ export class StoreSession {
       }
     });
   }
+}
+
+/** The source tree that has this hash, in any of Nix's spellings. */
+export function treeOf(narHash: string): Tree {
+  const hash = parseSha256(narHash);
+  return { path: sourcePath("source", hash), narHash: sha256Sri(hash) };
+}
+
+/** The tree that `addTexts` would add. */
+export async function describeTexts(texts: Record<string, string>): Promise<Tree> {
+  return treeOf((await measure(textsNar(texts))).narHash);
+}
+
+async function measure(nar: AsyncIterable<Buffer>) {
+  const hash = createHash("sha256");
+  let narSize = 0;
+  for await (const chunk of nar) {
+    hash.update(chunk);
+    narSize += chunk.length;
+  }
+  return { narHash: sha256FromDigest(hash.digest()), narSize };
 }

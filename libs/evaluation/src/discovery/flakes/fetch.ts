@@ -1,0 +1,223 @@
+// Fetches a flake's locked input into the store. No process here runs any of the user's code, so they may have credentials.
+import { mkdir, mkdtemp, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { removeTree, runNix, type LocalStore } from "@kiln/local-nix";
+import { FORGE_HOSTS, forgeUrl, GitError, parseLocation, secretFor, type GitSource } from "../../git";
+import { splitError } from "../messages/nix-error";
+import { nixValue } from "../nix/program";
+import type { Jail } from "../process/jail";
+import { readNixConf } from "../process/nix-conf";
+import { attributeSeconds, type InputAccess } from "../request";
+import type { Context } from "../sources/prepared";
+import { treeOf, type Tree } from "../sources/store-session";
+import type { Locked } from "./lock-file";
+
+/** Its message says why, and follows the input's name. */
+export class FetchError extends Error {}
+
+type Token = { token: string; username: string | null };
+type Method = () => Promise<Tree>;
+
+const BY_URL = ["git", "hg", "tarball", "file"];
+/** The attributes that say what to fetch. The others describe the result, and older releases of Nix refuse some. */
+const LOCATING = [
+  "type",
+  "url",
+  "path",
+  "host",
+  "owner",
+  "repo",
+  "ref",
+  "rev",
+  "submodules",
+  "allRefs",
+  "shallow",
+  "lfs",
+  "exportIgnore",
+];
+
+export const isRemote = ({ type, url = "" }: Locked) =>
+  FORGE_HOSTS.has(type) || (BY_URL.includes(type) && /^((https?|ssh|git):\/\/|[\w.-]+@)\w/.test(url));
+
+/** Whether fetching the input takes one of the project's credentials, or the farm's SSH key. */
+export function needsLogin(locked: Locked, git: InputAccess["git"]): boolean {
+  return urlsOf(locked).some((url) => secretAt(url, git) !== null) || /^(ssh:|[\w.-]+@)/.test(locked.url ?? "");
+}
+
+/** Tries each way in turn until one gives the `expected` tree, or any tree if that is null. The tree is then kept. */
+export async function fetchLocked(locked: Locked, expected: Tree | null, access: InputAccess, context: Context) {
+  if (expected && (await substitute(expected, access, context))) return expected;
+  let failure: FetchError | undefined;
+  for (const method of methodsFor(locked, access, context)) {
+    try {
+      const tree = await method();
+      if (!expected || tree.narHash === expected.narHash) return tree;
+      failure ??= new FetchError(
+        `NAR hash mismatch: flake.lock has ${expected.narHash}, but the source gives ${tree.narHash}. ` +
+          'If it has changed on purpose, run "nix flake update" for this input.',
+      );
+    } catch (error) {
+      if (!(error instanceof FetchError || error instanceof GitError)) throw error;
+      failure ??= new FetchError(error.message);
+      // The other ways to a git repository only make other trees of the same commit.
+      if (locked.type === "git" && failure.message === error.message) break;
+    }
+  }
+  throw failure ?? new FetchError("it names nothing to fetch");
+}
+
+function methodsFor(locked: Locked, access: InputAccess, context: Context): Method[] {
+  const { type, rev, ref = null, submodules = false, lfs } = locked;
+  const byNix = (token: Token | null) => () => fetchWithNix(locked, token, context);
+  const byGit = (url: string, form: Partial<GitSource>) => () =>
+    fetchWithGit({ url, ref, submodules: false, ...form }, rev ?? "", access, context);
+  const urls = urlsOf(locked);
+  const [url] = urls;
+  if (url === undefined || (type === "git" && rev === undefined)) return [byNix(null)];
+
+  if (type === "git") {
+    // Nix before 2.20 locked what `git archive` makes of a commit, and such lock files are still about.
+    const exact = byGit(url, { submodules, allSubmodules: true, lfs });
+    return [exact, byGit(url, { archive: true }), ...(needsLogin(locked, access.git) ? [] : [byNix(null)])];
+  }
+  const secret = secretAt(url, access.git);
+  const download = byNix(secret && "token" in secret ? secret : null);
+  if (!FORGE_HOSTS.has(type)) return [download];
+  // A deploy token or an SSH key opens the repository, but not the forge's API. Its tarball is what `git archive` makes.
+  const repositories = urls.filter((one) => secretAt(one, access.git)).map((one) => byGit(one, { archive: true }));
+  return secret ? [download, ...repositories] : [...repositories, download];
+}
+
+/** Where a remote input lies, as the prefixes of credentials name it. A forge has an HTTPS and an SSH address. */
+function urlsOf(locked: Locked): string[] {
+  const { type, url = "", owner = "", repo = "", host = FORGE_HOSTS.get(type) } = locked;
+  let urls: string[] = [];
+  if (host !== undefined && FORGE_HOSTS.has(type)) {
+    const https = forgeUrl(type, host, owner, repo);
+    urls = [https, https.replace("https://", "ssh://git@")];
+  } else if (isRemote(locked) && type !== "hg") {
+    // Older releases of Nix leave their own parameters in a git URL.
+    urls = [url.replace(/\?.*/s, "")];
+  }
+  return urls.filter((one) => {
+    try {
+      return Boolean(parseLocation(one));
+    } catch (error) {
+      // Such a URL is left to Nix, and gets no credential.
+      if (error instanceof GitError) return false;
+      throw error;
+    }
+  });
+}
+
+const secretAt = (url: string, git: InputAccess["git"]) => secretFor(parseLocation(url), git.credentials);
+
+/** As in Nix, a tree that an upstream cache has is taken from there. Every project may read the upstreams. */
+async function substitute({ path }: Tree, access: InputAccess, { store, session, signal }: Context): Promise<boolean> {
+  if (!(await access.isUpstream(path))) return false;
+  await runNix("nix-store", [...store.args, "--realise", path], { env: store.env, signal });
+  return (await session.keep([path])).has(path);
+}
+
+function fetchWithGit(source: GitSource, rev: string, access: InputAccess, context: Context): Promise<Tree> {
+  const { session, signal } = context;
+  return inScratch(context, async (folder) => {
+    await access.mirrors.checkOutShallow(source, rev, folder, { ...access.git, signal });
+    return session.addTree(folder, signal);
+  });
+}
+
+/** A project's token is used in a jail and a home of its own, so that no other project finds the download in Nix's cache. */
+async function fetchWithNix(locked: Locked, token: Token | null, context: Context): Promise<Tree> {
+  const { store } = context;
+  if (!token)
+    return runFetchTree(
+      locked,
+      null,
+      { store, jail: context.jail, conf: readNixConf(store.env).accessTokens },
+      context,
+    );
+  return inScratch(context, async (home) => {
+    const own = { ...store, env: { ...store.env, HOME: home, XDG_CACHE_HOME: join(home, ".cache") } };
+    const { hostname, host } = new URL(urlsOf(locked)[0] ?? "");
+    const password = token.token.trim();
+    // Each line of nix.conf and each word of a netrc file is a setting of its own.
+    if (/[\s#"]/.test(password + (token.username ?? ""))) {
+      throw new FetchError('Nix cannot use a token or a user name with white space, "#" or quotes in it.');
+    }
+    let conf = `access-tokens = ${host}=${locked.type === "gitlab" ? "PAT:" : ""}${password}`;
+    if (!FORGE_HOSTS.has(locked.type)) {
+      const netrc = `machine ${hostname} login ${token.username ?? "x-access-token"} password ${password}\n`;
+      await writeFile(join(home, "netrc"), netrc, { mode: 0o600 });
+      conf = `netrc-file = ${join(home, "netrc")}`;
+    }
+    const jail = context.newJail(own);
+    try {
+      return await runFetchTree(locked, password, { store: own, jail, conf }, context);
+    } finally {
+      await jail.remove();
+    }
+  });
+}
+
+async function runFetchTree(
+  locked: Locked,
+  password: string | null,
+  { store, jail, conf }: { store: LocalStore; jail: Jail; conf: string },
+  context: Context,
+): Promise<Tree> {
+  // Given the hash, Nix would take the tree from the store without asking the source.
+  const attrs = Object.fromEntries(
+    Object.entries(locked).filter(([key, value]) => LOCATING.includes(key) && value !== false),
+  );
+  const options = { "experimental-features": "nix-command flakes", "restrict-eval": "false", "tarball-ttl": "0" };
+  const { program, args, env } = jail.confine({
+    program: "nix",
+    args: [
+      ...[
+        "eval",
+        "--impure",
+        "--raw",
+        ...store.args,
+        ...Object.entries(options).flatMap((option) => ["--option", ...option]),
+      ],
+      // Interpolating the path makes a Nix with lazy trees copy it into the store.
+      ...["--expr", `let tree = builtins.fetchTree ${nixValue(attrs)}; in "\${tree.narHash} \${tree.outPath}"`],
+    ],
+    env: { ...store.env, NIX_CONFIG: conf, GIT_TERMINAL_PROMPT: "0" },
+  });
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(), attributeSeconds(context.settings) * 1000);
+  const signal = AbortSignal.any([context.signal, late.signal]);
+  const { ok, stdout, stderr } = await runNix(program, args, { env, signal }).finally(() => clearTimeout(timer));
+  context.signal.throwIfAborted();
+  if (late.signal.aborted) throw new FetchError("it took more than a fifth of KILN_EVAL_TIMEOUT");
+  if (!ok)
+    throw new FetchError(
+      explainFailure(password === null ? stderr : stderr.replaceAll(password, "***"), password !== null),
+    );
+  const tree = treeOf(stdout.split(" ", 1).join(""));
+  await context.session.keep([tree.path]);
+  return tree;
+}
+
+function explainFailure(stderr: string, hadToken: boolean): string {
+  const { main } = splitError(stderr.slice(Math.max(0, stderr.search(/^error:/m))));
+  // A response's body is the server's text, and may be a whole page.
+  const said = main.replace(/^error: /, "").replace(/\s*response body:[^]*/, "");
+  if (/rate limit/i.test(main) || !/HTTP error 40[134]/.test(said)) return said;
+  // To those without access, forges answer that a private repository does not exist.
+  if (!hadToken) return `${said}. If it is private, store a credential for it, with "kiln project credential add".`;
+  const verb = said.includes("HTTP error 404") ? "has no such source, or refused" : "refused";
+  return `the server ${verb} the stored token (${said}). Store one that can read it, with "kiln project credential add".`;
+}
+
+async function inScratch<T>({ settings }: Context, work: (folder: string) => Promise<T>): Promise<T> {
+  await mkdir(settings.scratch, { recursive: true });
+  const folder = await mkdtemp(join(settings.scratch, "input-"));
+  try {
+    return await work(folder);
+  } finally {
+    await removeTree(folder);
+  }
+}
