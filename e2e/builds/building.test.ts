@@ -44,6 +44,8 @@ describe("a graph with a diamond, on three machines", () => {
       outputs: { out: expect.stringMatching(/^\/nix\/store\/\w{32}-east$/) },
       machine: virtual.name,
       error: null,
+      cached: false,
+      retry: null,
     });
   });
 
@@ -74,7 +76,7 @@ describe("a graph with a diamond, on three machines", () => {
   it("builds nothing when it is submitted again", async () => {
     const again = await farm.build(graph("one"));
 
-    expect(again.jobs).toEqual(first.jobs.map((job) => ({ ...job, machine: null })));
+    expect(again.jobs).toEqual(first.jobs.map((job) => ({ ...job, machine: null, cached: true })));
     expect(startedOn(left, right, virtual)).toHaveLength(5);
   });
 

@@ -1,6 +1,6 @@
 import { chmod, symlink } from "node:fs/promises";
 import { join } from "node:path";
-import { createNixStore, type Farm, kiln, runProgram, startFarm, writeProject } from "@kiln/testkit";
+import { createNixStore, kiln, runProgram, startFarm, writeProject, type Farm } from "@kiln/testkit";
 import { beforeAll, expect, test } from "vitest";
 
 const MAKE = `make = name: script: derivation {
@@ -57,7 +57,17 @@ test("--json has exactly the documented fields, and a failed log is shown once, 
   });
   expect(code).toBe(1);
   for (const entry of jobs) {
-    expect(Object.keys(entry)).toEqual(["name", "status", "build", "drvPath", "outputs", "machine", "error"]);
+    expect(Object.keys(entry)).toEqual([
+      "name",
+      "status",
+      "build",
+      "drvPath",
+      "outputs",
+      "machine",
+      "error",
+      "cached",
+      "retry",
+    ]);
   }
   expect(job("good")).toMatchObject({ status: "succeeded", machine: "localhost", error: null });
   expect(job("after").status).toBe("dependency-failed");

@@ -8,6 +8,12 @@ export const CacheInfo = z.object({
 });
 export type CacheInfo = z.infer<typeof CacheInfo>;
 
+export const CacheUpstreams = z.object({
+  urls: z.array(z.string()).describe("Without credentials"),
+  publicKeys: z.array(z.string()),
+});
+export type CacheUpstreams = z.infer<typeof CacheUpstreams>;
+
 export const KeyImport = z.strictObject({
   secretKey: text(1000).describe("As nix-store --generate-binary-cache-key writes it"),
 });

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { InputName, Inputs, LockedInput, RelativePath, Systems } from "./inputs";
-import { BUILD_STATUSES, PHASES } from "./statuses";
+import { ATTEMPT_STATUSES, BUILD_STATUSES, PHASES } from "./statuses";
 import { Id, PageQuery, text, Time } from "./values";
 
 export const UploadId = z.string().regex(/^[0-9a-z]{52}$/, "must be the id that an upload was given");
@@ -96,6 +96,7 @@ export const Job = z.object({
   drvPath: z.string().nullable(),
   outputs: z.record(z.string(), z.string().nullable()).nullable(),
   machine: z.string().nullable().describe("Where the job's own step ran; null if this evaluation built nothing for it"),
+  cached: z.boolean().describe("Its outputs, or the failure that stops it, are from before this evaluation"),
   error: z.string().nullable(),
   cause: Cause.nullable(),
 });
@@ -122,6 +123,14 @@ export const ChangesQuery = PageQuery.extend({
   against: z.coerce.number().pipe(Id).optional().describe("Another evaluation than the previous one"),
 });
 export type ChangesQuery = z.infer<typeof ChangesQuery>;
+
+export const EvaluationAttempt = z.object({
+  attempt: Id,
+  step: Id,
+  name: z.string().describe("Its step's"),
+  status: z.enum(ATTEMPT_STATUSES),
+});
+export type EvaluationAttempt = z.infer<typeof EvaluationAttempt>;
 
 export const RunningStep = z.object({
   step: Id,

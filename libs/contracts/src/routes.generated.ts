@@ -16,11 +16,12 @@ import type {
   UserChanges,
 } from "./accounts";
 import type { Build, LogQuery, Step } from "./builds";
-import type { CacheInfo, CacheKeySet, KeyImport, KeyRotation } from "./cache";
+import type { CacheInfo, CacheKeySet, CacheUpstreams, KeyImport, KeyRotation } from "./cache";
 import type { Failures, Graph, Rebuild, Size, Timeline } from "./diagnosis";
 import type {
   ChangesQuery,
   Evaluation,
+  EvaluationAttempt,
   EvaluationsQuery,
   Job,
   JobChange,
@@ -89,12 +90,17 @@ export interface Routes {
   "GET /cache": { input: { path?: never }; answer: CacheInfo };
   "PUT /cache/key": { input: { body: z.input<typeof KeyImport> }; answer: CacheKeySet };
   "POST /cache/key/rotate": { input: { body?: z.input<typeof KeyRotation> }; answer: CacheKeySet };
+  "GET /cache/upstreams": { input: { path?: never }; answer: CacheUpstreams };
   "POST /collections": { input: { body: z.input<typeof CollectionTask> }; answer: Collection };
   "GET /collections/{id}": { input: { path: { id: number } }; answer: Collection };
   "GET /deliveries": { input: { query?: Query<typeof PageQuery> }; answer: Page<WebhookDelivery> };
   "GET /evaluations": { input: { query?: Query<typeof EvaluationsQuery> }; answer: Page<Evaluation> };
   "POST /evaluations": { input: { body: z.input<typeof NewEvaluation> }; answer: Evaluation };
   "GET /evaluations/{id}": { input: { path: { id: number } }; answer: Evaluation };
+  "GET /evaluations/{id}/attempts": {
+    input: { path: { id: number }; query?: Query<typeof PageQuery> };
+    answer: Page<EvaluationAttempt>;
+  };
   "GET /evaluations/{id}/changes": {
     input: { path: { id: number }; query?: Query<typeof ChangesQuery> };
     answer: Page<JobChange>;

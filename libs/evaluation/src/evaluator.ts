@@ -2,6 +2,7 @@ import { join } from "node:path";
 import type { BinaryCache, NarSources, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import type { EvaluationRun, Recipe } from "@kiln/db/evaluations";
+import type { UpstreamSettings } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import type { Secrets } from "@kiln/secrets";
 import type { Settings } from "@kiln/settings";
@@ -120,6 +121,10 @@ export class Evaluator {
 
   readInputFile(wanted: InputFile, signal: AbortSignal) {
     return readInputFile(this.repositories, wanted, signal);
+  }
+
+  upstreamSettings(): Promise<UpstreamSettings> {
+    return this.stages.nix.upstreams();
   }
 
   /** Those of the paths that an upstream cache has with their whole closures. */

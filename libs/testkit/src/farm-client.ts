@@ -1,5 +1,5 @@
 import type { RunResult } from "./children";
-import { kiln, type KilnOptions, writeProject } from "./kiln";
+import { kiln, writeProject, type KilnOptions } from "./kiln";
 
 /** A job as `kiln build --json` prints it. */
 export interface BuiltJob {
@@ -10,6 +10,8 @@ export interface BuiltJob {
   outputs: Record<string, string | null> | null;
   machine: string | null;
   error: string | null;
+  cached: boolean;
+  retry: string | null;
 }
 
 interface BuildDocument {

@@ -3,6 +3,7 @@ import type { FarmClient } from "../farm/client";
 import { CommandError } from "../terminal/exit";
 import { stderrColours } from "../terminal/output";
 import { count, indent, sanitize, sanitizeLine } from "../terminal/text";
+import { retryCommand } from "./results";
 
 const TAIL_BYTES = 8192;
 const TAIL_LINES = 20;
@@ -22,11 +23,14 @@ export async function describeFailures(farm: FarmClient, jobs: Job[]): Promise<s
   return others > 0 ? [...paragraphs, `The evaluation's page has ${count(others, "more failure")}.`] : paragraphs;
 }
 
-async function describe(farm: FarmClient, { name, status, error, cause, build }: Job): Promise<string> {
+async function describe(farm: FarmClient, job: Job): Promise<string> {
+  const { name, status, error, cause, build } = job;
+  const retry = retryCommand(job);
   const details = [
     error && sanitize(error).trimEnd(),
     cause?.attempt && (await endOfLog(farm, cause.name, cause.attempt)),
     build && farm.link(`/builds/${build}`),
+    retry && `This failure is cached: nothing was tried now. To try again, run: ${retry}`,
   ];
   return `${stderrColours.red(`${stderrColours.bold(sanitizeLine(name))}: ${status}`)}\n${indent(details.filter(Boolean).join("\n"))}`;
 }

@@ -1,18 +1,29 @@
+import type { Job } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
-import { CommandError, EXIT } from "../terminal/exit";
+import { CommandError, EXIT, reportError } from "../terminal/exit";
 import { print, printJson, printStderr, stderrColours } from "../terminal/output";
-import { sanitizeLine } from "../terminal/text";
+import { count, sanitizeLine } from "../terminal/text";
 import { describeFailures } from "./failures";
-import { evaluationError, resultDocument, resultTable } from "./results";
+import { evaluationError, isCached, resultDocument, resultTable, retryCommand } from "./results";
 import { jobCounts } from "./summary";
 import { watchEvaluation } from "./watch";
 
-/** Follows an evaluation until every job has its final status, prints the results, and sets the exit status. */
-export async function reportBuilds(farm: FarmClient, id: number, options: { json?: boolean }): Promise<void> {
+export interface ReportOptions {
+  json?: boolean;
+  printBuildLogs?: boolean;
+  /** What the user can do about these errors of evaluation. */
+  hintsFor?: (errors: string[]) => string[];
+}
+
+/**
+ * Follows an evaluation until every job has its final status, prints the results, and sets the exit status. Returns the
+ * jobs if all have succeeded.
+ */
+export async function reportBuilds(farm: FarmClient, id: number, options: ReportOptions): Promise<Job[] | null> {
   printStderr(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
 
-  const evaluation = await watchEvaluation(farm, id);
+  const evaluation = await watchEvaluation(farm, id, options);
   const jobs = await retryDuringOutages(() => farm.list("GET /evaluations/{id}/jobs", { path: { id } }));
 
   if (options.json) printJson(resultDocument(evaluation, jobs));
@@ -24,7 +35,24 @@ export async function reportBuilds(farm: FarmClient, id: number, options: { json
     printStderr(`${stderrColours.yellow("Skipped systems:")} ${sanitizeLine(evaluation.skippedSystems.join(", "))}`);
   }
   const fault = evaluationError(evaluation);
-  if (fault === null || jobs.length > 0) printStderr(jobCounts(evaluation));
-  if (fault !== null) throw new CommandError(fault, EXIT.failed);
-  if (failures.length > 0) process.exitCode = EXIT.failed;
+  if (fault === null || jobs.length > 0) printStderr(jobCounts(evaluation) + cachedNote(jobs));
+  if (fault !== null) reportError(new CommandError(fault));
+
+  const errors = [fault, ...jobs.map(({ status, error }) => (status === "eval-error" ? error : null))];
+  const hints = options.hintsFor?.(errors.filter((error) => error !== null)) ?? [];
+  if (jobs.filter(retryCommand).length > 1)
+    hints.push(`To try all failures again, run: kiln restart --evaluation ${id}`);
+  for (const hint of hints) printStderr(`${stderrColours.cyan("hint:")} ${sanitizeLine(hint)}`);
+
+  if (fault === null && failures.length === 0) return jobs;
+  process.exitCode = EXIT.failed;
+  return null;
+}
+
+function cachedNote(jobs: Job[]): string {
+  const cached = jobs.filter(isCached);
+  const failures = cached.filter(({ status }) => status !== "succeeded").length;
+  const successes = cached.length - failures;
+  const parts = [successes > 0 && `${successes} cached`, failures > 0 && count(failures, "cached failure")];
+  return cached.length > 0 ? ` (${parts.filter(Boolean).join(", ")})` : "";
 }

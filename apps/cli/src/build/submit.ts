@@ -9,14 +9,16 @@ import { printStderr, warning } from "../terminal/output";
 import { count, sanitizeLine, size } from "../terminal/text";
 import { isFlakeInput } from "../upload/self-attributes";
 import { sizeOf, uploadFolder } from "../upload/send";
-import { readInputFolder, readOverride, readSource, type Tree } from "../upload/source";
-import type { Folder } from "../upload/tree";
+import { readInputFolder, readOverride, readSource } from "../upload/source";
+import type { Folder, Tree } from "../upload/tree";
 
 export interface BuildOptions {
   file?: string;
   input?: string[];
   system?: string[];
   allowImportFromDerivation?: boolean;
+  outLink?: string;
+  printBuildLogs?: boolean;
   json?: boolean;
 }
 

@@ -1,16 +1,23 @@
 import type { Evaluation, Progress } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
+import { EvaluationLogs } from "../logs/evaluation-logs";
 import { isTerminal, warning } from "../terminal/output";
 import { LiveDisplay, PlainDisplay } from "./displays";
+
+interface WatchOptions {
+  isEnough?: (evaluation: Evaluation) => boolean;
+  printBuildLogs?: boolean;
+}
 
 /** Shows an evaluation's progress until every job has its final status, or until `isEnough` says so. */
 export async function watchEvaluation(
   farm: FarmClient,
   id: number,
-  isEnough = (evaluation: Evaluation) => evaluation.finished,
+  { isEnough = (evaluation) => evaluation.finished, printBuildLogs = false }: WatchOptions = {},
 ): Promise<Evaluation> {
   const display = isTerminal(process.stderr) ? new LiveDisplay() : new PlainDisplay();
+  const logs = printBuildLogs ? new EvaluationLogs(farm, id, (text) => display.note(text)) : undefined;
   const warned = new Set<string>();
 
   function show(progress: Progress): boolean {
@@ -29,8 +36,11 @@ export async function watchEvaluation(
       return show(progress);
     });
   try {
-    return (await retryDuringOutages(follow, { notify: (notice) => display.note(notice) })).evaluation;
+    const { evaluation } = await retryDuringOutages(follow, { notify: (notice) => display.note(notice) });
+    await logs?.finish();
+    return evaluation;
   } finally {
+    logs?.stop();
     display.close();
   }
 }

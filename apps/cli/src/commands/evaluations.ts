@@ -3,9 +3,9 @@ import { evaluationError } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { FarmClient } from "../farm/client";
 import { jobsetPath, parseAddress } from "../jobsets/address";
-import { type JsonOption, print, printJson, stdoutColours, warning } from "../terminal/output";
+import { print, printJson, stdoutColours, warning, type JsonOption } from "../terminal/output";
 import { printFacts, printRows, table } from "../terminal/table";
-import { indent, sanitize, sanitizeLine, timestamp } from "../terminal/text";
+import { indent, sanitize, sanitizeLine, timestamp, withoutErrorLabel } from "../terminal/text";
 
 const MOST_LINES = 30;
 const CHANGE_HEADINGS: Record<JobChange["change"], string> = {
@@ -74,7 +74,8 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
   print(`\n${jobCounts(evaluation, stdoutColours)}`);
   for (const text of evaluation.warnings) print(warning(text, stdoutColours));
   const fault = evaluationError(evaluation);
-  if (fault !== null) print(`\n${stdoutColours.red("Error:")}\n${indent(sanitize(fault).trimEnd())}`);
+  if (fault !== null)
+    print(`\n${stdoutColours.red("Error:")}\n${indent(withoutErrorLabel(sanitize(fault)).trimEnd())}`);
 
   for (const [name, { commits }] of inputs) {
     const rows = commits.map(({ revision, author, subject }) => [revision.slice(0, 12), author, subject]);

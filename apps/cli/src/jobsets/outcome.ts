@@ -8,7 +8,7 @@ import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
 import { CommandError, EXIT } from "../terminal/exit";
 import { print, printJson, printStderr, printWarnings, stderrColours, stdoutColours } from "../terminal/output";
-import { sanitizeLine } from "../terminal/text";
+import { sanitizeLine, withoutErrorLabel } from "../terminal/text";
 import { addressOf, jobsetPath, type JobsetAddress } from "./address";
 
 export interface WaitOptions {
@@ -43,10 +43,15 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
     if (options.json) printJson(options.wait ? { evaluation: null, jobs: [] } : jobset);
     return;
   }
-  if (options.wait) return reportBuilds(farm, id, options);
+  if (options.wait) {
+    await reportBuilds(farm, id, options);
+    return;
+  }
 
   printStderr(`Evaluation ${id}: ${farm.link(`/evaluations/${id}`)}`);
-  const evaluation = await watchEvaluation(farm, id, ({ status }) => status !== "queued" && status !== "evaluating");
+  const evaluation = await watchEvaluation(farm, id, {
+    isEnough: ({ status }) => status !== "queued" && status !== "evaluating",
+  });
   if (options.json) printJson(await readJobset(farm, jobset));
   const fault = evaluationError(evaluation);
   if (fault !== null) throw failure(jobset, fault);
@@ -72,5 +77,5 @@ const readJobset = (farm: FarmClient, address: JobsetAddress) =>
   farm.request("GET /projects/{project}/jobsets/{jobset}", { path: jobsetPath(address) });
 
 function failure(jobset: JobsetAddress, error: string): CommandError {
-  return new CommandError(`${addressOf(jobset)}: ${error.replace(/^error: /, "")}`, EXIT.failed);
+  return new CommandError(`${addressOf(jobset)}: ${withoutErrorLabel(error)}`, EXIT.failed);
 }

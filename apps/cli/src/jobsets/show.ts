@@ -1,7 +1,7 @@
 import type { Jobset } from "@kiln/contracts";
 import { print, stdoutColours, warning } from "../terminal/output";
 import { printFacts, printRows, type Cell } from "../terminal/table";
-import { count, duration, indent, sanitize } from "../terminal/text";
+import { count, duration, indent, sanitize, withoutErrorLabel } from "../terminal/text";
 import { addressOf } from "./address";
 
 export function printJobsets(jobsets: Jobset[]): void {
@@ -38,7 +38,8 @@ export function printJobset(jobset: Jobset): void {
   ]);
   if (jobset.warnings.length > 0) print(`\n${jobset.warnings.map((text) => warning(text, stdoutColours)).join("\n")}`);
   for (const fault of new Set([error, refsError])) {
-    if (fault !== null) print(`\n${stdoutColours.red("Error:")}\n${indent(sanitize(fault).trimEnd())}`);
+    if (fault !== null)
+      print(`\n${stdoutColours.red("Error:")}\n${indent(withoutErrorLabel(sanitize(fault)).trimEnd())}`);
   }
 }
 

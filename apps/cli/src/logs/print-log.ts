@@ -1,6 +1,6 @@
 import type { InputOf } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
-import { retryDuringOutages } from "../farm/outages";
+import { retryDuringOutages, type OutageOptions } from "../farm/outages";
 import { EXIT } from "../terminal/exit";
 import { stdoutColours } from "../terminal/output";
 import { LogFilter } from "./log-filter";
@@ -11,20 +11,30 @@ import { LogFilter } from "./log-filter";
  */
 export async function printLog(farm: FarmClient, attempt: number, until?: AbortSignal): Promise<void> {
   const filter = new LogFilter(stdoutColours.isColorSupported);
-  let offset = 0;
   try {
-    await retryDuringOutages(async (onContact) => {
-      const input = { path: { id: attempt }, query: { offset } };
-      const source = until ? live(farm, input, until, onContact) : farm.bytes("GET /attempts/{id}/log", input);
-      for await (const bytes of source) {
-        onContact();
-        offset += bytes.length;
-        await write(filter.push(bytes));
-      }
-    });
+    await readLog(farm, attempt, (bytes) => write(filter.push(bytes)), { until });
   } finally {
     await write(filter.end());
   }
+}
+
+/** Passes on each byte of an attempt's log once, across outages. `until` is as for `printLog`. */
+export async function readLog(
+  farm: FarmClient,
+  attempt: number,
+  take: (bytes: Buffer) => Promise<void> | void,
+  { until, ...outages }: { until?: AbortSignal } & OutageOptions,
+): Promise<void> {
+  let offset = 0;
+  await retryDuringOutages(async (onContact) => {
+    const input = { path: { id: attempt }, query: { offset } };
+    const source = until ? live(farm, input, until, onContact) : farm.bytes("GET /attempts/{id}/log", input);
+    for await (const bytes of source) {
+      onContact();
+      offset += bytes.length;
+      await take(bytes);
+    }
+  }, outages);
 }
 
 const STREAM = "GET /attempts/{id}/log/stream";

@@ -1,6 +1,6 @@
 import { StartError } from "@kiln/settings";
 import { printStderr, stderrColours } from "./output";
-import { sanitize } from "./text";
+import { sanitize, withoutErrorLabel } from "./text";
 
 export const EXIT = { success: 0, failed: 1, usage: 2 } as const;
 
@@ -25,7 +25,7 @@ export function codeOf(error: unknown): string | undefined {
 
 /** Prints an error, with its stack only under KILN_DEBUG, and gives the status to exit with. */
 export function reportError(error: unknown): number {
-  printStderr(`${stderrColours.red("error:")} ${sanitize(messageOf(error))}`);
+  printStderr(`${stderrColours.red("error:")} ${withoutErrorLabel(sanitize(messageOf(error)))}`);
   if (process.env.KILN_DEBUG && error instanceof Error) printStderr(sanitize(error.stack ?? ""));
   if (error instanceof CommandError) return error.exitStatus;
   // A system call fails over something that the user named, such as a folder that they may not write to.

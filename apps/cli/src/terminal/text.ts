@@ -11,6 +11,9 @@ export function sanitize(text: string): string {
 /** Also removes line breaks, so that an untrusted name cannot imitate a line of Kiln's own output. */
 export const sanitizeLine = (text: string) => sanitize(text).replace(/[\t\n]+/g, " ");
 
+/** Nix and git begin their messages with the label that Kiln puts before its own. */
+export const withoutErrorLabel = (text: string) => text.replace(/^\s*(error:\s*)+/, "");
+
 export const indent = (text: string, prefix = "  ") => text.replace(/^/gm, prefix);
 
 export const count = (n: number, noun: string) => `${n} ${noun}${n === 1 ? "" : "s"}`;

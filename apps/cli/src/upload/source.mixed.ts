@@ -5,7 +5,8 @@ import { writeNar } from "@kiln/nix-core";
 import { createNixStore, nixReleases, tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { narNode } from "./send";
-import { readOverride, readSource, type Tree } from "./source";
+import { readOverride, readSource } from "./source";
+import type { Tree } from "./tree";
 
 const PRELUDE = `
   git() { command git -c user.name=Test -c user.email=test@localhost -c protocol.file.allow=always "$@"; }

@@ -1,22 +1,12 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import type { LocalSource } from "@kiln/contracts";
 import { CommandError } from "../terminal/exit";
-import { shellWord } from "../terminal/text";
 import { isIgnored, workTreeTop } from "./git";
 import { selectAll, selectFiles, type Warn } from "./select";
 import { selfAttributes } from "./self-attributes";
-import { holds, type Folder } from "./tree";
+import { holds, type Tree } from "./tree";
+import { addCommand } from "./untracked";
 import { readWorkTree } from "./work-tree";
-
-/** The files to upload. */
-export interface Tree {
-  /** Where the top of the upload is on this host. */
-  root: string;
-  folder: Folder;
-  /** Only for a flake and its inputs. */
-  localSource?: LocalSource;
-}
 
 export interface Source extends Tree {
   name: string;
@@ -50,7 +40,7 @@ export function readSource(given: string, givenFile: string | undefined, warn: W
   if (holds(tree.folder, tracked)) return { name, file: tracked, ...tree };
   throw new CommandError(
     `Git does not track ${join(top, tracked)}, and a flake is only its tracked files. ` +
-      `Run: git -C ${shellWord(top)} add ${shellWord(tracked)}`,
+      `Run: ${addCommand(top, tracked)}`,
   );
 }
 
@@ -72,7 +62,7 @@ export function readOverride(given: string, isFlake: boolean, warn: Warn): Tree 
   if (needed !== "" && !holds(tree.folder, needed)) {
     throw new CommandError(
       `Git does not track ${join(top, needed)}, and a flake's input is only its tracked files. ` +
-        `Run: git -C ${shellWord(top)} add ${shellWord(needed)}`,
+        `Run: ${addCommand(top, needed)}`,
     );
   }
   return { ...tree, localSource: { ...tree.localSource, dir: within || null } };

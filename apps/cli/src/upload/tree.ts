@@ -1,4 +1,14 @@
 import { closeSync, openSync, readSync } from "node:fs";
+import type { LocalSource } from "@kiln/contracts";
+
+/** The files to upload. */
+export interface Tree {
+  /** Where the top of the upload is on this host. */
+  root: string;
+  folder: Folder;
+  /** Only for a flake and its inputs. */
+  localSource?: LocalSource;
+}
 
 /** Names are Latin-1, as in a `Listing`. */
 export type Folder = { type: "directory"; entries: Map<string, Entry> };

@@ -83,8 +83,8 @@ interface JobRowProps {
 }
 
 function JobRow({ job, explained }: JobRowProps) {
-  const { name, status, build, machine, error } = job;
-  const place = machine ?? (status === "succeeded" ? "Already built" : null);
+  const { name, status, build, machine, cached, error } = job;
+  const place = machine ?? (status === "succeeded" ? "Already built" : cached ? "Cached failure" : null);
   return (
     <Row
       icon={<StatusIcon status={status} />}

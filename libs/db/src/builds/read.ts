@@ -1,7 +1,8 @@
 import type { Build, Job, JobsQuery } from "@kiln/contracts";
+import { outputsGone } from "../cache/lost-paths";
 import type { Queries } from "../connect";
 import { jobStatus } from "../jobs/status";
-import { outputsGone } from "../cache/lost-paths";
+import { CACHED_FAILURES } from "../steps/transitions";
 
 /** Joins `cause`, the step that explains why the row `build` did not succeed. */
 const joinCause = (sql: Queries) => sql`
@@ -26,6 +27,16 @@ const errorColumn = (sql: Queries) => sql`
       else 'Its output, or that of a constituent, holds nix-support/failed' end
     else cause.error
   end`;
+
+/** Whether the result of the row `build` was known when the evaluation was created. */
+function cachedColumn(sql: Queries, evaluationId: number) {
+  const start = () => sql`(select created_at from evaluations where id = ${evaluationId})`;
+  return sql`coalesce(case
+    when build.status in ('succeeded', 'failed-with-output')
+      then build.step_id is null or (select finished_at <= ${start()} from steps where id = build.step_id)
+    else cause.status = any(${CACHED_FAILURES}) and cause.finished_at <= ${start()}
+  end, false)`;
+}
 
 export async function findBuild(sql: Queries, id: number): Promise<Build | undefined> {
   const [build] = await sql<Build[]>`
@@ -56,6 +67,7 @@ export function listJobs(sql: Queries, evaluationId: number, { cursor, limit, st
        where step_id = build.step_id and status not in ('interrupted', 'cancelled')
          and (finished_at is null or finished_at > (select created_at from evaluations where id = ${evaluationId}))
        order by id desc limit 1) as machine,
+      ${cachedColumn(sql, evaluationId)} as cached,
       coalesce(jobs.error, ${errorColumn(sql)}) as error, ${causeColumn(sql)} as cause
     from (
       select * from jobs

@@ -1,4 +1,4 @@
 export { groupFailures } from "./failures";
 export { readGraph } from "./graph";
 export { findBuildOfJob, findFirstEvaluationOf, readDerivationText } from "./rebuild";
-export { readTimeline } from "./timeline";
+export { listEvaluationAttempts, readTimeline } from "./timeline";

@@ -1,11 +1,21 @@
-import { Failures, Graph, Rebuild, Size, Timeline } from "@kiln/contracts";
+import {
+  EvaluationAttempt,
+  Failures,
+  Graph,
+  pageOf,
+  PageQuery,
+  Rebuild,
+  Size,
+  Timeline,
+  type Page,
+} from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { readClosureSizes } from "@kiln/db/builds";
-import { groupFailures, readGraph, readTimeline } from "@kiln/db/diagnosis";
+import { groupFailures, listEvaluationAttempts, readGraph, readTimeline } from "@kiln/db/diagnosis";
 import { findPreviousEvaluation } from "@kiln/db/evaluations";
 import { SQL } from "@kiln/server";
-import { Controller, Get, Inject } from "@nestjs/common";
-import { Answers, IdParam, Needs, Summary } from "../../platform";
+import { Controller, Get, Inject, Query } from "@nestjs/common";
+import { Answers, IdParam, Needs, numericCursor, Summary, toPage } from "../../platform";
 import { EvaluationsService } from "../evaluations/evaluations.service";
 import { RebuildService } from "./rebuild.service";
 
@@ -32,6 +42,18 @@ export class DiagnosisController {
   @Answers(Timeline)
   timeline(@IdParam() id: number): Promise<Timeline> {
     return readTimeline(this.sql, id);
+  }
+
+  @Get("evaluations/:id/attempts")
+  @Summary("List every attempt that ran for an evaluation, the oldest first")
+  @Needs("view evaluation")
+  @Answers(pageOf(EvaluationAttempt))
+  async attempts(
+    @IdParam() id: number,
+    @Query({ schema: PageQuery }) query: PageQuery,
+  ): Promise<Page<EvaluationAttempt>> {
+    const attempts = await listEvaluationAttempts(this.sql, id, numericCursor(query.cursor, 0), query.limit + 1);
+    return toPage(attempts, query.limit, ({ attempt }) => attempt);
   }
 
   @Get("builds/:id/graph")

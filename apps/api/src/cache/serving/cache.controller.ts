@@ -1,4 +1,4 @@
-import { CacheInfo } from "@kiln/contracts";
+import { CacheInfo, CacheUpstreams } from "@kiln/contracts";
 import { Controller, Get, Param, Req, Res } from "@nestjs/common";
 import { ApiExcludeEndpoint } from "@nestjs/swagger";
 import type { FastifyReply, FastifyRequest } from "fastify";
@@ -15,6 +15,14 @@ export class CacheController {
   @Answers(CacheInfo)
   describe(@Req() request: FastifyRequest) {
     return this.cache.describe(`${request.protocol}://${request.host}`);
+  }
+
+  @Get("api/v1/cache/upstreams")
+  @Summary("List the caches that may hold outputs and references which this one lacks")
+  @Needs("maintain uploads")
+  @Answers(CacheUpstreams)
+  upstreams() {
+    return this.cache.upstreams();
   }
 
   @Get("nix-cache-info")

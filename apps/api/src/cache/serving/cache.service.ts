@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
-import { BinaryCache, CACHE_INFO, contentTypeOf, countStreamedBytes, isNarKey } from "@kiln/cache";
-import type { CacheInfo } from "@kiln/contracts";
+import { BinaryCache, CACHE_INFO, contentTypeOf, countStreamedBytes, isNarKey, Upstream } from "@kiln/cache";
+import type { CacheInfo, CacheUpstreams } from "@kiln/contracts";
 import { isRealisationFileName } from "@kiln/nix-core";
 import { SETTINGS } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { found, HealthService, QUOTAS, SECURITY_HEADERS } from "../../platform";
+import { EvaluatorService, found, HealthService, QUOTAS, SECURITY_HEADERS } from "../../platform";
 import { RecentNarInfos } from "./recent-narinfos";
 import { fullResponseHeaders, sendFile, type ServedFile } from "./send-file";
 
@@ -22,11 +22,17 @@ export class CacheService {
     private readonly cache: BinaryCache,
     private readonly health: HealthService,
     private readonly narInfos: RecentNarInfos,
+    private readonly evaluator: EvaluatorService,
   ) {}
 
   describe(requestOrigin: string): CacheInfo {
     const { publicKey, earlierKeys } = this.cache.keys;
     return { url: this.settings.KILN_PUBLIC_URL ?? requestOrigin, publicKey, earlierKeys: [...earlierKeys] };
+  }
+
+  async upstreams(): Promise<CacheUpstreams> {
+    const { substituters, trustedPublicKeys } = await this.evaluator.call("upstreamSettings", undefined);
+    return { urls: substituters.map((url) => new Upstream(url).name), publicKeys: trustedPublicKeys };
   }
 
   sendInfo(reply: FastifyReply): Promise<void> {
