@@ -1,5 +1,5 @@
 import type { Forge, Jobset } from "@kiln/contracts";
-import { createRepository, PASSWORD, serveOverHttp, visitor } from "@kiln/testkit";
+import { createRepository, LOCAL_SYSTEM, NIX_PRELUDE, PASSWORD, serveOverHttp, visitor } from "@kiln/testkit";
 import { confirm, expect, logIn, project, submit, test } from "./fixtures";
 
 test.beforeEach(({ page, farm }) => logIn(page, farm));
@@ -42,6 +42,47 @@ test("a pasted URL becomes a project and a jobset, whose settings can be changed
   await confirm(page, "Delete the project");
   await expect(page).toHaveURL("/settings");
   await expect(farm.api("GET", "/projects/app")).rejects.toThrow("404");
+});
+
+test("jobs are chosen by the address and in the settings, and an evaluation says what it left out", async ({
+  page,
+  farm,
+}) => {
+  const { dir } = await createRepository({
+    "flake.nix": `{ outputs = _: let ${NIX_PRELUDE} in {
+      checks.${LOCAL_SYSTEM} = { unit = plain "chosen-unit" [ ]; slow = abort "evaluated"; };
+      packages.${LOCAL_SYSTEM}.app = plain "chosen-app" [ ];
+    }; }`,
+    "nixbot.toml": 'lock_file = "ci.lock"',
+  });
+  const path = "/projects/chosen/jobsets/main";
+  await page.goto("/projects/new");
+  await submit(page, "Create the jobset", { Repository: `${dir}#app`, Project: "chosen" });
+  await expect(page.getByText("Builds #app")).toBeVisible();
+  await expect(page.getByRole("link", { name: `packages.${LOCAL_SYSTEM}.app`, exact: true })).toBeVisible();
+
+  await page.goto(`${path}?view=settings`);
+  await expect(page.getByText('The key "lock_file" of nixbot.toml has no effect')).toBeVisible();
+  await submit(page, "Save", { Attributes: "checks..unit" });
+  await expect(page.getByRole("alert")).toContainText("has an empty part");
+  await submit(page, "Save", {
+    Attributes: "checks\n",
+    "Excluded attributes": "checks.*.slow",
+    "Attribute from the address": "",
+  });
+  await expect(page.getByText("Excludes checks.*.slow")).toBeVisible();
+  await expect
+    .poll(() => farm.api<Jobset>("GET", path))
+    .toMatchObject({ attributes: ["checks"], excludes: ["checks.*.slow"], fragment: null, pending: false });
+
+  await page.goto(`/evaluations/${String((await farm.api<Jobset>("GET", path)).evaluation)}`);
+  await expect(page.getByRole("link", { name: `checks.${LOCAL_SYSTEM}.unit`, exact: true })).toBeVisible();
+  await expect(page.getByRole("status").filter({ hasText: "Left out: packages" })).toContainText(
+    "kiln jobset set chosen:main -A checks -A packages",
+  );
+  await page.getByRole("link", { name: "the jobset's settings" }).click();
+  await expect(page.getByLabel("Attributes", { exact: true })).toHaveValue("checks");
+  await farm.api("DELETE", "/projects/chosen");
 });
 
 test("a project gets members, credentials and notifications, and its audit log tells", async ({ page, farm }) => {

@@ -48,13 +48,13 @@ describe("a project that is declared by a list", async () => {
 
   it("takes changes only from the file, but for what the file cannot say", async () => {
     await expect(kiln("jobset", "set", "list:a", "--poll", "5")).rejects.toThrow("come from its declaration");
-    await kiln("jobset", "set", "list:a", "--allow-import-from-derivation");
+    await kiln("jobset", "set", "list:a", "--allow-import-from-derivation", "--attr", "hel*");
 
     expect(await declare({ a: spec("changed"), c: spec("c") })).toBeNull();
 
     expect(await states("list")).toEqual({ ".jobsets": true, a: true, b: false, c: true });
     expect(await (await built("list:a")).output("hello")).toBe("changed");
-    expect((await jobset("list:a")).allowImportFromDerivation).toBe(true);
+    expect(await jobset("list:a")).toMatchObject({ allowImportFromDerivation: true, attributes: ["hel*"] });
   });
 
   it("applies a jobset with keys that have no effect, and warns of each until it is gone", async () => {

@@ -1,13 +1,24 @@
-import { readFile, symlink } from "node:fs/promises";
+import { execFileSync } from "node:child_process";
+import { readFile, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { Build, Evaluation } from "@kiln/contracts";
-import { createRepository, LOCAL_SYSTEM, NIX_PRELUDE, release, serveOverHttp, startedOn, waitFor } from "@kiln/testkit";
+import type { Build, Evaluation, Page } from "@kiln/contracts";
+import {
+  createRepository,
+  LOCAL_SYSTEM,
+  NIX_PRELUDE,
+  release,
+  serveOverHttp,
+  startedOn,
+  startMachine,
+  tempDir,
+  waitFor,
+} from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { startHolds, startJobsetFarm } from "./jobsets.fixture";
 
 const TOKEN = "the-administrators-token";
 const holds = await startHolds();
-const { farm, machine, kiln, add, built, rebuilt, checked, jobset } = await startJobsetFarm({
+const { farm, machine, kiln, add, built, rebuilt, checked, jobset, evaluations, trigger } = await startJobsetFarm({
   KILN_ADMIN_TOKEN: TOKEN,
   KILN_ALLOWED_URIS: holds.prefix,
   KILN_EVAL_MEMORY_MIB: "200",
@@ -80,6 +91,159 @@ describe("a flake", () => {
     expect((await jobset("flakes:empty")).error).toMatch(/hydraJobs.*checks/);
     await repository.commit(forTwoSystems);
     expect((await rebuilt("flakes:empty")).counts).toEqual({ succeeded: 1 });
+  });
+});
+
+describe("choosing jobs", () => {
+  const team = flake(`{
+    checks.${LOCAL_SYSTEM} = { unit = plain "team-unit" [ ]; slow = plain "team-slow" [ ]; };
+    packages.${LOCAL_SYSTEM}.app = plain "team-app" [ ];
+    nixosConfigurations.web = { config.system.build.toplevel = plain "team-web" [ ]; pkgs = abort "walked"; };
+    devShells.${LOCAL_SYSTEM} = { };
+  }`);
+  const APP = `packages.${LOCAL_SYSTEM}.app`;
+  const jobsOf = async (address: string) => Object.keys((await built(address)).statuses);
+
+  it("builds a flake's checks, says what it left out, and the command in that note adds it", async () => {
+    const { dir } = await createRepository(team);
+
+    const { code, stderr } = await farm.kiln(["jobset", "add", dir, "-p", "team", "--wait"]);
+
+    const command = "jobset set team:main -A checks -A packages -A nixosConfigurations";
+    const note = `packages, nixosConfigurations. To build those too, run: kiln ${command}`;
+    expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining(`Left out: ${note}`) });
+    expect(await kiln("evaluation", "show", String((await built("team:main")).id))).toContain(note);
+
+    await kiln(...command.split(" "), "--exclude", "checks.*.slow");
+    expect(await jobsOf("team:main")).toEqual([`checks.${LOCAL_SYSTEM}.unit`, "nixosConfigurations.web", APP]);
+    expect((await built("team:main")).leftOut).toEqual([]);
+
+    await kiln("jobset", "set", "team:main", "--url", `${dir}#app`, "--no-exclude");
+    expect(await jobsOf("team:main")).toEqual([APP]);
+
+    await kiln("jobset", "set", "team:main", "--default-attrs");
+    const { id, statuses } = await built("team:main");
+    expect(Object.keys(statuses)).toEqual([`${LOCAL_SYSTEM}.slow`, `${LOCAL_SYSTEM}.unit`]);
+    expect((await rebuilt("team:main")).id).toBe(id);
+  });
+
+  it("is done by kiln build with DIR#ATTR and patterns, which must match", async () => {
+    const { dir } = await createRepository(team);
+    const build = (...args: string[]) => farm.kiln(["build", ...args]);
+
+    expect(await build(`${dir}#app`)).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/^\S+ +packages\.\S+\.app .*\n$/),
+    });
+    expect((await build(dir, "-A", "packages")).stderr).toContain("add -A packages -A checks -A nixosConfigurations");
+    expect(await build(dir, "-A", "packages.*.ap")).toMatchObject({ code: 1, stderr: expect.stringContaining(APP) });
+    expect(await build(`${dir}#app^dev`)).toMatchObject({ code: 2, stderr: expect.stringContaining('"^dev"') });
+    await expect(farm.api("PATCH", "/projects/team/jobsets/main", { excludes: ["a..b"] })).rejects.toThrow(
+      "empty part",
+    );
+  });
+
+  it("starts from the buildbot-nix.toml of a private repository, and says so", async () => {
+    const toml = 'attribute = "packages"\nflake_dir = "ci"\nlock_file = "other.lock"\n';
+    const repository = await createRepository({ "buildbot-nix.toml": toml, "ci/flake.nix": team["flake.nix"] });
+    const { url } = await serveOverHttp(repository, { token: "open-sesame" });
+    const tokenFile = join(await tempDir(), "token");
+    await writeFile(tokenFile, "open-sesame");
+
+    for (const [name, address] of Object.entries({ plain: url, reference: `git+${url}` })) {
+      const { code, stderr } = await farm.kiln([
+        "jobset",
+        "add",
+        address,
+        "-p",
+        "moved",
+        "--name",
+        name,
+        "--token-file",
+        tokenFile,
+      ]);
+
+      expect({ code, stderr }).toEqual({
+        code: 0,
+        stderr: expect.stringMatching(/folder ci and --attr packages from buildbot-nix\.toml[^]*"lock_file"/),
+      });
+      expect(await jobsOf(`moved:${name}`)).toEqual([APP]);
+      expect(await evaluations(`moved:${name}`)).toHaveLength(1);
+    }
+    await kiln("jobset", "set", "moved:plain", "--default-attrs");
+    expect(await jobsOf("moved:plain")).toHaveLength(2);
+    expect((await jobset("moved:plain")).notes).toEqual([]);
+  });
+
+  it("builds a job in spite of its meta.maintainers, and fails for a job in a list", async () => {
+    const { code, jobs, stderr } = await farm.build(
+      release(`{
+        app = plain "unmaintained" [ ] // { meta.maintainers = with { }; [ nobody ]; };
+        tests = [ (drv "listed" "exit 1" { }) ];
+      }`),
+    );
+
+    expect({ code, jobs }).toMatchObject({
+      code: 1,
+      jobs: [
+        { name: "app", status: "succeeded" },
+        { name: "tests.0", status: "failed" },
+      ],
+    });
+    expect(stderr).toMatch(/warning.*app.*meta\.maintainers.*nobody/i);
+  });
+
+  it("keeps a system that a jobset has built when its last machine goes, until --system says otherwise", async () => {
+    const OTHER = "riscv64-linux";
+    const other = (script: string) => `${OTHER}.unit = drv "other-unit" "${script}" { system = "${OTHER}"; };`;
+    const both = (script: string) =>
+      flake(`{ checks = { ${LOCAL_SYSTEM}.unit = plain "unit" [ ]; ${other(script)} }; }`);
+    const only = await createRepository(flake(`{ checks = { ${other("echo > $out")} }; }`));
+    await add("systems:only", only.dir, "--poll", "1");
+    await waitFor("the evaluation to fail", async () =>
+      (await jobset("systems:only")).error?.includes(`skipped systems: ${OTHER}`),
+    );
+
+    const rare = await startMachine({ systems: [OTHER] });
+    const usual = await readFile(farm.machinesFile, "utf8");
+    const machinesAre = async (lines: string, count: number) => {
+      await writeFile(farm.machinesFile, lines);
+      await waitFor(
+        "the machines to change",
+        async () => (await farm.api<Page<unknown>>("GET", "/machines")).items.length === count,
+      );
+    };
+    await machinesAre(`${usual}${rare.line({ systems: [OTHER] })}\n`, 2);
+    await waitFor(
+      "a poll to notice the machine",
+      async () => (await evaluations("systems:only"))[0]?.counts.succeeded === 1,
+    );
+    await kiln("jobset", "disable", "systems:only");
+    const repository = await createRepository(both("echo > $out"));
+    await add("systems:both", repository.dir, "--branch-pattern", "next");
+    expect((await built("systems:both")).counts).toEqual({ succeeded: 2 });
+    await machinesAre(usual, 1);
+
+    for (const script of ["exit 1", "exit 2"]) {
+      const revision = await repository.commit(both(script));
+      if (script === "exit 2") execFileSync("git", ["-C", repository.dir, "branch", "next"]);
+      await trigger("systems:both");
+      const found = await waitFor("the commit to be evaluated", async () => {
+        const all = (await evaluations("systems:both")).filter(
+          (one) => one.inputs.src?.revision === revision && one.status === "evaluated",
+        );
+        return all.length === (script === "exit 2" ? 2 : 1) && all;
+      });
+      for (const evaluation of found) {
+        expect(evaluation).toMatchObject({ finished: false, skippedSystems: [], counts: { succeeded: 1, queued: 1 } });
+        expect(evaluation.warnings).toEqual([expect.stringContaining(`No machine has ${OTHER}`)]);
+      }
+    }
+    for (const options of [["--system", LOCAL_SYSTEM], ["--default-systems"]]) {
+      await kiln("jobset", "set", "systems:both", ...options);
+      expect(await built("systems:both")).toMatchObject({ skippedSystems: [OTHER], counts: { succeeded: 1 } });
+    }
+    await kiln("jobset", "delete", "systems:both", "--yes");
   });
 });
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { InputName, Inputs, LockedInput, RelativePath, Systems } from "./inputs";
+import { Selection } from "./selection";
 import { ATTEMPT_STATUSES, BUILD_STATUSES, PHASES } from "./statuses";
 import { Id, PageQuery, text, Time } from "./values";
 
@@ -44,6 +45,7 @@ export const NewEvaluation = z.strictObject({
     .record(InputName, LocalSource)
     .optional()
     .describe("The same for uploads that override a flake's inputs"),
+  ...Selection.partial().shape,
   systems: Systems.nullable().default(null),
   allowImportFromDerivation: z.boolean().default(false),
 });
@@ -72,6 +74,8 @@ export const Evaluation = z.object({
   inputs: z.record(z.string(), LockedInput),
   flake: z.string().nullable().describe("The locked flake reference"),
   skippedSystems: z.array(z.string()),
+  attributes: z.array(z.string()).describe("For a flake: the patterns that chose its jobs, or the default outputs"),
+  leftOut: z.array(z.string()).describe("For a flake: the buildable outputs that are neither chosen nor excluded"),
   counts: z.partialRecord(z.enum(BUILD_STATUSES), z.int()).describe("Jobs by status"),
   createdAt: Time,
   evaluatedAt: Time.nullable(),

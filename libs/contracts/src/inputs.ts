@@ -39,7 +39,6 @@ export const RelativePath = text(1000)
   .refine((path) => path !== "", "must not be empty")
   .refine((path) => !path.startsWith("/") && !path.split("/").includes(".."), "must stay inside its folder");
 
-export const Systems = z
-  .array(z.string().regex(/^[\w.-]{1,100}$/, "must be a system, such as x86_64-linux"))
-  .min(1)
-  .max(100);
+export const System = z.string().regex(/^[\w.-]{1,100}$/, "must be a system, such as x86_64-linux");
+
+export const Systems = z.array(System).min(1).max(100);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { Input, InputName, Inputs, RelativePath, Systems } from "./inputs";
+import { Selection } from "./selection";
 import { Id, Name, PageQuery, text, Time } from "./values";
 
 /** Where a declarative project's jobsets are described. */
@@ -60,7 +61,8 @@ export const JobsetSettings = z.strictObject({
   oneShot: z.boolean().describe("It is disabled by its next evaluation"),
   source: JobsetSource,
   inputs: Inputs,
-  systems: Systems.nullable().describe("Null: all, or for a flake those of the machines"),
+  ...Selection.shape,
+  systems: Systems.nullable().describe("Null: all, or for a flake those of the machines and those that it has built"),
   allowImportFromDerivation: z.boolean(),
   pollSeconds: z.int().min(0).max(31_536_000).describe("0: only when triggered"),
   shares: z.int().min(1).max(1_000_000_000),
@@ -83,6 +85,14 @@ export type JobsetChanges = z.infer<typeof JobsetChanges>;
 export const NewJobset = JobsetChanges.extend({ name: Name, source: JobsetSource });
 export type NewJobset = z.infer<typeof NewJobset>;
 
+export const NewJobsetQuery = z.object({
+  readCiConfig: z
+    .stringbool()
+    .default(false)
+    .describe("Its first check fills in `attributes` and the flake's folder from a nixbot.toml or buildbot-nix.toml"),
+});
+export type NewJobsetQuery = z.infer<typeof NewJobsetQuery>;
+
 export const Jobset = z.object({
   project: z.string(),
   name: z.string(),
@@ -90,6 +100,7 @@ export const Jobset = z.object({
   source: JobsetSource.nullable().describe("Null for the uploads of `kiln build`, and for `.jobsets` of a plain list"),
   declared: z.boolean().describe("Its settings come from the project's declaration"),
   pending: z.boolean().describe("It has been triggered, and its inputs have not been looked at yet"),
+  notes: z.array(z.string()).describe("What it took from a nixbot.toml or buildbot-nix.toml, and what it did not"),
   checkedAt: Time.nullable(),
   error: z.string().nullable().describe("Why its inputs could not be fetched, or why its latest evaluation failed"),
   evaluation: Id.nullable().describe("The latest of its own source"),

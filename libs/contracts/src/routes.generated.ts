@@ -41,6 +41,7 @@ import type {
   JobsetChanges,
   JobsetsQuery,
   NewJobset,
+  NewJobsetQuery,
   NewProject,
   Project,
   ProjectChanges,
@@ -165,7 +166,7 @@ export interface Routes {
     answer: Forge;
   };
   "POST /projects/{project}/jobsets": {
-    input: { path: { project: string }; body: z.input<typeof NewJobset> };
+    input: { path: { project: string }; query?: Query<typeof NewJobsetQuery>; body: z.input<typeof NewJobset> };
     answer: Jobset;
   };
   "DELETE /projects/{project}/jobsets/{jobset}": { input: { path: { project: string; jobset: string } }; answer: null };

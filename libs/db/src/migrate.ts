@@ -3,9 +3,10 @@ import { only, type Queries, type Sql } from "./connect";
 import { lock } from "./locks";
 import farm from "./migrations/001-farm.sql?raw";
 import fieldWords from "./migrations/002-field-words.sql?raw";
+import choosingJobs from "./migrations/003-choosing-jobs.sql?raw";
 
 /** Append only: a released migration never changes. */
-const MIGRATIONS = [farm, fieldWords];
+const MIGRATIONS = [farm, fieldWords, choosingJobs];
 
 /** The newest format of the database that this Kiln knows. */
 export const DATABASE_FORMAT = MIGRATIONS.length;

@@ -15,7 +15,7 @@ import { ScratchFolder } from "./host/scratch";
 import { InputCheckout } from "./inputs/check-out";
 import { InputLocker } from "./inputs/lock";
 import { parseRecipeInputs, storedInputs, type JobsetAddress } from "./inputs/parse";
-import { readInputFile, type InputFile } from "./inputs/read-file";
+import { readFirstFile, readInputFile, type InputFile, type OptionalFiles } from "./inputs/read-file";
 import { Repositories } from "./inputs/repositories";
 import { Adoption } from "./planning/adoption";
 import { Planner } from "./planning/planner";
@@ -121,6 +121,10 @@ export class Evaluator {
 
   readInputFile(wanted: InputFile, signal: AbortSignal) {
     return readInputFile(this.repositories, wanted, signal);
+  }
+
+  readFirstFile(wanted: OptionalFiles, signal: AbortSignal) {
+    return readFirstFile(this.repositories, wanted, signal);
   }
 
   upstreamSettings(): Promise<UpstreamSettings> {

@@ -1,7 +1,13 @@
 import type { Sql } from "@kiln/db";
-import { addWarning, lockRecipe, storePlan, type EvaluationRun } from "@kiln/db/evaluations";
-import { readMachineStates } from "@kiln/db/machines";
-import { EvaluationError, type Found, type InputAccess, type JobFinder } from "./discovery";
+import { addWarning, lockRecipe, storeCoverage, storePlan, type EvaluationRun } from "@kiln/db/evaluations";
+import {
+  AllSkippedError,
+  EvaluationError,
+  type Coverage,
+  type Found,
+  type InputAccess,
+  type JobFinder,
+} from "./discovery";
 import { openEntry } from "./entry";
 import { withFileLock } from "./host/file-lock";
 import type { HostNix } from "./host/host-nix";
@@ -10,6 +16,7 @@ import type { InputCheckout } from "./inputs/check-out";
 import type { InputLocker } from "./inputs/lock";
 import { InputError, parseRecipeInputs, storedInputs } from "./inputs/parse";
 import type { Planner } from "./planning/planner";
+import { selectionOf, WantedSystems } from "./wanted";
 
 const MAX_MESSAGES = 20;
 const WARNINGS_OF_A_BATCH = 10;
@@ -38,6 +45,8 @@ export interface Stages {
 export class Run {
   private readonly skippedSystems = new Set<string>();
   private readonly jobSystems = new Set<string>();
+  private systems: WantedSystems | undefined;
+  private coverage: Coverage | undefined;
   private readonly traces = new Set<string>();
   private readonly warnings = new Set<string>();
 
@@ -56,9 +65,11 @@ export class Run {
       ending = { flake: await withFileLock(nix.lockFile, "shared", this.signal, evaluate), error: null };
     } catch (error) {
       if (!(error instanceof EvaluationError || error instanceof InputError)) throw error;
+      if (error instanceof AllSkippedError) for (const system of error.systems) this.skippedSystems.add(system);
       ending = { flake: null, error: error.message };
     }
     for (const warning of [...this.warnings, ...this.traces]) await addWarning(sql, this.run.id, warning);
+    if (this.coverage) await storeCoverage(sql, this.run, this.coverage.attributes, this.coverage.leftOut);
     return { ...ending, skippedSystems: [...this.skippedSystems].sort() };
   }
 
@@ -72,9 +83,12 @@ export class Run {
     const warn = (message: string) => addBounded(this.warnings, message, "warnings");
     const to = { folder, project: run.project, signal, warn };
     const { lockedFlake, ...entry } = await openEntry(recipe, inputs, checkout, to);
+    if (entry.entry.kind === "flake") this.systems = await WantedSystems.read(sql, run);
     const request = {
       ...entry,
-      systems: recipe.systems ?? (entry.entry.kind === "flake" ? await this.machineSystems() : null),
+      systems: this.systems?.list ?? recipe.systems,
+      selection: selectionOf(recipe),
+      onCoverage: (coverage: Coverage) => void (this.coverage = coverage),
       allowImportFromDerivation: recipe.allowImportFromDerivation,
       inputAccess: () => this.stages.inputAccess(run.project),
       onTrace: (message: string) => addBounded(this.traces, message, "traces"),
@@ -102,11 +116,6 @@ export class Run {
     }
   }
 
-  private async machineSystems(): Promise<string[] | null> {
-    const systems = new Set((await readMachineStates(this.stages.sql)).flatMap((machine) => machine.systems));
-    return systems.size > 0 ? [...systems] : null;
-  }
-
   /** False if the evaluation was cancelled, or another process has taken it over. */
   private async store(batch: readonly Found[]): Promise<boolean> {
     const { sql, nix, planner, onStepsStored } = this.stages;
@@ -114,6 +123,10 @@ export class Run {
     const jobs = batch.filter((found) => found.kind === "job");
     const plan = await planner.plan(this.run, await nix.store(), jobs, (warning) => warnings.add(warning));
     for (const { system } of plan.jobs) this.jobSystems.add(system);
+    await this.systems?.record(
+      plan.jobs.map((job) => job.system),
+      (warning) => warnings.add(warning),
+    );
     plan.errors.push(...batch.filter((found) => found.kind === "error"));
     for (const warning of [...warnings].slice(0, WARNINGS_OF_A_BATCH)) await addWarning(sql, this.run.id, warning);
     const stored = await storePlan(sql, this.run, plan);

@@ -1,6 +1,7 @@
 import type { Job } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
+import { reportLeftOut } from "../jobsets/selection";
 import { CommandError, EXIT, reportError } from "../terminal/exit";
 import { print, printJson, printStderr, stderrColours } from "../terminal/output";
 import { count, sanitizeLine } from "../terminal/text";
@@ -34,6 +35,7 @@ export async function reportBuilds(farm: FarmClient, id: number, options: Report
   if (evaluation.skippedSystems.length > 0) {
     printStderr(`${stderrColours.yellow("Skipped systems:")} ${sanitizeLine(evaluation.skippedSystems.join(", "))}`);
   }
+  reportLeftOut(evaluation);
   const fault = evaluationError(evaluation);
   if (fault === null || jobs.length > 0) printStderr(jobCounts(evaluation) + cachedNote(jobs));
   if (fault !== null) reportError(new CommandError(fault));

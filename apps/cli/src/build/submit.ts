@@ -4,6 +4,7 @@ import type { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
 import { retryDuringOutages } from "../farm/outages";
 import { parseInputs, parseOverrides, parseSystems } from "../inputs/parse";
+import { readSelection, type SelectionOptions } from "../jobsets/selection";
 import { CommandError } from "../terminal/exit";
 import { printStderr, warning } from "../terminal/output";
 import { count, sanitizeLine, size } from "../terminal/text";
@@ -12,7 +13,7 @@ import { sizeOf, uploadFolder } from "../upload/send";
 import { readInputFolder, readOverride, readSource } from "../upload/source";
 import type { Folder, Tree } from "../upload/tree";
 
-export interface BuildOptions {
+export interface BuildOptions extends SelectionOptions {
   file?: string;
   input?: string[];
   system?: string[];
@@ -25,7 +26,8 @@ export interface BuildOptions {
 type Submission = ReturnType<typeof prepare>;
 
 /** Finds every mistake that can be found without the farm. */
-export function prepare(dir: string, options: BuildOptions) {
+export function prepare(address: string, options: BuildOptions) {
+  const { place: dir, selection } = readSelection(address, options);
   const warn = (message: string) => printStderr(warning(message));
   const systems = parseSystems(options.system ?? []);
   const source = readSource(dir, options.file, warn);
@@ -37,7 +39,13 @@ export function prepare(dir: string, options: BuildOptions) {
   const inputs = [...(isFlake ? parseOverrides : parseInputs)(options.input ?? [])].map(
     ([name, input]): [string, Input | Tree] => [name, input.type === "folder" ? readInput(name, input.value) : input],
   );
-  return { source, inputs, systems, allowImportFromDerivation: options.allowImportFromDerivation ?? false };
+  return {
+    source,
+    inputs,
+    ...selection,
+    systems,
+    allowImportFromDerivation: options.allowImportFromDerivation ?? false,
+  };
 }
 
 export async function submit(farm: FarmClient, { source, inputs, ...settings }: Submission): Promise<Evaluation> {

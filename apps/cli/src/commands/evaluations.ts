@@ -3,6 +3,7 @@ import { evaluationError } from "../build/results";
 import { jobCounts } from "../build/summary";
 import { FarmClient } from "../farm/client";
 import { jobsetPath, parseAddress } from "../jobsets/address";
+import { describeLeftOut } from "../jobsets/selection";
 import { print, printJson, stdoutColours, warning, type JsonOption } from "../terminal/output";
 import { printFacts, printRows, table } from "../terminal/table";
 import { indent, sanitize, sanitizeLine, timestamp, withoutErrorLabel } from "../terminal/text";
@@ -69,6 +70,7 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
     ["Flake", evaluation.flake],
     ...inputs.map(([name, input]): [string, string] => ["Input", describeInput(name, input)]),
     ["Skipped systems", evaluation.skippedSystems.join(", ")],
+    ["Left out", describeLeftOut(evaluation)],
     ["Page", farm.link(`/evaluations/${id}`)],
   ]);
   print(`\n${jobCounts(evaluation, stdoutColours)}`);

@@ -11,6 +11,7 @@ import { FarmRefusal } from "../farm/http";
 import { addressOf } from "../jobsets/address";
 import { parseOrigin } from "../jobsets/origin";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
+import { readSelection } from "../jobsets/selection";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { CommandError } from "../terminal/exit";
@@ -24,10 +25,11 @@ export interface AddOptions extends SettingOptions, SecretOptions, WaitOptions {
 }
 
 export async function addJobset(url: string, options: AddOptions): Promise<void> {
-  const origin = parseOrigin(url, options);
+  const { place, selection } = readSelection(url, options);
+  const origin = parseOrigin(place, options);
   const usual = namesFor(origin);
   const { project = usual.project, name = usual.name } = options;
-  const request: NewJobset = { name, enabled: !options.disabled, ...newSettings(origin, options) };
+  const request: NewJobset = { name, enabled: !options.disabled, ...selection, ...newSettings(origin, options) };
   const secret = await readSecret(options);
   const farm = new FarmClient();
 
@@ -46,14 +48,18 @@ export async function addJobset(url: string, options: AddOptions): Promise<void>
       const credential: Credential = { prefix: credentialPrefix(origin), secret };
       await farm.request("PUT /projects/{project}/credentials", { path, body: credential });
     }
-    jobset = await farm.request("POST /projects/{project}/jobsets", { path, body: request });
+    jobset = await farm.request("POST /projects/{project}/jobsets", {
+      path,
+      query: { readCiConfig: true },
+      body: request,
+    });
   } catch (error) {
     if (isNewProject && error instanceof FarmRefusal) await deleteIfEmpty(farm, project);
     throw error;
   }
   printStderr(sanitizeLine(`Added the jobset ${addressOf(jobset)}`));
   if (secret) printWarnings(unusedSecret(origin.repository, secret));
-  await reportOutcome(farm, jobset, options);
+  await reportOutcome(farm, jobset, options, true);
 }
 
 /** The credential is stored all the same, because a submodule or an input may use the other transport. */

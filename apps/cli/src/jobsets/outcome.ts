@@ -10,6 +10,7 @@ import { CommandError, EXIT } from "../terminal/exit";
 import { print, printJson, printStderr, printWarnings, stderrColours, stdoutColours } from "../terminal/output";
 import { sanitizeLine, withoutErrorLabel } from "../terminal/text";
 import { addressOf, jobsetPath, type JobsetAddress } from "./address";
+import { notesOf, reportLeftOut } from "./selection";
 
 export interface WaitOptions {
   /**
@@ -23,7 +24,12 @@ export interface WaitOptions {
 const LONGEST_PAUSE_MS = 1000;
 
 /** Waits for what a trigger has started, and reports it. `triggered` is the farm's answer to that trigger. */
-export async function reportOutcome(farm: FarmClient, triggered: Jobset, options: WaitOptions): Promise<void> {
+export async function reportOutcome(
+  farm: FarmClient,
+  triggered: Jobset,
+  options: WaitOptions,
+  isNew = triggered.evaluation === null,
+): Promise<void> {
   if (options.wait === false) {
     printWarnings(triggered.warnings);
     if (options.json) printJson(triggered);
@@ -32,6 +38,7 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
   const jobset = await untilChecked(farm, triggered);
   // The check may have read a new declaration, whose warnings replace the old ones.
   printWarnings(jobset.declared ? jobset.warnings : triggered.warnings);
+  if (isNew) for (const note of notesOf(jobset)) printStderr(sanitizeLine(note));
   const { error, evaluation: id } = jobset;
   if (error !== null) {
     if (options.json) printJson(options.wait ? { evaluation: null, jobs: [], error } : jobset);
@@ -53,6 +60,7 @@ export async function reportOutcome(farm: FarmClient, triggered: Jobset, options
     isEnough: ({ status }) => status !== "queued" && status !== "evaluating",
   });
   if (options.json) printJson(await readJobset(farm, jobset));
+  reportLeftOut(evaluation);
   const fault = evaluationError(evaluation);
   if (fault !== null) throw failure(jobset, fault);
   if (evaluation.skippedSystems.length > 0) {

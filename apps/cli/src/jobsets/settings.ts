@@ -2,8 +2,9 @@ import type { Inputs, Jobset, JobsetChanges, JobsetSource, Origin } from "@kiln/
 import { parseInputs, parseSystems } from "../inputs/parse";
 import { CommandError } from "../terminal/exit";
 import { parseOrigin } from "./origin";
+import { readSelection, type SelectionOptions } from "./selection";
 
-export interface SettingOptions {
+export interface SettingOptions extends SelectionOptions {
   branch?: string;
   file?: string;
   flake?: boolean;
@@ -37,8 +38,12 @@ export function newSettings(origin: Origin, options: SettingOptions): JobsetChan
 
 /** Gives only the settings that the options mention, because a declared jobset refuses changes to most others. */
 export function changedSettings(jobset: Jobset, options: ChangeOptions): JobsetChanges {
-  const { url, branch, flake, file, sourceName, input, removeInput } = options;
+  const { branch, flake, file, sourceName, input, removeInput } = options;
+  const { place: address, selection } = readSelection(options.url ?? "", options);
+  // An address that is only "#ATTR" keeps the repository.
+  const url = options.url === undefined || options.url.startsWith("#") ? undefined : address;
   const changes = {
+    ...selection,
     ...plainSettings(options),
     ...(options.defaultSystems && { systems: null }),
     ...(options.defaultKeep && { keepEvaluations: null }),

@@ -3,6 +3,7 @@ import { print, stdoutColours, warning } from "../terminal/output";
 import { printFacts, printRows, type Cell } from "../terminal/table";
 import { count, duration, indent, sanitize, withoutErrorLabel } from "../terminal/text";
 import { addressOf } from "./address";
+import { describeChoice, describeExcludes, notesOf } from "./selection";
 
 export function printJobsets(jobsets: Jobset[]): void {
   printRows(
@@ -25,6 +26,9 @@ export function printJobset(jobset: Jobset): void {
     ["Declared", jobset.declared ? "by its project" : null],
     ["Source", sourceOf(jobset)],
     ...Object.entries(inputs).map(([name, { type, value }]): [string, Cell] => ["Input", `${name}=${type}:${value}`]),
+    ["Attributes", describeChoice(jobset)],
+    ["Excluded", describeExcludes(jobset)],
+    ...notesOf(jobset).map((note): [string, Cell] => ["Note", note]),
     ["Branches", jobset.branches.join(", ")],
     ["Pull requests", jobset.requests ? "followed" : null],
     ["A push cancels on", cancels.filter(Boolean).join(" and ")],

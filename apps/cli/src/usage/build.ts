@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { BuildOptions } from "../build/submit";
-import { JSON_OPTION, repeated } from "./values";
+import { ATTR_OPTION, EXCLUDE_OPTION, JSON_OPTION, repeated } from "./values";
 
 const BUILD = `
 For a flake, the files that "nix build" would use are uploaded: in a git work
@@ -22,6 +22,7 @@ A flake's inputs are overridden, as with Nix's --override-input:
 Examples:
   kiln build
   kiln build .#app --out-link result -L
+  kiln build -A checks -A packages --exclude 'checks.*.vm-*'
   kiln build ~/project --file ci/release.nix --system x86_64-linux
   kiln build --json | jq -r '.jobs[].outputs.out'`;
 
@@ -29,7 +30,9 @@ export function describeBuild(kiln: Command): void {
   kiln
     .command("build")
     .description("upload a folder, evaluate it on the farm, and wait for its jobs")
-    .argument("[dir]", "the folder to upload", ".")
+    .argument("[dir]", 'the folder to upload, and after a "#" one attribute, as for "nix build"', ".")
+    .option(...ATTR_OPTION)
+    .option(...EXCLUDE_OPTION)
     .option("-f, --file <path>", "the expression, within the folder (default: flake.nix, release.nix or default.nix)")
     .option(
       "-i, --input <name=value>",

@@ -1,18 +1,20 @@
-import { type Command, Option } from "commander";
+import { Option, type Command } from "commander";
 import type { AddOptions } from "../commands/jobset-add";
 import type { WaitOptions } from "../jobsets/outcome";
 import type { ChangeOptions } from "../jobsets/settings";
 import type { JsonOption } from "../terminal/output";
 import { withSecret } from "./projects";
-import { commandGroup, examples, JSON_OPTION, repeated, wholeNumber } from "./values";
+import { ATTR_OPTION, commandGroup, examples, EXCLUDE_OPTION, JSON_OPTION, repeated, wholeNumber } from "./values";
 
 const ADD = `
 Waits until the first evaluation has found its jobs. If that fails, the jobset
 stays, and "kiln jobset set" can mend it. Inputs are spelled as for "kiln build",
-but a folder is not uploaded: it is a path on the farm's host.
+but a folder is not uploaded: it is a path on the farm's host. What --attr and
+--file leave open is taken from a nixbot.toml or buildbot-nix.toml.
 ${examples(
   "kiln jobset add https://github.com/NixOS/patchelf",
   "kiln jobset add github:acme/app/stable --system x86_64-linux --wait",
+  "kiln jobset add github:acme/app -A checks -A packages -A nixosConfigurations",
   "kiln jobset add git@example.org:acme/app.git --ssh-key deploy-key \\",
   "  --file release.nix --input 'nixpkgs=https://github.com/NixOS/nixpkgs nixos-25.05'",
 )}`;
@@ -32,7 +34,7 @@ export function describeJobsets(kiln: Command): void {
     .command("add")
     .alias("create")
     .description("follow a repository that has a flake.nix, release.nix or default.nix")
-    .argument("<url>", "a git URL, a flake reference, or a local repository")
+    .argument("<url>", "a git URL, a flake reference, or a local repository, with an optional #ATTR")
     .option("-p, --project <name>", "its project, created if missing (default: the repository's name)")
     .option("--name <name>", "its name (default: the branch, or main)");
   withWaiting(withSecret(withSettings(add)))
@@ -57,8 +59,10 @@ export function describeJobsets(kiln: Command): void {
     .action(async (address: string, options: JsonOption) => (await commands()).showJobset(address, options));
 
   withSettings(about("set", "change the settings given, and no others", "app:main --poll 60 --input debug=true"))
-    .option("--url <url>", "another repository or flake reference")
+    .option("--url <url>", "another repository or flake reference, with an optional #ATTR")
     .option("--remove-input <name>", "drop an input; may be repeated", repeated)
+    .addOption(new Option("--default-attrs", "drop --attr and #ATTR, and build the default jobs").conflicts("attr"))
+    .option("--no-exclude", "exclude nothing")
     .addOption(new Option("--default-systems", "drop the list of systems").conflicts("system"))
     .option("--no-branch-pattern", "follow no branches by pattern")
     .option("--no-requests", "follow no pull requests")
@@ -94,6 +98,8 @@ function withSettings(command: Command): Command {
   return command
     .option("-b, --branch <name>", "a branch, tag or revision (default: the repository's HEAD)")
     .option("-f, --file <path>", "the expression (default: flake.nix, release.nix or default.nix)")
+    .option(...ATTR_OPTION)
+    .option(...EXCLUDE_OPTION)
     .option("--flake", "store a git URL as a flake reference")
     .option("--source-name <name>", "the argument that receives the repository (default: src)")
     .option("-i, --input <name=value>", "an argument for the expression; may be repeated", repeated)

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { InvalidArgumentError, type Command } from "commander";
 
 export function repeated(value: string, earlier: string[] | false = []): string[] {
   // `earlier` is false after the option's --no- form.
@@ -28,3 +28,11 @@ export function subcommand(parent: Command, name: string, description: string, .
     .description(description)
     .addHelpText("after", examples(...uses.map((use) => `${start} ${use}`.trimEnd())));
 }
+
+export const ATTR_OPTION = [
+  "-A, --attr <pattern>",
+  "build only these attributes, as in 'packages.*.app'; may be repeated",
+  repeated,
+] as const;
+
+export const EXCLUDE_OPTION = ["--exclude <pattern>", "leave out these attributes; may be repeated", repeated] as const;

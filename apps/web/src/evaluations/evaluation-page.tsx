@@ -17,6 +17,7 @@ import { FailureList } from "./failures";
 import { commitsOf, Inputs } from "./inputs";
 import { JobProgress } from "./job-progress";
 import { Jobs } from "./jobs";
+import { LeftOut } from "./left-out";
 import { countJobs, countUnsuccessful, outcome } from "./outcome";
 import { AttemptTimeline } from "./timeline";
 
@@ -55,6 +56,7 @@ export function EvaluationPage() {
               {countUnsuccessful(evaluation) > (evaluation.counts.cancelled ?? 0) && <FailureList evaluation={id} />}
               {!evaluation.finished && <Activity evaluation={id} />}
               <Remarks evaluation={evaluation} />
+              <LeftOut evaluation={evaluation} />
               <Jobs evaluation={evaluation} />
             </>
           )}

@@ -56,6 +56,13 @@ export function JobsetPage() {
           {view === "evaluations" && (
             <EvaluationList title="Newest first" filter={{ ...name, ref: ref ?? "own", cursor }} />
           )}
+          {view === "settings" && jobset.notes.length > 0 && (
+            <Notice tone="neutral" title="When it was added">
+              {jobset.notes.map((note) => (
+                <p key={note}>{note}</p>
+              ))}
+            </Notice>
+          )}
           {view === "channel" && <JobsetChannel {...name} />}
           {view === "refs" && <Refs jobset={jobset} />}
           <Suspense fallback={<Loading />}>{view === "settings" && <Settings jobset={jobset} />}</Suspense>
@@ -67,6 +74,8 @@ export function JobsetPage() {
 
 function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | undefined }) {
   const { project, name, description, enabled, source, pending, checkedAt } = jobset;
+  const { attributes, excludes, fragment } = jobset;
+  const chosen = fragment ? [...attributes, `#${fragment.attribute}`] : attributes;
   const isMaintainer = useIsMaintainer(project);
   const trigger = () =>
     request("POST /projects/{project}/jobsets/{jobset}/trigger", {
@@ -91,6 +100,8 @@ function JobsetHeader({ jobset, gitRef }: { jobset: Jobset; gitRef: string | und
       }
     >
       {description && <span>{description}</span>}
+      {chosen.length > 0 && <span>Builds {chosen.join(", ")}</span>}
+      {excludes.length > 0 && <span>Excludes {excludes.join(", ")}</span>}
       {!enabled && <strong>Disabled</strong>}
       {gitRef === undefined && pending && <span>Looking at its inputs…</span>}
       {gitRef === undefined && !pending && checkedAt && (

@@ -17,7 +17,17 @@ interface Limit {
 }
 
 const DECLARED: Limit = {
-  only: ["systems", "allowImportFromDerivation", "branches", "requests", "cancelOnBranches", "cancelOnRequests"],
+  only: [
+    "attributes",
+    "excludes",
+    "fragment",
+    "systems",
+    "allowImportFromDerivation",
+    "branches",
+    "requests",
+    "cancelOnBranches",
+    "cancelOnRequests",
+  ],
   reason: "Most settings of this jobset come from its project's declaration, and are changed there.",
 };
 const UPLOADS: Limit = { only: ["shares", "description"], reason: "This jobset holds the uploads of kiln build." };
@@ -39,7 +49,7 @@ function Settings({ jobset }: { jobset: Jobset }) {
   const limit = jobset.declared ? DECLARED : source ? undefined : UPLOADS;
 
   function save(values: FormValues) {
-    const changes: JobsetChanges = { ...readOptions(values, limit?.only), ...(!limit && readSource(values)) };
+    const changes: JobsetChanges = { ...readOptions(values, jobset, limit?.only), ...(!limit && readSource(values)) };
     const body = changesFrom({ ...jobset, source: source ?? undefined }, changes);
     return request("PATCH /projects/{project}/jobsets/{jobset}", { path, body });
   }
@@ -52,6 +62,7 @@ function Settings({ jobset }: { jobset: Jobset }) {
     error: null,
     refsError: null,
     warnings: null,
+    notes: null,
     evaluation: null,
   });
   const remove = !(jobset.declared && jobset.enabled) && (

@@ -6,6 +6,8 @@ export {
   requeueDroppedAndListRuns,
   lockRecipe,
   queueEvaluation,
+  recipeSelection,
+  storeCoverage,
   takeEvaluation,
   UPLOADS_PROJECT,
   type EvaluationRun,

@@ -1,4 +1,4 @@
-import type { LocalSource, LockedInput } from "@kiln/contracts";
+import type { LocalSource, LockedInput, Selection } from "@kiln/contracts";
 import { json, only, storable, type Queries, type Sql } from "../connect";
 
 /** What to evaluate. An input that has a revision, such as a commit, gets it when the recipe is locked. */
@@ -10,11 +10,22 @@ export interface Recipe {
   /** If this is null, the first of the usual file names that exists is used. */
   file: string | null;
   inputs: Record<string, LockedInput>;
+  /** Absent for the default jobs, as in all the recipes that were stored before jobs could be chosen. */
+  selection?: Selection;
   systems: string[] | null;
   allowImportFromDerivation: boolean;
   /** For an uploaded flake, and for the uploads that override its inputs. */
   localSource?: LocalSource;
   localInputs?: Record<string, LocalSource>;
+}
+
+/** The part of a recipe that chooses its jobs. */
+export function recipeSelection({
+  attributes = [],
+  excludes = [],
+  fragment = null,
+}: Partial<Selection>): Pick<Recipe, "selection"> {
+  return attributes.length + excludes.length > 0 || fragment ? { selection: { attributes, excludes, fragment } } : {};
 }
 
 /** The revision of the input that holds the expression. */
@@ -109,6 +120,17 @@ export async function addWarning(sql: Queries, id: number, warning: string): Pro
   await sql`
     update evaluations set warnings = warnings || ${storable(warning, 2000)}::text
     where id = ${id} and cardinality(warnings) < 50 and ${storable(warning, 2000)} <> all(warnings)`;
+}
+
+export async function storeCoverage(
+  sql: Queries,
+  run: EvaluationRun,
+  attributes: string[],
+  leftOut: string[],
+): Promise<void> {
+  await sql`
+    update evaluations set attributes = ${attributes.map((pattern) => storable(pattern))}, left_out = ${leftOut}
+    where ${isCurrent(sql, run)}`;
 }
 
 export async function endEvaluation(

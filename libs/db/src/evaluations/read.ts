@@ -13,7 +13,8 @@ const previousOf = (sql: Queries) => sql`
 const select = (sql: Queries, condition: Fragment, limit: number, counts = listedCounts(sql)) => sql<Evaluation[]>`
   select evaluation.id, project, jobset, ref, status, superseded,
     status not in ('queued', 'evaluating') and not counts ?| array['queued', 'building'] as finished,
-    error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems, counts, created_at, evaluated_at
+    error, ${previousOf(sql)} as previous, warnings, recipe->'inputs' as inputs, flake, skipped_systems,
+    attributes, left_out, counts, created_at, evaluated_at
   from (
     select evaluations.*, projects.name as project, jobsets.name as jobset
     from evaluations join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id

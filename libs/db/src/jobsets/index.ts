@@ -1,3 +1,4 @@
+export { addBuiltSystems, readBuiltSystems } from "./built-systems";
 export {
   findLatestEvaluation,
   finishCheck,
@@ -17,6 +18,7 @@ export {
   findJobset,
   labelDeclared,
   listJobsets,
+  storeCiConfig,
   triggerJobset,
   undeclaredSettings,
   type DeclaredJobset,

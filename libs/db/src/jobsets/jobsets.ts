@@ -1,8 +1,9 @@
-import type { Jobset, JobsetSettings } from "@kiln/contracts";
+import type { Jobset, JobsetSettings, Selection } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { cancelBuilds } from "../builds/control";
-import { idsOf, json, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
+import { idsOf, json, storable, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
+import type { Check } from "./checks";
 
 /** Hydra's name for the jobset that reads a project's declaration, and for its job that may generate one. */
 export const DECLARATION_JOBSET = ".jobsets";
@@ -11,10 +12,11 @@ export const DECLARATION_JOB = "jobsets";
 /** A jobset that has nothing of its own to evaluate has no source. */
 type StoredSettings = Pick<Jobset, keyof JobsetSettings>;
 
-type UndeclaredSettings = Pick<
-  JobsetSettings,
-  "systems" | "allowImportFromDerivation" | "branches" | "requests" | "cancelOnBranches" | "cancelOnRequests"
->;
+type UndeclaredSettings = Selection &
+  Pick<
+    JobsetSettings,
+    "systems" | "allowImportFromDerivation" | "branches" | "requests" | "cancelOnBranches" | "cancelOnRequests"
+  >;
 
 /**
  * Picks the settings that Hydra's declaration format cannot express. They are set on the jobset itself, and are kept
@@ -22,12 +24,25 @@ type UndeclaredSettings = Pick<
  */
 export function undeclaredSettings(settings: UndeclaredSettings): UndeclaredSettings {
   const { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests } = settings;
-  return { systems, allowImportFromDerivation, branches, requests, cancelOnBranches, cancelOnRequests };
+  const { attributes, excludes, fragment } = settings;
+  return {
+    attributes,
+    excludes,
+    fragment,
+    systems,
+    allowImportFromDerivation,
+    branches,
+    requests,
+    cancelOnBranches,
+    cancelOnRequests,
+  };
 }
 
 export interface JobsetRow {
   id: number;
   jobset: Jobset;
+  /** It has yet to take its first choice of jobs from the configuration file of another CI. */
+  readsCiConfig: boolean;
 }
 
 const generatorError = (sql: Queries) => sql`
@@ -42,11 +57,12 @@ const generatorError = (sql: Queries) => sql`
   ) end`;
 
 async function select(sql: Queries, condition: Fragment, limit: number): Promise<JobsetRow[]> {
-  const rows = await sql<(Jobset & { id: number })[]>`
+  const rows = await sql<(Jobset & Omit<JobsetRow, "jobset">)[]>`
     select jobsets.id, projects.name as project, jobsets.name, jobsets.description, jobsets.enabled, one_shot, source,
       inputs, systems, allow_import_from_derivation, poll_seconds, shares, declared, checked_at,
       branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations, refs_error,
       coalesce(jobsets.hydra_labels->'warnings', '[]') || coalesce(jobsets.hydra_labels->'listWarnings', '[]') as warnings,
+      attributes, excludes, fragment, notes, reads_ci_config,
       triggers > answered and jobsets.enabled and projects.enabled as pending,
       coalesce(jobsets.error, latest.error, ${generatorError(sql)}) as error, latest.id as evaluation
     from jobsets join projects on projects.id = project_id
@@ -57,7 +73,7 @@ async function select(sql: Queries, condition: Fragment, limit: number): Promise
       order by id desc limit 1
     ) latest on true
     where ${condition} order by jobsets.id limit ${limit}`;
-  return rows.map(({ id, ...jobset }) => ({ id, jobset }));
+  return rows.map(({ id, readsCiConfig, ...jobset }) => ({ id, readsCiConfig, jobset }));
 }
 
 export const listJobsets = (sql: Queries, viewer: Viewer, project: string | undefined, after: number, limit: number) =>
@@ -73,7 +89,7 @@ export async function findJobset(sql: Queries, project: string, name: string): P
 }
 
 const COLUMNS = `description, enabled, one_shot, source, inputs, systems, allow_import_from_derivation, poll_seconds,
-  shares, branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations`;
+  shares, branches, requests, cancel_on_branches, cancel_on_requests, keep_evaluations, attributes, excludes, fragment`;
 
 /** The values of `COLUMNS`. */
 const values = (sql: Queries, settings: StoredSettings) => sql`
@@ -81,7 +97,8 @@ const values = (sql: Queries, settings: StoredSettings) => sql`
   nullif(${json(sql, settings.source)}, 'null'), ${json(sql, settings.inputs)}, ${settings.systems}::text[],
   ${settings.allowImportFromDerivation}::boolean, ${settings.pollSeconds}::int, ${settings.shares}::int,
   ${settings.branches}::text[], ${settings.requests}::boolean, ${settings.cancelOnBranches}::boolean,
-  ${settings.cancelOnRequests}::boolean, ${settings.keepEvaluations}::int`;
+  ${settings.cancelOnRequests}::boolean, ${settings.keepEvaluations}::int, ${settings.attributes}::text[],
+  ${settings.excludes}::text[], nullif(${json(sql, settings.fragment)}, 'null')`;
 
 /** False if the name is taken. */
 export async function createJobset(
@@ -89,11 +106,11 @@ export async function createJobset(
   project: string,
   name: string,
   settings: JobsetSettings,
-  declared = false,
+  { declared = false, readsCiConfig = false } = {},
 ) {
   const created = await sql`
-    insert into jobsets (project_id, name, declared, triggers, ${sql.unsafe(COLUMNS)})
-    select id, ${name}, ${declared}, 1, ${values(sql, settings)} from projects where name = ${project}
+    insert into jobsets (project_id, name, declared, reads_ci_config, triggers, ${sql.unsafe(COLUMNS)})
+    select id, ${name}, ${declared}, ${readsCiConfig}, 1, ${values(sql, settings)} from projects where name = ${project}
     on conflict do nothing`;
   return created.count > 0;
 }
@@ -102,11 +119,36 @@ export async function createJobset(
 export async function changeJobset(sql: Queries, id: number, settings: StoredSettings): Promise<void> {
   await sql`
     with changed as (
-      update jobsets set (${sql.unsafe(COLUMNS)}) = (${values(sql, settings)}), triggers = triggers + 1
+      update jobsets set (${sql.unsafe(COLUMNS)}) = (${values(sql, settings)}), triggers = triggers + 1,
+        built_systems = case when systems is not distinct from ${settings.systems}::text[] then built_systems else '{}' end,
+        -- The notes tell where these settings came from.
+        notes = case when source = ${json(sql, settings.source)} and attributes = ${settings.attributes}::text[] then notes else '{}' end
       where id = ${id} and (${sql.unsafe(COLUMNS)}) is distinct from (${values(sql, settings)})
       returning id
     )
     update refs set triggers = triggers + 1 where jobset_id = (select id from changed) and not closed`;
+}
+
+/**
+ * Stores what a check has taken from another CI's configuration file, and triggers the refs if that changes anything.
+ * False if the jobset was triggered during the check: its settings may have changed, and another check is due.
+ */
+export async function storeCiConfig(
+  sql: Sql,
+  check: Check,
+  { source, attributes, notes }: Pick<Jobset, "source" | "attributes" | "notes">,
+): Promise<boolean> {
+  const stored = await sql`
+    with stored as (
+      update jobsets set source = ${json(sql, source)}, attributes = ${attributes}::text[], reads_ci_config = false,
+        notes = ${notes.map((note) => storable(note))}::text[]
+      where id = ${check.jobsetId} and triggers = ${check.triggers}
+      returning id, notes
+    ), triggered as (
+      update refs set triggers = triggers + 1 where jobset_id = (select id from stored where notes <> '{}') and not closed
+    )
+    select id from stored`;
+  return stored.count > 0;
 }
 
 export async function triggerJobset(sql: Queries, id: number, force: boolean): Promise<void> {
@@ -148,12 +190,12 @@ export async function declareJobsets(
     const existing = await tx<({ id: number; name: string; fired: boolean } & UndeclaredSettings)[]>`
       update jobsets set declared = true where project_id = ${owner.id} and name <> ${DECLARATION_JOBSET}
       returning id, name, systems, allow_import_from_derivation, branches, requests, cancel_on_branches, cancel_on_requests,
-        one_shot and not enabled and checked_at is not null as fired`;
+        attributes, excludes, fragment, one_shot and not enabled and checked_at is not null as fired`;
     const byName = new Map(existing.map((jobset) => [jobset.name, jobset]));
     for (const [name, { settings }] of declared) {
       const old = byName.get(name);
       if (!old) {
-        await createJobset(tx, project, name, settings, true);
+        await createJobset(tx, project, name, settings, { declared: true });
         continue;
       }
       // Reading the declaration again does not fire a one-shot jobset again.

@@ -8,14 +8,14 @@ import { openFixture, PRELUDE } from "./job-finder.fixture";
 const { evaluate, tree, nix, jailed } = await openFixture(tempDir);
 
 describe("finding jobs", () => {
-  test("sets are walked to any depth, functions are called, and other values are passed over", async () => {
+  test("sets and lists are walked to any depth, functions are called, and other values are passed over", async () => {
     const { names, found } = await evaluate(`{ unused ? 1 }: {
       a = job "a" {}; deep.er.still = job "b" {}; called = { }: { inner = job "c" {}; };
       functor = { __functor = self: { x ? "d" }: job x {}; };
       nothing = null; flag = true; text = "x"; list = [ (job "e" {}) ]; plain = x: x; primop = map; empty = {};
     }`);
-    expect(names("job")).toEqual(["a", "called.inner", "deep.er.still", "functor"]);
-    expect(found.size).toBe(4);
+    expect(names("job")).toEqual(["a", "called.inner", "deep.er.still", "functor", "list.0"]);
+    expect(found.size).toBe(5);
   });
 
   test("a top expression that is a derivation is one job, named after it", async () => {

@@ -1,7 +1,10 @@
 import { prepareFlake } from "./flakes/prepare-flake";
 import { Repl } from "./process/repl";
 import { replCommand } from "./process/repl-command";
-import { EvaluationError } from "./request";
+import { checkFindings } from "./selection/check-findings";
+import { chooseJobs } from "./selection/choose";
+import { findCoverage } from "./selection/coverage";
+import { Outline } from "./selection/outline";
 import { prepareFile } from "./sources/prepare-file";
 import type { Context } from "./sources/prepared";
 import { resolveAggregates } from "./walk/aggregates";
@@ -44,17 +47,18 @@ export async function findJobs(context: Context, batches: Batches): Promise<{ fl
     const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(searchPath, features));
 
     const first = newWalker();
-    const index = new JobIndex(context, batches);
-    await walkAll(context, index, first, newWalker);
-    if (entry.kind === "flake" && index.entries.size === 0) {
-      throw new EvaluationError(
-        "The flake has no jobs: there is no derivation in its 'hydraJobs' or, without those, its 'checks'.",
-      );
-    }
-    for await (const found of resolveAggregates(index, first, signal)) {
+    const outline = new Outline(context, first);
+    const choice = await chooseJobs(context, outline);
+    const index = new JobIndex(context, batches, choice.gaps);
+    await walkAll(context, choice.roots, index, first, newWalker);
+    for await (const found of resolveAggregates(index, choice, first, signal)) {
       batches.add(found);
       await batches.room();
     }
+    for (const warning of index.warnings.messages()) request.onWarning?.(warning);
+    // This comes last, because Nix remembers a failure, and a glance fails for want of an input that a job may need.
+    if (entry.kind === "flake") request.onCoverage?.(await findCoverage(choice, outline));
+    checkFindings(request, choice, index);
     await batches.close();
     return { flakeNarHash: prepared.flakeNarHash };
   } finally {

@@ -7,7 +7,7 @@ import { expect, test } from "vitest";
 import { openFixture, PRELUDE } from "./job-finder.fixture";
 
 const { evaluate, tree, nix } = await openFixture(tempDir);
-const SHOW = `${PRELUDE} let show = x: job "j" {} // { meta.description = builtins.toJSON x; }; in`;
+const SHOW = `${PRELUDE} let show = x: job "j" { shown = builtins.toJSON x; } // { meta.description = builtins.toJSON x; }; in`;
 
 const flake = (outputs: string, head = "") => `{ ${head} outputs = { self, ... }@inputs: ${SHOW} ${outputs}; }`;
 const declare = (...names: string[]) => names.map((name) => `inputs.${name} = { };`).join(" ");
@@ -147,7 +147,7 @@ test("without a lock file, a relative input works and any other says how to lock
 });
 
 test.each([
-  ["neither hydraJobs nor checks", { "flake.nix": flake("{ packages = { }; }") }, "has no jobs"],
+  ["nothing but empty packages", { "flake.nix": flake("{ packages = { }; }") }, "has no jobs"],
   ["empty checks", { "flake.nix": flake("{ checks = { }; }") }, "has no jobs"],
   ["a BOM", { "flake.nix": `\ufeff${flake("{ }")}` }, "flake.nix begins with a byte order mark"],
   ["a lock file in UTF-16", { "flake.nix": "", "flake.lock": Buffer.from("\ufeff{}", "utf16le") }, "UTF-16"],

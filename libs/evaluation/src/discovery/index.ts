@@ -1,5 +1,7 @@
 export {
+  AllSkippedError,
   type Argument,
+  type Coverage,
   EvaluationError,
   type DiscoveryRequest,
   type DiscoverySettings,
@@ -9,6 +11,7 @@ export {
   type Found,
   type FoundJob,
   type JobMeta,
+  type JobSelection,
 } from "./request";
 export { JobFinder } from "./job-finder";
 export { globMatcher } from "./walk/glob";

@@ -1,3 +1,4 @@
+import type { Selection } from "@kiln/contracts";
 import type { StorePath } from "@kiln/nix-core";
 import type { GitAccess, GitMirrors } from "../git";
 import type { FetchRecords } from "../host/fetch-records";
@@ -81,6 +82,18 @@ export interface InputAccess {
   isUpstream: (path: StorePath) => Promise<boolean>;
 }
 
+/** Which attributes are jobs. With no `attributes` and no `fragment`, the default ones are. */
+export interface JobSelection extends Pick<Selection, "attributes" | "excludes"> {
+  /** What follows "#", and the systems among whose packages it is looked for. */
+  fragment: { attribute: string; systems: string[] } | null;
+}
+
+/** For a flake: the patterns that chose its jobs, defaults too, and the buildable outputs that they leave out. */
+export interface Coverage {
+  attributes: string[];
+  leftOut: string[];
+}
+
 export interface DiscoveryRequest {
   entry: FileEntry | FlakeEntry;
   arguments: Record<string, Argument>;
@@ -88,6 +101,8 @@ export interface DiscoveryRequest {
   sources?: Record<string, Argument>;
   /** Null stands for all. */
   systems: string[] | null;
+  selection?: JobSelection;
+  onCoverage?: (coverage: Coverage) => void;
   allowImportFromDerivation: boolean;
   inputAccess: () => Promise<InputAccess>;
   /** Gets what `builtins.trace` and `builtins.warn` print. Each Nix process may say the same again. */
@@ -124,6 +139,16 @@ export type Found =
 export class EvaluationError extends Error {
   override name = "EvaluationError";
   readonly expected = true;
+}
+
+/** The evaluation has nothing to build, but would have with machines for these systems. */
+export class AllSkippedError extends EvaluationError {
+  constructor(readonly systems: string[]) {
+    super(
+      `There is no job to build, because all are of skipped systems: ${systems.join(", ")}. ` +
+        "Add a machine for one of them, or choose the systems with --system.",
+    );
+  }
 }
 
 /** An attribute that never ends must leave time for the others. */

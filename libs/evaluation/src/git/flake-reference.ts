@@ -28,8 +28,7 @@ export function parseFlakeReference(reference: string): FlakeSource {
   const refusal = (reason: string) => new GitError(`The flake reference ${quote(reference)} ${reason}`);
   const text = reference.trim();
   if (/[\p{Cc}\p{Cs}]/u.test(text)) throw refusal("holds a control character. Remove it.");
-  if (text.includes("#"))
-    throw refusal('names an output after "#". Remove it: the jobs are hydraJobs, or else checks.');
+  if (text.includes("#")) throw refusal('names an output after "#". Remove it, and choose the jobs with --attr.');
   const [, base = "", query = ""] = /^([^?]*)\??(.*)$/s.exec(text) ?? [];
   const kind = unsupportedKind(base);
   if (kind) throw refusal(`is ${kind}, which a jobset cannot follow. ${USE_GIT}`);

@@ -1,4 +1,4 @@
-import { createReadStream } from "node:fs";
+import { createReadStream, existsSync } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -30,6 +30,34 @@ export async function readInputFile(repositories: Repositories, wanted: InputFil
     const bytes = await repositories.mirrors.readFile(parsed.source, revision, file, access, maxBytes);
     if (!bytes) throw new InputError(`there is no file ${file} in commit ${revision}`);
     return { bytes, revision };
+  } catch (error) {
+    throw withInputName(name, error);
+  }
+}
+
+export interface OptionalFiles extends Omit<InputFile, "file"> {
+  isFlakeReference: boolean;
+  /** Names at the top of the input, in order of preference. */
+  files: string[];
+}
+
+/** Reads the first of some files that an input has now. Null if it has none of them. */
+export async function readFirstFile(repositories: Repositories, wanted: OptionalFiles, signal: AbortSignal) {
+  const { owner, name, input, isFlakeReference, files, maxBytes } = wanted;
+  try {
+    const parsed = parseInput(input, owner, isFlakeReference);
+    let read = async (file: string): Promise<Buffer | null> =>
+      existsSync(join(input.value, file)) ? await readWithin(input.value, file, maxBytes) : null;
+    if (parsed.type === "git") {
+      const access = await repositories.access(owner.project, signal);
+      const revision = await repositories.mirrors.resolve(parsed.source, access);
+      read = (file) => repositories.mirrors.readFile(parsed.source, revision, file, access, maxBytes);
+    }
+    for (const file of files) {
+      const bytes = await read(file);
+      if (bytes) return { file, bytes };
+    }
+    return null;
   } catch (error) {
     throw withInputName(name, error);
   }

@@ -18,6 +18,7 @@ import {
   listChanges,
   listEvaluations,
   queueEvaluation,
+  recipeSelection,
   UPLOADS_PROJECT,
 } from "@kiln/db/evaluations";
 import { findProject } from "@kiln/db/jobsets";
@@ -55,6 +56,7 @@ export class EvaluationsService {
       flakeReference: false,
       file,
       inputs: Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, unlocked(input)])),
+      ...recipeSelection(request),
       systems,
       allowImportFromDerivation,
       localSource,

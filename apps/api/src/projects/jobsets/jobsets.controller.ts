@@ -1,4 +1,4 @@
-import { Jobset, JobsetChanges, JobsetsQuery, NewJobset, pageOf, Trigger } from "@kiln/contracts";
+import { Jobset, JobsetChanges, JobsetsQuery, NewJobset, NewJobsetQuery, pageOf, Trigger } from "@kiln/contracts";
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from "@nestjs/common";
 import { Answers, Audited, CurrentCaller, NameParam, Needs, Summary, type Caller } from "../../platform";
 import { JobsetsService } from "./jobsets.service";
@@ -25,9 +25,10 @@ export class JobsetsController {
   create(
     @NameParam("project") project: string,
     @Body({ schema: NewJobset }) jobset: NewJobset,
+    @Query({ schema: NewJobsetQuery }) query: NewJobsetQuery,
     @CurrentCaller() caller: Caller,
   ) {
-    return this.jobsets.create(project, jobset, caller);
+    return this.jobsets.create(project, jobset, caller, query.readCiConfig);
   }
 
   @Get(JOBSET)

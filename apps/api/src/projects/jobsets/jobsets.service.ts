@@ -49,7 +49,12 @@ export class JobsetsService {
     return withWarnings((await this.find(owner)).jobset);
   }
 
-  async create(projectName: string, { name, ...given }: NewJobset, user: Viewer): Promise<Jobset> {
+  async create(
+    projectName: string,
+    { name, ...given }: NewJobset,
+    user: Viewer,
+    readsCiConfig = false,
+  ): Promise<Jobset> {
     const project = await this.projects.get(projectName);
     if (project.declaration) throw declaredIn(projectName);
     if (projectName === UPLOADS_PROJECT)
@@ -58,7 +63,7 @@ export class JobsetsService {
     const settings = { ...DEFAULT_SETTINGS, ...given };
     checkSettings(settings, owner, user.administrator || project.allowLocalInputs);
     refuseUnusedWords(given.inputs);
-    if (!(await createJobset(this.sql, projectName, name, settings))) {
+    if (!(await createJobset(this.sql, projectName, name, settings, { readsCiConfig }))) {
       throw new ConflictException(`The jobset ${label(owner)} exists already`);
     }
     this.bus.send("jobsets");

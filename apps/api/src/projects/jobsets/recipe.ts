@@ -1,6 +1,6 @@
 import { posix } from "node:path";
-import type { Inputs, JobsetSettings } from "@kiln/contracts";
-import type { Recipe } from "@kiln/db/evaluations";
+import { NO_SELECTION, type Inputs, type JobsetSettings } from "@kiln/contracts";
+import { recipeSelection, type Recipe } from "@kiln/db/evaluations";
 import { checkInputs, InputError, parseFlakeReference, unlocked, type JobsetAddress } from "@kiln/evaluation";
 
 /** A flake is recorded as the one input of its evaluations, under this name. */
@@ -11,6 +11,7 @@ export const DEFAULT_SETTINGS: Omit<JobsetSettings, "source"> = {
   enabled: true,
   oneShot: false,
   inputs: {},
+  ...NO_SELECTION,
   systems: null,
   allowImportFromDerivation: false,
   pollSeconds: 60,
@@ -24,6 +25,14 @@ export const DEFAULT_SETTINGS: Omit<JobsetSettings, "source"> = {
 
 const inputsOf = ({ source, inputs }: Pick<JobsetSettings, "source" | "inputs">): Inputs =>
   source.kind === "flake" ? { [FLAKE]: { type: "git", value: source.reference } } : inputs;
+
+/** The input that holds a jobset's expression. */
+export function sourceInput(settings: JobsetSettings) {
+  const { source } = settings;
+  const name = source.kind === "flake" ? FLAKE : source.input;
+  const input = inputsOf(settings)[name];
+  return input && { name, input, isFlakeReference: source.kind === "flake" };
+}
 
 const followsRefs = ({ branches, requests }: JobsetSettings) => branches.length > 0 || requests;
 
@@ -53,7 +62,7 @@ export function checkSettings(settings: JobsetSettings, owner: JobsetAddress, ma
 export function recipeOf(settings: JobsetSettings): Recipe {
   const { source, systems, allowImportFromDerivation } = settings;
   const inputs = Object.fromEntries(Object.entries(inputsOf(settings)).map(([name, input]) => [name, unlocked(input)]));
-  const rest = { inputs, systems, allowImportFromDerivation };
+  const rest = { inputs, ...recipeSelection(settings), systems, allowImportFromDerivation };
   if (source.kind === "file") return { ...rest, source: source.input, flakeReference: false, file: source.file };
   const file = posix.join(parseFlakeReference(source.reference).dir, "flake.nix");
   return { ...rest, source: FLAKE, flakeReference: true, file };

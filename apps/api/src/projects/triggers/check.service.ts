@@ -9,6 +9,7 @@ import {
   findJobset,
   findLatestEvaluation,
   setFollows,
+  storeCiConfig,
   type Check,
   type JobName,
   type PastEvaluation,
@@ -19,7 +20,8 @@ import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
 import { DeclarationsService } from "../declarations/declarations.service";
-import { recipeOf } from "../jobsets/recipe";
+import { adoptCiConfig, CI_CONFIG_FILES, MAX_CI_CONFIG_BYTES, mayBeFlake } from "../jobsets/ci-config";
+import { recipeOf, sourceInput } from "../jobsets/recipe";
 
 export interface CheckOutcome {
   /** What to evaluate, if anything has changed. */
@@ -39,11 +41,22 @@ export class CheckService {
   async check(check: Check, signal: AbortSignal): Promise<CheckOutcome> {
     const owner = { project: check.project, jobset: check.jobset };
     if (check.jobset === DECLARATION_JOBSET) return this.checkDeclaration(check, owner, signal);
-    const jobset = (await findJobset(this.sql, check.project, check.jobset))?.jobset;
-    if (!jobset?.source) return {};
-    const settings = { ...jobset, source: jobset.source };
+    const row = await findJobset(this.sql, check.project, check.jobset);
+    if (!row?.jobset.source) return {};
+    const stored = { ...row.jobset, source: row.jobset.source };
+    const settings = row.readsCiConfig ? await this.withCiConfig(check, owner, stored, signal) : stored;
+    if (!settings) return {};
     await this.recordBuildInputs(check, followedJobs(settings, owner));
     return { recipe: await this.changedRecipe(check, owner, recipeOf(settings), signal) };
+  }
+
+  /** A new jobset's settings, filled in from the file of another CI. Null if that is left to the next check. */
+  private async withCiConfig(check: Check, owner: JobsetAddress, settings: JobsetSettings, signal: AbortSignal) {
+    const holder = mayBeFlake(settings.source) ? sourceInput(settings) : undefined;
+    const wanted = holder && { ...holder, owner, files: CI_CONFIG_FILES, maxBytes: MAX_CI_CONFIG_BYTES };
+    const found = wanted && (await this.evaluator.call("readFirstFile", wanted, signal));
+    const adopted = { ...settings, notes: [], ...(found && adoptCiConfig(settings, found.file, found.bytes)) };
+    return (await storeCiConfig(this.sql, check, adopted)) ? adopted : null;
   }
 
   private async checkDeclaration(check: Check, owner: JobsetAddress, signal: AbortSignal): Promise<CheckOutcome> {
@@ -91,7 +104,8 @@ export class CheckService {
   async isWorthEvaluating(check: Check, recipe: Recipe, last: PastEvaluation | undefined): Promise<boolean> {
     if (check.forced || !last?.latest || !isDeepStrictEqual(comparable(recipe), comparable(last.recipe))) return true;
     // The failure may have been the server's or the network's, so an explicit trigger evaluates again. A poll does not.
-    if (last.status === "failed" || last.status === "cancelled") return check.triggered;
+    if ((last.status === "failed" || last.status === "cancelled") && check.triggered) return true;
+    if (last.status === "cancelled") return false;
     if (recipe.systems !== null || last.skippedSystems.length === 0) return false;
     const systems = (await readMachineStates(this.sql)).flatMap((machine) => machine.systems);
     return last.skippedSystems.some((system) => systems.includes(system));

@@ -14,7 +14,7 @@ export async function addJobset(project: NewProject, jobset: NewJobset, credenti
     throw new Error(`The project ${project.name} exists already. Its settings say who sees it.`);
   try {
     if (credential) await request("PUT /projects/{project}/credentials", { path, body: credential });
-    await request("POST /projects/{project}/jobsets", { path, body: jobset });
+    await request("POST /projects/{project}/jobsets", { path, query: { readCiConfig: true }, body: jobset });
   } catch (error) {
     if (isNew && error instanceof ApiError) {
       const { items } = await request("GET /jobsets", { query: { project: project.name } });

@@ -1,11 +1,11 @@
 import {
   credentialPrefix,
   isPath,
-  type JobsetSettings,
   namesFor,
-  type Origin,
   pathOrigin,
   urlOrigin,
+  type JobsetSettings,
+  type Origin,
 } from "@kiln/contracts";
 import { useNavigate } from "@tanstack/react-router";
 import { useState } from "react";
@@ -16,6 +16,7 @@ import { readSecret, SecretFields } from "../projects/secret-fields";
 import { addJobset } from "./add-jobset";
 import { InputFields, readInputs } from "./input-fields";
 import { OptionFields, readOptions } from "./option-fields";
+import { splitAddress } from "./selection-fields";
 import { FileFields, readFile } from "./source-fields";
 
 /** A pasted address is enough. Without a project, the jobset gets one that is named after the repository. */
@@ -41,9 +42,11 @@ export function NewJobsetForm({ project }: { project?: string }) {
     const owner = project ?? (values.text("project") || usual.project);
     const name = values.text("name") || usual.name;
     const secret = readSecret(values);
+    const { attribute } = splitAddress(values.text("url"));
+    const fragment = attribute === null ? null : { attribute, system: null };
     await addJobset(
       { name: owner, private: values.checked("private") },
-      { name, ...readOptions(values), ...placeSource(origin, values) },
+      { name, ...readOptions(values), fragment, ...placeSource(origin, values) },
       secret && { prefix: credentialPrefix(origin), secret },
     );
     await navigate({ to: "/projects/$project/jobsets/$jobset", params: { project: owner, jobset: name } });
@@ -57,7 +60,7 @@ export function NewJobsetForm({ project }: { project?: string }) {
         required
         autoFocus
         placeholder="https://github.com/acme/app"
-        hint="A git URL or a flake reference. Kiln builds the jobs of its flake.nix, release.nix or default.nix at every change"
+        hint="A git URL or a flake reference, with an optional #attribute. Kiln builds the jobs of its flake.nix, release.nix or default.nix at every change"
       />
       {onDisk && <Check label="It is a plain folder, not a git repository" name="folder" />}
       <FieldRow>
@@ -93,7 +96,7 @@ export function NewJobsetForm({ project }: { project?: string }) {
 }
 
 function readOrigin(values: FormValues): Origin {
-  const url = values.text("url");
+  const url = splitAddress(values.text("url")).place;
   const options = { branch: values.text("branch") || undefined, flake: values.checked("flake") };
   if (!isPath(url)) return urlOrigin(url, options);
   if (url.startsWith("/")) return pathOrigin(url, !values.checked("folder"), options);

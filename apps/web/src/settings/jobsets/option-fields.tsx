@@ -1,6 +1,7 @@
 import type { JobsetSettings } from "@kiln/contracts";
 import { Check, Field, FieldGroup, FieldRow } from "../../design/form-fields";
 import type { FormValues } from "../../design/form-values";
+import { readSelection, SelectionFields } from "./selection-fields";
 
 export type Options = Omit<JobsetSettings, "source" | "inputs">;
 
@@ -15,13 +16,14 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
   const named = (name: keyof Options) => ({ name, disabled: only && !only.includes(name) });
   return (
     <>
+      <SelectionFields selection={jobset} disabled={only && !only.includes("attributes")} />
       <FieldGroup legend="Evaluating and building">
         <Field label="Description" {...named("description")} defaultValue={jobset?.description} maxLength={2000} />
         <Field
           label="Systems"
           {...named("systems")}
           defaultValue={jobset?.systems?.join(", ")}
-          hint="Separated by commas. Empty: all, or for a flake those of the machines"
+          hint="Separated by commas. Empty: all, or for a flake those of the machines and those that it has built"
         />
         <FieldRow>
           <Field
@@ -97,10 +99,11 @@ export function OptionFields({ jobset, only }: OptionFieldsProps) {
   );
 }
 
-export function readOptions(values: FormValues, only?: (keyof Options)[]): Partial<Options> {
+export function readOptions(values: FormValues, jobset?: Options, only?: (keyof Options)[]): Partial<Options> {
   const systems = values.words("systems");
   const numberOf = (name: string) => (values.text(name) === "" ? undefined : values.number(name));
   const options: Partial<Options> = {
+    ...readSelection(values, jobset),
     description: values.text("description"),
     systems: systems.length > 0 ? systems : null,
     pollSeconds: numberOf("pollSeconds"),

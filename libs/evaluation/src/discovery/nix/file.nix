@@ -12,6 +12,6 @@ let
     else input.value;
 in
 {
-  top = import (fetchTarball entry.tree + "/${entry.path}");
+  tops = [ (import (fetchTarball entry.tree + "/${entry.path}")) ];
   arguments = mapAttrs argument inputs;
 }

@@ -1,9 +1,9 @@
-# The top expression of a jobset that is a flake.
+# The top expressions of a jobset that is a flake, in the order of TOPS in selection/outline.ts.
 config:
 let
   outputs = import ./kiln-call-flake.nix config;
 in
 {
-  top = outputs.hydraJobs or outputs.checks or (throw "the flake has no jobs: its outputs include neither 'hydraJobs' nor 'checks'");
+  tops = [ (removeAttrs outputs [ "__functor" ]) (outputs.hydraJobs or { }) (outputs.checks or { }) ];
   arguments = { };
 }

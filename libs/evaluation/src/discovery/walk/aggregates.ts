@@ -1,6 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import { isStorePath, parseStorePath, type StorePath } from "@kiln/nix-core";
 import type { Found } from "../request";
+import type { Choice } from "../selection/choose";
+import { sliceOf } from "./frontier";
 import { globMatcher } from "./glob";
 import type { Aggregate, Entry, JobIndex } from "./job-index";
 import type { Outcome, Walker } from "./walker";
@@ -16,6 +18,7 @@ interface Members {
 /** Gives each aggregate its final form, after those that it contains. */
 export async function* resolveAggregates(
   { entries, aggregates }: JobIndex,
+  choice: Pick<Choice, "scopeOf" | "partial">,
   walker: Walker,
   signal: AbortSignal,
 ): AsyncGenerator<Found> {
@@ -23,7 +26,10 @@ export async function* resolveAggregates(
   const names = namesByDerivation(entries);
   const waiting = new Map<string, { aggregate: Aggregate; members: Members }>();
   for (const aggregate of aggregates) {
-    waiting.set(aggregate.job.name, { aggregate, members: await findMembers(aggregate, entries, names, signal) });
+    waiting.set(aggregate.job.name, {
+      aggregate,
+      members: await findMembers(aggregate, choice, entries, names, signal),
+    });
   }
 
   const blocker = (members: Members) => jobNames(members).find((name) => waiting.has(name));
@@ -55,7 +61,8 @@ function namesByDerivation(entries: Map<string, Entry>): Map<string, string> {
 }
 
 async function findMembers(
-  { job, constituents }: Aggregate,
+  { job, place, constituents }: Aggregate,
+  { scopeOf, partial }: Pick<Choice, "scopeOf" | "partial">,
   entries: Map<string, Entry>,
   names: Map<string, string>,
   signal: AbortSignal,
@@ -64,7 +71,9 @@ async function findMembers(
     isStorePath(drvPath) ? [{ drvPath, output, name: names.get(drvPath) }] : [],
   );
   const members: Members = { named: new Set(), listed, problems: [] };
-  for (const wanted of constituents.names) {
+  const unchosen = partial ? ", or is left out by --attr or --exclude" : "";
+  for (const written of constituents.names) {
+    const wanted = scopeOf(place) + written;
     let matches = entries.has(wanted) ? [wanted] : [];
     if (matches.length === 0 && constituents.globs) {
       matches = (await matching(wanted, entries.keys(), signal)).filter((name) => name !== job.name);
@@ -73,8 +82,9 @@ async function findMembers(
 
     if (wanted === job.name) members.problems.push("it names itself as a constituent");
     else if (matches.length > 0) for (const name of matches) members.named.add(name);
-    else if (constituents.globs) members.problems.push(`no job matches its constituent '${wanted}'`);
-    else members.problems.push(`its constituent '${wanted}' does not exist`);
+    else if (constituents.globs)
+      members.problems.push(`no job matches its constituent '${wanted}'${partial ? " among those chosen" : ""}`);
+    else members.problems.push(`its constituent '${wanted}' does not exist${unchosen}`);
   }
   return members;
 }
@@ -128,10 +138,9 @@ async function finish(
   if (result.constituentDrvs.every((drvPath) => constituents.dependsOnDrvs && drvPath in constituents.drvs))
     return result;
 
-  const from = place.path.at(-1) ?? 0;
   const parent = { path: place.path.slice(0, -1), name: "" };
   const outcomes: Outcome[] = [];
-  await walker.walk([{ parent, from, to: from + 1, needs: Object.fromEntries(needs) }], (_, outcome) =>
+  await walker.walk([sliceOf(parent, place, { needs: Object.fromEntries(needs), meta: [] })], (_, outcome) =>
     outcomes.push(outcome),
   );
   const [outcome] = outcomes;

@@ -1,11 +1,13 @@
 import { isDrvPath, isStorePath, type StorePath } from "@kiln/nix-core";
+import { readMeta } from "../nix/meta";
 import type { Constituents } from "../nix/reports";
 import { EvaluationError, type Found, type FoundJob } from "../request";
 import type { Context } from "../sources/prepared";
 import type { Batches } from "./batches";
-import type { Place, Slice } from "./frontier";
+import { keyOf, type Place, type Slice } from "./frontier";
 import type { Discovery } from "./pool";
 import type { Outcome } from "./walker";
+import { Warnings } from "./warnings";
 
 const NAME_LIMIT = 500;
 /** A set that holds itself twice has more paths than could ever be walked. */
@@ -25,12 +27,16 @@ export interface Aggregate {
 export class JobIndex implements Discovery {
   readonly entries = new Map<string, Entry>();
   readonly aggregates: Aggregate[] = [];
+  readonly skippedSystems = new Set<string>();
+  readonly warnings = new Warnings();
   /** By the position of the top-level attribute. */
   private readonly tooDeep = new Map<number | undefined, number>();
 
   constructor(
     private readonly context: Context,
     private readonly batches: Batches,
+    /** By the key of a set: the positions, in order, of the children that its walk passes over. */
+    private readonly gaps: ReadonlyMap<string, number[]>,
   ) {}
 
   room(): Promise<void> {
@@ -41,40 +47,49 @@ export class JobIndex implements Discovery {
     return (this.tooDeep.get(parent.path[1]) ?? 0) < TOO_DEEP_LIMIT;
   }
 
-  record(place: Place, outcome: Outcome): Slice | null {
+  record(place: Place, outcome: Outcome): Slice[] {
     if (outcome.event === "set")
-      return outcome.size > 0 ? this.descend({ ...place, lone: outcome.lone }, outcome.size) : null;
+      return outcome.size > 0 ? this.descend({ ...place, lone: outcome.lone }, outcome.size) : [];
     if (outcome.event === "failed") {
       if (place.path.length <= 1) this.context.stop.abort(new EvaluationError(outcome.message));
       else this.fail(place, outcome.message);
     } else if (outcome.event === "skipped") {
+      this.skippedSystems.add(outcome.system);
       this.add({ kind: "skipped", name: this.freeName(place), system: outcome.system }, "skipped");
+    } else if (outcome.event === "passed") {
+      this.warnings.passedOver(place.name, outcome.kind);
     } else if (place.name.length > NAME_LIMIT) {
       this.fail(place, `error: a job's name may have at most ${NAME_LIMIT} characters`);
-    } else {
+    } else if (outcome.event === "job") {
       this.addJob(place, outcome);
     }
-    return null;
+    return [];
   }
 
-  private descend(place: Place, size: number): Slice | null {
+  private descend(place: Place, size: number): Slice[] {
     const { maxDepth } = this.context.settings;
     const slice = { parent: place, from: 0, to: size };
-    if (place.path.length <= maxDepth) return slice;
+    if (place.path.length <= maxDepth) {
+      const gaps = this.gaps.get(keyOf(place)) ?? [];
+      return [...gaps, size].map((to, index) => ({ parent: place, from: (gaps[index - 1] ?? -1) + 1, to }));
+    }
     if (this.wants(slice)) {
       const count = (this.tooDeep.get(place.path[1]) ?? 0) + 1;
       this.tooDeep.set(place.path[1], count);
       const more = count < TOO_DEEP_LIMIT ? "" : ". The rest of this top-level attribute is left out";
       this.fail(place, `error: sets are nested more than ${maxDepth} deep here (KILN_EVAL_MAX_DEPTH)${more}`);
     }
-    return null;
+    return [];
   }
 
-  private addJob(place: Place, { drvPath, output, meta, aggregate }: Outcome & { event: "job" }): void {
+  private addJob(place: Place, outcome: Outcome & { event: "job" }): void {
+    const { drvPath, output, aggregate, metaFaults = [] } = outcome;
     if (!isStorePath(drvPath) || !isDrvPath(drvPath)) {
       this.fail(place, "error: this job's drvPath is not the path of a derivation");
       return;
     }
+    const { meta, faults } = readMeta(outcome.meta);
+    this.warnings.brokenMeta(place.name, [...metaFaults, ...faults]);
     const job: FoundJob = {
       kind: "job",
       name: this.freeName(place),

@@ -1,6 +1,6 @@
 import type { Context } from "../sources/prepared";
 import { Condition } from "./condition";
-import { Frontier, TOP, type Place, type Slice } from "./frontier";
+import { Frontier, type Place, type Slice } from "./frontier";
 import type { Outcome, Walker } from "./walker";
 
 /** A further process must evaluate all shared code again, which pays only once the work has lasted this long. */
@@ -9,16 +9,17 @@ const REQUEST_MS = 100;
 const REQUEST_SIZE = { first: 8, most: 500 };
 
 export interface Discovery {
-  /** Takes note of an attribute, and returns its children if they are to be walked. */
-  record(place: Place, outcome: Outcome): Slice | null;
+  /** Takes note of an attribute, and returns those of its children that are to be walked. */
+  record(place: Place, outcome: Outcome): Slice[];
   wants(slice: Slice): boolean;
   /** Resolves when there is room for more findings. Rejects when the evaluation has failed. */
   room(): Promise<void>;
 }
 
-/** Walks the whole expression with `first`, and with up to `processes` walkers in all if it proves long. */
+/** Walks all below `roots` with `first`, and with up to `processes` walkers in all if it proves long. */
 export async function walkAll(
   { settings, stop, signal }: Context,
+  roots: Slice[],
   discovery: Discovery,
   first: Walker,
   newWalker: () => Walker,
@@ -27,7 +28,7 @@ export async function walkAll(
   const changed = new Condition(signal);
   const tasks: Promise<void>[] = [];
   let busy = 0;
-  frontier.add([TOP]);
+  frontier.add(roots);
 
   async function work(walker: Walker): Promise<void> {
     let size = REQUEST_SIZE.first;
@@ -45,8 +46,7 @@ export async function walkAll(
       let done = 0;
       const rest = await walker.walk(slices, (place, outcome) => {
         done++;
-        const slice = discovery.record(place, outcome);
-        if (slice) children.push(slice);
+        for (const slice of discovery.record(place, outcome)) children.push(slice);
       });
       frontier.add([...children, ...rest]);
       busy--;

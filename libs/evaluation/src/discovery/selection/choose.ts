@@ -1,0 +1,164 @@
+import { parsePattern, type Pattern } from "@kiln/contracts";
+import { EvaluationError, type JobSelection } from "../request";
+import type { Context } from "../sources/prepared";
+import { keyOf, sliceOf, type Place, type Slice } from "../walk/frontier";
+import { defaultOutputs } from "./defaults";
+import { resolveFragment } from "./fragment";
+import { pathOf, TOP, TOPS, type Attribute, type Outline } from "./outline";
+import { covers, mayMatchSkipped, nearestOf, search, type Search } from "./search";
+
+/** Where the walk starts, and what it passes over. */
+export interface Choice {
+  roots: Slice[];
+  /** By the key of a set: the positions, in order, of children that are excluded or are roots themselves. */
+  gaps: Map<string, number[]>;
+  /** What each pattern, fragment or default has led to. */
+  picks: Pick[];
+  /** Whether the user has chosen or excluded anything. */
+  partial: boolean;
+  isExcluded: (attribute: Attribute) => boolean;
+  /** What to put before the name by which an aggregate at this place calls a constituent. */
+  scopeOf: (place: Place) => string;
+}
+
+export interface Pick {
+  by: "pattern" | "fragment" | "default";
+  pattern: string;
+  attributes: Attribute[];
+  /** The attributes were asked for by name, and not by a star. */
+  named: boolean;
+}
+
+const NOTHING: JobSelection = { attributes: [], excludes: [], fragment: null };
+
+/** Turns a selection into places. A pattern that matches nothing fails the evaluation here, before anything is built. */
+export async function chooseJobs({ request }: Context, outline: Outline): Promise<Choice> {
+  const { attributes, excludes, fragment } = request.selection ?? NOTHING;
+  const isFlake = request.entry.kind === "flake";
+  const chooser = new Chooser(outline, isFlake, excludes);
+
+  const picks: Pick[] = [];
+  for (const pattern of attributes) picks.push(await chooser.include(pattern));
+  if (fragment) {
+    const found = await resolveFragment(request, fragment, outline, (attribute) => !chooser.isExcluded(attribute));
+    picks.push(...found.map((attribute) => pickOf("fragment", attribute)));
+  } else if (attributes.length === 0) {
+    const found = isFlake ? await defaultOutputs(outline, chooser.isExcluded) : [TOP];
+    picks.push(...found.map((attribute) => pickOf("default", attribute)));
+  }
+  const chosen = picks.flatMap((pick) => pick.attributes);
+  const excluded = await chooser.exclude(chosen);
+  if (chooser.faults.length > 0) throw new EvaluationError(chooser.faults.join("\n"));
+
+  const roots = new Map<string, Slice>();
+  for (const { attributes, named } of picks) {
+    for (const { parent, place } of attributes.filter((attribute) => !chooser.isExcluded(attribute))) {
+      if (named || !roots.has(keyOf(place))) roots.set(keyOf(place), sliceOf(parent, place, { named }));
+    }
+  }
+  return {
+    roots: [...roots.values()],
+    gaps: gapsAt([...chosen, ...excluded]),
+    picks,
+    partial: attributes.length + excludes.length > 0 || fragment !== null,
+    isExcluded: chooser.isExcluded,
+    scopeOf: ({ path, name }) => {
+      const output = isFlake && path[0] === 0 && TOPS.find((top) => name.startsWith(`${top}.`));
+      return output ? `${output}.` : "";
+    },
+  };
+}
+
+const pickOf = (by: Pick["by"], attribute: Attribute): Pick => ({
+  by,
+  pattern: pathOf(attribute),
+  attributes: [attribute],
+  named: true,
+});
+
+function gapsAt(attributes: Attribute[]): Map<string, number[]> {
+  const gaps = new Map<string, Set<number>>();
+  for (const { parent, place } of attributes) {
+    gaps.set(keyOf(parent), (gaps.get(keyOf(parent)) ?? new Set<number>()).add(place.path.at(-1) ?? 0));
+  }
+  return new Map([...gaps].map(([key, positions]) => [key, [...positions].sort((a, b) => a - b)]));
+}
+
+/** Follows the patterns of `--attr` and `--exclude`, and keeps what is wrong with them. */
+class Chooser {
+  readonly faults: string[] = [];
+  private readonly excludes: { text: string; pattern: Pattern; used: boolean }[];
+
+  constructor(
+    private readonly outline: Outline,
+    private readonly isFlake: boolean,
+    excludes: string[],
+  ) {
+    this.excludes = excludes.map((text) => ({ text, pattern: parsePattern(text), used: false }));
+  }
+
+  readonly isExcluded = (attribute: Attribute): boolean => {
+    const fitting = this.excludes.filter(({ pattern }) => covers(pattern, attribute));
+    for (const exclude of fitting) exclude.used = true;
+    return fitting.length > 0;
+  };
+
+  async include(text: string): Promise<Pick> {
+    const pattern = parsePattern(text);
+    const barred: Attribute[] = [];
+    const found = await search(this.outline, await this.outline.top(), pattern, {
+      enters: (attribute) => this.admits(attribute, barred),
+    });
+    if (barred.length === 0) await this.requireMatch(found, pattern, `--attr ${text} matches nothing.`);
+    // The walk reports the failed and the skipped, within which the pattern might have matched.
+    const attributes = [...found.matches, ...found.failed, ...found.skipped];
+    return { by: "pattern", pattern: text, attributes, named: pattern.at(-1)?.length === 1 };
+  }
+
+  /** The excluded attributes. It looks only within the chosen ones, and on the way to them. */
+  async exclude(chosen: Attribute[]): Promise<Attribute[]> {
+    if (this.excludes.length === 0) return [];
+    const above = ({ parts }: Attribute) => [...parts, ""].map((_, depth) => pathOf({ parts: parts.slice(0, depth) }));
+    const roots = new Set(chosen.map(pathOf));
+    const ways = new Set(chosen.flatMap(above));
+    const onTheWay = (attribute: Attribute) => ways.has(pathOf(attribute));
+    // A default output is walked as a top expression of its own.
+    const top = (await this.outline.top()).map(
+      (output) => chosen.find((root) => pathOf(root) === pathOf(output)) ?? output,
+    );
+
+    const excluded: Attribute[][] = [];
+    for (const exclude of this.excludes) {
+      const barred: Attribute[] = [];
+      const found = await search(this.outline, top, exclude.pattern, {
+        enters: (attribute) =>
+          this.admits(attribute, barred) && (onTheWay(attribute) || above(attribute).some((path) => roots.has(path))),
+        starEntersJob: onTheWay,
+      });
+      excluded.push(found.matches);
+      if (exclude.used || barred.length > 0) continue;
+      await this.requireMatch(
+        found,
+        exclude.pattern,
+        `--exclude ${exclude.text} matches none of the chosen attributes.`,
+      );
+    }
+    return excluded.flat();
+  }
+
+  /** What a pattern would have matched within an excluded attribute stays unknown, so it is not said to miss. */
+  private admits(attribute: Attribute, barred: Attribute[]): boolean {
+    if (!this.isExcluded(attribute)) return true;
+    barred.push(attribute);
+    return false;
+  }
+
+  private async requireMatch(found: Search, pattern: Pattern, fault: string): Promise<void> {
+    if (found.matches.length > 0 || found.failed.length > 0) return;
+    if (await mayMatchSkipped(this.outline, found, pattern)) return;
+    const missedOutput =
+      this.isFlake && found.near.every(({ attribute, distance }) => attribute.parts.length === 1 && distance > 0.4);
+    const hint = missedOutput ? " A pattern starts at the flake's outputs, as checks.*.NAME does." : "";
+    this.faults.push(`${fault}${nearestOf([found])}${hint}`);
+  }
+}
