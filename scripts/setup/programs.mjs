@@ -40,6 +40,8 @@ function missingPrograms(forTests) {
     ["flock and prlimit", "util-linux", find("flock") && find("prlimit")],
     ["sshd", "openssh-server", !forTests || find("sshd", ["/usr/sbin", "/usr/local/sbin"])],
     ["git-lfs", "git-lfs", !forTests || find("git-lfs")],
+    ["curl", "curl", !forTests || find("curl")],
+    ["lz4", "lz4", !forTests || find("lz4")],
     ["openssl", "openssl", !forTests || find("openssl")],
     ["nginx", "nginx-light", !forTests || find("nginx", ["/usr/sbin", "/usr/local/sbin"])],
     ["chromium", "chromium-headless-shell", !forTests || find("chromium-headless-shell") || find("chromium")],

@@ -19,3 +19,4 @@ export * from "./wire";
 export * from "./provided";
 export * from "./garage";
 export * from "./gitea";
+export * from "./proxy";

@@ -1,6 +1,7 @@
 // This uses node:http, because loading `fetch` takes longer than all the requests of a small build.
 import { type IncomingMessage, request } from "node:http";
 import { Readable } from "node:stream";
+import { agentFor } from "@kiln/outgoing";
 import { codeOf, CommandError, messageOf } from "../terminal/exit";
 import type { FarmAddress } from "./locate";
 
@@ -60,7 +61,10 @@ export async function send(farm: FarmAddress, method: string, path: string, acce
     ...(farm.token && { authorization: `Bearer ${farm.token}` }),
     ...(body && { "content-type": body.type }),
   };
-  const outgoing = open(farm.url + path, { method, headers, timeout: CONNECT_MS });
+  const agent = await agentFor(new URL(farm.url)).catch((error: unknown) => {
+    throw unreachable(farm, error);
+  });
+  const outgoing = open(farm.url + path, { method, headers, agent, timeout: CONNECT_MS });
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     outgoing.on("response", resolve);
     outgoing.on("error", (error) => reject(unreachable(farm, error)));

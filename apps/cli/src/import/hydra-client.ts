@@ -1,3 +1,5 @@
+import { text } from "node:stream/consumers";
+import { httpGet } from "@kiln/outgoing";
 import { z } from "zod";
 import { checkName } from "../farm/client";
 import { CommandError, messageOf } from "../terminal/exit";
@@ -45,14 +47,14 @@ export class HydraClient {
   private async get<T>(path: string, schema: z.ZodType<T>): Promise<T> {
     const url = this.url + path;
     const unreadable = (error: unknown) => {
-      throw new CommandError(
-        `Cannot read ${url}: ${messageOf((error instanceof Error ? error.cause : null) ?? error)}`,
-      );
+      throw new CommandError(`Cannot read ${url}: ${messageOf(error)}`);
     };
     const signal = AbortSignal.timeout(ANSWER_SECONDS * 1000);
-    const response = await fetch(url, { headers: { accept: "application/json" }, signal }).catch(unreadable);
-    const answer = parseJson(await response.text().catch(unreadable));
-    if (!response.ok) {
+    const response = await httpGet(new URL(url), { headers: () => ({ accept: "application/json" }), signal }).catch(
+      unreadable,
+    );
+    const answer = parseJson(await text(response.body).catch(unreadable));
+    if (response.status >= 300) {
       const reason = z.object({ error: z.string() }).safeParse(answer).data?.error ?? response.statusText;
       throw new CommandError(`${url} answered ${response.status}: ${reason}`);
     }

@@ -1,4 +1,8 @@
+import { Agent as HttpAgent } from "node:http";
+import { Agent as HttpsAgent } from "node:https";
 import { DeleteObjectCommand, S3Client } from "@aws-sdk/client-s3";
+import { configuredProxies } from "@kiln/outgoing";
+import { withProxies } from "@kiln/outgoing/agents";
 import type { BucketAddress } from "@kiln/settings";
 import { CacheError } from "../storage";
 
@@ -21,15 +25,13 @@ export class Bucket {
     this.name = bucket;
     // The warning is about the Node that later releases of the client will need. Kiln brings its own release.
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-    // With a limit, slow downloads would hold all the connections.
-    const agent = { keepAlive: true, maxSockets: Infinity };
     this.client = new S3Client({
       ...address,
       forcePathStyle: address.endpoint !== undefined,
       // Many other servers refuse Amazon's newer checksums. A request's signature covers its body anyway.
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
-      requestHandler: { connectionTimeout: CONNECT_MS, httpAgent: agent, httpsAgent: agent },
+      requestHandler: { connectionTimeout: CONNECT_MS, ...agents() },
     });
   }
 
@@ -71,6 +73,16 @@ export class Bucket {
       clearTimeout(timer);
     }
   }
+}
+
+function agents() {
+  // With a limit, slow downloads would hold all the connections.
+  const options = { keepAlive: true, maxSockets: Infinity };
+  if (configuredProxies().length === 0) return { httpAgent: options, httpsAgent: options };
+  return {
+    httpAgent: withProxies(new HttpAgent(options), "http:"),
+    httpsAgent: withProxies(new HttpsAgent(options), "https:"),
+  };
 }
 
 export const statusOf = (error: unknown): unknown =>

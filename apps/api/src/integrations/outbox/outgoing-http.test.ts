@@ -1,8 +1,20 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { startProxy } from "@kiln/testkit";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { isPublicAddress, PrivateAddress, sendHttpRequest } from "./outgoing-http";
+
+// No name server is asked about a made-up name.
+vi.mock("node:dns", async (original) => {
+  const dns = await original<typeof import("node:dns")>();
+  const lookup = (host, options, done) => {
+    if (host === "localhost") dns.lookup(host, options, done);
+    else if (host === "inside.test") done(null, [{ address: "127.0.0.1", family: 4 }]);
+    else done(new Error(`ENOTFOUND ${host}`));
+  };
+  return { ...dns, lookup };
+});
 
 describe("an address", () => {
   test.each(["8.8.8.8", "172.32.0.1", "2606:4700::1111", "::ffff:8.8.8.8", "64:ff9b::808:808"])(
@@ -54,6 +66,21 @@ describe("a request", () => {
       expect(connections).toBe(before);
     },
   );
+
+  test("through a proxy reaches a name that only the proxy knows, and without consent no private one", async () => {
+    const privateHosts = ["inside.test", "wiki", "wiki.internal", "localhost", "127.0.0.1"];
+    const proxy = await startProxy(
+      Object.fromEntries(["hooks.test", ...privateHosts].map((host) => [`${host}:${port}`, port])),
+    );
+    vi.stubEnv("http_proxy", proxy.url);
+    onTestFinished(() => void vi.unstubAllEnvs());
+
+    expect((await send("/", { allowPrivate: false, body: "grüß" }, "hooks.test")).text).toBe("grüß");
+    for (const host of privateHosts)
+      await expect(send("/", { allowPrivate: false }, host)).rejects.toThrow(PrivateAddress);
+    expect((await send("/", {}, "inside.test")).status).toBe(200);
+    expect(proxy.requests).toEqual([`POST http://hooks.test:${port}/`, `POST http://inside.test:${port}/`]);
+  });
 
   test("follows no redirect", async () => {
     expect((await send("/moved")).status).toBe(307);

@@ -2,6 +2,7 @@ import { lookup } from "node:dns";
 import { request as http, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import { request as https } from "node:https";
 import { isIP, type LookupFunction } from "node:net";
+import { agentFor } from "@kiln/outgoing";
 import { messageOf } from "@kiln/server";
 import ipaddr from "ipaddr.js";
 import { DeliveryError, Undeliverable } from "./sender";
@@ -35,6 +36,10 @@ const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
 /** A network with only IPv6 reaches IPv4 hosts through this prefix. */
 const NAT64 = ipaddr.parseCIDR("64:ff9b::/96");
 
+const LOOKUP_BEFORE_PROXY_MS = 3000;
+/** A name without a dot, or in a domain that is reserved or customary for private networks. */
+const PRIVATE_NAME = /^[^.]+\.?$|\.(local|localdomain|internal|lan|home|corp|home\.arpa|svc)\.?$/;
+
 export function isPublicAddress(text: string): boolean {
   if (!ipaddr.isValid(text)) return false;
   const address = ipaddr.process(text);
@@ -62,8 +67,10 @@ export async function sendHttpRequest(request: HttpRequest): Promise<HttpRespons
   // Node does not call `lookup` for an IP address, so that case is checked here.
   if (!allowPrivate && namesPrivateAddress(url)) throw new PrivateAddress(url.hostname);
   const headers = { "user-agent": "Kiln", ...request.headers };
-  // Connections are not reused, because a pooled one may have been opened for a request that allowed private addresses.
-  const options = { method, headers, signal, agent: false, lookup: allowPrivate ? lookup : lookUpPublic };
+  const agent = await agentFor(url).catch(throwAsDeliveryError);
+  if (agent && !allowPrivate) await checkBeforeProxy(url.hostname);
+  // No direct connection is reused, because it may have been opened for a request that allowed private addresses.
+  const options = { method, headers, signal, agent: agent ?? false, lookup: allowPrivate ? lookup : lookUpPublic };
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     (url.protocol === "https:" ? https : http)(url, options, resolve)
       .on("error", (error) => reject(withMessage(error)))
@@ -89,6 +96,20 @@ const lookUpPublic: LookupFunction = (host, options, done) => {
     done(addresses.every(isPublicAddress) ? null : new PrivateAddress(host), found, family);
   });
 };
+
+/**
+ * A proxy looks the name up itself, so this can only refuse what is known here to be private. Behind a mandatory proxy,
+ * public names often do not resolve at all, and so a failure to resolve is no reason to refuse.
+ */
+async function checkBeforeProxy(host: string): Promise<void> {
+  if (isIP(host.replace(/^\[|\]$/g, "")) !== 0) return;
+  if (PRIVATE_NAME.test(host)) throw new PrivateAddress(host);
+  const error = await new Promise((resolve) => {
+    setTimeout(resolve, LOOKUP_BEFORE_PROXY_MS).unref();
+    lookUpPublic(host, { all: true }, resolve);
+  });
+  if (error instanceof PrivateAddress) throw error;
+}
 
 /** When all of a name's addresses fail, Node throws an AggregateError that has no message. */
 const withMessage = (error: Error) =>
