@@ -1,4 +1,7 @@
 // This needs a second Nix, so only `npm run test:nix-newest` runs it.
+import { appendFile } from "node:fs/promises";
+import { join } from "node:path";
+import { kilnEnvironment, writeProject } from "@kiln/testkit";
 import { attemptsAt, FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
 import { startFarm, startMachine, substituteJob, waitFor } from "@kiln/testkit";
 import { expect, it } from "vitest";
@@ -58,4 +61,28 @@ it.each(["host", "newest"])("builds elsewhere when the %s Nix lacks a feature th
   expect(await attemptsAt(other, run.job("vm"))).toContainEqual(
     expect.objectContaining({ status: "interrupted", machine: lacking.name, error: expect.stringContaining("kvm") }),
   );
+});
+
+it("builds outputs with BLAKE3 and Git hashes, and what needs them, once nix.conf has those features", async () => {
+  const conf = "extra-experimental-features = blake3-hashes git-hashing pipe-operators\n";
+  const { NIX_CONF_DIR = "" } = await kilnEnvironment();
+  await appendFile(join(NIX_CONF_DIR, "nix.conf"), conf);
+  const machine = await startMachine({ ...NIX.newest, conf });
+  const other = await startFarm({ ...NIX.newest, machines: [machine.line()], env: { NIX_CONF_DIR } });
+  const file = join(await writeProject({ file: "text\n" }), "file");
+  const fixed = async (name, mode, algo) => {
+    const hash = (await machine.store.run("nix", ["hash", "path", "--mode", mode, "--algo", algo, file])).stdout.trim();
+    return `drv "${name}" "echo text > $out" { outputHashMode = "${mode}"; outputHash = "${hash}"; }`;
+  };
+
+  const run = await other.build(
+    release(`rec {
+      blake = ${await fixed("blake", "flat", "blake3")};
+      git = ${await fixed("git", "git", "sha1")};
+      both = { } |> drv "both" "cat \${blake} \${git} > $out";
+    }`),
+  );
+
+  expect(run.jobs.map(({ status }) => status)).toEqual(["succeeded", "succeeded", "succeeded"]);
+  for (const name of ["blake", "git"]) expect(await substituteJob(other, run.job(name), NIX.host)).toBe("text\n");
 });

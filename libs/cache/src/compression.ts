@@ -1,7 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import type { Transform } from "node:stream";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { createBrotliDecompress, createGunzip, createInflate } from "node:zlib";
 import zstd from "@toondepauw/node-zstd";
 import { CacheError } from "./storage";
 
@@ -80,23 +82,42 @@ export function skippableFrame(note: string): Buffer {
 /** This can give a false no, but never a false yes: a frame's contents can look like the start of another. */
 export const isOneFrame = (bytes: Buffer) => bytes.lastIndexOf(FRAME_MAGIC) === 0;
 
-const PROGRAMS = new Map([
+/** How to undo each of Nix's compression methods, and HTTP's "deflate": within Node, or by a program. */
+const DECOMPRESSORS = new Map<string, (() => Transform) | string>([
+  ["br", createBrotliDecompress],
+  ["gzip", createGunzip],
+  ["deflate", createInflate],
+  // npm's bindings for these hold a whole file in memory.
   ["zstd", "zstd"],
   ["xz", "xz"],
+  ["lzma", "xz"],
+  ["lzip", "xz"],
   ["bzip2", "bzip2"],
-  ["gzip", "gzip"],
+  ["lz4", "lz4"],
+  ["compress", "gzip"],
 ]);
 
-export const canDecompress = (compression: string) => compression === "none" || PROGRAMS.has(compression);
+export const canDecompress = (compression: string) => compression === "none" || DECOMPRESSORS.has(compression);
 
-/** Decompresses through the system's program, since npm's bindings hold a whole file in memory. */
 export async function* decompressStream(source: AsyncIterable<Uint8Array>, compression: string) {
-  if (compression === "none") {
-    yield* source;
-    return;
+  const decompressor = DECOMPRESSORS.get(compression);
+  if (compression === "none") yield* source;
+  else if (decompressor === undefined) throw new CacheError(`Kiln cannot read NARs compressed with ${compression}`);
+  else if (typeof decompressor === "string") yield* throughProgram(source, decompressor);
+  else yield* throughZlib(source, decompressor());
+}
+
+async function* throughZlib(source: AsyncIterable<Uint8Array>, zlib: Transform): AsyncGenerator<Uint8Array> {
+  // A failure on either side destroys `zlib` with that error, which the loop then throws.
+  void Promise.allSettled([pipeline(source, zlib)]);
+  try {
+    for await (const chunk of zlib) if (chunk instanceof Uint8Array) yield chunk;
+  } catch (cause) {
+    throw cause instanceof CacheError ? cause : new CacheError(`A file cannot be decompressed: ${String(cause)}`);
   }
-  const program = PROGRAMS.get(compression);
-  if (program === undefined) throw new CacheError(`Kiln cannot read NARs compressed with ${compression}`);
+}
+
+async function* throughProgram(source: AsyncIterable<Uint8Array>, program: string): AsyncGenerator<Uint8Array> {
   const child = spawn(program, ["-d", "-c"]);
   const ended = Promise.allSettled([once(child, "close"), pipeline(source, child.stdin), text(child.stderr)]);
   try {

@@ -9,13 +9,15 @@ export class NarSources {
   constructor(
     private readonly cache: BinaryCache,
     upstreamUrls: readonly string[],
+    private readonly netrcFile: string,
   ) {
-    this.upstreams = upstreamUrls.map((url) => new Upstream(url));
+    this.upstreams = upstreamUrls.map((url) => new Upstream(url, netrcFile));
   }
 
   read(source: NarLocation & { upstream: string | null }, signal: AbortSignal): AsyncIterable<Uint8Array> {
     if (source.upstream === null) return this.cache.readNar(source);
-    const upstream = this.upstreams.find(({ name }) => name === source.upstream) ?? new Upstream(source.upstream);
+    const upstream =
+      this.upstreams.find(({ name }) => name === source.upstream) ?? new Upstream(source.upstream, this.netrcFile);
     return upstream.readNar(source, signal);
   }
 }

@@ -1,16 +1,21 @@
 import { fileURLToPath } from "node:url";
 import { fingerprint, FormatError, hashPart, parseNarInfo, verify } from "@kiln/nix-core";
-import type { NarInfo, PublicKey, StorePath } from "@kiln/nix-core";
+import type { NarInfo, StorePath, TrustedKeys } from "@kiln/nix-core";
+import { httpGet } from "@kiln/outgoing";
 import type { NarLocation } from "./binary-cache";
 import { checkedNar } from "./checked-nar";
 import { canDecompress, decompressStream } from "./compression";
 import { FolderStorage } from "./folder-storage";
 import { CacheError } from "./storage";
+import { loginFor } from "./upstream-login";
 
 const ANSWER_MS = 10_000;
 const MAX_NARINFO_BYTES = 4 * 1024 * 1024;
 /** S3 answers 403 for a missing file, unless the bucket may be listed. */
 const ABSENT = [403, 404, 410];
+/** S3 servers repeat "aws-chunked" from the upload, although they send the file as it is. */
+const NO_ENCODING = ["identity", "aws-chunked"];
+const MAX_ENCODINGS = 2;
 
 export type UpstreamAnswer = { info: NarInfo } | { info: null; refused?: string };
 
@@ -18,19 +23,20 @@ export type UpstreamAnswer = { info: NarInfo } | { info: null; refused?: string 
 export class Upstream {
   /** Its URL, without credentials and without Nix's parameters. */
   readonly name: string;
-  private readonly headers: Record<string, string> = {};
+  readonly #url: URL;
 
-  constructor(url: string) {
-    const { protocol, host, pathname, username, password } = new URL(url);
+  /** `netrcFile` is Nix's setting of that name. */
+  constructor(
+    url: string,
+    private readonly netrcFile: string | null = null,
+  ) {
+    this.#url = new URL(url);
+    const { protocol, host, pathname } = this.#url;
     this.name = `${protocol}//${host}${pathname.replace(/\/+$/, "")}`;
-    if (username !== "" || password !== "") {
-      const credentials = Buffer.from(decodeURIComponent(`${username}:${password}`));
-      this.headers.authorization = `Basic ${credentials.toString("base64")}`;
-    }
   }
 
   /** Throws a CacheError if the upstream does not answer. */
-  async find(path: StorePath, keys: PublicKey[]): Promise<UpstreamAnswer> {
+  async find(path: StorePath, { keys, unusable }: TrustedKeys): Promise<UpstreamAnswer> {
     const pieces: Uint8Array[] = [];
     let size = 0;
     const body = await this.get(`${hashPart(path)}.narinfo`, AbortSignal.timeout(ANSWER_MS));
@@ -44,6 +50,8 @@ export class Upstream {
       if (info.path !== path) return { info: null, refused: `describes another path` };
       if (!canDecompress(info.compression)) return { info: null, refused: `is compressed with ${info.compression}` };
       if (verify(keys, fingerprint(info), info.signatures)) return { info };
+      const signer = unusable.find((name) => info.signatures.some((signature) => signature.startsWith(`${name}:`)));
+      if (signer) return { info: null, refused: `is signed by ${signer}, a trusted key that Kiln cannot read` };
       return { info: null, refused: "has no valid signature by a key in KILN_UPSTREAM_KEYS" };
     } catch (error) {
       if (error instanceof FormatError) return { info: null, refused: `is malformed (${error.message})` };
@@ -66,19 +74,28 @@ export class Upstream {
   }
 
   private async get(file: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array> | null> {
-    try {
-      if (this.name.startsWith("file:")) return await this.openFile(file);
-      // A narinfo may name its NAR by a whole URL, whose host must not get this cache's credentials.
-      const url = new URL(/^https?:\/\//.test(file) ? file : `${this.name}/${file}`);
-      const headers = url.origin === new URL(this.name).origin ? this.headers : {};
-      const response = await fetch(url, { headers, signal });
-      if (response.ok && response.body) return this.guarded(response.body);
-      await response.body?.cancel();
-      if (ABSENT.includes(response.status)) return null;
-      throw new Error(`it answered ${response.status}`);
-    } catch (error) {
+    const fail = (error: unknown): never => {
       throw this.unreachable(error);
+    };
+    if (this.name.startsWith("file:")) return this.openFile(file).catch(fail);
+    // A narinfo may name its NAR by a whole URL.
+    const url =
+      URL.parse(/^https?:\/\//.test(file) ? file : `${this.name}/${file}`) ?? fail("a NAR's URL is malformed");
+    const login = (to: URL) => loginFor(to, this.#url, this.netrcFile);
+    const response = await httpGet(url, { signal, headers: (to) => login(to).headers }).catch(fail);
+    const { status, headers } = response;
+    const encodings = headers["content-encoding"]?.toLowerCase().match(/[^\s,]+/g) ?? [];
+    const methods = encodings.flatMap((encoding) =>
+      NO_ENCODING.includes(encoding) ? [] : encoding.replace(/^x-/, ""),
+    );
+    const isOk = status >= 200 && status < 300;
+    if (isOk && methods.length <= MAX_ENCODINGS && methods.every(canDecompress)) {
+      return this.guarded(methods.reduceRight(decompressStream, response.body));
     }
+    response.discard();
+    if (ABSENT.includes(status)) return null;
+    if (status === 401) throw new CacheError(`The upstream cache ${this.name} ${login(response.url).ifRefused}`);
+    return fail(isOk ? `Kiln cannot read its Content-Encoding, ${encodings.join(", ")}` : `it answered ${status}`);
   }
 
   private async openFile(file: string) {
@@ -97,8 +114,7 @@ export class Upstream {
   }
 
   private unreachable(error: unknown): CacheError {
-    const root = error instanceof Error && error.cause instanceof Error ? error.cause : error;
-    const detail = root instanceof Error ? root.message || root.name : String(root);
+    const detail = error instanceof Error ? error.message || error.name : String(error);
     return new CacheError(`The upstream cache ${this.name} cannot be reached: ${detail}`, { cause: error });
   }
 }

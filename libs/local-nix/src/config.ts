@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { nixEnvironment } from "./environment";
-import { LANGUAGE_FEATURES, type NixFeatures } from "./features";
+import { LANGUAGE_FEATURES, STORE_FEATURES, type NixFeatures } from "./features";
 import { LocalNixError, runNix } from "./program";
 import { parseRelease, type NixRelease } from "./release";
 
 export interface NixConfig {
-  version: string;
+  release: NixRelease;
   system: string;
   /** `system`, then `extra-platforms`. */
   systems: string[];
@@ -23,6 +23,8 @@ const settingsSchema = z.object({
   "system-features": list,
   substituters: list,
   "trusted-public-keys": list,
+  // Only Determinate Nix has this.
+  "lazy-trees": setting(z.boolean()).optional(),
   // A list in most releases, and a map from the path inside the sandbox to its source in the newest.
   "sandbox-paths": setting(
     z.union([
@@ -39,7 +41,7 @@ const settingsSchema = z.object({
 export async function readNixConfig(): Promise<NixConfig> {
   const [release, settings] = await Promise.all([readRelease(), readSettings()]);
   return {
-    version: release.baseVersion,
+    release,
     system: settings.system,
     systems: [...new Set([settings.system, ...settings["extra-platforms"]])],
     features: settings["system-features"],
@@ -63,7 +65,7 @@ export async function readRelease(): Promise<NixRelease> {
 export async function readFeatures(): Promise<NixFeatures> {
   const [enabled, known] = await Promise.all([
     featuresWith([]),
-    featuresWith([...LANGUAGE_FEATURES, "ca-derivations"]),
+    featuresWith([...LANGUAGE_FEATURES, ...STORE_FEATURES]),
   ]);
   return { enabled, known };
 }

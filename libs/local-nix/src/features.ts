@@ -1,3 +1,6 @@
+/** A store must have these on to take in or build a derivation that uses them. */
+export const STORE_FEATURES: readonly string[] = ["ca-derivations", "blake3-hashes", "git-hashing"];
+
 /**
  * The experimental features that change only the language or hashing. None lets an expression reach a file or a URL
  * that it could not reach without it.

@@ -1,6 +1,7 @@
 export { readNixConfig, type NixConfig } from "./config";
 export { LANGUAGE_FEATURES } from "./features";
 export { isAtLeast, type NixRelease } from "./release";
+export { isBinaryCacheUrl, nixConfLines, readCacheLogins } from "./nix-conf";
 export { LocalNixError, runNix, stripColours, type NixResult } from "./program";
 export { openLocalStore, type LocalStore, type UpstreamSettings } from "./store";
 export { unpackNar } from "./unpack-nar";

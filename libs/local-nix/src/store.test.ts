@@ -40,7 +40,7 @@ test("the configuration is that of NIX_CONF_DIR", async () => {
     "system = a-b\nextra-platforms = a-b c-d\nsystem-features = kvm\nsubstituters = file:///x\ntrusted-public-keys = k:AA==",
   );
   expect(await readNixConfig()).toEqual({
-    version: expect.stringMatching(/^\d+\.\d+/),
+    release: expect.objectContaining({ name: expect.stringMatching(/^Nix \d+\.\d+/) }),
     system: "a-b",
     systems: ["a-b", "c-d"],
     features: ["kvm"],

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { readFeatures, readRelease, readSettings } from "./config";
 import { daemonObstacle } from "./daemon";
 import { nixEnvironment } from "./environment";
-import type { NixFeatures } from "./features";
+import { STORE_FEATURES, type NixFeatures } from "./features";
 import { LocalNixError, runNix } from "./program";
 import type { NixRelease } from "./release";
 import { sandboxPathsWithShell } from "./sandbox";
@@ -58,7 +58,9 @@ export async function openLocalStore(
     builders: "",
     substituters: upstreams.substituters.join(" "),
     "trusted-public-keys": upstreams.trustedPublicKeys.join(" "),
-    ...(features.known.includes("ca-derivations") && { "extra-experimental-features": "ca-derivations" }),
+    "extra-experimental-features": STORE_FEATURES.filter((name) => features.known.includes(name)).join(" "),
+    // A lazy tree has a store path that is not on the disk, and Kiln reads what Nix has fetched.
+    ...(settings["lazy-trees"] === true && { "lazy-trees": "false" }),
     // With no builders, the hook is a process started for nothing. Lix and old releases insist on one.
     ...(reason !== null && release.needsNoBuildHook && { "build-hook": "" }),
     ...(reason !== null && {

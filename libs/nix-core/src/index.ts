@@ -42,6 +42,8 @@ export {
   fingerprint,
   generateSecretKey,
   parsePublicKey,
+  parseTrustedKeys,
+  type TrustedKeys,
   parseSecretKey,
   type PublicKey,
   publicKeyText,

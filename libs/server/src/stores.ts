@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { BinaryCache, NarSources, openStorage, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
+import { readCacheLogins } from "@kiln/local-nix";
 import { generateFarmKey } from "@kiln/machines";
 import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
 import { Secrets } from "@kiln/secrets";
@@ -21,12 +22,13 @@ export async function openStores(sql: Sql, settings: Settings) {
     const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
     return new BinaryCache(storage, parseSecretKey(signingKey), publisher);
   });
+  const { substituters, netrcFile } = readCacheLogins();
   return {
     secrets,
     farmKey,
     cache,
     keys: new CacheKeys(sql, secrets, settings, cache),
-    nars: new NarSources(cache, settings.KILN_UPSTREAMS ?? []),
+    nars: new NarSources(cache, settings.KILN_UPSTREAMS ?? substituters, netrcFile),
     uploads: new UploadStore(cache.storage, publisher),
   };
 }

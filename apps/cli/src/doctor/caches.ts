@@ -1,7 +1,8 @@
 import { PARTIAL, storageAt, Upstream } from "@kiln/cache";
-import { readNixConfig } from "@kiln/local-nix";
+import { isBinaryCacheUrl, readCacheLogins, readNixConfig } from "@kiln/local-nix";
+import { parseTrustedKeys } from "@kiln/nix-core";
 import { parseCacheUrl } from "@kiln/settings";
-import { type CheckResult, fault, ok, runCheck, skipped } from "./finding";
+import { type CheckResult, fault, ok, runCheck, skipped, warning } from "./finding";
 import { checkFolder } from "./folders";
 import { type Installation, notInThisShell } from "./installation";
 
@@ -27,18 +28,39 @@ export async function checkCache({ settings, external }: Installation, used: boo
 export async function checkUpstreams({ settings, command }: Installation): Promise<CheckResult[]> {
   // If the host's Nix fails, the "nix" check reports that.
   const nix = command === "worker" ? undefined : await readNixConfig().catch(() => undefined);
-  const urls = settings.KILN_UPSTREAMS ?? nix?.substituters.filter((url) => /^(https?|file):\/\//.test(url));
-  if (!urls) return [skipped("KILN_UPSTREAMS is not set, so the API's Nix names them")];
-  if (urls.length === 0) return [ok("None: the farm builds everything itself")];
+  const named = settings.KILN_UPSTREAMS ?? nix?.substituters;
+  if (!named) return [skipped("KILN_UPSTREAMS is not set, so the API's Nix names them")];
+  const urls = named.filter(isBinaryCacheUrl);
+  // Only the scheme is shown, since the rest may hold a password.
+  const unread = named
+    .filter((url) => !urls.includes(url))
+    .map((url) =>
+      warning(
+        `Kiln does not read the substituter of nix.conf that begins with ${/^\w[\w+-]*:?|^./.exec(url)?.[0] ?? ""}`,
+        "Name the caches in KILN_UPSTREAMS, by their http(s):// or file:// URLs.",
+      ),
+    );
+  if (urls.length === 0) return [ok("None: the farm builds everything itself"), ...unread];
+  const { netrcFile } = readCacheLogins();
   const results = await Promise.all(
     urls.map((url) =>
       runCheck("Check its address, its credentials and the network, or leave it out of KILN_UPSTREAMS.", async () => {
-        const upstream = new Upstream(url);
+        const upstream = new Upstream(url, netrcFile);
         if (await upstream.isCache()) return ok(`${upstream.name} answers`);
         throw new Error(`${upstream.name} gives no nix-cache-info`);
       }),
     ),
   );
-  if ((settings.KILN_UPSTREAM_KEYS ?? nix?.trustedPublicKeys)?.length !== 0) return results;
-  return [...results, fault("No upstream's key is trusted", "Put their public keys into KILN_UPSTREAM_KEYS.")];
+  return [...results, ...unread, ...checkTrustedKeys(settings.KILN_UPSTREAM_KEYS ?? nix?.trustedPublicKeys)];
+}
+
+function checkTrustedKeys(texts: string[] | undefined): CheckResult[] {
+  if (texts?.length === 0)
+    return [fault("No upstream's key is trusted", "Put their public keys into KILN_UPSTREAM_KEYS.")];
+  return parseTrustedKeys(texts ?? []).unusable.map((name) =>
+    warning(
+      `Kiln cannot read the trusted key ${name}, so what only that key has signed is built again`,
+      "Correct it in nix.conf. An ML-DSA key needs Node.js 24.6 or later.",
+    ),
+  );
 }

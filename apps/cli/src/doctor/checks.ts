@@ -2,6 +2,7 @@ import { mkdtemp } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { openLocalStore, removeTree, type LocalStore } from "@kiln/local-nix";
+import { configuredProxies } from "@kiln/outgoing";
 import { messageOf } from "../terminal/exit";
 import { checkPort } from "../up/port";
 import { checkCache, checkUpstreams } from "./caches";
@@ -64,9 +65,18 @@ export function runChecks(installation: Installation): Promise<Finding[]>[] {
     ...(url || env.KILN_DATABASE_URL
       ? [opened.then(() => check("processes", SEE_DATABASE, () => database.checkProcesses()))]
       : []),
+    Promise.resolve(named("proxy", checkProxies())),
     checkUpstreams(installation).then((results) => named("upstreams", results)),
     keys.then(() => runMachineChecks(installation, database)),
   ];
+}
+
+function checkProxies(): CheckResult[] {
+  try {
+    return configuredProxies().map(({ name }) => ok(`Requests to other hosts go through ${name}`));
+  } catch (error) {
+    return [faultOf(error, "Correct it, or unset it.")];
+  }
 }
 
 async function checkApi(url: string): Promise<CheckResult> {

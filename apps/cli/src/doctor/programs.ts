@@ -23,8 +23,12 @@ export function checkNode(): CheckResult {
 
 export async function checkNix(): Promise<CheckResult> {
   for (const program of ["nix", "nix-store"]) requireProgram(program, "nix-bin");
-  const { version, system } = await readNixConfig();
-  return ok(`Nix ${version} for ${system}`);
+  const { release, system } = await readNixConfig();
+  if (!release.alwaysHasGetFlake) return ok(`${release.name} for ${system}`);
+  return warning(
+    `With ${release.name}, an expression can fetch from any URL through builtins.getFlake, whatever KILN_ALLOWED_URIS says`,
+    "Evaluate only repositories that you trust, limit this host's network, or put another Nix first on Kiln's PATH.",
+  );
 }
 
 export async function checkGit(): Promise<CheckResult> {

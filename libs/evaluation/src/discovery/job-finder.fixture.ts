@@ -16,9 +16,12 @@ export const PRELUDE =
 const SETTINGS = { processes: 2, memoryMiB: 1024, timeoutSeconds: 100, maxDepth: 10, maxJobs: 10_000, allowedUris: [] };
 
 /** A private store with short ways to evaluate in it, for the tests of this folder. */
-export async function openFixture(tempDir: () => Promise<string>) {
+export async function openFixture(tempDir: () => Promise<string>, moreConf = "") {
   const conf = await tempDir();
-  await writeFile(join(conf, "nix.conf"), "fsync-metadata = false\naccess-tokens = example.invalid=hunter2\n");
+  await writeFile(
+    join(conf, "nix.conf"),
+    `fsync-metadata = false\naccess-tokens = example.invalid=hunter2\n${moreConf}\n`,
+  );
   process.env.NIX_CONF_DIR = conf;
   process.env.NIX_DAEMON_SOCKET_PATH = join(conf, "no-daemon");
   process.env.PATH = [process.env.KILN_TEST_NIX, process.env.PATH].filter(Boolean).join(delimiter);

@@ -1,5 +1,12 @@
 import { join } from "node:path";
-import { openLocalStore, readNixConfig, type LocalStore, type NixConfig, type UpstreamSettings } from "@kiln/local-nix";
+import {
+  isBinaryCacheUrl,
+  openLocalStore,
+  readNixConfig,
+  type LocalStore,
+  type NixConfig,
+  type UpstreamSettings,
+} from "@kiln/local-nix";
 import type { Settings } from "@kiln/settings";
 
 /** The Nix on the API's host: its configuration, and the store that evaluations use. */
@@ -27,8 +34,7 @@ export class HostNix {
     const { KILN_UPSTREAMS, KILN_UPSTREAM_KEYS } = this.settings;
     const { substituters, trustedPublicKeys } = await this.config();
     return {
-      // Nix knows further kinds of store, which are not binary caches.
-      substituters: KILN_UPSTREAMS ?? substituters.filter((url) => /^(https?|file):\/\//.test(url)),
+      substituters: KILN_UPSTREAMS ?? substituters.filter(isBinaryCacheUrl),
       trustedPublicKeys: KILN_UPSTREAM_KEYS ?? trustedPublicKeys,
     };
   }

@@ -3,8 +3,8 @@ import { CacheError, Upstream } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { findCachedPaths, readUpstreamAnswers, storeUpstreamAnswers, type Fetchable } from "@kiln/db/cache";
 import { hold } from "@kiln/db/garbage";
-import type { UpstreamSettings } from "@kiln/local-nix";
-import { parsePublicKey, type PublicKey, type StorePath } from "@kiln/nix-core";
+import { readCacheLogins, type UpstreamSettings } from "@kiln/local-nix";
+import { parseTrustedKeys, type StorePath, type TrustedKeys } from "@kiln/nix-core";
 import pLimit from "p-limit";
 import { withDependents } from "./with-dependents";
 
@@ -24,7 +24,7 @@ export interface Availability {
 /** Asks the upstream caches about paths, and remembers what they say. */
 export class Upstreams {
   private readonly upstreams: Upstream[];
-  private readonly keys: PublicKey[];
+  private readonly trusted: TrustedKeys;
   /** Stored answers count only for the upstreams and keys that they were given for. */
   private readonly configuration: string;
   private readonly limit = pLimit(REQUESTS_AT_ONCE);
@@ -34,8 +34,9 @@ export class Upstreams {
     private readonly sql: Sql,
     { substituters, trustedPublicKeys }: UpstreamSettings,
   ) {
-    this.upstreams = substituters.map((url) => new Upstream(url));
-    this.keys = trustedPublicKeys.map(parsePublicKey);
+    const { netrcFile } = readCacheLogins();
+    this.upstreams = substituters.map((url) => new Upstream(url, netrcFile));
+    this.trusted = parseTrustedKeys(trustedPublicKeys);
     const names = this.upstreams.map(({ name }) => name);
     this.configuration = createHash("sha256")
       .update(JSON.stringify([names, trustedPublicKeys]))
@@ -97,7 +98,7 @@ export class Upstreams {
       const rest = this.resting.get(upstream);
       try {
         if (rest && rest.until > start) throw new CacheError(rest.why);
-        const answer = await upstream.find(path, this.keys);
+        const answer = await upstream.find(path, this.trusted);
         if (answer.info) return { ...answer.info, upstream: upstream.name };
         if (answer.refused) warn(`${path} from ${upstream.name} was not accepted: its narinfo ${answer.refused}`);
       } catch (error) {

@@ -56,6 +56,35 @@ export function parsePublicKey(text: string): PublicKey {
   return { name: named.name, publicKey: crypto.createPublicKey({ key: der, format: "der", type: "spki" }) };
 }
 
+export interface TrustedKeys {
+  keys: PublicKey[];
+  /** The names of those that are malformed, or of a kind that this Node.js cannot check. */
+  unusable: string[];
+}
+
+/** Reads Nix's `trusted-public-keys`, in which Determinate Nix also allows ECDSA and ML-DSA keys. */
+export function parseTrustedKeys(texts: readonly string[]): TrustedKeys {
+  const trusted: TrustedKeys = { keys: [], unusable: [] };
+  for (const text of texts) {
+    const named = parseNamed(text);
+    const publicKey = named?.bytes.length === KEY_SIZE ? parsePublicKey(text).publicKey : named && derKey(named.bytes);
+    if (named && publicKey) trusted.keys.push({ name: named.name, publicKey });
+    else trusted.unusable.push(/^[^:]+(?=:)/.exec(text)?.[0] ?? "(no name)");
+  }
+  return trusted;
+}
+
+function derKey(der: Buffer): crypto.KeyObject | null {
+  try {
+    const key = crypto.createPublicKey({ key: der, format: "der", type: "spki" });
+    const kind = key.asymmetricKeyDetails?.namedCurve ?? key.asymmetricKeyType ?? "";
+    return /^(secp384r1|ml-dsa-\d+)$/.test(kind) ? key : null;
+  } catch {
+    // Node.js before 24.6 does not know ML-DSA.
+    return null;
+  }
+}
+
 /** What users add to `trusted-public-keys`. */
 export function publicKeyText(secretKey: SecretKey): string {
   return printNamed(secretKey.name, publicBytes(secretKey.privateKey));
@@ -75,9 +104,10 @@ export function verify(publicKeys: readonly PublicKey[], message: string, signat
   const data = Buffer.from(message);
   return signatures.some((text) => {
     const signature = parseNamed(text);
-    return publicKeys.some(
-      ({ name, publicKey }) => name === signature?.name && crypto.verify(null, data, publicKey, signature.bytes),
-    );
+    return publicKeys.some(({ name, publicKey }) => {
+      const digest = publicKey.asymmetricKeyType === "ec" ? "sha384" : null;
+      return name === signature?.name && crypto.verify(digest, data, publicKey, signature.bytes);
+    });
   });
 }
 

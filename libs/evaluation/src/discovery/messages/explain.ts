@@ -31,7 +31,7 @@ export async function explain(stop: Stop, context: Context, prepared: Pick<Prepa
 
 async function present(text: string, context: Context, prepared: Pick<Prepared, "labels">): Promise<string> {
   const { main, frames } = splitError(text);
-  const { message, remedy } = withRemedy(main.slice(0, MESSAGE_LIMIT), context.request.entry.kind);
+  const { message, remedy } = withRemedy(main.slice(0, MESSAGE_LIMIT), context.request.entry.kind, context.store);
   const ownTree = [...prepared.labels].find(([, label]) => label === "")?.[0] ?? "";
   const trail = telling(frames, ownTree).map(({ what, position }) => `… ${what.slice(0, 300)}, at ${position ?? ""}`);
   const advice = (await encodingAdvice(message, context, prepared)) ?? remedy;

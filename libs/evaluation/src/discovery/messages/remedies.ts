@@ -1,11 +1,18 @@
+import type { LocalStore } from "@kiln/local-nix";
+import { featureRemedy } from "./feature-remedies";
+
 /** Adds what a user of Kiln can do about an error, and takes out the advice that fits only Nix's command line. */
-export function withRemedy(message: string, kind: "file" | "flake"): { message: string; remedy: string | null } {
+export function withRemedy(
+  message: string,
+  kind: "file" | "flake",
+  store: LocalStore,
+): { message: string; remedy: string | null } {
   return {
     message: message.replace(
       / \((add it using \$NIX_PATH or -I|use '--impure' to override)\)|; (use|add) '--extra-exp.*/g,
       "",
     ),
-    remedy: remedyFor(message, kind),
+    remedy: remedyFor(message, kind) ?? featureRemedy(message, kind, store),
   };
 }
 
@@ -28,9 +35,6 @@ function remedyFor(message: string, kind: "file" | "flake"): string | null {
   }
   if (message.includes("'allow-import-from-derivation' is disabled")) {
     return "Import from derivation is off. To turn it on, give the jobset --allow-import-from-derivation.";
-  }
-  if (/feature 'flakes' is disabled|'flakes' experimental feature|attribute 'getFlake' missing/.test(message)) {
-    return "Kiln cannot hold this builtin to KILN_ALLOWED_URIS. Declare the source as an input instead.";
   }
   return null;
 }

@@ -45,7 +45,8 @@ export function planJail(store: LocalStore, allowedUris: string[]): JailPlan {
   const mounts = new Map<string, string>(movesStore ? [["/nix", join(store.root, "nix")]] : []);
   const wanted = [
     ...SYSTEM,
-    ...(movesStore ? [] : ["/nix", join(store.root, "nix")]),
+    // Not all of /nix: Determinate Nix keeps a netrc file and the socket of its login service in /nix/var/determinate.
+    ...(movesStore ? [] : ["/", store.root].flatMap((root) => [join(root, "nix/store"), join(root, "nix/var/nix")])),
     ...programs,
     ...NAMED_BY_ENVIRONMENT.flatMap((name) => store.env[name] ?? []),
     ...sandboxSources(store),
