@@ -1,7 +1,7 @@
 // This needs a second Nix, so only `npm run test:nix-newest` runs it.
 import { appendFile } from "node:fs/promises";
 import { join } from "node:path";
-import { kilnEnvironment, writeProject } from "@kiln/testkit";
+import { createUserStore, kilnEnvironment, writeProject } from "@kiln/testkit";
 import { attemptsAt, FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
 import { startFarm, startMachine, substituteJob, waitFor } from "@kiln/testkit";
 import { expect, it } from "vitest";
@@ -75,14 +75,16 @@ it("builds outputs with BLAKE3 and Git hashes, and what needs them, once nix.con
     return `drv "${name}" "echo text > $out" { outputHashMode = "${mode}"; outputHash = "${hash}"; }`;
   };
 
-  const run = await other.build(
-    release(`rec {
+  const files = release(`rec {
       blake = ${await fixed("blake", "flat", "blake3")};
       git = ${await fixed("git", "git", "sha1")};
       both = { } |> drv "both" "cat \${blake} \${git} > $out";
-    }`),
-  );
+    }`);
+
+  const run = await other.build(files);
 
   expect(run.jobs.map(({ status }) => status)).toEqual(["succeeded", "succeeded", "succeeded"]);
-  for (const name of ["blake", "git"]) expect(await substituteJob(other, run.job(name), NIX.host)).toBe("text\n");
+  const user = await createUserStore(other, { ...NIX.newest, conf: `${conf}max-jobs = 0` });
+  const fetched = await user.run("nix-build", [join(await writeProject(files), "release.nix"), "--no-out-link"]);
+  expect(fetched.code, fetched.stderr).toBe(0);
 });

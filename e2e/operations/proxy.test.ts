@@ -21,6 +21,11 @@ await once(server.listen(0, "127.0.0.1"), "listening");
 onCleanup(() => server.close().closeAllConnections());
 const { port } = Object(server.address());
 
+// s3rver would take the made-up host name for that of a bucket.
+bucket.intercept = ({ headers }) => {
+  headers.host = "127.0.0.1";
+  return false;
+};
 const hosts = { "cache.test:443": port, "hydra.test:443": port, "s3.test:80": Number(new URL(bucket.httpUrl).port) };
 const proxy = await startProxy(hosts);
 

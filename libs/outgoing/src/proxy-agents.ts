@@ -32,7 +32,8 @@ export function withProxies<T extends HttpAgent>(agent: T, protocol: "http:" | "
     const proxy = proxyFor(new URL(`${protocol}//${isIPv6(request.host) ? `[${request.host}]` : request.host}`));
     (proxy ? adderOf(agentThrough(proxy, protocol)) : addDirectly)(request, options);
   };
-  return Object.assign(agent, { addRequest });
+  Object.assign(agent, { addRequest });
+  return agent;
 }
 
 /** Hands plain HTTP to the proxy. It keeps no connection, as the library rewrites some requests only on a new one. */

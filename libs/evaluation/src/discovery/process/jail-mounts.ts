@@ -14,6 +14,9 @@ const SYSTEM = [
   ...["null", "zero", "full", "random", "urandom", "tty"].map((name) => `/dev/${name}`),
 ];
 
+/** Not all of /nix: Determinate Nix keeps a netrc file and its login service's socket in /nix/var/determinate. */
+const STORE_FOLDERS = ["nix/store", "nix/var/nix", "nix/var/log"];
+
 const NAMED_BY_ENVIRONMENT = [
   "HOME",
   "NIX_DAEMON_SOCKET_PATH",
@@ -45,8 +48,7 @@ export function planJail(store: LocalStore, allowedUris: string[]): JailPlan {
   const mounts = new Map<string, string>(movesStore ? [["/nix", join(store.root, "nix")]] : []);
   const wanted = [
     ...SYSTEM,
-    // Not all of /nix: Determinate Nix keeps a netrc file and the socket of its login service in /nix/var/determinate.
-    ...(movesStore ? [] : ["/", store.root].flatMap((root) => [join(root, "nix/store"), join(root, "nix/var/nix")])),
+    ...(movesStore ? [] : ["/", store.root].flatMap((root) => STORE_FOLDERS.map((name) => join(root, name)))),
     ...programs,
     ...NAMED_BY_ENVIRONMENT.flatMap((name) => store.env[name] ?? []),
     ...sandboxSources(store),
