@@ -29,7 +29,7 @@ bucket.intercept = ({ headers }) => {
 const hosts = { "cache.test:443": port, "hydra.test:443": port, "s3.test:80": Number(new URL(bucket.httpUrl).port) };
 const proxy = await startProxy(hosts);
 
-// The top's output does not compress, and is large enough to be sent with "Expect: 100-continue".
+// The top's output does not compress, and is so large that the S3 client would send it with "Expect: 100-continue".
 const files = release(`let bottom = plain "proxied-bottom" [ ];
   in { top = drv "proxied-top" "cat \${bottom} > $out; head -c 3000000 /dev/urandom >> $out" { } // { inherit bottom; }; }`);
 await store.run("nix-store", ["--generate-binary-cache-key", "up-1", join(dir, "key"), join(dir, "key.pub")]);

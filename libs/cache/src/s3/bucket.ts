@@ -31,7 +31,7 @@ export class Bucket {
       // Many other servers refuse Amazon's newer checksums. A request's signature covers its body anyway.
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
-      requestHandler: { connectionTimeout: CONNECT_MS, ...agents() },
+      ...transport(),
     });
   }
 
@@ -75,14 +75,15 @@ export class Bucket {
   }
 }
 
-function agents() {
+function transport() {
   // With a limit, slow downloads would hold all the connections.
   const options = { keepAlive: true, maxSockets: Infinity };
-  if (configuredProxies().length === 0) return { httpAgent: options, httpsAgent: options };
-  return {
-    httpAgent: withProxies(new HttpAgent(options), "http:"),
-    httpsAgent: withProxies(new HttpsAgent(options), "https:"),
-  };
+  const handler = { connectionTimeout: CONNECT_MS, httpAgent: options, httpsAgent: options };
+  if (configuredProxies().length === 0) return { requestHandler: handler };
+  const httpAgent = withProxies(new HttpAgent(options), "http:");
+  const httpsAgent = withProxies(new HttpsAgent(options), "https:");
+  // The agent for plain HTTP garbles a request that has "Expect: 100-continue".
+  return { requestHandler: { ...handler, httpAgent, httpsAgent }, expectContinueHeader: false };
 }
 
 export const statusOf = (error: unknown): unknown =>
