@@ -10,7 +10,7 @@ import { openFixture, PRELUDE } from "./job-finder.fixture";
 
 process.env.KILN_ADMIN_TOKEN = "hunter2";
 const { evaluate, tree, store, nix, jailed } = await openFixture(tempDir);
-const SHOW = `${PRELUDE} with builtins; mapAttrs (_: text: job "j" {} // { meta.description = "<\${text}>"; })`;
+const SHOW = `${PRELUDE} with builtins; mapAttrs (_: text: job "j" { forced = seq "\${text}" ""; } // { meta.description = "<\${text}>"; })`;
 
 const server = await tree({ key: "hunter2", "flake.nix": '{ outputs = _: { key = "hunter2"; }; }' });
 const git = (...args: string[]) =>
