@@ -85,6 +85,19 @@ test("jobs are chosen by the address and in the settings, and an evaluation says
   await farm.api("DELETE", "/projects/chosen");
 });
 
+test("a jobset's page warns of what its settings ask for in vain", async ({ page, farm }) => {
+  const declaration = await createRepository({
+    "spec.json": JSON.stringify({ main: { enabled: 0, flake: "git+file:///nowhere", "<b>keepnr": 1 } }),
+  });
+  await farm.kiln(["project", "add", "declared", "--declaration", declaration.dir, "--allow-local-inputs"]);
+  await farm.kiln(["jobset", "evaluate", "declared:.jobsets"]);
+
+  await page.goto("/projects/declared/jobsets/main");
+
+  await expect(page.getByText("<b>keepnr: Kiln has no such setting. Did you mean keepnr?")).toBeVisible();
+  await farm.api("DELETE", "/projects/declared");
+});
+
 test("a project gets members, credentials and notifications, and its audit log tells", async ({ page, farm }) => {
   const dialog = page.getByRole("dialog");
   const tab = (name: string) =>

@@ -3,8 +3,17 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { Notification } from "@kiln/contracts";
-import { addUser, createRepository, freePort, onCleanup, openGate, release, visitor, waitFor } from "@kiln/testkit";
-import { writeProject } from "@kiln/testkit";
+import {
+  addUser,
+  createRepository,
+  freePort,
+  onCleanup,
+  openGate,
+  release,
+  visitor,
+  waitFor,
+  writeProject,
+} from "@kiln/testkit";
 import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { describe, expect, it } from "vitest";
@@ -194,6 +203,16 @@ describe("a subscription", () => {
 
     expect(tried).toMatchObject({ code: 1, stderr: expect.stringContaining("localhost is not a public address") });
     expect(calls).toEqual([]);
+  });
+
+  it("warns of options that would send no mail", async () => {
+    await kiln("project", "add", "quiet", "--private");
+
+    const { code, stderr } = await farm.kiln(["notify", "mail", "quiet", "--maintainers", "--always"]);
+
+    expect(code).toBe(0);
+    expect(stderr).toContain("warning: --always has no effect without an address");
+    expect(stderr).toContain("warning: --maintainers has no effect while quiet is private");
   });
 
   it("sends a test message", async () => {

@@ -7,6 +7,7 @@ import { Loaded } from "../design/loaded";
 import { Notice, Verbatim } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { ViewTabs } from "../design/tabs";
+import { Warnings } from "../design/warnings";
 import { JobsetBreadcrumbs } from "../navigation/breadcrumbs";
 import { StatusBadge } from "../statuses/status";
 import { formatCount } from "../units/format";
@@ -112,11 +113,7 @@ function EvaluationHeader({ evaluation }: { evaluation: Evaluation }) {
 function Remarks({ evaluation: { warnings, skippedSystems } }: { evaluation: Evaluation }) {
   return (
     <>
-      {warnings.length > 0 && (
-        <Notice tone="warning" title={formatCount(warnings.length, "warning")}>
-          <Verbatim>{warnings.join("\n")}</Verbatim>
-        </Notice>
-      )}
+      <Warnings warnings={warnings} />
       {skippedSystems.length > 0 && (
         <Notice tone="neutral" icon="stopped" title={`Skipped ${formatCount(skippedSystems.length, "system")}`}>
           <p>{skippedSystems.join(", ")}</p>
