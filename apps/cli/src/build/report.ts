@@ -1,7 +1,7 @@
 import type { Job } from "@kiln/contracts";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
-import { reportLeftOut } from "../jobsets/selection";
+import { reportLeftOut } from "../inputs/selection";
 import { CommandError, EXIT, reportError } from "../terminal/exit";
 import { print, printJson, printStderr, stderrColours } from "../terminal/output";
 import { count, sanitizeLine } from "../terminal/text";

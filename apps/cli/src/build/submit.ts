@@ -4,7 +4,7 @@ import type { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
 import { retryDuringOutages } from "../farm/outages";
 import { parseInputs, parseOverrides, parseSystems } from "../inputs/parse";
-import { readSelection, type SelectionOptions } from "../jobsets/selection";
+import { readSelection, type SelectionOptions } from "../inputs/selection";
 import { CommandError } from "../terminal/exit";
 import { printStderr, warning } from "../terminal/output";
 import { count, sanitizeLine, size } from "../terminal/text";

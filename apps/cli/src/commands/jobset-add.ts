@@ -8,10 +8,10 @@ import {
 } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { FarmRefusal } from "../farm/http";
+import { readSelection } from "../inputs/selection";
 import { addressOf } from "../jobsets/address";
 import { parseOrigin } from "../jobsets/origin";
 import { reportOutcome, type WaitOptions } from "../jobsets/outcome";
-import { readSelection } from "../jobsets/selection";
 import { newSettings, type SettingOptions } from "../jobsets/settings";
 import { readSecret, type SecretOptions } from "../projects/secret";
 import { CommandError } from "../terminal/exit";

@@ -6,11 +6,11 @@ import { jobCounts } from "../build/summary";
 import { watchEvaluation } from "../build/watch";
 import type { FarmClient } from "../farm/client";
 import { retryDuringOutages } from "../farm/outages";
+import { notesOf, reportLeftOut } from "../inputs/selection";
 import { CommandError, EXIT } from "../terminal/exit";
 import { print, printJson, printStderr, printWarnings, stderrColours, stdoutColours } from "../terminal/output";
 import { sanitizeLine, withoutErrorLabel } from "../terminal/text";
 import { addressOf, jobsetPath, type JobsetAddress } from "./address";
-import { notesOf, reportLeftOut } from "./selection";
 
 export interface WaitOptions {
   /**

@@ -1,8 +1,8 @@
 import type { Inputs, Jobset, JobsetChanges, JobsetSource, Origin } from "@kiln/contracts";
 import { parseInputs, parseSystems } from "../inputs/parse";
+import { readSelection, type SelectionOptions } from "../inputs/selection";
 import { CommandError } from "../terminal/exit";
 import { parseOrigin } from "./origin";
-import { readSelection, type SelectionOptions } from "./selection";
 
 export interface SettingOptions extends SelectionOptions {
   branch?: string;

@@ -1,9 +1,9 @@
 import type { Jobset } from "@kiln/contracts";
+import { describeChoice, describeExcludes, notesOf } from "../inputs/selection";
 import { print, stdoutColours, warning } from "../terminal/output";
 import { printFacts, printRows, type Cell } from "../terminal/table";
 import { count, duration, indent, sanitize, withoutErrorLabel } from "../terminal/text";
 import { addressOf } from "./address";
-import { describeChoice, describeExcludes, notesOf } from "./selection";
 
 export function printJobsets(jobsets: Jobset[]): void {
   printRows(

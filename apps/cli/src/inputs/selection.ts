@@ -13,7 +13,6 @@ import {
 import { CommandError } from "../terminal/exit";
 import { printStderr, stderrColours } from "../terminal/output";
 import { sanitizeLine, shellWord } from "../terminal/text";
-import { addressOf } from "./address";
 
 export interface SelectionOptions {
   attr?: string[];
@@ -75,7 +74,7 @@ type Coverage = Pick<Evaluation, "project" | "jobset"> & Partial<Pick<Evaluation
 export function describeLeftOut({ project, jobset, attributes = [], leftOut = [] }: Coverage): string | null {
   if (leftOut.length === 0) return null;
   const options = patternsWithLeftOut({ attributes, leftOut }).map((pattern) => `-A ${shellWord(pattern)}`);
-  const command = project === "uploads" ? "add" : `run: kiln jobset set ${addressOf({ project, name: jobset })}`;
+  const command = project === "uploads" ? "add" : `run: kiln jobset set ${project}:${jobset}`;
   return sanitizeLine(
     `${leftOut.join(", ")}. To build ${leftOut.length > 1 ? "those" : "that"} too, ${command} ${options.join(" ")}`,
   );
