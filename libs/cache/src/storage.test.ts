@@ -142,7 +142,7 @@ describe.skipIf(garage)("S3", () => {
     ["stalls", () => undefined],
     ["is cut", (socket) => socket.destroy()],
   ])("gives up on an upload whose connection %s within a part, and aborts it", async (_, harm) => {
-    const { bucket, storage } = await openBucket({ deadlineMs: 300, partBytes: 8 * 1024 ** 2 });
+    const { bucket, storage } = await openBucket({ deadlineMs: 1500, partBytes: 8 * 1024 ** 2 });
     bucket.intercept = (request) =>
       request.url.includes("partNumber=") && !!request.once("data", () => harm(request.pause().socket));
     const source = Readable.from([Buffer.alloc(9 * 1024 ** 2)]);

@@ -9,6 +9,7 @@ export { createSshKey } from "./sshd";
 export * from "./farm";
 export * from "./farm-client";
 export * from "./floating";
+export * from "./forge-proxy";
 export * from "./steps";
 export * from "./kiln";
 export * from "./jobs";

@@ -95,7 +95,7 @@ export async function serveOverHttp(
       } else if (!request.url?.startsWith(`${SERVED_PATH}/`)) {
         response.writeHead(404).end();
       } else {
-        runBackend(repository, request, response).catch(() => response.destroy());
+        serveGit(repository, SERVED_PATH, request, response).catch(() => response.destroy());
       }
     };
     if (hanging) held.push(answer);
@@ -119,18 +119,24 @@ export async function serveOverHttp(
   };
 }
 
-function passwordOf(request: IncomingMessage): string {
+export function passwordOf(request: IncomingMessage): string {
   const pair = Buffer.from(request.headers.authorization?.replace(/^Basic /, "") ?? "", "base64").toString();
   return pair.slice(pair.indexOf(":") + 1);
 }
 
-async function runBackend(repository: Repository, request: IncomingMessage, response: ServerResponse): Promise<void> {
+/** Answers a request of git's HTTP protocol, whose path begins with `base`. */
+export async function serveGit(
+  repository: Repository,
+  base: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
   const url = new URL(request.url ?? "", "http://127.0.0.1");
   const env = {
     ...GIT_ENV,
     GIT_PROJECT_ROOT: repository.dir,
     GIT_HTTP_EXPORT_ALL: "1",
-    PATH_INFO: `/.git${url.pathname.slice(SERVED_PATH.length)}`,
+    PATH_INFO: `/.git${url.pathname.slice(base.length)}`,
     QUERY_STRING: url.search.slice(1),
     REQUEST_METHOD: request.method,
     CONTENT_TYPE: request.headers["content-type"],

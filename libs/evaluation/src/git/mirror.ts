@@ -17,7 +17,7 @@ export interface Operation extends GitAccess {
 
 type GitOptions = Partial<Pick<RunOptions, "env" | "onOutput" | "maxBytes">>;
 
-const NO_CONVERSIONS = "* -text -eol -crlf -ident -filter -working-tree-encoding\n";
+const NO_CONVERSIONS = "* -text -eol -crlf -ident -filter -working-tree-encoding -export-subst\n";
 /** The git that serves a local repository ignores settings in the environment, but reads this file. */
 const HOME_CONFIG = "[safe]\n\tdirectory = *\n";
 const LEFT_BY_KILLED_GIT = /\.lock$|^gc\.pid$|^packed-refs\.new$|^objects\/.*(\/\.?tmp[_-][^/]*|\.keep)$/;
@@ -86,7 +86,7 @@ export class Mirror {
   }
 
   /**
-   * Sets whether the commands that follow heed the commit's `.gitattributes`. Without those, a file is written exactly as
+   * Sets whether the commands that follow convert files as the commit's `.gitattributes` say. If not, a file is written exactly as
    * it was committed.
    */
   async heedAttributes(heed: boolean): Promise<void> {

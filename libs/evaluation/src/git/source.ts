@@ -16,6 +16,8 @@ export interface GitSource {
   lfs?: boolean;
   /** The tree is what `git archive` makes of the commit, as in a forge's tarball. */
   archive?: boolean;
+  /** Files with the attribute `export-ignore` are left out, and the others stay as they were committed. */
+  exportIgnore?: boolean;
 }
 
 /** The rules of git-check-ref-format, and a leading "+", which a refspec would take for its own. */

@@ -21,7 +21,7 @@ export interface Usage {
   submodules: number;
 }
 
-export type TreeForm = Pick<GitSource, "archive" | "lfs" | "allSubmodules">;
+export type TreeForm = Pick<GitSource, "archive" | "exportIgnore" | "lfs" | "allSubmodules">;
 
 const MAX_ENTRIES = 1_000_000;
 const MAX_GIB = 16;
@@ -65,7 +65,7 @@ export async function writeTree(mirror: Mirror, rev: string, dir: string, usage:
     await mirror.heedAttributes(form.archive === true);
     // This refuses ".git" and ".." in a path.
     check(await mirror.tryGit(["read-tree", rev], { env }));
-    if (form.archive) {
+    if (form.archive === true || form.exportIgnore) {
       check(await mirror.tryGit(["archive", "--format=tar", `--output=${archive}`, rev]));
       const options = { cwd: dir, env: gitEnvironment(mirror.home), signal: mirror.operation.signal };
       // Tar makes the links that lead out of the folder last, so no file is written through one.

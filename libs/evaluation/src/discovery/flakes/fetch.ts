@@ -77,7 +77,7 @@ function methodsFor(locked: Locked, access: InputAccess, context: Context): Meth
 
   if (type === "git") {
     // Nix before 2.20 locked what `git archive` makes of a commit, and such lock files are still about.
-    const exact = byGit(url, { submodules, allSubmodules: true, lfs });
+    const exact = byGit(url, { submodules, allSubmodules: true, lfs, exportIgnore: locked.exportIgnore === true });
     return [exact, byGit(url, { archive: true }), ...(needsLogin(locked, access.git) ? [] : [byNix(null)])];
   }
   const secret = secretAt(url, access.git);
@@ -166,10 +166,6 @@ async function runFetchTree(
   { store, jail, conf }: { store: LocalStore; jail: Jail; conf: string },
   context: Context,
 ): Promise<Tree> {
-  // Given the hash, Nix would take the tree from the store without asking the source.
-  const attrs = Object.fromEntries(
-    Object.entries(locked).filter(([key, value]) => LOCATING.includes(key) && value !== false),
-  );
   const options = { "experimental-features": "nix-command flakes", "restrict-eval": "false", "tarball-ttl": "0" };
   const { program, args, env } = jail.confine({
     program: "nix",
@@ -181,8 +177,7 @@ async function runFetchTree(
         ...store.args,
         ...Object.entries(options).flatMap((option) => ["--option", ...option]),
       ],
-      // Interpolating the path makes a Nix with lazy trees copy it into the store.
-      ...["--expr", `let tree = builtins.fetchTree ${nixValue(attrs)}; in "\${tree.narHash} \${tree.outPath}"`],
+      ...["--expr", fetchExpression(locked)],
     ],
     env: { ...store.env, NIX_CONFIG: conf, GIT_TERMINAL_PROMPT: "0" },
   });
@@ -196,15 +191,26 @@ async function runFetchTree(
     throw new FetchError(
       explainFailure(password === null ? stderr : stderr.replaceAll(password, "***"), password !== null),
     );
+  if (locked.type === "file") return context.session.addTree(store.realPath(stdout), context.signal);
   const tree = treeOf(stdout.split(" ", 1).join(""));
   await context.session.keep([tree.path]);
   return tree;
 }
 
+/** Its value is the path of a downloaded file, or else a tree's hash and path. */
+function fetchExpression(locked: Locked): string {
+  // Before 2.9, `fetchTree` knows no single files.
+  if (locked.type === "file") return `builtins.fetchurl ${nixValue({ url: locked.url, name: "source" })}`;
+  // Given the hash, Nix would take the tree from the store without asking the source.
+  const attrs = Object.entries(locked).filter(([key, value]) => LOCATING.includes(key) && value !== false);
+  // Interpolating the path makes a Nix with lazy trees copy it into the store.
+  return `let tree = builtins.fetchTree ${nixValue(Object.fromEntries(attrs))}; in "\${tree.narHash} \${tree.outPath}"`;
+}
+
 function explainFailure(stderr: string, hadToken: boolean): string {
   const { main } = splitError(stderr.slice(Math.max(0, stderr.search(/^error:/m))));
   // A response's body is the server's text, and may be a whole page.
-  const said = main.replace(/^error: /, "").replace(/\s*response body:[^]*/, "");
+  const said = main.replace(/^error: /, "").replace(/\s*(response body:|\(use '--show-trace')[^]*/, "");
   if (/rate limit/i.test(main) || !/HTTP error 40[134]/.test(said)) return said;
   // To those without access, forges answer that a private repository does not exist.
   if (!hadToken) return `${said}. If it is private, store a credential for it, with "kiln project credential add".`;

@@ -80,8 +80,8 @@ function flatten({ url, path, type, ...attrs }: Reference): Map<string, string> 
   }
   const place = path === undefined ? placeOf(address) : posix.normalize(String(path));
   flat.set("place", place.replace(/(?<=.)\/+$/, ""));
-  // Whether a URL is a tarball or a file depends on its name and on `flake`, and a local path may become a git repository.
-  flat.set("kind", place.startsWith("/") ? "local" : type === "file" ? "tarball" : String(type));
+  // Whether a URL is a tarball or a file depends on its name and on `flake`.
+  flat.set("kind", type === "file" ? "tarball" : String(type));
   return flat;
 }
 
