@@ -16,8 +16,6 @@ export interface LocalStore {
   /** Why the store is a private one, in plain words; null for the host's daemon. */
   reason: string | null;
   release: NixRelease;
-  /** The same as `release.baseVersion`. */
-  version: string;
   features: NixFeatures;
   upstreams: UpstreamSettings;
   /** Flags for any Nix program that is to use this store. */
@@ -77,7 +75,6 @@ export async function openLocalStore(
     root,
     reason,
     release,
-    version: release.baseVersion,
     features,
     upstreams,
     args,

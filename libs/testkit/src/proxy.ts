@@ -44,7 +44,9 @@ export async function startProxy(hosts: Record<string, number>): Promise<TestPro
   });
   server.on("connect", (request: IncomingMessage, client) => {
     const { status, port } = admit(request, request.url ?? "");
-    client.on("error", () => undefined).write(`HTTP/1.1 ${status} Proxy\r\n\r\n`);
+    // Git sends its login only after a challenge.
+    const challenge = status === 407 ? 'Proxy-Authenticate: Basic realm="proxy"\r\nConnection: close\r\n' : "";
+    client.on("error", () => undefined).write(`HTTP/1.1 ${status} Proxy\r\n${challenge}\r\n`);
     if (port === undefined) client.end();
     else pipeline(client, connect(port, "127.0.0.1"), client, () => undefined);
   });

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { isAtLeast } from "@kiln/local-nix";
 import type { StorePath } from "@kiln/nix-core";
 import { CODE, pin } from "../nix/program";
 import { EvaluationError, type FileEntry } from "../request";
@@ -43,7 +42,7 @@ export async function prepareFile(entry: FileEntry, context: Context): Promise<P
     }
     inputs.push([name, { type: argument.type, path, attrs: argument.attrs }]);
     // From 2.27 on, Nix itself shows a private store at /nix/store.
-    searchPath.push(`${name}=${isAtLeast(store.version, 2, 27) ? path : jail.visiblePath(path)}`);
+    searchPath.push(`${name}=${store.release.searchesMovedStore ? path : jail.visiblePath(path)}`);
     labels.set(path, `<${name}>/`);
   }
   labels.set(tree.path, "");
