@@ -20,7 +20,7 @@ import { Repositories } from "./inputs/repositories";
 import { Adoption } from "./planning/adoption";
 import { Planner } from "./planning/planner";
 import { Upstreams } from "./planning/upstreams";
-import { Run, type EvaluationResult, type Stages } from "./run";
+import { Run, type EvaluationResult, type RunDependencies } from "./run";
 
 const DAY_MS = 24 * 3600 * 1000;
 
@@ -44,7 +44,7 @@ export interface EvaluatorDependencies {
 export class Evaluator {
   private constructor(
     private readonly settings: Settings,
-    private readonly stages: Stages,
+    private readonly stages: RunDependencies,
     private readonly repositories: Repositories,
     private readonly upstreams: Upstreams,
     private readonly records: FetchRecords,
@@ -60,7 +60,7 @@ export class Evaluator {
     const records = new FetchRecords(join(settings.KILN_DATA_DIR, "evaluator", "fetched"));
     // An upstream that gives no answer is warned of when the jobs are planned.
     const isUpstream = async (path: StorePath) => (await upstreams.find([path], () => undefined)).present.has(path);
-    const stages: Stages = {
+    const stages: RunDependencies = {
       sql,
       nix,
       scratch,
@@ -99,7 +99,7 @@ export class Evaluator {
 
   /** Stores the evaluation's jobs, builds and steps as they are found. The caller records the result. */
   evaluate(run: EvaluationRun, signal: AbortSignal): Promise<EvaluationResult> {
-    return new Run(this.stages, run, signal).result();
+    return new Run(this.stages, run, signal).execute();
   }
 
   /** The recipe with the revision that each input has now, and with each input's commits since `previous`. */

@@ -29,7 +29,7 @@ export interface EvaluationResult {
   skippedSystems: string[];
 }
 
-export interface Stages {
+export interface RunDependencies {
   sql: Sql;
   nix: HostNix;
   scratch: ScratchFolder;
@@ -51,14 +51,14 @@ export class Run {
   private readonly warnings = new Set<string>();
 
   constructor(
-    private readonly stages: Stages,
+    private readonly dependencies: RunDependencies,
     private readonly run: EvaluationRun,
     private readonly signal: AbortSignal,
   ) {}
 
   /** The user's faults are part of the result. It throws for the farm's own, which another try may get past. */
-  async result(): Promise<EvaluationResult> {
-    const { sql, nix, scratch } = this.stages;
+  async execute(): Promise<EvaluationResult> {
+    const { sql, nix, scratch } = this.dependencies;
     let ending: Pick<EvaluationResult, "error" | "flake">;
     try {
       const evaluate = () => scratch.use((folder) => this.evaluate(folder));
@@ -75,7 +75,7 @@ export class Run {
 
   private async evaluate(folder: string): Promise<string | null> {
     const { run, signal } = this;
-    const { sql, locker, checkout, finder } = this.stages;
+    const { sql, locker, checkout, finder } = this.dependencies;
     const inputs = await locker.lock(parseRecipeInputs(run.recipe, run), run, signal);
     const recipe = { ...run.recipe, inputs: storedInputs(inputs) };
     if (JSON.stringify(recipe) !== JSON.stringify(run.recipe)) await lockRecipe(sql, run, recipe);
@@ -90,7 +90,7 @@ export class Run {
       selection: selectionOf(recipe),
       onCoverage: (coverage: Coverage) => void (this.coverage = coverage),
       allowImportFromDerivation: recipe.allowImportFromDerivation,
-      inputAccess: () => this.stages.inputAccess(run.project),
+      inputAccess: () => this.dependencies.inputAccess(run.project),
       onTrace: (message: string) => addBounded(this.traces, message, "traces"),
       onWarning: warn,
     };
@@ -102,7 +102,7 @@ export class Run {
     for await (const batch of batches()) {
       for (const found of batch) if (found.kind === "skipped") this.skippedSystems.add(found.system);
       const wanted = only ? batch.filter((found) => found.kind === "job" && only.has(found.name)) : batch;
-      if (!(await this.store(wanted))) break;
+      if (!(await this.planAndStore(wanted))) break;
     }
     if (!only) this.warnOfUnusedSystems(recipe.systems ?? []);
     return lockedFlake(narHash);
@@ -117,8 +117,8 @@ export class Run {
   }
 
   /** False if the evaluation was cancelled, or another process has taken it over. */
-  private async store(batch: readonly Found[]): Promise<boolean> {
-    const { sql, nix, planner, onStepsStored } = this.stages;
+  private async planAndStore(batch: readonly Found[]): Promise<boolean> {
+    const { sql, nix, planner, onStepsStored } = this.dependencies;
     const warnings = new Set<string>();
     const jobs = batch.filter((found) => found.kind === "job");
     const plan = await planner.plan(this.run, await nix.store(), jobs, (warning) => warnings.add(warning));

@@ -11,7 +11,7 @@ import { resolveAggregates } from "./walk/aggregates";
 import type { Batches } from "./walk/batches";
 import { JobIndex } from "./walk/job-index";
 import { walkAll } from "./walk/pool";
-import { Walker } from "./walk/walker";
+import { AttributeWalker } from "./walk/walker";
 
 /** One evaluation from its request to its last finding. When it settles, its Nix processes have ended. */
 export async function findJobs(context: Context, batches: Batches): Promise<{ flakeNarHash: string | null }> {
@@ -44,7 +44,8 @@ export async function findJobs(context: Context, batches: Batches): Promise<{ fl
       : prepareFlake(entry, context, spareWith));
     const { searchPath, features = [] } = prepared;
     const early = spare ? [spareWith(features)] : [];
-    const newWalker = () => new Walker(context, prepared, () => early.pop() ?? startRepl(searchPath, features));
+    const newWalker = () =>
+      new AttributeWalker(context, prepared, () => early.pop() ?? startRepl(searchPath, features));
 
     const first = newWalker();
     const outline = new Outline(context, first);
@@ -53,7 +54,7 @@ export async function findJobs(context: Context, batches: Batches): Promise<{ fl
     await walkAll(context, choice.roots, index, first, newWalker);
     for await (const found of resolveAggregates(index, choice, first, signal)) {
       batches.add(found);
-      await batches.room();
+      await batches.waitForRoom();
     }
     for (const warning of index.warnings.messages()) request.onWarning?.(warning);
     // This comes last, because Nix remembers a failure, and a glance fails for want of an input that a job may need.

@@ -1,7 +1,7 @@
 import { EvaluationError } from "../request";
 import type { Context } from "../sources/prepared";
 import { ABOVE, childOf, keyOf, quotePart, sliceOf, type Place, type Task } from "../walk/frontier";
-import type { Outcome, Walker } from "../walk/walker";
+import type { AttributeWalker, Outcome } from "../walk/walker";
 
 /** An attribute whose name is known, and which need not have been evaluated. */
 export interface Attribute {
@@ -35,7 +35,7 @@ export class Outline {
 
   constructor(
     private readonly context: Context,
-    private readonly walker: Walker,
+    private readonly walker: AttributeWalker,
   ) {}
 
   /** The flake's outputs, or the attributes at the top of the file. Without them the evaluation has failed. */

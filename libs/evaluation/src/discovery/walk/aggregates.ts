@@ -5,7 +5,7 @@ import type { Choice } from "../selection/choose";
 import { sliceOf } from "./frontier";
 import { globMatcher } from "./glob";
 import type { Aggregate, Entry, JobIndex } from "./job-index";
-import type { Outcome, Walker } from "./walker";
+import type { AttributeWalker, Outcome } from "./walker";
 
 interface Members {
   /** Jobs that it names or matches. */
@@ -19,7 +19,7 @@ interface Members {
 export async function* resolveAggregates(
   { entries, aggregates }: JobIndex,
   choice: Pick<Choice, "scopeOf" | "partial">,
-  walker: Walker,
+  walker: AttributeWalker,
   signal: AbortSignal,
 ): AsyncGenerator<Found> {
   if (aggregates.length === 0) return;
@@ -115,7 +115,7 @@ async function finish(
   aggregate: Aggregate,
   members: Members,
   entries: Map<string, Entry>,
-  walker: Walker,
+  walker: AttributeWalker,
 ): Promise<Found> {
   const { job, place, constituents } = aggregate;
   const broken = jobNames(members).filter((name) => entries.get(name) === "error");

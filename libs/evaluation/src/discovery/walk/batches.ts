@@ -6,15 +6,15 @@ const FIRST = { size: 16, lingerMs: 20 };
 const LATER = { size: 500, lingerMs: 150 };
 const BACKLOG = 1000;
 
-/** Gathers findings into batches, and makes their `.drv` files safe without waiting for the reader. */
+/** Gathers findings into batches, and protects their `.drv` files from Nix's collector before the batch is read. */
 export class Batches {
   private readonly changed: Condition;
   private readonly ready: Found[] = [];
   private gathering: Found[] = [];
-  private held = 0;
+  private unread = 0;
   private pace = FIRST;
   private timer: NodeJS.Timeout | undefined;
-  private securing = Promise.resolve();
+  private addingRoots = Promise.resolve();
   private closed = false;
 
   constructor(
@@ -26,19 +26,19 @@ export class Batches {
   }
 
   add(found: Found): void {
-    this.held++;
+    this.unread++;
     if (this.gathering.push(found) >= this.pace.size) this.flush();
     else this.timer ??= setTimeout(() => this.flush(), this.pace.lingerMs);
   }
 
   /** Resolves when the reader is near enough for more to be evaluated. */
-  room(): Promise<void> {
-    return this.changed.until(() => this.held < BACKLOG);
+  waitForRoom(): Promise<void> {
+    return this.changed.until(() => this.unread < BACKLOG);
   }
 
   async close(): Promise<void> {
     this.flush();
-    await this.securing;
+    await this.addingRoots;
     this.closed = true;
     this.changed.notify();
   }
@@ -47,7 +47,7 @@ export class Batches {
   async next(): Promise<Found[] | null> {
     await this.changed.until(() => this.ready.length > 0 || this.closed);
     const batch = this.ready.splice(0, LATER.size);
-    this.held -= batch.length;
+    this.unread -= batch.length;
     this.changed.notify();
     return batch.length > 0 ? batch : null;
   }
@@ -58,10 +58,12 @@ export class Batches {
     this.pace = LATER;
     const batch = this.gathering;
     this.gathering = [];
-    this.securing = this.securing.then(() => this.secure(batch)).catch((error: unknown) => this.stop.abort(error));
+    this.addingRoots = this.addingRoots
+      .then(() => this.addTempRoots(batch))
+      .catch((error: unknown) => this.stop.abort(error));
   }
 
-  private async secure(batch: Found[]): Promise<void> {
+  private async addTempRoots(batch: Found[]): Promise<void> {
     const valid = await this.session.keep(batch.flatMap((found) => (found.kind === "job" ? found.drvPath : [])));
     for (const found of batch) {
       if (found.kind !== "job" || valid.has(found.drvPath)) this.ready.push(found);

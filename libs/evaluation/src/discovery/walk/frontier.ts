@@ -1,6 +1,6 @@
 import type { MetaField } from "../nix/meta";
 
-/** An attribute. */
+/** Where an attribute stands in the job tree. */
 export interface Place {
   /** The position of each attribute on the way to it. The first is that of a top expression. */
   path: number[];
@@ -33,7 +33,7 @@ export interface Task {
   systemOfPkgs?: boolean;
   /** The only fields of `meta` to read. */
   meta?: MetaField[];
-  /** To make an aggregate anew: from each `.drv` path that it must depend on to an output. */
+  /** When an aggregate is instantiated again: the output's name for each constituent's `.drv` path. */
   needs?: Record<string, string>;
 }
 

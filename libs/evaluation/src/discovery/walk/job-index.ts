@@ -40,7 +40,7 @@ export class JobIndex implements Discovery {
   ) {}
 
   room(): Promise<void> {
-    return this.batches.room();
+    return this.batches.waitForRoom();
   }
 
   wants({ parent }: Slice): boolean {

@@ -1,7 +1,7 @@
 import type { Context } from "../sources/prepared";
 import { Condition } from "./condition";
 import { Frontier, type Place, type Slice } from "./frontier";
-import type { Outcome, Walker } from "./walker";
+import type { AttributeWalker, Outcome } from "./walker";
 
 /** A further process must evaluate all shared code again, which pays only once the work has lasted this long. */
 const GROW_AFTER_MS = 400;
@@ -21,8 +21,8 @@ export async function walkAll(
   { settings, stop, signal }: Context,
   roots: Slice[],
   discovery: Discovery,
-  first: Walker,
-  newWalker: () => Walker,
+  first: AttributeWalker,
+  newWalker: () => AttributeWalker,
 ): Promise<void> {
   const frontier = new Frontier();
   const changed = new Condition(signal);
@@ -30,7 +30,7 @@ export async function walkAll(
   let busy = 0;
   frontier.add(roots);
 
-  async function work(walker: Walker): Promise<void> {
+  async function work(walker: AttributeWalker): Promise<void> {
     let size = REQUEST_SIZE.first;
     for (;;) {
       await discovery.room();
@@ -57,7 +57,7 @@ export async function walkAll(
     }
   }
 
-  const start = (walker: Walker) => tasks.push(work(walker).catch((error: unknown) => stop.abort(error)));
+  const start = (walker: AttributeWalker) => tasks.push(work(walker).catch((error: unknown) => stop.abort(error)));
   start(first);
   const growth = setInterval(() => {
     if (tasks.length < settings.processes && frontier.size > 0 && busy === tasks.length) start(newWalker());

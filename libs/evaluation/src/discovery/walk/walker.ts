@@ -32,7 +32,7 @@ const MISSING_INPUT = new RegExp(`unable to download '${PINNED_URL}(\\d+)'`);
 const GLANCE_SECONDS = 10;
 
 /** Evaluates attributes in one Nix process at a time, and replaces it when it dies. */
-export class Walker {
+export class AttributeWalker {
   private repl: Repl | null = null;
   private used = false;
 
