@@ -257,6 +257,8 @@ CREATE TABLE public.evaluations (
     only_jobs text[],
     announced boolean DEFAULT false NOT NULL,
     finished_at timestamp with time zone,
+    attributes text[] DEFAULT '{}'::text[] NOT NULL,
+    left_out text[] DEFAULT '{}'::text[] NOT NULL,
     CONSTRAINT evaluations_status_check CHECK ((status = ANY (ARRAY['queued'::text, 'evaluating'::text, 'evaluated'::text, 'failed'::text, 'cancelled'::text])))
 );
 ALTER TABLE public.evaluations ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
@@ -348,6 +350,12 @@ CREATE TABLE public.jobsets (
     scanned_at timestamp with time zone,
     refs_error text,
     created_at timestamp with time zone DEFAULT now() NOT NULL,
+    attributes text[] DEFAULT '{}'::text[] NOT NULL,
+    excludes text[] DEFAULT '{}'::text[] NOT NULL,
+    fragment jsonb,
+    reads_ci_config boolean DEFAULT false NOT NULL,
+    notes text[] DEFAULT '{}'::text[] NOT NULL,
+    built_systems text[],
     CONSTRAINT jobsets_keep_evaluations_check CHECK ((keep_evaluations >= 0)),
     CONSTRAINT jobsets_shares_check CHECK ((shares > 0))
 );
@@ -626,34 +634,34 @@ ALTER TABLE public.users ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     CACHE 1
 );
 INSERT INTO public.attempts OVERRIDING SYSTEM VALUE VALUES
-	(1, 3, 1, NULL, NULL, 'failed', 'building', '90841a4b-f5b0-4d2e-b9d7-92a62070c170', 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', '{"copying": 11, "building": 43}', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.202465+00', '2026-12-24 15:51:15.317169+00', NULL),
-	(2, 5, 1, NULL, NULL, 'succeeded', 'publishing', 'c3368836-e0c1-4717-9076-c08628a124ee', NULL, '{"copying": 87, "building": 40, "publishing": 32}', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.202465+00', '2026-12-24 15:51:15.406197+00', NULL),
-	(3, 4, 1, NULL, NULL, 'succeeded', 'publishing', '0a587eeb-96b6-40ab-9905-2127dc8873c2', NULL, '{"copying": 0, "building": 32, "publishing": 47}', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.342623+00', '2026-12-24 15:51:15.428666+00', NULL),
-	(4, 1, 1, NULL, NULL, 'succeeded', 'publishing', '9563e13b-334f-4522-993c-6f46e2fb9733', NULL, '{"copying": 2, "building": 41, "publishing": 29}', '2026-12-24 15:51:15.406197+00', '2026-12-24 15:51:15.434688+00', '2026-12-24 15:51:15.51279+00', NULL);
+	(1, 3, 1, NULL, NULL, 'failed', 'building', '667d76ee-1807-4e10-a3bf-994d52fc1494', 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', '{"copying": 24, "building": 97}', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.326806+00', '2026-12-24 17:04:22.594602+00', NULL),
+	(2, 5, 1, NULL, NULL, 'succeeded', 'publishing', 'a7f9722d-b6fd-4c75-ab38-270b98ea9814', NULL, '{"copying": 149, "building": 67, "publishing": 73}', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.326806+00', '2026-12-24 17:04:22.707678+00', NULL),
+	(3, 4, 1, NULL, NULL, 'succeeded', 'publishing', 'b2f782a4-f286-46ca-ad71-8fed916e6b7d', NULL, '{"copying": 5, "building": 55, "publishing": 102}', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.655956+00', '2026-12-24 17:04:22.844808+00', NULL),
+	(4, 1, 1, NULL, NULL, 'succeeded', 'publishing', 'd6ff8453-37d3-4488-b35b-d10b1426074e', NULL, '{"copying": 2, "building": 115, "publishing": 39}', '2026-12-24 17:04:22.707678+00', '2026-12-24 17:04:22.770955+00', '2026-12-24 17:04:22.973199+00', NULL);
 INSERT INTO public.audit OVERRIDING SYSTEM VALUE VALUES
-	(1, '2026-12-24 15:51:12.780626+00', 'admin', '127.0.0.1', NULL, NULL, 'Rotate the signing key to test-key-1:iwWXJ7ts2FxHgH+ZthHik+LsYX1q/w5Wsozx/k+Dllk='),
-	(2, '2026-12-24 15:51:12.831529+00', 'admin', '127.0.0.1', NULL, NULL, 'Create project vault'),
-	(3, '2026-12-24 15:51:13.347652+00', 'admin', '127.0.0.1', NULL, NULL, 'Create user ada (administrator = false)'),
-	(4, '2026-12-24 15:51:13.389342+00', 'admin', '127.0.0.1', 'vault', 1, 'Make ada a maintainer of vault'),
-	(5, '2026-12-24 15:51:13.417003+00', 'admin', '127.0.0.1', NULL, NULL, 'Create token 2, "for tests", for ada'),
-	(6, '2026-12-24 15:51:13.65962+00', 'admin', '127.0.0.1', 'vault', 1, 'Store a credential of vault for http://127.0.0.1:40391/acme/app.git'),
-	(7, '2026-12-24 15:51:13.718926+00', 'admin', '127.0.0.1', 'vault', 1, 'Add subscription 1 to vault'),
-	(8, '2026-12-24 15:51:13.774499+00', 'admin', '127.0.0.1', 'vault', 1, 'Create jobset vault:main'),
-	(9, '2026-12-24 15:51:16.063508+00', 'admin', '127.0.0.1', 'vault', 1, 'Pin build 1');
+	(1, '2026-12-24 17:04:19.453627+00', 'admin', '127.0.0.1', NULL, NULL, 'Rotate the signing key to test-key-1:KVriSh4xiaKqVJwIF8bUD0vF510ZRrEN8pRx0kroZ6I='),
+	(2, '2026-12-24 17:04:19.532883+00', 'admin', '127.0.0.1', NULL, NULL, 'Create project vault'),
+	(3, '2026-12-24 17:04:20.367199+00', 'admin', '127.0.0.1', NULL, NULL, 'Create user ada (administrator = false)'),
+	(4, '2026-12-24 17:04:20.417237+00', 'admin', '127.0.0.1', 'vault', 1, 'Make ada a maintainer of vault'),
+	(5, '2026-12-24 17:04:20.458571+00', 'admin', '127.0.0.1', NULL, NULL, 'Create token 2, "for tests", for ada'),
+	(6, '2026-12-24 17:04:20.562606+00', 'admin', '127.0.0.1', 'vault', 1, 'Store a credential of vault for http://127.0.0.1:42663/acme/app.git'),
+	(7, '2026-12-24 17:04:20.600298+00', 'admin', '127.0.0.1', 'vault', 1, 'Add subscription 1 to vault'),
+	(8, '2026-12-24 17:04:20.649418+00', 'admin', '127.0.0.1', 'vault', 1, 'Create jobset vault:main'),
+	(9, '2026-12-24 17:04:23.611488+00', 'admin', '127.0.0.1', 'vault', 1, 'Pin build 1');
 INSERT INTO public.build_products VALUES
 	(1, 'sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', '{"notes": [], "metrics": [], "products": [], "releaseName": null}'),
 	(4, 'sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', '{"notes": [], "metrics": [], "products": [], "releaseName": null}'),
 	(5, 'sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', '{"notes": [], "metrics": [], "products": [], "releaseName": null}');
 INSERT INTO public.builds OVERRIDING SYSTEM VALUE VALUES
-	(2, 1, 'blocked', '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'x86_64-linux', '{"out": "/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 2, 'dependency-failed', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.317169+00'),
-	(3, 1, 'broken', '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'x86_64-linux', '{"out": "/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 3, 'failed', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.317169+00'),
-	(5, 1, 'lib', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'x86_64-linux', '{"out": "/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 5, 'succeeded', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.406197+00'),
-	(4, 1, 'floating', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'x86_64-linux', '{"out": "/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 4, 'succeeded', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.428666+00'),
-	(1, 1, 'app', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'x86_64-linux', '{"out": "/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', 280, true, 1, 'succeeded', '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.51279+00');
+	(2, 1, 'blocked', '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'x86_64-linux', '{"out": "/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 2, 'dependency-failed', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.594602+00'),
+	(3, 1, 'broken', '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'x86_64-linux', '{"out": "/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 3, 'failed', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.594602+00'),
+	(5, 1, 'lib', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'x86_64-linux', '{"out": "/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 5, 'succeeded', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.707678+00'),
+	(4, 1, 'floating', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'x86_64-linux', '{"out": "/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', NULL, false, 4, 'succeeded', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.844808+00'),
+	(1, 1, 'app', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'x86_64-linux', '{"out": "/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app"}', '{"license": null, "timeout": 36000, "homepage": null, "priority": 100, "maxSilent": 7200, "description": null, "maintainers": []}', NULL, '{}', 280, true, 1, 'succeeded', '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.973199+00');
 INSERT INTO public.cache_paths VALUES
-	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 120, '{}', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', NULL, 'nar/1mrykax4z7qqk07067drxmvryha3spx7idcirgdvk4vpp9zavvcd.nar.zst', 'zstd', false, false, false, 138, false, '2026-12-24 15:51:15.406197+00', '2026-12-24 15:51:15.406197+00'),
-	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 128, '{}', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'fixed:r:sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'nar/091y7vkqbgv7vsabl812c0acv0l6pnjqr0aa1rkz1vm5hwmz6v1g.nar.zst', 'zstd', false, false, false, 142, false, '2026-12-24 15:51:15.428666+00', '2026-12-24 15:51:15.428666+00'),
-	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 160, '{/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib}', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', NULL, 'nar/1gk6j57c5syqipzlzr69nzyidp1hjwfv2rkcmn744mvazjq3q34r.nar.zst', 'zstd', false, false, false, 172, false, '2026-12-24 15:51:15.51279+00', '2026-12-24 15:51:15.51279+00');
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 120, '{}', '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', NULL, 'nar/02iyji5fjwpmj6mxm2nm7i1may2dl97bv5cdrjh5yps7gf3lw1n9.nar.zst', 'zstd', false, false, false, 138, false, '2026-12-24 17:04:22.707678+00', '2026-12-24 17:04:22.707678+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 128, '{}', '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'fixed:r:sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'nar/105nd2cnqjnfgas7jjx4pi53ykf5vz6d721k4zrsyqpz79pwrknn.nar.zst', 'zstd', false, false, false, 142, false, '2026-12-24 17:04:22.844808+00', '2026-12-24 17:04:22.844808+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 160, '{/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib}', '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', NULL, 'nar/1f8nm4nnl9qbr8grvar68gx5q50dsacjn754rvki2p8xq3sly2ww.nar.zst', 'zstd', false, false, false, 172, false, '2026-12-24 17:04:22.973199+00', '2026-12-24 17:04:22.973199+00');
 INSERT INTO public.classes OVERRIDING SYSTEM VALUE VALUES
 	(1, 'x86_64-linux', '{}', false),
 	(2, 'x86_64-linux', '{ca-derivations}', false);
@@ -663,10 +671,9 @@ INSERT INTO public.counters VALUES
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": "+Inf", "phase": "publishing"}', 3),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.01, "phase": "copying"}', 2),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.03, "phase": "copying"}', 3),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.03, "phase": "publishing"}', 1),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "building"}', 4),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "copying"}', 4),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "publishing"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "building"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "copying"}', 3),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.1, "phase": "publishing"}', 2),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "building"}', 4),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "copying"}', 4),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_bucket', '{"le": 0.3, "phase": "publishing"}', 3),
@@ -700,9 +707,9 @@ INSERT INTO public.counters VALUES
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "building"}', 4),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "copying"}', 4),
 	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_count', '{"phase": "publishing"}', 3),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "building"}', 0.156),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "copying"}', 0.09999999999999999),
-	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "publishing"}', 0.108),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "building"}', 0.334),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "copying"}', 0.18),
+	('kiln_attempt_phase_seconds', 'kiln_attempt_phase_seconds_sum', '{"phase": "publishing"}', 0.214),
 	('kiln_attempts_total', 'kiln_attempts_total', '{"outcome": "failed"}', 1),
 	('kiln_attempts_total', 'kiln_attempts_total', '{"outcome": "succeeded"}', 3),
 	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": "+Inf", "outcome": "evaluated"}', 1),
@@ -716,9 +723,9 @@ INSERT INTO public.counters VALUES
 	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 3600, "outcome": "evaluated"}', 1),
 	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_bucket', '{"le": 14400, "outcome": "evaluated"}', 1),
 	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_count', '{"outcome": "evaluated"}', 1),
-	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_sum', '{"outcome": "evaluated"}', 0.711);
+	('kiln_evaluation_seconds', 'kiln_evaluation_seconds_sum', '{"outcome": "evaluated"}', 0.871);
 INSERT INTO public.credentials VALUES
-	(1, 'http://127.0.0.1:40391/acme/app.git', '\xf1845754084053885723f7e34eb1e60c27dd9d71d688af16d400017f2cb43193080aa75b1a5769eb6eb43080166c12aa0c77d91372ed2abad55e0c52bd2483109cfb404aa740f9c7dc2535ac');
+	(1, 'http://127.0.0.1:42663/acme/app.git', '\x71c7a9aaf41fcab6cfceb9d1a2a935cc40baaf900acc2853761596a6d868c04d1dbd7f493b9094a64d3e909467cf202f99100a1f7f0e10479286387cadd4dd2f3a6864f1db7dcfc50157f909');
 INSERT INTO public.derivations VALUES
 	(1, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f77707a676c6d316664666d6a626d33336e72796836696d3272627661773179722d617070222c22222c2222295d2c5b28222f6e69782f73746f72652f6b3377687868396d6a7663736d7139356131797063396d687837776d316a34372d6c69622e647276222c5b226f7574225d295d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e67206170703b206563686f202f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c6962203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c2261707022292c28226f7574222c222f6e69782f73746f72652f77707a676c6d316664666d6a626d33336e72796836696d3272627661773179722d61707022292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app"}', '{/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib}', NULL, NULL, NULL),
 	(2, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f716a616e67727a6838643431676c6b6d346863766b67336a316878766e766e642d626c6f636b6564222c22222c2222295d2c5b28222f6e69782f73746f72652f716d6d763761676331673738367969643232726c3334363835356a6d763864322d62726f6b656e2e647276222c5b226f7574225d295d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f202f6e69782f73746f72652f63676c786262767179356c37716e35386476783469786761316b6366706e31732d62726f6b656e203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22626c6f636b656422292c28226f7574222c222f6e69782f73746f72652f716a616e67727a6838643431676c6b6d346863766b67336a316878766e766e642d626c6f636b656422292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked"}', '{/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken}', NULL, NULL, NULL),
@@ -726,38 +733,38 @@ INSERT INTO public.derivations VALUES
 	(5, '\x446572697665285b28226f7574222c222f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c6962222c22222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e67206c69623b206563686f206c6962203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c226c696222292c28226f7574222c222f6e69782f73746f72652f37726a62616e726d6b7672307769376c706862316379623177376e67733737762d6c696222292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib"}', '{}', NULL, NULL, NULL),
 	(4, '\x446572697665285b28226f7574222c22222c22723a736861323536222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e6720666c6f6174696e673b206563686f20666c6f6174696e67203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22666c6f6174696e6722292c28226f7574222c222f31727a3467347a6e707a6a77683178796d686a706d3432766970773932707237337664676c367873316879636163386b66326e3922292c28226f757470757448617368416c676f222c2273686132353622292c28226f7574707574486173684d6f6465222c2272656375727369766522292c282273797374656d222c227838365f36342d6c696e757822295d29', '{"out": "/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating"}', '{}', '{"known": [], "inputs": [], "drvHash": "f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b"}', '{"hashes": ["f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b"], "drvPath": "/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv"}', '\x446572697665285b28226f7574222c22222c22723a736861323536222c2222295d2c5b5d2c5b5d2c227838365f36342d6c696e7578222c222f62696e2f7368222c5b222d6563222c226563686f206d616b696e6720666c6f6174696e673b206563686f20666c6f6174696e67203e20246f7574225d2c5b28226275696c646572222c222f62696e2f736822292c28226e616d65222c22666c6f6174696e6722292c28226f7574222c222f31727a3467347a6e707a6a77683178796d686a706d3432766970773932707237337664676c367873316879636163386b66326e3922292c28226f757470757448617368416c676f222c2273686132353622292c28226f7574707574486173684d6f6465222c2272656375727369766522292c282273797374656d222c227838365f36342d6c696e757822295d29');
 INSERT INTO public.durations VALUES
-	('lib', 0.04),
-	('floating', 0.032),
-	('app', 0.041);
+	('lib', 0.067),
+	('floating', 0.055),
+	('app', 0.115);
 INSERT INTO public.earlier_signing_keys VALUES
-	(1, 'kiln-8b065b3c:cMkpbklJ2sm8uyxR8l0rCDalRBw8f6TFafJJSOKz0x8=');
+	(1, 'kiln-9faefcd5:/JMK0dAZZB00ny+iKFMIrJW7icEzE7B2kCF6oTuW2MA=');
 INSERT INTO public.edges VALUES
 	(2, 3, true),
 	(1, 5, false);
 INSERT INTO public.evaluation_outcomes VALUES
 	(1, '{blocked,broken}');
 INSERT INTO public.evaluations OVERRIDING SYSTEM VALUE VALUES
-	(1, 1, 'evaluated', '{"file": "release.nix", "inputs": {"src": {"type": "git", "value": "http://127.0.0.1:40391/acme/app.git", "commits": [], "revision": "d18e342ac7c8f42f9c234b9db77a1db295a6dfda"}}, "source": "src", "systems": null, "flakeReference": false, "allowImportFromDerivation": false}', NULL, 1, NULL, NULL, '{}', '{}', '2026-12-24 15:51:14.31288+00', '2026-12-24 15:51:15.162469+00', '{"failed": 1, "succeeded": 3, "dependency-failed": 1}', NULL, true, DEFAULT, NULL, false, NULL, true, '2026-12-24 15:51:15.772607+00');
+	(1, 1, 'evaluated', '{"file": "release.nix", "inputs": {"src": {"type": "git", "value": "http://127.0.0.1:42663/acme/app.git", "commits": [], "revision": "45c876a6fe98b1c31037b73b613b7e842dad35e8"}}, "source": "src", "systems": null, "flakeReference": false, "allowImportFromDerivation": false}', NULL, 1, NULL, NULL, '{}', '{}', '2026-12-24 17:04:21.336209+00', '2026-12-24 17:04:22.235323+00', '{"failed": 1, "succeeded": 3, "dependency-failed": 1}', NULL, true, DEFAULT, NULL, false, NULL, true, '2026-12-24 17:04:23.235335+00', '{}', '{}');
 INSERT INTO public.holds VALUES
-	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'evaluation', 1, false, '2026-12-24 15:51:15.003008+00'),
-	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'step', 4, false, '2026-12-24 15:51:15.161714+00'),
-	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'attempt', 2, true, '2026-12-24 15:51:15.374571+00'),
-	('sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 'attempt', 2, false, '2026-12-24 15:51:15.374571+00'),
-	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'attempt', 3, true, '2026-12-24 15:51:15.38238+00'),
-	('sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'attempt', 3, false, '2026-12-24 15:51:15.38238+00'),
-	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'attempt', 4, true, '2026-12-24 15:51:15.484325+00'),
-	('sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 'attempt', 4, false, '2026-12-24 15:51:15.484325+00'),
-	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'moment', 0, false, '2026-12-24 15:51:16.044434+00'),
-	('build:1', 'moment', 0, false, '2026-12-24 15:51:16.044434+00');
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/cglxbbvqy5l7qn58dvx4ixga1kcfpn1s-broken', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/qjangrzh8d41glkm4hcvkg3j1hxvnvnd-blocked', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'evaluation', 1, false, '2026-12-24 17:04:22.017662+00'),
+	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'step', 4, false, '2026-12-24 17:04:22.286092+00'),
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 'attempt', 2, true, '2026-12-24 17:04:22.633003+00'),
+	('sha256:03wzk1cq3sdbichqwdkvmxv8y66pcq7c24rv9cjwkf6crw241gr3', 'attempt', 2, false, '2026-12-24 17:04:22.633003+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 'attempt', 3, true, '2026-12-24 17:04:22.752297+00'),
+	('sha256:1w3pjl8f4jzrmlz8a4d8bix6hzbi0i3dhjs3l005mhfcb6kpj1x8', 'attempt', 3, false, '2026-12-24 17:04:22.752297+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'attempt', 4, true, '2026-12-24 17:04:22.939731+00'),
+	('sha256:171hjkcjwcs5jac376rwjsadvddv67wv9h3kmzdfcziaa2cynra5', 'attempt', 4, false, '2026-12-24 17:04:22.939731+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 'moment', 0, false, '2026-12-24 17:04:23.580362+00'),
+	('build:1', 'moment', 0, false, '2026-12-24 17:04:23.580362+00');
 INSERT INTO public.jobs VALUES
 	(1, 'app', 1, NULL),
 	(1, 'blocked', 2, NULL),
@@ -765,46 +772,47 @@ INSERT INTO public.jobs VALUES
 	(1, 'floating', 4, NULL),
 	(1, 'lib', 5, NULL);
 INSERT INTO public.jobsets OVERRIDING SYSTEM VALUE VALUES
-	(1, 1, 'main', '', true, false, '{"file": "release.nix", "kind": "file", "input": "src"}', '{"src": {"type": "git", "value": "http://127.0.0.1:40391/acme/app.git"}}', NULL, false, 0, 100, '{}', false, false, true, NULL, false, '{}', 1, 1, 0, NULL, '2026-12-24 15:51:14.31288+00', NULL, 0, NULL, NULL, NULL, '2026-12-24 15:51:13.754125+00');
+	(1, 1, 'main', '', true, false, '{"file": "release.nix", "kind": "file", "input": "src"}', '{"src": {"type": "git", "value": "http://127.0.0.1:42663/acme/app.git"}}', NULL, false, 0, 100, '{}', false, false, true, NULL, false, '{}', 1, 1, 0, NULL, '2026-12-24 17:04:21.336209+00', NULL, 0, NULL, NULL, NULL, '2026-12-24 17:04:20.637753+00', '{}', '{}', NULL, false, '{}', NULL);
 INSERT INTO public.machine_paths VALUES
-	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 1, '2026-12-24 15:51:15.406197+00'),
-	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 1, '2026-12-24 15:51:15.428666+00'),
-	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 1, '2026-12-24 15:51:15.51279+00');
+	('/nix/store/7rjbanrmkvr0wi7lphb1cyb1w7ngs77v-lib', 1, '2026-12-24 17:04:22.707678+00'),
+	('/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating', 1, '2026-12-24 17:04:22.844808+00'),
+	('/nix/store/wpzglm1fdfmjbm33nryh6im2rbvaw1yr-app', 1, '2026-12-24 17:04:22.973199+00');
 INSERT INTO public.machines OVERRIDING SYSTEM VALUE VALUES
-	(1, 'localhost', 'default', '{x86_64-linux,i686-linux,x86_64-v1-linux,x86_64-v2-linux,x86_64-v3-linux}', NULL, 2, 1, '{benchmark,big-parallel,kvm,nixos-test,ca-derivations}', '{}', NULL, NULL, false, false, '2026-12-24 15:51:11.337887+00', '2026-12-24 15:51:11.337887+00', 'up', 0, false, NULL, NULL, NULL, 9.95, 81666822144);
+	(1, 'localhost', 'default', '{x86_64-linux,i686-linux,x86_64-v1-linux,x86_64-v2-linux,x86_64-v3-linux}', NULL, 2, 1, '{benchmark,big-parallel,kvm,nixos-test,ca-derivations}', '{}', NULL, NULL, false, false, '2026-12-24 17:04:17.651893+00', '2026-12-24 17:04:17.651893+00', 'up', 0, false, NULL, NULL, NULL, 5.21, 79629811712);
 INSERT INTO public.machines_file VALUES
 	(true, '[]');
 INSERT INTO public.members VALUES
 	(1, 2, 'maintainer');
 INSERT INTO public.migrations VALUES
-	(1, '2026-12-24 15:51:06.860329+00'),
-	(2, '2026-12-24 15:51:06.860329+00');
+	(1, '2026-12-24 17:04:12.29718+00'),
+	(2, '2026-12-24 17:04:12.29718+00'),
+	(3, '2026-12-24 17:04:12.29718+00');
 INSERT INTO public.outbox OVERRIDING SYSTEM VALUE VALUES
-	(1, 'webhook', 'webhook 1 1', NULL, 1, 'To 127.0.0.1:44047: vault:main: 2 jobs broke', '{"subscription":1,"to":null,"news":{"event":"broken","summary":"vault:main: 2 jobs broke","project":"vault","jobset":"main","branch":null,"evaluation":1,"error":null,"broken":{"jobs":[{"name":"blocked","build":2,"status":"dependency-failed"},{"name":"broken","build":3,"status":"failed"}],"count":2},"fixed":{"jobs":[],"count":0},"failing":2,"total":5,"commits":[],"log":{"name":"broken","text":"Its dependency broken did not build: builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1"},"attempt":1,"id":"3d513959-403b-46c2-bdd3-96f67816b996"}}', 'sent', NULL, 1, NULL, '2026-12-24 15:51:15.853305+00', '2026-12-24 15:51:15.772607+00');
+	(1, 'webhook', 'webhook 1 1', NULL, 1, 'To 127.0.0.1:43703: vault:main: 2 jobs broke', '{"subscription":1,"to":null,"news":{"event":"broken","summary":"vault:main: 2 jobs broke","project":"vault","jobset":"main","branch":null,"evaluation":1,"error":null,"broken":{"jobs":[{"name":"blocked","build":2,"status":"dependency-failed"},{"name":"broken","build":3,"status":"failed"}],"count":2},"fixed":{"jobs":[],"count":0},"failing":2,"total":5,"commits":[],"log":{"name":"broken","text":"Its dependency broken did not build: builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1"},"attempt":1,"id":"1c7c199c-f84b-4903-90bf-10768b5e8093"}}', 'sent', NULL, 1, NULL, '2026-12-24 17:04:23.325788+00', '2026-12-24 17:04:23.235335+00');
 INSERT INTO public.projects OVERRIDING SYSTEM VALUE VALUES
-	(1, 'vault', 'A private project', true, true, false, NULL, '{}', '2026-12-24 15:51:12.807212+00');
+	(1, 'vault', 'A private project', true, true, false, NULL, '{}', '2026-12-24 17:04:19.499919+00');
 INSERT INTO public.realisations VALUES
 	('f0bb7f92b4c416e0f92c9feac1f67a8278806a6cf0d01e18559e0221da0afe3b', 'out', '/nix/store/qgggmh3l96fi791a1gqbxc2lmf926cxz-floating');
 INSERT INTO public.secrets VALUES
-	('cache-publisher', '\x44e9f66b563dc849ff491a1f7b3b68bf9e87d11ef968239a91f5e819837a6fe5eb6d37dcd916780d070533f501167f8f55d321949a31ba02cd8f5a66e22fb2bb5c898a407a'),
-	('ssh-key', '\xa9be255b9d50f9a5a7a485c668c9f9db1b5e6662d0be9ad44b5addee93a5535afbd17ead7a9069c123cdcff73529b1b8844886ea2044ce2bed5e45512ecb8d78baabdacd323b36031660cbfe979598e9cf600de03cb5a44e65a0d11f007355c52e0f64b826a79876e71ef93086949dc9cc146d332487e84a49cdd7c51b1537ee11ce6836819dee322a06396e035452b957141df19134bbe5aefdba20c076f6e294b3ef3bab94525dd08979593ec776116d1eeb104b5558e15e37c47e9fa6b4cf66ac2b799990585684cee1347531c66e398779753f4de605938e97e68e6bf3973f9430b7368bb0efefb9f0f493cd7a8c6ae732aa644b51c86cdcf75b9332e4e737139b4cefe15d17dbdb50ac5fc96ca124eb828286f177d5cb42bce9919c54faa82a9495a0ab53b0d8975fe06485ced4c76d3d70fcfe289586059f5233eeac18fbc728c740c01a4df118d347a610240fc0dcc24f238a3b077f0aa7e1433cd6f952b941d1ebf18d8ab56c80ac23620bb155ec964d99f751d65d5c0a339efb0851a97b0048531e83704619da564a125436ac3079f710d74554895de1d2d019ea'),
-	('signing-key', '\xdc070904cc0e8ca873baef045d6bb6838bef9363a794b8ae1b8d9c41faef4fab06a44784666ff82206e762ac06bac4a81a7bd51ea593f9912b99c7350aec3c126b556335f327f5b89d5203794fd3904e2fae0aefe3dbf7268e92910289d266288b59fc761de52573ca06b2b561f93748e87707ba2a9054031902f233515d00');
+	('cache-publisher', '\x71187eb43de9cf4af3a4119b889c7bd2c4d023535762778ff45511d3a501a7a79065ed265a9c0801283e9dfe084f5f36fae0b593761193a1c39d339fac0a33e5c573c3dd01'),
+	('ssh-key', '\x2b2165a990101256356740370a70efe4de82c4363b3234c6e45b785201f962b367a3fe9b60774d7e8435c8881692ea83e750b09383492f6e35d576138572732a2c8ef22f144deef03d4b79cd39683b5e1ee7ac536a04e2d0ec41f37fd8c0f29a8e88f009821fb53d6f799a03c1910662ac3c2e7a539fe8f4f29021d3336592965dc68f6c9a7ce07875236505846a0e7af7438f8344f45292645f72b66f77eed1f1cb55d75be321edd1fe11eaca5cd38f25de2163737f4441944c72cad751f9829a5c35ea3f798dfd77ba0f40aab2e2e1c76ca7b727dd064c70a280bc1567ede707fa5a4b779b0121cf5c133e1c4519a6f138f44d37da902a3764544211e250eb9e6e2065d3f4b705522798392c34fc42e057948c8b2d6ed1a91939744d28cab86123e041e408bc043c2d58a03df06614d463946c5276e1bae2ba45df7f0310352bda94f7beca167d7012c664760f0d6b8c4ee0215aa7dab84097186751651c801de5fd0b1adf6e1ad841b5ad940914eb519f7047cc196c0809552923f50c07f073aef9b0096ae3a3200eade3cf93aadd04077d3136f9cb0d9adf8dc53df0a4'),
+	('signing-key', '\x34ccfbf954ecb6569f16d5af8e343631a90e619262375c01e85516095882fefbe5ea40fcdc0d336d7e3801b66f72f607e752a938ed31cdf8fe1b50701b578cd9d8f7c2b8018fe896eef59c32dfbca85f5a993c1e2c594c59ef3a19a4351c58af943adb01ee851ac0b6589fb9a3e973b000fdc14e76e5e6ced62716b16a625d');
 INSERT INTO public.steps OVERRIDING SYSTEM VALUE VALUES
-	(3, '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'broken', 1, 1, 'failed', false, NULL, 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.317169+00'),
-	(2, '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'blocked', 1, 1, 'dependency-failed', false, 3, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, NULL, '2026-12-24 15:51:15.317169+00'),
-	(5, '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'lib', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.406197+00'),
-	(4, '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'floating', 2, 1, 'succeeded', true, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-24 15:51:15.05152+00', '2026-12-24 15:51:15.428666+00'),
-	(1, '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'app', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-24 15:51:15.406197+00', '2026-12-24 15:51:15.51279+00');
+	(3, '/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv', 'broken', 1, 1, 'failed', false, NULL, 'builder for ''/nix/store/qmmv7agc1g786yid22rl346855jmv8d2-broken.drv'' failed with exit code 1', false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.594602+00'),
+	(2, '/nix/store/fn908ipqf1bj4zscmm6piq6wgfj85c14-blocked.drv', 'blocked', 1, 1, 'dependency-failed', false, 3, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, NULL, '2026-12-24 17:04:22.594602+00'),
+	(5, '/nix/store/k3whxh9mjvcsmq95a1ypc9mhx7wm1j47-lib.drv', 'lib', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 2, 36000, 7200, '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.707678+00'),
+	(4, '/nix/store/kvfxn57fmdp5z93ipa2vyhr405363m6v-floating.drv', 'floating', 2, 1, 'succeeded', true, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-24 17:04:22.083619+00', '2026-12-24 17:04:22.844808+00'),
+	(1, '/nix/store/g132kkcamd6xjmp1nlb9nndnrkqz8lzb-app.drv', 'app', 1, 1, 'succeeded', false, NULL, NULL, false, '{}', 0, NULL, NULL, 100, 1, 1, 36000, 7200, '2026-12-24 17:04:22.707678+00', '2026-12-24 17:04:22.973199+00');
 INSERT INTO public.subscriptions OVERRIDING SYSTEM VALUE VALUES
-	(1, 1, NULL, 'always', '{"form": "kiln", "host": "127.0.0.1:44047", "kind": "webhook", "signed": true, "allowPrivate": true}', '\x5eaedf69d628a319ab5880361ea0245b3740927b6de0cd26f159b38d399d3dfcfaada739f9c8132024ac483c401af3d6794a3fc80905da31a3010198cfb7299e4fa66193d81955da349910cdd8427a1c6922aab379ba9dc12a5d2f9f63cddf8d2093d32b6f0701', '2026-12-24 15:51:13.707632+00');
+	(1, 1, NULL, 'always', '{"form": "kiln", "host": "127.0.0.1:43703", "kind": "webhook", "signed": true, "allowPrivate": true}', '\x5d0b49bb1b19b4f13191ad9ef8b0a35d682a48e89093688dd87e232a6a88dfda21f806d8926ab19221eccf2e130e9e1ceec503cdf144c06620ee226d0677cb94ffda969bd5d773261a9eaa7ac350cb18ed9edb4ee01dca0008fb66dfca06d674c862718e207642', '2026-12-24 17:04:20.597427+00');
 INSERT INTO public.tokens OVERRIDING SYSTEM VALUE VALUES
-	(1, 1, '\xac6403e311d8b175284422ed25ba1a182d0d69844d6e04a3fd16a8c43728ea3b', 'The data folder''s', false, NULL, '2026-12-24 15:51:12.51577+00', '2026-12-24 15:51:10.662898+00'),
-	(2, 2, '\x9303ffda400f908811aad10603aa89903acfe7b558916f08d5c9b1bc0fba0794', 'for tests', false, NULL, NULL, '2026-12-24 15:51:13.409975+00');
+	(1, 1, '\x2014a5388c83fe0c99207883c87e80afdad82c47cc700442193774e9adb29896', 'The data folder''s', false, NULL, '2026-12-24 17:04:19.22432+00', '2026-12-24 17:04:16.961876+00'),
+	(2, 2, '\xc5540c5e1a15f6889fcef4655f07ed3df23a2b7908888fb6e1cfaea78df9c25e', 'for tests', false, NULL, NULL, '2026-12-24 17:04:20.448952+00');
 INSERT INTO public.usage VALUES
-	(1, 0.4825801753933022, 0.115675578, '2026-12-24 15:51:15.51279+00');
+	(1, 1.0397603615769817, 0.263294996, '2026-12-24 17:04:22.973199+00');
 INSERT INTO public.users OVERRIDING SYSTEM VALUE VALUES
-	(1, 'admin', true, 'scrypt$32768$8$3$o6iADSsXQTszWzBHmk+9ZA==$DB8scZ/hv99B8QBxanTIN/bx518NlUESCE7PX5usdsw=', '2026-12-24 15:51:10.662898+00'),
-	(2, 'ada', false, 'scrypt$32768$8$3$T6EICTXzQq4LStOcZRdhYw==$0GxICoyf8rVu8lGGr8YUcZTcFy6U3xcoNCFJ8cMc0JI=', '2026-12-24 15:51:13.336307+00');
+	(1, 'admin', true, 'scrypt$32768$8$3$C9Pe8q6xHBtve1q4dZUo8w==$Wkhs1Ikdf/Hz/tUTx6o6eTX5qAd7knWWYYKKQFzeorA=', '2026-12-24 17:04:16.961876+00'),
+	(2, 'ada', false, 'scrypt$32768$8$3$RSVQDug9qvxaiKMbC32+7g==$g6Loimh9hXaViCE56mD+iMV//NDlX6UyEsQBunFMHmY=', '2026-12-24 17:04:20.350133+00');
 SELECT pg_catalog.setval('public.attempts_id_seq', 4, true);
 SELECT pg_catalog.setval('public.audit_id_seq', 9, true);
 SELECT pg_catalog.setval('public.builds_id_seq', 5, true);
