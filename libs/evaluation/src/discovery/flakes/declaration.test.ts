@@ -125,3 +125,20 @@ test("an override replaces an input, and one that cannot is refused or warned of
   await expect(overriding({ bb: mine })).rejects.toThrow('no input "bb" to override. It has a, b.');
   expect((await overriding({ b: mine, bb: null }, false)).warnings).toEqual([expect.stringContaining('no input "bb"')]);
 });
+
+// The expected values are those of Nix 2.34.
+test.each([
+  ["by Nix before 2.26", "", { locked: { narHash: `sha256-${"A".repeat(43)}=` } }, /-source\/a a$/, 1],
+  ["with a folder", "?dir=b", { original: { dir: "b" }, locked: { dir: "b" }, parent: [] }, /-source\/\.\/a a$/, 0],
+])("a relative input that was locked %s is read as by Nix", async (_, query, node, expected, warningCount) => {
+  const reference = { type: "path", path: "./a" };
+  const a = { ...node, original: { ...reference, ...node.original }, locked: { ...reference, ...node.locked } };
+  const { job, warnings } = await warningsOf({
+    "flake.nix": flake(`inputs.a.url = "path:./a${query}";`, '"${inputs.a} ${inputs.a.name}"'),
+    "flake.lock": JSON.stringify({ version: 7, root: "root", nodes: { root: { inputs: { a: "a" } }, a } }),
+    "a/flake.nix": '{ outputs = _: { name = "a"; }; }',
+    "a/b/flake.nix": '{ outputs = _: { name = "b"; }; }',
+  });
+  expect(job("a").meta.description).toMatch(expected);
+  expect(warnings.filter((warning) => warning.includes("before 2.26"))).toHaveLength(warningCount);
+});

@@ -36,8 +36,19 @@ const LOCATING = [
   "exportIgnore",
 ];
 
-export const isRemote = ({ type, url = "" }: Locked) =>
-  FORGE_HOSTS.has(type) || (BY_URL.includes(type) && /^((https?|ssh|git):\/\/|[\w.-]+@)\w/.test(url));
+export function isRemote({ type, url = "", host = "forge", owner = "", repo = "" }: Locked): boolean {
+  // Nix joins a forge's three names into a URL as they are.
+  if (FORGE_HOSTS.has(type))
+    return /^[\w.-]+(:\d+)?$/.test(host) && !/[\s?#\\]|\/(\.|%2e){2}\//i.test(`/${owner}/${repo}/`);
+  return (
+    (BY_URL.includes(type) && /^(https?|ssh|git):\/\/\w/.test(url)) ||
+    (type === "git" && /^[\w.-]+@\w[\w.-]*:/.test(url))
+  );
+}
+
+/** Whether the input names one commit. A download's `rev` is only a label, and pins nothing. */
+export const isPinnedByCommit = ({ type, rev = "" }: Locked) =>
+  (FORGE_HOSTS.has(type) || type === "git" || type === "hg") && /^[0-9a-f]{40}$/.test(rev);
 
 /** Whether fetching the input takes one of the project's credentials, or the farm's SSH key. */
 export function needsLogin(locked: Locked, git: InputAccess["git"]): boolean {
@@ -52,8 +63,10 @@ export async function fetchLocked(locked: Locked, expected: Tree | null, access:
     try {
       const tree = await method();
       if (!expected || tree.narHash === expected.narHash) return tree;
+      // With the real hash, the next commit could read whatever a URL that only the API's host reaches has given.
+      const given = isPinnedByCommit(locked) ? tree.narHash : "another";
       failure ??= new FetchError(
-        `NAR hash mismatch: flake.lock has ${expected.narHash}, but the source gives ${tree.narHash}. ` +
+        `NAR hash mismatch: flake.lock has ${expected.narHash}, but the source gives ${given}. ` +
           'If it has changed on purpose, run "nix flake update" for this input.',
       );
     } catch (error) {
@@ -127,37 +140,37 @@ function fetchWithGit(source: GitSource, rev: string, access: InputAccess, conte
   });
 }
 
-/** A project's token is used in a jail and a home of its own, so that no other project finds the download in Nix's cache. */
-async function fetchWithNix(locked: Locked, token: Token | null, context: Context): Promise<Tree> {
+/**
+ * Each fetch has a jail and a home of its own. Nix's cache there knows a forge's tarball by its commit alone, so a
+ * shared one would hand a project what another has fetched, from another repository or with another token.
+ */
+function fetchWithNix(locked: Locked, token: Token | null, context: Context): Promise<Tree> {
   const { store } = context;
-  if (!token)
-    return runFetchTree(
-      locked,
-      null,
-      { store, jail: context.jail, conf: readNixConf(store.env).accessTokens },
-      context,
-    );
   return inScratch(context, async (home) => {
     const own = { ...store, env: { ...store.env, HOME: home, XDG_CACHE_HOME: join(home, ".cache") } };
-    const { hostname, host } = new URL(urlsOf(locked)[0] ?? "");
-    const password = token.token.trim();
-    // Each line of nix.conf and each word of a netrc file is a setting of its own.
-    if (/[\s#"]/.test(password + (token.username ?? ""))) {
-      throw new FetchError('Nix cannot use a token or a user name with white space, "#" or quotes in it.');
-    }
-    let conf = `access-tokens = ${host}=${locked.type === "gitlab" ? "PAT:" : ""}${password}`;
-    if (!FORGE_HOSTS.has(locked.type)) {
-      const netrc = `machine ${hostname} login ${token.username ?? "x-access-token"} password ${password}\n`;
-      await writeFile(join(home, "netrc"), netrc, { mode: 0o600 });
-      conf = `netrc-file = ${join(home, "netrc")}`;
-    }
+    const conf = token ? await confFor(locked, token, home) : readNixConf(store.env).accessTokens;
     const jail = context.newJail(own);
     try {
-      return await runFetchTree(locked, password, { store: own, jail, conf }, context);
+      return await runFetchTree(locked, token && token.token.trim(), { store: own, jail, conf }, context);
     } finally {
       await jail.remove();
     }
   });
+}
+
+/** The line of nix.conf that makes Nix send the token. */
+async function confFor(locked: Locked, { token, username }: Token, home: string): Promise<string> {
+  const { hostname, host } = new URL(urlsOf(locked)[0] ?? "");
+  const password = token.trim();
+  // Each line of nix.conf and each word of a netrc file is a setting of its own.
+  if (/[\s#"]/.test(password + (username ?? ""))) {
+    throw new FetchError('Nix cannot use a token or a user name with white space, "#" or quotes in it.');
+  }
+  if (FORGE_HOSTS.has(locked.type))
+    return `access-tokens = ${host}=${locked.type === "gitlab" ? "PAT:" : ""}${password}`;
+  const netrc = `machine ${hostname} login ${username ?? "x-access-token"} password ${password}\n`;
+  await writeFile(join(home, "netrc"), netrc, { mode: 0o600 });
+  return `netrc-file = ${join(home, "netrc")}`;
 }
 
 async function runFetchTree(

@@ -3,12 +3,13 @@ import { existsSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { FormatError } from "@kiln/nix-core";
 import pLimit from "p-limit";
+import { FORGE_HOSTS } from "../../git";
 import { pin, type Pin } from "../nix/program";
 import { EvaluationError, type InputAccess } from "../request";
 import { allowedFolders, localPath } from "../sources/allowed-uris";
 import type { Context } from "../sources/prepared";
 import { describeTexts, treeOf, type Tree } from "../sources/store-session";
-import { FetchError, fetchLocked, isRemote, needsLogin } from "./fetch";
+import { FetchError, fetchLocked, isPinnedByCommit, isRemote, needsLogin } from "./fetch";
 import type { Locked } from "./lock-file";
 
 const FETCHES_AT_ONCE = 4;
@@ -113,8 +114,9 @@ export class LockedInputs {
 const recordKey = ({ locked }: LockedInput, { git }: InputAccess) => [git.scope, locked];
 
 /** Determinate Nix can leave the hash out of a lock file. A commit pins the tree then. */
-function pinnedTree(name: string, { narHash, rev }: Locked): Tree | null {
-  if (narHash === undefined && rev !== undefined) return null;
+function pinnedTree(name: string, locked: Locked): Tree | null {
+  const { narHash } = locked;
+  if (narHash === undefined && isPinnedByCommit(locked)) return null;
   try {
     // Some lock files lack the padding of Base64.
     return treeOf((narHash ?? "").replace(/^sha256-[^=]{43}$/, "$&="));
@@ -126,11 +128,12 @@ function pinnedTree(name: string, { narHash, rev }: Locked): Tree | null {
 
 /** A lock file may name any remote source, since a hash or a commit pins it, but none of the server's own files. */
 function checkAllowed(name: string, locked: Locked, allowedUris: string[]): void {
-  const address = (locked.type === "path" ? locked.path : locked.url) ?? "";
-  if (isRemote(locked) || isAllowed(locked.type === "path" ? resolve(address) : localPath(address), allowedUris))
-    return;
+  const { type, path, url, host, owner, repo } = locked;
+  const address = (type === "path" ? path : url) ?? [host, owner, repo].filter(Boolean).join("/");
+  if (isRemote(locked)) return;
+  if (!FORGE_HOSTS.has(type) && isAllowed(type === "path" ? resolve(address) : localPath(address), allowedUris)) return;
   throw new EvaluationError(
-    `The flake's input "${name}" (${locked.type} ${address}) is not a remote source, and is refused. ` +
+    `The flake's input "${name}" (${type} ${address}) is not a remote source, and is refused. ` +
       "Use a relative path within the repository, or have an administrator allow it in KILN_ALLOWED_URIS.",
   );
 }

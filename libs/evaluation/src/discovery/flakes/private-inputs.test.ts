@@ -1,11 +1,12 @@
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { createRepository, startForgeProxy, startMachine, tempDir } from "@kiln/testkit";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { openFixture, PRELUDE } from "../job-finder.fixture";
 
 const forge = await startForgeProxy();
-Object.assign(process.env, forge.env);
+Object.assign(process.env, forge.env, { no_proxy: "127.0.0.1" });
 const { evaluate, tree, nix, accessOf, store } = await openFixture(tempDir);
 
 const TOKEN = "s3cret-token";
@@ -137,4 +138,44 @@ test("private LFS files come with the token, which their store never sees, and a
         .replace("size 5", "size 6"),
     ),
   ).toMatch(/Could not fetch the Git LFS object of "word" in .*does not exist/s);
+});
+
+test("a lock file cannot read an address without knowing the answer's hash", async () => {
+  const server = createServer((_, response) => response.end("internal page"));
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  onTestFinished(() => server.close());
+  const file = { type: "file", url: `http://127.0.0.1:${server.address().port}/page`, rev: "a".repeat(40) };
+  const read = (locked) => readWord(locked, "stranger", [], 'builtins.readFile "${dep}"');
+  const narHash = await nix("nix", "hash", "path", `${await tree({ page: "internal page" })}/page`);
+
+  await expect(read(file)).rejects.toThrow(/has no valid narHash/);
+  const mismatch = await read({ ...file, narHash: `sha256-${"A".repeat(43)}=` });
+  expect(mismatch).toMatch(/NAR hash mismatch/);
+  expect(mismatch).not.toContain(narHash);
+  expect(await read({ ...file, narHash })).toBe("internal page");
+});
+
+test.each([
+  { type: "git", url: "x@y/../../srv/repository" },
+  { type: "tarball", url: "x@y:archive.tar" },
+  { type: "github", host: "github.com/other?", owner: "acme", repo: "app" },
+  { type: "github", owner: "../..", repo: "app" },
+  { type: "gitlab", owner: "acme", repo: "app#" },
+])("a locked input that only looks remote is refused: %j", async (locked) => {
+  await expect(readWord({ ...locked, rev: "a".repeat(40) }, "stranger")).rejects.toThrow(/is not a remote source/);
+});
+
+test("another project's tarball of the same commit does not stand in for an input", async () => {
+  const repository = await createRepository({ word: "", extra: "" });
+  const rev = await repository.head();
+  forge.add("acme/original", repository, {});
+  const copy = await createRepository({ other: "" });
+  await copy.git("fetch", "--quiet", repository.dir, "HEAD:refs/heads/copy");
+  mkdirSync(`${copy.dir}/.git/info`, { recursive: true });
+  writeFileSync(`${copy.dir}/.git/info/attributes`, "word export-ignore\n");
+  forge.add("else/copy", copy, {});
+  const list = 'toString (builtins.attrNames (builtins.readDir "${dep}"))';
+
+  expect(await readWord({ type: "gitlab", owner: "else", repo: "copy", rev }, "first", [], list)).toBe("extra");
+  expect(await readWord({ ...KINDS.github({ repo: "original" }), rev }, "second", [], list)).toBe("extra word");
 });

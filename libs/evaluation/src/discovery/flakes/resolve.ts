@@ -185,14 +185,24 @@ export class InputGraph {
     const location: Location =
       relative === null
         ? { source: { locked }, suffix: suffixFor(locked.dir), attrs: attrsOf(locked) }
-        : { ...parent, suffix: parent.suffix + suffixFor(relative, locked.dir) };
+        : { ...parent, suffix: parent.suffix + suffixFor(relative) };
     // A `follows` that no outer flake asks for is either the input's own, or left over. Only its flake.nix can tell.
     const mustRead =
       !trustLock &&
       [...entry.node.inputs].some(
         ([name, input]) => Array.isArray(input) && !this.overrides.has(nameOf([...path, name])),
       );
-    const node = this.add(path, mustRead && relative !== null ? opened(location) : location, entry.node.flake);
+    // Nix locks such an input anew, which opens it.
+    const isOldForm = relative !== null && entry.node.parent === undefined;
+    if (isOldForm) {
+      this.reader.warn(
+        `${lock.file.name} has the relative input '${nameOf(path)}' as Nix before 2.26 locks it. Kiln reads it as later ` +
+          'releases do, so derivations may differ from yours. Run "nix flake lock" with Nix 2.26 or later.',
+      );
+    }
+    const isOpened = isOldForm || (mustRead && relative !== null);
+    const place = isOpened ? opened({ ...location, suffix: location.suffix + suffixFor(locked.dir) }) : location;
+    const node = this.add(path, place, entry.node.flake);
     owner.inputs.set(path.at(-1) ?? "", node);
     await (mustRead ? this.addDeclared(node, await this.reader.declaration(node), entry) : this.addLocked(node, entry));
   }
