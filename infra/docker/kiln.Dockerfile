@@ -7,7 +7,7 @@ RUN npm pack
 FROM node:22-bookworm-slim
 RUN apt-get update \
   && apt-get install --yes --no-install-recommends \
-    busybox-static bzip2 ca-certificates git git-lfs mount nix-bin openssh-client util-linux xz-utils zstd \
+    busybox-static bzip2 ca-certificates git git-lfs lz4 mount nix-bin openssh-client util-linux xz-utils zstd \
   && rm -rf /var/lib/apt/lists/*
 COPY --from=package /source/kiln-*.tgz /tmp/
 RUN npm install --global /tmp/kiln-*.tgz && rm -r /tmp/kiln-*.tgz /root/.npm
