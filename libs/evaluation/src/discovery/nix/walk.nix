@@ -177,13 +177,24 @@ let
       { event = "names"; isJob = isDerivation value || isApp value || isModuleResult value || toplevel task.probe child != [ ]; inherit lone; }
       (concatStringsSep "" (map ({ name, ... }: "${replaceStrings [ "%" "/" ] [ "%25" "%2F" ] name}/") children));
 
+  # Whether a system's name tells what an attribute is built on, given the names on the way to it, innermost first.
+  # Below a wanted system it is rather the target of a cross build, and a configuration may have any name.
+  namesTellSystem = systems: way:
+    skipByName
+    && !any (name: elem name systems) way
+    && !(way != [ ] && elem (head way) [ "nixosConfigurations" "darwinConfigurations" "homeConfigurations" ]);
+
   # Attributes are addressed by position: no name ever goes back into Nix.
   visitSlice = { path, from, to, task }:
     let
-      inherit (foldl' (parent: elemAt parent.children) above path) children;
+      step = { children, way }: index:
+        let child = elemAt children index;
+        in { inherit (child) children; way = [ child.name ] ++ way; };
+      inherit (foldl' step { inherit (above) children; way = [ ]; } path) children way;
+      byName = namesTellSystem task.systems way;
       report = (if task.list then list else describe) task;
       visit = child: seq (say { event = "begin"; } child.name) (
-        if skipByName && unwanted task.systems child.name && isSystem child.name then saySkipped child.name else report child
+        if unwanted task.systems child.name && isSystem child.name && byName then saySkipped child.name else report child
       );
     in
     each visit (genList (i: elemAt children (from + i)) (to - from));
