@@ -119,6 +119,103 @@ describe("patterns", () => {
   });
 });
 
+describe("a pattern that meets a level which it cannot search", () => {
+  const files = flake(`
+    packages.${HERE}.app = job "app" {};
+    checks = {
+      ${HERE}.unit = job "unit" {};
+      aarch64-freebsd = throw "unsupported";
+      ${MAC}.macos-only = mac "macos-only";
+      riscv64-linux.unit = job "unit" { system = "riscv64-linux"; };
+    };
+    tests = { good.unit = job "unit" {}; broken = throw "the cause"; };
+    slow = { good.unit = job "unit" {}; spy = builtins.trace "evaluated" (abort "evaluated"); };
+    foreign = { aarch64-freebsd = throw "unsupported"; ${MAC}.unit = mac "unit"; };
+    linux = { ${HERE} = throw "the cause"; ${MAC} = {}; };`);
+  const beside = (pattern: string, ...excludes: string[]) => ({ attributes: ["packages", pattern], excludes });
+  const unit = `checks.${HERE}.unit`;
+
+  test.each([
+    [beside("checks.*.uint"), "--attr checks.*.uint", unit, "checks.aarch64-freebsd (does not evaluate)"],
+    [beside("checks.*.uint", "checks.riscv64-linux"), "--attr checks.*.uint", unit, "checks.riscv64-linux (excluded)"],
+    [beside("checks.*.macos-onyl"), "--attr checks.*.macos-onyl", `checks.${MAC}.macos-only`, "aarch64-freebsd"],
+    [beside("tests.*.uint"), "--attr tests.*.uint", "tests.good.unit", "the cause"],
+    [beside("slow.*.uint", "slow.spy"), "--attr slow.*.uint", "slow.good.unit", "slow.spy (excluded)"],
+    [beside("foreign.*.uint"), "--attr foreign.*.uint", `foreign.${MAC}.unit`, "foreign.aarch64-freebsd"],
+    [{ excludes: ["checks.*.uint"] }, "--exclude checks.*.uint", unit, "checks.aarch64-freebsd"],
+    [beside("tests", "tests.*.uint"), "--exclude tests.*.uint", "tests.good.unit", "the cause"],
+    [beside("slow", "slow.spy", "slow.*.uint"), "--exclude slow.*.uint", "slow.good.unit", "slow.spy (excluded)"],
+  ])("is an error if it misses in the others: %j", async (selection, option, nearest, unsearched) => {
+    const message = await choose(files, selection).then(
+      () => "no error",
+      (error) => error.message,
+    );
+    expect(message).toContain(`${option} matches no`);
+    expect(/The nearest attributes? (?:is|are) (\S+)[,.](?:\s|$)/.exec(message)?.[1]).toBe(nearest);
+    expect(message).toContain(unsearched);
+  });
+
+  test.each([
+    beside("checks.*.macos-only"),
+    beside("checks.*.macos-only", "checks.riscv64-linux"),
+    beside("checks.aarch64-freebsd.unit"),
+    beside("foreign", "foreign.*.unit"),
+  ])("is no error if it matches in a skipped system, or has nowhere else to look: %j", async (selection) => {
+    const { jobs, names, warnings } = await choose(files, selection);
+    expect({ jobs, errors: names("error"), warnings }).toEqual({
+      jobs: [`packages.${HERE}.app`],
+      errors: [],
+      warnings: [],
+    });
+  });
+
+  test("leaves the other jobs to be built if its only wanted level does not evaluate", async () => {
+    const { jobs, error } = await choose(files, beside("linux.*.unit"));
+    expect(jobs).toEqual([`packages.${HERE}.app`]);
+    expect(error(`linux.${HERE}`)).toContain("the cause");
+  });
+});
+
+describe("an attribute that is named like a skipped system", () => {
+  const files = flake(`
+    checks.${HERE} = {
+      cross.${MAC} = job "cross" {}; cross.riscv64-linux = mac "foreign"; riscv64-linux.deep.${MAC} = job "deep" {};
+    };
+    checks.${MAC} = abort "evaluated";
+    nixosConfigurations = { riscv64-linux = nixos (job "board" {}); ${MAC} = nixos (mac "foreign"); };
+    darwinConfigurations.${MAC} = nixos (job "darwin" {});
+    homeConfigurations.${MAC}.activationPackage = job "home" {};`);
+
+  test("goes by its derivation's system below a wanted system", async () => {
+    const { jobs, found, names } = await choose(files);
+    expect(jobs).toEqual([`${HERE}.cross.${MAC}`, `${HERE}.riscv64-linux.deep.${MAC}`]);
+    expect(names("skipped")).toEqual([MAC, `${HERE}.cross.riscv64-linux`]);
+    expect(found.get(`${HERE}.cross.riscv64-linux`)).toMatchObject({ system: MAC });
+    const deep = `checks.${HERE}.riscv64-linux.deep.${MAC}`;
+    expect((await choose(files, { attributes: ["checks.*.*.deep"] })).jobs).toEqual([deep]);
+    expect((await choose(files, fragment(deep))).jobs).toEqual([deep]);
+  });
+
+  test("goes by its derivation's system if it is a configuration", async () => {
+    const { jobs, names } = await choose(files, { attributes: ["*Configurations"] });
+    expect(jobs).toEqual([
+      `darwinConfigurations.${MAC}`,
+      `homeConfigurations.${MAC}`,
+      "nixosConfigurations.riscv64-linux",
+    ]);
+    expect(names("skipped")).toEqual([`nixosConfigurations.${MAC}`]);
+  });
+
+  test("is not evaluated where it stands beside a wanted system, as in Hydra's trees", async () => {
+    const { jobs, names } = await choose(
+      flake(`hydraJobs.hello = { ${HERE} = job "hello" {}; ${MAC} = abort "evaluated"; };
+        hydraJobs.nixosConfigurations.web.${MAC} = abort "evaluated";`),
+    );
+    expect(jobs).toEqual([`hello.${HERE}`]);
+    expect(names("skipped")).toEqual([`hello.${MAC}`, `nixosConfigurations.web.${MAC}`]);
+  });
+});
+
 describe("#ATTR", () => {
   test.each([
     "app",

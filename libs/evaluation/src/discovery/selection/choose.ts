@@ -5,7 +5,7 @@ import { keyOf, sliceOf, type Place, type Slice } from "../walk/frontier";
 import { defaultOutputs } from "./defaults";
 import { resolveFragment } from "./fragment";
 import { pathOf, TOP, TOPS, type Attribute, type Outline } from "./outline";
-import { covers, mayMatchSkipped, nearestOf, search, type Search } from "./search";
+import { covers, nearestOf, search, searchSkipped, type Search } from "./search";
 
 /** Where the walk starts, and what it passes over. */
 export interface Choice {
@@ -30,6 +30,8 @@ export interface Pick {
 }
 
 const NOTHING: JobSelection = { attributes: [], excludes: [], fragment: null };
+
+const UNSEARCHED_SHOWN = 5;
 
 /** Turns a selection into places. A pattern that matches nothing fails the evaluation here, before anything is built. */
 export async function chooseJobs({ request }: Context, outline: Outline): Promise<Choice> {
@@ -109,7 +111,7 @@ class Chooser {
     const found = await search(this.outline, await this.outline.top(), pattern, {
       enters: (attribute) => this.admits(attribute, barred),
     });
-    if (barred.length === 0) await this.requireMatch(found, pattern, `--attr ${text} matches nothing.`);
+    await this.requireMatch(found, barred, pattern, `--attr ${text} matches nothing.`);
     // The walk reports the failed and the skipped, within which the pattern might have matched.
     const attributes = [...found.matches, ...found.failed, ...found.skipped];
     return { by: "pattern", pattern: text, attributes, named: pattern.at(-1)?.length === 1 };
@@ -136,9 +138,10 @@ class Chooser {
         starEntersJob: onTheWay,
       });
       excluded.push(found.matches);
-      if (exclude.used || barred.length > 0) continue;
+      if (exclude.used) continue;
       await this.requireMatch(
         found,
+        barred,
         exclude.pattern,
         `--exclude ${exclude.text} matches none of the chosen attributes.`,
       );
@@ -146,19 +149,42 @@ class Chooser {
     return excluded.flat();
   }
 
-  /** What a pattern would have matched within an excluded attribute stays unknown, so it is not said to miss. */
+  /** An excluded attribute is never evaluated, so it bars a pattern's way. */
   private admits(attribute: Attribute, barred: Attribute[]): boolean {
     if (!this.isExcluded(attribute)) return true;
     barred.push(attribute);
     return false;
   }
 
-  private async requireMatch(found: Search, pattern: Pattern, fault: string): Promise<void> {
-    if (found.matches.length > 0 || found.failed.length > 0) return;
-    if (await mayMatchSkipped(this.outline, found, pattern)) return;
+  /** A level that is excluded or does not evaluate excuses a pattern only if no other level shows it to be wrong. */
+  private async requireMatch(found: Search, barred: Attribute[], pattern: Pattern, fault: string): Promise<void> {
+    if (found.matches.length > 0) return;
+    // The walk reports the failure, and a skipped system says little about the names that a wanted one would have had.
+    if (found.failed.length > 0 && !found.missed) return;
+    const searches = [found, ...(await searchSkipped(this.outline, found, pattern))];
+    if (searches.some(({ matches }) => matches.length > 0)) return;
+    const misses = searches.filter(({ missed }) => missed);
+    const failed = searches.flatMap((one) => one.failed);
+    if (misses.length === 0 && failed.length + barred.length > 0) return;
+
     const missedOutput =
       this.isFlake && found.near.every(({ attribute, distance }) => attribute.parts.length === 1 && distance > 0.4);
     const hint = missedOutput ? " A pattern starts at the flake's outputs, as checks.*.NAME does." : "";
-    this.faults.push(`${fault}${nearestOf([found])}${hint}`);
+    const nearest = nearestOf(misses.length > 0 ? misses : [found]);
+    this.faults.push(`${fault}${nearest}${hint}${unsearched(failed, barred)}`);
+
+    // No walk follows that would report this error, which may be why the pattern has missed.
+    const [broken] = found.failed;
+    const contents = broken && (await this.outline.open(broken));
+    if (contents?.kind === "failed") this.faults.push(contents.message);
   }
+}
+
+/** A sentence to follow an error, or nothing if the pattern was followed everywhere. */
+function unsearched(failed: Attribute[], barred: Attribute[]): string {
+  const label = (reason: string) => (attribute: Attribute) => `${pathOf(attribute).slice(0, 200)} (${reason})`;
+  const levels = [...failed.map(label("does not evaluate")), ...barred.map(label("excluded"))];
+  if (levels.length === 0) return "";
+  const more = levels.length - UNSEARCHED_SHOWN;
+  return ` Kiln could not look into ${levels.slice(0, UNSEARCHED_SHOWN).join(", ")}${more > 0 ? ` and ${more} more` : ""}.`;
 }

@@ -13,6 +13,8 @@ export interface Search {
   /** The attributes on the way that do not evaluate, and those that are levels of skipped systems. */
   failed: Attribute[];
   skipped: Attribute[];
+  /** Whether a level was read in which nothing fits the pattern. */
+  missed: boolean;
   /** The attributes of the last level that was reached, with the distance of each from the pattern. */
   near: { attribute: Attribute; distance: number }[];
 }
@@ -32,15 +34,16 @@ export async function search(
   pattern: Pattern,
   rules: SearchRules = {},
 ): Promise<Search> {
-  const found: Search = { matches: [], failed: [], skipped: [], near: [] };
+  const found: Search = { matches: [], failed: [], skipped: [], missed: false, near: [] };
   let candidates = from;
   for (let depth = from[0]?.parts.length ?? 1; ; depth++) {
     const part = pattern[depth - 1] ?? [];
     const fitting = candidates.filter((attribute) => matchesPart(part, nameOf(attribute)));
-    if (fitting.length === 0) return { ...found, near: rank(candidates, part) };
+    if (fitting.length === 0) return { ...found, missed: true, near: rank(candidates, part) };
     if (depth === pattern.length) return { ...found, matches: fitting };
 
-    const hasStar = pattern[depth]?.length !== 1;
+    const next = pattern[depth] ?? [];
+    const hasStar = next.length !== 1;
     candidates = [];
     for (const [attribute, contents] of await outline.openAll(
       fitting.filter(rules.enters ?? (() => true)),
@@ -49,20 +52,24 @@ export async function search(
       if (contents.kind === "failed" || contents.kind === "skipped") found[contents.kind].push(attribute);
       else {
         const closed = contents.kind === "job" && hasStar;
-        for (const child of contents.children) if (!closed || rules.starEntersJob?.(child)) candidates.push(child);
+        const children = contents.children.filter((child) => !closed || rules.starEntersJob?.(child));
+        found.missed ||= !children.some((child) => matchesPart(next, nameOf(child)));
+        for (const child of children) candidates.push(child);
       }
     }
     if (candidates.length === 0) return { ...found, near: rank(fitting, part) };
   }
 }
 
-/** Whether the pattern may match within the skipped systems that a search has met. */
-export async function mayMatchSkipped(outline: Outline, { skipped }: Search, pattern: Pattern): Promise<boolean> {
+/** Goes on within the skipped systems that a search has met, until one of them has a match. */
+export async function searchSkipped(outline: Outline, { skipped }: Search, pattern: Pattern): Promise<Search[]> {
+  const searches: Search[] = [];
   for (const level of skipped) {
-    const { matches, failed } = await search(outline, [level], pattern, { task: INTO_SKIPPED });
-    if (matches.length > 0 || failed.length > 0) return true;
+    const found = await search(outline, [level], pattern, { task: INTO_SKIPPED });
+    searches.push(found);
+    if (found.matches.length > 0) break;
   }
-  return false;
+  return searches;
 }
 
 /** Whether the pattern stands for this attribute or for one above it. */
