@@ -1,9 +1,9 @@
 import { defineConfig } from "vitest/config";
-import base from "../vitest.config.ts";
+import { common } from "../vitest.config.ts";
 
 export default defineConfig({
   test: {
-    ...base.test,
+    ...common,
     include: [
       "libs/{nix-core,machines,local-nix,evaluation}/src/**/*.test.ts",
       "e2e/derivations/*.test.ts",
