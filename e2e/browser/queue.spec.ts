@@ -38,3 +38,15 @@ test("the queue says why builds wait, bumps and cancels them, and forgets failur
   await failure.getByRole("button", { name: "Clear" }).click();
   await expect(failure).toBeHidden();
 });
+
+test("an evaluation marks a failure that was cached, and not one that it built", async ({ page, farm }) => {
+  const files = project(`again = sh "fails-again" "exit 1";`);
+  const job = page.getByRole("region", { name: "Jobs" }).getByRole("listitem").filter({ hasText: "again" });
+
+  await page.goto(`/evaluations/${(await farm.build(files)).evaluation}`);
+  await expect(job).toContainText("ssh://");
+  await expect(job).not.toContainText("Cached failure");
+
+  await page.goto(`/evaluations/${(await farm.build(files)).evaluation}`);
+  await expect(job).toContainText("Cached failure");
+});
