@@ -18,6 +18,8 @@ export class FetchError extends Error {}
 type Token = { token: string; username: string | null };
 type Method = () => Promise<Tree>;
 
+/** Git's short form of an SSH address: `user@host:path`. */
+const SCP_URL = /^[\w.-]+@\w[\w.-]*:/;
 const BY_URL = ["git", "hg", "tarball", "file"];
 /** The attributes that say what to fetch. The others describe the result, and older releases of Nix refuse some. */
 const LOCATING = [
@@ -40,10 +42,7 @@ export function isRemote({ type, url = "", host = "forge", owner = "", repo = ""
   // Nix joins a forge's three names into a URL as they are.
   if (FORGE_HOSTS.has(type))
     return /^[\w.-]+(:\d+)?$/.test(host) && !/[\s?#\\]|\/(\.|%2e){2}\//i.test(`/${owner}/${repo}/`);
-  return (
-    (BY_URL.includes(type) && /^(https?|ssh|git):\/\/\w/.test(url)) ||
-    (type === "git" && /^[\w.-]+@\w[\w.-]*:/.test(url))
-  );
+  return (BY_URL.includes(type) && /^(https?|ssh|git):\/\/\w/.test(url)) || (type === "git" && SCP_URL.test(url));
 }
 
 /** Whether the input names one commit. A download's `rev` is only a label, and pins nothing. */
@@ -52,7 +51,8 @@ export const isPinnedByCommit = ({ type, rev = "" }: Locked) =>
 
 /** Whether fetching the input takes one of the project's credentials, or the farm's SSH key. */
 export function needsLogin(locked: Locked, git: InputAccess["git"]): boolean {
-  return urlsOf(locked).some((url) => secretAt(url, git) !== null) || /^(ssh:|[\w.-]+@)/.test(locked.url ?? "");
+  const { url = "" } = locked;
+  return url.startsWith("ssh:") || SCP_URL.test(url) || urlsOf(locked).some((one) => secretAt(one, git) !== null);
 }
 
 /** Tries each way in turn until one gives the `expected` tree, or any tree if that is null. The tree is then kept. */
