@@ -4,9 +4,10 @@ import { lock } from "./locks";
 import farm from "./migrations/001-farm.sql?raw";
 import fieldWords from "./migrations/002-field-words.sql?raw";
 import choosingJobs from "./migrations/003-choosing-jobs.sql?raw";
+import faultsAndFairness from "./migrations/004-faults-and-fairness.sql?raw";
 
 /** Append only: a released migration never changes. */
-const MIGRATIONS = [farm, fieldWords, choosingJobs];
+const MIGRATIONS = [farm, fieldWords, choosingJobs, faultsAndFairness];
 
 /** The newest format of the database that this Kiln knows. */
 export const DATABASE_FORMAT = MIGRATIONS.length;

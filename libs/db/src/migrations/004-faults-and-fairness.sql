@@ -1,0 +1,1 @@
+-- Records whose fault a failure is, and what keeps one tenant from stalling the others.
