@@ -21,3 +21,4 @@ export * from "./provided";
 export * from "./garage";
 export * from "./gitea";
 export * from "./proxy";
+export * from "./small-disk";
