@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Evaluation, Job, Machine, Page, Process } from "@kiln/contracts";
 import { fetchFromFarm, waitFor } from "@kiln/testkit";
 import type { Status } from "../forges/stand-in.fixture";
+import { workersOfRuns } from "./attempts";
 import type { Cluster, WiredMachine } from "./cluster";
 import type { Fault } from "./faults";
 import { peakOf, runsOn, unexplainedRepeats } from "./records";
@@ -28,7 +29,7 @@ export async function check(scene: Scene): Promise<string[]> {
   const checks = [wrongStatuses, unfetchable, disorder, overloads, repeats];
   const complaints = [...unfinished, ...(await Promise.all(checks.map((one) => one(scene)))).flat()];
   if (unfinished.length > 0) return [...complaints, ...crashes(scene)];
-  complaints.push(...(await eventually(scene, [takenSlots, strayLeases, temporaryFiles])));
+  complaints.push(...(await eventually(scene, [takenSlots, orphanedBuilders, strayLeases, temporaryFiles])));
   // A running worker keeps idle SSH sessions open, which would look like leaked processes.
   await Promise.all(scene.cluster.workers.map((worker) => worker.end("SIGTERM")));
   return [...complaints, ...(await eventually(scene, [remoteProcesses, strayLeases], 15_000)), ...crashes(scene)];
@@ -121,15 +122,14 @@ const overloads: Check = async ({ machines }) =>
     return peak > machine.slots ? `${machine.name} ran ${peak} builds in ${machine.slots} slots` : [];
   });
 
-const repeats: Check = async ({ machines, faults }) => {
+const repeats: Check = async ({ cluster, machines, faults }) => {
   const stores = new Map(
     await Promise.all(machines.map(async ({ name, store }) => [name, await pathInfos(store)] as const)),
   );
-  return unexplainedRepeats(
-    machines.flatMap(runsOn),
-    faults,
-    ({ machine, out }) => stores.get(machine)?.get(out)?.ultimate === true,
-  );
+  return unexplainedRepeats(machines.flatMap(runsOn), faults, {
+    isStored: ({ machine, out }) => stores.get(machine)?.get(out)?.ultimate === true,
+    workersOf: workersOfRuns(cluster.workers),
+  });
 };
 
 const takenSlots: Check = async (scene) =>
@@ -155,13 +155,22 @@ const temporaryFiles: Check = async ({ cluster: { apis, workers, cache }, machin
 };
 
 const remoteProcesses: Check = async ({ machines }) =>
-  readdirSync("/proc").flatMap((pid) => {
+  processesWith("environ", machines, ({ store }) => store.env.NIX_REMOTE);
+
+/** A builder has nothing of its machine's environment, but its sandbox has the machine's shared folder mounted. */
+const orphanedBuilders: Check = async ({ machines }) =>
+  processesWith("mountinfo", machines, ({ sharedDir }) => `${basename(dirname(sharedDir))}/shared /shared `);
+
+/** A complaint for each process whose `file` in /proc holds the mark of a machine. */
+function processesWith(file: string, machines: WiredMachine[], markOf: (machine: WiredMachine) => string): string[] {
+  return readdirSync("/proc").flatMap((pid) => {
     try {
-      const environment = readFileSync(`/proc/${pid}/environ`, "utf8");
-      const machine = machines.find(({ store }) => environment.includes(store.env.NIX_REMOTE));
-      return machine ? `${machine.name} still runs ${readFileSync(`/proc/${pid}/cmdline`, "utf8")}` : [];
+      const text = readFileSync(`/proc/${pid}/${file}`, "utf8");
+      const machine = machines.find((one) => text.includes(markOf(one)));
+      return machine ? `${machine.name} still runs ${readFileSync(`/proc/${pid}/cmdline`, "utf8").slice(0, 80)}` : [];
     } catch {
       // The entry is not a process, or the process is another user's or has ended since the listing.
       return [];
     }
   });
+}

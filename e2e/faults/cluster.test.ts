@@ -1,9 +1,7 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { chmod, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { connect } from "@kiln/db";
-import { adoptChild, fetchFromFarm, kiln, openGate, release, startedOn, tempDir, waitFor } from "@kiln/testkit";
+import { fetchFromFarm, kiln, mountSmallDisk, openGate, release, startedOn, tempDir, waitFor } from "@kiln/testkit";
 import { afterEach, describe, expect, it } from "vitest";
 import { isRunning } from "../scheduling/scheduling.fixture";
 import { watchedBucket } from "./caches";
@@ -239,23 +237,12 @@ describe("a machine", () => {
   }
 
   it("whose disk fills up is taken out with that reason, and the step runs elsewhere", async () => {
-    const disk = await tempDir();
-    const script = 'mount -t tmpfs -o size=80m disk "$0" && echo && exec sleep 600';
-    const holder = adoptChild(spawn("unshare", ["--map-root-user", "--mount", "sh", "-c", script, disk]));
-    await once(holder.stdout, "data");
-    // A Nix that runs as root in the namespace would need privileges that the namespace lacks.
-    const enter = `nsenter -t ${holder.pid} -U -m --preserve-credentials unshare --map-user=1000 --map-group=100`;
-    const options = {
-      env: { NIX_REMOTE: `local?root=${disk}` },
-      forceCommand: `${enter} sh -c "$SSH_ORIGINAL_COMMAND"`,
-    };
-    await withMachine(options, async (small) => {
+    const disk = await mountSmallDisk(80);
+    await withMachine({ disk }, async (small) => {
       await openGate("bulky", slow, fast);
       const run = submit("bulky", gated("bulky", "seq 100000 > $out"));
       await started("bulky", small);
-      await expect(writeFile(`/proc/${holder.pid}/root${disk}/filler`, Buffer.alloc(80 * 2 ** 20))).rejects.toThrow(
-        "ENOSPC",
-      );
+      await disk.fill();
       await openGate("bulky", small);
       expect(await run.history()).toEqual([
         ["interrupted", small.name],

@@ -1,3 +1,5 @@
+import { appendFileSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import {
   behindWire,
@@ -6,7 +8,9 @@ import {
   LOCAL_SYSTEM,
   onCleanup,
   startMachine,
+  startMachineOn,
   tempDir,
+  type SmallDisk,
   type TestMachineOptions,
 } from "@kiln/testkit";
 import { FARM_SECRET } from "../forges/hooks.fixture";
@@ -15,8 +19,9 @@ import { prepareServer } from "./server";
 
 const TOKEN = "the-administrators-token";
 
-async function restartable(start: typeof startPostgres) {
+async function restartable(start: typeof startPostgres, logFile: string) {
   const folder = await tempDir();
+  const keepLog = () => appendFileSync(logFile, readFileSync(join(folder, "server.log")));
   let server = await start(folder);
   onCleanup(() => server.stop());
   return {
@@ -26,13 +31,23 @@ async function restartable(start: typeof startPostgres) {
       process.kill(server.pid!, signal);
       await server.exited;
     },
-    start: async () => void (server = await start(folder)),
+    async start() {
+      keepLog();
+      server = await start(folder);
+    },
+    keepLog,
   };
 }
 
-/** Two APIs and some workers, as separate processes on an outside PostgreSQL, Redis and cache. They start at once. */
-export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, workerCount = 2) {
-  const [postgres, redis] = await Promise.all([restartable(startPostgres), restartable(startRedis)]);
+/**
+ * Two APIs and some workers, as separate processes on an outside PostgreSQL, Redis and cache. None of Kiln's has been
+ * started. Each has a file in the folder `logs`.
+ */
+export async function prepareCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, workerCount: number, logs: string) {
+  const [postgres, redis] = await Promise.all([
+    restartable(startPostgres, join(logs, "PostgreSQL")),
+    restartable(startRedis, join(logs, "Redis")),
+  ]);
   const settings = {
     ...cache.env,
     KILN_DATABASE_URL: postgres.url,
@@ -44,21 +59,30 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
   };
   const ports = new Set<number>();
   while (ports.size < 2) ports.add(await freePort());
+  const prepare = (role: "api" | "worker", name: string, more: NodeJS.ProcessEnv) =>
+    prepareServer(role, name, { ...settings, ...more }, join(logs, name));
   const apis = await Promise.all(
-    [...ports].map((port, index) => prepareServer("api", `api-${index}`, { ...settings, KILN_PORT: String(port) })),
+    [...ports].map((port, index) => prepare("api", `api-${index}`, { KILN_PORT: `${port}` })),
   );
-  const prepareWorker = (name: string, more = {}) => prepareServer("worker", name, { ...settings, ...more });
+  const prepareWorker = (name: string, more = {}) => prepare("worker", name, more);
   const workers = await Promise.all(
     Array.from({ length: workerCount }, (_, index) => prepareWorker(`worker-${index}`)),
   );
-  await Promise.all([...apis, ...workers].map((server) => server.start()));
   const clients = [...ports].map((port) => farmClient(`http://127.0.0.1:${port}`, TOKEN));
   const [farm] = clients;
-  for (const client of clients) client.publicKey = (await client.api<{ publicKey: string }>("GET", "/cache")).publicKey;
+
+  /** Starts them all at once. */
+  async function start(): Promise<void> {
+    const starts = await Promise.allSettled([...apis, ...workers].map((server) => server.startOnce()));
+    for (const one of starts) if (one.status === "rejected") throw one.reason;
+    for (const client of clients)
+      client.publicKey = (await client.api<{ publicKey: string }>("GET", "/cache")).publicKey;
+  }
 
   /** A machine that the farm reaches through a TCP proxy, which can cut or stall its connections. */
-  async function addMachine(slots: number, options: TestMachineOptions & { speed?: number } = {}) {
-    const host = await behindWire(await startMachine(options));
+  async function addMachine(slots: number, options: TestMachineOptions & { speed?: number; disk?: SmallDisk } = {}) {
+    const { disk } = options;
+    const host = await behindWire(await (disk ? startMachineOn(disk, options) : startMachine(options)));
     const { id } = await farm.api<{ id: number }>("POST", "/machines", {
       name: host.name,
       systems: [LOCAL_SYSTEM],
@@ -68,11 +92,17 @@ export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, 
       supportedFeatures: options.features,
       hostKey: host.hostKey,
     });
-    return { ...host, id, slots };
+    return { ...host, id, slots, disk };
   }
 
-  return { settings, postgres, redis, cache, apis, workers, clients, farm, addMachine, prepareWorker };
+  return { settings, postgres, redis, cache, apis, workers, clients, farm, start, addMachine, prepareWorker };
 }
 
-export type Cluster = Awaited<ReturnType<typeof startCluster>>;
+export async function startCluster(cache: WatchedCache, env: NodeJS.ProcessEnv, workerCount = 2) {
+  const cluster = await prepareCluster(cache, env, workerCount, await tempDir());
+  await cluster.start();
+  return cluster;
+}
+
+export type Cluster = Awaited<ReturnType<typeof prepareCluster>>;
 export type WiredMachine = Awaited<ReturnType<Cluster["addMachine"]>>;

@@ -2,9 +2,11 @@ import { readdir } from "node:fs/promises";
 import { uptime } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { runProgram } from "@kiln/testkit";
+import { runProgram, type SmallDisk } from "@kiln/testkit";
 import type { Random } from "../../libs/scheduler/src/simulation/random";
 import type { Cluster, WiredMachine } from "./cluster";
+import type { Downloads } from "./downloads";
+import { strandBuilders } from "./records";
 import type { Server } from "./server";
 
 /** Times are the host's uptime in seconds, which builds can read too. */
@@ -15,11 +17,24 @@ export interface Fault {
   to: number;
 }
 
+export interface Targets {
+  cluster: Cluster;
+  machines: WiredMachine[];
+  downloads: Downloads;
+}
+
+interface Counts {
+  stranded: number;
+}
+
+const FILL_AGAIN_MS = 200;
+
 /** `share` runs from 0 to 1, and sets the fault's length or moment. */
 type Act<Target> = (target: Target, share: number) => Promise<unknown>;
 
 /** Pauses and stalls last up to about twice a lease or the stall timeout, so some are over in time and some are not. */
-function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: WiredMachine[], longestMs: number) {
+function kinds({ cluster, machines, downloads }: Targets, longestMs: number, counts: Counts) {
+  const { apis, workers, redis, postgres, cache } = cluster;
   const kind = <Target extends { name: string }>(name: string, targets: Target[], act: Act<Target>) => ({
     name,
     targets: targets.map((target) => ({ name: target.name, act: (share: number) => act(target, share) })),
@@ -27,10 +42,13 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
   const briefly = (share: number) => sleep((share * longestMs) / 3);
   const long = (share: number) => sleep((0.2 + 0.8 * share) * longestMs);
   const restart =
-    (signal: NodeJS.Signals): Act<Pick<Server, "start"> & { end(signal: NodeJS.Signals): Promise<unknown> }> =>
+    (
+      signal: NodeJS.Signals,
+      down = briefly,
+    ): Act<Pick<Server, "start"> & { end(signal: NodeJS.Signals): Promise<unknown> }> =>
     async (server, share) => {
       await server.end(signal);
-      await briefly(share);
+      await down(share);
       await server.start();
     };
   const pause: Act<Pick<Server, "signal">> = async (server, share) => {
@@ -39,6 +57,21 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
     server.signal("SIGCONT");
   };
   const inTransfer = ({ wire }: WiredMachine, share: number, act: () => void) => wire.after(share * 500_000, 1500, act);
+  const cut =
+    (halfOpen: boolean): Act<WiredMachine> =>
+    (machine, share) =>
+      inTransfer(machine, share, () => {
+        machine.wire.cut(halfOpen);
+        counts.stranded += strandBuilders(machine, uptime());
+      });
+  // A writer that gives up frees what it had written, so the disk is filled again and again.
+  const fill: Act<{ disk: Pick<SmallDisk, "fill" | "free"> }> = async ({ disk }, share) => {
+    let over = false;
+    void long(share).then(() => (over = true));
+    for (; !over; await sleep(FILL_AGAIN_MS)) await disk.fill();
+    await disk.free();
+  };
+  const smallMachines = machines.flatMap(({ name, disk }) => (disk ? { name, disk } : []));
   const [theRedis, thePostgres] = [[{ ...redis, name: "Redis" }], [{ ...postgres, name: "PostgreSQL" }]];
 
   return [
@@ -49,6 +82,12 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
     kind("pause", apis, pause),
     kind("flush", theRedis, () => runProgram("redis-cli", ["-s", redis.url.slice("unix://".length), "flushall"])),
     kind("restart", theRedis, restart("SIGKILL")),
+    kind(
+      "stop",
+      theRedis,
+      restart("SIGTERM", (share) => long(1 + share / 2)),
+    ),
+    kind("pause", theRedis, pause),
     kind("crash", thePostgres, restart("SIGQUIT")),
     kind("kill sshd", machines, async (machine, share) => {
       await machine.stop();
@@ -57,14 +96,21 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
       await briefly(share);
       await machine.start();
     }),
-    kind("cut", machines, (machine, share) => inTransfer(machine, share, () => machine.wire.cut())),
-    kind("cut one way", machines, (machine, share) => inTransfer(machine, share, () => machine.wire.cut(true))),
+    kind("cut", machines, cut(false)),
+    kind("cut one way", machines, cut(true)),
     kind("stall", machines, async (machine, share) => {
       await inTransfer(machine, share, () => machine.wire.stall(true));
       await long(share);
       machine.wire.stall(false);
     }),
     kind("collect garbage", machines, ({ store }) => store.run("nix-store", ["--gc"])),
+    kind("fill the disk", smallMachines, fill),
+    kind("fill the disk", [{ name: "the cache", disk: cache.disk }], fill),
+    kind("fail", [{ name: "the downloads" }], async (_, share) => {
+      downloads.fail(true);
+      await long(share);
+      downloads.fail(false);
+    }),
     kind("refuse writes", [{ name: "the cache" }], async (_, share) => {
       cache.refuseWrites(true);
       await long(share);
@@ -76,19 +122,23 @@ function kinds({ apis, workers, redis, postgres, cache }: Cluster, machines: Wir
 export interface Storm {
   /** How often each kind of fault comes. */
   rounds: number;
-  gapMs: number;
+  roundMs: number;
   longestMs: number;
 }
 
-/** Causes faults in a random order. Those of different targets overlap. Resolves once every fault has ended. */
-export async function causeFaults(cluster: Cluster, machines: WiredMachine[], random: Random, storm: Storm) {
-  const all = kinds(cluster, machines, storm.longestMs);
+/**
+ * Causes faults in a random order. Those of different targets overlap. Resolves once every fault has ended. A
+ * target that does not come back meets no further fault, and is named in `errors`.
+ */
+export async function causeFaults(targets: Targets, random: Random, storm: Storm) {
+  const counts = { stranded: 0 };
+  const all = kinds(targets, storm.longestMs, counts);
   const plan = Array.from({ length: storm.rounds }, (_, round) =>
     all.map(({ name, targets }) => ({
       kind: name,
       target: targets[random.between(0, targets.length - 1)],
       share: random.fraction(),
-      atMs: (round + random.fraction()) * all.length * storm.gapMs,
+      atMs: (round + random.fraction()) * storm.roundMs,
     })),
   ).flat();
 
@@ -102,6 +152,8 @@ export async function causeFaults(cluster: Cluster, machines: WiredMachine[], ra
     };
     latest.set(target.name, Promise.all([sleep(atMs), latest.get(target.name)]).then(cause));
   }
-  await Promise.all(latest.values());
-  return faults.sort((a, b) => a.from - b.from);
+  const errors = (await Promise.allSettled(latest.values())).flatMap((one) =>
+    one.status === "rejected" ? String(one.reason) : [],
+  );
+  return { faults: faults.sort((a, b) => a.from - b.from), errors, ...counts };
 }

@@ -1,28 +1,52 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { WiredMachine } from "./cluster";
 import type { Fault } from "./faults";
 
 /** One start of a builder, by its machine's own record. */
 export interface Run {
+  id: string;
   machine: string;
   out: string;
   from: number;
   /** The time of its last heartbeat. */
   to: number;
+  /** How it ended, unless it was killed. */
+  end?: "succeeded" | "failed" | "download-failed";
+}
+
+/** What the checker knows about a run besides its own record. */
+export interface Witness {
+  /** Whether its machine's store has the output, and built it itself. */
+  isStored(run: Run): boolean;
+  /** The workers that had an attempt at it when it started. None, if the worker was killed before it logged that. */
+  workersOf(run: Run): string[];
 }
 
 /** A fault can still affect builds that start this long after it has ended. */
 const AFTERMATH_SECONDS = 1;
+/** Nix has registered an output this long after its builder has ended, also on a loaded host. */
+const REGISTERED_SECONDS = 3;
 
 export function runsOn({ name, sharedDir }: Pick<WiredMachine, "name" | "sharedDir">): Run[] {
   const file = join(sharedDir, "beats");
   const runs = new Map<string, Run>();
-  for (const line of existsSync(file) ? readFileSync(file, "utf8").trim().split("\n") : []) {
-    const [id, time, out] = line.split(" ");
-    runs.set(id, { machine: name, out, from: runs.get(id)?.from ?? Number(time), to: Number(time) });
+  for (const line of existsSync(file) ? readFileSync(file, "utf8").split("\n").filter(Boolean) : []) {
+    const [id, time, out, end] = line.split(" ");
+    const from = runs.get(id)?.from ?? Number(time);
+    runs.set(id, { id, machine: name, out, from, to: Number(time), end: end as Run["end"] });
   }
   return [...runs.values()];
+}
+
+/**
+ * Makes the builders that run now go on for ever, for a machine whose connections have just been cut. One that Kiln
+ * fails to kill would otherwise end by itself, unseen. Returns their number.
+ */
+export function strandBuilders(machine: Pick<WiredMachine, "name" | "sharedDir">, now: number): number {
+  const running = runsOn(machine).filter(({ end, to }) => !end && to > now - AFTERMATH_SECONDS);
+  for (const { id } of running) writeFileSync(join(machine.sharedDir, `stranded-${id}`), "");
+  return running.length;
 }
 
 export const peakOf = (runs: Run[]) =>
@@ -33,24 +57,31 @@ export const peakOf = (runs: Run[]) =>
     ),
   );
 
-/**
- * Each derivation that was started again without a fault to explain it. A fault of its machine always explains a
- * repeat. A killed or paused worker explains it only if the build had not finished, which `finished` tells.
- */
-export function unexplainedRepeats(runs: Run[], faults: Fault[], finished: (run: Run) => boolean): string[] {
+/** Each derivation that was started again, on any machine, without a fault to explain it. */
+export function unexplainedRepeats(runs: Run[], faults: Fault[], witness: Witness): string[] {
   const latest = new Map<string, Run>();
   return runs
     .toSorted((a, b) => a.from - b.from)
     .flatMap((run) => {
       const earlier = latest.get(run.out);
       latest.set(run.out, run);
-      if (!earlier) return [];
+      if (!earlier || earlier.end === "download-failed") return [];
       const between = faults.filter(({ from, to }) => from <= run.from && to + AFTERMATH_SECONDS >= earlier.from);
       if (between.some(({ target }) => target === earlier.machine)) return [];
-      const lostWorker = between.some(({ kind, target }) => target.startsWith("worker") && kind !== "drain");
-      const wasted = earlier.machine !== run.machine && finished(earlier);
-      if (lostWorker && !wasted) return [];
+      if (between.some((fault) => tookItsWorker(fault, earlier, run, witness))) return [];
       const [first, second] = [earlier, run].map(({ machine, from, to }) => `${machine} (${from} to ${to})`);
-      return `${run.out} was ${wasted ? "finished" : "started"} on ${first}, and built again on ${second}`;
+      return `${run.out} ${earlier.end ?? "was started"} on ${first}, and was built again on ${second}`;
     });
+}
+
+/** The loss of a worker explains a repeat only of its own builds, and only of those that had not finished. */
+function tookItsWorker({ kind, target, from }: Fault, earlier: Run, again: Run, witness: Witness): boolean {
+  if (!target.startsWith("worker") || kind === "drain") return false;
+  // The process that replaces a killed one has its name, and the kill says nothing about its builds.
+  if (kind === "kill" && earlier.from > from + REGISTERED_SECONDS) return false;
+  const workers = witness.workersOf(earlier);
+  if (workers.length === 0 ? kind !== "kill" : !workers.includes(target)) return false;
+  // A store does not tell which of two runs on its machine made the output.
+  if (earlier.machine !== again.machine) return !witness.isStored(earlier);
+  return earlier.end !== "succeeded" || earlier.to + REGISTERED_SECONDS > from;
 }

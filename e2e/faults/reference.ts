@@ -27,11 +27,11 @@ export async function pathInfos(store: TestNixStore): Promise<Map<string, PathIn
 }
 
 /** What a local `nix-build` makes of each graph. */
-export async function buildLocally(graphs: Node[][]): Promise<Reference> {
+export async function buildLocally(graphs: Node[][], downloads: string): Promise<Reference> {
   const store = await createNixStore();
   const outputs: Record<string, string>[] = [];
   for (const graph of graphs) {
-    const file = join(await writeProject({ "release.nix": expressionOf(graph) }), "release.nix");
+    const file = join(await writeProject({ "release.nix": expressionOf(graph, downloads) }), "release.nix");
     await store.run("nix-build", [file, "--keep-going", "--no-out-link", "--max-jobs", "1"]);
     outputs.push(JSON.parse((await store.run("nix-instantiate", [file, "--eval", "--strict", "--json"])).stdout));
   }

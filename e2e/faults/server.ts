@@ -1,15 +1,46 @@
 import { spawn, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
+import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { adoptChild, kilnEnvironment, kilnProgram, tempDir, waitFor } from "@kiln/testkit";
 
-/** A `kiln api` or `kiln worker` that shares no folder with any other. */
-export async function prepareServer(role: "api" | "worker", name: string, settings: NodeJS.ProcessEnv) {
+/** A `kiln api` or `kiln worker` that shares no folder with any other. Its output also goes to `logFile`. */
+export async function prepareServer(
+  role: "api" | "worker",
+  name: string,
+  settings: NodeJS.ProcessEnv,
+  logFile: string,
+) {
   const [dataDir, tmpDir] = [join(await tempDir(), "data"), await tempDir()];
   const env = { ...(await kilnEnvironment()), KILN_DATA_DIR: dataDir, TMPDIR: tmpDir, ...settings };
   let child: ChildProcess;
   let exited: Promise<unknown>;
   let expected = false;
+
+  function record(text: string): void {
+    server.output += text;
+    appendFileSync(logFile, text);
+  }
+
+  /** Resolves with whether the process serves. Otherwise it has exited. */
+  async function launch(): Promise<boolean> {
+    const from = server.output.length;
+    expected = true;
+    child = adoptChild(spawn(process.execPath, [kilnProgram(), role], { env, stdio: ["ignore", "pipe", "pipe"] }));
+    server.pid = child.pid!;
+    record(`\nStarted as process ${child.pid} at ${new Date().toISOString()}\n`);
+    for (const stream of [child.stdout!, child.stderr!]) stream.setEncoding("utf8").on("data", record);
+    const closed = once(child, "close");
+    exited = once(child, "exit").then(([code, signal]) => {
+      if (!expected) server.crashes.push(`${name} ended with ${signal ?? code}: ${server.output.slice(-2000)}`);
+    });
+    await waitFor(`${name} to serve`, () => server.output.includes(" is running", from) || !server.running);
+    expected = !server.running;
+    if (expected) await closed;
+    return !expected;
+  }
+
+  const startFailure = (why: string) => new Error(`${name} did not start: ${why}\n${server.output.slice(-2000)}`);
 
   const server = {
     name,
@@ -24,19 +55,11 @@ export async function prepareServer(role: "api" | "worker", name: string, settin
     },
     /** A start fails while PostgreSQL, Redis or the cache is unavailable. It is retried, as a service manager would. */
     async start(): Promise<void> {
-      await waitFor(`${name} to start`, async () => {
-        const from = server.output.length;
-        expected = true;
-        child = adoptChild(spawn(process.execPath, [kilnProgram(), role], { env, stdio: ["ignore", "pipe", "pipe"] }));
-        server.pid = child.pid!;
-        for (const stream of [child.stdout!, child.stderr!]) stream.on("data", (text) => (server.output += text));
-        exited = once(child, "exit").then(([code, signal]) => {
-          if (!expected) server.crashes.push(`${name} ended with ${signal ?? code}: ${server.output.slice(-2000)}`);
-        });
-        await waitFor(`${name} to serve`, () => server.output.includes(" is running", from) || !server.running);
-        expected = !server.running;
-        return server.running;
-      }).catch((error) => Promise.reject(new Error(`${error.message}:\n${server.output.slice(-2000)}`)));
+      await waitFor("a start to succeed", launch).catch((error) => Promise.reject(startFailure(error.message)));
+    },
+    async startOnce(): Promise<void> {
+      const started = await launch().catch((error) => Promise.reject(startFailure(error.message)));
+      if (!started) throw startFailure("It exited");
     },
     signal: (signal: NodeJS.Signals) => void child.kill(signal),
     async end(signal: NodeJS.Signals): Promise<number | null> {
