@@ -24,7 +24,14 @@ beforeAll(async () => {
   holds = await startHolds();
   const features = ["left", "right", "kvm"];
   [{ farm, kiln, json, submit, machine, log }, left, right] = await Promise.all([
-    startWatchedFarm({ env: { KILN_MAX_LOG_MIB: "1", KILN_MAX_OUTPUT_MIB: "1", KILN_ALLOWED_URIS: holds.prefix } }),
+    startWatchedFarm({
+      env: {
+        KILN_MAX_LOG_MIB: "1",
+        KILN_MAX_OUTPUT_MIB: "1",
+        KILN_DOWNLOAD_RETRY_SECONDS: "1",
+        KILN_ALLOWED_URIS: holds.prefix,
+      },
+    }),
     startMachine({ features }),
     startMachine({ features }),
   ]);
@@ -225,14 +232,17 @@ describe("a failure", () => {
 
   it("of a fixed-output derivation does not stand against a corrected one with the same path", async () => {
     const hash = createHash("sha256").update("right\n").digest("hex");
-    const fetch = async (script) =>
-      (
-        await farm.build(
-          release(`{ src = drv "src" "${script}" { outputHashAlgo = "sha256"; outputHash = "${hash}"; }; }`),
-        )
-      ).job("src");
+    const fetch = (script) => `{ src = drv "src" "${script}" { outputHashAlgo = "sha256"; outputHash = "${hash}"; }; }`;
 
-    const [wrong, corrected] = [await fetch("exit 1"), await fetch("echo right > $out")];
+    const failing = await submit(fetch("exit 1"));
+    await waitFor("the pause to be explained", async () => {
+      const { front } = await failing.why("src");
+      return /^Waiting until 20\S+ to try again\. Its download failed on ssh:/.test(front[0]?.reason);
+    });
+    const wrong = (await failing.done).job("src");
+    const corrected = (await farm.build(release(fetch("echo right > $out")))).job("src");
+
+    expect(wrong.error).toContain("The download failed 4 times");
 
     expect([wrong.status, corrected.status]).toEqual(["failed", "succeeded"]);
     expect(corrected.outputs).toEqual(wrong.outputs);

@@ -3,13 +3,14 @@ import { Module, type DynamicModule } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { AttemptsService } from "./attempts/attempts.service";
 import { LogWriters } from "./attempts/log-writer";
+import { RetriesService } from "./attempts/retries.service";
 import { Transfers } from "./attempts/transfers.service";
 import { DisksService } from "./machines/disks.service";
 import { FleetService } from "./machines/fleet.service";
 import { HealthService } from "./machines/health.service";
 import { ReaperService } from "./machines/reaper.service";
-import { AttemptTelemetry } from "./monitoring/telemetry.service";
 import { MonitorService } from "./monitoring/monitor.service";
+import { AttemptTelemetry } from "./monitoring/telemetry.service";
 import { PlacementService } from "./placement/placement.service";
 
 @Module({
@@ -20,6 +21,7 @@ import { PlacementService } from "./placement/placement.service";
     ReaperService,
     PlacementService,
     AttemptsService,
+    RetriesService,
     Transfers,
     LogWriters,
     AttemptTelemetry,

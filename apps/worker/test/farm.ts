@@ -1,6 +1,5 @@
 // A worker in the test's own process, on real PostgreSQL, Redis, sshd and Nix. This file does the API's share of the
 // work: it stores derivations as steps, and offers the ready ones to the worker.
-import "reflect-metadata";
 import { randomUUID } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -17,8 +16,16 @@ import { derivationOptions, parseDerivation, parseStorePath, type StorePath } fr
 import { Bus, connectRedis, StepQueues } from "@kiln/queue";
 import { configureLog, connectInfrastructure, openStores, ReconcileLoop } from "@kiln/server";
 import { readSettings } from "@kiln/settings";
-import { createNixStore, LOCAL_SYSTEM, NIX_PRELUDE, onCleanup, tempDir, waitFor } from "@kiln/testkit";
-import type { TestMachine } from "@kiln/testkit";
+import {
+  createNixStore,
+  LOCAL_SYSTEM,
+  NIX_PRELUDE,
+  onCleanup,
+  tempDir,
+  waitFor,
+  type TestMachine,
+} from "@kiln/testkit";
+import "reflect-metadata";
 import { onTestFinished } from "vitest";
 import { startWorker } from "../src/worker.module";
 
@@ -45,6 +52,7 @@ export async function startWorkerFarm(...machines: TestMachine[]) {
     KILN_SECRET_KEY: randomUUID(),
     KILN_DATA_DIR: dir,
     KILN_UPSTREAMS: "",
+    KILN_DOWNLOAD_RETRY_SECONDS: "0",
     KILN_LOG_LEVEL: "error",
   });
   process.stdout.setMaxListeners(0);

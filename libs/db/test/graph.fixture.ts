@@ -9,8 +9,8 @@ import { syncMachines } from "../src/machines/configure";
 import { registerProcess } from "../src/processes/processes";
 import type { Outcome } from "../src/steps/attempts";
 import { claimSteps } from "../src/steps/claim";
-import type { Graph } from "./model.fixture";
 import { findUnfinishedOrFailedSteps } from "../src/steps/store-steps";
+import type { Graph } from "./model.fixture";
 
 const SYSTEM = "x86_64-linux";
 const META = { description: null, license: null, homepage: null, maintainers: [], priority: 100, timeout: 60 };
@@ -115,12 +115,12 @@ export async function inconsistencies(sql: Sql): Promise<string[]> {
     union all select name || ' waits for a step that is ' || below from link
       where status = 'waiting' and below not in ('waiting', 'ready', 'running', 'succeeded')
     union all select name || ' waits for nothing' from steps
-      where status = 'waiting' and id not in (select id from link where pending)
+      where status = 'waiting' and retry_at is null and id not in (select id from link where pending)
     union all select name || ' has a cause that is not below it' from steps
       where cause_id is not null and (id, cause_id) not in (select id, below_cause from link)
     union all select step.name || ' has a cause that is ' || cause.status
       from steps step join steps cause on cause.id = step.cause_id
-      where cause.status not in ('failed', 'aborted', 'unsupported')
+      where cause.status not in ('failed', 'timed-out', 'aborted', 'unsupported')
     union all select name || ' disagrees with its attempts' from steps
       where (status = 'running') <> (id in (select step_id from busy))
     union all select name || ' has the wrong finishing time' from steps

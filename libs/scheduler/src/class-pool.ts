@@ -1,4 +1,13 @@
-import { canTake, freeSlots, leastFaulted, machinesFor, mayJoin, type Machine, type StepClass } from "./matching";
+import {
+  canTake,
+  classAfter,
+  freeSlots,
+  leastFaulted,
+  machinesFor,
+  mayJoin,
+  type Machine,
+  type StepClass,
+} from "./matching";
 import type { Candidate, Situation } from "./place";
 
 /** A copy of a machine, whose slots fill up during a round. */
@@ -19,9 +28,13 @@ export function openPools({ candidates, classes, machines }: Situation): ClassPo
   return classes
     .filter((stepClass) => free.some((machine) => canTake(machine, stepClass)))
     .sort((a, b) => a.id - b.id)
-    .map((stepClass) => {
+    .flatMap((stepClass) => {
       const steps = candidates.filter((step) => step.classId === stepClass.id);
-      return new ClassPool(stepClass, machinesFor(stepClass, copies), steps);
+      const pool = (own: StepClass, members: Candidate[]) => new ClassPool(own, machinesFor(own, copies), members);
+      const released = steps.filter(({ avoided }) => classAfter(stepClass, avoided) !== stepClass);
+      if (released.length === 0) return [pool(stepClass, steps)];
+      const held = steps.filter((step) => !released.includes(step));
+      return [pool(stepClass, held), pool({ ...stepClass, prefersLocal: false }, released)];
     })
     .filter((pool) => pool.isOpen);
 }
@@ -72,9 +85,9 @@ export class ClassPool {
     return [...this.steps].map((step) => ({ step, pool: this }));
   }
 
-  freeFor({ faultedOn }: Candidate): readonly RoundMachine[] {
-    if (faultedOn.length === 0) return this.free;
-    return leastFaulted([...this.machines], faultedOn).filter(
+  freeFor({ faultedOn, avoided }: Candidate): readonly RoundMachine[] {
+    if (faultedOn.length + avoided.length === 0) return this.free;
+    return leastFaulted([...this.machines], [...faultedOn, ...avoided]).filter(
       (machine) => freeSlots(machine) > 0 && mayJoin(machine, faultedOn),
     );
   }

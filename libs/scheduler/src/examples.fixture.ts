@@ -36,6 +36,7 @@ export const step = (id: number, traits: Partial<Candidate> = {}): Candidate => 
   estimatedSeconds: 10,
   readyAt: 0,
   faultedOn: [],
+  avoided: [],
   returnTo: null,
   inputBytesByMachine: new Map(),
   ...traits,

@@ -28,9 +28,11 @@ export {
 export { place, type Candidate, type Placement, type Situation } from "./place";
 export {
   backoffMs,
+  DOWNLOAD_FAILURE_LIFETIME,
   FAULTS_RESET_AFTER,
   LOST_INPUT_WINDOW,
   MAX_WORKERS_LOST,
+  pauseAfterDownload,
   retryAfter,
   retryAfterLostWorker,
   type Interruption,

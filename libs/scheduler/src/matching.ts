@@ -65,6 +65,10 @@ export function machinesFor<M extends Machine>(stepClass: StepClass, machines: r
   return local.length > 0 ? local : able;
 }
 
+/** A step that is to try another machine is no longer held to localhost by `preferLocalBuild`. */
+export const classAfter = (stepClass: StepClass, avoided: readonly number[]): StepClass =>
+  stepClass.prefersLocal && avoided.length > 0 ? { ...stepClass, prefersLocal: false } : stepClass;
+
 export const freeSlots = (machine: Machine) => Math.max(0, machine.maxJobs - machine.busy.length);
 
 /**

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { ARM, CLASSES, machine, PLAIN, situation, step } from "./examples.fixture";
 import { canTake, machinesFor, mismatch, type Machine } from "./matching";
 import { chooseWindow } from "./order";
 import { OVERDUE_MS, place, type Situation } from "./place";
-import { ARM, CLASSES, PLAIN, machine, situation, step } from "./examples.fixture";
 
 const upTo = (max: number) => fc.integer({ min: 1, max });
 const classId = upTo(CLASSES.length);
@@ -28,6 +28,7 @@ const stepTraits = fc.record({
   estimatedSeconds: fc.nat(3),
   readyAt: fc.constantFrom(0, 1, OVERDUE_MS),
   faultedOn: fc.array(upTo(5), { maxLength: 2 }),
+  avoided: fc.constant([]),
   inputBytesByMachine: fc.array(fc.tuple(upTo(5), upTo(3)), { maxLength: 2 }).map((pairs) => new Map(pairs)),
 });
 

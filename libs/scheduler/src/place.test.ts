@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { ARM, BIG, KVM, LOCAL, machine, PLAIN, situation, step, taken, times } from "./examples.fixture";
 import { OLDEST_TURN, OVERDUE_MS, place } from "./place";
-import { ARM, BIG, KVM, LOCAL, PLAIN, machine, situation, step, taken, times } from "./examples.fixture";
 
 /** The machine of each step that starts. */
 const placed = (...args: Parameters<typeof situation>) =>
@@ -190,4 +190,16 @@ test("filling 1,000 machines from 20 full windows compares each step with few ot
     step(id, { classId: 1 + (id % 20), jobsetId: id % 7, criticalPathSeconds: id % 101 }),
   );
   expect(place(situation(steps, machines, { classes, jobsets })).length).toBeGreaterThan(2500);
+});
+
+describe("a step whose download has failed", () => {
+  test("goes to another machine, or to the same if there is no other", () => {
+    expect(placed([step(1, { avoided: [1] })], times(2, machine))).toEqual({ 1: 2 });
+    expect(placed([step(1, { avoided: [1, 1, 1] })], [machine(1, { mostFaults: 1 })])).toEqual({ 1: 1 });
+  });
+
+  test("leaves localhost in spite of preferLocalBuild, and the others of its class stay", () => {
+    const steps = [step(1, { classId: LOCAL.id, avoided: [1] }), step(2, { classId: LOCAL.id })];
+    expect(placed(steps, [machine(1, { name: "localhost", maxJobs: 2 }), machine(2)])).toEqual({ 1: 2, 2: 1 });
+  });
 });

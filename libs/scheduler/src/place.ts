@@ -2,20 +2,22 @@ import { chooseMachine } from "./choose-machine";
 import {
   isNeeded,
   openPools,
-  owedNeeds,
   otherNeeds,
-  type SlotNeed,
+  owedNeeds,
+  type ClassPool,
   type Entry,
   type RoundMachine,
-  type ClassPool,
+  type SlotNeed,
 } from "./class-pool";
 import type { Machine, StepClass } from "./matching";
-import { Ledger, compareAges, compareSteps, first, type ReadyStep, type Share } from "./order";
+import { compareAges, compareSteps, first, Ledger, type ReadyStep, type Share } from "./order";
 import { placeReturningSteps } from "./returning";
 
 export interface Candidate extends ReadyStep {
   /** One machine id for each try that this step has lost to a machine's fault. */
   faultedOn: readonly number[];
+  /** One machine id for each attempt that came to nothing on a sound machine, such as a failed download. */
+  avoided: readonly number[];
   /**
    * The machine that may already have its outputs, because the attempt there was interrupted through no fault of the
    * machine.

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { backoffMs, retryAfter, retryAfterLostWorker } from "./retry";
+import { backoffMs, pauseAfterDownload, retryAfter, retryAfterLostWorker } from "./retry";
 
 test("the pause starts at a second and doubles with each fault", () => {
   expect([0, 1, 2, 3, 9].map(backoffMs)).toEqual([1000, 1000, 2000, 4000, 256_000]);
@@ -29,4 +29,8 @@ test("a step is given up when it loses its tenth worker", () => {
     { action: "same-machine" },
     { action: "abort", error: "Given up after 10 workers stopped while they ran it" },
   ]);
+});
+
+test("a download has four tries, with a pause that doubles", () => {
+  expect([1, 2, 3, 4].map((count) => pauseAfterDownload(count, 10))).toEqual([10, 20, 40, null]);
 });

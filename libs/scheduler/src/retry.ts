@@ -40,6 +40,15 @@ export const retryAfterLostWorker = (count: number): Extract<Retry, { action: "s
     ? { action: "same-machine" }
     : { action: "abort", error: `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it` };
 
+export const DOWNLOAD_TRIES = 4;
+
+/** Seconds for which the failure of a download is cached. Its cause lies outside the derivation, and may pass. */
+export const DOWNLOAD_FAILURE_LIFETIME = 300;
+
+/** Seconds to wait after a step's download has failed `count` times. Null once it has had all its tries. */
+export const pauseAfterDownload = (count: number, firstPauseSeconds: number): number | null =>
+  count < DOWNLOAD_TRIES ? firstPauseSeconds * 2 ** (count - 1) : null;
+
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 300_000;
 

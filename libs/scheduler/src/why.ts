@@ -1,5 +1,6 @@
 import {
   canTake,
+  classAfter,
   freeSlots,
   inService,
   leastFaulted,
@@ -35,6 +36,7 @@ export function whyClassWaits(
   stepClass: StepClass,
   machines: readonly Known[],
   faultedOn: readonly number[] = [],
+  avoids: readonly number[] = [],
 ): Wait {
   const name = describeClass(stepClass);
   const capable = machines.filter((machine) => canTake(machine, stepClass));
@@ -43,16 +45,16 @@ export function whyClassWaits(
       machines.length === 0 ? "the farm has no machines" : someOf(machines.map((m) => lack(m, stepClass)));
     return { kind: "unsupported", reason: `No machine can build for ${name}: ${details}` };
   }
-  const usable = machinesFor(stepClass, capable);
+  const usable = machinesFor(classAfter(stepClass, avoids), capable);
   const out = capable.filter((machine) => !inService(machine));
-  const least = leastFaulted(usable, faultedOn);
+  const least = leastFaulted(usable, [...faultedOn, ...avoids]);
   const chosen = least.filter((machine) => mayJoin(machine, faultedOn));
   const avoided = usable.filter((machine) => !chosen.includes(machine));
   const states = someOf([
     ...avoided.map((machine) =>
       least.includes(machine)
         ? `${machine.name} runs another step that was interrupted, and either may be the cause`
-        : `${machine.name} is avoided because it interrupted the step`,
+        : `${machine.name} is avoided because ${faultedOn.includes(machine.id) ? "it interrupted the step" : "the step was tried there"}`,
     ),
     ...[...chosen, ...out].map(state),
   ]);

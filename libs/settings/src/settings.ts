@@ -73,6 +73,7 @@ const variables = z.object({
   KILN_MAX_LOG_MIB: whole(64, 1, 65_536),
   KILN_MAX_OUTPUT_MIB: whole(16_384, 1, 16_777_216),
   KILN_MAX_TRIES: whole(5, 1, 100),
+  KILN_DOWNLOAD_RETRY_SECONDS: whole(10, 0, 3600),
   KILN_STALL_TIMEOUT: whole(300, 1, 86_400),
   KILN_GC_INTERVAL: whole(86_400, 0, 31_536_000),
   KILN_KEEP_EVALUATIONS: whole(3, 0, 1_000_000),

@@ -1,9 +1,9 @@
 import type { Sql } from "@kiln/db";
 import {
   finishAttempt,
-  undoUnstartedClaims,
   listRunningAttempts,
   setPhase,
+  undoUnstartedClaims,
   type Claim,
   type Report,
 } from "@kiln/db/steps";
@@ -16,9 +16,10 @@ import { FleetService } from "../machines/fleet.service";
 import { HealthService } from "../machines/health.service";
 import { AttemptTelemetry, REVOKED } from "../monitoring/telemetry.service";
 import { Attempt } from "./attempt";
-import { LogWriters } from "./log-writer";
-import { Transfers } from "./transfers.service";
 import { AttemptFailure } from "./failure";
+import { LogWriters } from "./log-writer";
+import { RetriesService } from "./retries.service";
+import { Transfers } from "./transfers.service";
 
 const REPORT_PAUSE_MS = { first: 250, longest: 4000 };
 
@@ -47,6 +48,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
     private readonly fleet: FleetService,
     private readonly health: HealthService,
     private readonly transfers: Transfers,
+    private readonly retries: RetriesService,
     private readonly outages: Outages,
     private readonly logs: LogWriters,
     private readonly telemetry: AttemptTelemetry,
@@ -127,11 +129,13 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
 
   /** Waits for the database as long as it takes, so that an outage never loses a result. */
   private async finish(claim: Claim, report: Report): Promise<number[]> {
-    const promoted = await retry(() => finishAttempt(this.sql, claim, report, this.settings.KILN_MAX_TRIES), {
+    const { KILN_MAX_TRIES: maxTries, KILN_DOWNLOAD_RETRY_SECONDS: downloadPause } = this.settings;
+    const promoted = await retry(() => finishAttempt(this.sql, claim, report, maxTries, downloadPause), {
       pauseMs: REPORT_PAUSE_MS,
       onRetry: (error) => this.logFault(error, this.telemetry.about(claim)),
     });
     this.bus.send(`log:${claim.log}`);
+    if (report.outcome.status !== "succeeded") this.retries.wake();
     const replanned = report.outcome.status === "interrupted" && report.outcome.lostInput;
     if (report.abandonedSessionToken !== null || replanned) this.bus.send("revoked");
     return promoted;

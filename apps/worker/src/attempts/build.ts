@@ -8,8 +8,8 @@ import {
   type StorePath,
 } from "@kiln/nix-core";
 import type { AttemptSession } from "./attempt-session";
+import { AttemptFailure, classifyBuildResult } from "./failure";
 import type { LogWriter } from "./log-writer";
-import { classifyBuildResult, AttemptFailure } from "./failure";
 
 /** Nix gets the first chance to enforce a time limit, which keeps the session alive. */
 const GRACE_MS = 1000;
@@ -30,10 +30,11 @@ export async function build(
   const { inputs, timeout, maxSilent } = claim;
   // The temporary paths of floating outputs follow from this path, and a build can see them.
   const { drvPath } = claim.resolved ?? claim;
+  const { fixedOutput } = derivationOptions(drv);
   const serve = await session.open();
   const limit = (seconds: number, error: string) =>
     setTimeout(
-      () => session.end(new AttemptFailure({ status: "timed-out", error })),
+      () => session.end(new AttemptFailure({ status: "timed-out", error, download: fixedOutput })),
       Math.min(LONGEST_TIMER_MS, seconds * 1000 + GRACE_MS),
     );
   const total = limit(timeout, `The build of ${drvPath} timed out after ${timeout} seconds`);
@@ -60,7 +61,7 @@ export async function build(
   try {
     const result = await serve.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
     trailingRoom = MAX_TRAILING_BYTES;
-    const failure = classifyBuildResult(result, derivationOptions(drv).fixedOutput);
+    const failure = classifyBuildResult(result, fixedOutput);
     const outputs = failure ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
     let infos: PathInfo[] | undefined;
     await serve.drainLog(async () => {

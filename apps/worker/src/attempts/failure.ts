@@ -61,9 +61,11 @@ export function classifyBuildResult(result: BuildResult, fixedOutput: boolean): 
       return new AttemptFailure({ status: "failed", error });
     case "transient-failure":
       // Nix gives this status to every failure of a fixed-output build, and to any other only on a full disk.
-      return fixedOutput && !DISK_FULL.test(error) ? new AttemptFailure({ status: "failed", error }) : machineFault();
+      return fixedOutput && !DISK_FULL.test(error)
+        ? new AttemptFailure({ status: "failed", error, download: true })
+        : machineFault();
     case "timed-out":
-      return new AttemptFailure({ status: "timed-out", error });
+      return new AttemptFailure({ status: "timed-out", error, download: fixedOutput });
     case "log-limit-exceeded":
       return new AttemptFailure({ status: "log-limit", error });
     case "not-deterministic":

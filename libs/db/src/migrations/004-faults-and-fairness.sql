@@ -1,1 +1,9 @@
 -- Records whose fault a failure is, and what keeps one tenant from stalling the others.
+
+-- A failed download is tried again. At `retry_at` a waiting step ends its pause, and a failed one has its failure
+-- cleared. `avoided` has a machine for each attempt that came to nothing there, though the machine is sound.
+alter table steps
+  add retry_at timestamptz,
+  add failed_tries int not null default 0,
+  add avoided int[] not null default '{}';
+create index steps_retry on steps (retry_at) where retry_at is not null;

@@ -2,18 +2,20 @@ import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
 import { durationKey, LOST_INPUT_WINDOW, retryAfter, type Interruption } from "@kiln/scheduler";
 import { insertCachePaths, recordMachinePaths, type CachePath } from "../cache/paths";
+import { recordRealisations } from "../cache/realisations";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
-import { replanStep } from "./replan";
 import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/serve-sessions";
-import { recordRealisations } from "../cache/realisations";
 import type { Claim } from "./claim";
+import { replanStep } from "./replan";
+import { letFailureExpire, retryDownload } from "./retries";
 import { chargeAttempt, recordDuration } from "./shares";
-import { failSteps, requeueSteps, requeueOnSameMachine, succeedStep, type Failure } from "./transitions";
+import { failSteps, requeueOnSameMachine, requeueSteps, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
-  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string }
+  /** `download` is true if the builder had the network, so that the cause may lie there. */
+  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string; download?: boolean }
   /** The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption. */
   | { status: "interrupted"; error: string; countsTowardsMaxTries: boolean; lostInput?: boolean };
 
@@ -29,7 +31,13 @@ export interface Report {
  * Records how an attempt ended, and returns the steps that waited only for its success. If the attempt was cancelled or
  * its worker has lost its lease, this only frees its slot.
  */
-export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxTries: number): Promise<number[]> {
+export async function finishAttempt(
+  sql: Sql,
+  claim: Claim,
+  report: Report,
+  maxTries: number,
+  downloadPauseSeconds = 0,
+): Promise<number[]> {
   const { outcome, phase, milliseconds, abandonedSessionToken } = report;
   const error = outcome.status === "succeeded" ? null : storable(outcome.error);
   const interruption: Interruption | null = outcome.status === "interrupted" ? kindOf(outcome) : null;
@@ -44,7 +52,8 @@ export async function finishAttempt(sql: Sql, claim: Claim, report: Report, maxT
          where id = ${claim.attemptId} and process_id is not null`,
     ]);
     if (abandonedSessionToken !== null) await abandonSession(tx, abandonedSessionToken);
-    if (current.count > 0 && outcome.status !== "succeeded") await applyFault(tx, claim, outcome, maxTries);
+    if (current.count > 0 && outcome.status !== "succeeded")
+      await applyFault(tx, claim, outcome, maxTries, downloadPauseSeconds);
     const [promoted] = await Promise.all([
       current.count > 0 && outcome.status === "succeeded" ? applySuccess(tx, claim, outcome, milliseconds) : [],
       freed.count > 0 && chargeAttempt(tx, claim.attemptId).execute(),
@@ -72,10 +81,22 @@ type Interrupted = Extract<Outcome, { status: "interrupted" }>;
 const kindOf = ({ lostInput, countsTowardsMaxTries }: Interrupted) =>
   lostInput ? "lost-input" : countsTowardsMaxTries ? "machine-fault" : "outage";
 
-async function applyFault(tx: Transaction, claim: Claim, outcome: Exclude<Outcome, Success>, maxTries: number) {
+async function applyFault(
+  tx: Transaction,
+  claim: Claim,
+  outcome: Exclude<Outcome, Success>,
+  maxTries: number,
+  downloadPauseSeconds: number,
+) {
   const { stepId } = claim;
   const { error } = outcome;
-  if (outcome.status !== "interrupted") return failSteps(tx, [stepId], outcome.status, error);
+  if (outcome.status === "failed" && outcome.download) return retryDownload(tx, claim, error, downloadPauseSeconds);
+  if (outcome.status !== "interrupted") {
+    await failSteps(tx, [stepId], outcome.status, error);
+    // A download that hung has used up its time, so it is not repeated at once.
+    if (outcome.download) await letFailureExpire(tx, stepId);
+    return;
+  }
   const kind = kindOf(outcome);
   const retry = retryAfter(kind, { count: await countInterruptions(tx, claim, kind), maxTries, error });
   switch (retry.action) {

@@ -61,7 +61,7 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
           (extract(epoch from now()) * 1000)::float8 as now`,
       readMachineStates(tx),
       tx<Omit<Candidate, "inputBytesByMachine">[]>`
-        select ${readyColumns(tx)}, faulted_on, return_to
+        select ${readyColumns(tx)}, faulted_on, avoided, return_to
         from (
           select unnest(${offered}::bigint[])
           union (select id from steps where status = 'ready' and return_to is not null limit 1000)

@@ -18,5 +18,6 @@ export {
 export { findAttemptLog, findLatestLog, readSteps, readWork, stepsBelow } from "./read";
 export { bestReadySteps, giveUpOnClass, listClasses, type ClassInUse } from "./ready";
 export { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "./resolve";
+export { nextRetryIn, retryDueSteps } from "./retries";
 export { byId, readShares } from "./shares";
 export { findUnfinishedOrFailedSteps, type Floating, type Outputs, type PlannedStep } from "./store-steps";

@@ -1,9 +1,9 @@
 import type { DrvHash, Realisation, StorePath } from "@kiln/nix-core";
-import { idsOf, json, type Sql, type Transaction } from "../connect";
-import { replanStep } from "./replan";
-import { lock } from "../locks";
 import { recordRealisations } from "../cache/realisations";
+import { idsOf, json, type Sql, type Transaction } from "../connect";
+import { lock } from "../locks";
 import { passDemandsDown } from "./demands";
+import { replanStep } from "./replan";
 import type { Floating, Outputs } from "./store-steps";
 import { awaitStep, failSteps, requeueSteps, succeedStep } from "./transitions";
 
@@ -82,7 +82,8 @@ async function dispatchOnce(tx: Transaction, id: number, resolution: Extract<Res
     tx<{ id: number }[]>`
       select step_id as id from derivations
       where resolved->>'drvPath' = ${resolved.drvPath} and resolved is not null
-        and (select status from steps where id = step_id) in ('ready', 'running')
+        and (select status in ('ready', 'running') or (status = 'waiting' and retry_at is not null)
+             from steps where id = step_id)
       limit 1`,
     tx<object[]>`select from realisations where drv_hash = ${resolved.hashes[0] ?? null}`,
     tx`update derivations set resolved = ${json(tx, resolved)}, resolved_text = ${text}, inputs = ${inputs}

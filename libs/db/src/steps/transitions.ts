@@ -7,14 +7,15 @@
  *   dependency-failed        unsupported
  *
  * A resolving step can also succeed without an attempt, fail, or wait again for a step with the same resolved derivation.
+ * A running step can wait again, for a pause before its next try.
  * Any unfinished step can be cancelled, and any finished one reopened as `waiting`. Builds follow their step.
  *
  * Callers hold the lock on the graph. `startSteps` and `succeedStep` need it only shared, so that steps start and finish
  * concurrently. The other functions walk the graph, and need it exclusively.
  */
 import type { StepStatus } from "@kiln/contracts";
-import { markBuildsBuilding, syncBuildStatuses } from "./build-status";
 import { idsOf, storable, type Fragment, type Transaction } from "../connect";
+import { markBuildsBuilding, syncBuildStatuses } from "./build-status";
 
 export const UNFINISHED: StepStatus[] = ["waiting", "resolving", "ready", "running"];
 /** The derivation itself is at fault. These failures are cached until a person restarts the step or clears them. */
@@ -50,6 +51,22 @@ export async function requeueOnSameMachine(tx: Transaction, ids: Ids): Promise<v
     update steps set return_to = (select machine_id from attempts where step_id = steps.id order by id desc limit 1)
     where id = any(${ids})`;
   await requeueSteps(tx, ids);
+}
+
+/** Makes a running step wait. It is in no queue meanwhile, so any number of paused steps hold up no other. */
+export async function pauseStep(tx: Transaction, id: number, seconds: number): Promise<void> {
+  await tx.batch([
+    tx`update steps set status = 'waiting', retry_at = now() + make_interval(secs => ${seconds}) where id = ${id}`,
+    syncBuildStatuses(tx, [id]),
+  ]);
+}
+
+/** Ends the pause of steps. They were resolved before they first ran. One that has gained a dependency waits on. */
+export async function resumeSteps(tx: Transaction, ids: Ids): Promise<void> {
+  await tx`
+    update steps set status = 'ready', ready_at = now()
+    where id = any(${ids}) and status = 'waiting'
+      and (select true from edges where step_id = steps.id and pending limit 1) is null`;
 }
 
 /** Makes a resolving step wait for an unfinished one that builds the same resolved derivation. */
@@ -102,6 +119,7 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
     await tx<Rows>`
       update steps
       set status = 'waiting', cause_id = null, error = null, faulted_on = '{}', workers_lost = 0, return_to = null,
+        retry_at = null, failed_tries = 0, avoided = '{}',
         failure_cleared = false, bumped_at = null, ready_at = null, finished_at = null
       where id = any(${ids}) and status <> all(${UNFINISHED})
       returning id`,
@@ -149,7 +167,8 @@ async function pendingDependencies(tx: Transaction, ids: Ids): Promise<number[]>
 }
 
 const promote = (tx: Transaction, ids: Fragment) => tx<Rows>`
-  update steps set status = case when needs_resolving then 'resolving' else 'ready' end, ready_at = now()
+  update steps set status = case when needs_resolving then 'resolving' else 'ready' end, ready_at = now(),
+    retry_at = null
   where id = any(${ids}) and status = 'waiting'
     and (select true from edges where step_id = steps.id and pending limit 1) is null
   returning id`;

@@ -1,8 +1,8 @@
+import { CLASSES } from "../examples.fixture";
 import { inheritDemands } from "../inherit";
 import { machinesFor, type Machine } from "../matching";
 import { chooseWindow, windowSize } from "../order";
 import { place, type Candidate } from "../place";
-import { CLASSES } from "../examples.fixture";
 import { ReadySteps } from "./ready-steps";
 import { Usage } from "./usage";
 import type { Work } from "./workloads";
@@ -78,6 +78,7 @@ export class SimulatedFarm {
         startedAt: null,
         finishedAt: null,
         faultedOn: [],
+        avoided: [],
         returnTo: null,
         inputBytesByMachine: new Map(),
       };

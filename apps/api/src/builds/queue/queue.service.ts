@@ -72,7 +72,9 @@ export class QueueService {
       readRemainingWork(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
       WaitReasons.read(this.sql),
     ]);
-    const frontIds = remaining.steps.flatMap((ahead) => (ahead.status === "waiting" ? [] : [ahead.id])).slice(0, SHOWN);
+    const frontIds = remaining.steps
+      .flatMap((ahead) => (ahead.status === "waiting" && ahead.dependencies.length > 0 ? [] : [ahead.id]))
+      .slice(0, SHOWN);
     const [[own], rows] = await Promise.all([readSteps(this.sql, [step]), readSteps(this.sql, frontIds)]);
     return {
       build: id,

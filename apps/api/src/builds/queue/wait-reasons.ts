@@ -18,22 +18,26 @@ export class WaitReasons {
     return new WaitReasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
   }
 
-  ofClass(classId: number, faultedOn: readonly number[] = []): Wait {
+  ofClass(classId: number, faultedOn: readonly number[] = [], avoided: readonly number[] = []): Wait {
     const stepClass = this.classes.find(({ id }) => id === classId);
     if (!stepClass) return { kind: "starting", reason: "Waiting to be dispatched" };
-    const wait = whyClassWaits(stepClass, this.machines, faultedOn);
+    const wait = whyClassWaits(stepClass, this.machines, faultedOn, avoided);
     if (this.workerIsRunning || wait.kind === "unsupported") return wait;
     return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
   }
 
   /** Returns null for a step that is running or has finished. */
-  whyWaiting({ step, wait: { classId, faultedOn, awaited, awaitedCount } }: StepRow): string | null {
+  whyWaiting({ step, wait: { classId, faultedOn, avoided, retryAt, awaited, awaitedCount } }: StepRow): string | null {
+    const last = step.attempts.at(-1);
+    const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
+    if (step.status === "waiting" && retryAt !== null && awaitedCount === 0) {
+      const cause = last?.status === "failed" ? `. Its download failed on ${last.machine}` : interrupted;
+      return `Waiting until ${retryAt} to try again${cause}`;
+    }
     if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
     if (step.status === "resolving") return "Looking for its outputs in the caches";
     if (step.status !== "ready") return null;
-    const last = step.attempts.at(-1);
-    const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
-    return this.ofClass(classId, faultedOn).reason + interrupted;
+    return this.ofClass(classId, faultedOn, avoided).reason + interrupted;
   }
 
   /** Describes what a step is doing, whatever its status. */
