@@ -17,6 +17,8 @@ export const machine = (id: number, traits: Partial<Machine> = {}): Machine => (
   systems: [system],
   supportedFeatures: [],
   mandatoryFeatures: [],
+  missingSystems: [],
+  missingFeatures: [],
   maxJobs: 1,
   speed: 1,
   state: "available",

@@ -12,9 +12,13 @@ export interface Machine {
   systems: readonly string[];
   supportedFeatures: readonly string[];
   mandatoryFeatures: readonly string[];
+  /** Those of the systems and features above that the machine's Nix lacks. */
+  missingSystems: readonly string[];
+  missingFeatures: readonly string[];
   maxJobs: number;
   speed: number;
-  state: "available" | "down" | "drained";
+  /** An `untried` machine is about to be available: none of its slots is free until it has passed a trial build. */
+  state: "available" | "untried" | "down" | "drained";
   /** The class of the step in each slot that is taken. */
   busy: readonly number[];
   /** The largest number of tries that any of those steps has lost. */
@@ -56,11 +60,19 @@ export const canTake = (machine: Abilities, needs: Needs) =>
   needs.features.every((feature) => offers(machine, feature)) &&
   machine.mandatoryFeatures.every((feature) => needs.features.includes(feature));
 
-export const inService = (machine: Machine) => machine.state === "available" && machine.maxJobs > 0;
+/** Whether the machine's Nix would refuse such a step, though its entry may fit. */
+export const nixRefuses = ({ missingSystems, missingFeatures }: Machine, needs: Needs) =>
+  missingSystems.includes(needs.system) || missingFeatures.some((feature) => needs.features.includes(feature));
+
+export const inService = ({ state, maxJobs }: Machine) => (state === "available" || state === "untried") && maxJobs > 0;
+
+/** Whether such a step may go to the machine, once that has a free slot. */
+export const serves = (machine: Machine, needs: Needs) =>
+  inService(machine) && canTake(machine, needs) && !nixRefuses(machine, needs);
 
 /** The machines that steps of a class may go to now, whether or not they have a free slot. */
 export function machinesFor<M extends Machine>(stepClass: StepClass, machines: readonly M[]): M[] {
-  const able = machines.filter((machine) => inService(machine) && canTake(machine, stepClass));
+  const able = machines.filter((machine) => serves(machine, stepClass));
   const local = stepClass.prefersLocal ? able.filter((machine) => machine.name === "localhost") : [];
   return local.length > 0 ? local : able;
 }
@@ -69,7 +81,8 @@ export function machinesFor<M extends Machine>(stepClass: StepClass, machines: r
 export const classAfter = (stepClass: StepClass, avoided: readonly number[]): StepClass =>
   stepClass.prefersLocal && avoided.length > 0 ? { ...stepClass, prefersLocal: false } : stepClass;
 
-export const freeSlots = (machine: Machine) => Math.max(0, machine.maxJobs - machine.busy.length);
+export const freeSlots = (machine: Machine) =>
+  machine.state === "untried" ? 0 : Math.max(0, machine.maxJobs - machine.busy.length);
 
 /**
  * Keeps the machines that have interrupted a step least often. Busy machines count too, so the step would sooner wait

@@ -1,4 +1,4 @@
-import { canTake, freeSlots, inService, mayJoin } from "./matching";
+import { freeSlots, mayJoin, serves } from "./matching";
 import type { Candidate, Placement, Situation } from "./place";
 
 /**
@@ -14,7 +14,7 @@ export function placeReturningSteps(situation: Situation): { returned: Placement
     const { returnTo, classId, faultedOn } = step;
     const machine = returnTo === null ? undefined : machines.get(returnTo);
     const stepClass = machine && situation.classes.find(({ id }) => id === classId);
-    if (!machine || !stepClass || !inService(machine) || !canTake(machine, stepClass)) {
+    if (!machine || !stepClass || !serves(machine, stepClass)) {
       candidates.push(step);
     } else if (freeSlots(machine) > 0 && mayJoin(machine, faultedOn)) {
       const mostFaults = Math.max(machine.mostFaults, faultedOn.length);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { ARM, KVM, LOCAL, machine, PLAIN, taken, times } from "./examples.fixture";
 import type { Machine } from "./matching";
-import { ARM, KVM, LOCAL, PLAIN, machine, taken, times } from "./examples.fixture";
 import { someOf, whyClassWaits } from "./why";
 
 const known = (id: number, traits: Partial<Machine> = {}, error: string | null = null) => ({
@@ -88,4 +88,26 @@ test("a step that avoids a free machine which interrupted it says so", () => {
 test("a step avoids no machine when all in service have interrupted it equally often", () => {
   const machines = [known(1), known(2, { busy: taken(1) }), known(3, { state: "drained" })];
   expect(whyClassWaits(PLAIN, machines, [1, 2])).toEqual(whyClassWaits(PLAIN, machines));
+});
+
+test("a step waits, and is not given up, while the Nix of its machines lacks what their entries claim", () => {
+  const machines = [
+    known(1, { supportedFeatures: ["kvm", "perf"], missingFeatures: ["kvm", "perf"] }),
+    known(2, { supportedFeatures: ["kvm"], missingSystems: [KVM.system] }),
+  ];
+
+  expect(whyClassWaits(KVM, machines)).toEqual({
+    kind: "unavailable",
+    reason:
+      "No machine for x86_64-linux with kvm is in service: the Nix of m1 lacks kvm, which its entry claims; " +
+      "the Nix of m2 lacks x86_64-linux, which its entry claims",
+  });
+  expect(whyClassWaits(PLAIN, machines).kind).toBe("starting");
+});
+
+test("a machine that has yet to pass its trial build is about to start, and is no cause for alarm", () => {
+  expect(whyClassWaits(PLAIN, [known(1, { state: "untried" })])).toEqual({
+    kind: "starting",
+    reason: "Waiting for a machine to be tried: m1 has yet to pass its trial build",
+  });
 });

@@ -7,6 +7,8 @@ import {
   machinesFor,
   mayJoin,
   mismatch,
+  nixRefuses,
+  serves,
   type Machine,
   type StepClass,
 } from "./matching";
@@ -46,7 +48,7 @@ export function whyClassWaits(
     return { kind: "unsupported", reason: `No machine can build for ${name}: ${details}` };
   }
   const usable = machinesFor(classAfter(stepClass, avoids), capable);
-  const out = capable.filter((machine) => !inService(machine));
+  const out = capable.filter((machine) => !serves(machine, stepClass));
   const least = leastFaulted(usable, [...faultedOn, ...avoids]);
   const chosen = least.filter((machine) => mayJoin(machine, faultedOn));
   const avoided = usable.filter((machine) => !chosen.includes(machine));
@@ -56,11 +58,14 @@ export function whyClassWaits(
         ? `${machine.name} runs another step that was interrupted, and either may be the cause`
         : `${machine.name} is avoided because ${faultedOn.includes(machine.id) ? "it interrupted the step" : "the step was tried there"}`,
     ),
-    ...[...chosen, ...out].map(state),
+    ...[...chosen, ...out].map((machine) => state(machine, stepClass)),
   ]);
   if (usable.length === 0) return { kind: "unavailable", reason: `No machine for ${name} is in service: ${states}` };
   if (chosen.some((machine) => freeSlots(machine) > 0)) {
     return { kind: "starting", reason: `Waiting for a worker to take it: ${states}` };
+  }
+  if (chosen.some((machine) => machine.state === "untried")) {
+    return { kind: "starting", reason: `Waiting for a machine to be tried: ${states}` };
   }
   const narrowed = usable.length + out.length < capable.length ? " (preferLocalBuild)" : "";
   return { kind: "busy", reason: `Waiting for a free slot for ${name}${narrowed}: ${states}` };
@@ -76,10 +81,19 @@ function lack(machine: Machine, stepClass: StepClass): string {
   return `${machine.name} ${faults.filter(Boolean).join(" and ")}`;
 }
 
-function state(machine: Known): string {
+function state(machine: Known, stepClass: StepClass): string {
+  if (inService(machine) && nixRefuses(machine, stepClass)) {
+    const missing = [
+      ...machine.missingSystems.filter((system) => system === stepClass.system),
+      ...machine.missingFeatures.filter((feature) => stepClass.features.includes(feature)),
+    ];
+    return `the Nix of ${machine.name} lacks ${missing.join(", ")}, which its entry claims`;
+  }
   switch (machine.state) {
     case "down":
       return `${machine.name} is down${machine.error ? ` (${machine.error})` : ""}`;
+    case "untried":
+      return `${machine.name} has yet to pass its trial build`;
     case "drained":
       return `${machine.name} is drained`;
     case "available":

@@ -1,8 +1,8 @@
 import type { Sql } from "@kiln/db";
-import { markMachineDown, markMachineUp, type MachineAccess } from "@kiln/db/machines";
+import { isKeptFromClass, markMachineDown, markMachineUp, type MachineAccess } from "@kiln/db/machines";
 import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
-import { faultLog, log, notice, messageOf, ReconcileLoop, SQL, stackOf } from "@kiln/server";
+import { faultLog, log, messageOf, notice, ReconcileLoop, SQL, stackOf } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
 import { DisksService } from "./disks.service";
 import { FleetService, SessionRecordError } from "./fleet.service";
@@ -50,6 +50,15 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     const checked = this.check(id, trial).catch(this.report);
     if (await succeedsWithin(trial ? TRIAL_TIMEOUT_MS : CHECK_TIMEOUT_MS, checked)) return;
     await this.markDown(id, "It has interrupted a step, and does not answer", trial);
+  }
+
+  /**
+   * Finds out why a machine's Nix has refused a step for its system, its features or `max-jobs`. Returns true if the
+   * machine now gets no steps of that class, so that the refusal need not cost the step a try.
+   */
+  async checkAfterRefusal(id: number, classId: number): Promise<boolean> {
+    await this.checkAfterFault(id, true);
+    return isKeptFromClass(this.sql, id, classId);
   }
 
   /** Checks a machine and records the result. With `trial`, the machine must also pass a trial build. */

@@ -36,3 +36,12 @@ export async function pinHostKey(sql: Sql, id: number, key: string): Promise<str
     update machines set seen_host_key = coalesce(seen_host_key, ${key}) where id = ${id} returning seen_host_key as key`;
   return only(rows).key;
 }
+
+/** Whether the machine is down, or its Nix is known to lack something that steps of this class need. */
+export async function isKeptFromClass(sql: Sql, id: number, classId: number): Promise<boolean> {
+  const rows = await sql`
+    select from machines, classes
+    where machines.id = ${id} and classes.id = ${classId}
+      and (health = 'down' or system = any(missing_systems) or features && missing_features)`;
+  return rows.count > 0;
+}

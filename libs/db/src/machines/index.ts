@@ -8,7 +8,7 @@ export {
   setDrained,
   syncMachines,
 } from "./configure";
-export { markMachineDown, markMachineUp, pinHostKey } from "./health";
+export { isKeptFromClass, markMachineDown, markMachineUp, pinHostKey } from "./health";
 export { listMachines, readMachineAccess, readMachineStates, type MachineAccess, type MachineState } from "./read";
 export {
   forgetSession,

@@ -19,7 +19,7 @@ export interface MachineState extends Machine {
  */
 export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
   with workers as materialized (select distinct machine_selector from (${activeWorkers(sql)}) active)
-  select id, name, systems, supported_features, mandatory_features, max_jobs, speed,
+  select id, name, systems, supported_features, mandatory_features, missing_systems, missing_features, max_jobs, speed,
     case when unserved then 'no running worker has it in its KILN_WORKER_MACHINES' else error end as error,
     case when drained then 'drained' when health = 'down' or unserved then 'down' else 'available' end as state,
     busy, most_faults, clearing

@@ -7,3 +7,7 @@ alter table steps
   add failed_tries int not null default 0,
   add avoided int[] not null default '{}';
 create index steps_retry on steps (retry_at) where retry_at is not null;
+-- What a machine's entry claims and its Nix lacks. The machine gets no step that needs any of it.
+alter table machines
+  add column missing_systems text[] not null default '{}',
+  add column missing_features text[] not null default '{}';
