@@ -2,11 +2,11 @@ import { readdir } from "node:fs/promises";
 import { uptime } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { runProgram, type SmallDisk } from "@kiln/testkit";
+import { runProgram, waitFor, type SmallDisk } from "@kiln/testkit";
 import type { Random } from "../../libs/scheduler/src/simulation/random";
 import type { Cluster, WiredMachine } from "./cluster";
 import type { Downloads } from "./downloads";
-import { strandBuilders } from "./records";
+import { runningOn, strandBuilders } from "./records";
 import type { Server } from "./server";
 
 /** Times are the host's uptime in seconds, which builds can read too. */
@@ -35,9 +35,18 @@ type Act<Target> = (target: Target, share: number) => Promise<unknown>;
 /** Pauses and stalls last up to about twice a lease or the stall timeout, so some are over in time and some are not. */
 function kinds({ cluster, machines, downloads }: Targets, longestMs: number, counts: Counts) {
   const { apis, workers, redis, postgres, cache } = cluster;
-  const kind = <Target extends { name: string }>(name: string, targets: Target[], act: Act<Target>) => ({
+  const kind = <Target extends { name: string }>(
+    name: string,
+    targets: Target[],
+    act: Act<Target>,
+    isReady: (target: Target) => boolean = () => true,
+  ) => ({
     name,
-    targets: targets.map((target) => ({ name: target.name, act: (share: number) => act(target, share) })),
+    targets: targets.map((target) => ({
+      name: target.name,
+      isReady: () => isReady(target),
+      act: (share: number) => act(target, share),
+    })),
   });
   const briefly = (share: number) => sleep((share * longestMs) / 3);
   const long = (share: number) => sleep((0.2 + 0.8 * share) * longestMs);
@@ -57,13 +66,11 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
     server.signal("SIGCONT");
   };
   const inTransfer = ({ wire }: WiredMachine, share: number, act: () => void) => wire.after(share * 500_000, 1500, act);
-  const cut =
-    (halfOpen: boolean): Act<WiredMachine> =>
-    (machine, share) =>
-      inTransfer(machine, share, () => {
-        machine.wire.cut(halfOpen);
-        counts.stranded += strandBuilders(machine, uptime());
-      });
+  const isBuilding = (machine: WiredMachine) => runningOn(machine, uptime()).length > 0;
+  const cut = (machine: WiredMachine, halfOpen: boolean) => () => {
+    machine.wire.cut(halfOpen);
+    counts.stranded += strandBuilders(machine, uptime());
+  };
   // A writer that gives up frees what it had written, so the disk is filled again and again.
   const fill: Act<{ disk: Pick<SmallDisk, "fill" | "free"> }> = async ({ disk }, share) => {
     let over = false;
@@ -96,8 +103,9 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
       await briefly(share);
       await machine.start();
     }),
-    kind("cut", machines, cut(false)),
-    kind("cut one way", machines, cut(true)),
+    kind("cut", machines, (machine, share) => inTransfer(machine, share, cut(machine, false))),
+    kind("cut one way", machines, (machine, share) => inTransfer(machine, share, cut(machine, true))),
+    kind("cut one way in a build", machines, async (machine) => cut(machine, true)(), isBuilding),
     kind("stall", machines, async (machine, share) => {
       await inTransfer(machine, share, () => machine.wire.stall(true));
       await long(share);
@@ -146,6 +154,8 @@ export async function causeFaults(targets: Targets, random: Random, storm: Storm
   const latest = new Map<string, Promise<unknown>>();
   for (const { kind, target, share, atMs } of plan.sort((a, b) => a.atMs - b.atMs)) {
     const cause = async () => {
+      // If its moment never comes, the fault strikes all the same.
+      await waitFor("its moment", target.isReady, storm.longestMs).catch(() => null);
       const from = uptime();
       await target.act(share);
       faults.push({ kind, target: target.name, from, to: uptime() });

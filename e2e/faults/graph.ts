@@ -81,6 +81,7 @@ const PRELUDE = `
   '' { inherit version lines fails; };
   fixed = name: text: {
     url = "\${origin}/\${name}";
+    outputHashMode = "flat";
     outputHashAlgo = "sha256";
     outputHash = builtins.hashString "sha256" text;
   };

@@ -25,6 +25,8 @@ export interface Witness {
 
 /** A fault can still affect builds that start this long after it has ended. */
 const AFTERMATH_SECONDS = 1;
+/** A builder without a heartbeat for this long has been killed. */
+const SILENT_SECONDS = 0.5;
 /** Nix has registered an output this long after its builder has ended, also on a loaded host. */
 const REGISTERED_SECONDS = 3;
 
@@ -39,12 +41,16 @@ export function runsOn({ name, sharedDir }: Pick<WiredMachine, "name" | "sharedD
   return [...runs.values()];
 }
 
+/** The builders of a machine that seem to run at the uptime `now`. */
+export const runningOn = (machine: Pick<WiredMachine, "name" | "sharedDir">, now: number) =>
+  runsOn(machine).filter(({ end, to }) => !end && to > now - SILENT_SECONDS);
+
 /**
  * Makes the builders that run now go on for ever, for a machine whose connections have just been cut. One that Kiln
  * fails to kill would otherwise end by itself, unseen. Returns their number.
  */
 export function strandBuilders(machine: Pick<WiredMachine, "name" | "sharedDir">, now: number): number {
-  const running = runsOn(machine).filter(({ end, to }) => !end && to > now - AFTERMATH_SECONDS);
+  const running = runningOn(machine, now);
   for (const { id } of running) writeFileSync(join(machine.sharedDir, `stranded-${id}`), "");
   return running.length;
 }
