@@ -32,6 +32,13 @@ const FILL_AGAIN_MS = 200;
 /** `share` runs from 0 to 1, and sets the fault's length or moment. */
 type Act<Target> = (target: Target, share: number) => Promise<unknown>;
 
+interface Timing<Target> {
+  /** The fault waits a while for this. */
+  isReady?(target: Target): boolean;
+  /** It halts the whole farm for long, so it comes once in a run. More would leave the other faults nothing to hit. */
+  once?: boolean;
+}
+
 /** Pauses and stalls last up to about twice a lease or the stall timeout, so some are over in time and some are not. */
 function kinds({ cluster, machines, downloads }: Targets, longestMs: number, counts: Counts) {
   const { apis, workers, redis, postgres, cache } = cluster;
@@ -39,9 +46,10 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
     name: string,
     targets: Target[],
     act: Act<Target>,
-    isReady: (target: Target) => boolean = () => true,
+    { isReady = () => true, once = false }: Timing<Target> = {},
   ) => ({
     name,
+    once,
     targets: targets.map((target) => ({
       name: target.name,
       isReady: () => isReady(target),
@@ -92,9 +100,10 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
     kind(
       "stop",
       theRedis,
-      restart("SIGTERM", (share) => long(1 + share / 2)),
+      restart("SIGTERM", (share) => long(0.7 + 0.3 * share)),
+      { once: true },
     ),
-    kind("pause", theRedis, pause),
+    kind("pause", theRedis, pause, { once: true }),
     kind("crash", thePostgres, restart("SIGQUIT")),
     kind("kill sshd", machines, async (machine, share) => {
       await machine.stop();
@@ -105,7 +114,7 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
     }),
     kind("cut", machines, (machine, share) => inTransfer(machine, share, cut(machine, false))),
     kind("cut one way", machines, (machine, share) => inTransfer(machine, share, cut(machine, true))),
-    kind("cut one way in a build", machines, async (machine) => cut(machine, true)(), isBuilding),
+    kind("cut one way in a build", machines, async (machine) => cut(machine, true)(), { isReady: isBuilding }),
     kind("stall", machines, async (machine, share) => {
       await inTransfer(machine, share, () => machine.wire.stall(true));
       await long(share);
@@ -113,22 +122,27 @@ function kinds({ cluster, machines, downloads }: Targets, longestMs: number, cou
     }),
     kind("collect garbage", machines, ({ store }) => store.run("nix-store", ["--gc"])),
     kind("fill the disk", smallMachines, fill),
-    kind("fill the disk", [{ name: "the cache", disk: cache.disk }], fill),
+    kind("fill the disk", [{ name: "the cache", disk: cache.disk }], fill, { once: true }),
     kind("fail", [{ name: "the downloads" }], async (_, share) => {
       downloads.fail(true);
       await long(share);
       downloads.fail(false);
     }),
-    kind("refuse writes", [{ name: "the cache" }], async (_, share) => {
-      cache.refuseWrites(true);
-      await long(share);
-      cache.refuseWrites(false);
-    }),
+    kind(
+      "refuse writes",
+      [{ name: "the cache" }],
+      async (_, share) => {
+        cache.refuseWrites(true);
+        await long(share);
+        cache.refuseWrites(false);
+      },
+      { once: true },
+    ),
   ];
 }
 
 export interface Storm {
-  /** How often each kind of fault comes. */
+  /** How often most kinds of fault come. */
   rounds: number;
   roundMs: number;
   longestMs: number;
@@ -141,14 +155,15 @@ export interface Storm {
 export async function causeFaults(targets: Targets, random: Random, storm: Storm) {
   const counts = { stranded: 0 };
   const all = kinds(targets, storm.longestMs, counts);
-  const plan = Array.from({ length: storm.rounds }, (_, round) =>
-    all.map(({ name, targets }) => ({
+  const plan = all.flatMap(({ name, targets, once }) => {
+    const times = once ? 1 : storm.rounds;
+    return Array.from({ length: times }, (_, index) => ({
       kind: name,
       target: targets[random.between(0, targets.length - 1)],
       share: random.fraction(),
-      atMs: (round + random.fraction()) * storm.roundMs,
-    })),
-  ).flat();
+      atMs: ((index + random.fraction()) / times) * storm.rounds * storm.roundMs,
+    }));
+  });
 
   const faults: Fault[] = [];
   const latest = new Map<string, Promise<unknown>>();

@@ -19,7 +19,7 @@ export const SHORT: Size = {
   commits: 2,
   longestSeconds: 5,
   rounds: 1,
-  roundMs: 8400,
+  roundMs: 12_000,
   longestMs: 7000,
 };
 export const LONG: Size = {
@@ -27,7 +27,7 @@ export const LONG: Size = {
   commits: 3,
   longestSeconds: 7,
   rounds: 2,
-  roundMs: 15_400,
+  roundMs: 18_000,
   longestMs: 8000,
 };
 
@@ -88,6 +88,7 @@ async function runOn(cluster: Cluster, random: Random, size: Size, evidence: Evi
   const repository = await forge.host("acme/app", files[0]);
   const commits = [await repository.head()];
   await follow(cluster, forge.url, repository.url);
+  await waitFor("the first build", () => machines.flatMap(runsOn).length);
 
   async function pushTheRest(): Promise<void> {
     for (const changed of files.slice(1)) {
@@ -130,10 +131,6 @@ async function follow({ farm }: Cluster, forge: string, repository: string): Pro
     inputs: { src: { type: "git", value: repository } },
     pollSeconds: 0,
   });
-  await waitFor(
-    "the first evaluation",
-    async () => (await farm.api<{ items: [] }>("GET", "/evaluations")).items.length,
-  );
 }
 
 /** Sends one delivery to each API in turn, until one has taken it. */
