@@ -1,11 +1,12 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import type { Evaluation, Job, Machine, Page, Process } from "@kiln/contracts";
 import { fetchFromFarm, waitFor } from "@kiln/testkit";
 import type { Status } from "../forges/stand-in.fixture";
 import { workersOfRuns } from "./attempts";
 import type { Cluster, WiredMachine } from "./cluster";
 import type { Fault } from "./faults";
+import { buildersOf, sessionsOf } from "./processes";
 import { peakOf, runsOn, unexplainedRepeats } from "./records";
 import { pathInfos, type Reference } from "./reference";
 
@@ -32,7 +33,7 @@ export async function check(scene: Scene): Promise<string[]> {
   complaints.push(...(await eventually(scene, [takenSlots, orphanedBuilders, strayLeases, temporaryFiles])));
   // A running worker keeps idle SSH sessions open, which would look like leaked processes.
   await Promise.all(scene.cluster.workers.map((worker) => worker.end("SIGTERM")));
-  return [...complaints, ...(await eventually(scene, [remoteProcesses, strayLeases], 15_000)), ...crashes(scene)];
+  return [...complaints, ...(await eventually(scene, [leftSessions, strayLeases], 15_000)), ...crashes(scene)];
 }
 
 async function eventually(scene: Scene, checks: Check[], ms = SETTLE_MS): Promise<string[]> {
@@ -154,23 +155,5 @@ const temporaryFiles: Check = async ({ cluster: { apis, workers, cache }, machin
   return files.map((file) => `The temporary file ${file} is left`);
 };
 
-const remoteProcesses: Check = async ({ machines }) =>
-  processesWith("environ", machines, ({ store }) => store.env.NIX_REMOTE);
-
-/** A builder has nothing of its machine's environment, but its sandbox has the machine's shared folder mounted. */
-const orphanedBuilders: Check = async ({ machines }) =>
-  processesWith("mountinfo", machines, ({ sharedDir }) => `${basename(dirname(sharedDir))}/shared /shared `);
-
-/** A complaint for each process whose `file` in /proc holds the mark of a machine. */
-function processesWith(file: string, machines: WiredMachine[], markOf: (machine: WiredMachine) => string): string[] {
-  return readdirSync("/proc").flatMap((pid) => {
-    try {
-      const text = readFileSync(`/proc/${pid}/${file}`, "utf8");
-      const machine = machines.find((one) => text.includes(markOf(one)));
-      return machine ? `${machine.name} still runs ${readFileSync(`/proc/${pid}/cmdline`, "utf8").slice(0, 80)}` : [];
-    } catch {
-      // The entry is not a process, or the process is another user's or has ended since the listing.
-      return [];
-    }
-  });
-}
+const leftSessions: Check = async ({ machines }) => machines.flatMap(sessionsOf);
+const orphanedBuilders: Check = async ({ machines }) => machines.flatMap(buildersOf);

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { DOWNLOAD_TRIES } from "@kiln/scheduler";
 import { freePort, onCleanup } from "@kiln/testkit";
 import { downloadText, jobName, type Node } from "./graph";
 
@@ -12,16 +13,20 @@ export interface Downloads {
   fail(on: boolean): void;
 }
 
-/** Serves the downloads of a graph. Each fails as often at first as its node says, and all fail during a fault. */
+/**
+ * Serves the downloads of a graph. Each fails as often at first as its node says, and all fail during a fault. None
+ * fails on a step's last try, after which Kiln would rightly give up.
+ */
 export async function startDownloads(graph: Node[]): Promise<Downloads> {
-  const refusalsLeft = new Map(graph.map(({ download }, index) => [jobName(index), download?.refusals ?? 0]));
+  const refusals = new Map(graph.map(({ download }, index) => [jobName(index), download?.refusals ?? 0]));
+  const failed = new Map<string, number>();
   let failing = false;
   const server = createServer((request, response) => {
     const [, route, name] = String(request.url).split("/");
-    const text = downloadText(name);
-    const left = refusalsLeft.get(name) ?? 0;
-    if (route === "reliable" || (!failing && left === 0)) return void response.end(text);
-    refusalsLeft.set(name, Math.max(0, left - 1));
+    const count = failed.get(name) ?? 0;
+    const wanted = failing ? DOWNLOAD_TRIES - 1 : (refusals.get(name) ?? 0);
+    if (route === "reliable" || count >= wanted) return void response.end(downloadText(name));
+    failed.set(name, count + 1);
     // Nix's own fetcher repeats a request after a 503 or a lost connection, but not after a 404.
     const failure = downloads.failures++ % 3;
     if (failure === 0) response.writeHead(503).end();
