@@ -60,6 +60,11 @@ test("a machine is tried, added, changed, drained and removed", async ({ page, f
   await page.getByLabel("Slots").fill("5");
   await page.getByRole("button", { name: "Save" }).click();
   await expect(page.getByText("0 of 5 busy")).toBeVisible();
+  await page.getByLabel("Supported features").fill("benchmark, gpu");
+  await page.getByRole("button", { name: "Save" }).click();
+  await expect(page.getByRole("status").filter({ hasText: "Its Nix lacks gpu" })).toContainText(
+    "extra-system-features = gpu",
+  );
   await confirm(page, "Remove");
   await expect(page.getByRole("heading", { name: "Machines" })).toBeVisible();
   await expect(panel).toBeHidden();

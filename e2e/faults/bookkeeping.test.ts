@@ -46,7 +46,7 @@ test("a claim whose answer is lost is undone, though nothing else is left to pla
 
 test("a worker that has lost its lease does not take a sound machine out", async () => {
   const { id, fleet } = await fleetOf(await startMachine(), { id: randomUUID() });
-  await expect(new HealthService(sql, bus, fleet).check(id, false)).rejects.toThrow("cannot be recorded");
+  await expect(new HealthService(sql, bus, fleet).check(id, "connection")).rejects.toThrow("cannot be recorded");
   expect([...(await sql`select health from machines where id = ${id}`)]).toEqual([{ health: "unknown" }]);
 });
 

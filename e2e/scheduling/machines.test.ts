@@ -1,4 +1,4 @@
-import { appendFile, readFile, rename, writeFile } from "node:fs/promises";
+import { appendFile, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import {
   createSshKey,
@@ -189,6 +189,44 @@ describe("the machines file", () => {
     expect(farm.output()).toContain(JSON.stringify(problem).slice(1, -1));
     expect(await machines()).toMatchObject([{ name: host.name, maxJobs: 3 }]);
     expect((await farm.build(release(`{ still = plain "still" [ ]; }`))).job("still").machine).toBe(host.name);
+  });
+
+  it.each([
+    ["a wrong line", () => save("localhost - - eight\n"), "max jobs must be a whole number"],
+    ["an included file that is gone", () => save("@gone\n"), "gone does not exist"],
+    ["no file at all", () => rm(farm.machinesFile), "machines does not exist"],
+  ])("restarts on that list with %s, and shows the error", async (_, spoil, words) => {
+    await farm.stop();
+    await spoil();
+    const before = farm.output().length;
+    await farm.start();
+
+    expect(farm.output().slice(before)).toContain(words);
+    expect((await farm.kiln(["machines", "list"])).stderr).toContain(words);
+    expect(await machines()).toMatchObject([{ name: host.name, maxJobs: 3 }]);
+  });
+
+  it("shows what the Nix of its machines lacks, and no build fails for that", async () => {
+    const shellless = await startMachine({ conf: "sandbox-paths =" });
+    await save(`${host.line({ features: ["kvm", "gpu"] })}\n${shellless.line({ speed: 100 })}\n`);
+    await machine(shellless.name);
+    const run = await submit(
+      `{ usual = plain "usual" [ ]; drawn = drv "drawn" "echo > $out" { requiredSystemFeatures = [ "gpu" ]; }; }`,
+    );
+    await run.reaches("usual", "succeeded");
+
+    const line = "extra-system-features = gpu";
+    expect((await machine(host.name, isUp)).missing).toEqual({ systems: [], features: ["gpu"], nixConf: [line] });
+    expect((await machine(shellless.name, ({ health }) => health === "down")).error).toContain("no working /bin/sh");
+    expect(await kiln("machines", "list")).toMatch(new RegExp(`lacks gpu, which its entry claims.*${line}`, "s"));
+    expect(await run.why("drawn")).toMatchObject({
+      status: "queued",
+      reason: expect.stringContaining(`the Nix of ${host.name} lacks gpu`),
+    });
+
+    await host.configure(line);
+    expect((await run.done).code).toBe(0);
+    expect((await machine(host.name)).missing).toBeNull();
   });
 
   it.each([

@@ -1,9 +1,18 @@
 import { existsSync } from "node:fs";
-import { rename } from "node:fs/promises";
+import { copyFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { narInfoKey } from "@kiln/cache";
 import { expireProcesses } from "@kiln/db/processes";
-import { behindWire, openGate, startedOn, startMachine, waitFor, type TestMachine } from "@kiln/testkit";
+import {
+  behindWire,
+  findProgram,
+  openGate,
+  startedOn,
+  startMachine,
+  tempDir,
+  waitFor,
+  type TestMachine,
+} from "@kiln/testkit";
 import { describe, expect, test } from "vitest";
 import { gated, startWorkerFarm } from "../test/farm";
 
@@ -69,11 +78,14 @@ describe("a fault", () => {
   });
 
   test("of the machine's Nix takes the machine out of service, and the step succeeds on another", async () => {
+    const shell = join(await tempDir(), "shell");
+    await copyFile(findProgram("busybox"), shell);
     const [broken, sound] = await Promise.all([
-      startMachine({ conf: "sandbox-paths = /bin/sh=/no/such/shell" }),
+      startMachine({ conf: `sandbox-paths = /bin/sh=${shell}` }),
       startMachine(),
     ]);
     const farm = await startWorkerFarm(broken);
+    await rm(shell);
     await farm.build(`plain "hello" [ ]`);
     await farm.machineBecomes(broken, "down");
     expect((await farm.machine(broken)).error).toContain("sandbox");

@@ -94,11 +94,11 @@ export async function startWorkerFarm(...machines: TestMachine[]) {
     drain: () => worker.drain(),
     stopWorker,
 
-    async addMachine({ name, keyFile, hostKey }: TestMachine, supportedFeatures: string[] = []) {
+    async addMachine({ name, keyFile, hostKey }: TestMachine, supportedFeatures: string[] = [], health = "up") {
       const entry = { name, key: keyFile, hostKey, systems: [LOCAL_SYSTEM], maxJobs: 1, speed: 1 };
       await addMachine(sql, { ...entry, supportedFeatures, mandatoryFeatures: [] }, null);
       bus.send("machines");
-      await farm.machineBecomes({ name }, "up");
+      await farm.machineBecomes({ name }, health);
     },
 
     /** Queues a build of a Nix expression, which has the test kit's prelude in scope. Returns its output's path. */

@@ -23,6 +23,14 @@ export const Machine = z.object({
   busySlots: z.int(),
   running: z.array(RunningStep),
   warnings: z.array(z.string()).describe("The parts of its entry that have no effect"),
+  missing: z
+    .object({
+      systems: z.array(z.string()),
+      features: z.array(z.string()),
+      nixConf: z.array(z.string()).describe("The lines that would add them to the machine's nix.conf"),
+    })
+    .nullable()
+    .describe("What its entry claims and its Nix lacks. It gets no step that needs any of it"),
 });
 export type Machine = z.infer<typeof Machine>;
 

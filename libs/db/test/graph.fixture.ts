@@ -32,6 +32,8 @@ export async function emptyFarm(sql: Sql): Promise<void> {
   };
   const machines = [1, 2].map((maxJobs) => ({ ...machine, name: `ssh://with-${maxJobs}`, maxJobs }));
   await syncMachines(sql, machines, null);
+  // No worker runs here to give them their trial builds.
+  await sql`update machines set needs_trial = false`;
 }
 
 export async function startProcess(sql: Sql): Promise<string> {

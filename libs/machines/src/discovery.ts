@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { Host } from "./hosts/host";
 import { runScript } from "./hosts/run-script";
 import { setProgram } from "./hosts/shell";
@@ -9,12 +10,18 @@ export interface Discovery {
   cores: number | null;
   /** The store that sessions use, as Nix spells it. */
   store: string;
+  /** Changes with Nix's version, and with any of its settings. */
+  digest: string;
 }
 
-// `show-config` became `config show` in Nix 2.20. In 2.8, `nix-store --version` needs a default store that works.
+/** The experimental features that are also system features. Nix offers them without listing them as such. */
+export const EXPERIMENTAL_SYSTEM_FEATURES = ["ca-derivations", "recursive-nix"];
+
+// `show-config` became `config show` in Nix 2.20. In 2.8, `nix-store --version` opens a store, which may be
+// missing or locked.
 const DISCOVER = `
   ${setProgram("$1")}
-  echo "kiln-version = $("$program" --version || nix --version)"
+  echo "kiln-version = $(NIX_REMOTE=dummy:// "$program" --version || nix --version)"
   echo "kiln-cores = $(nproc || getconf _NPROCESSORS_ONLN)"
   echo "store = $NIX_REMOTE"
   case $program in */*) PATH=\${program%/*}:$PATH;; esac
@@ -30,11 +37,13 @@ export async function discover(host: Host): Promise<Discovery | null> {
 
   const settings = new Map([...output.matchAll(/^(\S+) = (.*)$/gm)].map(([, name, value]) => [name, value]));
   const words = (name: string) => settings.get(name)?.match(/\S+/g) ?? [];
+  const implied = words("experimental-features").filter((name) => EXPERIMENTAL_SYSTEM_FEATURES.includes(name));
   return {
     nixVersion: words("kiln-version").at(-1) ?? null,
     systems: [...new Set([...words("system"), ...words("extra-platforms")])],
-    features: words("system-features"),
+    features: [...new Set([...words("system-features"), ...implied])].sort(),
     cores: Number(settings.get("kiln-cores")) || null,
     store: store ?? settings.get("store") ?? "",
+    digest: createHash("sha256").update(output).digest("hex"),
   };
 }

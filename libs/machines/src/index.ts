@@ -3,6 +3,7 @@ export type { MachineAccess } from "./hosts/open-host";
 export { MachineError, type MachineStage } from "./machine-error";
 export { MachineLink, type MachineLinkOptions } from "./machine-link";
 export { type MachinesFileContents, MachinesFileError, readMachinesFile } from "./machines-file";
+export { isAnyMissing, type Missing, nixConfLines, unmetClaims } from "./missing";
 export { type MachineProbe, probeMachine } from "./probe";
 export type { RemoteProcess } from "./sessions/serve-session";
 export type { Session, SessionLimits } from "./sessions/session-pool";

@@ -2,18 +2,22 @@ import type { StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";
 import { collectGarbage } from "./collect-garbage";
 import { unlessAborted } from "./deadline";
-import { discover } from "./discovery";
+import { discover, type Discovery } from "./discovery";
 import type { Host } from "./hosts/host";
-import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
+import { DEFAULT_TIMEOUT_MS, openHost, type AccessOptions, type MachineAccess } from "./hosts/open-host";
+import { Inspector } from "./inspector";
 import { killProcess } from "./kill";
 import { MachineError } from "./machine-error";
-import { type RemoteProcess, ServeSession } from "./sessions/serve-session";
-import { type Session, type SessionLimits, SessionPool } from "./sessions/session-pool";
-import { linkClosed } from "./ssh/connection-pool";
+import type { Claims, Missing } from "./missing";
 import { measureResourceUsage, type ResourceUsage } from "./resource-usage";
+import { openPastLock } from "./sessions/open-past-lock";
+import { ServeSession, type RemoteProcess } from "./sessions/serve-session";
+import { SessionPool, type Session, type SessionLimits } from "./sessions/session-pool";
+import { linkClosed } from "./ssh/connection-pool";
 
 /** A machine that hung for a day may have hundreds of sessions without a known process id, and each needs a search. */
 const SEARCHES_AT_ONCE = 8;
+const STALLED_AFTER_MS = 3000;
 
 export interface MachineLinkOptions extends AccessOptions {
   /** Called when no key is known for the host. Returns the pinned key, which another process may have pinned first. */
@@ -34,6 +38,8 @@ export class MachineLink {
   /** These are kept apart, because Nix no longer substitutes in a session that has built. */
   private readonly substituting: SessionPool;
   private readonly sessions = new Set<ServeSession>();
+  private firstSession: Promise<ServeSession> | null = null;
+  private readonly inspector: Inspector;
   private killing: { host: Host; users: number } | null = null;
   private readonly searching = pLimit(SEARCHES_AT_ONCE);
   private pinned: string | null = null;
@@ -46,6 +52,12 @@ export class MachineLink {
   ) {
     this.building = new SessionPool(() => this.openSession(), options.sessionLimits);
     this.substituting = new SessionPool(() => this.openSession(), options.sessionLimits);
+    this.inspector = new Inspector({
+      name: machine.name,
+      discover: () => this.discover(),
+      openSession: () => this.openSession(true),
+      onNixChanged: () => this.renewSessions(),
+    });
   }
 
   /** A warm session if one is idle, otherwise a new one. */
@@ -99,10 +111,21 @@ export class MachineLink {
     }
   }
 
+  /** What the machine's Nix lacks of an entry's claims. Throws a MachineError if it fails a trial build. */
+  inspect(claims: Claims, trial: boolean): Promise<Missing> {
+    return this.inspector.inspect(claims, trial);
+  }
+
+  /** Leaves later steps to new sessions, which read nix.conf anew. Running builds go on. */
+  renewSessions(): void {
+    this.building.renew();
+    this.substituting.renew();
+  }
+
   /** The load and the free disk space. Both are null behind a forced command. */
   async resourceUsage(): Promise<ResourceUsage> {
     const host = this.mainHost();
-    this.store ??= (await host.nix()).store ?? (await discover(host))?.store;
+    this.store ??= (await host.nix()).store ?? (await this.discover())?.store;
     return this.store === undefined ? { load: null, freeDisk: null } : measureResourceUsage(host, this.store);
   }
 
@@ -121,12 +144,29 @@ export class MachineLink {
     this.host?.close();
   }
 
-  private async openSession(): Promise<ServeSession> {
-    const session = await ServeSession.open(
-      this.mainHost(),
-      this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
-      (abandoned) => this.options.onSessionClosed(abandoned, false),
-    );
+  /** A forced command starts Nix in place of the script. After a change of nix.conf, that may wait for older sessions. */
+  private async discover(): Promise<Discovery | null> {
+    const discovering = discover(this.mainHost());
+    const stalled = setTimeout(() => this.renewSessions(), STALLED_AFTER_MS);
+    return discovering.finally(() => clearTimeout(stalled));
+  }
+
+  /** While there is no session, the store may be new, so one opens alone: see `openPastLock`. */
+  private async openSession(nixMayHaveChanged = false): Promise<ServeSession> {
+    if (this.firstSession) {
+      await this.firstSession;
+    } else if (this.sessions.size === 0) {
+      return (this.firstSession = this.startSession(true).finally(() => (this.firstSession = null)));
+    }
+    return this.startSession(nixMayHaveChanged);
+  }
+
+  private async startSession(mayBeLocked: boolean): Promise<ServeSession> {
+    const timeoutMs = this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    const onAbandoned = (abandoned: RemoteProcess) => this.options.onSessionClosed(abandoned, false);
+    const session = await (mayBeLocked
+      ? openPastLock(this.mainHost(), { timeoutMs, onAbandoned, onStall: () => this.renewSessions() })
+      : ServeSession.open(this.mainHost(), timeoutMs, onAbandoned));
     try {
       try {
         this.refuseIfClosed();

@@ -16,11 +16,11 @@ import {
   runProgram,
   startMachine,
   tempDir,
-  type TestMachine,
   waitFor,
+  type TestMachine,
 } from "@kiln/testkit";
 import { beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
-import { generateFarmKey, type MachineAccess, MachineError, probeMachine } from "./index";
+import { generateFarmKey, MachineError, probeMachine, type MachineAccess } from "./index";
 
 const farmKey = generateFarmKey();
 let machine: TestMachine;
@@ -74,7 +74,7 @@ describe("discovery", () => {
 
     expect(found).toMatchObject({ hostKey: machine.hostKey, systems: ["powerpc-darwin", "i686-linux"] });
     expect(found.fingerprint).toBe(await fingerprintOf(machine.hostKey));
-    expect(found.features).toEqual(["kvm"]);
+    expect(found.features).toEqual(["ca-derivations", "kvm"]);
     expect(found.cores).toBeGreaterThan(0);
     expect((await machine.store.run("nix-store", ["--version"])).stdout).toContain(`(Nix) ${found.nixVersion}\n`);
   });
@@ -83,6 +83,15 @@ describe("discovery", () => {
     const first = await probe(machine, { trialBuild: true });
 
     expect(await probe(machine, { trialBuild: true })).toMatchObject({ hostKey: first.hostKey });
+  });
+
+  test("ca-derivations is proposed where it is on, and only there", async () => {
+    const plain = await startMachine({ conf: "experimental-features =" });
+
+    for (const trialBuild of [false, true]) {
+      expect((await probe(machine, { trialBuild })).features).toContain("ca-derivations");
+      expect((await probe(plain, { trialBuild })).features).toEqual([]);
+    }
   });
 
   test("localhost is probed without SSH", async () => {
@@ -301,6 +310,7 @@ describe("the stage of a failure", () => {
     ["trust", "read its store, but not build", { forceCommand: "nix-store --serve" }],
     ["sandbox", "no working /bin/sh", { conf: "sandbox-paths =" }],
     ["sandbox", "cannot set up its build sandbox", { conf: "extra-sandbox-paths = /nonexistent" }],
+    ["nix", "max-jobs = 0", { conf: "max-jobs = 0" }],
     ["session", "ran no command", { sshdConfig: "MaxSessions 0" }],
   ])("is %s when the message is: %s", async (stage, words, options) => {
     const error = await failure(await startMachine(options));

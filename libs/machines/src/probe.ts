@@ -1,8 +1,9 @@
 import { discover } from "./discovery";
-import { type AccessOptions, DEFAULT_TIMEOUT_MS, type MachineAccess, openHost } from "./hosts/open-host";
-import { type RemoteProcess, ServeSession } from "./sessions/serve-session";
+import { DEFAULT_TIMEOUT_MS, openHost, type AccessOptions, type MachineAccess } from "./hosts/open-host";
+import { openPastLock } from "./sessions/open-past-lock";
+import type { ServeSession } from "./sessions/serve-session";
 import { fingerprint } from "./ssh/key-format";
-import { runTrialBuild } from "./trial-build";
+import { askOffer, runTrialBuild } from "./trial-build";
 
 /** Behind a forced command, only the host key can be learnt. `localhost` has none. */
 export interface MachineProbe {
@@ -17,7 +18,7 @@ export interface MachineProbe {
 /** Tries a machine stage by stage, and throws a MachineError for the first that fails. It pins nothing. */
 export async function probeMachine(
   machine: MachineAccess,
-  options: AccessOptions & { trialBuild: boolean; onAbandoned?: (process: RemoteProcess) => void },
+  options: AccessOptions & { trialBuild: boolean },
 ): Promise<MachineProbe> {
   const seen: { hostKey: string | null } = { hostKey: null };
   const host = openHost(machine, options, {
@@ -26,19 +27,20 @@ export async function probeMachine(
   });
   let session: ServeSession | undefined;
   try {
-    session = await ServeSession.open(host, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, options.onAbandoned);
+    session = await openPastLock(host, { timeoutMs: options.timeoutMs ?? DEFAULT_TIMEOUT_MS });
     const found = await discover(host);
-    if (options.trialBuild) await runTrialBuild(machine.name, session, found?.systems[0] ?? null);
+    const offer = options.trialBuild ? await askOffer(machine.name, session) : null;
+    if (offer) await runTrialBuild(machine.name, session, offer.system ?? found?.systems[0] ?? null);
     return {
       hostKey: seen.hostKey,
       fingerprint: seen.hostKey === null ? null : fingerprint(seen.hostKey),
       nixVersion: found?.nixVersion ?? null,
       systems: found?.systems ?? [],
-      features: found?.features ?? [],
+      features: found ? (offer?.features ?? found.features) : [],
       cores: found?.cores ?? null,
     };
   } finally {
-    if (session && !(await session.abort())) options.onAbandoned?.(session.process);
+    await session?.abort();
     host.close();
   }
 }

@@ -1,15 +1,21 @@
-import { mkdir, writeFile } from "node:fs/promises";
+import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { appendFile, mkdir, rm, writeFile } from "node:fs/promises";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import { adoptChild, killTree } from "./children";
 import { freePort } from "./free-port";
 import { createNixStore, LOCAL_SYSTEM, type NixStoreOptions, type TestNixStore } from "./nix-store";
 import { createSshKey, Sshd } from "./sshd";
 import { tempDir } from "./temp-dir";
+import { waitFor } from "./wait";
 
 export interface TestMachineOptions extends NixStoreOptions {
   /** Added to, or replacing, the environment of every remote command. */
   env?: Record<string, string>;
   forceCommand?: string;
+  /** Puts its store behind a nix-daemon, which trusts the user. */
+  daemon?: boolean;
   /** Public keys that may log in, besides the one in `keyFile`. */
   authorizedKeys?: string[];
   /** More lines for sshd_config, which override the usual ones. */
@@ -39,6 +45,8 @@ export interface TestMachine {
   tmpDir: string;
   /** Its line for a machines file, with its key and its present host key. */
   line(options?: MachineLineOptions): string;
+  /** Adds lines to its nix.conf, and restarts its daemon if it has one. */
+  configure(lines: string): Promise<void>;
   /** Like pulling the plug: connections drop, and whatever ran through them dies. */
   stop(): Promise<void>;
   start(): Promise<void>;
@@ -57,13 +65,17 @@ export async function startMachine(options: TestMachineOptions = {}): Promise<Te
   const [store, publicKey, hostKey] = await Promise.all([
     createNixStore({
       ...options,
-      conf: `extra-sandbox-paths = /shared=${sharedDir}\n${options.conf ?? ""}`,
+      conf: `extra-sandbox-paths = /shared=${sharedDir}\n${options.daemon ? "trusted-users = *\n" : ""}${options.conf ?? ""}`,
     }),
     createSshKey(keyFile),
     createSshKey(hostKeyFile),
   ]);
 
-  const env = Object.entries({ ...store.env, TMPDIR: join(dir, "tmp"), ...options.env });
+  const storeEnv = { ...store.env, TMPDIR: join(dir, "tmp") };
+  const socket = join(dir, "daemon");
+  let stopDaemon = options.daemon ? await startDaemon(storeEnv, socket) : null;
+  const viaDaemon = options.daemon ? { NIX_REMOTE: `daemon?root=${store.root}`, NIX_DAEMON_SOCKET_PATH: socket } : {};
+  const env = Object.entries({ ...storeEnv, ...viaDaemon, ...options.env });
   await writeFile(join(dir, "authorized_keys"), [publicKey, ...(options.authorizedKeys ?? []), ""].join("\n"));
   await writeFile(
     join(dir, "sshd_config"),
@@ -100,6 +112,12 @@ ${options.forceCommand ? `ForceCommand ${options.forceCommand}` : ""}
       const columns = [list(systems ?? [LOCAL_SYSTEM]), keyFile, slots, speed, list(features), list(mandatory), pinned];
       return [machine.name, ...columns].join(" ");
     },
+    async configure(lines) {
+      await appendFile(join(store.env.NIX_CONF_DIR, "nix.conf"), `${lines}\n`);
+      if (!stopDaemon) return;
+      await stopDaemon();
+      stopDaemon = await startDaemon(storeEnv, socket);
+    },
     stop: () => sshd.stop(),
     start: () => sshd.start(port),
     async replaceHostKey() {
@@ -111,6 +129,14 @@ ${options.forceCommand ? `ForceCommand ${options.forceCommand}` : ""}
     connections: () => sshd.log().split("Accepted publickey").length - 1,
   };
   return machine;
+}
+
+/** Returns what stops it. */
+async function startDaemon(env: NodeJS.ProcessEnv, socket: string): Promise<() => Promise<void>> {
+  await rm(socket, { force: true });
+  const daemon = adoptChild(spawn("nix-daemon", { env: { ...env, NIX_DAEMON_SOCKET_PATH: socket }, stdio: "ignore" }));
+  await waitFor("nix-daemon to listen", () => existsSync(socket));
+  return () => killTree(daemon);
 }
 
 /** Another process can take a free port before sshd binds it. */

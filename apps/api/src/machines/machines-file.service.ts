@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { MachinesSetup } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
-import { recordFileProblems, syncMachines } from "@kiln/db/machines";
+import { forgetMachinesFile, recordFileProblems, syncMachines } from "@kiln/db/machines";
 import { HostNix } from "@kiln/evaluation";
 import { MachinesFileError, readMachinesFile } from "@kiln/machines";
 import { unusedParts, type MachineEntry } from "@kiln/nix-core";
@@ -43,7 +43,8 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
     if (path === undefined) {
       // When several APIs run, another one may have the file, so its machines are left alone. `kiln up` runs the only
       // API, so having no file there means that the machines from a file must go.
-      await syncMachines(this.sql, this.settings.KILN_BUILD_LOCALLY ? [] : null, await this.fallback());
+      if (this.settings.KILN_BUILD_LOCALLY) await forgetMachinesFile(this.sql, await this.fallback());
+      else await syncMachines(this.sql, null, null);
       this.bus.send("machines");
       return;
     }
@@ -91,6 +92,7 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
         line === null ? message : `${file}:${line}: ${message}`,
       );
       if (!(await recordFileProblems(this.sql, problems))) throw new StartError(lines.join("\n"));
+      await syncMachines(this.sql, null, await this.fallback());
       notice([...lines, "The last good list of machines stays."].join("\n"));
     }
     this.applied = snapshot;

@@ -20,8 +20,9 @@ import {
   readMachineUsage,
   removeMachine,
   setDrained,
+  type StoredMachine,
 } from "@kiln/db/machines";
-import { farmPublicKey } from "@kiln/machines";
+import { farmPublicKey, isAnyMissing, nixConfLines } from "@kiln/machines";
 import { FormatError, parseMachines, printMachines, unusedParts, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
 import { FARM_KEY, SQL } from "@kiln/server";
@@ -44,11 +45,11 @@ export class MachinesService {
 
   async list({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<Machine>> {
     const machines = await listMachines(this.sql, { after: numericCursor(cursor, 0), limit: limit + 1, viewer });
-    return toPage(machines.map(withWarnings), limit, ({ id }) => id);
+    return toPage(machines.map(present), limit, ({ id }) => id);
   }
 
   async get(id: number, viewer?: Viewer): Promise<Machine> {
-    return withWarnings(found((await listMachines(this.sql, { id, viewer }))[0], `machine ${id}`));
+    return present(found((await listMachines(this.sql, { id, viewer }))[0], `machine ${id}`));
   }
 
   async setup(): Promise<MachinesSetup> {
@@ -110,7 +111,10 @@ export class MachinesService {
   }
 }
 
-const withWarnings = (machine: Omit<Machine, "warnings">): Machine => ({ ...machine, warnings: unusedParts(machine) });
+function present({ missingSystems: systems, missingFeatures: features, ...machine }: StoredMachine): Machine {
+  const missing = { systems, features, nixConf: nixConfLines({ systems, features }) };
+  return { ...machine, warnings: unusedParts(machine), missing: isAnyMissing(missing) ? missing : null };
+}
 
 const fromFile = ({ name }: Machine) => new ConflictException(`${name} comes from the machines file. Change it there`);
 

@@ -1,8 +1,8 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { type LocalStore, openLocalStore } from "@kiln/local-nix";
-import { MachineError, type MachineProbe, probeMachine } from "@kiln/machines";
+import { openLocalStore, type LocalStore } from "@kiln/local-nix";
+import { MachineError, nixConfLines, probeMachine, unmetClaims, type MachineProbe, type Missing } from "@kiln/machines";
 import type { MachineEntry } from "@kiln/nix-core";
 import pLimit from "p-limit";
 import { messageOf } from "../terminal/exit";
@@ -38,12 +38,15 @@ export async function probeMachines(machines: MachineEntry[], trialBuild: boolea
 export function missingCapabilities(machine: MachineEntry, { systems, features }: MachineProbe): string[] {
   // A machine that allows only a forced SSH command does not report its systems or features.
   if (systems.length === 0) return [];
-  const lacks = (setting: string, has: string[], claimed: string[]) => {
-    const missing = [...new Set(claimed)].filter((name) => !has.includes(name));
-    return missing.length > 0 ? [`${machine.name} does not have ${missing.join(", ")} in its ${setting}`] : [];
+  const missing = unmetClaims(machine, { systems, features });
+  const lacks = (setting: string, part: Partial<Missing>) => {
+    const names = Object.values(part).flat();
+    const lines = nixConfLines({ systems: [], features: [], ...part }).map((line) => `"${line}"`);
+    const problem = `${machine.name} does not have ${names.join(", ")} in its ${setting}`;
+    return names.length > 0 ? [`${problem}: its nix.conf needs ${lines.join(" and ")}`] : [];
   };
   return [
-    ...lacks("system or extra-platforms", [...systems, "builtin"], machine.systems),
-    ...lacks("system-features", features, [...machine.supportedFeatures, ...machine.mandatoryFeatures]),
+    ...lacks("system or extra-platforms", { systems: missing.systems }),
+    ...lacks("system-features", { features: missing.features }),
   ];
 }

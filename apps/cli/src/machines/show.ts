@@ -24,8 +24,15 @@ export function printMachines(machines: Machine[]): void {
   );
   for (const machine of machines) {
     if (machine.error !== null) print(`\n${faultHeading(machine)}\n${indent(sanitize(machine.error))}`);
+    if (machine.missing) print(`\n${describeMissing(machine.name, machine.missing)}`);
     printMachineWarnings(machine);
   }
+}
+
+function describeMissing(name: string, { systems, features, nixConf }: NonNullable<Machine["missing"]>): string {
+  const heading = `The Nix of ${name} lacks ${[...systems, ...features].join(", ")}, which its entry claims.`;
+  const remedy = "Correct the entry, or add this to its nix.conf and restart nix-daemon if it runs:";
+  return `${stdoutColours.yellow(sanitizeLine(heading))}\n${remedy}\n${indent(sanitize(nixConf.join("\n")))}`;
 }
 
 export function printMachineWarnings({ name, warnings }: Pick<Machine, "name" | "warnings">): void {

@@ -29,7 +29,9 @@ export async function preflight({ env, settings }: Configuration): Promise<void>
   requireProgram("nix-store", "nix-bin");
   requireProgram("prlimit", "util-linux");
   if (!env.KILN_REDIS_URL) findRedis();
-  if (settings.KILN_MACHINES_FILE) await checkMachinesFile(settings.KILN_MACHINES_FILE);
+  // An older farm may have a last good list to start on. Only its API can tell, from the database.
+  const isNew = !env.KILN_DATABASE_URL && !existsSync(postgresFolder(settings.KILN_DATA_DIR));
+  if (isNew && settings.KILN_MACHINES_FILE) await checkMachinesFile(settings.KILN_MACHINES_FILE);
   await checkPort(settings.KILN_HOST, settings.KILN_PORT, PORT_WAIT_MS);
   serverBundle("api");
   serverBundle("worker");

@@ -54,6 +54,7 @@ export function MachinePanel({ machine, title }: { machine: Machine; title?: str
           <Fact name="Free disk">{freeDisk !== null && formatBytes(freeDisk)}</Fact>
         </Facts>
         {drained && <p className="muted">It finishes what it has, and gets no new steps until it is resumed.</p>}
+        <Missing machine={machine} />
         <LastError machine={machine} />
       </PanelBody>
       {running.length > 0 && <RunningSteps steps={running} />}
@@ -74,6 +75,20 @@ function Slots({ machine: { busySlots, maxJobs } }: { machine: Machine }) {
         ))}
       </span>
     </div>
+  );
+}
+
+function Missing({ machine: { missing } }: { machine: Machine }) {
+  if (missing === null) return null;
+  const names = [...missing.systems, ...missing.features].join(", ");
+  return (
+    <Notice tone="warning" title={`Its Nix lacks ${names}`}>
+      <p>
+        It gets no step that needs this. Correct its entry, or add this to its nix.conf and restart nix-daemon if it
+        runs:
+      </p>
+      <Verbatim>{missing.nixConf.join("\n")}</Verbatim>
+    </Notice>
   );
 }
 

@@ -4,15 +4,15 @@ import {
   forgetSession,
   pinHostKey,
   readMachineAccess,
-  recordSession,
   recordAbandonedSession,
+  recordSession,
   type MachineAccess,
 } from "@kiln/db/machines";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { retry } from "@kiln/retry";
-import { FARM_KEY, faultLog, Lease, messageOf, notice, machineSelector, SETTINGS, SQL } from "@kiln/server";
+import { FARM_KEY, faultLog, Lease, machineSelector, messageOf, notice, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
@@ -88,7 +88,7 @@ export class FleetService implements OnApplicationShutdown {
   }
 
   /** Hands a process that may still be running to the reaper. */
-  abandon(machineId: number, process: RemoteProcess): void {
+  private abandon(machineId: number, process: RemoteProcess): void {
     const recorded = this.retryWrite(() => recordAbandonedSession(this.sql, { ...process, machineId }));
     this.track(recorded.then(() => this.bus.send("revoked")));
   }

@@ -1,6 +1,13 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Sql } from "@kiln/db";
-import { isKeptFromClass, markMachineDown, markMachineUp, type MachineAccess } from "@kiln/db/machines";
-import { MachineError, probeMachine, succeedsWithin, type MachineLink } from "@kiln/machines";
+import {
+  isKeptFromClass,
+  markMachineDown,
+  markMachineUp,
+  type MachineAccess,
+  type PassedCheck,
+} from "@kiln/db/machines";
+import { isAnyMissing, MachineError, nixConfLines, succeedsWithin, type MachineLink } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { faultLog, log, messageOf, notice, ReconcileLoop, SQL, stackOf } from "@kiln/server";
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from "@nestjs/common";
@@ -8,9 +15,19 @@ import { DisksService } from "./disks.service";
 import { FleetService, SessionRecordError } from "./fleet.service";
 
 const CHECK_EVERY_MS = 30_000;
+/** Steps may be waiting for what a machine lacks, and a person for the mend to be noticed. */
+const CHECK_MISSING_EVERY_MS = 10_000;
 const CHECK_TIMEOUT_MS = 3000;
 const TRIAL_TIMEOUT_MS = 15_000;
 const MIN_FREE_DISK_BYTES = 64 * 1024 * 1024;
+
+/**
+ * How far a check goes: to whether the machine answers, to what its Nix offers, with a trial build if that has changed,
+ * or to a trial build in any case.
+ */
+type Depth = "connection" | "nix" | "trial";
+
+const missingOf = (machine: MachineAccess) => ({ systems: machine.missingSystems, features: machine.missingFeatures });
 
 export const describeFault = (error: unknown) =>
   error instanceof MachineError ? `${error.message.replace(/\.$/, "")}. ${error.remedy}` : messageOf(error);
@@ -47,7 +64,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
    * machines out of service. The step waits for this check, so a slow machine is marked as down until it answers.
    */
   async checkAfterFault(id: number, trial: boolean): Promise<void> {
-    const checked = this.check(id, trial).catch(this.report);
+    const checked = this.check(id, trial ? "trial" : "connection").catch(this.report);
     if (await succeedsWithin(trial ? TRIAL_TIMEOUT_MS : CHECK_TIMEOUT_MS, checked)) return;
     await this.markDown(id, "It has interrupted a step, and does not answer", trial);
   }
@@ -57,21 +74,38 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
    * machine now gets no steps of that class, so that the refusal need not cost the step a try.
    */
   async checkAfterRefusal(id: number, classId: number): Promise<boolean> {
+    // The session may be older than a mend of nix.conf.
+    await this.fleet.use(id, (link) => Promise.resolve(link.renewSessions()));
     await this.checkAfterFault(id, true);
     return isKeptFromClass(this.sql, id, classId);
   }
 
-  /** Checks a machine and records the result. With `trial`, the machine must also pass a trial build. */
-  private async check(id: number, trial: boolean): Promise<void> {
+  /** Checks a machine and records the result. */
+  private async check(id: number, depth: Depth): Promise<void> {
     await this.fleet.use(id, async (link, machine) => {
-      const usage = await this.runChecks(link, machine, trial).catch((error: unknown) => {
+      let needsTrial = depth === "trial";
+      let result: PassedCheck;
+      try {
+        result = { ...(await this.measure(link, machine)), missing: null };
+        if (depth !== "connection") {
+          needsTrial = true;
+          result.missing = await link.inspect(machine, depth === "trial");
+        }
+      } catch (error) {
         if (error instanceof SessionRecordError) throw error;
-        return this.markDown(id, error, trial);
-      });
-      if (!usage) return;
-      await markMachineUp(this.sql, id, usage);
+        return this.markDown(id, error, needsTrial);
+      }
+      await markMachineUp(this.sql, id, machine.version, result);
       if (this.down.delete(id)) notice("A machine answers again", { machine: machine.name });
-      this.bus.send(machine.health === "up" ? "attempts" : "machines");
+      const { missing } = result;
+      const differs = missing !== null && !isDeepStrictEqual(missing, missingOf(machine));
+      if (differs && isAnyMissing(missing)) {
+        log("warn", "A machine's Nix lacks what its entry claims", {
+          machine: machine.name,
+          nixConf: nixConfLines(missing).join("\n"),
+        });
+      }
+      this.bus.send(machine.health === "up" && !differs ? "attempts" : "machines");
     });
   }
 
@@ -99,7 +133,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       }
       // This is not awaited, because a machine that hangs must not hold up the others.
       this.checking.add(machine.id);
-      void this.check(machine.id, machine.needsTrial)
+      void this.check(machine.id, machine.needsTrial ? "trial" : "nix")
         .then(this.loop.wake, this.report)
         .finally(() => {
           this.checkedAt.set(machine.id, Date.now());
@@ -108,18 +142,20 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     }
   }
 
-  private dueIn({ id, health, retryIn }: MachineAccess): number {
-    switch (health) {
+  private dueIn(machine: MachineAccess): number {
+    switch (machine.health) {
       case "unknown":
         return 0;
       case "down":
-        return retryIn;
-      case "up":
-        return (this.checkedAt.get(id) ?? 0) + CHECK_EVERY_MS - Date.now();
+        return machine.retryIn;
+      case "up": {
+        const interval = isAnyMissing(missingOf(machine)) ? CHECK_MISSING_EVERY_MS : CHECK_EVERY_MS;
+        return (this.checkedAt.get(machine.id) ?? 0) + interval - Date.now();
+      }
     }
   }
 
-  private async runChecks(link: MachineLink, machine: MachineAccess, trial: boolean) {
+  private async measure(link: MachineLink, machine: MachineAccess) {
     // This also leaves a session warm for the next step.
     (await link.acquire()).release(0);
     const usage = await link.resourceUsage();
@@ -131,13 +167,6 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
         "nix",
         message,
         "Free some space, with nix-collect-garbage or by setting KILN_MACHINE_MIN_FREE_MIB.",
-      );
-    }
-    if (trial) {
-      const hostKey = machine.hostKey ?? machine.seenHostKey;
-      await probeMachine(
-        { ...machine, hostKey },
-        { ...this.fleet.access, trialBuild: true, onAbandoned: (process) => this.fleet.abandon(machine.id, process) },
       );
     }
     return usage;

@@ -22,6 +22,14 @@ export async function syncMachines(sql: Sql, listed: readonly MachineEntry[] | n
   });
 }
 
+/** Removes the machines of a file that is no longer given, and with them the last good list. */
+export async function forgetMachinesFile(sql: Sql, fallback: Fallback): Promise<void> {
+  await changeMachines(sql, fallback, async (tx) => {
+    await replaceMachines(tx, "file", []);
+    await tx`delete from machines_file`;
+  });
+}
+
 /**
  * Records what is wrong with the machines file. Returns false if no valid file has been read before, so there is no
  * list to keep using.
@@ -62,7 +70,8 @@ export async function setDrained(sql: Sql, id: number, drained: boolean): Promis
 /** Forgets the key that was pinned on first contact, so that the next contact pins another. */
 export async function forgetHostKey(sql: Sql, id: number): Promise<void> {
   await sql`
-    update machines set seen_host_key = null, added_at = now(), health = 'unknown', faults = 0, retry_at = null
+    update machines set seen_host_key = null, added_at = now(), health = 'unknown', needs_trial = true, faults = 0,
+      retry_at = null
     where id = ${id}`;
 }
 
@@ -91,23 +100,30 @@ async function replaceMachines(tx: Transaction, origin: Origin, entries: readonl
 async function removeMachines(tx: Transaction, ids: readonly number[]): Promise<void> {
   await tx`
     update machines set removed = true, drained = false, seen_host_key = null, error = null, error_at = null,
-      changed_at = now()
+      missing_systems = '{}', missing_features = '{}', changed_at = now()
     where id = any(${ids})`;
 }
 
-/** Adds or changes machines by name. A changed one is tried again at once, since the change may have mended it. */
+/**
+ * Adds or changes machines by name. A changed one is checked again at once, since the change may have mended it. Unless
+ * only its slots or its speed have changed, it gets no step before it has passed a trial build.
+ */
 async function putMachines(tx: Transaction, origin: Origin, entries: readonly MachineEntry[]): Promise<void> {
   await tx`
     insert into machines as old
-      (origin, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key)
-    select ${origin}, * from jsonb_to_recordset(${json(tx, entries)}) as entry(
+      (origin, needs_trial, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key)
+    select ${origin}, true, * from jsonb_to_recordset(${json(tx, entries)}) as entry(
       name text, systems text[], key text, "maxJobs" int, speed float8, "supportedFeatures" text[],
       "mandatoryFeatures" text[], "hostKey" text)
     on conflict (name) do update
     set origin = excluded.origin, systems = excluded.systems, key = excluded.key, max_jobs = excluded.max_jobs,
       speed = excluded.speed, supported_features = excluded.supported_features,
       mandatory_features = excluded.mandatory_features, host_key = excluded.host_key, removed = false,
-      added_at = case when old.removed then now() else old.added_at end, needs_trial = false,
+      added_at = case when old.removed then now() else old.added_at end,
+      needs_trial = old.needs_trial or old.removed or
+        (old.systems, old.key, old.supported_features, old.mandatory_features, old.host_key)
+        is distinct from
+        (excluded.systems, excluded.key, excluded.supported_features, excluded.mandatory_features, excluded.host_key),
       changed_at = now(), health = 'unknown', faults = 0, retry_at = null
     where old.removed or
       (old.origin, old.systems, old.key, old.max_jobs, old.speed, old.supported_features, old.mandatory_features,

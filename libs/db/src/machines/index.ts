@@ -2,14 +2,22 @@ export {
   addMachine,
   changeMachine,
   forgetHostKey,
+  forgetMachinesFile,
   readFileProblems,
   recordFileProblems,
   removeMachine,
   setDrained,
   syncMachines,
 } from "./configure";
-export { isKeptFromClass, markMachineDown, markMachineUp, pinHostKey } from "./health";
-export { listMachines, readMachineAccess, readMachineStates, type MachineAccess, type MachineState } from "./read";
+export { isKeptFromClass, markMachineDown, markMachineUp, pinHostKey, type PassedCheck } from "./health";
+export {
+  listMachines,
+  readMachineAccess,
+  readMachineStates,
+  type MachineAccess,
+  type MachineState,
+  type StoredMachine,
+} from "./read";
 export {
   forgetSession,
   freeOrphanedSlots,

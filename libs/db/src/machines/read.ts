@@ -21,7 +21,8 @@ export const readMachineStates = (sql: Queries) => sql<MachineState[]>`
   with workers as materialized (select distinct machine_selector from (${activeWorkers(sql)}) active)
   select id, name, systems, supported_features, mandatory_features, missing_systems, missing_features, max_jobs, speed,
     case when unserved then 'no running worker has it in its KILN_WORKER_MACHINES' else error end as error,
-    case when drained then 'drained' when health = 'down' or unserved then 'down' else 'available' end as state,
+    case when drained then 'drained' when health = 'down' or unserved then 'down'
+      when needs_trial then 'untried' else 'available' end as state,
     busy, most_faults, clearing
   from machines,
     lateral (select coalesce(not bool_or(name ~ machine_selector), false) as unserved from workers) served,
@@ -42,24 +43,35 @@ export interface MachineAccess extends MachineEntry {
   /** Milliseconds until a machine that is down may be tried again. */
   retryIn: number;
   needsTrial: boolean;
-  seenHostKey: string | null;
+  missingSystems: string[];
+  missingFeatures: string[];
+  /** Changes with its entry, and whenever workers must connect anew. */
+  version: string;
   addedAt: string;
 }
+
+export const machineVersion = (sql: Queries) =>
+  sql`concat_ws(' ', extract(epoch from changed_at), extract(epoch from added_at))`;
 
 /** A removed machine is still listed while it has an attempt or a serve session left. */
 export const readMachineAccess = (sql: Queries) => sql<MachineAccess[]>`
   select id, name, systems, key, max_jobs, speed, supported_features, mandatory_features, host_key, removed, drained,
-    health, needs_trial, seen_host_key, added_at, greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
+    health, needs_trial, missing_systems, missing_features, ${machineVersion(sql)} as version, added_at,
+    greatest(0, extract(epoch from retry_at - now()) * 1000)::float8 as retry_in
   from machines
   where not removed or exists (select from attempts where machine_id = machines.id and slot is not null)
     or exists (select from serve_sessions where machine_id = machines.id)`;
 
+export type StoredMachine = Omit<MachineView, "warnings" | "missing"> &
+  Pick<MachineAccess, "missingSystems" | "missingFeatures">;
+
 export const listMachines = (
   sql: Queries,
   { after = 0, limit = 100_000, id = null, viewer = SEES_ALL }: MachineFilter = {},
-) => sql<Omit<MachineView, "warnings">[]>`
+) => sql<StoredMachine[]>`
   select id, name, origin, systems, key, max_jobs, speed, supported_features, mandatory_features,
     coalesce(host_key, seen_host_key) as host_key, health, drained, error, error_at, retry_at, load, free_disk,
+    missing_systems, missing_features,
     (select count(*) from attempts where machine_id = machines.id and slot is not null) as busy_slots,
     ${runningSteps(sql, sql`attempts.machine_id = machines.id and attempts.slot is not null`, viewer)} as running
   from machines where not removed and id > ${after}::bigint and (${id}::bigint is null or id = ${id}) order by id limit ${limit}`;

@@ -50,6 +50,7 @@ const PING_TIMEOUT_MS = 5000;
 export class SessionPool {
   private readonly idle = new Map<ServeSession, NodeJS.Timeout>();
   private readonly limits: SessionLimits;
+  private renewedAt = -Infinity;
 
   constructor(
     private readonly open: () => Promise<ServeSession>,
@@ -81,6 +82,12 @@ export class SessionPool {
     return sessions;
   }
 
+  /** Uses none of the present sessions again. Those that are lent out close when they come back. */
+  renew(): void {
+    this.renewedAt = performance.now();
+    this.dropIdle();
+  }
+
   /** Takes the most recently used session, so that surplus ones reach their idle limit. */
   private takeIdle(): ServeSession | undefined {
     const session = [...this.idle.keys()].at(-1);
@@ -95,7 +102,8 @@ export class SessionPool {
     session.bytesMoved += bytesMoved;
     session.trustedUntil = performance.now() + this.limits.trustedMs;
     const lifeLeft = session.openedAt + this.limits.maxAgeMs - performance.now();
-    if (!session.usable || lifeLeft <= 0 || session.bytesMoved >= this.limits.maxBytes) {
+    const spent = lifeLeft <= 0 || session.bytesMoved >= this.limits.maxBytes || session.openedAt < this.renewedAt;
+    if (!session.usable || spent) {
       void session.abort();
       return;
     }
