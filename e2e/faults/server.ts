@@ -4,6 +4,9 @@ import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { adoptChild, kilnEnvironment, kilnProgram, tempDir, waitFor } from "@kiln/testkit";
 
+/** One start can take 15 s on a loaded host, and an outage at any moment of it makes it fail. */
+const RESTARTS_MS = 180_000;
+
 /** A `kiln api` or `kiln worker` that shares no folder with any other. Its output also goes to `logFile`. */
 export async function prepareServer(
   role: "api" | "worker",
@@ -55,7 +58,9 @@ export async function prepareServer(
     },
     /** A start fails while PostgreSQL, Redis or the cache is unavailable. It is retried, as a service manager would. */
     async start(): Promise<void> {
-      await waitFor("a start to succeed", launch).catch((error) => Promise.reject(startFailure(error.message)));
+      await waitFor("a start to succeed", launch, RESTARTS_MS).catch((error) =>
+        Promise.reject(startFailure(error.message)),
+      );
     },
     async startOnce(): Promise<void> {
       const started = await launch().catch((error) => Promise.reject(startFailure(error.message)));
