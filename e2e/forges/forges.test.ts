@@ -1,9 +1,9 @@
-import type { Evaluation, Job, JobChange, OutgoingMessage, Page } from "@kiln/contracts";
+import type { Evaluation, ForgeKind, Job, JobChange, OutgoingMessage, Page } from "@kiln/contracts";
 import { addUser, openGate, startedOn, waitFor } from "@kiln/testkit";
 import { afterEach, describe, expect, it } from "vitest";
 import { startHolds, startJobsetFarm } from "../jobsets/jobsets.fixture";
 import { deletionHook, FARM_SECRET, pushHook, pullRequestHook, send } from "./hooks.fixture";
-import { APP_ID, startForge, TOKEN } from "./stand-in.fixture";
+import { APP_ID, startForge, TOKEN, type PullRequest } from "./stand-in.fixture";
 import { startTeam } from "./team.fixture";
 
 const holds = await startHolds();
@@ -316,6 +316,7 @@ describe("a pull request", () => {
 
   it("whose commit cannot be fetched says so, and holds up no other", async () => {
     const lost = { ...(await team.changePullRequest(6, { open: false })), open: true, head: "1".repeat(40) };
+    team.repository.requests.set(6, lost);
     await send(farm, pullRequestHook("gitea", team.repository.url, lost));
 
     await team.awaitStatus((await team.pullRequest(7, { jobs: one("base") })).head, /success/);
@@ -329,6 +330,59 @@ describe("a pull request", () => {
       ),
     );
     expect(new Set(gitea.violations.splice(0))).toEqual(new Set(["No such commit"]));
+  });
+});
+
+describe("a webhook with the farm-wide secret", () => {
+  let team: Awaited<ReturnType<typeof startTeam>>;
+  const settled = (number: number, head: string) =>
+    waitFor(`pull request ${number} to be checked at ${head}`, async () =>
+      (await team.refs()).find((ref) => ref.number === number && ref.head === head && !ref.pending),
+    );
+  const claim = (request: PullRequest, changes: Partial<PullRequest>, kind: ForgeKind = "github") =>
+    send(farm, pullRequestHook(kind, team.repository.url, { ...request, fork: false, ...changes }));
+  const WAITS = { fork: true, awaitsApproval: true, evaluation: null };
+
+  it("cannot pass a fork's commit off as the repository's own", async () => {
+    team = await startTeam(kit, github, "hearsay", { requests: true, branches: ["stable/*"] });
+    const fork = await team.pullRequest(1, { jobs: one("foreign"), fork: true });
+    await team.final(await team.push(one("base"), "stable/1"));
+
+    for (const branch of ["main", "stable/1", "stable/new", "stable/../../pull/1/head"]) {
+      await send(farm, pushHook("github", team.repository.url, branch, fork.head));
+    }
+    const about = { repository: { clone_url: team.repository.url, default_branch: "main" } };
+    await send(farm, {
+      kind: "github",
+      event: "push",
+      payload: { ...about, ref: "refs/pull/1/head", after: fork.head },
+    });
+    const comment = { body: `kiln request approve hearsay:main 1 ${fork.head}`, author_association: "OWNER" };
+    await send(farm, { kind: "github", event: "issue_comment", payload: { ...about, issue: { number: 1 }, comment } });
+    await claim(fork, {});
+    await claim(fork, { number: 2 });
+    await claim(fork, { number: 3 }, "gitlab");
+
+    for (const number of [1, 2, 3]) expect(await settled(number, fork.head)).toMatchObject(WAITS);
+    await kit.checked("hearsay:main");
+    await waitFor("the branches to be checked", async () => (await team.refs()).every(({ pending }) => !pending));
+    expect(await evaluationOf("hearsay", fork.head)).toBeUndefined();
+  });
+
+  it("has a pull request from a branch built with no credential, but not the fork's commit that polling moves it to", async () => {
+    await kiln("forge", "remove", "hearsay");
+    const fork = await team.changePullRequest(4, { jobs: one("foreign-too"), fork: true });
+    const own = await team.commit("refs/heads/topic", one("topic"));
+
+    await claim(fork, { head: own });
+    expect(await settled(4, own)).toMatchObject({ fork: false, evaluation: expect.any(Number) });
+    await kiln("jobset", "set", "hearsay:main", "--poll", "1");
+
+    expect(await settled(4, fork.head)).toMatchObject({ fork: true, awaitsApproval: true });
+    expect(await evaluationOf("hearsay", fork.head)).toBeUndefined();
+    await kiln("jobset", "set", "hearsay:main", "--poll", "0");
+    await kiln("request", "approve", "hearsay:main", "4", fork.head);
+    await waitFor("the approved commit to be evaluated", () => evaluationOf("hearsay", fork.head));
   });
 });
 

@@ -3,13 +3,14 @@ import { storable, type Queries, type Sql } from "../connect";
 import { queueEvaluation, type Recipe } from "../evaluations/queue";
 import { supersede } from "../evaluations/supersede";
 import { expectCommit } from "../forges/commit-statuses";
-import { awaitsApproval } from "../forges/approval";
+import { awaitsApproval, awaitsConfirmation } from "../forges/approval";
 import { inService, type Check } from "./checks";
 import { closeRef } from "./refs";
 
 /** A check of a branch or a pull request. */
 export interface RefCheck extends Check, Pick<Ref, "ref" | "kind" | "head" | "target" | "awaitsApproval"> {
   repository: string;
+  awaitsConfirmation: boolean;
   /** Whether a newer commit cancels the older ones. */
   cancels: boolean;
   startedAt: string;
@@ -18,6 +19,8 @@ export interface RefCheck extends Check, Pick<Ref, "ref" | "kind" | "head" | "ta
 export interface RefOutcome {
   /** The branch no longer exists, or is no longer followed. */
   gone?: boolean;
+  /** The pull request was said to be no fork's, and that could not be confirmed. */
+  fork?: boolean;
   /** The commit that the branch pointed to. */
   head?: string;
   recipe?: Recipe;
@@ -54,19 +57,22 @@ export async function takeRefCheck(sql: Sql, processId: string, running: readonl
         order by refs.error is not null, changed_at limit 1 for no key update of refs skip locked)
       returning refs.id, jobset_id, jobsets.name as jobset, (select name from projects where id = project_id) as project,
         refs.checker as process_id, refs.triggers, true as triggered, refs.forced > refs.answered as forced, ref, repository,
-        kind, head, target, ${awaitsApproval(sql)} as awaits_approval, ${cancels(sql)} as cancels, clock_timestamp() as started_at`,
+        kind, head, target, ${awaitsApproval(sql)} as awaits_approval, ${awaitsConfirmation(sql)} as awaits_confirmation,
+        ${cancels(sql)} as cancels, clock_timestamp() as started_at`,
   ]);
   return check;
 }
 
-export async function finishRefCheck(sql: Sql, check: RefCheck, { gone, head, recipe, base, error }: RefOutcome) {
+export async function finishRefCheck(sql: Sql, check: RefCheck, outcome: RefOutcome) {
+  const { gone, fork = false, head, recipe, base, error } = outcome;
   const { jobsetId, ref } = check;
   await sql.begin(async (tx) => {
     // A trigger that came meanwhile may have brought the branch back. It gets a check of its own.
     if (gone) await closeRef(tx, jobsetId, ref, check.startedAt);
     const [found] = await tx<{ open: boolean }[]>`
       update refs set checker = null, answered = ${check.triggers}, error = ${error === undefined ? null : storable(error)},
-        head = case when triggers = ${check.triggers} then coalesce(${head ?? null}, head) else head end
+        head = case when triggers = ${check.triggers} then coalesce(${head ?? null}, head) else head end,
+        fork = fork or (${fork} and triggers = ${check.triggers})
       where id = ${check.id} and checker = ${check.processId}
       returning not closed and (select ${inService(tx)} from jobsets where id = jobset_id) as open`;
     if (!found?.open) return;

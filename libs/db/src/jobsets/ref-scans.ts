@@ -56,7 +56,7 @@ export async function msUntilNextRefScan(sql: Sql): Promise<number | null> {
 }
 
 export const readOpenRefs = (sql: Queries, jobsetId: number) => sql<(SeenRef & { repository: string })[]>`
-  select ref, repository, kind, name, number, title, author, url, head, target, fork, closed, updated_at
+  select ref, repository, kind, name, number, title, author, url, head, target, fork, closed, hearsay, updated_at
   from refs where jobset_id = ${jobsetId} and not closed`;
 
 /**

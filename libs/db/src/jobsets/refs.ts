@@ -16,6 +16,8 @@ export interface SeenRef extends Pick<
   "ref" | "kind" | "name" | "number" | "title" | "author" | "url" | "head" | "target" | "fork"
 > {
   closed: boolean;
+  /** Only a webhook with a farm-wide secret says so, and whoever has that secret may have made it up. */
+  hearsay?: boolean;
   /** When the ref last changed, by the forge's clock. */
   updatedAt: string | null;
 }
@@ -36,7 +38,7 @@ export async function recordRef(
   seen: SeenRef,
   seenAt: string | null = null,
 ): Promise<RefChange> {
-  const { ref, kind, name, number, title, author, url, head, target, fork, closed, updatedAt } = seen;
+  const { ref, kind, name, number, title, author, url, head, target, fork, closed, hearsay = false, updatedAt } = seen;
   if ((await lockJobset(tx, jobsetId)).count === 0) return "outdated";
   const [old] = await tx<(Pick<Ref, "head" | "fork" | "closed"> & { newer: boolean | null })[]>`
     select head, fork, closed, updated_at > ${updatedAt}::timestamptz or changed_at > ${seenAt}::timestamptz as newer
@@ -51,12 +53,14 @@ export async function recordRef(
   const moved = !closed && (!wasOpen || old.head !== head || old.fork !== fork);
   const { triggers, waits } = only(
     await tx<{ triggers: number; waits: boolean }[]>`
-      insert into refs (jobset_id, ref, repository, kind, name, number, title, author, url, head, target, fork, closed, updated_at)
+      insert into refs (jobset_id, ref, repository, kind, name, number, title, author, url, head, target, fork, closed,
+        hearsay, updated_at)
       values (${jobsetId}, ${ref}, ${repository}, ${kind}, ${name}, ${number}, ${title}, ${author}, ${url}, ${head},
-        ${target}, ${fork}, ${closed}, ${updatedAt}::timestamptz)
+        ${target}, ${fork}, ${closed}, ${hearsay}, ${updatedAt}::timestamptz)
       on conflict (jobset_id, ref) do update
       set (repository, name, title, url, head, target, fork, closed) = (excluded.repository, excluded.name, excluded.title,
           excluded.url, excluded.head, excluded.target, excluded.fork, excluded.closed),
+        hearsay = excluded.hearsay,
         author = coalesce(excluded.author, refs.author), updated_at = coalesce(excluded.updated_at, refs.updated_at),
         changed_at = clock_timestamp(), triggers = refs.triggers + ${Number(moved)}
       returning triggers, ${awaitsApproval(tx)} as waits`,

@@ -11,3 +11,6 @@ create index steps_retry on steps (retry_at) where retry_at is not null;
 alter table machines
   add column missing_systems text[] not null default '{}',
   add column missing_features text[] not null default '{}';
+
+-- Only a webhook with a farm-wide secret says where this pull request comes from, so each of its commits is confirmed.
+alter table refs add column hearsay boolean not null default false;

@@ -7,6 +7,7 @@ import { EvaluatorService } from "../../platform";
 import { recipeOf } from "../jobsets/recipe";
 import { ownSource, recipeAt } from "../refs/following";
 import { CheckService } from "./check.service";
+import { RefScanService } from "./ref-scan.service";
 
 /** Checks one branch or pull request of a jobset, and decides whether it needs an evaluation. */
 @Injectable()
@@ -15,6 +16,7 @@ export class RefCheckService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly evaluator: EvaluatorService,
     private readonly checks: CheckService,
+    private readonly scans: RefScanService,
   ) {}
 
   async check(check: RefCheck, signal: AbortSignal): Promise<RefOutcome> {
@@ -23,6 +25,7 @@ export class RefCheckService {
     const source = jobset && ownSource(jobset);
     if (!jobset?.source || !source || repositoryKey(source.url) !== check.repository) return { gone: true };
     if (check.awaitsApproval) return {};
+    if (check.awaitsConfirmation && !(await this.scans.confirmsOrigin(check, source, signal))) return { fork: true };
 
     // A pull request's ref is never resolved again, because it may have moved past the commit that was approved.
     let head: string | undefined = check.head;

@@ -1,13 +1,15 @@
 import type { Sql } from "@kiln/db";
+import { findProjectId } from "@kiln/db/forges";
 import {
   findJobset,
   MAX_OPEN_REFS,
   readOpenRefs,
+  type RefCheck,
   type RefScan,
   type RefScanOutcome,
   type SeenRef,
 } from "@kiln/db/jobsets";
-import { repositoryKey } from "@kiln/evaluation";
+import { repositoryKey, type GitSource } from "@kiln/evaluation";
 import { messageOf, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
@@ -41,6 +43,19 @@ export class RefScanService {
   /** The integrations module, which knows the forges, calls this as it starts. */
   register(lister: PullRequestLister): void {
     this.listPullRequests = lister;
+  }
+
+  /**
+   * Whether a pull request's commit comes from the repository itself: it is the head of a branch there, or else the
+   * forge lists the pull request at that commit as no fork's. That the commit can be fetched shows nothing, since a
+   * repository also holds those of its forks' pull requests.
+   */
+  async confirmsOrigin({ project, ref, head }: RefCheck, source: GitSource, signal: AbortSignal): Promise<boolean> {
+    const remote = await this.evaluator.call("listRefs", { project, source, patterns: [`${BRANCHES}*`] }, signal);
+    if ([...remote.refs].some(([name, commit]) => name.startsWith(BRANCHES) && commit === head)) return true;
+    const projectId = await findProjectId(this.sql, project);
+    const listed = projectId === undefined ? null : await this.listPullRequests(projectId, source.url, [], signal);
+    return listed?.requests.some((seen) => seen.ref === ref && seen.head === head && !seen.fork) ?? false;
   }
 
   async scan({ id, project, projectId, name }: RefScan, signal: AbortSignal): Promise<RefScanOutcome> {

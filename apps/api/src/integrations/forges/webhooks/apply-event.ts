@@ -26,8 +26,16 @@ const OUTCOMES: Record<RefChange, Outcome> = {
   full: notTriggered(`follows ${MAX_OPEN_REFS} of its kind already, and takes no more`),
 };
 
-/** Applies an event to one jobset. Returns null if the jobset does not use the event's repository. */
-export async function applyEvent(tx: Transaction, jobset: CandidateJobset, event: ForgeEvent): Promise<Outcome | null> {
+/**
+ * Applies an event to one jobset. Returns null if the jobset does not use the event's repository. With `hearsay`, the
+ * event's word on where a pull request comes from is not taken. A push is never believed: its check asks the repository.
+ */
+export async function applyEvent(
+  tx: Transaction,
+  jobset: CandidateJobset,
+  event: ForgeEvent,
+  hearsay: boolean,
+): Promise<Outcome | null> {
   const { change, defaultRef } = event;
   const isThisRepository = (source: GitSource | null): source is GitSource =>
     source !== null && event.repositories.includes(repositoryKey(source.url));
@@ -47,7 +55,7 @@ export async function applyEvent(tx: Transaction, jobset: CandidateJobset, event
     const { pullRequest } = change;
     if (!own || !jobset.requests) return notTriggered("does not follow the pull requests of this repository");
     if (isFollowedBy(jobset, own, assumedDefaultRef(BRANCHES + (pullRequest.target ?? "")))(pullRequest)) {
-      return OUTCOMES[await recordRef(tx, jobset.id, repositoryKey(own.url), pullRequest)];
+      return OUTCOMES[await recordRef(tx, jobset.id, repositoryKey(own.url), { ...pullRequest, hearsay })];
     }
     return stopFollowing(pullRequest.ref, "does not follow the branch that this pull request is for");
   }

@@ -102,7 +102,8 @@ export class WebhooksService {
     }));
     const visibleEffects = [];
     for (const jobset of await listCandidateJobsets(tx, names, farmWide ? null : projectIds)) {
-      const effect = await applyEvent(tx, jobset, event);
+      // A project's secret that equals a farm-wide one proves no more than that does.
+      const effect = await applyEvent(tx, jobset, event, farmWide);
       if (!effect) continue;
       effects.push({ ...effect, projectId: jobset.projectId, jobset: jobset.name });
       if (!jobset.private || projectIds.includes(jobset.projectId)) {
