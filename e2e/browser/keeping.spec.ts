@@ -42,4 +42,26 @@ test("an administrator sees what is garbage, and replaces the signing key", asyn
   await submit(page, "Sign with a new key", { Name: "second-1" });
   await expect(page.getByRole("region", { name: "Signing key" })).toContainText("second-1:");
   await expect(page.getByText("nix.settings.extra-trusted-public-keys")).toContainText(`=" "${publicKey}"`);
+
+  await page.getByRole("button", { name: "Revoke a key" }).click();
+  await submit(page, "Revoke it for good", {});
+  await expect(page.getByText(`Revoked: ${publicKey.split(":")[0]}`)).toBeVisible();
+  await expect(page.getByText(/^Signed \d+ files? anew\./)).toBeVisible();
+  await expect(page.getByText("nix.settings.extra-trusted-public-keys")).not.toContainText(publicKey);
+});
+
+test("an administrator rotates the farm's SSH key", async ({ page, farm, machine }) => {
+  await logIn(page, farm);
+  await page.goto("/machines");
+  const panel = page.getByRole("region", { name: "The farm's SSH key" });
+
+  await panel.getByRole("button", { name: "Make a new key" }).click();
+  await panel.getByRole("button", { name: "Try the new key" }).click();
+  await expect(panel.getByRole("row", { name: machine.name })).toContainText("Not needed");
+  const { publicKey, newKey } = await farm.api<{ publicKey: string; newKey: string }>("GET", "/ssh-key");
+  await panel.getByRole("button", { name: "Retire the old key" }).click();
+  await submit(page, "Discard it", {});
+
+  await expect(panel).not.toContainText(publicKey);
+  await expect(panel).toContainText(newKey);
 });

@@ -11,6 +11,7 @@ import { describeForges } from "./usage/forges";
 import { describeGarbage } from "./usage/garbage";
 import { describeImport } from "./usage/import";
 import { describeJobsets } from "./usage/jobsets";
+import { describeKeys } from "./usage/keys";
 import { describeLog } from "./usage/log";
 import { describeMachines } from "./usage/machines";
 import { describeNotify } from "./usage/notify";
@@ -53,6 +54,7 @@ export function createProgram(): Command {
   describeLog(kiln);
   describeMachines(kiln);
   describeCache(kiln);
+  describeKeys(kiln);
   describeGarbage(kiln);
   describeNotify(kiln);
   describeAccounts(kiln);

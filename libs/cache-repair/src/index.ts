@@ -70,7 +70,11 @@ async function hasItsHash(storage: Storage, { url, fileHash }: NarInfo): Promise
  * Marks faulty paths and their referrers as lost, so that they are built again when needed, and stops serving the
  * faulty ones. Returns how many paths were marked.
  */
-export async function forgetFaulty(sql: Sql, cache: BinaryCache, faults: readonly Fault[]): Promise<number> {
+export async function forgetFaulty(
+  sql: Sql,
+  cache: BinaryCache,
+  faults: readonly Pick<Fault, "path" | "adopted">[],
+): Promise<number> {
   if (faults.length === 0) return 0;
   const { lost, realisations } = await markLost(
     sql,

@@ -154,7 +154,8 @@ test("a path keeps its first contents, unless their NAR is gone", async () => {
   let invalidations = 0;
   cache.onInvalidation(() => invalidations++);
   const first = await cache.publish(hello.info, pieces(hello.nar));
-  expect(await cache.publish(other.info, pieces(other.nar))).toEqual(first);
+  expect(first.vouched).toBe(true);
+  expect(await cache.publish(other.info, pieces(other.nar))).toEqual({ ...first, vouched: false });
   expect(invalidations).toBe(0);
   await rm(join(dir, first.url));
   await expect(buffer(cache.readNar(first))).rejects.toThrow(/is missing from the cache/);

@@ -1,4 +1,11 @@
-import { FormatError, parseNarInfo, printNarInfo, printRealisation, realisationFileName } from "@kiln/nix-core";
+import {
+  fingerprint,
+  FormatError,
+  parseNarInfo,
+  printNarInfo,
+  printRealisation,
+  realisationFileName,
+} from "@kiln/nix-core";
 import { STORE_DIR, type NarInfo, type PathInfo, type Realisation, type SecretKey } from "@kiln/nix-core";
 import type { StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";
@@ -13,7 +20,7 @@ export const CACHE_INFO = `StoreDir: ${STORE_DIR}\nWantMassQuery: 1\nPriority: 3
 
 const READS_AT_ONCE = 16;
 
-export type Published = NarInfo & NixSupport & { adopted: boolean };
+export type Published = NarInfo & NixSupport & { adopted: boolean; vouched?: boolean };
 export type NarLocation = Pick<NarInfo, "path" | "narHash" | "narSize" | "url" | "compression">;
 export type NarInfoLookup = { info: NarInfo } | { info: null; refused?: string };
 
@@ -21,8 +28,8 @@ export type NarInfoLookup = { info: NarInfo } | { info: null; refused?: string }
 export class BinaryCache {
   /** Replaced when the signing key changes. */
   keys: Keyring;
-  private readonly narInfoMarker: string;
-  private readonly realisationMarker: string;
+  readonly narInfoMarker: string;
+  readonly realisationMarker: string;
   private readonly invalidationListeners: (() => void)[] = [];
 
   /**
@@ -63,9 +70,12 @@ export class BinaryCache {
     // These steps run one after the other, so that nothing is still reading `nar` when this throws.
     const existingNarInfo = await this.storage.read(narInfoKey(info.path));
     const { earlier, foreignAtKey } = await this.findEarlier(info, existingNarInfo);
-    if (earlier) return { ...earlier, adopted: foreignAtKey, ...(await readNixSupport(checkedNar(nar, info))) };
+    // Other contents than these rest only on the signature of the narinfo that was found.
+    const vouched = !earlier || fingerprint(earlier) === fingerprint(info);
+    if (earlier)
+      return { ...earlier, adopted: foreignAtKey, vouched, ...(await readNixSupport(checkedNar(nar, info))) };
     const { listing, stored: narStored, ...file } = await storeNar(this.storage, checkedNar(nar, info), this.publisher);
-    const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted: foreignAtKey };
+    const published = { ...info, ...file, signatures: [this.keys.sign(info)], adopted: foreignAtKey, vouched };
     const keyFor = (key: string) => (foreignAtKey ? shadowKey(key) : key);
     const text = Buffer.from(printNarInfo(published) + this.narInfoMarker);
     // The writes start together, but `after` keeps the listing and the narinfo from appearing before the NAR.
@@ -147,11 +157,11 @@ export class BinaryCache {
     }
   }
 
-  private invalidate(): void {
+  invalidate(): void {
     for (const listener of this.invalidationListeners) listener();
   }
 
-  private isOwn(text: Buffer): boolean {
+  isOwn(text: Buffer): boolean {
     return text.includes(this.narInfoMarker) || text.includes(this.realisationMarker);
   }
 
@@ -182,7 +192,7 @@ export class BinaryCache {
 }
 
 /** Null for a damaged narinfo. No client can have used it, so it may be replaced. */
-function tryParseNarInfo(text: Buffer): NarInfo | null {
+export function tryParseNarInfo(text: Buffer): NarInfo | null {
   try {
     return parseNarInfo(text.toString());
   } catch (error) {

@@ -8,5 +8,6 @@ export * from "./upstream";
 export * from "./nar-sources";
 export * from "./keyring";
 export * from "./layout";
+export * from "./signing-anew";
 export * from "./open-storage";
 export { readNixSupport, type NixSupport } from "./nar-file";

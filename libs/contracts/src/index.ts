@@ -9,6 +9,7 @@ export * from "./history";
 export * from "./hydra";
 export * from "./inputs";
 export * from "./jobsets";
+export * from "./keys";
 export * from "./machines";
 export * from "./notifications";
 export * from "./origins";

@@ -16,7 +16,15 @@ import type {
   UserChanges,
 } from "./accounts";
 import type { Build, LogQuery, Step } from "./builds";
-import type { CacheInfo, CacheKeySet, CacheUpstreams, KeyImport, KeyRotation } from "./cache";
+import type {
+  CacheInfo,
+  CacheKeySet,
+  CacheUpstreams,
+  KeyImport,
+  KeyRevocation,
+  KeyRotation,
+  Revocation,
+} from "./cache";
 import type { Failures, Graph, Rebuild, Size, Timeline } from "./diagnosis";
 import type {
   ChangesQuery,
@@ -47,6 +55,7 @@ import type {
   ProjectChanges,
   Trigger,
 } from "./jobsets";
+import type { SecretKeyRotation, SshKeyCheck, SshKeyRetirement, SshKeys } from "./keys";
 import type {
   Machine,
   MachineChanges,
@@ -90,6 +99,8 @@ export interface Routes {
   };
   "GET /cache": { input: { path?: never }; answer: CacheInfo };
   "PUT /cache/key": { input: { body: z.input<typeof KeyImport> }; answer: CacheKeySet };
+  "GET /cache/key/revocation": { input: { path?: never }; answer: Revocation };
+  "POST /cache/key/revoke": { input: { body: z.input<typeof KeyRevocation> }; answer: Revocation };
   "POST /cache/key/rotate": { input: { body?: z.input<typeof KeyRotation> }; answer: CacheKeySet };
   "GET /cache/upstreams": { input: { path?: never }; answer: CacheUpstreams };
   "POST /collections": { input: { body: z.input<typeof CollectionTask> }; answer: Collection };
@@ -257,10 +268,15 @@ export interface Routes {
   "GET /queue/builds": { input: { query?: Query<typeof PageQuery> }; answer: Page<QueuedBuild> };
   "GET /reports/{pass}/{path}": { input: { path: { pass: string; path: string } }; content: "*/*" };
   "GET /search": { input: { query: Query<typeof SearchQuery> }; answer: Hits };
+  "POST /secret-key/rotate": { input: { path?: never }; answer: SecretKeyRotation };
   "DELETE /session": { input: { path?: never }; answer: null };
   "GET /session": { input: { path?: never }; answer: Session };
   "POST /session": { input: { body: z.input<typeof Login> }; answer: Session };
   "POST /session/token": { input: { body: z.input<typeof TokenLogin> }; answer: IssuedToken };
+  "GET /ssh-key": { input: { path?: never }; answer: SshKeys };
+  "POST /ssh-key/check": { input: { path?: never }; answer: SshKeyCheck };
+  "POST /ssh-key/retire": { input: { body?: z.input<typeof SshKeyRetirement> }; answer: SshKeys };
+  "POST /ssh-key/rotate": { input: { path?: never }; answer: SshKeys };
   "GET /steps/{id}": { input: { path: { id: number } }; answer: Step };
   "POST /uploads": { input: { path?: never }; answer: Upload; upload: "application/x-nix-nar" };
   "GET /users": { input: { query?: Query<typeof PageQuery> }; answer: Page<User> };

@@ -7,6 +7,7 @@ const LOCKS = {
   placement: 3,
   machines: 4,
   administrator: 5,
+  secrets: 6,
   outcomes: 20,
   garbage: 30,
   collections: 31,

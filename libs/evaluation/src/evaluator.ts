@@ -28,8 +28,6 @@ export interface EvaluatorDependencies {
   settings: Settings;
   sql: Sql;
   secrets: Secrets;
-  /** The farm's private SSH key. */
-  farmKey: string;
   cache: BinaryCache;
   nars: NarSources;
   uploads: UploadStore;
@@ -52,10 +50,10 @@ export class Evaluator {
 
   /** Throws a LocalNixError if the host's Nix is missing or does not work. */
   static async open(dependencies: EvaluatorDependencies): Promise<Evaluator> {
-    const { settings, sql, secrets, farmKey, cache, nars, uploads, onStepsStored } = dependencies;
+    const { settings, sql, secrets, cache, nars, uploads, onStepsStored } = dependencies;
     const nix = new HostNix(settings);
     const scratch = new ScratchFolder(settings);
-    const repositories = new Repositories(sql, settings, farmKey, secrets);
+    const repositories = new Repositories(sql, settings, secrets);
     const upstreams = new Upstreams(sql, await nix.upstreams());
     const records = new FetchRecords(join(settings.KILN_DATA_DIR, "evaluator", "fetched"));
     // An upstream that gives no answer is warned of when the jobs are planned.

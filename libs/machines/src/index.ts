@@ -7,6 +7,7 @@ export { isAnyMissing, type Missing, nixConfLines, unmetClaims } from "./missing
 export { type MachineProbe, probeMachine } from "./probe";
 export type { RemoteProcess } from "./sessions/serve-session";
 export type { Session, SessionLimits } from "./sessions/session-pool";
-export { farmPublicKey, generateFarmKey } from "./ssh/farm-key";
+export { farmPublicKey, generateFarmKey, type FarmKey } from "./ssh/farm-key";
+export { checkNewKey } from "./ssh/new-key-check";
 export type { ResourceUsage } from "./resource-usage";
 export { succeedsWithin, within } from "./deadline";

@@ -15,6 +15,7 @@ export type Signal =
   | "evaluations"
   | "jobsets"
   | "signing-key"
+  | "ssh-key"
   /** Narinfos were deleted or replaced. */
   | "narinfos"
   /** Messages were added to the outbox. */

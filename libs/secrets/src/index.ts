@@ -1,3 +1,3 @@
 export { hashPassword, randomPassword, verifyPassword } from "./passwords";
-export { Secrets } from "./secrets";
+export { SealingKey, Secrets } from "./secrets";
 export { hashToken, newToken } from "./tokens";

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { hashPassword, Secrets, verifyPassword } from "./index";
 
 test("a sealed secret opens only with its own key and name, and only if it is unchanged", () => {
-  const sealed = new Secrets("key").seal("name", "välue");
+  const sealed = new Secrets("key").key.seal("name", "välue");
   expect(new Secrets("key").open("name", sealed)).toBe("välue");
   expect(() => new Secrets("other").open("name", sealed)).toThrow(/KILN_SECRET_KEY/);
   expect(() => new Secrets("key").open("other", sealed)).toThrow(/KILN_SECRET_KEY/);

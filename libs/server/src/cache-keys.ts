@@ -25,19 +25,19 @@ export class CacheKeys {
     private readonly cache: BinaryCache,
   ) {}
 
-  async follow(bus: Bus): Promise<void> {
+  /** Without a bus, a change is noticed within a few seconds. */
+  async follow(bus?: Bus): Promise<void> {
     await this.load();
-    bus.listen(["signing-key"], this.loop.wake);
+    if (bus) bus.listen(["signing-key"], this.loop.wake);
+    else this.loop.wake();
   }
 
   load(): Promise<void> {
     return this.inTurn(async () => {
-      const { secretKey, earlierKeys } = await readSigningKeys(this.sql, this.secrets);
+      const { secretKey, earlierKeys, revokedKeys } = await readSigningKeys(this.sql, this.secrets);
       const { KILN_CACHE_KEYS, KILN_UPSTREAM_KEYS = [] } = this.settings;
-      this.cache.keys = new Keyring(parseSecretKey(secretKey), earlierKeys, [
-        ...KILN_CACHE_KEYS,
-        ...KILN_UPSTREAM_KEYS,
-      ]);
+      const otherKeys = [...KILN_CACHE_KEYS, ...KILN_UPSTREAM_KEYS];
+      this.cache.keys = new Keyring(parseSecretKey(secretKey), earlierKeys, otherKeys, revokedKeys);
     });
   }
 

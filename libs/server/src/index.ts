@@ -1,6 +1,7 @@
 export * from "./subscription";
 export * from "./cache-keys";
 export { isExpected } from "./errors";
+export * from "./farm-keys";
 export * from "./lease";
 export * from "./log";
 export * from "./outages";

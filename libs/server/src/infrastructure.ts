@@ -17,7 +17,7 @@ import { CACHE, openStores, orStartError } from "./stores";
 /** Injection tokens for the dependencies that are not classes. */
 export const SQL = Symbol("Sql");
 export const SETTINGS = Symbol("Settings");
-export const FARM_KEY = Symbol("the farm's private SSH key");
+export const FARM_KEY = Symbol("FarmKeys");
 
 export interface Infrastructure {
   /** Provides what all processes share: PostgreSQL, Redis and the cache. */
@@ -41,11 +41,12 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
 
   cache.onInvalidation(() => bus.send("narinfos"));
 
-  await keys.follow(bus);
+  await Promise.all([keys.follow(bus), farmKey.follow(bus)]);
 
   // A lost renewal of the lease must time out soon enough to be repeated.
   const reserved = connect(settings.KILN_DATABASE_URL, 1, { statement: 5 });
-  const entry = { role, machineSelector: machineSelector(settings.KILN_WORKER_MACHINES) };
+  const secretKeys = secrets.keys.map(({ id }) => id);
+  const entry = { role, machineSelector: machineSelector(settings.KILN_WORKER_MACHINES), secretKeys };
   const lease = new Lease(sql, reserved, bus, entry, settings.KILN_LEASE_SECONDS);
   await lease.acquire();
 
@@ -77,7 +78,7 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
   return {
     module: { module: InfrastructureModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
-      await Promise.all([keys.stop(), cleanUp.stop(), counters.stop().catch(faultLog("metrics"))]);
+      await Promise.all([keys.stop(), farmKey.stop(), cleanUp.stop(), counters.stop().catch(faultLog("metrics"))]);
       await lease.release();
       await Promise.allSettled([
         redis.quit(),

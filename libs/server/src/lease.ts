@@ -21,7 +21,7 @@ export class Lease {
     private readonly sql: Sql,
     private readonly reserved: Sql,
     private readonly bus: Bus,
-    private readonly entry: Pick<ProcessEntry, "role" | "machineSelector">,
+    private readonly entry: Pick<ProcessEntry, "role" | "machineSelector" | "secretKeys">,
     private readonly seconds: number,
   ) {}
 

@@ -18,16 +18,16 @@ const LONGEST_STACK = 32_000;
 const FLUSH_MS = 5000;
 
 type LogSettings = Pick<Settings, "KILN_LOG_FORMAT" | "KILN_LOG_LEVEL" | "KILN_WEBHOOK_SECRETS"> &
-  Partial<Pick<Settings, "KILN_SECRET_KEY" | "KILN_ADMIN_TOKEN">>;
+  Partial<Pick<Settings, "KILN_SECRET_KEY" | "KILN_NEW_SECRET_KEY" | "KILN_ADMIN_TOKEN">>;
 
 let secrets: readonly string[] = [];
 let logger = createLogger("kiln", "info", (json) => json);
 
 /** Call this once, when a process has read its settings. */
 export function configureLog(role: string, settings: LogSettings): void {
-  const { KILN_SECRET_KEY, KILN_ADMIN_TOKEN, KILN_WEBHOOK_SECRETS } = settings;
+  const { KILN_SECRET_KEY, KILN_NEW_SECRET_KEY, KILN_ADMIN_TOKEN, KILN_WEBHOOK_SECRETS } = settings;
   const { AWS_SECRET_ACCESS_KEY, NO_COLOR, TERM } = process.env;
-  secrets = [KILN_SECRET_KEY, KILN_ADMIN_TOKEN, AWS_SECRET_ACCESS_KEY, ...KILN_WEBHOOK_SECRETS]
+  secrets = [KILN_SECRET_KEY, KILN_NEW_SECRET_KEY, KILN_ADMIN_TOKEN, AWS_SECRET_ACCESS_KEY, ...KILN_WEBHOOK_SECRETS]
     .filter((secret) => secret !== undefined)
     .filter((secret) => secret.length >= SHORTEST_SECRET);
   const terminal = isatty(process.stdout.fd);

@@ -3,21 +3,21 @@ import { BinaryCache, NarSources, openStorage, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
 import { readCacheLogins } from "@kiln/local-nix";
-import { generateFarmKey } from "@kiln/machines";
 import { generateSecretKey, parseSecretKey } from "@kiln/nix-core";
 import { Secrets } from "@kiln/secrets";
 import { parseCacheUrl, StartError, type Settings } from "@kiln/settings";
 import { CacheKeys, newKeyName } from "./cache-keys";
+import { FarmKeys } from "./farm-keys";
 import { messageOf } from "./log";
 
 export const CACHE = "The cache (KILN_CACHE_URL)";
 
 /** Opens the farm's secrets and its cache. The first process of a new farm generates the keys. */
 export async function openStores(sql: Sql, settings: Settings) {
-  const secrets = new Secrets(settings.KILN_SECRET_KEY);
+  const secrets = new Secrets(settings.KILN_SECRET_KEY, settings.KILN_NEW_SECRET_KEY);
   const signingKey = await ensureSecret(sql, secrets, SIGNING_KEY, () => generateSecretKey(newKeyName()));
   const publisher = await ensureSecret(sql, secrets, "cache-publisher", () => `kiln-${randomUUID()}`);
-  const farmKey = await ensureSecret(sql, secrets, "ssh-key", () => generateFarmKey().privateKey);
+  const farmKey = await FarmKeys.open(sql, secrets);
   const cache = await orStartError(CACHE, async () => {
     const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
     return new BinaryCache(storage, parseSecretKey(signingKey), publisher);

@@ -36,6 +36,7 @@ const variables = z.object({
   ),
   KILN_CACHE_KEYS: publicKeys.default([]),
   KILN_SECRET_KEY: matching(/^.{16,}$/, "a secret of at least 16 characters"),
+  KILN_NEW_SECRET_KEY: matching(/^.{16,}$/, "a secret of at least 16 characters").optional(),
   KILN_ADMIN_TOKEN: matching(/^[!-~]+$/, "a token of printable ASCII without spaces").optional(),
   KILN_DATA_DIR: path.default(defaultDataDir),
   KILN_HOST: matching(/^[\w.:-]+$/, "an address to listen on, such as 0.0.0.0").default("127.0.0.1"),

@@ -12,11 +12,12 @@ import { MembersService } from "./members.service";
 import { PasswordCheckService } from "./password-check.service";
 import { UsersController } from "./users.controller";
 import { UsersService } from "./users.service";
+import { SecretKeyController } from "./secret-key/secret-key.controller";
 
 /** Users, logins, tokens and roles. Its guard and its audit log apply to the routes of all modules. */
 @Module({
   imports: [PlatformModule],
-  controllers: [AuditController, MembersController, LoginsController, UsersController],
+  controllers: [SecretKeyController, AuditController, MembersController, LoginsController, UsersController],
   providers: [
     { provide: APP_GUARD, useClass: AccessGuard },
     { provide: APP_INTERCEPTOR, useClass: AuditInterceptor },

@@ -8,6 +8,7 @@ import { GarbageController } from "./garbage/garbage.controller";
 import { HostGarbageService } from "./garbage/host-garbage.service";
 import { KeysController } from "./keys/keys.controller";
 import { KeysService } from "./keys/keys.service";
+import { SigningAnewService } from "./keys/signing-anew.service";
 import { ClosuresService } from "./products/closures.service";
 import { JobProductsController } from "./products/job-products.controller";
 import { JobProductsService } from "./products/job-products.service";
@@ -17,6 +18,7 @@ import { ReadAheadService } from "./products/read-ahead.service";
 import { ReportTokensService } from "./products/report-tokens.service";
 import { CacheController } from "./serving/cache.controller";
 import { CacheService } from "./serving/cache.service";
+import { DocumentsService } from "./serving/documents.service";
 import { RecentNarInfos } from "./serving/recent-narinfos";
 import { UploadsController } from "./uploads/uploads.controller";
 import { UploadsService } from "./uploads/uploads.service";
@@ -39,6 +41,7 @@ import { UploadsService } from "./uploads/uploads.service";
     ClosuresService,
     CollectionsService,
     CollectorService,
+    DocumentsService,
     HostGarbageService,
     JobProductsService,
     KeysService,
@@ -46,6 +49,7 @@ import { UploadsService } from "./uploads/uploads.service";
     ReportTokensService,
     ProductsService,
     ReadAheadService,
+    SigningAnewService,
     UploadsService,
   ],
   exports: [RecentNarInfos, ProductsService, UploadsService],

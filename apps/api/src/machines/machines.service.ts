@@ -25,7 +25,7 @@ import {
 import { farmPublicKey, isAnyMissing, nixConfLines } from "@kiln/machines";
 import { FormatError, parseMachines, printMachines, unusedParts, type MachineEntry } from "@kiln/nix-core";
 import { Bus } from "@kiln/queue";
-import { FARM_KEY, SQL } from "@kiln/server";
+import { FARM_KEY, type FarmKeys, SQL } from "@kiln/server";
 import { BadRequestException, ConflictException, Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../platform";
 import { MachinesFileService } from "./machines-file.service";
@@ -38,7 +38,7 @@ const USAGE_BUCKETS = 48;
 export class MachinesService {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
-    @Inject(FARM_KEY) private readonly farmKey: string,
+    @Inject(FARM_KEY) private readonly farmKey: FarmKeys,
     private readonly bus: Bus,
     private readonly file: MachinesFileService,
   ) {}
@@ -53,7 +53,8 @@ export class MachinesService {
   }
 
   async setup(): Promise<MachinesSetup> {
-    return { publicKey: farmPublicKey(this.farmKey), problems: await readFileProblems(this.sql) };
+    const { key, newKey } = await this.farmKey.load();
+    return { publicKey: farmPublicKey(newKey ?? key), problems: await readFileProblems(this.sql) };
   }
 
   async usage(): Promise<MachinesUsage> {

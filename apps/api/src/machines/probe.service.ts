@@ -1,14 +1,14 @@
 import type { Probe, ProbeRequest } from "@kiln/contracts";
 import { HostNix } from "@kiln/evaluation";
 import { MachineError, probeMachine } from "@kiln/machines";
-import { FARM_KEY } from "@kiln/server";
+import { FARM_KEY, type FarmKeys } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 
 /** Tries a machine from the API's host, as a worker would, and proposes its entry. */
 @Injectable()
 export class ProbeService {
   constructor(
-    @Inject(FARM_KEY) private readonly farmKey: string,
+    @Inject(FARM_KEY) private readonly farmKey: FarmKeys,
     private readonly nix: HostNix,
   ) {}
 

@@ -17,6 +17,7 @@ import { version } from "../../package.json";
 import { codeOf, CommandError, EXIT } from "../terminal/exit";
 import { printStderr } from "../terminal/output";
 import { secretKeyFile } from "../up/configuration";
+import { settleKeyFile } from "../up/key-file";
 import type { ArchiveWriter } from "./archive";
 import { BACKUP_FORMAT, CACHE, MANIFEST, type Manifest, rowsName, SECRET_FILES, type Summary } from "./format";
 
@@ -41,6 +42,7 @@ export async function writeBackup(
   const stayedPaused = await pauseCollections(sql);
   if (running) await awaitCollector(sql, signal);
 
+  if (!running) await settleKeyFile(sql, dataDir);
   const secretKey = await hasItsSecretKey(sql, dataDir);
   let takenAt = "";
   await dumpDatabase(sql, {

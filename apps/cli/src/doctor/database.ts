@@ -2,9 +2,10 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { connect, DATABASE_FORMAT, inspectDatabase, type Sql } from "@kiln/db";
 import { countProcesses } from "@kiln/db/metrics";
-import { readSecret, readSigningKeys } from "@kiln/db/secrets";
+import { readSigningKeys, readSshKeys } from "@kiln/db/secrets";
 import { Secrets } from "@kiln/secrets";
 import { findPostgres, postgresUrl } from "@kiln/embedded";
+import type { FarmKey } from "@kiln/machines";
 import { parseSecretKey, publicKeyText } from "@kiln/nix-core";
 import { count } from "../terminal/text";
 import { secretKeyFile } from "../up/configuration";
@@ -20,7 +21,7 @@ export class Database {
   /** Set by `check`, if the database answers and has this Kiln's tables. */
   sql: Sql | undefined;
   /** Set by `checkKeys`. */
-  farmKey: string | null = null;
+  farmKey: FarmKey | null = null;
 
   constructor(private readonly installation: Installation) {}
 
@@ -72,9 +73,10 @@ export class Database {
 
   private async openKeys(key: string): Promise<CheckResult> {
     if (!this.sql) return skipped("The secret key is there, and can be tried while the farm's database runs");
-    const secrets = new Secrets(key);
-    this.farmKey = await readSecret(this.sql, secrets, "ssh-key");
-    if (this.farmKey === null) return skipped("The first start creates them");
+    const secrets = new Secrets(key, this.installation.env.KILN_NEW_SECRET_KEY || undefined);
+    const offered = await readSshKeys(this.sql, secrets);
+    if (offered.length === 0) return skipped("The first start creates them");
+    this.farmKey = { offered };
     const { secretKey } = await readSigningKeys(this.sql, secrets);
     return ok(`The cache signs as ${publicKeyText(parseSecretKey(secretKey))}`);
   }

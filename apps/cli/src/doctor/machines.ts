@@ -1,6 +1,6 @@
 import { listMachines, readMachineStates } from "@kiln/db/machines";
 import type { LocalStore } from "@kiln/local-nix";
-import { MachineError, probeMachine } from "@kiln/machines";
+import { MachineError, probeMachine, type FarmKey } from "@kiln/machines";
 import { type MachineEntry, parseAddress } from "@kiln/nix-core";
 import { machineSelector } from "@kiln/server/machine-selector";
 import pLimit from "p-limit";
@@ -66,7 +66,7 @@ export function checkMachines({ command }: Installation, machines: readonly Chec
 }
 
 interface Access {
-  farmKey: string | null;
+  farmKey: FarmKey | null;
   localStore: () => Promise<LocalStore>;
 }
 

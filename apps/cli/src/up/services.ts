@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { type Running, startPostgres, startRedis, supervise } from "@kiln/embedded";
 import { log, stackOf } from "@kiln/server/log";
 import { type Configuration, secretKey } from "./configuration";
+import { settleKeyFileAt } from "./key-file";
 import { localUrl } from "./port";
 import { postgresFolder } from "./preflight";
 import { expireLeases, serverMark } from "./recovery";
@@ -20,11 +21,7 @@ export class Services {
   /** Resolves with the farm's URL once every process serves. */
   async start({ env: given, settings }: Configuration, workers: number): Promise<string> {
     const dataDir = settings.KILN_DATA_DIR;
-    const env: NodeJS.ProcessEnv = {
-      ...given,
-      ...serverMark(dataDir),
-      KILN_SECRET_KEY: given.KILN_SECRET_KEY || secretKey(dataDir),
-    };
+    const env: NodeJS.ProcessEnv = { ...given, ...serverMark(dataDir) };
 
     const database = async () => {
       const start = (signal: AbortSignal) => startPostgres(postgresFolder(dataDir), signal);
@@ -37,6 +34,10 @@ export class Services {
       env.KILN_REDIS_URL ||= (await this.keep("storage", "Redis", start)).url;
     };
     await allOrFirstFailure([database(), redis()]);
+    if (!env.KILN_SECRET_KEY) {
+      if (env.KILN_DATABASE_URL) await settleKeyFileAt(env.KILN_DATABASE_URL, dataDir);
+      env.KILN_SECRET_KEY = secretKey(dataDir);
+    }
 
     const api = await this.keep("api", "The API", (signal) => startServer("api", env, signal));
     const port = settings.KILN_PORT || Number(new URL(api.url ?? "").port);

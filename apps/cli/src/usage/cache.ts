@@ -31,4 +31,8 @@ export function describeCache(kiln: Command): void {
   replacing("import", "sign with a key of your own from now on", "/etc/nix/cache-key.sec")
     .argument("<file>", 'the secret key, as Nix writes it; "-" reads it from standard input')
     .action(async (file: string, options: KeyOptions) => (await commands()).importKey(file, options));
+
+  replacing("revoke", "stop trusting a key that has leaked, and sign anew what it signed", "ci.example.org-1")
+    .argument("<key>", "its name or its public key; the key that signs now is replaced with a new one")
+    .action(async (name: string, options: KeyOptions) => (await commands()).revokeKey(name, options));
 }

@@ -41,7 +41,7 @@ export function CachePage() {
           )}
           {session?.administrator && (
             <>
-              <SigningKey publicKey={publicKey} />
+              <SigningKey publicKey={publicKey} earlierKeys={earlierKeys} />
               <Maintenance />
             </>
           )}

@@ -13,10 +13,12 @@ import { Empty, Panel } from "../design/panel";
 import { formatCount } from "../units/format";
 import { MachinePanel } from "./machine-panel";
 import { setupQuery } from "./queries";
+import { SshKey } from "./ssh-key";
 
 export function MachinesPage() {
   const { cursor } = useSearch({ from: "/machines" });
   const query = useQuery(machinesQuery(cursor));
+  const isAdministrator = useIsAdministrator();
   const wholeFarm = cursor === undefined && query.data?.next === null ? query.data.items : [];
   return (
     <>
@@ -40,6 +42,7 @@ export function MachinesPage() {
           )
         }
       </Loaded>
+      {isAdministrator && <SshKey />}
     </>
   );
 }

@@ -9,7 +9,7 @@ import {
   type MachineAccess,
 } from "@kiln/db/machines";
 import { openLocalStore, type LocalStore } from "@kiln/local-nix";
-import { MachineLink, type RemoteProcess } from "@kiln/machines";
+import { MachineLink, type FarmKey, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { retry } from "@kiln/retry";
 import { FARM_KEY, faultLog, Lease, machineSelector, messageOf, notice, SETTINGS, SQL } from "@kiln/server";
@@ -49,7 +49,7 @@ export class FleetService implements OnApplicationShutdown {
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
-    @Inject(FARM_KEY) private readonly farmKey: string,
+    @Inject(FARM_KEY) private readonly farmKey: FarmKey,
     private readonly lease: Lease,
     private readonly bus: Bus,
   ) {

@@ -10,22 +10,28 @@ export interface CachePath extends Omit<PathInfo, "signatures"> {
   fileSize?: number | null;
   /** Another writer put its narinfo into the cache. */
   adopted?: boolean;
+  /** Kiln has had these very contents from a machine or an evaluation. Unless given, that holds if it is not adopted. */
+  vouched?: boolean;
+  signatures?: readonly string[];
 }
 
 // Rows are written in the order of their paths, so that two writers cannot deadlock.
 export const insertCachePaths = (sql: Queries, paths: readonly CachePath[]) => sql`
   insert into cache_paths as old
-    (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, has_support, adopted, file_size)
+    (path, nar_hash, nar_size, refs, deriver, ca, url, compression, marks_failure, has_support, adopted, file_size,
+      vouched, signed_by)
   select path, "narHash", "narSize", "references", deriver, ca, url, compression, "marksFailure", "hasSupport", adopted is true,
-    coalesce("fileSize", "narSize")
+    coalesce("fileSize", "narSize"),
+    vouched, case when vouched and cardinality(signatures) = 1 then split_part(signatures[1], ':', 1) else '' end
   from jsonb_to_recordset(${json(sql, paths)}) as published(
     path text, "narHash" text, "narSize" bigint, "references" text[], deriver text, ca text, url text, compression text,
-    "marksFailure" boolean, "hasSupport" boolean, adopted boolean, "fileSize" bigint)
+    "marksFailure" boolean, "hasSupport" boolean, adopted boolean, "fileSize" bigint, vouched boolean, signatures text[])
   order by path
   on conflict (path) do update
   set nar_hash = excluded.nar_hash, nar_size = excluded.nar_size, refs = excluded.refs, deriver = excluded.deriver,
     ca = excluded.ca, url = excluded.url, compression = excluded.compression, marks_failure = excluded.marks_failure,
-    has_support = excluded.has_support, adopted = excluded.adopted, file_size = excluded.file_size, lost = false, used_at = now()
+    has_support = excluded.has_support, adopted = excluded.adopted, file_size = excluded.file_size, lost = false, used_at = now(),
+    vouched = excluded.vouched, signed_by = excluded.signed_by
   where old.lost`;
 
 export async function findCachedPaths(sql: Queries, paths: readonly StorePath[]): Promise<Set<StorePath>> {
@@ -34,7 +40,7 @@ export async function findCachedPaths(sql: Queries, paths: readonly StorePath[])
   return new Set(rows.map((row) => row.path));
 }
 
-export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted" | "fileSize"> {
+export interface Fetchable extends Omit<CachePath, "marksFailure" | "adopted" | "fileSize" | "vouched" | "signatures"> {
   /** Null for Kiln's own cache. */
   upstream: string | null;
 }

@@ -28,5 +28,5 @@ export function recordRealisations(sql: Queries, stepId: number, realisations: r
     insert into realisations (drv_hash, output, path)
     select * from jsonb_to_recordset(${json(sql, realisations)}) as realised("drvHash" text, output text, path text)
     order by "drvHash", output
-    on conflict (drv_hash, output) do update set path = excluded.path`;
+    on conflict (drv_hash, output) do update set path = excluded.path, signed_by = ''`;
 }

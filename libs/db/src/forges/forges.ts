@@ -2,6 +2,7 @@ import type { ForgeCredential, ForgeKind } from "@kiln/contracts";
 import type { Secrets } from "@kiln/secrets";
 import type { Queries, Sql } from "../connect";
 import { retryMessagesNow, reviveMessages } from "../outbox/outbox";
+import { SEALED_AS, sealing } from "../secrets/sealing";
 import { expectLatestCommits } from "./commit-statuses";
 
 export interface ForgeSettings {
@@ -17,8 +18,7 @@ export interface ForgeSettings {
 type Row = Omit<ForgeSettings, "credential" | "webhookSecret"> &
   Record<"sealedCredential" | "sealedWebhookSecret", Buffer | null>;
 
-const credentialName = (projectId: number) => `forge credential of project ${projectId}`;
-const webhookSecretName = (projectId: number) => `webhook secret of project ${projectId}`;
+const { forgeCredential: credentialName, forgeWebhook: webhookSecretName } = SEALED_AS;
 
 export async function findProjectId(sql: Queries, name: string): Promise<number | undefined> {
   return (await sql<{ id: number }[]>`select id from projects where name = ${name}`)[0]?.id;
@@ -45,9 +45,9 @@ export async function readForge(sql: Queries, secrets: Secrets, projectId: numbe
  */
 export async function putForge(sql: Sql, secrets: Secrets, projectId: number, forge: ForgeSettings): Promise<void> {
   const { kind, url, consented, trustForks, credential, webhookSecret } = forge;
-  const sealedCredential = credential && secrets.seal(credentialName(projectId), JSON.stringify(credential));
-  const sealedSecret = webhookSecret === null ? null : secrets.seal(webhookSecretName(projectId), webhookSecret);
-  await sql.begin(async (tx) => {
+  await sealing(sql, secrets, async (tx, key) => {
+    const sealedCredential = credential && key.seal(credentialName(projectId), JSON.stringify(credential));
+    const sealedSecret = webhookSecret === null ? null : key.seal(webhookSecretName(projectId), webhookSecret);
     await tx.batch([
       tx`update jobsets set scan_answered = 0 where project_id = ${projectId} and requests`,
       tx`

@@ -2,6 +2,7 @@ import type { Credential, Project, ProjectSettings } from "@kiln/contracts";
 import type { Secrets } from "@kiln/secrets";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { idsOf, json, only, type Fragment, type Queries, type Sql, type Transaction } from "../connect";
+import { SEALED_AS, sealing } from "../secrets/sealing";
 import { lock } from "../locks";
 import { DECLARATION_JOBSET, deleteJobsets } from "./jobsets";
 
@@ -71,17 +72,19 @@ export async function deleteProject(sql: Sql, name: string): Promise<void> {
   });
 }
 
-const secretName = (project: string, prefix: string) => `credential of ${project} for ${prefix}`;
+const secretName = SEALED_AS.credential;
 const projectId = (sql: Queries, name: string) => sql`(select id from projects where name = ${name})`;
 
 /** Stores a credential, and triggers the project's jobsets that could not fetch their inputs. */
 export async function putCredential(sql: Sql, secrets: Secrets, project: string, { prefix, secret }: Credential) {
-  const sealed = secrets.seal(secretName(project, prefix), JSON.stringify(secret));
-  await sql.batch([
-    sql`insert into credentials (project_id, prefix, sealed) values (${projectId(sql, project)}, ${prefix}, ${sealed})
-        on conflict (project_id, prefix) do update set sealed = excluded.sealed`,
-    sql`update jobsets set triggers = triggers + 1 where project_id = ${projectId(sql, project)} and error is not null`,
-  ]);
+  await sealing(sql, secrets, async (tx, key) => {
+    const sealed = key.seal(secretName(project, prefix), JSON.stringify(secret));
+    await tx.batch([
+      tx`insert into credentials (project_id, prefix, sealed) values (${projectId(tx, project)}, ${prefix}, ${sealed})
+         on conflict (project_id, prefix) do update set sealed = excluded.sealed`,
+      tx`update jobsets set triggers = triggers + 1 where project_id = ${projectId(tx, project)} and error is not null`,
+    ]);
+  });
 }
 
 export async function deleteCredential(sql: Sql, project: string, prefix: string): Promise<boolean> {

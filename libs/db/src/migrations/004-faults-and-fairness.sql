@@ -14,3 +14,23 @@ alter table machines
 
 -- Only a webhook with a farm-wide secret says where this pull request comes from, so each of its commits is confirmed.
 alter table refs add column hearsay boolean not null default false;
+
+-- The ids of the secret keys that a process was started with.
+alter table processes add column secret_keys text[] not null default '{}';
+
+-- The signing keys that are no longer trusted, and what has been done since each was the latest to be revoked.
+create table revoked_signing_keys (
+  public_key text primary key,
+  revoked_at timestamptz not null default clock_timestamp(),
+  signed bigint not null default 0,
+  forgotten bigint not null default 0,
+  error text
+);
+-- The name of the key on which a path's narinfo, or a realisation, relies. It is empty until that is known.
+alter table cache_paths add column signed_by text collate "C" not null default '';
+alter table realisations add column signed_by text collate "C" not null default '';
+create index cache_paths_signed_by on cache_paths (signed_by) where not lost;
+create index realisations_signed_by on realisations (signed_by);
+-- Whether Kiln has had these contents from a machine or an evaluation, and not only from a narinfo that it found.
+-- Null stands for "unless it is adopted".
+alter table cache_paths add column vouched boolean;

@@ -1,13 +1,14 @@
 import type { Subscription } from "@kiln/contracts";
 import type { Secrets } from "@kiln/secrets";
-import { json, only, type Queries } from "../connect";
+import { json, only, type Queries, type Sql } from "../connect";
+import { SEALED_AS, sealing } from "../secrets/sealing";
 
 export interface WebhookSecrets {
   url: string;
   secret: string | null;
 }
 
-const secretName = (project: string) => `webhook of ${project}`;
+const secretName = SEALED_AS.subscription;
 const projectId = (sql: Queries, name: string) => sql`(select id from projects where name = ${name})`;
 const columns = (sql: Queries) => sql`subscriptions.id, jobset, occasion as when, target, subscriptions.created_at`;
 
@@ -15,19 +16,21 @@ export const listSubscriptions = (sql: Queries, project: string, after: number, 
   select ${columns(sql)} from subscriptions
   where project_id = ${projectId(sql, project)} and id > ${after}::bigint order by id limit ${limit}`;
 
-export async function createSubscription(
-  sql: Queries,
+export function createSubscription(
+  sql: Sql,
   secrets: Secrets,
   project: string,
   { jobset, when, target }: Omit<Subscription, "id" | "createdAt">,
   webhook: WebhookSecrets | null,
 ): Promise<Subscription> {
-  const sealed = webhook && secrets.seal(secretName(project), JSON.stringify(webhook));
-  const rows = await sql<Subscription[]>`
-    insert into subscriptions (project_id, jobset, occasion, target, sealed)
-    values (${projectId(sql, project)}, ${jobset}, ${when}, ${json(sql, target)}, ${sealed})
-    returning ${columns(sql)}`;
-  return only(rows);
+  return sealing(sql, secrets, async (tx, key) => {
+    const sealed = webhook && key.seal(secretName(project), JSON.stringify(webhook));
+    const rows = await tx<Subscription[]>`
+      insert into subscriptions (project_id, jobset, occasion, target, sealed)
+      values (${projectId(tx, project)}, ${jobset}, ${when}, ${json(tx, target)}, ${sealed})
+      returning ${columns(tx)}`;
+    return only(rows);
+  });
 }
 
 /** Its unsent messages stay in the outbox, and are dropped when their turn comes. */

@@ -14,13 +14,16 @@ export interface ProcessEntry {
   /** A regular expression for the names of the machines that a worker drives. */
   machineSelector: string;
   draining: boolean;
+  /** The ids of the secret keys that it was started with. */
+  secretKeys?: string[];
 }
 
 export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry, seconds: number) {
-  const { role, host, pid, machineSelector, draining } = entry;
+  const { role, host, pid, machineSelector, draining, secretKeys = [] } = entry;
   await sql`
-    insert into processes (id, role, host, pid, machine_selector, draining, expires_at)
-    values (${id}, ${role}, ${host}, ${pid}, ${machineSelector}, ${draining}, now() + make_interval(secs => ${seconds}))`;
+    insert into processes (id, role, host, pid, machine_selector, draining, secret_keys, expires_at)
+    values (${id}, ${role}, ${host}, ${pid}, ${machineSelector}, ${draining}, ${secretKeys}::text[],
+      now() + make_interval(secs => ${seconds}))`;
 }
 
 /** False if the lease has been taken away. */

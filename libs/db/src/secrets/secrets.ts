@@ -1,5 +1,6 @@
 import type { Secrets } from "@kiln/secrets";
-import { only, type Queries } from "../connect";
+import { only, type Queries, type Sql } from "../connect";
+import { sealing } from "./sealing";
 
 export async function readSecret(sql: Queries, secrets: Secrets, name: string): Promise<string | null> {
   const [row] = await sql<{ sealed: Buffer }[]>`select sealed from secrets where name = ${name}`;
@@ -7,17 +8,16 @@ export async function readSecret(sql: Queries, secrets: Secrets, name: string): 
 }
 
 /** Reads the secret of this name, or creates it. Processes that race to create it all get the same value. */
-export async function ensureSecret(
-  sql: Queries,
-  secrets: Secrets,
-  name: string,
-  create: () => string,
-): Promise<string> {
+export async function ensureSecret(sql: Sql, secrets: Secrets, name: string, create: () => string): Promise<string> {
   const known = await readSecret(sql, secrets, name);
   if (known !== null) return known;
-  const rows = await sql<{ sealed: Buffer }[]>`
-    insert into secrets (name, sealed) values (${name}, ${secrets.seal(name, create())})
+  const rows = await sealing(
+    sql,
+    secrets,
+    (tx, key) => tx<{ sealed: Buffer }[]>`
+    insert into secrets (name, sealed) values (${name}, ${key.seal(name, create())})
     on conflict (name) do update set name = excluded.name
-    returning sealed`;
+    returning sealed`,
+  );
   return secrets.open(name, only(rows).sealed);
 }

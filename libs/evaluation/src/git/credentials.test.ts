@@ -112,6 +112,7 @@ test("SSH uses a matching key or else the farm's, leaves no key behind, and pins
 
   await expect(mirrors.resolve(source, accessWith({ farmKey: other }))).rejects.toThrow("refused the farm's SSH key");
   expect(await mirrors.resolve(source, accessWith({ farmKey: good }))).toBe(rev);
+  expect(await mirrors.resolve(source, accessWith({ farmKey: other, newFarmKey: good }))).toBe(rev);
   expect(await mirrors.resolve(source, accessWith({ farmKey: other, credentials }))).toBe(rev);
   const files = await filesIn(folder);
   expect(files.known_hosts).toContain(machine.hostKey);

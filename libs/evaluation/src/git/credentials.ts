@@ -14,6 +14,8 @@ export interface GitAccess {
   credentials: GitCredential[];
   /** A private OpenSSH key, used when no credential matches. */
   farmKey: string;
+  /** Offered after `farmKey` while that is being rotated. */
+  newFarmKey?: string;
   signal: AbortSignal;
 }
 

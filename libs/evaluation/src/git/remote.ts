@@ -11,6 +11,7 @@ import type { Mirror } from "./mirror";
 import { run, type RunResult } from "./run";
 
 const KEY_FILE = "ssh-key";
+const NEW_KEY_FILE = "ssh-key-new";
 const MAX_OUTPUT_BYTES = 16 * 1024 ** 2;
 const MAX_STALL_SECONDS = 120;
 const NOT_THERE =
@@ -19,6 +20,8 @@ const NOT_THERE =
 /** Paths are relative to the mirror's home, because ssh gives a meaning to spaces and "%" in them. */
 const SSH_COMMAND = [
   `ssh -F /dev/null -i ${KEY_FILE}`,
+  // Unlike -i, this option does not complain of a missing file.
+  `IdentityFile=${NEW_KEY_FILE}`,
   "BatchMode=yes",
   "IdentitiesOnly=yes",
   "IdentityAgent=none",
@@ -136,15 +139,18 @@ async function withRemote<T>(mirror: Mirror, work: (runAtRemote: RunAtRemote, to
     return { ...result, stderr: hidden.reduce((text, word) => text.replaceAll(word, "***"), result.stderr) };
   };
 
-  const keyFile = join(home, KEY_FILE);
+  const [keyFile, newKeyFile] = [join(home, KEY_FILE), join(home, NEW_KEY_FILE)];
   try {
     if (location.transport === "ssh") {
       const key = secret && "sshKey" in secret ? secret.sshKey : operation.farmKey;
       // OpenSSH cannot read a key with CRLF, or without the last newline.
       await writeFile(keyFile, `${key.replaceAll("\r", "").trim()}\n`, { mode: 0o600 });
+      // A process that was killed may have left the file behind.
+      if (secret || !operation.newFarmKey) await rm(newKeyFile, { force: true });
+      else await writeFile(newKeyFile, operation.newFarmKey, { mode: 0o600 });
     }
     return await work(runAtRemote, token);
   } finally {
-    await rm(keyFile, { force: true });
+    await Promise.all([keyFile, newKeyFile].map((file) => rm(file, { force: true })));
   }
 }

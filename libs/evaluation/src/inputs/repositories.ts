@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { Sql } from "@kiln/db";
 import { readCredentials } from "@kiln/db/jobsets";
+import { readSshKeys } from "@kiln/db/secrets";
 import { Secrets } from "@kiln/secrets";
 import type { Settings } from "@kiln/settings";
 import { GitMirrors, type GitAccess } from "../git";
@@ -12,7 +13,6 @@ export class Repositories {
   constructor(
     private readonly sql: Sql,
     settings: Settings,
-    private readonly farmKey: string,
     private readonly secrets: Secrets,
   ) {
     this.mirrors = new GitMirrors(join(settings.KILN_DATA_DIR, "mirrors"), {
@@ -26,6 +26,7 @@ export class Repositories {
 
   async credentials(project: string): Promise<Omit<GitAccess, "signal">> {
     const { projectId, credentials } = await readCredentials(this.sql, this.secrets, project);
-    return { scope: String(projectId), credentials, farmKey: this.farmKey };
+    const [farmKey = "", newFarmKey] = await readSshKeys(this.sql, this.secrets);
+    return { scope: String(projectId), credentials, farmKey, newFarmKey };
   }
 }

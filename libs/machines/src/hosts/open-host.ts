@@ -2,6 +2,7 @@ import type { LocalStore } from "@kiln/local-nix";
 import { type Address, parseAddress } from "@kiln/nix-core";
 import { absolutePath } from "../home-path";
 import { MachineError, messageOf } from "../machine-error";
+import type { FarmKey } from "../ssh/farm-key";
 import type { HostKeyTrust } from "../ssh/host-keys";
 import type { Host } from "./host";
 import { localHost } from "./local-host";
@@ -15,7 +16,7 @@ export interface MachineAccess {
 }
 
 export interface AccessOptions {
-  farmKey: string | null;
+  farmKey: FarmKey | null;
   localStore: () => Promise<LocalStore>;
   /** For reaching an SSH server, again for logging in, and again for Nix's handshake. 20 s unless given. */
   timeoutMs?: number;

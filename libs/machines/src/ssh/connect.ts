@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { retry } from "@kiln/retry";
-import type { CipherAlgorithm } from "ssh2";
+import type { AnyAuthMethod, CipherAlgorithm } from "ssh2";
 import { within } from "../deadline";
 import { MachineError } from "../machine-error";
 import { closeWhenSilent, manage, PING_MS, type SshConnection } from "./connection";
@@ -15,6 +15,8 @@ export interface ConnectOptions extends Keys {
   compress: boolean;
   /** For reaching the host, and again for logging in. */
   timeoutMs: number;
+  /** Told what let Kiln in, at each jump host and at the machine. */
+  onLoggedIn?: (method: AnyAuthMethod) => void;
 }
 
 /** Processors do AES-GCM in hardware, and it needs no second pass for a MAC. */
@@ -72,6 +74,8 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
 
   const connection = manage(client, socket);
   let hostKey: Buffer | null = null;
+  const untried = [...credentials.methods];
+  let tried: AnyAuthMethod | undefined;
 
   const ready = new Promise<void>((resolve, reject) => {
     client.on("ready", resolve);
@@ -88,7 +92,7 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
     client.connect({
       sock: socket,
       username: hop.user,
-      authHandler: credentials.methods,
+      authHandler: () => (tried = untried.shift()) ?? false,
       hostVerifier(blob: Buffer, accept: (valid: boolean) => void) {
         // ssh2 asks again at each change of keys, and garbles what is sent while it waits for the answer.
         if (hostKey) {
@@ -123,6 +127,7 @@ async function logInOnce(hop: Hop, options: ConnectOptions, openSocket: () => Pr
     connection.close();
     throw error;
   }
+  if (tried) options.onLoggedIn?.(tried);
   closeWhenSilent(connection, socket);
   return connection;
 }

@@ -3,13 +3,13 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import type { AnyAuthMethod, ParsedKey } from "ssh2";
 import { codeOf, MachineError, whyUnreadable } from "../machine-error";
-import { farmPublicKey } from "./farm-key";
+import { farmPublicKey, offeredKeys, type FarmKey } from "./farm-key";
 import type { Hop } from "./route";
 
 export interface Keys {
   /** The key file that the machine's entry names. With one, no other file and not the farm's key is offered. */
   keyFile: string | null;
-  farmKey: string | null;
+  farmKey: FarmKey | null;
 }
 
 export interface Credentials {
@@ -47,11 +47,10 @@ export async function gatherCredentials(hop: Hop, { keyFile, farmKey }: Keys): P
   if (keyFile !== null && obstacle && (obstacle.kind !== "passphrase" || hop.agent === null)) {
     throw new MachineError("login", `Cannot log in to ${hop.label}: ${obstacle.message}`, remedyFor(obstacle));
   }
-  const ownKey = keyFile === null ? farmKey : null;
-  if (ownKey !== null) {
-    methods.push({ type: "publickey", username: hop.user, key: ownKey });
-    offered.push("the farm's key");
-  }
+  const ownKeys = keyFile === null && farmKey !== null ? offeredKeys(farmKey) : [];
+  const ownKey = ownKeys.at(-1) ?? null;
+  for (const key of ownKeys) methods.push({ type: "publickey", username: hop.user, key });
+  if (ownKey !== null) offered.push("the farm's key");
   if (hop.agent !== null) {
     methods.push({ type: "agent", username: hop.user, agent: hop.agent });
     offered.push("the SSH agent's keys");

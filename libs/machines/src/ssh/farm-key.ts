@@ -1,6 +1,11 @@
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { formatPublicKey, readSshString, sshNumber, sshString } from "./key-format";
 
+/** The farm's private key, or its keys as they are at each login. During a rotation the newer one comes last. */
+export type FarmKey = string | { readonly offered: readonly string[] };
+
+export const offeredKeys = (key: FarmKey) => (typeof key === "string" ? [key] : key.offered);
+
 const TYPE = "ssh-ed25519";
 const COMMENT = "kiln";
 /** OpenSSH's PROTOCOL.key: the magic, no cipher, no key derivation and no options for it, one key. */

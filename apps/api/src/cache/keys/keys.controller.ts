@@ -1,5 +1,5 @@
-import { CacheKeySet, KeyImport, KeyRotation } from "@kiln/contracts";
-import { Body, Controller, HttpCode, Post, Put } from "@nestjs/common";
+import { CacheKeySet, KeyImport, KeyRevocation, KeyRotation, Revocation } from "@kiln/contracts";
+import { Body, Controller, Get, HttpCode, Post, Put } from "@nestjs/common";
 import { Answers, Audited, Needs, Summary } from "../../platform";
 import { KeysService } from "./keys.service";
 
@@ -24,5 +24,23 @@ export class KeysController {
   @Answers(CacheKeySet)
   rotate(@Body({ schema: KeyRotation }) { name }: KeyRotation) {
     return this.keys.rotate(name);
+  }
+
+  @Post("revoke")
+  @Summary("Stop trusting a key, and start to sign anew what it has signed")
+  @HttpCode(200)
+  @Needs("administer")
+  @Audited("Revoke the signing key {key}")
+  @Answers(Revocation)
+  revoke(@Body({ schema: KeyRevocation }) { key }: KeyRevocation) {
+    return this.keys.revoke(key);
+  }
+
+  @Get("revocation")
+  @Summary("Show the revoked keys, and how much is still to be signed anew")
+  @Needs("administer")
+  @Answers(Revocation)
+  revocation() {
+    return this.keys.revocation();
   }
 }

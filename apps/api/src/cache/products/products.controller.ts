@@ -39,8 +39,8 @@ export class ProductsController {
   @Summary("Read a private report, with the pass that a redirect gave")
   @Needs("proof")
   @SendsProduct()
-  withToken(@NameParam("pass") token: string, @Param("*") path: string, @Res() reply: FastifyReply) {
-    const { build, product } = this.reportTokens.check(token);
+  async withToken(@NameParam("pass") token: string, @Param("*") path: string, @Res() reply: FastifyReply) {
+    const { build, product } = await this.reportTokens.check(token);
     return this.products.send(reply, { build, base: `/api/v1/reports/${token}`, path, only: product });
   }
 }

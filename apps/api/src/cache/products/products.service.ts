@@ -99,7 +99,7 @@ export class ProductsService {
     const isBrowsed =
       product.size === null && /html|xml/.test(type) && reply.request.headers.accept?.includes("text/html");
     if (isBrowsed && only === undefined && (await this.reportTokens.areNeededFor(build.id))) {
-      const token = this.reportTokens.issue({ build: build.id, product: product.number });
+      const token = await this.reportTokens.issue({ build: build.id, product: product.number });
       return redirect(urlOf(`/api/v1/reports/${token}`, product, isFolder ? [...inside, ""] : inside));
     }
     await sendFile(reply, file, name, type);

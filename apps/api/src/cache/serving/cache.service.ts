@@ -7,6 +7,7 @@ import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
 import { EvaluatorService, found, HealthService, QUOTAS, SECURITY_HEADERS } from "../../platform";
+import { DocumentsService } from "./documents.service";
 import { RecentNarInfos } from "./recent-narinfos";
 import { fullResponseHeaders, sendFile, type ServedFile } from "./send-file";
 
@@ -21,6 +22,7 @@ export class CacheService {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
     private readonly health: HealthService,
+    private readonly documents: DocumentsService,
     private readonly narInfos: RecentNarInfos,
     private readonly evaluator: EvaluatorService,
   ) {}
@@ -43,12 +45,13 @@ export class CacheService {
     if (this.settings.KILN_CLOSED) return this.sendDocument(reply, key);
     const headersFor = (bytes: Buffer) =>
       [...SECURITY_HEADERS, ...fullResponseHeaders(this.document(key, bytes))].flat();
-    const bytes = await this.existing(this.narInfos.read(key, headersFor), `${key} in the cache`);
+    const reading = this.narInfos.read(key, headersFor, () => this.documents.read(key));
+    const bytes = await this.existing(reading, `${key} in the cache`);
     await sendFile(reply, this.document(key, bytes));
   }
 
   async sendDocument(reply: FastifyReply, key: string): Promise<void> {
-    await sendFile(reply, this.document(key, await this.existing(this.cache.readDocument(key), `${key} in the cache`)));
+    await sendFile(reply, this.document(key, await this.existing(this.documents.read(key), `${key} in the cache`)));
   }
 
   async sendRealisation(reply: FastifyReply, name: string): Promise<void> {

@@ -44,13 +44,17 @@ export class RecentNarInfos {
 
   get(key: string): CachedResponse | undefined {
     const response = this.responses.get(key);
-    return response?.signer === this.cache.publicKey ? response : undefined;
+    return response?.signer === this.cache.keys.id ? response : undefined;
   }
 
   /** Reads a narinfo from storage and caches it, unless it may have been withdrawn during the read. */
-  async read(key: string, headersFor: (bytes: Buffer) => string[]): Promise<Buffer | null> {
-    const [signer, timesCleared] = [this.cache.publicKey, this.timesCleared];
-    const bytes = await this.cache.readDocument(key);
+  async read(
+    key: string,
+    headersFor: (bytes: Buffer) => string[],
+    load = () => this.cache.readDocument(key),
+  ): Promise<Buffer | null> {
+    const [signer, timesCleared] = [this.cache.keys.id, this.timesCleared];
+    const bytes = await load();
     if (bytes === null) this.responses.delete(key);
     else if (timesCleared === this.timesCleared) {
       this.responses.set(key, { signer, headers: headersFor(bytes), body: bytes.toString("latin1") });

@@ -37,6 +37,7 @@ function send(message: FromEvaluator): void {
 async function open() {
   const sql = connect(settings.KILN_DATABASE_URL);
   const stores = await openStores(sql, settings);
+  await stores.keys.follow();
   stores.cache.onInvalidation(() => send({ kind: "signal", signal: "narinfos" }));
   const onStepsStored = () => send({ kind: "signal", signal: "steps" });
   const evaluator = await Evaluator.open({ ...stores, sql, settings, onStepsStored });
