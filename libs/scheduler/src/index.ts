@@ -37,4 +37,5 @@ export {
   retryAfterLostWorker,
   type Interruption,
 } from "./retry";
+export { admitToWorker, isSuspect, mayJoinWorker } from "./suspects";
 export { someOf, whyClassWaits, type Wait } from "./why";

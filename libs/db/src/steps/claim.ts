@@ -1,6 +1,9 @@
 import type { StorePath } from "@kiln/nix-core";
 import {
+  admitToWorker,
   freeSlots,
+  isSuspect,
+  mayJoinWorker,
   timeLimits,
   type Candidate,
   type Placement,
@@ -60,8 +63,8 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
         select exists (select from processes where id = ${processId}) as leased,
           (extract(epoch from now()) * 1000)::float8 as now`,
       readMachineStates(tx),
-      tx<Omit<Candidate, "inputBytesByMachine">[]>`
-        select ${readyColumns(tx)}, faulted_on, avoided, return_to
+      tx<(Omit<Candidate, "inputBytesByMachine"> & { workersLost: number })[]>`
+        select ${readyColumns(tx)}, faulted_on, avoided, return_to, workers_lost
         from (
           select unnest(${offered}::bigint[])
           union (select id from steps where status = 'ready' and return_to is not null limit 1000)
@@ -75,11 +78,17 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
     if (!leased || ready.length === 0 || free.length === 0) return [];
 
     const inputBytes = byStep(few || free.length === 1 ? inputBytesIfFew : await readInputBytes(tx, offered));
-    const candidates = ready.map((step) => ({
-      ...step,
-      inputBytesByMachine: inputBytes.get(step.id) ?? new Map<number, number>(),
-    }));
-    const placements = decide({ candidates, machines, jobsets: byId(jobsets), now });
+    const running = ready.some((step) => isSuspect(step.workersLost)) ? await readWorkersLost(tx, processId) : [];
+    const candidates = ready
+      .filter((step) => mayJoinWorker(running, step.workersLost))
+      .map((step) => ({
+        ...step,
+        inputBytesByMachine: inputBytes.get(step.id) ?? new Map<number, number>(),
+      }));
+    const chosen = decide({ candidates, machines, jobsets: byId(jobsets), now });
+    // The slots of suspects that are turned away here are filled in the next round, which these claims set off.
+    const steps = byId(ready);
+    const placements = admitToWorker(running, chosen, ({ stepId }) => steps.get(stepId)?.workersLost ?? 0);
     if (placements.length === 0) return [];
 
     const claims = placements.map((placement) => claim(tx, processId, placement).execute());
@@ -87,6 +96,14 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
     const [rows] = await Promise.all([Promise.all(claims), startSteps(tx, stepIds)]);
     return rows.map(only).map(({ jobLimits, ...claimed }) => ({ ...claimed, ...timeLimits(claimed, jobLimits) }));
   });
+}
+
+/** How many workers each of a worker's running steps has lost. */
+async function readWorkersLost(tx: Transaction, processId: string): Promise<number[]> {
+  const rows = await tx<{ workersLost: number }[]>`
+    select (select workers_lost from steps where id = step_id) from attempts
+    where slot is not null and process_id = ${processId}`;
+  return rows.map(({ workersLost }) => workersLost);
 }
 
 interface InputBytes {

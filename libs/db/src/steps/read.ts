@@ -8,6 +8,7 @@ export interface StepWait {
   classId: number;
   faultedOn: number[];
   avoided: number[];
+  workersLost: number;
   /** When its pause ends. */
   retryAt: string | null;
   /** The names of the first few steps that it waits for, and how many there are. */
@@ -17,7 +18,7 @@ export interface StepWait {
 
 export async function readSteps(sql: Queries, ids: readonly number[]) {
   const rows = await sql<(Omit<Step, "reason"> & StepWait)[]>`
-  select steps.id, name, drv_path, class_id, faulted_on, avoided, retry_at, system, features, status,
+  select steps.id, name, drv_path, class_id, faulted_on, avoided, workers_lost, retry_at, system, features, status,
     coalesce(error, (select format('Its dependency %s did not build', name) from steps cause where cause.id = steps.cause_id))
       as error,
     array(select dependency_id from edges where step_id = steps.id) as dependencies,
@@ -34,9 +35,9 @@ export async function readSteps(sql: Queries, ids: readonly number[]) {
   from steps join classes on classes.id = class_id
   join unnest(${ids}::bigint[]) with ordinality asked(id, position) on asked.id = steps.id
   order by position`;
-  return rows.map(({ classId, faultedOn, avoided, retryAt, awaited, awaitedCount, ...step }) => ({
+  return rows.map(({ classId, faultedOn, avoided, workersLost, retryAt, awaited, awaitedCount, ...step }) => ({
     step,
-    wait: { classId, faultedOn, avoided, retryAt, awaited, awaitedCount },
+    wait: { classId, faultedOn, avoided, workersLost, retryAt, awaited, awaitedCount },
   }));
 }
 

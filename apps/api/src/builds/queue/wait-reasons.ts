@@ -2,7 +2,7 @@ import type { Sql } from "@kiln/db";
 import { readMachineStates, type MachineState } from "@kiln/db/machines";
 import { hasWorker } from "@kiln/db/processes";
 import { listClasses, type readSteps } from "@kiln/db/steps";
-import { someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/scheduler";
+import { isSuspect, someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/scheduler";
 
 type StepRow = Awaited<ReturnType<typeof readSteps>>[number];
 
@@ -27,7 +27,8 @@ export class WaitReasons {
   }
 
   /** Returns null for a step that is running or has finished. */
-  whyWaiting({ step, wait: { classId, faultedOn, avoided, retryAt, awaited, awaitedCount } }: StepRow): string | null {
+  whyWaiting({ step, wait }: StepRow): string | null {
+    const { classId, faultedOn, avoided, workersLost, retryAt, awaited, awaitedCount } = wait;
     const last = step.attempts.at(-1);
     const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
     if (step.status === "waiting" && retryAt !== null && awaitedCount === 0) {
@@ -37,7 +38,11 @@ export class WaitReasons {
     if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
     if (step.status === "resolving") return "Looking for its outputs in the caches";
     if (step.status !== "ready") return null;
-    return this.ofClass(classId, faultedOn, avoided).reason + interrupted;
+    const { kind, reason } = this.ofClass(classId, faultedOn, avoided);
+    if (kind === "starting" && isSuspect(workersLost)) {
+      return `Waiting for a worker apart from other suspects: ${workersLost} workers stopped while they ran it`;
+    }
+    return reason + interrupted;
   }
 
   /** Describes what a step is doing, whatever its status. */
