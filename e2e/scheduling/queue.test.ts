@@ -237,7 +237,7 @@ describe("a failure", () => {
     const failing = await submit(fetch("exit 1"));
     await waitFor("the pause to be explained", async () => {
       const { front } = await failing.why("src");
-      return /^Waiting until 20\S+ to try again\. Its download failed on ssh:/.test(front[0]?.reason);
+      return /^Waiting until 20\S+ to try again\. It failed on ssh:.* network/.test(front[0]?.reason);
     });
     const wrong = (await failing.done).job("src");
     const corrected = (await farm.build(release(fetch("echo right > $out")))).job("src");

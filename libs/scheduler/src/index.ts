@@ -28,13 +28,15 @@ export {
 export { place, type Candidate, type Placement, type Situation } from "./place";
 export {
   backoffMs,
-  DOWNLOAD_FAILURE_LIFETIME,
+  DOUBTFUL_FAILURE_LIFETIME,
   FAULTS_RESET_AFTER,
   LOST_INPUT_WINDOW,
   MAX_WORKERS_LOST,
-  pauseAfterDownload,
+  pauseAfterFailure,
+  pauseAfterRefusal,
   retryAfter,
   retryAfterLostWorker,
+  type Doubt,
   type Interruption,
 } from "./retry";
 export { admitToWorker, isSuspect, mayJoinWorker } from "./suspects";

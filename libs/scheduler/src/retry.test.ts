@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { backoffMs, pauseAfterDownload, retryAfter, retryAfterLostWorker } from "./retry";
+import { backoffMs, pauseAfterFailure, retryAfter, retryAfterLostWorker } from "./retry";
 
 test("the pause starts at a second and doubles with each fault", () => {
   expect([0, 1, 2, 3, 9].map(backoffMs)).toEqual([1000, 1000, 2000, 4000, 256_000]);
@@ -32,5 +32,5 @@ test("a step is given up when it loses its tenth worker", () => {
 });
 
 test("a download has four tries, with a pause that doubles", () => {
-  expect([1, 2, 3, 4].map((count) => pauseAfterDownload(count, 10))).toEqual([10, 20, 40, null]);
+  expect([1, 2, 3, 4].map((count) => pauseAfterFailure("download", count, 10))).toEqual([10, 20, 40, null]);
 });

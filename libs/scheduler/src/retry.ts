@@ -40,14 +40,29 @@ export const retryAfterLostWorker = (count: number): Extract<Retry, { action: "s
     ? { action: "same-machine" }
     : { action: "abort", error: `Given up after ${MAX_WORKERS_LOST} workers stopped while they ran it` };
 
-export const DOWNLOAD_TRIES = 4;
+/**
+ * Why a failure may not be the derivation's own: its builder had the network, or it ended in a way that has causes
+ * inside and outside the build, such as SIGKILL.
+ */
+export type Doubt = "download" | "unclear";
 
-/** Seconds for which the failure of a download is cached. Its cause lies outside the derivation, and may pass. */
-export const DOWNLOAD_FAILURE_LIFETIME = 300;
+const TRIES_IN_DOUBT: Record<Doubt, number> = { download: 4, unclear: 2 };
 
-/** Seconds to wait after a step's download has failed `count` times. Null once it has had all its tries. */
-export const pauseAfterDownload = (count: number, firstPauseSeconds: number): number | null =>
-  count < DOWNLOAD_TRIES ? firstPauseSeconds * 2 ** (count - 1) : null;
+/** Seconds for which a failure in doubt is cached. Its cause may lie outside the derivation, and pass. */
+export const DOUBTFUL_FAILURE_LIFETIME = 300;
+
+/** Seconds to wait after a step has failed `count` times in doubt. Null once it has had all its tries. */
+export const pauseAfterFailure = (doubt: Doubt, count: number, firstPauseSeconds: number): number | null =>
+  count < TRIES_IN_DOUBT[doubt] ? firstPauseSeconds * 2 ** (count - 1) : null;
+
+const MAX_REFUSALS = 10;
+
+/**
+ * Seconds to wait after one machine has refused a step `count` times, or null to give the step up. A check normally
+ * finds what the machine lacks at the first refusal, and the step never returns to it.
+ */
+export const pauseAfterRefusal = (count: number): number | null =>
+  count >= MAX_REFUSALS ? null : count === 1 ? 0 : backoffMs(count) / 1000;
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 300_000;

@@ -8,11 +8,12 @@ import { isExpected, messageOf, type Outages } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { SessionRecordError } from "../machines/fleet.service";
 import { describeFault } from "../machines/health.service";
-import { build } from "./build";
 import { AttemptSession } from "./attempt-session";
+import { blameCrash } from "./blame";
+import { build } from "./build";
+import { AttemptFailure, failureFor, type MachineCheck } from "./failure";
 import type { LogWriter } from "./log-writer";
 import type { Transfers } from "./transfers.service";
-import { classifyCrash, AttemptFailure, type MachineCheck } from "./failure";
 
 /** A phase is shown only once it has lasted this long. Shorter ones are not worth a write to the database. */
 const SHOW_PHASE_AFTER_MS = 150;
@@ -116,8 +117,9 @@ export class Attempt {
     }
     this.session.preventReuse();
     const message = [describeFault(error), await this.session.whyBroken()].filter(Boolean).join(": ");
-    const crash = classifyCrash(message);
-    if (crash) return crash;
+    const crash = this.phase === "building" ? blameCrash(message) : null;
+    const failure = crash && failureFor(crash.blame, crash.error);
+    if (failure) return failure;
     // If the machine never answered, the step cannot have caused the fault.
     return new AttemptFailure(
       { status: "interrupted", error: message, countsTowardsMaxTries: this.session.answered },

@@ -16,7 +16,7 @@ import { FleetService } from "../machines/fleet.service";
 import { HealthService } from "../machines/health.service";
 import { AttemptTelemetry, REVOKED } from "../monitoring/telemetry.service";
 import { Attempt } from "./attempt";
-import { AttemptFailure } from "./failure";
+import { AttemptFailure, refusal, type MachineCheck } from "./failure";
 import { LogWriters } from "./log-writer";
 import { RetriesService } from "./retries.service";
 import { Transfers } from "./transfers.service";
@@ -118,13 +118,25 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
         });
         const { report, machineCheck } = await attempt.run();
         // Check before the report frees the slot, so that the next step does not go to a broken machine.
-        if (machineCheck) await this.health.checkAfterFault(claim.machineId, machineCheck === "build").catch(fault);
-        return report;
+        const isCleared = await this.checkMachine(claim, machineCheck).catch(fault);
+        if (machineCheck !== "alibi" || isCleared === true) return report;
+        return {
+          ...report,
+          outcome: refusal("The machine could not start the builder, nor pass a trial build").outcome,
+        };
       });
     } catch (error) {
       fault(error);
       return unstarted(messageOf(error));
     }
+  }
+
+  /** Returns false if the machine was asked for an alibi, and has none. */
+  private async checkMachine({ machineId, classId }: Claim, check: MachineCheck | null): Promise<boolean> {
+    if (check === "alibi") return this.health.passesTrial(machineId, classId);
+    if (check === "offer") await this.health.checkAfterRefusal(machineId, classId);
+    else if (check) await this.health.checkAfterFault(machineId, check === "build");
+    return true;
   }
 
   /** Waits for the database as long as it takes, so that an outage never loses a result. */

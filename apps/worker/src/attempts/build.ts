@@ -1,4 +1,5 @@
 import type { Claim } from "@kiln/db/steps";
+import { stripColours } from "@kiln/local-nix";
 import {
   derivationOptions,
   ProtocolError,
@@ -8,7 +9,8 @@ import {
   type StorePath,
 } from "@kiln/nix-core";
 import type { AttemptSession } from "./attempt-session";
-import { AttemptFailure, classifyBuildResult } from "./failure";
+import { blameResult, LOG_START_BYTES } from "./blame";
+import { AttemptFailure, failureFor } from "./failure";
 import type { LogWriter } from "./log-writer";
 
 /** Nix gets the first chance to enforce a time limit, which keeps the session alive. */
@@ -34,19 +36,24 @@ export async function build(
   const serve = await session.open();
   const limit = (seconds: number, error: string) =>
     setTimeout(
-      () => session.end(new AttemptFailure({ status: "timed-out", error, download: fixedOutput })),
+      () =>
+        session.end(new AttemptFailure({ status: "timed-out", error, doubt: fixedOutput ? "download" : undefined })),
       Math.min(LONGEST_TIMER_MS, seconds * 1000 + GRACE_MS),
     );
   const total = limit(timeout, `The build of ${drvPath} timed out after ${timeout} seconds`);
   const silence = limit(maxSilent, `The build of ${drvPath} timed out after ${maxSilent} seconds of silence`);
 
   let trailingRoom = Infinity;
+  let logStart = "";
+  let loggedAt = performance.now();
   serve.onLog((chunk) => {
     if ((trailingRoom -= chunk.length) < 0) {
       serve.onLog(null);
       return;
     }
     silence.refresh();
+    loggedAt = performance.now();
+    if (logStart.length < LOG_START_BYTES) logStart += chunk.toString("latin1", 0, LOG_START_BYTES);
     const room = maxLogSize - log.size;
     const backlog = log.write(chunk.subarray(0, room));
     if (chunk.length > room) {
@@ -59,15 +66,22 @@ export async function build(
     }
   });
   try {
-    const result = await serve.client.build(drvPath, drv, inputs, { timeout, maxSilent, maxLogSize });
+    const limits = { timeout, maxSilent, maxLogSize };
+    const result = await serve.client.build(drvPath, drv, inputs, limits);
+    const silentSeconds = (performance.now() - loggedAt) / 1000;
     trailingRoom = MAX_TRAILING_BYTES;
-    const failure = classifyBuildResult(result, fixedOutput);
-    const outputs = failure ? new Map<string, StorePath>() : outputsOf(drvPath, drv, result);
+    // The log may trail the result, so a failure is judged again once the log is whole.
+    const judge = () => blameResult({ ...result, fixedOutput, limits, silentSeconds, logStart });
+    const outputs = judge().on === "nobody" ? outputsOf(drvPath, drv, result) : new Map<string, StorePath>();
     let infos: PathInfo[] | undefined;
     await serve.drainLog(async () => {
       infos = await serve.client.queryPathInfos(outputs.values());
     });
     session.signal.throwIfAborted();
+    const blame = judge();
+    // A daemon keeps the limits with which a session first reached it.
+    if (blame.on === "machine-limit") session.preventReuse();
+    const failure = failureFor(blame, stripColours(result.message).trim() || `Nix reported ${result.status}`);
     if (failure) throw failure;
     return { outputs, built: result.status === "built", infos };
   } finally {

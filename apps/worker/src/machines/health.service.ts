@@ -80,6 +80,15 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
     return isKeptFromClass(this.sql, id, classId);
   }
 
+  /**
+   * Whether a machine can still build steps of a class. A build's own log can bring this question about, so being slow
+   * to answer it does not count against the machine.
+   */
+  async passesTrial(id: number, classId: number): Promise<boolean> {
+    await this.check(id, "trial");
+    return !(await isKeptFromClass(this.sql, id, classId));
+  }
+
   /** Checks a machine and records the result. */
   private async check(id: number, depth: Depth): Promise<void> {
     await this.fleet.use(id, async (link, machine) => {

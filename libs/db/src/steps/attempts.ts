@@ -1,6 +1,6 @@
 import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
-import { durationKey, LOST_INPUT_WINDOW, retryAfter, type Interruption } from "@kiln/scheduler";
+import { durationKey, LOST_INPUT_WINDOW, retryAfter, type Doubt, type Interruption } from "@kiln/scheduler";
 import { insertCachePaths, recordMachinePaths, type CachePath } from "../cache/paths";
 import { recordRealisations } from "../cache/realisations";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
@@ -8,16 +8,15 @@ import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/serve-sessions";
 import type { Claim } from "./claim";
 import { replanStep } from "./replan";
-import { letFailureExpire, retryDownload } from "./retries";
+import { letFailureExpire, retryAfterRefusal, retryInDoubt } from "./retries";
 import { chargeAttempt, recordDuration } from "./shares";
 import { failSteps, requeueOnSameMachine, requeueSteps, succeedStep, type Failure } from "./transitions";
 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
-  /** `download` is true if the builder had the network, so that the cause may lie there. */
-  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string; download?: boolean }
+  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string; doubt?: Doubt | undefined }
   /** The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption. */
-  | { status: "interrupted"; error: string; countsTowardsMaxTries: boolean; lostInput?: boolean };
+  | { status: "interrupted"; error: string; countsTowardsMaxTries: boolean; lostInput?: boolean; refused?: boolean };
 
 export interface Report {
   outcome: Outcome;
@@ -90,13 +89,15 @@ async function applyFault(
 ) {
   const { stepId } = claim;
   const { error } = outcome;
-  if (outcome.status === "failed" && outcome.download) return retryDownload(tx, claim, error, downloadPauseSeconds);
+  if (outcome.status === "failed" && outcome.doubt)
+    return retryInDoubt(tx, claim, outcome.doubt, error, downloadPauseSeconds);
   if (outcome.status !== "interrupted") {
     await failSteps(tx, [stepId], outcome.status, error);
     // A download that hung has used up its time, so it is not repeated at once.
-    if (outcome.download) await letFailureExpire(tx, stepId);
+    if (outcome.doubt) await letFailureExpire(tx, stepId);
     return;
   }
+  if (outcome.refused) return retryAfterRefusal(tx, claim, error);
   const kind = kindOf(outcome);
   const retry = retryAfter(kind, { count: await countInterruptions(tx, claim, kind), maxTries, error });
   switch (retry.action) {

@@ -7,7 +7,7 @@ import { finishAttempt } from "./attempts";
 import { nextRetryIn, retryDueSteps } from "./retries";
 
 const sql = await startDatabase();
-const DOWNLOAD = { status: "failed", error: "503", download: true };
+const DOWNLOAD = { status: "failed", error: "503", doubt: "download" };
 
 const evaluate = async (jobset) => storePlan(sql, await startRun(sql, jobset), await plan(sql, [[], [0]], [1]));
 const statuses = async () => (await sql`select status from steps order by name`).map(({ status }) => status);
@@ -75,4 +75,28 @@ test("a step that is cancelled in its pause stays cancelled", async () => {
   await controlBuild(sql, (await sql`select id from builds`)[0].id, "cancel");
   await pass(10);
   expect([await nextRetryIn(sql), ...(await statuses())]).toEqual([null, "cancelled", "cancelled"]);
+});
+
+test("a build that was killed has a second try, and its failure expires", async () => {
+  await emptyFarm(sql);
+  await evaluate("first");
+  const killed = { status: "failed", error: "signal 9", doubt: "unclear" };
+  await attempt(killed);
+  await pass(10);
+  await attempt(killed);
+  expect([await secondsLeft(), ...(await statuses())]).toEqual([300, "failed", "dependency-failed"]);
+});
+
+test("a refusal costs no try, and a machine that keeps refusing makes the step unsupported", async () => {
+  await emptyFarm(sql);
+  await evaluate("first");
+  const refusal = { status: "interrupted", error: "no kvm", countsTowardsMaxTries: false, refused: true };
+  const seen = [];
+  for (let count = 0; count < 10; count++) {
+    await attempt(refusal);
+    seen.push((await statuses())[0]);
+    await pass(300);
+  }
+  expect(seen).toEqual(["ready", ...Array(8).fill("waiting"), "unsupported"]);
+  expect((await sql`select faulted_on from steps where name = '0'`)[0].faultedOn).toEqual([]);
 });

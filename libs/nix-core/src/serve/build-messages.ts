@@ -37,7 +37,7 @@ export interface BuildLimits {
 }
 
 export interface BuildResult {
-  /** The same for every release of Nix, which `code` is not. */
+  /** Releases of Nix differ in the status that they give to the same fault. */
   status: BuildOutcome;
   code: number;
   /** Nix's own message, with its ANSI colours. */
@@ -52,12 +52,6 @@ const KEPT_MESSAGE_LENGTH = 64 * 1024;
 const MAX_MESSAGE_LENGTH = 2 ** 32;
 const MAX_OUTPUT_ID_LENGTH = 1024;
 const MAX_REALISATION_LENGTH = 4 * 1024 * 1024;
-
-/**
- * A machine refuses a build for a wrong platform, a missing feature or `max-jobs = 0`. Nix before 2.30 reports that as
- * a miscellaneous failure. Later releases send the status of a rejected input, which otherwise blames the derivation.
- */
-const MACHINE_REFUSAL = /^.*Cannot build '.*\n\s*Reason: /;
 
 export function writeBuild(
   request: WireWriter,
@@ -80,10 +74,9 @@ export function writeBuild(
 
 export async function readBuildResult(answer: AnswerReader, drv: Derivation): Promise<BuildResult> {
   const code = await answer.number("the status of a build");
-  const outcome = OUTCOMES[code];
-  if (!outcome) throw new ProtocolError(`nix-store sent the unknown build status ${code}`);
+  const status = OUTCOMES[code];
+  if (!status) throw new ProtocolError(`nix-store sent the unknown build status ${code}`);
   const message = await answer.string("an error message", MAX_MESSAGE_LENGTH, KEPT_MESSAGE_LENGTH);
-  const status = outcome === "input-rejected" && MACHINE_REFUSAL.test(message) ? "misc-failure" : outcome;
   await answer.skipNumber(); // How many times it was built.
   const notDeterministic = (await answer.number("a flag", 1)) === 1;
   await answer.skipNumber(); // The start and the end, by the machine's clock.

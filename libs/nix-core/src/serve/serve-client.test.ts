@@ -2,12 +2,12 @@ import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { adoptChild, createNixStore, type NixStoreOptions, waitFor } from "@kiln/testkit";
+import { adoptChild, createNixStore, waitFor, type NixStoreOptions } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { infoNamed, pathNamed } from "../../test/arbitraries";
 import { chunksOf, collect, directory, file, hashOf, narOf } from "../../test/nars";
 import { instantiate, realise, shell } from "../../test/real-nix";
-import { type NarNode, writeNar } from "../nar/write-nar";
+import { writeNar, type NarNode } from "../nar/write-nar";
 import { referencesFirst } from "../store/path-info";
 import { parseStorePath, sourcePath, type StorePath } from "../store/store-path";
 import type { BuildLimits } from "./build-messages";
@@ -111,22 +111,10 @@ test.each([
   ["is silent too long", "timed-out", "sleep 600", "", { maxSilent: 1 }],
   ["logs too much", "log-limit-exceeded", "seq 100000; sleep 600", "", { maxLogSize: 1000 }],
   ["breaks a rule on references", "output-rejected", "echo $out > $out", "allowedReferences = [ ];", {}],
-  ["needs a missing feature", "misc-failure", "", 'requiredSystemFeatures = [ "kvm" ];', {}],
   ["fails to fetch", "transient-failure", "exit 1", `outputHash = "sha256:${"0".repeat(64)}";`, {}],
 ])("a build that %s ends as %s", async (_, status, script, attributes, limits) => {
   const { build } = await serve();
   expect(await build(shell("limited", script, attributes), limits)).toMatchObject({ status });
-});
-
-test.each([
-  ["is of another platform", { systems: ["powerpc-linux"] }, /required to build|platform mismatch/],
-  ["has max-jobs = 0", { conf: "max-jobs = 0" }, /unable to start any build|local builds are disabled/],
-])("a machine that %s refuses a build with the same status on every release", async (_, options, words) => {
-  const { build } = await serve(options);
-  expect(await build(shell("refused", "echo > $out"))).toMatchObject({
-    status: "misc-failure",
-    message: expect.stringMatching(words),
-  });
 });
 
 test("an input that the derivation itself gets wrong is still rejected", async () => {

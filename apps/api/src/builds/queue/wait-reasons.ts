@@ -32,7 +32,10 @@ export class WaitReasons {
     const last = step.attempts.at(-1);
     const interrupted = last?.status === "interrupted" ? `. Its last try, on ${last.machine}: ${last.error ?? ""}` : "";
     if (step.status === "waiting" && retryAt !== null && awaitedCount === 0) {
-      const cause = last?.status === "failed" ? `. Its download failed on ${last.machine}` : interrupted;
+      const cause =
+        last?.status === "failed"
+          ? `. It failed on ${last.machine}, perhaps by a fault of the network or the machine`
+          : interrupted;
       return `Waiting until ${retryAt} to try again${cause}`;
     }
     if (step.status === "waiting") return `Waiting for ${someOf(awaited, awaitedCount, ", ")}`;
