@@ -45,7 +45,7 @@ export const MachineSettings = z.strictObject({
   supportedFeatures: Words,
   mandatoryFeatures: Words,
   hostKey: text(8192)
-    .regex(/^\S+ \S/, "must be a public key such as ssh-ed25519 AAAA…")
+    .regex(/^\s*\S+\s+\S/, "must be a public key such as ssh-ed25519 AAAA…")
     .nullable()
     .describe("Such as `ssh-ed25519 AAAA…`. Null: known_hosts, or else the first contact"),
 });

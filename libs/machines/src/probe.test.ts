@@ -1,10 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { copyFile, mkdir, symlink, writeFile } from "node:fs/promises";
+import { copyFile, mkdir, readFile, symlink, writeFile } from "node:fs/promises";
 import { connect, createServer, type Socket } from "node:net";
 import { dirname, join } from "node:path";
 import { openLocalStore } from "@kiln/local-nix";
+import { parseMachines } from "@kiln/nix-core";
 import {
   adoptChild,
   createNixStore,
@@ -222,6 +223,28 @@ describe("logging in", () => {
 
     expect(stage).toBe("login");
     expect(remedy).toContain(stranger.publicKey);
+  });
+});
+
+describe.each([
+  ["trailing spaces", (text) => text.replaceAll("\n", " \t\n")],
+  ["indentation", (text) => text.replace(/^/gm, "    ")],
+  ["CRLF", (text) => text.replaceAll("\n", "\r\n")],
+  ["a byte-order mark", (text) => `\ufeff${text}`],
+  ["UTF-16", (text) => Buffer.from(`\ufeff${text}`, "utf16le")],
+  ["no final line break", (text) => text.trimEnd()],
+  ["empty lines", (text) => `\n${text.replaceAll("\n", "\n\n")}`],
+  ["spaces for line breaks", (text) => text.replaceAll("\n", " ")],
+])("a file with %s", (_, spoil) => {
+  test("is read as the same private key, and as the same host key", async () => {
+    await writeSsh("key", spoil(await readFile(machine.keyFile, "utf8")));
+    await writeSsh("known_hosts", spoil(`${knownAs(machine)} ${rsaHostKey}\n`));
+    const pinned = Buffer.from(spoil(`${machine.hostKey}\n`)).toString("base64");
+
+    expect((await probe(machine, { key: join(sshDir, "key") })).hostKey).toBe(rsaHostKey);
+    expect(parseMachines(Buffer.from(`itchy - - - - - - ${pinned}`), { system: "any" }).entries).toMatchObject([
+      { machine: { hostKey: machine.hostKey } },
+    ]);
   });
 });
 

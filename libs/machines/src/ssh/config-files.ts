@@ -1,60 +1,95 @@
 import { readdir, readFile } from "node:fs/promises";
 import { homedir } from "node:os";
-import { basename, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
+import { decodeText } from "@kiln/nix-core";
 import { absolutePath } from "../home-path";
-import { MachineError, messageOf } from "../machine-error";
-import { matchesWildcard } from "./wildcards";
+import { MachineError } from "../machine-error";
+import { matchesFileName } from "./wildcards";
 
-/** The values that the SSH configuration gives a host, by keyword in lower case. */
-export type SshSettings = (host: string, user: string | null) => (keyword: string) => string[];
+/** A line of the SSH configuration. */
+export interface Directive {
+  /** In lower case. */
+  keyword: string;
+  words: string[];
+  /** For `Include`, the lines of each file that it names. */
+  included: Directive[][];
+}
 
-const MAX_INCLUDE_DEPTH = 8;
+/** As in ssh. */
+const MAX_INCLUDE_DEPTH = 16;
+/** Their value is a shell command, which ssh does not split into words. */
+const COMMANDS = /command$/;
 
-/** Reads the user's and the system's SSH configuration. As in ssh, the first value that is given wins. */
-export async function readSshSettings(): Promise<SshSettings> {
-  const { default: SSHConfig } = await import("ssh-config");
+/** Reads the user's SSH configuration, and then the system's. */
+export function readSshConfig(): Promise<Directive[][]> {
   const files = [join(homedir(), ".ssh", "config"), "/etc/ssh/ssh_config"];
-  const texts = await Promise.all(files.map((file) => readWithIncludes(file, dirname(file), "Host *", 0)));
-  try {
-    const config = SSHConfig.parse(texts.join("\n"));
-    return (host, user) => {
-      const values = config.compute({ Host: host, User: user ?? undefined }, { ignoreCase: true, matchExec: false });
-      return (keyword) => [values[keyword] ?? []].flat();
-    };
-  } catch (error) {
-    const message = `The SSH configuration cannot be understood: ${messageOf(error)}`;
-    throw new MachineError("name", message, `Correct ${files.join(" or ")}; "ssh -G HOST" names the line.`);
-  }
+  return Promise.all(files.map((file) => readDirectives(file, dirname(file), 0)));
 }
 
-/** `section` is the Host or Match line that is in force where the file begins. */
-async function readWithIncludes(file: string, base: string, section: string, depth: number): Promise<string> {
+async function readDirectives(file: string, base: string, depth: number): Promise<Directive[]> {
   // ssh, too, passes over a file that it cannot open.
-  const text = await readFile(file, "utf8").catch(() => "");
-  const lines = [section];
-  for (const line of text.split(/\r?\n/)) {
-    const [, keyword = "", value = ""] = /^\s*(\w+)[\s=]+(.*)/.exec(line) ?? [];
-    if (/^(host|match)$/i.test(keyword)) section = line;
-    if (/^include$/i.test(keyword) && depth < MAX_INCLUDE_DEPTH) {
-      for (const included of await listIncluded(value, base)) {
-        lines.push(await readWithIncludes(included, base, section, depth + 1), section);
+  const text = await readFile(file).then(decodeText, () => "");
+  const directives: Directive[] = [];
+  for (const [index, line] of text.split("\n").entries()) {
+    const refuse = (problem: string) =>
+      new MachineError(
+        "name",
+        `Line ${index + 1} of ${file} ${problem}`,
+        "Correct that line of the SSH configuration.",
+      );
+    const [, name, value = ""] = /^"?(\w+)"?\s*=?\s*(.*)/s.exec(line.trim()) ?? [];
+    if (name === undefined) continue;
+    const keyword = name.toLowerCase();
+    const words = COMMANDS.test(keyword) ? [value] : splitWords(value);
+    if (words === null) throw refuse("has a quote that is not closed");
+    if (value === "") throw refuse(`gives ${name} no value`);
+
+    const included: Directive[][] = [];
+    for (const pattern of keyword === "include" ? words : []) {
+      for (const path of await listMatching(absolutePath(pattern, base))) {
+        if (depth === MAX_INCLUDE_DEPTH) throw refuse(`includes files more than ${MAX_INCLUDE_DEPTH} deep`);
+        included.push(await readDirectives(path, base, depth + 1));
       }
-    } else if (!/^canonical/i.test(keyword)) {
-      // For those keywords the ssh-config package would run nslookup, and block the process meanwhile.
-      lines.push(line);
     }
+    directives.push({ keyword, words, included });
   }
-  return lines.join("\n");
+  return directives;
 }
 
-async function listIncluded(value: string, base: string): Promise<string[]> {
-  const files: string[] = [];
-  for (const word of value.match(/"[^"]*"|#.*|\S+/g) ?? []) {
-    if (word.startsWith("#")) break;
-    const pattern = absolutePath(word.replaceAll('"', ""), base);
-    const names = await readdir(dirname(pattern)).catch(() => []);
-    const matching = names.filter((name) => matchesWildcard(basename(pattern), name));
-    files.push(...matching.sort().map((name) => join(dirname(pattern), name)));
+/** Splits a value as ssh does: at white space outside quotes, up to a word that starts with `#`. */
+function splitWords(value: string): string[] | null {
+  const words: string[] = [];
+  let word: string | null = null;
+  let quote = "";
+  for (let at = 0; at < value.length; at++) {
+    const character = value.charAt(at);
+    if (quote === "" && /\s/.test(character)) {
+      if (word !== null) words.push(word);
+      word = null;
+      continue;
+    }
+    if (word === null && character === "#") break;
+    word ??= "";
+    if (character === "\\" && (quote ? /['"\\]/ : /['"\\ ]/).test(value.charAt(at + 1))) word += value.charAt(++at);
+    else if (quote === "" && /['"]/.test(character)) quote = character;
+    else if (character === quote) quote = "";
+    else word += character;
   }
-  return files;
+  if (quote !== "") return null;
+  return word === null ? words : [...words, word];
+}
+
+/** The paths that match an absolute pattern, in order. */
+async function listMatching(pattern: string): Promise<string[]> {
+  let paths = ["/"];
+  for (const part of pattern.split("/").filter(Boolean)) {
+    const within = async (folder: string) => {
+      const isPattern = /[*?[]/.test(part);
+      const names = isPattern ? await readdir(folder).catch(() => []) : [part];
+      const matching = names.filter((name) => !isPattern || matchesFileName(part, name));
+      return matching.sort().map((name) => join(folder, name));
+    };
+    paths = (await Promise.all(paths.map(within))).flat();
+  }
+  return paths;
 }

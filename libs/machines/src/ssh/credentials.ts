@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
+import { decodeText } from "@kiln/nix-core";
 import type { AnyAuthMethod, ParsedKey } from "ssh2";
 import { codeOf, MachineError, whyUnreadable } from "../machine-error";
 import { farmPublicKey, offeredKeys, type FarmKey } from "./farm-key";
@@ -79,21 +80,36 @@ function remedyFor({ kind }: UnusableKey): string {
 }
 
 async function readKey(file: string): Promise<ParsedKey | UnusableKey> {
-  let bytes: Buffer;
+  let text: string;
   try {
-    bytes = await readFile(file);
+    text = tidyKey(decodeText(await readFile(file)));
   } catch (error) {
     const kind = codeOf(error) === "ENOENT" ? "missing" : "unreadable";
     return { kind, message: `the key file ${file} ${whyUnreadable(error)}` };
   }
   const { default: ssh2 } = await import("ssh2");
   // Whatever its types say, ssh2 returns nothing for a well-formed file that holds no key.
-  const key = ssh2.utils.parseKey(bytes) as ParsedKey | Error | undefined;
-  if (key instanceof Error && (/passphrase/i.test(key.message) || bytes.includes("ENCRYPTED"))) {
+  const key = ssh2.utils.parseKey(text) as ParsedKey | Error | undefined;
+  if (key instanceof Error && (/passphrase/i.test(key.message) || text.includes("ENCRYPTED"))) {
     return { kind: "passphrase", message: `the key file ${file} is protected by a passphrase` };
   }
   if (key === undefined || key instanceof Error || !key.isPrivateKey()) {
     return { kind: "unreadable", message: `the key file ${file} holds no Ed25519, ECDSA or RSA private key` };
   }
   return key;
+}
+
+/** Undoes what pasting does to a key: white space at either end of its lines, and text around it. */
+function tidyKey(text: string): string {
+  const [, begin, body, end] = /(-----BEGIN [A-Z ]+-----)([^]*?)(-----END [A-Z ]+-----)/.exec(text) ?? [];
+  // PuTTY's format has no such frame.
+  if (body === undefined) return text;
+  const hasHeaders = body.includes(":");
+  const lines = hasHeaders
+    ? body
+        .trim()
+        .split("\n")
+        .map((line) => line.trim())
+    : (body.match(/\S+/g) ?? []);
+  return [begin, ...lines, end].join("\n");
 }

@@ -1,8 +1,9 @@
 import { readFile } from "node:fs/promises";
+import { decodeText } from "@kiln/nix-core";
 import type { ServerHostKeyAlgorithm } from "ssh2";
 import { codeOf, MachineError, whyUnreadable } from "../machine-error";
 import { fingerprint, keyType, parsePublicKey } from "./key-format";
-import { type KnownKeys, lookUpKnownHost } from "./known-hosts";
+import { lookUpKnownHost, type KnownKeys } from "./known-hosts";
 import type { Hop } from "./route";
 
 export interface HostKeyTrust {
@@ -75,7 +76,7 @@ function readPinned(hop: Hop, text: string): string {
 
 async function readKnownHosts(hop: Hop): Promise<KnownKeys> {
   const texts = hop.knownHostsFiles.map((file) =>
-    readFile(file, "utf8").catch((error: unknown) => {
+    readFile(file).then(decodeText, (error: unknown) => {
       if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return "";
       // Going on without the file would turn a known host into a first contact.
       throw new MachineError("host-key", `${file} ${whyUnreadable(error)}`, "Let Kiln's user read that file.");

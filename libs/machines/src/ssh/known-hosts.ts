@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import { parsePublicKey } from "./key-format";
-import { matchesWildcard } from "./wildcards";
+import { matchesPatterns } from "./wildcards";
 
 export interface KnownKeys {
   trusted: string[];
@@ -28,9 +28,5 @@ function namesHost(hosts: string, host: string): boolean {
     const [salt = "", hash] = hosts.slice(3).split("|");
     return createHmac("sha1", Buffer.from(salt, "base64")).update(host).digest("base64") === hash;
   }
-  const matching = hosts
-    .toLowerCase()
-    .split(",")
-    .filter((pattern) => matchesWildcard(pattern.replace(/^!/, ""), host));
-  return matching.length > 0 && !matching.some((pattern) => pattern.startsWith("!"));
+  return matchesPatterns(hosts.toLowerCase().split(","), host);
 }

@@ -1,7 +1,9 @@
-import { homedir, userInfo } from "node:os";
+import { createHash } from "node:crypto";
+import { homedir, hostname } from "node:os";
 import { absolutePath } from "../home-path";
 import { MachineError } from "../machine-error";
-import { readSshSettings, type SshSettings } from "./config-files";
+import { readSshConfig, type Directive } from "./config-files";
+import { hostNameOf, localUser, settingsFor } from "./settings";
 
 /** A host as a person wrote it, before the SSH configuration is applied. */
 export interface Destination {
@@ -29,19 +31,19 @@ export interface Hop {
 const MAX_JUMPS = 8;
 
 export async function resolveRoute(destination: Destination): Promise<Hop> {
-  return resolveHop(await readSshSettings(), destination, [], 0);
+  return resolveHop(await readSshConfig(), destination, [], 0);
 }
 
 /** `earlier` are the hosts before this one in a ProxyJump list. Only the first of a list follows its own ProxyJump. */
-function resolveHop(settings: SshSettings, destination: Destination, earlier: string[], depth: number): Hop {
+function resolveHop(config: Directive[][], destination: Destination, earlier: string[], depth: number): Hop {
   const refuse = (problem: string, remedy: string) =>
     new MachineError("name", `The SSH configuration of ${destination.host} ${problem}`, remedy);
   if (depth > MAX_JUMPS) throw refuse("jumps in a circle", `Give the jump host itself "ProxyJump none".`);
 
-  const all = settings(destination.host, destination.user);
-  const one = (keyword: string) => all(keyword)[0];
-  const host = one("hostname")?.replaceAll("%h", destination.host) ?? destination.host;
-  const user = destination.user ?? one("user") ?? localUser();
+  const settings = settingsFor(config, destination.host, destination.user);
+  const one = (keyword: string) => settings.get(keyword)?.[0];
+  const host = hostNameOf(settings, destination.host);
+  const user = one("user") ?? localUser();
   const port = destination.port ?? Number(one("port") ?? 22);
   if (!Number.isInteger(port) || port < 1 || port > 65535) throw refuse("has no valid port", "Use 1 to 65535.");
 
@@ -51,30 +53,50 @@ function resolveHop(settings: SshSettings, destination: Destination, earlier: st
     throw refuse("has a ProxyCommand, which Kiln does not run", `Use ProxyJump, or "ProxyCommand none" for this host.`);
   }
 
-  const expand = (path: string) => {
-    const tokens: Record<string, string> = { d: homedir(), h: host, n: destination.host, p: String(port), r: user };
-    const text = path.replace(/%([dhnpru%])/g, (_, token: string) =>
-      token === "u" ? localUser() : (tokens[token] ?? "%"),
-    );
-    return absolutePath(text, homedir());
+  const alias = one("hostkeyalias")?.toLowerCase();
+  const tokens: Partial<Record<string, () => string>> = {
+    "%": () => "%",
+    C: () => createHash("sha1").update(`${hostname()}${host}${port}${user}`).digest("hex"),
+    d: homedir,
+    h: () => host,
+    i: () => String(process.getuid?.()),
+    j: () => jump ?? "",
+    k: () => alias ?? destination.host,
+    L: () => hostname().replace(/\..*/, ""),
+    l: hostname,
+    n: () => destination.host,
+    p: () => String(port),
+    r: () => user,
+    u: localUser,
   };
+  const expand = (text: string) =>
+    text.replace(/%(.?)|\$\{([^}]*)\}/g, (found, token: string | undefined, variable: string) => {
+      const value = token === undefined ? process.env[variable] : tokens[token]?.();
+      if (value !== undefined) return value;
+      throw token === undefined
+        ? refuse(`uses ${found}, which is not set`, "Set it for Kiln's processes, or write the path out.")
+        : refuse(`has the unknown token ${found}`, "Write %% for a percent sign.");
+    });
+  const inHome = (path: string) => absolutePath(path, homedir());
   const files = (keyword: string, ...usual: string[]) =>
-    (all(keyword).length > 0 ? all(keyword) : usual).filter((path) => path !== "none").map(expand);
-  const agent = one("identityagent")?.replace(/^\$?SSH_AUTH_SOCK$/, "") || process.env.SSH_AUTH_SOCK || "none";
+    (settings.get(keyword) ?? usual).filter((path) => path !== "none");
+  const socket = one("identityagent") ?? "SSH_AUTH_SOCK";
+  const agentVariable = socket === "SSH_AUTH_SOCK" ? socket : /^\$(\w+)$/.exec(socket)?.[1];
+  const agent = agentVariable === undefined ? expand(socket) : process.env[agentVariable] || "none";
 
   return {
     label: `${user}@${host.includes(":") ? `[${host}]` : host}${port === 22 ? "" : `:${port}`}`,
     host,
     port,
     user,
-    identityFiles: files("identityfile"),
-    agent: agent === "none" ? null : expand(agent),
-    knownAs: one("hostkeyalias") ?? (port === 22 ? host : `[${host}]:${port}`),
+    identityFiles: files("identityfile").map(expand).map(inHome),
+    agent: agent === "none" ? null : inHome(agent),
+    knownAs: alias ?? (port === 22 ? host : `[${host}]:${port}`),
     knownHostsFiles: [
-      ...files("userknownhostsfile", "~/.ssh/known_hosts", "~/.ssh/known_hosts2"),
-      ...files("globalknownhostsfile", "/etc/ssh/ssh_known_hosts"),
-    ],
-    via: jump === undefined ? null : resolveHop(settings, parseJump(jump), jumps.slice(0, -1), depth + 1),
+      ...files("userknownhostsfile", "~/.ssh/known_hosts", "~/.ssh/known_hosts2").map(expand),
+      ...files("globalknownhostsfile", "/etc/ssh/ssh_known_hosts", "/etc/ssh/ssh_known_hosts2"),
+    ].map(inHome),
+    via: jump === undefined ? null : resolveHop(config, parseJump(expand(jump)), jumps.slice(0, -1), depth + 1),
   };
 }
 
@@ -82,13 +104,4 @@ function parseJump(text: string): Destination {
   const [, user, host, port] = /^(?:ssh:\/\/)?(?:(.+)@)?(\[.+\]|[^:]+)(?::(\d+))?$/.exec(text.trim()) ?? [];
   if (!host) throw new MachineError("name", `"${text}" is not a jump host`, "Write ProxyJump as user@host:port.");
   return { host: host.replace(/^\[|\]$/g, ""), user: user ?? null, port: port ? Number(port) : null };
-}
-
-function localUser(): string {
-  try {
-    return userInfo().username;
-  } catch (cause) {
-    // Containers often run under an id that has no entry in /etc/passwd.
-    throw new MachineError("name", "Kiln's own user has no name to log in with", "Write user@host.", { cause });
-  }
 }
