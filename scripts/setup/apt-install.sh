@@ -17,7 +17,7 @@ for package in "$@"; do
   # A service that was here before is not ours to turn off.
   if dpkg-query --show --showformat '${db:Status-Status}' "$package" 2> /dev/null | grep -qx installed; then continue; fi
   case "$package" in
-    postgresql | redis-server) units="$units $package.service" ;;
+    postgresql | pgbouncer | redis-server) units="$units $package.service" ;;
     nginx-light) [ -e /usr/sbin/nginx ] || units="$units nginx.service" ;;
     openssh-server) units="$units ssh.service ssh.socket" ;;
   esac

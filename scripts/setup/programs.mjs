@@ -44,6 +44,7 @@ function missingPrograms(forTests) {
     ["lz4", "lz4", !forTests || find("lz4")],
     ["openssl", "openssl", !forTests || find("openssl")],
     ["nginx", "nginx-light", !forTests || find("nginx", ["/usr/sbin", "/usr/local/sbin"])],
+    ["pgbouncer", "pgbouncer", !forTests || find("pgbouncer", ["/usr/sbin", "/usr/local/sbin"])],
     ["chromium", "chromium-headless-shell", !forTests || find("chromium-headless-shell") || find("chromium")],
   ];
   return programs.filter(([, , present]) => !present).map(([name, debianPackage]) => ({ name, debianPackage }));

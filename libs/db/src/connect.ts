@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import postgres from "postgres";
+import { CONNECT_SECONDS, sessionOpener } from "./sessions";
 import { SocketWatch } from "./socket-watch";
 
 export type Sql = postgres.Sql;
@@ -9,7 +10,16 @@ export type Queries = Sql | Transaction;
 
 const INT8 = 20;
 const TIMESTAMPTZ = 1184;
-const CONNECT_SECONDS = 10;
+
+const SETTINGS = {
+  // Tables can grow a thousandfold within one evaluation, long before their statistics are updated. Every statement
+  // has an index, so the planner is kept from choosing plans that only suit an empty table.
+  enable_seqscan: "off",
+  enable_mergejoin: "off",
+  jit: "off",
+  // A paused process must not hold the lock on the graph for ever.
+  idle_in_transaction_session_timeout: "15s",
+};
 
 export interface PoolOptions {
   /** The longest time that a statement may take, in seconds, even if the server is working on it. */
@@ -23,19 +33,30 @@ export interface PoolOptions {
   lasting?: boolean;
   /** Uses generic plans. This suits lookups by key, where planning each call takes longer than running it. */
   planOnce?: boolean;
+  /** Sends a connection one statement at a time, so that a cancel request cannot hit the statement behind it. */
+  cancellable?: boolean;
 }
 
 /** Rows come with camelCase names, ids and counts as numbers, and times as ISO strings. */
 export function connect(
   url: string,
   connections = 12,
-  { statement = 600, silence = 20, lasting = false, planOnce = false }: PoolOptions = {},
+  { statement = 600, silence = 20, lasting = false, planOnce = false, cancellable = false }: PoolOptions = {},
 ): Sql {
-  // An application name in the URL overrides the one that is set below, so it must be used here too.
-  const name = new URLSearchParams(url.split("?")[1]).get("application_name") ?? `kiln ${randomUUID()}`;
+  // What the URL gives overrides what is set here.
+  const given = new URLSearchParams(url.split("?")[1]);
+  const name = given.get("application_name") ?? `kiln ${randomUUID()}`;
+  const settings = Object.entries({ ...SETTINGS, ...(planOnce && { plan_cache_mode: "force_generic_plan" }) });
+  const open = sessionOpener(
+    settings.filter(([setting]) => !given.has(setting)),
+    { fixedSize: given.has("max") },
+  );
   const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
   return postgres(url, {
-    max: connections,
+    max: Math.min(connections, Number(given.get("max")) || Infinity),
+    // The library's types lack this option.
+    ...{ open },
+    ...(cancellable && { max_pipeline: 1 }),
     // The library uses Node's sockets itself, but its type for them does not fit the overloads of `end`.
     socket: ({ path }, host, port) =>
       watch.open(path ? { path } : { host, port }, CONNECT_SECONDS * 1000) as Promise<postgres.SocketLike>,
@@ -59,17 +80,7 @@ export function connect(
         parse: (at: string) => new Date(at).toISOString(),
       },
     },
-    connection: {
-      application_name: lasting ? "kiln" : name,
-      // Tables can grow a thousandfold within one evaluation, long before their statistics are updated. Every statement
-      // has an index, so the planner is kept from choosing plans that only suit an empty table.
-      enable_seqscan: "off",
-      enable_mergejoin: "off",
-      jit: "off",
-      ...(planOnce && { plan_cache_mode: "force_generic_plan" }),
-      // A paused process must not hold the lock on the graph for ever.
-      idle_in_transaction_session_timeout: 15_000,
-    },
+    connection: { application_name: lasting ? "kiln" : name },
   });
 }
 
@@ -89,7 +100,7 @@ async function isAtWorkFor(url: string, name: string, silence: number): Promise<
     const working = await sql`
       select from pg_stat_activity
       where application_name = ${name} and state = 'active' and wait_event_type is distinct from 'Client'
-        and xact_start < now() - make_interval(secs => ${silence / 8})`;
+        and abs(extract(epoch from clock_timestamp() - xact_start)) > ${silence / 8}`;
     // If a blocking backend was terminated, the statements that waited for it will be answered soon.
     return ended.count + working.count > 0;
   } catch (error) {
@@ -117,6 +128,12 @@ export const storable = (text: string, limit = 20_000) =>
 
 /** A value as a `jsonb` parameter. */
 export const json = (sql: Queries, value: unknown) => sql`${JSON.stringify(value)}::text::jsonb`;
+
+/**
+ * The column `status`, for a statement that must find its rows by another key. Statistics from a time when all was
+ * finished make an index of unfinished rows look empty, and PostgreSQL would then read all of it for each lookup.
+ */
+export const unindexedStatus = (sql: Queries) => sql`(status || '')`;
 
 /** A piece of SQL that can be put into a statement. */
 export type Fragment = ReturnType<typeof json>;

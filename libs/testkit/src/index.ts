@@ -22,3 +22,4 @@ export * from "./garage";
 export * from "./gitea";
 export * from "./proxy";
 export * from "./small-disk";
+export * from "./pgbouncer";
