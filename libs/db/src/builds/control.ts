@@ -1,11 +1,11 @@
-import { idsOf, type Sql, type Transaction } from "../connect";
 import { outputsGone } from "../cache/lost-paths";
-import { evaluateAgain } from "../steps/replan";
+import { idsOf, unindexedStatus, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
+import { syncBuildStatuses } from "../steps/build-status";
 import { passDemandsDown } from "../steps/demands";
 import { neededBy } from "../steps/read";
-import { cancelSteps, GIVEN_UP, CACHED_FAILURES, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
-import { syncBuildStatuses } from "../steps/build-status";
+import { evaluateAgain } from "../steps/replan";
+import { CACHED_FAILURES, cancelSteps, GIVEN_UP, reopenSteps, settleSteps, UNFINISHED } from "../steps/transitions";
 
 export type Action = "cancel" | "restart" | "bump";
 type Rows = { id: number }[];
@@ -74,15 +74,18 @@ async function stepsOf(tx: Transaction, buildIds: readonly number[]): Promise<nu
 /** Cancels builds, and the steps that only they need. The caller holds the lock on the graph. */
 export async function cancelBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
   const cancelled = await tx`
-    update builds set status = 'cancelled', finished_at = now() where id = any(${ids}) and status in ('queued', 'building')`;
+    update builds set status = 'cancelled', finished_at = now()
+    where id = any(${ids}) and ${unindexedStatus(tx)} in ('queued', 'building')`;
   const candidates = await stepsNeededBy(tx, await stepsOf(tx, ids), UNFINISHED);
   const wanted = await tx<Rows>`
-    with candidates as materialized (select unnest(${candidates}::bigint[]) as id)
-    select step_id as id from builds where step_id = any(${candidates}) and status in ('queued', 'building')
+    select step_id as id from builds where step_id = any(${candidates}) and ${unindexedStatus(tx)} in ('queued', 'building')
     union
-    select dependency_id from edges
-    where dependency_id = any(${candidates}) and (select status from steps where id = step_id) = 'waiting'
-      and not exists (select from candidates where id = step_id)`;
+    select unnest(array_agg(dependency_id)) from (
+      select step_id, dependency_id from edges where dependency_id = any(${candidates})
+      union all select unnest(${candidates}::bigint[]), null
+    ) dependents
+    -- Grouping leaves out the dependents that are candidates themselves. A join could compare each with all of them.
+    group by step_id having every(dependency_id is not null) and (select status from steps where id = step_id) = 'waiting'`;
   const kept = new Set(await stepsNeededBy(tx, idsOf(wanted), UNFINISHED));
   await cancelSteps(
     tx,
@@ -98,7 +101,7 @@ export async function cancelBuilds(tx: Transaction, ids: readonly number[]): Pro
 async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
   const restarted = await tx<Rows>`
     update builds set status = 'queued', finished_at = null
-    where id = any(${ids}) and status not in ('queued', 'building', 'succeeded', 'failed-with-output')
+    where id = any(${ids}) and ${unindexedStatus(tx)} not in ('queued', 'building', 'succeeded', 'failed-with-output')
     returning step_id as id`;
   const inTheWay = await stepsNeededBy(tx, idsOf(restarted), [...CACHED_FAILURES, ...GIVEN_UP]);
   await passDemandsDown(tx, await settleSteps(tx, await reopenSteps(tx, inTheWay)));
@@ -109,7 +112,7 @@ async function restartBuilds(tx: Transaction, ids: readonly number[]): Promise<n
 
 async function bumpBuilds(tx: Transaction, ids: readonly number[]): Promise<number> {
   const steps = await tx<Rows>`
-    select step_id as id from builds where id = any(${ids}) and status in ('queued', 'building')`;
+    select step_id as id from builds where id = any(${ids}) and ${unindexedStatus(tx)} in ('queued', 'building')`;
   await tx`update steps set bumped_at = coalesce(bumped_at, now()) where id = any(${idsOf(steps)})`;
   await passDemandsDown(tx, idsOf(steps));
   return steps.length;

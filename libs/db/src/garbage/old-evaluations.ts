@@ -65,7 +65,7 @@ export function deleteSomeHistory(sql: Sql, run: CollectionRun) {
 
     const jobs = await tx<{ id: number }[]>`
       delete from jobs
-      where evaluation_id = ${id} and name = any(array(select name from jobs where evaluation_id = ${id} limit ${JOBS_AT_ONCE}))
+      where ctid = any(array(select ctid from jobs where evaluation_id = ${id} order by name limit ${JOBS_AT_ONCE} for update))
       returning coalesce(build_id, 0) as id`;
     const builds = await tx`
       delete from builds

@@ -1,4 +1,4 @@
-import type { Queries } from "../connect";
+import { unindexedStatus, type Queries } from "../connect";
 
 /**
  * The status of the row `build`, whose step is the row `step`. If there is no step, the outputs were in a cache. An
@@ -23,12 +23,16 @@ export const statusFromStep = (sql: Queries) => sql`
     else 'succeeded'
   end`;
 
-/** Brings the builds of these steps up to date. A build that has its outputs, or was cancelled, stays as it is. */
+/** A build that has its outputs, or was cancelled, stays as it is. */
+const followsItsStep = (sql: Queries) =>
+  sql`${unindexedStatus(sql)} not in ('succeeded', 'failed-with-output', 'cancelled')`;
+
+/** Brings the builds of these steps up to date. */
 export const syncBuildStatuses = (sql: Queries, stepIds: readonly number[]) => sql`
   update builds build
   set (status, finished_at) = (select ${statusFromStep(sql)}, step.finished_at from steps step where id = build.step_id)
-  where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;
+  where step_id = any(${stepIds}) and ${followsItsStep(sql)}`;
 
 /** A much cheaper `syncBuildStatuses` for steps that have just started. */
 export const markBuildsBuilding = (sql: Queries, stepIds: readonly number[]) => sql`
-  update builds set status = 'building' where step_id = any(${stepIds}) and status not in ('succeeded', 'failed-with-output', 'cancelled')`;
+  update builds set status = 'building' where step_id = any(${stepIds}) and ${followsItsStep(sql)}`;

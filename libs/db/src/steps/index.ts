@@ -13,6 +13,7 @@ export {
   listQueuedBuilds,
   listUnfinishedEvaluations,
   readRemainingWork,
+  type Goal,
   type RemainingWork,
 } from "./queue";
 export { findAttemptLog, findLatestLog, readSteps, readWork, stepsBelow } from "./read";

@@ -62,15 +62,38 @@ export type Goal = { evaluation: number } | { step: number };
  */
 export async function readRemainingWork(sql: Queries, goal: Goal, limit: number): Promise<RemainingWork> {
   const roots: Fragment = "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);
+  // The work's own steps are taken out of `rivals` by grouping. With outdated statistics, PostgreSQL would run a join or
+  // a `not exists` by comparing every step with every other.
   return only(
     await sql<RemainingWork[]>`
       with recursive ${neededBy(sql, roots)}, work as materialized (
         select step.*, row_number() over (order by status = 'waiting', remaining desc) <= ${limit} as shown
-        from needed, lateral (select * from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
+        from needed, lateral (
+          select id, class_id, jobset_id, status, bumped_at, priority, estimate, remaining from steps
+          where id = needed.id and status = any(${UNFINISHED}) limit 1) step
       ), own as (
         select class_id, min(jobset_id) as jobset_id, sum(estimate) as seconds, bool_and(bumped_at is not null) as bumped,
           coalesce(sum(estimate) filter (where not shown), 0) as unshown, ${worstRank(sql, AFTER_SHARES)} as worst_rank
         from work steps group by class_id
+      ), rivals as (
+        select class_id, jobset_id, min(estimate) as estimate, min(own_jobset) as own_jobset, min(own_seconds) as own_seconds
+        from (
+          select rival.*, own.jobset_id as own_jobset, own.seconds as own_seconds from own, lateral (
+            select id, class_id, jobset_id, estimate from steps
+            where status = 'ready' and class_id = own.class_id and not own.bumped
+              and (jobset_id <> own.jobset_id or ${rank(sql, AFTER_SHARES)} < own.worst_rank)
+            offset 0) rival
+          union all
+          select id, class_id, jobset_id, estimate, null, null from work where status = 'ready'
+        ) ready
+        group by id, class_id, jobset_id having every(own_jobset is not null)
+      ), backlog as (
+        select class_id, unshown as seconds from own
+        union all
+        select class_id, case when jobset_id = own_jobset then sum(estimate) else least(
+          sum(estimate),
+          own_seconds * (select shares from jobsets where id = jobset_id) / (select shares from jobsets where id = own_jobset)) end
+        from rivals group by class_id, jobset_id, own_jobset, own_seconds
       )
       select (extract(epoch from now()) * 1000)::float8 as now, (select count(*) from work) as steps_left,
         (select coalesce(jsonb_agg(jsonb_build_object(
@@ -79,17 +102,7 @@ export async function readRemainingWork(sql: Queries, goal: Goal, limit: number)
            'startedAt', (select extract(epoch from started_at) * 1000 from attempts
                          where step_id = work.id and status = 'running'))), '[]')
          from work where shown) as steps,
-        (select coalesce(jsonb_agg(jsonb_build_array(class_id, unshown + case when bumped then 0 else (
-           select coalesce(sum(case when rival.jobset_id = own.jobset_id then rival.seconds else least(
-             rival.seconds,
-             own.seconds * (select shares from jobsets where id = rival.jobset_id)
-               / (select shares from jobsets where id = own.jobset_id)) end), 0)
-           from (
-             select jobset_id, sum(estimate) as seconds from steps
-             where status = 'ready' and class_id = own.class_id and not exists (select from work where id = steps.id)
-               and (jobset_id <> own.jobset_id or ${rank(sql, AFTER_SHARES)} < own.worst_rank)
-             group by jobset_id
-           ) rival) end)), '[]')
-         from own) as backlog`,
+        (select coalesce(jsonb_agg(jsonb_build_array(class_id, seconds)), '[]')
+         from (select class_id, sum(seconds) as seconds from backlog group by class_id) classes) as backlog`,
   );
 }
