@@ -12,6 +12,7 @@ import {
   addSecurityHeaders,
   failRequestsInOutage,
   HealthService,
+  interruptReads,
   limitClients,
   listRoutes,
   NAR_TYPE,
@@ -35,6 +36,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   addSecurityHeaders(fastify);
   limitClients(fastify, settings.KILN_STALL_TIMEOUT);
   failRequestsInOutage(fastify, app.get(HealthService));
+  interruptReads(fastify);
   keepWebhookBodiesRaw(fastify);
   listRoutes(fastify);
   await fastify.register(fastifyCookie);

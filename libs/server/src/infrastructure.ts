@@ -1,5 +1,5 @@
 import { BinaryCache, LogStore, NarSources, UploadStore } from "@kiln/cache";
-import { connect, migrate } from "@kiln/db";
+import { connect, migrate, withReaders } from "@kiln/db";
 import type { Role } from "@kiln/db/processes";
 import { Bus, connectRedis, LogTails, Redis, StepQueues } from "@kiln/queue";
 import { Secrets } from "@kiln/secrets";
@@ -18,6 +18,9 @@ import { CACHE, openStores, orStartError } from "./stores";
 export const SQL = Symbol("Sql");
 export const SETTINGS = Symbol("Settings");
 export const FARM_KEY = Symbol("FarmKeys");
+
+/** The connections with which an API answers reading requests. */
+const READERS = 8;
 
 export interface Infrastructure {
   /** Provides what all processes share: PostgreSQL, Redis and the cache. */
@@ -57,9 +60,11 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
 
   const counters = new Counters(sql);
 
+  const readers = role === "api" ? connect(settings.KILN_DATABASE_URL, READERS, { cancellable: true }) : undefined;
+
   const providers = [
     { provide: SETTINGS, useValue: settings },
-    { provide: SQL, useValue: sql },
+    { provide: SQL, useValue: readers ? withReaders(sql, readers) : sql },
     { provide: FARM_KEY, useValue: farmKey },
     { provide: Secrets, useValue: secrets },
     { provide: Redis, useValue: redis },
@@ -85,6 +90,7 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
         subscriber.quit(),
         sql.end({ timeout: 2 }),
         reserved.end({ timeout: 2 }),
+        readers?.end({ timeout: 0 }),
       ]);
     },
   };

@@ -1,4 +1,4 @@
-import type { Sql } from "@kiln/db";
+import { uninterrupted, type Sql } from "@kiln/db";
 import { countProcesses, measureGauge, readGauges, readVitals } from "@kiln/db/metrics";
 import { listClasses } from "@kiln/db/steps";
 import { succeedsWithin } from "@kiln/machines";
@@ -32,7 +32,7 @@ export class MetricsController {
   @Needs("read")
   @Header("content-type", Registry.PROMETHEUS_CONTENT_TYPE)
   read(): Promise<string> {
-    return (this.pending ??= this.gather().finally(() => (this.pending = undefined)));
+    return (this.pending ??= uninterrupted(() => this.gather()).finally(() => (this.pending = undefined)));
   }
 
   private async gather(): Promise<string> {

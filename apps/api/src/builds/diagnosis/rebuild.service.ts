@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { NarSources } from "@kiln/cache";
 import type { Difference, Rebuild } from "@kiln/contracts";
-import type { Sql } from "@kiln/db";
+import { uninterrupted, type Sql } from "@kiln/db";
 import { findBuild } from "@kiln/db/builds";
 import { readClosure } from "@kiln/db/cache";
 import { findBuildOfJob, findFirstEvaluationOf, readDerivationText } from "@kiln/db/diagnosis";
@@ -33,7 +33,7 @@ export class RebuildService {
   private readonly limit = pLimit(1);
   private readonly explanations = new LRUCache<string, Explanation, Pair>({
     max: 100,
-    fetchMethod: (_key, _stale, { context }) => this.limit(() => this.follow(context)),
+    fetchMethod: (_key, _stale, { context }) => this.limit(() => uninterrupted(() => this.follow(context))),
     ignoreFetchAbort: true,
   });
 

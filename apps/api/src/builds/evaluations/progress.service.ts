@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Estimate, Progress } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { readWork } from "@kiln/db/steps";
@@ -6,20 +5,17 @@ import { Bus } from "@kiln/queue";
 import { SignalSubscription, SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import type { FastifyReply } from "fastify";
-import { sendEvents, type ServerEvent } from "../../platform";
+import { sendEvents, unlessAborted, type ServerEvent } from "../../platform";
 import { QueueService } from "../queue/queue.service";
 import { WaitReasons } from "../queue/wait-reasons";
 import { EvaluationsService } from "./evaluations.service";
-import { PollInterval } from "./poll-interval";
-
-const RECHECK_MS = 5000;
-const ESTIMATE_EVERY_MS = 1000;
-/** The time between estimates is at least this many times what one takes, however many steps there are. */
-const ESTIMATE_SHARE = 20;
+import { ProgressWatch } from "./progress-watch";
 
 /** Streams an evaluation's progress as server-sent events, until every job has a final status. */
 @Injectable()
 export class ProgressService {
+  private readonly watches = new Map<number, ProgressWatch>();
+
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     private readonly bus: Bus,
@@ -33,29 +29,31 @@ export class ProgressService {
   }
 
   private async *follow(id: number, disconnected: AbortSignal): AsyncGenerator<ServerEvent> {
-    const subscription = new SignalSubscription(this.bus, ["steps", "attempts", "evaluations", "machines"]);
-    const interval = new PollInterval();
-    let estimate: Estimate = { estimatedFinish: null };
-    let estimateAt = performance.now() + ESTIMATE_EVERY_MS;
+    const watch = this.watches.get(id) ?? this.startWatch(id);
+    watch.watchers++;
     try {
-      for (let last = ""; !disconnected.aborted; await subscription.wait(RECHECK_MS, disconnected)) {
-        const woken = performance.now();
-        if (woken >= estimateAt) {
-          estimate = await this.queue.estimate(id);
-          estimateAt = woken + Math.max(ESTIMATE_EVERY_MS, ESTIMATE_SHARE * (performance.now() - woken));
-        }
-        const start = performance.now();
-        const progress: Progress = { ...(await this.readProgress(id)), ...estimate };
-        const pauseMs = interval.next(progress.stepsLeft, start, performance.now());
+      let progress = await watch.now();
+      for (let last = ""; ; progress = await unlessAborted(watch.next(), disconnected)) {
         const data = JSON.stringify(progress);
         if (data !== last) yield { data };
         if (progress.evaluation.finished) return;
         last = data;
-        await sleep(pauseMs);
       }
     } finally {
-      subscription.stop();
+      if (--watch.watchers === 0) {
+        this.watches.delete(id);
+        watch.stop();
+      }
     }
+  }
+
+  private startWatch(id: number): ProgressWatch {
+    const watch = new ProgressWatch(
+      { progress: () => this.readProgress(id), estimate: () => this.queue.estimate(id) },
+      new SignalSubscription(this.bus, ["steps", "attempts", "evaluations", "machines"]),
+    );
+    this.watches.set(id, watch);
+    return watch;
   }
 
   private async readProgress(id: number): Promise<Omit<Progress, keyof Estimate>> {

@@ -18,12 +18,13 @@ import {
   listUnfinishedEvaluations,
   readRemainingWork,
   readSteps,
+  type Goal,
   type RemainingWork,
 } from "@kiln/db/steps";
 import { estimateFinish, machinesFor } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
-import { found, numericCursor, toPage } from "../../platform";
+import { found, numericCursor, SharedReads, toPage } from "../../platform";
 import { WaitReasons } from "./wait-reasons";
 
 const SHOWN = 50;
@@ -33,6 +34,8 @@ const STEPS_OF_AN_ESTIMATE = 5000;
 /** Reports what is queued, why it waits, and when it is expected to finish. */
 @Injectable()
 export class QueueService {
+  private readonly remainingWork = new SharedReads<RemainingWork>();
+
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
   async overview(viewer: Viewer): Promise<Queue> {
@@ -48,7 +51,7 @@ export class QueueService {
     });
     const evaluations = [];
     for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
-      const remaining = await readRemainingWork(this.sql, { evaluation: evaluation.id }, STEPS_OF_AN_ESTIMATE);
+      const remaining = await this.remainingFor({ evaluation: evaluation.id });
       evaluations.push({ ...evaluation, estimatedFinish: finishOf(remaining, reasons) });
     }
     return { classes, evaluations };
@@ -68,10 +71,7 @@ export class QueueService {
     if (isFinal(status) || step === null) {
       return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
     }
-    const [remaining, reasons] = await Promise.all([
-      readRemainingWork(this.sql, { step }, STEPS_OF_AN_ESTIMATE),
-      WaitReasons.read(this.sql),
-    ]);
+    const [remaining, reasons] = await Promise.all([this.remainingFor({ step }), WaitReasons.read(this.sql)]);
     const frontIds = remaining.steps
       .flatMap((ahead) => (ahead.status === "waiting" && ahead.dependencies.length > 0 ? [] : [ahead.id]))
       .slice(0, SHOWN);
@@ -93,11 +93,12 @@ export class QueueService {
 
   async estimate(evaluation: number): Promise<Estimate> {
     found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
-    const [remaining, reasons] = await Promise.all([
-      readRemainingWork(this.sql, { evaluation }, STEPS_OF_AN_ESTIMATE),
-      WaitReasons.read(this.sql),
-    ]);
+    const [remaining, reasons] = await Promise.all([this.remainingFor({ evaluation }), WaitReasons.read(this.sql)]);
     return { estimatedFinish: finishOf(remaining, reasons) };
+  }
+
+  private remainingFor(goal: Goal): Promise<RemainingWork> {
+    return this.remainingWork.get(JSON.stringify(goal), () => readRemainingWork(this.sql, goal, STEPS_OF_AN_ESTIMATE));
   }
 }
 

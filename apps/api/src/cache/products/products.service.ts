@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { BuildProducts, Product } from "@kiln/contracts";
-import type { Sql } from "@kiln/db";
+import { uninterrupted, type Sql } from "@kiln/db";
 import { readBuildOutputs, storeProducts, type BuildOutputs } from "@kiln/db/products";
 import { SQL } from "@kiln/server";
 import { BadRequestException, GoneException, Inject, Injectable, NotFoundException } from "@nestjs/common";
@@ -56,7 +56,8 @@ export class ProductsService {
     if (outputs.some(({ narHash }) => narHash === null)) return { ...(contents ?? NOTHING), gone: true };
     if (contents && build.narHashes === hashesOf(build)) return { ...contents, gone: false };
     const pending =
-      this.pendingReads.get(id) ?? this.limitReads(() => this.read(build)).finally(() => this.pendingReads.delete(id));
+      this.pendingReads.get(id) ??
+      this.limitReads(() => uninterrupted(() => this.read(build))).finally(() => this.pendingReads.delete(id));
     this.pendingReads.set(id, pending);
     return pending;
   }

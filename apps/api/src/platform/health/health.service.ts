@@ -1,6 +1,6 @@
 import { BinaryCache, CacheError } from "@kiln/cache";
 import type { Health } from "@kiln/contracts";
-import type { Sql } from "@kiln/db";
+import { uninterrupted, type Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
 import { findUnavailableServices, noAnswerFrom, SQL, type SharedService } from "@kiln/server";
 import { Inject, Injectable, ServiceUnavailableException } from "@nestjs/common";
@@ -23,9 +23,9 @@ export class HealthService {
   }
 
   findUnavailable(): Promise<SharedService[]> {
-    return (this.probing ??= findUnavailableServices(this.sql, this.redis, this.cache.storage).finally(
-      () => (this.probing = undefined),
-    ));
+    return (this.probing ??= uninterrupted(() =>
+      findUnavailableServices(this.sql, this.redis, this.cache.storage),
+    ).finally(() => (this.probing = undefined)));
   }
 
   /**
