@@ -1,6 +1,8 @@
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { redisUrl } from "@kiln/embedded";
 import { hashPart } from "@kiln/nix-core";
+import { connectRedis } from "@kiln/queue";
 import { addUser, createNixStore, kiln, PASSWORD, release, startFarm, tempDir, visitor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { serve } from "../jobsets/jobsets.fixture";
@@ -107,6 +109,11 @@ it("limits wrong passwords, even those sent at once, and not for the user at ano
   const right = await logIn("guessed", PASSWORD, from("127.0.0.2"));
   expect([right.status, Number(right.headers.get("retry-after")) > 0]).toEqual([429, true]);
   expect((await logIn("guessed", PASSWORD, from("127.0.0.3"))).status).toBe(201);
+
+  // This is how Redis sees the lockout once its clock has been set back by a day.
+  const redis = await connectRedis(redisUrl(join(farm.dataDir, "redis")), console.error);
+  expect(await redis.expire("kiln:logins:pair:127.0.0.2 guessed", 86_400).finally(() => redis.quit())).toBe(1);
+  expect((await logIn("guessed", PASSWORD, from("127.0.0.2"))).status).toBe(201);
 });
 
 it("records what a request acted on, whatever else its body claims", async () => {

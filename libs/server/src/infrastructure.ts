@@ -6,6 +6,7 @@ import { Secrets } from "@kiln/secrets";
 import type { Settings } from "@kiln/settings";
 import { Module, type DynamicModule } from "@nestjs/common";
 import { CacheKeys } from "./cache-keys";
+import { watchClock } from "./clock-watch";
 import { Counters } from "./counters";
 import { Lease } from "./lease";
 import { faultLog } from "./log";
@@ -58,6 +59,7 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
   );
   if (role === "api") cleanUp.wake();
 
+  const clock = role === "api" ? watchClock(sql, bus) : undefined;
   const counters = new Counters(sql);
 
   const readers = role === "api" ? connect(settings.KILN_DATABASE_URL, READERS, { cancellable: true }) : undefined;
@@ -83,7 +85,13 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
   return {
     module: { module: InfrastructureModule, global: true, providers, exports: providers.map(({ provide }) => provide) },
     async close() {
-      await Promise.all([keys.stop(), farmKey.stop(), cleanUp.stop(), counters.stop().catch(faultLog("metrics"))]);
+      await Promise.all([
+        keys.stop(),
+        farmKey.stop(),
+        cleanUp.stop(),
+        clock?.stop(),
+        counters.stop().catch(faultLog("metrics")),
+      ]);
       await lease.release();
       await Promise.allSettled([
         redis.quit(),

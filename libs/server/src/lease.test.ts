@@ -4,7 +4,7 @@ import { registerProcess } from "@kiln/db/processes";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import { Bus, connectRedis } from "@kiln/queue";
 import { onCleanup, tempDir, waitFor } from "@kiln/testkit";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Lease } from "./lease";
 
 const servers = await Promise.all([startPostgres(await tempDir()), startRedis(await tempDir())]);
@@ -70,4 +70,15 @@ test("a process whose lease was taken goes on under a new id, and gives that up 
   expect([await exists(lost), await exists(lease.id)]).toEqual([false, true]);
   await lease.release();
   expect(await exists(lease.id)).toBe(false);
+});
+
+test("a silent process loses its lease after this host's clock has been set back", async () => {
+  await taken();
+  const first = await silentProcess();
+  await waitFor("the first to lose its lease", async () => !(await exists(first)));
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() - 3_600_000, shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  const second = await silentProcess();
+  await waitFor("the second to lose its lease", async () => !(await exists(second)), 20_000);
+  expect(await exists(second)).toBe(false);
 });

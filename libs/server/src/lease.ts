@@ -59,7 +59,8 @@ export class Lease {
       this.bus.send("revoked", "machines");
     }
     const now = Date.now();
-    if (now - this.renewedAt > this.halfMs) this.steadySince = now;
+    // This clock, unlike a monotonic one, shows that the host has slept. It can also be set back.
+    if (Math.abs(now - this.renewedAt) > this.halfMs) this.steadySince = now;
     this.renewedAt = now;
     this.expiry.wake();
   }

@@ -80,9 +80,9 @@ export function faultLog(part: string): (error: unknown, about?: Fields) => void
   const loggedAt = new Map<string, number>();
   return (error, about) => {
     const message = messageOf(error);
-    for (const [old, at] of loggedAt) if (at < Date.now() - REPEAT_AFTER_MS) loggedAt.delete(old);
+    for (const [old, at] of loggedAt) if (at < performance.now() - REPEAT_AFTER_MS) loggedAt.delete(old);
     if (loggedAt.has(message)) return;
-    loggedAt.set(message, Date.now());
+    loggedAt.set(message, performance.now());
     log("error", message, { part, ...about, stack: stackOf(error) });
   };
 }

@@ -35,8 +35,8 @@ export class ReconcileLoop {
 
   /** Asks for a run no later than `ms` from now. The request lapses when a run starts. */
   wakeIn(ms: number): void {
-    if (this.stopped || Date.now() + ms >= this.dueAt) return;
-    this.dueAt = Date.now() + ms;
+    if (this.stopped || performance.now() + ms >= this.dueAt) return;
+    this.dueAt = performance.now() + ms;
     clearTimeout(this.timer);
     this.timer = setTimeout(this.wake, Math.min(ms, SWEEP_MS));
   }

@@ -45,6 +45,8 @@ export class PasswordCheckService {
     for (const { limiter, key } of counters) {
       await limiter.consume(key).catch((rejection: unknown) => {
         if (!(rejection instanceof RateLimiterRes)) throw rejection;
+        // Redis stores the end of a window by its clock. One that ends too late is from before that clock was set back.
+        if (rejection.msBeforeNext > WINDOW_SECONDS * 1000) return limiter.set(key, 1, WINDOW_SECONDS);
         throw new TooManyRequests("Too many wrong passwords", Math.ceil(rejection.msBeforeNext / 1000));
       });
     }

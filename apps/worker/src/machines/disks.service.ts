@@ -24,11 +24,11 @@ export class DisksService {
   /** Returns at once: the machine goes on building meanwhile. */
   collectIfLow(id: number, freeDisk: number): void {
     const threshold = this.settings.KILN_MACHINE_MIN_FREE_MIB * 1024 ** 2;
-    if (freeDisk >= threshold || Date.now() < (this.notBefore.get(id) ?? 0)) return;
+    if (freeDisk >= threshold || performance.now() < (this.notBefore.get(id) ?? 0)) return;
     this.notBefore.set(id, Infinity);
     void this.collect(id, 2 * threshold - freeDisk)
       .catch(this.report)
-      .finally(() => this.notBefore.set(id, Date.now() + PAUSE_MS));
+      .finally(() => this.notBefore.set(id, performance.now() + PAUSE_MS));
   }
 
   private collect(id: number, bytes: number): Promise<void> {

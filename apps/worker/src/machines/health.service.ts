@@ -145,7 +145,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
       void this.check(machine.id, machine.needsTrial ? "trial" : "nix")
         .then(this.loop.wake, this.report)
         .finally(() => {
-          this.checkedAt.set(machine.id, Date.now());
+          this.checkedAt.set(machine.id, performance.now());
           this.checking.delete(machine.id);
         });
     }
@@ -159,7 +159,7 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
         return machine.retryIn;
       case "up": {
         const interval = isAnyMissing(missingOf(machine)) ? CHECK_MISSING_EVERY_MS : CHECK_EVERY_MS;
-        return (this.checkedAt.get(machine.id) ?? 0) + interval - Date.now();
+        return (this.checkedAt.get(machine.id) ?? -Infinity) + interval - performance.now();
       }
     }
   }

@@ -27,7 +27,7 @@ const deletesFiles = (sql: Queries) => sql`task = '{"kind": "collect", "dryRun":
 
 /**
  * Queues a collection, unless one is under way or the last one ended less than `seconds` ago. A new farm counts from
- * its creation.
+ * its creation. If that time lies in the future the clock has been set back, and how long ago it was is unknown.
  */
 export async function scheduleCollection(sql: Sql, seconds: number): Promise<void> {
   await sql.batch([
@@ -36,7 +36,7 @@ export async function scheduleCollection(sql: Sql, seconds: number): Promise<voi
       insert into collections (task) select ${json(sql, { kind: "collect", dryRun: false })}
       where coalesce(
         (select coalesce(finished_at, now()) from collections where ${deletesFiles(sql)} order by id desc limit 1),
-        (select min(created_at) from users)) < now() - make_interval(secs => ${seconds})`,
+        (select min(created_at) from users)) not between now() - make_interval(secs => ${seconds}) and clock_timestamp()`,
   ]);
 }
 

@@ -46,7 +46,7 @@ export async function measureGauge(sql: Sql, name: GaugeName): Promise<void> {
     await tx`
       insert into gauges (name, value, due_at)
       values (${name}, ${json(tx, value)}, now() + (clock_timestamp() - now()) * ${REST_FACTOR}::float8)
-      on conflict (name) do update set value = excluded.value, due_at = excluded.due_at`;
+      on conflict (name) do update set value = excluded.value, measured_at = now(), due_at = excluded.due_at`;
   });
 }
 

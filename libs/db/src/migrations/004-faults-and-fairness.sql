@@ -34,3 +34,7 @@ create index realisations_signed_by on realisations (signed_by);
 -- Whether Kiln has had these contents from a machine or an evaluation, and not only from a narinfo that it found.
 -- Null stands for "unless it is adopted".
 alter table cache_paths add column vouched boolean;
+-- When a lease, a pause or a rest began. If that lies in the future, the clock has been set back.
+alter table processes add renewed_at timestamptz not null default now();
+alter table outbox add scheduled_at timestamptz not null default now();
+alter table gauges add measured_at timestamptz not null default now();

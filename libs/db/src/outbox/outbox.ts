@@ -90,7 +90,7 @@ export async function recordSendResult(sql: Sql, id: number, processId: string, 
     sql`
       update outbox set process_id = null, status = ${result.status},
         error = ${result.status === "sent" ? null : storable(result.error, 2000)},
-        due_at = now() + make_interval(secs => ${result.status === "waiting" ? result.seconds : 0})
+        scheduled_at = now(), due_at = now() + make_interval(secs => ${result.status === "waiting" ? result.seconds : 0})
       where id = ${id} and process_id = ${processId}`,
     sql`
       update outbox set status = 'waiting', process_id = null
@@ -102,7 +102,9 @@ export async function recordSendResult(sql: Sql, id: number, processId: string, 
 
 /** Makes a project's waiting messages due at once, after its credentials or addresses have been corrected. */
 export async function retryMessagesNow(sql: Queries, projectId: number): Promise<void> {
-  await sql`update outbox set due_at = now() where project_id = ${projectId} and status = 'waiting' and due_at > now()`;
+  await sql`
+    update outbox set scheduled_at = now(), due_at = now()
+    where project_id = ${projectId} and status = 'waiting' and due_at > now()`;
 }
 
 /** Gives the newest message of each topic another chance, if it was given up. */

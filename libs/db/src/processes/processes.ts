@@ -2,8 +2,8 @@ import type { Process } from "@kiln/contracts";
 import { retryAfterLostWorker } from "@kiln/scheduler";
 import { idsOf, type Sql } from "../connect";
 import { lock } from "../locks";
-import { failSteps, requeueOnSameMachine } from "../steps/transitions";
 import { activeWorkers } from "../machines/read";
+import { failSteps, requeueOnSameMachine } from "../steps/transitions";
 
 export type Role = Process["role"];
 
@@ -29,7 +29,7 @@ export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry,
 /** False if the lease has been taken away. */
 export async function renewLease(sql: Sql, id: string, draining: boolean, seconds: number): Promise<boolean> {
   const renewed = await sql`
-    update processes set draining = ${draining}, expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
+    update processes set draining = ${draining}, renewed_at = now(), expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
   return renewed.count > 0;
 }
 

@@ -41,7 +41,7 @@ export async function copyPath(
 ): Promise<Pick<LockedInput, "revision" | "copied">> {
   const { path, isFile, intervalSeconds } = await locatePath(value);
   const last = before?.copied?.path === path && before.copied.isFile === isFile ? before.copied : undefined;
-  if (last && before?.revision && Date.now() - Date.parse(last.at) < intervalSeconds * 1000) {
+  if (last && before?.revision && Math.abs(Date.now() - Date.parse(last.at)) < intervalSeconds * 1000) {
     await holdUpload(sql, before.revision);
     if (await uploads.has(before.revision)) return { revision: before.revision, copied: last };
   }

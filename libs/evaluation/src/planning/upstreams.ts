@@ -94,7 +94,7 @@ export class Upstreams {
   private async ask(path: StorePath, warn: Warn): Promise<Fetchable | null | "unanswered"> {
     let allAnswered = true;
     for (const upstream of this.upstreams) {
-      const start = Date.now();
+      const start = performance.now();
       const rest = this.resting.get(upstream);
       try {
         if (rest && rest.until > start) throw new CacheError(rest.why);
@@ -103,7 +103,7 @@ export class Upstreams {
         if (answer.refused) warn(`${path} from ${upstream.name} was not accepted: its narinfo ${answer.refused}`);
       } catch (error) {
         if (!(error instanceof CacheError)) throw error;
-        const until = Date.now() + REST_FACTOR * (Date.now() - start);
+        const until = performance.now() + REST_FACTOR * (performance.now() - start);
         if (!rest || rest.until <= start) this.resting.set(upstream, { until, why: error.message });
         warn(`${error.message}. It is asked again before each step is dispatched`);
         allAnswered = false;

@@ -77,8 +77,8 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
 
   /** Releases the holds that are no longer needed, and schedules a collection if the cache is over its limit. */
   private async checkCacheSize(): Promise<void> {
-    if (Date.now() - this.measuredAt < MEASURE_EVERY_SECONDS * 1000) return;
-    this.measuredAt = Date.now();
+    if (performance.now() - this.measuredAt < MEASURE_EVERY_SECONDS * 1000) return;
+    this.measuredAt = performance.now();
     await releaseHolds(this.sql);
     const { limit } = this.collector;
     if (limit === Infinity || (await readCacheSize(this.sql)) <= limit) return;

@@ -127,7 +127,7 @@ export class ForgeApiService {
     const { forge, signal } = access;
     const account = accountOf(access);
     const last = this.pauses.get(account);
-    const wait = ((last?.until ?? 0) - Date.now()) / 1000;
+    const wait = ((last?.until ?? 0) - performance.now()) / 1000;
     if (wait > 0) throw new TryLater("The forge has asked for a pause, as its rate limit is used up", wait);
 
     const dialect = DIALECTS[forge.kind];
@@ -151,7 +151,7 @@ export class ForgeApiService {
     };
     const response = await follow(api + path, MAX_REDIRECTS);
     const seconds = pauseSeconds(response, Date.now(), last?.seconds ?? 0);
-    if (seconds > 0) this.pauses.set(account, { seconds, until: Date.now() + seconds * 1000 });
+    if (seconds > 0) this.pauses.set(account, { seconds, until: performance.now() + seconds * 1000 });
     // A pause that a concurrent call has recorded in the meantime must be kept.
     else if (this.pauses.get(account) === last) this.pauses.delete(account);
     if (response.status >= 200 && response.status < 300) return response;

@@ -1,0 +1,79 @@
+import { join } from "node:path";
+import { connect } from "@kiln/db";
+import { startPostgres, startRedis } from "@kiln/embedded";
+import { kiln, onCleanup, release, startFarm, startPgBouncer, tempDir, waitFor } from "@kiln/testkit";
+import { expect, test } from "vitest";
+import { fill } from "../../libs/db/test/large-farm.fixture";
+
+const [postgres, redis] = await Promise.all([startPostgres(await tempDir()), startRedis(await tempDir())]);
+for (const server of [postgres, redis]) onCleanup(() => server.stop());
+const sql = connect(postgres.url, 2);
+onCleanup(() => sql.end({ timeout: 0 }));
+const env = { KILN_DATABASE_URL: await startPgBouncer(postgres.url), KILN_REDIS_URL: redis.url };
+const farm = await startFarm({ env });
+
+async function doctorOnDatabase(KILN_DATABASE_URL: string) {
+  const { stdout } = await kiln(["doctor", "--json", "--data", farm.dataDir], { env: { ...env, KILN_DATABASE_URL } });
+  return JSON.parse(stdout).checks.find(({ check }) => check === "database");
+}
+
+test("a farm builds, is backed up and passes the doctor through PgBouncer in session mode", async () => {
+  const built = await farm.build(release(`rec { lib = plain "lib" [ ]; app = plain "app" [ lib ]; }`));
+  expect([built.job("lib").status, built.job("app").status]).toEqual(["succeeded", "succeeded"]);
+  const backup = await kiln(["backup", join(await tempDir(), "farm.tar"), "--data", farm.dataDir], { env });
+  expect(backup).toMatchObject({ code: 0 });
+  expect(await doctorOnDatabase(env.KILN_DATABASE_URL)).toMatchObject({ status: "ok" });
+});
+
+test("PgBouncer in transaction mode is refused with the cause, by the doctor and at the start", async () => {
+  const KILN_DATABASE_URL = await startPgBouncer(postgres.url, { pool_mode: "transaction" });
+  expect(await doctorOnDatabase(KILN_DATABASE_URL)).toMatchObject({
+    status: "fault",
+    message: expect.stringContaining("a pooler in transaction or statement mode"),
+    remedy: expect.stringContaining("pool_mode = session"),
+  });
+  await expect(startFarm({ env: { ...env, KILN_DATABASE_URL } })).rejects.toThrow("pool_mode = session");
+});
+
+test("polling goes on after PostgreSQL's clock has been set back", async () => {
+  const [{ id }] = await sql`
+    with project as (insert into projects (name) values ('polled') returning id)
+    insert into jobsets (project_id, name, poll_seconds, checked_at)
+    select id, 'main', 1, now() + interval '1 day' from project returning id`;
+  // The jobset has no source, so a check leaves an error.
+  const checked = async () => (await sql`select error from jobsets where id = ${id}`)[0].error;
+  expect(await waitFor("a check", checked, 30_000)).toEqual(expect.any(String));
+  await sql`delete from projects where name = 'polled'`;
+});
+
+test("twelve watchers of 8,000 jobs share one query, which ends when the last of them leaves", async () => {
+  await sql`update machines set drained = true`;
+  const { evaluation } = await fill(sql, "jobs", 7999);
+  async function watch(count: number) {
+    const leave = new AbortController();
+    const options = { headers: { authorization: `Bearer ${farm.token}` }, signal: leave.signal };
+    const url = `${farm.url}/api/v1/evaluations/${evaluation}/progress`;
+    const responses = await Promise.all(Array.from({ length: count }, () => fetch(url, options)));
+    return { responses, leave: () => leave.abort() };
+  }
+  const walks = async () =>
+    (await sql`select from pg_stat_activity where wait_event_type = 'Lock' and query like '%as steps_left%'`).count;
+
+  await sql.begin(async (tx) => {
+    await tx`set local idle_in_transaction_session_timeout = 0`;
+    await tx`lock table edges`;
+    const { leave } = await watch(12);
+    await waitFor("a walk of the graph", walks);
+    expect(await farm.api("GET", "/projects")).toMatchObject({ items: expect.any(Array) });
+    expect(await walks()).toBe(1);
+    leave();
+    await waitFor("the walk to end", async () => (await walks()) === 0, 10_000);
+  });
+
+  const { responses } = await watch(12);
+  for (const { body } of responses) {
+    let text = "";
+    for await (const piece of body.pipeThrough(new TextDecoderStream())) if (/data: .*\n/.test((text += piece))) break;
+    expect(text).toContain('"stepsLeft":8000');
+  }
+});
