@@ -152,20 +152,64 @@ async function actionsOn(sql, size: number) {
   };
 }
 
+/** Grows a backlog, and gives all that may be done for one step of it. */
+async function actionsForOneOf(sql, size: number) {
+  const { leaf } = await fill(sql, "jobs", size);
+  await sql`insert into derivations (step_id, text, outputs, inputs) select id, '', '{}', '{}' from steps where id >= ${leaf}`;
+  const worker = await startProcess(sql);
+  const [{ id: classId }] = await steps.listClasses(sql);
+  let [step, claim] = [leaf, undefined];
+  const buildOf = async (id) => (await sql`select id from builds where step_id = ${id}`)[0].id;
+  const start = async () => {
+    const stepId = ++step;
+    [claim] = await steps.claimSteps(sql, worker, [stepId], ({ machines }) => [{ stepId, machineId: machines[0].id }]);
+  };
+  const finish = (outcome) =>
+    steps.finishAttempt(sql, claim, { outcome, phase: "building", milliseconds: {}, abandonedSessionToken: null }, 5);
+  return {
+    dispatch: () => Promise.all([steps.listClasses(sql), steps.bestReadySteps(sql, classId, 10)]),
+    start,
+    succeed: () => finish(success(step)),
+    fail: () => start().then(() => finish({ status: "failed", error: "no" })),
+    restart: async () => controlBuild(sql, await buildOf(step), "restart"),
+    bump: async () => controlBuild(sql, await buildOf(step), "bump"),
+    cancel: async () => controlBuild(sql, await buildOf(step), "cancel"),
+    show: async () => Promise.all([findBuild(sql, await buildOf(step)), steps.readSteps(sql, [step])]),
+    plan: async () => storePlan(sql, await startRun(sql, `one${step}`), await plan(sql, [], [step + 1e6])),
+  };
+}
+
+/** Runs the actions, and names the costliest statement of each that costs more than the limit. */
+async function costlierThan(limit: number, measure, actions) {
+  const found = {};
+  for (const [name, action] of Object.entries(actions)) {
+    const { cost, worst } = await measure(action);
+    expect(cost, name).toBeGreaterThan(0);
+    if (cost > limit) found[name] = `${cost}: ${worst.statement.replace(/\s+/g, " ")}`;
+  }
+  return found;
+}
+
+/** A connection keeps the plans that it made for small tables, until their statistics change. */
+async function keepPlansOf(sql, actions) {
+  await sql`set plan_cache_mode = force_generic_plan`;
+  for (const action of Object.values(actions)) await action();
+}
+
 test.each(Object.keys(STATISTICS))("with %s, no statement grows faster than the farm", async (statistics) => {
   const { sql, measure } = await startMeasuredFarm();
   await STATISTICS[statistics](sql);
   // These are garbage by the end.
   await fill(sql, "layered", SIZE, true);
   await fill(sql, "jobs", SIZE, true);
+  expect(await costlierThan(SIZE * COST_PER_STEP, measure, await actionsOn(sql, SIZE))).toEqual({});
+});
 
-  const tooCostly = {};
-  for (const [name, action] of Object.entries(await actionsOn(sql, SIZE))) {
-    const { cost, worst } = await measure(action);
-    expect(cost, name).toBeGreaterThan(0);
-    if (cost > SIZE * COST_PER_STEP) tooCostly[name] = `${cost}: ${worst.statement}`;
-  }
-  expect(tooCostly).toEqual({});
+test("with plans that were made for tiny tables, no statement grows faster than the farm", async () => {
+  const { sql, measure } = await startMeasuredFarm();
+  await STATISTICS["statistics of tiny tables"](sql);
+  await keepPlansOf(sql, await actionsOn(sql, 12));
+  expect(await costlierThan(SIZE * COST_PER_STEP, measure, await actionsOn(sql, SIZE))).toEqual({});
 });
 
 test.each(Object.keys(STATISTICS))(
@@ -173,43 +217,12 @@ test.each(Object.keys(STATISTICS))(
   async (statistics) => {
     const { sql, measure } = await startMeasuredFarm();
     await STATISTICS[statistics](sql);
-    const { leaf } = await fill(sql, "jobs", 3 * SIZE);
-    await sql`insert into derivations (step_id, text, outputs, inputs) select id, '', '{}', '{}' from steps where id >= ${leaf}`;
-    const worker = await startProcess(sql);
-    const [{ id: classId }] = await steps.listClasses(sql);
-    let [step, claim] = [leaf, undefined];
-    const buildOf = async (id) => (await sql`select id from builds where step_id = ${id}`)[0].id;
-    const start = async () => {
-      const stepId = ++step;
-      [claim] = await steps.claimSteps(sql, worker, [stepId], ({ machines }) => [
-        { stepId, machineId: machines[0].id },
-      ]);
-    };
-    const finish = (outcome) =>
-      steps.finishAttempt(sql, claim, { outcome, phase: "building", milliseconds: {}, abandonedSessionToken: null }, 5);
-    const actions = {
-      dispatch: () => Promise.all([steps.listClasses(sql), steps.bestReadySteps(sql, classId, 10)]),
-      start,
-      succeed: () => finish(success(step)),
-      fail: () => start().then(() => finish({ status: "failed", error: "no" })),
-      restart: async () => controlBuild(sql, await buildOf(step), "restart"),
-      bump: async () => controlBuild(sql, await buildOf(step), "bump"),
-      cancel: async () => controlBuild(sql, await buildOf(step), "cancel"),
-      show: async () => Promise.all([findBuild(sql, await buildOf(step)), steps.readSteps(sql, [step])]),
-      plan: async () => storePlan(sql, await startRun(sql, "one"), await plan(sql, [], [step + 1e6])),
-    };
-
-    const tooCostly = {};
-    // A worker has the first kind of plan, and an API either.
-    for (const plans of ["force_generic_plan", "force_custom_plan"]) {
-      await sql`select set_config('plan_cache_mode', ${plans}, false)`;
-      for (const [name, action] of Object.entries(actions)) {
-        const { cost, worst } = await measure(action);
-        expect(cost, name).toBeGreaterThan(0);
-        if (cost > COST_OF_ONE) tooCostly[`${name}, ${plans}`] = `${cost}: ${worst.statement}`;
-      }
+    await keepPlansOf(sql, await actionsForOneOf(sql, 5));
+    const actions = await actionsForOneOf(sql, 3 * SIZE);
+    for (const change of ["select 'the old plans stay'", "discard plans", "set plan_cache_mode = force_custom_plan"]) {
+      await sql.unsafe(change);
+      expect(await costlierThan(COST_OF_ONE, measure, actions), change).toEqual({});
     }
-    expect(tooCostly).toEqual({});
   },
 );
 

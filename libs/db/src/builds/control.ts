@@ -67,7 +67,9 @@ async function stepsNeededBy(tx: Transaction, roots: readonly number[], statuses
 
 async function stepsOf(tx: Transaction, buildIds: readonly number[]): Promise<number[]> {
   return idsOf(
-    await tx<Rows>`select distinct step_id as id from builds where id = any(${buildIds}) and step_id is not null`,
+    await tx<Rows>`
+      select distinct id from (select step_id as id from builds where id = any(${buildIds}) offset 0) own
+      where id is not null`,
   );
 }
 

@@ -65,11 +65,11 @@ function raiseLevel(rows: readonly LevelRow[], choosePayer?: ChoosePayer): Store
   return raiseDependencies(dependents, dependencies, choosePayer);
 }
 
+// This is no join, since a plan that was made for a small table would read all steps for each level.
 const store = (tx: Transaction, steps: readonly StoredStep[]) => tx`
-  update steps
-  set jobset_id = "jobsetId", priority = raised.priority, remaining = "criticalPathSeconds", timeout = raised.timeout,
-    max_silent = "maxSilent", bumped_at = 'epoch'::timestamptz + "bumpedAt" * interval '1 microsecond'
-  from jsonb_to_recordset(${json(tx, steps)}) as raised(
-    id bigint, "jobsetId" int, priority int, "criticalPathSeconds" float8, timeout int,
-    "maxSilent" int, "bumpedAt" bigint)
-  where steps.id = raised.id`;
+  update steps set (jobset_id, priority, remaining, timeout, max_silent, bumped_at) = (
+    select "jobsetId", priority, "criticalPathSeconds", timeout, "maxSilent",
+      'epoch'::timestamptz + "bumpedAt" * interval '1 microsecond'
+    from jsonb_to_record((select ${json(tx, Object.fromEntries(steps.map((step) => [step.id, step])))})->id::text) as raised(
+      "jobsetId" int, priority int, "criticalPathSeconds" float8, timeout int, "maxSilent" int, "bumpedAt" bigint))
+  where id = any(${idsOf(steps)})`;

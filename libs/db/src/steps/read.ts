@@ -32,8 +32,9 @@ export async function readSteps(sql: Queries, ids: readonly number[]) {
         'phase', phase, 'error', attempts.error, 'startedAt', iso(started_at), 'finishedAt', iso(attempts.finished_at),
         'readyAt', iso(attempts.ready_at), 'milliseconds', milliseconds) order by attempts.id), '[]')
      from attempts where step_id = steps.id) as attempts
-  from steps join classes on classes.id = class_id
-  join unnest(${ids}::bigint[]) with ordinality asked(id, position) on asked.id = steps.id
+  from unnest(${ids}::bigint[]) with ordinality asked(id, position),
+    lateral (select * from steps where id = asked.id limit 1) steps,
+    lateral (select system, features from classes where id = class_id limit 1) class
   order by position`;
   return rows.map(({ classId, faultedOn, avoided, workersLost, retryAt, awaited, awaitedCount, ...step }) => ({
     step,

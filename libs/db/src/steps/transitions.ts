@@ -178,14 +178,17 @@ async function failDependents(tx: Transaction, failed: Ids): Promise<number[]> {
   for (let frontier = failed; frontier.length > 0; all = all.concat(frontier)) {
     frontier = idsOf(
       await tx<Rows>`
-        update steps set status = 'dependency-failed', cause_id = hit.cause, finished_at = now()
-        from (
-          select step_id, min(coalesce(failed.cause_id, failed.id)) as cause
-          from steps failed join edges on dependency_id = failed.id
-          where failed.id = any(${frontier})
-          group by step_id
-        ) hit
-        where steps.id = hit.step_id and steps.status = 'waiting'
+        with hit as (
+          select array_agg(step_id) as ids, jsonb_object_agg(step_id, cause) as causes from (
+            select step_id, min(coalesce(cause_id, id)) as cause
+            from steps failed, unnest(array(select step_id from edges where dependency_id = failed.id)) step_id
+            where id = any(${frontier})
+            group by step_id) dependents
+        )
+        -- This is no join, since a plan that was made for a small table would read all steps for each level.
+        update steps
+        set status = 'dependency-failed', cause_id = ((select causes from hit)->>id::text)::bigint, finished_at = now()
+        where id = any((select ids from hit)::bigint[]) and status = 'waiting'
         returning steps.id`,
     );
   }
