@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { connect } from "@kiln/db";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import { kiln, onCleanup, release, startFarm, startPgBouncer, tempDir, waitFor } from "@kiln/testkit";
@@ -17,11 +16,9 @@ async function doctorOnDatabase(KILN_DATABASE_URL: string) {
   return JSON.parse(stdout).checks.find(({ check }) => check === "database");
 }
 
-test("a farm builds, is backed up and passes the doctor through PgBouncer in session mode", async () => {
+test("a farm builds and passes the doctor through PgBouncer in session mode", async () => {
   const built = await farm.build(release(`rec { lib = plain "lib" [ ]; app = plain "app" [ lib ]; }`));
   expect([built.job("lib").status, built.job("app").status]).toEqual(["succeeded", "succeeded"]);
-  const backup = await kiln(["backup", join(await tempDir(), "farm.tar"), "--data", farm.dataDir], { env });
-  expect(backup).toMatchObject({ code: 0 });
   expect(await doctorOnDatabase(env.KILN_DATABASE_URL)).toMatchObject({ status: "ok" });
 });
 

@@ -51,7 +51,7 @@ export function connect(
     settings.filter(([setting]) => !given.has(setting)),
     { fixedSize: given.has("max") },
   );
-  const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, name, silence));
+  const watch = new SocketWatch(silence * 1000, () => isAtWorkFor(url, { open }, name, silence));
   return postgres(url, {
     max: Math.min(connections, Number(given.get("max")) || Infinity),
     // The library's types lack this option.
@@ -89,8 +89,14 @@ export function connect(
  * backends that block others while their client is stuck in the middle of a statement, where none of the server's
  * timeouts applies.
  */
-async function isAtWorkFor(url: string, name: string, silence: number): Promise<boolean> {
-  const sql = postgres(url, { max: 1, connect_timeout: CONNECT_SECONDS, query_timeout: 5, onnotice: false });
+async function isAtWorkFor(url: string, opening: object, name: string, silence: number): Promise<boolean> {
+  const sql = postgres(url, {
+    ...opening,
+    max: 1,
+    connect_timeout: CONNECT_SECONDS,
+    query_timeout: 5,
+    onnotice: false,
+  });
   try {
     const ended = await sql`
       select pg_terminate_backend(pid) from pg_stat_activity

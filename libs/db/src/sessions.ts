@@ -100,7 +100,7 @@ const fieldOf = (error: Buffer, letter: string) =>
 
 const integers = (...values: number[]) => Buffer.from(Int32Array.from(values).buffer).swap32();
 
-/** The library closes its side as soon as it has sent the request, and PgBouncer then drops the request unsent. */
+/** The library closes its side as soon as it has sent the request. With PgBouncer 1.18 that loses the session too. */
 async function cancelThroughPooler({ path }: OpenOptions, { host, port, backend }: Opened): Promise<boolean> {
   const socket = connect(path ? { path } : { host, port }).resume();
   socket.write(integers(16, CANCEL_REQUEST_CODE, backend.pid, backend.secret));
