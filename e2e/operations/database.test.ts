@@ -35,11 +35,11 @@ test("PgBouncer in transaction mode is refused with the cause, by the doctor and
 test("polling goes on after PostgreSQL's clock has been set back", async () => {
   const [{ id }] = await sql`
     with project as (insert into projects (name) values ('polled') returning id)
-    insert into jobsets (project_id, name, poll_seconds, checked_at)
-    select id, 'main', 1, now() + interval '1 day' from project returning id`;
-  // The jobset has no source, so a check leaves an error.
-  const checked = async () => (await sql`select error from jobsets where id = ${id}`)[0].error;
-  expect(await waitFor("a check", checked, 30_000)).toEqual(expect.any(String));
+    insert into jobsets (project_id, name, poll_seconds, checked_at, error)
+    select id, 'main', 1, now() + interval '1 day', 'of the last check' from project returning id`;
+  const jobset = async () => (await sql`select error, checked_at <= now() as past from jobsets where id = ${id}`)[0];
+  await waitFor("another check", async () => (await jobset()).error === null, 30_000);
+  expect(await jobset()).toEqual({ error: null, past: true });
   await sql`delete from projects where name = 'polled'`;
 });
 

@@ -8,6 +8,7 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { StartError } from "@kiln/settings";
+// eslint-disable-next-line @nx/enforce-module-boundaries -- The package does not export this file.
 import { open, type Opened, type OpenOptions } from "../../../node_modules/postgres/src/startup.js";
 
 export const CONNECT_SECONDS = 10;
