@@ -26,7 +26,10 @@ export class RetriesService implements OnModuleInit, OnModuleDestroy {
   private async retryWhatIsDue(): Promise<void> {
     const ms = await nextRetryIn(this.sql);
     if (ms === null) return;
-    if (ms > 0) return this.loop.wakeIn(ms);
+    if (ms > 0) {
+      this.loop.wakeIn(ms);
+      return;
+    }
     await retryDueSteps(this.sql);
     this.bus.send("steps");
     this.wake();
