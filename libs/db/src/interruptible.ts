@@ -29,7 +29,8 @@ export function interruptibly<T>(interruption: Interruption, work: () => T): T {
 }
 
 /** Runs work that others may come to share, and that must therefore outlast the caller who starts it. */
-export const uninterrupted = <T>(work: () => T): T => scopes.run({ interruption: null }, work);
+export const uninterrupted = <T>(work: () => T): T =>
+  currentInterruption() ? scopes.run({ interruption: null }, work) : work();
 
 export const currentInterruption = () => scopes.getStore()?.interruption;
 

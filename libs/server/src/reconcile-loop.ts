@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { uninterrupted } from "@kiln/db";
 import { faultLog } from "./log";
 
 const SWEEP_MS = 5000;
@@ -30,7 +31,7 @@ export class ReconcileLoop {
 
   readonly wake = (): void => {
     this.again = true;
-    if (!this.stopped) this.running ??= this.run();
+    if (!this.stopped) this.running ??= uninterrupted(() => this.run());
   };
 
   /** Asks for a run no later than `ms` from now. The request lapses when a run starts. */

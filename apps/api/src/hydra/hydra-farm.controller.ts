@@ -31,7 +31,7 @@ type PushQuery = z.infer<typeof PushQuery>;
 
 const Pushes = () =>
   applyDecorators(
-    Needs("maintain listed jobsets", hydra()),
+    Needs("maintain listed jobsets", { ...hydra(), writes: true }),
     Audited("Trigger jobsets [{jobsetsTriggered}]"),
     HttpCode(200),
   );

@@ -4,6 +4,13 @@ import { HttpException, ServiceUnavailableException } from "@nestjs/common";
 import type { FastifyInstance } from "fastify";
 import { isReadRequest } from "../access/credentials";
 
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** The route changes something even on a GET, so it runs to its end like any write. */
+    writes?: boolean;
+  }
+}
+
 const DEADLINE_SECONDS = 30;
 /** This is nginx's status for a client that has left. Nobody receives it, and it is not logged as a fault. */
 const CLIENT_LEFT = new HttpException("The client has left", 499);
@@ -24,7 +31,8 @@ export function readUntil<T>(signal: AbortSignal, work: () => T, seconds = DEADL
 /** Gives the queries of every GET and HEAD request a deadline, and ends them when the client leaves. */
 export function interruptReads(fastify: FastifyInstance, seconds = DEADLINE_SECONDS): void {
   fastify.addHook("onRoute", (route) => {
-    const { handler } = route;
+    const { handler, config } = route;
+    if (config?.writes) return;
     route.handler = function (request, reply) {
       if (!isReadRequest(request)) return handler.call(this, request, reply);
       const left = new AbortController();

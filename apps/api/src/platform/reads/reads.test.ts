@@ -1,5 +1,6 @@
 import { connect, uninterrupted, withReaders } from "@kiln/db";
 import { startPostgres } from "@kiln/embedded";
+import { ReconcileLoop } from "@kiln/server";
 import { onCleanup, tempDir, waitFor } from "@kiln/testkit";
 import Fastify from "fastify";
 import { expect, test } from "vitest";
@@ -17,6 +18,17 @@ const passGate = (queries = sql) => queries`select 1 as one from pg_advisory_xac
 const waiting = async () => (await main`select from pg_stat_activity where wait_event = 'advisory'`).count;
 const untilWaiting = (count: number) => waitFor(`${count} statements to wait`, async () => (await waiting()) === count);
 
+function wakeLoop() {
+  return new Promise((resolve, reject) => {
+    const loop = new ReconcileLoop("test", () =>
+      passGate()
+        .then(resolve, reject)
+        .finally(() => void loop.stop()),
+    );
+    loop.wake();
+  });
+}
+
 /** Serves `handler` behind a closed gate. */
 async function serve(handler, seconds?: number) {
   const gate = await main.reserve();
@@ -25,18 +37,20 @@ async function serve(handler, seconds?: number) {
   interruptReads(fastify, seconds);
   fastify.setErrorHandler((error, _, reply) => reply.code(error.status ?? 500).send(error.message));
   const counts = { came: 0, left: 0 };
-  fastify.all("/", (_, reply) => {
+  function route(_, reply) {
     counts.came++;
     reply.raw.once("close", () => counts.left++);
     return handler();
-  });
+  }
+  fastify.all("/", route).get("/push", { config: { writes: true } }, route);
   const url = await fastify.listen({ host: "127.0.0.1", port: 0 });
   onCleanup(() => fastify.close());
   return {
     open: () => gate`select pg_advisory_unlock(7)`.then(() => gate.release()),
-    async ask(method = "GET") {
+    async ask(request = "GET /") {
+      const [method, path] = request.split(" ");
       const [client, before] = [new AbortController(), counts.came];
-      const answer = fetch(url, { method, signal: client.signal }).then(
+      const answer = fetch(url + path, { method, signal: client.signal }).then(
         async (response) => [response.status, await response.text()],
         () => "left",
       );
@@ -74,14 +88,16 @@ test("a query past its deadline ends in PostgreSQL, and the answer says so", asy
 });
 
 test.each([
-  ["a writing request", "POST", () => passGate()],
-  ["a transaction", "GET", () => sql.begin((tx) => passGate(tx))],
-  ["a batch", "GET", () => sql.batch([passGate()]).then(([rows]) => rows)],
-  ["work that others share", "GET", () => uninterrupted(() => passGate())],
-])("%s outlasts its client and the deadline", async (_, method, work) => {
+  ["a writing request", "POST /", () => passGate()],
+  ["a GET request that writes", "GET /push", () => passGate()],
+  ["a transaction", "GET /", () => sql.begin((tx) => passGate(tx))],
+  ["a batch", "GET /", () => sql.batch([passGate()]).then(([rows]) => rows)],
+  ["work that others share", "GET /", () => uninterrupted(() => passGate())],
+  ["a loop that a request wakes", "GET /", wakeLoop],
+])("%s outlasts its client and the deadline", async (_, request, work) => {
   let rows;
   const { ask, open } = await serve(async () => (rows = await work()), 0.001);
-  const { leave } = await ask(method);
+  const { leave } = await ask(request);
   await untilWaiting(1);
   await leave();
   await open();
