@@ -12,7 +12,7 @@ import pLimit from "p-limit";
 import { checkedNar } from "./checked-nar";
 import { canDecompress, decompress, decompressStream, FRAME_BYTES } from "./compression";
 import { Keyring } from "./keyring";
-import { isNarKey, listingKey, narInfoKey, shadowKey } from "./layout";
+import { CACHE_INFO_KEY, isNarKey, listingKey, narInfoKey, shadowKey } from "./layout";
 import { readNixSupport, storeNar, type NixSupport } from "./nar-file";
 import { CacheError, type Storage } from "./storage";
 
@@ -39,7 +39,7 @@ export class BinaryCache {
   constructor(
     readonly storage: Storage,
     key: SecretKey,
-    private readonly publisher = key.name,
+    readonly publisher = key.name,
   ) {
     this.keys = new Keyring(key);
     this.narInfoMarker = `Publisher: ${publisher}\n`;
@@ -56,10 +56,10 @@ export class BinaryCache {
   }
 
   async prepare(): Promise<void> {
-    if ((await this.storage.size("nix-cache-info")) === null) {
-      await this.storage.write("nix-cache-info", Buffer.from(CACHE_INFO));
+    if ((await this.storage.size(CACHE_INFO_KEY)) === null) {
+      await this.storage.write(CACHE_INFO_KEY, Buffer.from(CACHE_INFO));
     }
-    this.storage.requireFile?.("nix-cache-info");
+    this.storage.requireFile?.(CACHE_INFO_KEY);
   }
 
   /**

@@ -1,4 +1,5 @@
 export * from "./binary-cache";
+export * from "./disk-space";
 export * from "./folder-storage";
 export * from "./log-store";
 export * from "./buffer-collection";
@@ -10,4 +11,4 @@ export * from "./keyring";
 export * from "./layout";
 export * from "./signing-anew";
 export * from "./open-storage";
-export { readNixSupport, type NixSupport } from "./nar-file";
+export { measureNar, readNixSupport, type NixSupport } from "./nar-file";

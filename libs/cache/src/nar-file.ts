@@ -72,6 +72,13 @@ export async function storeNar(storage: Storage, nar: AsyncIterable<Uint8Array>,
   return { ...seen, stored, url: url(), compression: "zstd", fileHash: fileHash(), listing: listing.end() };
 }
 
+/** About the size of the file that `storeNar` would write. Stops reading once that has passed `limit`. */
+export async function measureNar(nar: AsyncIterable<Uint8Array>, limit: number): Promise<number> {
+  let size = 0;
+  for await (const frame of compressFrames(nar)) if ((size += frame.length) > limit) break;
+  return size;
+}
+
 /** Reads a whole NAR, to find what it has in nix-support. */
 export async function readNixSupport(nar: AsyncIterable<Uint8Array>): Promise<NixSupport> {
   const support = { marksFailure: false, hasSupport: false };

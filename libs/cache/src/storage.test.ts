@@ -8,7 +8,7 @@ import { S3_ENVIRONMENT, startBucket, startGarage, tempDir, waitFor } from "@kil
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FolderStorage } from "./folder-storage";
 import { S3_LIMITS, S3Storage } from "./s3/s3-storage";
-import { CacheError } from "./storage";
+import { CacheError, CacheFull, CacheRefusal } from "./storage";
 
 vi.stubEnv("AWS_PROFILE", undefined);
 /** `npm run test:services` runs the tests that fit any server against Garage, in place of s3rver. */
@@ -203,6 +203,17 @@ describe.skipIf(garage)("S3", () => {
     const { bucket, storage } = await openBucket();
     bucket.intercept = ({ headers }, response) => "x-amz-copy-source" in headers && !!response.end("<Error></Error>\n");
     await expect(storage.writeStream(pieces(randomBytes(2 * PART)), () => "nar/a")).rejects.toThrow(/not stored nar/);
+  });
+
+  test.each([
+    [400, "EntityTooLarge", CacheRefusal],
+    [403, "QuotaExceeded", CacheFull],
+    [507, "XMinioStorageFull", CacheFull],
+    [403, "AccessDenied", CacheError],
+  ])("tells what %i %s means for another try", async (status, code, kind) => {
+    const { bucket, storage } = await openBucket();
+    bucket.intercept = (_request, response) => !!response.writeHead(status).end(`<Error><Code>${code}</Code></Error>`);
+    expect(await storage.write("a", Buffer.alloc(1)).catch((error) => error.constructor)).toBe(kind);
   });
 
   test("takes a 404 for a deletion as done", async () => {

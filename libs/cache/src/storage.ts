@@ -1,10 +1,17 @@
 import type { Readable } from "node:stream";
+import type { DiskSpace } from "./disk-space";
 
 /** The cache, an upstream or a log could not be read or written. No machine and no build is at fault. */
 export class CacheError extends Error {
   /** Tells the log that the message is complete, and needs no stack. */
   readonly expected = true;
 }
+
+/** The disk is full, or a quota is used up. */
+export class CacheFull extends CacheError {}
+
+/** The storage will never take this file, because of its size or its name. */
+export class CacheRefusal extends CacheError {}
 
 /** The folder of files that are still being written. */
 export const PARTIAL = "partial";
@@ -36,6 +43,10 @@ export interface WriteOptions {
 
 /** Files by key. A file appears whole or not at all, and is durable once its write has returned. */
 export interface Storage {
+  /** Creates what the storage needs, and removes old unfinished files. */
+  prepare(): Promise<void>;
+  /** Only a folder has a disk. */
+  space?(): Promise<DiskSpace | null>;
   read(key: string): Promise<Buffer | null>;
   /** `size` is that of the whole file, also when the stream holds only a range. */
   open(key: string, range?: ByteRange): Promise<{ stream: Readable; size: number } | null>;

@@ -1,14 +1,25 @@
 import { fileURLToPath } from "node:url";
-import { fingerprint, FormatError, hashPart, parseNarInfo, verify } from "@kiln/nix-core";
-import type { NarInfo, StorePath, TrustedKeys } from "@kiln/nix-core";
+import {
+  fingerprint,
+  FormatError,
+  hashPart,
+  parseNarInfo,
+  verify,
+  type NarInfo,
+  type StorePath,
+  type TrustedKeys,
+} from "@kiln/nix-core";
 import { httpGet } from "@kiln/outgoing";
 import type { NarLocation } from "./binary-cache";
 import { checkedNar } from "./checked-nar";
 import { canDecompress, decompressStream } from "./compression";
+import { FolderCalls } from "./folder-calls";
 import { FolderStorage } from "./folder-storage";
 import { CacheError } from "./storage";
 import { loginFor } from "./upstream-login";
 
+/** Upstream folders that hang leave a thread to the farm's own cache. */
+const FOLDER_CALLS = new FolderCalls(undefined, 1);
 const ANSWER_MS = 10_000;
 const MAX_NARINFO_BYTES = 4 * 1024 * 1024;
 /** S3 answers 403 for a missing file, unless the bucket may be listed. */
@@ -99,7 +110,7 @@ export class Upstream {
   }
 
   private async openFile(file: string) {
-    const folder = new FolderStorage(fileURLToPath(this.name));
+    const folder = new FolderStorage(fileURLToPath(this.name), FOLDER_CALLS);
     const opened = await folder.open(file);
     if (!opened && (await folder.size(".")) === null) throw new Error("the folder does not exist");
     return opened && this.guarded(opened.stream);

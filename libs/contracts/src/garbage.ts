@@ -27,6 +27,7 @@ export const Collected = z.object({
   mirrors: z.int().describe("Git mirrors on the host of the API that collected"),
   bytesLeft: z.int(),
   overLimit: z.boolean().describe("What must be kept is larger than KILN_CACHE_MAX_MIB"),
+  fullDisks: z.array(z.string()).optional().describe("A sentence for each disk that is still full, if any is"),
 });
 export type Collected = z.infer<typeof Collected>;
 

@@ -2,6 +2,8 @@ import { ATTEMPT_STATUSES, PHASES } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { addToCounters, readCounters, type CounterValue } from "@kiln/db/metrics";
 import { AggregatorRegistry, Counter, Histogram, Registry, type MetricValueWithName } from "prom-client";
+import { orGiveUp } from "./give-up";
+import { faultLog } from "./log";
 import { ReconcileLoop } from "./reconcile-loop";
 
 /** The stored counts belong to these buckets, so a metric with other buckets needs a new name. */
@@ -89,7 +91,7 @@ export class Counters {
   }
 
   private async store(): Promise<void> {
-    if (this.unsaved.length > 0) await addToCounters(this.sql, this.unsaved);
+    if (this.unsaved.length > 0) await orGiveUp(() => addToCounters(this.sql, this.unsaved), faultLog("metrics"));
     this.unsaved = [];
   }
 }

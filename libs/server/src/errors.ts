@@ -1,3 +1,4 @@
+import { CacheError, CacheRefusal } from "@kiln/cache/storage";
 import { isDatabaseUnavailable } from "@kiln/db/connect";
 
 const MAX_CAUSES = 8;
@@ -15,6 +16,11 @@ const OUTAGE_MESSAGES = [
  * PostgreSQL's codes for bad data, a broken constraint and a wrong statement. A missing privilege is not among them.
  */
 const WRONG_STATEMENT = /^(?!42501)(22|23|42)\w{3}$/;
+
+/** PostgreSQL's codes that are about the server, its other clients or its logins, and not about the statement. */
+const PASSING_STATE = /^((25|28|3D|40|55|57|58)\w{3}|42501)$/;
+const DISK_FULL = "53100";
+const FULL_FOR_MS = 30_000;
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message || error.name : String(error));
 
@@ -38,6 +44,28 @@ export function isExpected(error: unknown): boolean {
   if (isOutage(root)) return true;
   return error instanceof Error && "expected" in error && error.expected === true && !isBug(root);
 }
+
+/** Whether the same work would fail again, however long one waited: no service, disk or network is at fault. */
+export function willRecur(error: unknown): boolean {
+  if (error instanceof CacheRefusal) return true;
+  const mayPass = (link: unknown) =>
+    isOutage(link) ||
+    link instanceof CacheError ||
+    (link instanceof Error && ("syscall" in link || PASSING_STATE.test(codeOf(link))));
+  return !causeChain(error).some(mayPass);
+}
+
+export const isDatabaseFull = (error: unknown) =>
+  causeChain(error).some((link) => link instanceof Error && codeOf(link) === DISK_FULL);
+
+let databaseFullAt = -Infinity;
+
+/** PostgreSQL tells of its disk only by refusing a write, so every fault that the process logs is looked at. */
+export function noteFault(error: unknown): void {
+  if (isDatabaseFull(error)) databaseFullAt = performance.now();
+}
+
+export const hasDatabaseRunFull = () => performance.now() < databaseFullAt + FULL_FOR_MS;
 
 function isOutage(error: unknown): boolean {
   if (!(error instanceof Error)) return false;

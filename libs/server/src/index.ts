@@ -1,7 +1,9 @@
 export * from "./subscription";
 export * from "./cache-keys";
-export { isExpected } from "./errors";
+export { isDatabaseFull, isExpected, willRecur } from "./errors";
 export * from "./farm-keys";
+export * from "./full-disks";
+export * from "./give-up";
 export * from "./lease";
 export * from "./log";
 export * from "./outages";

@@ -6,8 +6,10 @@ import { Secrets } from "@kiln/secrets";
 import type { Settings } from "@kiln/settings";
 import { Module, type DynamicModule } from "@nestjs/common";
 import { CacheKeys } from "./cache-keys";
+import { claimCache } from "./cache-mark";
 import { watchClock } from "./clock-watch";
 import { Counters } from "./counters";
+import { FullDisks } from "./full-disks";
 import { Lease } from "./lease";
 import { faultLog } from "./log";
 import { machineSelector } from "./machine-selector";
@@ -36,7 +38,7 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
     return sql;
   });
   const { secrets, farmKey, cache, keys, nars, uploads } = await openStores(sql, settings);
-  await orStartError(CACHE, () => cache.prepare());
+  await orStartError(CACHE, () => claimCache(sql, cache, settings));
 
   const report = faultLog("redis");
   const openRedis = () => orStartError("Redis (KILN_REDIS_URL)", () => connectRedis(settings.KILN_REDIS_URL, report));
@@ -79,6 +81,7 @@ export async function connectInfrastructure(role: Role, settings: Settings): Pro
     { provide: LogStore, useValue: new LogStore(cache.storage) },
     { provide: UploadStore, useValue: uploads },
     { provide: Outages, useValue: new Outages(sql, cache.storage) },
+    { provide: FullDisks, useValue: new FullDisks(cache.storage, settings.KILN_DATA_DIR) },
     { provide: Lease, useValue: lease },
     { provide: Counters, useValue: counters },
   ];

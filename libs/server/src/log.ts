@@ -1,7 +1,7 @@
 import { isatty } from "node:tty";
 import type { Settings } from "@kiln/settings";
 import { pino } from "pino";
-import { causeChain, isExpected, messageOf } from "./errors";
+import { causeChain, isExpected, messageOf, noteFault } from "./errors";
 import { clean, readableLine, type Fields, type Level, type LogRecord } from "./log-format";
 
 export { messageOf };
@@ -79,6 +79,7 @@ export function notice(message: string, fields?: Fields): void {
 export function faultLog(part: string): (error: unknown, about?: Fields) => void {
   const loggedAt = new Map<string, number>();
   return (error, about) => {
+    noteFault(error);
     const message = messageOf(error);
     for (const [old, at] of loggedAt) if (at < performance.now() - REPEAT_AFTER_MS) loggedAt.delete(old);
     if (loggedAt.has(message)) return;

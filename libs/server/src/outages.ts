@@ -54,21 +54,26 @@ export class Outages {
   }
 
   async isAvailable(): Promise<boolean> {
-    const probes = await Promise.allSettled([hasWorker(this.sql), this.probeStorage()]);
+    const probes = await Promise.allSettled([hasWorker(this.sql), probeStorage(this.storage)]);
     return probes.every(({ status }) => status === "fulfilled");
   }
+}
 
-  private async probeStorage(): Promise<void> {
-    const key = `${PARTIAL}/probe`;
-    await this.storage.write(key, Buffer.alloc(PROBE_BYTES));
-    await this.storage.size(key);
-    await this.storage.remove([key]);
-  }
+/** Throws unless the storage takes a small file. */
+export async function probeStorage(storage: Storage): Promise<void> {
+  const key = `${PARTIAL}/probe`;
+  await storage.write(key, Buffer.alloc(PROBE_BYTES));
+  await storage.size(key);
+  await storage.remove([key]);
 }
 
 export type SharedService = "PostgreSQL" | "Redis" | "the cache";
 
 export const noAnswerFrom = (services: readonly SharedService[]) => `No answer from ${services.join(" and ")}`;
+
+/** What /healthz says of the services that do not answer and the disks that are full. It is empty if all is well. */
+export const describeHealth = (unavailable: readonly SharedService[], fullDisks: readonly string[]) =>
+  [...(unavailable.length > 0 ? [noAnswerFrom(unavailable)] : []), ...fullDisks].join(". ");
 
 /** The shared services that do not answer this process in time. */
 export async function findUnavailableServices(sql: Sql, redis: Redis, storage: Storage): Promise<SharedService[]> {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { BinaryCache, NarSources, openStorage, UploadStore } from "@kiln/cache";
+import { BinaryCache, NarSources, storageAt, UploadStore } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
 import { readCacheLogins } from "@kiln/local-nix";
@@ -19,7 +19,7 @@ export async function openStores(sql: Sql, settings: Settings) {
   const publisher = await ensureSecret(sql, secrets, "cache-publisher", () => `kiln-${randomUUID()}`);
   const farmKey = await FarmKeys.open(sql, secrets);
   const cache = await orStartError(CACHE, async () => {
-    const storage = await openStorage(parseCacheUrl(settings.KILN_CACHE_URL));
+    const storage = await storageAt(parseCacheUrl(settings.KILN_CACHE_URL));
     return new BinaryCache(storage, parseSecretKey(signingKey), publisher);
   });
   const { substituters, netrcFile } = readCacheLogins();

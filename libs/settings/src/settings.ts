@@ -35,6 +35,7 @@ const variables = z.object({
     "a URL such as file:///var/lib/kiln/cache or s3://bucket?region=eu-west-1",
   ),
   KILN_CACHE_KEYS: publicKeys.default([]),
+  KILN_NEW_CACHE: matching(/^[0-9a-f]{12}$/, "the code that Kiln gave when it refused the cache").optional(),
   KILN_SECRET_KEY: matching(/^.{16,}$/, "a secret of at least 16 characters"),
   KILN_NEW_SECRET_KEY: matching(/^.{16,}$/, "a secret of at least 16 characters").optional(),
   KILN_ADMIN_TOKEN: matching(/^[!-~]+$/, "a token of printable ASCII without spaces").optional(),

@@ -1,7 +1,7 @@
-import { CacheError } from "@kiln/cache";
+import { CacheError, CacheFull } from "@kiln/cache";
 import { isDatabaseUnavailable } from "@kiln/db";
 import { InputError } from "@kiln/evaluation";
-import { faultLog, noAnswerFrom } from "@kiln/server";
+import { diskIsFull, faultLog, isDatabaseFull, noAnswerFrom } from "@kiln/server";
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from "@nestjs/common";
 import { errorCodes, type FastifyReply } from "fastify";
 import { z } from "zod";
@@ -31,6 +31,8 @@ export class ProblemFilter implements ExceptionFilter {
 
   private async explain(error: unknown): Promise<ErrorResponse> {
     this.report(error);
+    if (error instanceof CacheFull) return [503, diskIsFull("The cache's disk")];
+    if (isDatabaseFull(error)) return [503, diskIsFull("PostgreSQL's disk")];
     if (error instanceof CacheError) return [503, "The farm's cache cannot be used just now. The farm's log says why."];
     // A socket error does not say which service it came from, so the services are probed.
     const unavailable = isDatabaseUnavailable(error) ? (["PostgreSQL"] as const) : await this.health.findUnavailable();

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Collection, CollectionTask } from "@kiln/contracts";
 import { FarmClient } from "../farm/client";
 import { CommandError, EXIT } from "../terminal/exit";
-import { type JsonOption, print, printJson, printStderr, stdoutColours, warning } from "../terminal/output";
+import { print, printJson, printStderr, stdoutColours, warning, type JsonOption } from "../terminal/output";
 import { printRows } from "../terminal/table";
 import { count, size } from "../terminal/text";
 
@@ -35,6 +35,11 @@ export async function collect({ dryRun = false, json }: CollectOptions): Promise
   const outcome =
     parts.length === 0 ? "Nothing to delete" : `${dryRun ? "Would delete" : "Deleted"} ${parts.join(", ")}`;
   printStderr(`${outcome}. The cache ${dryRun ? "would hold" : "holds"} ${size(report.bytesLeft)}.`);
+  if (report.fullDisks) {
+    const remedy =
+      "Make room there, or keep less: see KILN_CACHE_MAX_MIB, KILN_KEEP_EVALUATIONS and KILN_HISTORY_DAYS.";
+    printStderr(warning([...report.fullDisks, remedy].join(". ")));
+  }
   if (report.overLimit) {
     printStderr(
       warning("What must be kept is larger than KILN_CACHE_MAX_MIB. Keep fewer evaluations, or raise the limit."),

@@ -2,9 +2,9 @@ import { PARTIAL, storageAt, Upstream } from "@kiln/cache";
 import { isBinaryCacheUrl, readCacheLogins, readNixConfig } from "@kiln/local-nix";
 import { parseTrustedKeys } from "@kiln/nix-core";
 import { parseCacheUrl } from "@kiln/settings";
-import { type CheckResult, fault, ok, runCheck, skipped, warning } from "./finding";
+import { fault, ok, runCheck, skipped, warning, type CheckResult } from "./finding";
 import { checkFolder } from "./folders";
-import { type Installation, notInThisShell } from "./installation";
+import { notInThisShell, type Installation } from "./installation";
 
 /** `used` says that the farm has started before, in which case it has written nix-cache-info. */
 export async function checkCache({ settings, external }: Installation, used: boolean): Promise<CheckResult> {
@@ -21,7 +21,7 @@ export async function checkCache({ settings, external }: Installation, used: boo
   if (!used || (await storage.size("nix-cache-info")) !== null) return result;
   return fault(
     `${name} has no nix-cache-info, though the farm has run before`,
-    'Mount it, or correct KILN_CACHE_URL. If it was emptied, restart Kiln and run "kiln cache verify".',
+    "Mount it, or correct KILN_CACHE_URL. If it was emptied, start Kiln, which then gives a code for KILN_NEW_CACHE.",
   );
 }
 

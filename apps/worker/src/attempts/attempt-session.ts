@@ -13,6 +13,7 @@ export class AttemptSession {
   private reusable = true;
   private current: Session | null = null;
   private bytesMoved = 0;
+  private awaitsMachine = false;
   private stall: NodeJS.Timeout | undefined;
 
   constructor(
@@ -48,9 +49,19 @@ export class AttemptSession {
   }
 
   /** Runs requests under the stall timeout. The attempt ends unless they finish, or bytes pass through `counted`. */
-  async transfer<T>(requests: (client: ServeClient) => Promise<T>): Promise<T> {
+  transfer<T>(requests: (client: ServeClient) => Promise<T>): Promise<T> {
+    return this.underStallTimeout(requests, () => true);
+  }
+
+  /** Like `transfer`, but a wait for the cache, which has deadlines of its own, is not held against the machine. */
+  transferToCache<T>(requests: (client: ServeClient) => Promise<T>): Promise<T> {
+    return this.underStallTimeout(requests, () => this.awaitsMachine);
+  }
+
+  private async underStallTimeout<T>(requests: (client: ServeClient) => Promise<T>, isMachineLate: () => boolean) {
     const { client } = await this.open();
     this.stall = setTimeout(() => {
+      if (!isMachineLate()) return void this.stall?.refresh();
       const error = `A transfer made no progress for ${this.stallSeconds} s`;
       this.end(new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: true }, "connection"));
     }, this.stallSeconds * 1000);
@@ -64,14 +75,21 @@ export class AttemptSession {
   async *counted(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     let sinceProgress = 0;
     this.stall?.refresh();
-    for await (const piece of source) {
-      this.bytesMoved += piece.length;
-      sinceProgress += piece.length;
-      if (sinceProgress >= this.stallSeconds * LEAST_BYTES_PER_SECOND) {
-        sinceProgress = 0;
-        this.stall?.refresh();
+    try {
+      this.awaitsMachine = true;
+      for await (const piece of source) {
+        this.bytesMoved += piece.length;
+        sinceProgress += piece.length;
+        if (sinceProgress >= this.stallSeconds * LEAST_BYTES_PER_SECOND) {
+          sinceProgress = 0;
+          this.stall?.refresh();
+        }
+        this.awaitsMachine = false;
+        yield piece;
+        this.awaitsMachine = true;
       }
-      yield piece;
+    } finally {
+      this.awaitsMachine = false;
     }
   }
 

@@ -4,7 +4,7 @@ import type { Claim, Outcome, Report } from "@kiln/db/steps";
 import type { MachineLink } from "@kiln/machines";
 import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
 import { retry } from "@kiln/retry";
-import { isExpected, messageOf, type Outages } from "@kiln/server";
+import { isExpected, messageOf, willRecur, type Outages } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { SessionRecordError } from "../machines/fleet.service";
 import { describeFault } from "../machines/health.service";
@@ -113,7 +113,11 @@ export class Attempt {
       return new AttemptFailure({ status: "interrupted", error: error.message, countsTowardsMaxTries });
     }
     if (error instanceof SessionRecordError) {
-      return new AttemptFailure({ status: "interrupted", error: error.message, countsTowardsMaxTries: false });
+      return new AttemptFailure({
+        status: "interrupted",
+        error: error.message,
+        countsTowardsMaxTries: willRecur(error),
+      });
     }
     this.session.preventReuse();
     const message = [describeFault(error), await this.session.whyBroken()].filter(Boolean).join(": ");

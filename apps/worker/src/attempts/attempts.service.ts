@@ -9,7 +9,19 @@ import {
 } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
 import { retry } from "@kiln/retry";
-import { faultLog, Lease, messageOf, notice, Outages, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
+import {
+  faultLog,
+  Lease,
+  messageOf,
+  notice,
+  orGiveUp,
+  Outages,
+  ReconcileLoop,
+  SETTINGS,
+  SQL,
+  Tasks,
+  willRecur,
+} from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type BeforeApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 import { FleetService } from "../machines/fleet.service";
@@ -25,8 +37,8 @@ const REPORT_PAUSE_MS = { first: 250, longest: 4000 };
 
 const interruption = (error: string) =>
   new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: false });
-const unstarted = (error: string): Report => ({
-  outcome: interruption(error).outcome,
+const unstarted = (error: unknown): Report => ({
+  outcome: { status: "interrupted", error: messageOf(error), countsTowardsMaxTries: willRecur(error) },
   phase: "copying",
   milliseconds: {},
   abandonedSessionToken: null,
@@ -127,7 +139,7 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
       });
     } catch (error) {
       fault(error);
-      return unstarted(messageOf(error));
+      return unstarted(error);
     }
   }
 
@@ -142,9 +154,17 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
   /** Waits for the database as long as it takes, so that an outage never loses a result. */
   private async finish(claim: Claim, report: Report): Promise<number[]> {
     const { KILN_MAX_TRIES: maxTries, KILN_DOWNLOAD_RETRY_SECONDS: downloadPause } = this.settings;
-    const promoted = await retry(() => finishAttempt(this.sql, claim, report, maxTries, downloadPause), {
+    const fault = (error: unknown) => this.logFault(error, this.telemetry.about(claim));
+    const record = (outcome: Report["outcome"]) =>
+      finishAttempt(this.sql, claim, { ...report, outcome }, maxTries, downloadPause);
+    const abort = (cause: unknown) => {
+      fault(cause);
+      const error = `The result cannot be recorded: ${messageOf(cause)}`;
+      return record({ status: "interrupted", error, countsTowardsMaxTries: false, final: true });
+    };
+    const promoted = await retry(() => orGiveUp(() => record(report.outcome), abort), {
       pauseMs: REPORT_PAUSE_MS,
-      onRetry: (error) => this.logFault(error, this.telemetry.about(claim)),
+      onRetry: fault,
     });
     this.bus.send(`log:${claim.log}`);
     if (report.outcome.status !== "succeeded") this.retries.wake();

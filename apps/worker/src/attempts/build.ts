@@ -62,7 +62,9 @@ export async function build(
       );
     } else if (backlog) {
       serve.pauseLog();
-      void backlog.then(() => serve.resumeLog());
+      // While the cache holds the log back, the silence is not the build's.
+      const excuse = setInterval(() => silence.refresh(), GRACE_MS);
+      void backlog.then(() => serve.resumeLog()).finally(() => clearInterval(excuse));
     }
   });
   try {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { LogStore } from "@kiln/cache";
+import { countStreamedBytes, LogStore } from "@kiln/cache";
 import { Bus, LogTails } from "@kiln/queue";
 import { faultLog } from "@kiln/server";
 import { Injectable } from "@nestjs/common";
@@ -7,6 +7,8 @@ import { Injectable } from "@nestjs/common";
 const CHUNK_BYTES = 256 * 1024;
 const CHUNK_AGE_MS = 5000;
 const LIVE_EVERY_MS = 40;
+/** Each write to Redis repeats all that is unstored, so a long tail is sent less often. */
+const LIVE_BYTES_PER_MS = 2048;
 /** Past this many unstored bytes, the build is made to wait. */
 const BACKLOG_BYTES = 4 * CHUNK_BYTES;
 const RETRY_MS = 1000;
@@ -39,6 +41,11 @@ export class LogWriter {
   private chunkTimer: NodeJS.Timeout | undefined;
   private liveTimer: NodeJS.Timeout | undefined;
   private wentLive = false;
+  /** Only one write to Redis is under way at a time, so a slow Redis costs readers a delay and the worker no memory. */
+  private showing: Promise<void> | null = null;
+  private showAgain = false;
+  private catchingUp: Promise<void> | null = null;
+  private closed = false;
 
   constructor(
     private readonly log: string,
@@ -50,12 +57,12 @@ export class LogWriter {
     if (bytes.length === 0) return null;
     this.unstored.push(bytes);
     this.size += bytes.length;
-    this.liveTimer ??= setTimeout(() => this.showLive(), LIVE_EVERY_MS);
+    countStreamedBytes(bytes.length);
+    this.showSoon();
     this.chunkTimer ??= setTimeout(() => void this.store(), CHUNK_AGE_MS);
-    const backlog = this.size - this.stored;
-    if (backlog < CHUNK_BYTES) return null;
-    const storing = this.store();
-    return backlog > BACKLOG_BYTES ? storing : null;
+    if (this.backlog >= CHUNK_BYTES) void this.store();
+    if (this.backlog <= BACKLOG_BYTES) return null;
+    return (this.catchingUp ??= this.catchUp().finally(() => (this.catchingUp = null)));
   }
 
   /** Starts storing what is left. */
@@ -65,18 +72,31 @@ export class LogWriter {
 
   /** While the storage is unavailable, the rest of the log is retried in the background, and the slot is freed. */
   async close(): Promise<void> {
+    this.closed = true;
     clearTimeout(this.liveTimer);
     await this.storeAll(Date.now() + CLOSE_MS);
-    if (this.stored < this.size) void this.storeAll(Date.now() + LINGER_MS);
+    if (this.backlog > 0) void this.storeAll(Date.now() + LINGER_MS);
   }
 
+  private get backlog(): number {
+    return this.size - this.stored;
+  }
+
+  private async catchUp(): Promise<void> {
+    while (this.backlog > BACKLOG_BYTES && !this.closed) await this.store();
+  }
+
+  /** The deadline holds only for a storage that fails. One that is merely slow is waited for. */
   private async storeAll(deadline: number): Promise<void> {
-    while (this.stored < this.size && Date.now() < deadline) {
+    while (this.backlog > 0) {
       await this.store();
-      this.showLive();
+      if (this.failedLength === null) continue;
+      await this.showing;
+      await this.showLive();
+      if (Date.now() >= deadline) break;
     }
     clearTimeout(this.chunkTimer);
-    if (this.stored === this.size && this.wentLive) this.writers.tails.delete(this.log).catch(this.writers.report);
+    if (this.backlog === 0 && this.wentLive) this.writers.tails.delete(this.log).catch(this.writers.report);
   }
 
   private store(): Promise<void> {
@@ -99,19 +119,36 @@ export class LogWriter {
       this.failedLength = chunk.length;
       await sleep(RETRY_MS);
     }
-    if (this.stored < this.size) this.chunkTimer ??= setTimeout(() => void this.store(), CHUNK_AGE_MS);
+    if (this.backlog > 0) this.chunkTimer ??= setTimeout(() => void this.store(), CHUNK_AGE_MS);
   }
 
-  private showLive(): void {
+  private showSoon(): void {
+    if (this.showing) this.showAgain = true;
+    else if (!this.closed) {
+      const pauseMs = Math.max(LIVE_EVERY_MS, this.backlog / LIVE_BYTES_PER_MS);
+      this.liveTimer ??= setTimeout(() => void this.showLive(), pauseMs);
+    }
+  }
+
+  private async showLive(): Promise<void> {
     this.liveTimer = undefined;
-    if (this.stored === this.size) return;
+    if (this.backlog === 0) return;
     this.wentLive = true;
-    this.writers.tails.write(this.log, { offset: this.stored, bytes: this.joined() }).catch(this.writers.report);
-    this.writers.bus.send(`log:${this.log}`);
+    this.showAgain = false;
+    const { tails, bus, report } = this.writers;
+    this.showing = tails
+      .write(this.log, { offset: this.stored, bytes: this.joined() })
+      .catch(report)
+      .finally(() => {
+        this.showing = null;
+        if (this.showAgain) this.showSoon();
+      });
+    bus.send(`log:${this.log}`);
+    await this.showing;
   }
 
   private joined(): Buffer {
-    const bytes = Buffer.concat(this.unstored);
+    const bytes = (this.unstored.length === 1 ? this.unstored[0] : undefined) ?? Buffer.concat(this.unstored);
     this.unstored = [bytes];
     return bytes;
   }

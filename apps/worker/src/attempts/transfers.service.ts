@@ -1,7 +1,7 @@
-import { BinaryCache, CacheError, NarSources } from "@kiln/cache";
+import { BinaryCache, CacheError, measureNar, NarSources } from "@kiln/cache";
 import { forgetIfFaulty } from "@kiln/cache-repair";
 import type { Sql } from "@kiln/db";
-import { readClosure, type CachePath, findUnavailable, markLost } from "@kiln/db/cache";
+import { findUnavailable, markLost, readClosure, type CachePath } from "@kiln/db/cache";
 import { holdToPublish } from "@kiln/db/garbage";
 import type { Claim } from "@kiln/db/steps";
 import {
@@ -14,22 +14,28 @@ import {
   type ServeClient,
   type StorePath,
 } from "@kiln/nix-core";
-import { messageOf, SETTINGS, SQL } from "@kiln/server";
+import { messageOf, Outages, SETTINGS, SQL, willRecur } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import type { AttemptSession } from "./attempt-session";
-import { checkOutputs, checkSize } from "./outputs";
+import { CacheRoom } from "./cache-room";
 import { AttemptFailure } from "./failure";
+import { checkOutputs, checkSize } from "./outputs";
 
 /** Moves store paths between the cache and a machine. */
 @Injectable()
 export class Transfers {
+  private readonly room: CacheRoom;
+
   constructor(
     @Inject(SQL) private readonly sql: Sql,
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly cache: BinaryCache,
     private readonly nars: NarSources,
-  ) {}
+    outages: Outages,
+  ) {
+    this.room = new CacheRoom(cache, outages);
+  }
 
   async copyInputs(session: AttemptSession, inputs: readonly StorePath[]): Promise<void> {
     // A machine that has a path also has its closure, so this one query is usually enough.
@@ -86,9 +92,13 @@ export class Transfers {
     const published: CachePath[] = [];
     for (const { check, ...info } of referencesFirst(outputs)) {
       const nar = (client: ServeClient) => check(session.counted(client.dumpPath(info.path, info.narSize)));
-      published.push(await session.transfer((client) => this.cache.publish(info, nar(client))));
+      const publish = async () => {
+        await this.room.require(info, (limit) => session.transfer((client) => measureNar(nar(client), limit)));
+        return session.transferToCache((client) => this.cache.publish(info, nar(client)));
+      };
+      published.push(await this.room.publishing(info.path, publish));
     }
-    await this.cache.publishRealisations(realisations);
+    await this.room.publishing(claim.drvPath, () => this.cache.publishRealisations(realisations));
     return published;
   }
 
@@ -132,6 +142,10 @@ export class Transfers {
   private asCacheRequest<T>(request: Promise<T>): Promise<T> {
     return request.catch((cause: unknown) => {
       if (cause instanceof CacheError) throw cause;
+      if (willRecur(cause)) {
+        const error = `The cache's index refuses this step: ${messageOf(cause)}`;
+        throw new AttemptFailure({ status: "interrupted", error, countsTowardsMaxTries: true });
+      }
       throw new CacheError(`The cache's index cannot be used: ${messageOf(cause)}`, { cause });
     });
   }

@@ -12,7 +12,7 @@ import { openLocalStore, type LocalStore } from "@kiln/local-nix";
 import { MachineLink, type FarmKey, type RemoteProcess } from "@kiln/machines";
 import { Bus } from "@kiln/queue";
 import { retry } from "@kiln/retry";
-import { FARM_KEY, faultLog, Lease, machineSelector, messageOf, notice, SETTINGS, SQL } from "@kiln/server";
+import { FARM_KEY, faultLog, Lease, machineSelector, messageOf, notice, SETTINGS, SQL, willRecur } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown } from "@nestjs/common";
 
@@ -144,7 +144,11 @@ export class FleetService implements OnApplicationShutdown {
 
   /** Retries while PostgreSQL is unavailable. A stopping worker need not: its sessions are abandoned with its lease. */
   private retryWrite(write: () => Promise<void>): Promise<void> {
-    return retry(write, { pauseMs: RETRY_WRITE_MS, shouldRetry: () => !this.stopping, onRetry: this.report });
+    return retry(write, {
+      pauseMs: RETRY_WRITE_MS,
+      shouldRetry: (error) => !this.stopping && !willRecur(error),
+      onRetry: this.report,
+    });
   }
 
   private track(action: Promise<unknown>): void {

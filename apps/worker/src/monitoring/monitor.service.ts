@@ -4,15 +4,16 @@ import { BinaryCache } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
 import {
+  describeHealth,
   faultLog,
   findUnavailableServices,
+  FullDisks,
   messageOf,
-  noAnswerFrom,
   processMetrics,
   SETTINGS,
   SQL,
+  type SharedService,
 } from "@kiln/server";
-import type { SharedService } from "@kiln/server";
 import { StartError, type Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
 
@@ -37,6 +38,7 @@ export class MonitorService implements OnModuleInit, OnApplicationShutdown {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly redis: Redis,
     private readonly cache: BinaryCache,
+    private readonly disks: FullDisks,
   ) {}
 
   async onModuleInit(): Promise<void> {
@@ -57,10 +59,9 @@ export class MonitorService implements OnModuleInit, OnApplicationShutdown {
     switch (url.split("?")[0]) {
       case "/healthz": {
         this.probing ??= findUnavailableServices(this.sql, this.redis, this.cache.storage);
-        const unavailable = await this.probing.finally(() => (this.probing = undefined));
-        return unavailable.length === 0
-          ? json(200, { status: "ok" })
-          : json(503, { detail: noAnswerFrom(unavailable) });
+        const unavailable = this.probing.finally(() => (this.probing = undefined));
+        const detail = describeHealth(...(await Promise.all([unavailable, this.disks.find()])));
+        return detail ? json(503, { detail }) : json(200, { status: "ok" });
       }
       case "/metrics": {
         const registry = processMetrics();

@@ -4,7 +4,7 @@ import { DeleteObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { configuredProxies } from "@kiln/outgoing";
 import { withProxies } from "@kiln/outgoing/agents";
 import type { BucketAddress } from "@kiln/settings";
-import { CacheError } from "../storage";
+import { CacheError, CacheFull, CacheRefusal } from "../storage";
 
 const CONNECT_MS = 10_000;
 /** A request that carries or copies a part may take this many times as long as another. */
@@ -68,7 +68,7 @@ export class Bucket {
     try {
       return await Promise.race([send(this.client, { abortSignal: controller.signal }), late]);
     } catch (cause) {
-      throw new CacheError(`The cache in s3://${this.name} cannot be ${verb}: ${describe(cause)}`, { cause });
+      throw new (kindOf(cause))(`The cache in s3://${this.name} cannot be ${verb}: ${describe(cause)}`, { cause });
     } finally {
       clearTimeout(timer);
     }
@@ -89,6 +89,13 @@ function transport() {
 export const statusOf = (error: unknown): unknown =>
   Reflect.get(Object(Reflect.get(Object(error), "$metadata")), "httpStatusCode");
 
+/** Amazon has no quotas. Ceph and MinIO have names for theirs, and Garage only words. */
+function kindOf(error: unknown): typeof CacheError {
+  if (!(error instanceof Error)) return CacheError;
+  if (statusOf(error) === 413 || ["EntityTooLarge", "KeyTooLongError"].includes(error.name)) return CacheRefusal;
+  return statusOf(error) === 507 || /quota|StorageFull/i.test(error.name + error.message) ? CacheFull : CacheError;
+}
+
 function describe(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   if (error.name === "CredentialsProviderError") {
@@ -96,7 +103,8 @@ function describe(error: unknown): string {
   }
   // The answer to a HEAD has no body, and so no message.
   const status = statusOf(error);
-  if (status === 403) return `access is denied (${error.name}). Check the credentials and their permissions`;
+  if (status === 403 && kindOf(error) !== CacheFull)
+    return `access is denied (${error.name}). Check the credentials and their permissions`;
   if (status === 301) return "the bucket is in another region. Name it with ?region=";
   return `${error.message || error.name}${typeof status === "number" ? ` (status ${status})` : ""}`;
 }

@@ -6,7 +6,7 @@ import {
   type CompletedPart,
 } from "@aws-sdk/client-s3";
 import { contentTypeOf } from "../layout";
-import { CacheError, type ByteRange } from "../storage";
+import { CacheError, CacheRefusal, type ByteRange } from "../storage";
 import type { Bucket } from "./bucket";
 import { abortUpload, newMarkerKey, writeMarker } from "./upload-markers";
 
@@ -40,7 +40,7 @@ export async function writeParts(bucket: Bucket, Key: string, parts: AsyncIterab
   try {
     await writeMarker(bucket, marker, upload);
     for await (const part of parts) {
-      if (sent.length === MAX_PARTS) throw new CacheError(`A file in S3 cannot have more than ${MAX_PARTS} parts`);
+      if (sent.length === MAX_PARTS) throw new CacheRefusal(`A file in S3 cannot have more than ${MAX_PARTS} parts`);
       await sent.at(-PARTS_AT_ONCE);
       const sending = send(part, sent.length + 1);
       // This promise is awaited later.

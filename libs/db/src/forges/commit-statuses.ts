@@ -156,6 +156,11 @@ export async function deleteCommitReport(tx: Transaction, id: number): Promise<v
   await tx`delete from commit_statuses where id = ${id}`;
 }
 
+/** Leaves a report as it is, until its commit's next event. */
+export async function abandonCommitReport(sql: Sql, id: number): Promise<void> {
+  await sql`update commit_statuses set stale = false, pending = false where id = ${id}`;
+}
+
 export async function deleteOldCommitReports(sql: Sql): Promise<void> {
   await sql`delete from commit_statuses where not pending and not stale and changed_at < now() - make_interval(days => ${KEPT_DAYS})`;
 }

@@ -1,5 +1,6 @@
 export {
   deleteCommitReport,
+  abandonCommitReport,
   deleteOldCommitReports,
   expectEvaluation,
   listDueCommitReports,

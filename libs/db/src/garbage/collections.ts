@@ -13,7 +13,7 @@ const KEPT_RUNS = 1000;
 
 const columns = (sql: Queries) => sql`id, task, status, report, error, created_at, finished_at`;
 
-export async function queueCollection(sql: Sql, task: CollectionTask): Promise<Collection> {
+export async function queueCollection(sql: Queries, task: CollectionTask): Promise<Collection> {
   return only(
     await sql<Collection[]>`insert into collections (task) values (${json(sql, task)}) returning ${columns(sql)}`,
   );

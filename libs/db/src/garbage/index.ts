@@ -1,3 +1,4 @@
+export { hasCachedPaths, readCacheMark, recordCacheMark } from "./cache-mark";
 export {
   endCollection,
   findCollection,

@@ -38,3 +38,9 @@ alter table cache_paths add column vouched boolean;
 alter table processes add renewed_at timestamptz not null default now();
 alter table outbox add scheduled_at timestamptz not null default now();
 alter table gauges add measured_at timestamptz not null default now();
+
+-- The cache has a file named after this id, by which a starting process tells it from an empty or a wrong one.
+create table cache_mark (
+  single boolean primary key default true check (single),
+  id text not null
+);

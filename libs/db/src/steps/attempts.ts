@@ -15,8 +15,18 @@ import { failSteps, requeueOnSameMachine, requeueSteps, succeedStep, type Failur
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
   | { status: Exclude<Failure, "aborted" | "unsupported">; error: string; doubt?: Doubt | undefined }
-  /** The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption. */
-  | { status: "interrupted"; error: string; countsTowardsMaxTries: boolean; lostInput?: boolean; refused?: boolean };
+  /**
+   * The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption.
+   * `final` aborts the step, since no further try would end differently.
+   */
+  | {
+      status: "interrupted";
+      error: string;
+      countsTowardsMaxTries: boolean;
+      lostInput?: boolean;
+      refused?: boolean;
+      final?: boolean;
+    };
 
 export interface Report {
   outcome: Outcome;
@@ -98,6 +108,7 @@ async function applyFault(
     return;
   }
   if (outcome.refused) return retryAfterRefusal(tx, claim, error);
+  if (outcome.final) return failSteps(tx, [stepId], "aborted", error);
   const kind = kindOf(outcome);
   const retry = retryAfter(kind, { count: await countInterruptions(tx, claim, kind), maxTries, error });
   switch (retry.action) {

@@ -29,7 +29,8 @@ export type Resolution =
   | { kind: "cached"; realisations: Realisation[] }
   | { kind: "unchanged" }
   | { kind: "resolved"; resolved: Resolved; text: Buffer; inputs: StorePath[]; outputCount: number }
-  | { kind: "failed" | "aborted"; error: string };
+  /** After `aborted` the step is planned again, which would not help one that is `given-up`. */
+  | { kind: "failed" | "aborted" | "given-up"; error: string };
 
 export const listResolvingSteps = (sql: Sql) => sql<ResolvingStep[]>`
   select id, drv_path, outputs, floating, text from (
@@ -70,6 +71,8 @@ async function apply(tx: Transaction, id: number, resolution: Resolution): Promi
       return failSteps(tx, [id], resolution.kind, resolution.error);
     case "aborted":
       return replanStep(tx, id, resolution.error);
+    case "given-up":
+      return failSteps(tx, [id], "aborted", resolution.error);
     case "unchanged":
       return;
   }

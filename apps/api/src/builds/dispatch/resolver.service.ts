@@ -4,7 +4,7 @@ import { findCachedPaths, findRealised } from "@kiln/db/cache";
 import { hold } from "@kiln/db/garbage";
 import { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "@kiln/db/steps";
 import { Bus } from "@kiln/queue";
-import { faultLog, ReconcileLoop, SQL } from "@kiln/server";
+import { faultLog, messageOf, orGiveUp, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import pLimit from "p-limit";
 import { EvaluatorService } from "../../platform";
@@ -41,6 +41,28 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
   private async reconcile(): Promise<void> {
     const steps = await listResolvingSteps(this.sql);
     if (steps.length === 0) return;
+    await this.resolveOrSplit(steps);
+    this.bus.send("steps");
+  }
+
+  /** Halves a batch that keeps failing, until the step that is the cause stands alone and can be aborted. */
+  private resolveOrSplit(steps: readonly ResolvingStep[]): Promise<void> {
+    return orGiveUp(
+      () => this.resolve(steps),
+      async (cause) => {
+        if (steps.length > 1) {
+          const half = Math.ceil(steps.length / 2);
+          await this.resolveOrSplit(steps.slice(0, half));
+          return this.resolveOrSplit(steps.slice(half));
+        }
+        this.report(cause);
+        const error = `Kiln cannot resolve the step: ${messageOf(cause)}`;
+        await finishResolving(this.sql, new Map(steps.map(({ id }) => [id, { kind: "given-up", error }])));
+      },
+    );
+  }
+
+  private async resolve(steps: readonly ResolvingStep[]): Promise<void> {
     const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));
     const inputs = steps.flatMap(({ floating }) => floating?.inputs ?? []).map(({ drvHash }) => drvHash);
     const realisedInputs = await findRealised(this.sql, inputs);
@@ -62,7 +84,6 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
       if (resolution.kind === "cached") await this.cache.publishRealisations(resolution.realisations);
     });
     await finishResolving(this.sql, resolutions);
-    this.bus.send("steps");
   }
 
   private async findCached(steps: readonly ResolvingStep[]): Promise<Set<ResolvingStep>> {

@@ -12,7 +12,7 @@ import {
   type CollectionRun,
 } from "@kiln/db/garbage";
 import { Bus } from "@kiln/queue";
-import { faultLog, Lease, messageOf, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
+import { faultLog, FullDisks, Lease, messageOf, notice, ReconcileLoop, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { found } from "../../platform";
@@ -37,6 +37,7 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     private readonly lease: Lease,
     private readonly cache: BinaryCache,
     private readonly collector: CollectorService,
+    private readonly disks: FullDisks,
   ) {}
 
   onApplicationBootstrap(): void {
@@ -66,7 +67,7 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
       await endCollection(this.sql, run, await this.execute(run), null);
     } catch (error) {
       if (!this.stopping.signal.aborted) this.report(error);
-      await endCollection(this.sql, run, null, messageOf(error));
+      await endCollection(this.sql, run, null, [...(await this.disks.find()), messageOf(error)].join(". "));
     }
     this.bus.send("garbage", "steps");
   }
@@ -94,6 +95,7 @@ export class CollectionsService implements OnApplicationBootstrap, OnModuleDestr
     if (collected.overLimit && !task.dryRun) {
       notice("What the cache must keep is larger than KILN_CACHE_MAX_MIB. Keep fewer evaluations, or raise the limit");
     }
-    return collected;
+    const fullDisks = await this.disks.find();
+    return fullDisks.length > 0 ? { ...collected, fullDisks } : collected;
   }
 }

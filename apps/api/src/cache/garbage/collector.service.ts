@@ -1,4 +1,4 @@
-import { BinaryCache, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
+import { BinaryCache, CacheError, LogStore, PARTIAL, PARTIAL_EXPIRY_MS, UploadStore } from "@kiln/cache";
 import { LISTED_PATHS, type Collected } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { deleteOldMachinePaths } from "@kiln/db/cache";
@@ -15,16 +15,15 @@ import {
   type CollectionRun,
   type Retention,
 } from "@kiln/db/garbage";
-import { SETTINGS, SQL } from "@kiln/server";
+import { messageOf, SETTINGS, SQL } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { Inject, Injectable } from "@nestjs/common";
 import { EvaluatorService } from "../../platform";
-import { removeFiles, removeLeftovers, type Stores } from "./remove-files";
+import { removeFiles, removeLeftovers, type Removal, type Stores } from "./remove-files";
 
 const UPLOADS_AT_ONCE = 200;
 
-interface Context {
-  run: CollectionRun;
+interface Context extends Removal {
   dryRun: boolean;
   signal: AbortSignal;
 }
@@ -61,7 +60,7 @@ export class CollectorService {
 
   async collect(run: CollectionRun, dryRun: boolean, signal: AbortSignal): Promise<Collected> {
     const { sql, retention } = this;
-    const context = { run, dryRun, signal };
+    const context: Context = { run, dryRun, signal, stuck: { count: 0 } };
     await releaseHolds(sql, run.id);
     const history = await deleteInBatches(context, await markEvaluations(sql, run, retention), () =>
       deleteSomeHistory(sql, run),
@@ -70,9 +69,9 @@ export class CollectorService {
       deleteSomeSteps(sql, run, retention),
     );
     // A narinfo that an earlier collection left behind must be removed before the paths that it refers to.
-    if (!dryRun) await removeLeftovers(this.stores, run, signal);
+    if (!dryRun) await removeLeftovers(this.stores, context, signal);
     if (!dryRun) await deleteOldMachinePaths(sql);
-    return {
+    const collected: Collected = {
       kind: "collect",
       ...history,
       ...steps,
@@ -81,9 +80,12 @@ export class CollectorService {
       partialFiles: await this.collectPartialFiles(context),
       mirrors: await this.evaluator.call("collectMirrors", { dryRun }, signal),
     };
+    const { count, first } = context.stuck;
+    if (count === 0) return collected;
+    throw new CacheError(`All was deleted except ${count} of the files. The first: ${messageOf(first)}`);
   }
 
-  private async collectPaths({ run, dryRun, signal }: Context) {
+  private async collectPaths({ run, dryRun, signal, stuck }: Context) {
     await markPaths(this.sql, run, this.retention, dryRun);
     const size = await readCacheSize(this.sql);
     const listed: string[] = [];
@@ -93,7 +95,7 @@ export class CollectorService {
         signal.throwIfAborted();
         const swept = await sweepSomePaths(this.sql, run, { graceDays, bytes: goal - freed.bytes, dryRun });
         if (!swept) return;
-        await removeFiles(this.stores, run, swept.tombstones);
+        await removeFiles(this.stores, { run, stuck }, swept.tombstones);
         freed.paths += swept.paths.length;
         freed.bytes += swept.bytes;
         listed.push(...swept.paths.slice(0, LISTED_PATHS - listed.length));
@@ -104,13 +106,13 @@ export class CollectorService {
     return { ...freed, listed, bytesLeft: size - freed.bytes, overLimit: size - freed.bytes > this.limit };
   }
 
-  private async collectUploads({ run, dryRun, signal }: Context): Promise<number> {
+  private async collectUploads({ run, dryRun, signal, stuck }: Context): Promise<number> {
     let count = 0;
     const ids: string[] = [];
     const flush = async () => {
       signal.throwIfAborted();
       const unused = await claimUnusedUploads(this.sql, run, ids.splice(0), dryRun);
-      if (!dryRun) await removeFiles(this.stores, run, unused);
+      if (!dryRun) await removeFiles(this.stores, { run, stuck }, unused);
       count += unused.length;
     };
     for await (const id of this.stores.uploads.list()) if (ids.push(id) === UPLOADS_AT_ONCE) await flush();

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
-import { BinaryCache, narInfoKey, openStorage } from "@kiln/cache";
+import { BinaryCache, narInfoKey, storageAt } from "@kiln/cache";
 import { connect, migrate } from "@kiln/db";
 import { insertCachePaths, markLost } from "@kiln/db/cache";
 import { ensureSecret, SIGNING_KEY } from "@kiln/db/secrets";
@@ -54,7 +54,7 @@ const isSignedAnew = (info) => verify([parsePublicKey(cache.publicKey)], fingerp
 beforeEach(async () => {
   await sql`truncate secrets, earlier_signing_keys, revoked_signing_keys, cache_paths, realisations`;
   await ensureSecret(sql, secrets, SIGNING_KEY, () => leaked);
-  const storage = await openStorage(parseCacheUrl(`file://${await tempDir()}`));
+  const storage = await storageAt(parseCacheUrl(`file://${await tempDir()}`));
   writerWith = (key, publisher = "farm") => new BinaryCache(storage, parseSecretKey(key), publisher);
   cache = writerWith(leaked);
   await cache.prepare();

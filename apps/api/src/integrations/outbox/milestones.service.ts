@@ -2,7 +2,7 @@ import type { Sql, Transaction } from "@kiln/db";
 import { recordMilestones, type Milestone } from "@kiln/db/evaluations";
 import { enqueueMessages, type NewMessage } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
-import { ReconcileLoop, SQL } from "@kiln/server";
+import { faultLog, orGiveUp, ReconcileLoop, SQL, willRecur } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 
 /** Returns the messages to send for a milestone. It may read the database through `tx`, and must do no other I/O. */
@@ -17,6 +17,7 @@ const PAUSE_FACTOR = 20;
 export class MilestonesService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loop = new ReconcileLoop("milestones", () => this.reconcile());
   private readonly handlers: MilestoneHandler[] = [];
+  private readonly report = faultLog("milestones");
   private pauseMs = SHORTEST_PAUSE_MS;
 
   constructor(
@@ -40,10 +41,27 @@ export class MilestonesService implements OnApplicationBootstrap, OnModuleDestro
 
   private async reconcile(): Promise<void> {
     const start = performance.now();
-    const recorded = await recordMilestones(this.sql, async (tx, milestone) => {
-      for (const handler of this.handlers) await enqueueMessages(tx, await handler(tx, milestone));
-    });
+    const recorded = await orGiveUp(
+      () => recordMilestones(this.sql, (tx, milestone) => this.announce(tx, milestone)),
+      () => recordMilestones(this.sql, (tx, milestone) => this.announceWhatWorks(tx, milestone)),
+    );
     if (recorded > 0) this.bus.send("outbox", "evaluations");
     else this.pauseMs = Math.max(SHORTEST_PAUSE_MS, PAUSE_FACTOR * (performance.now() - start));
+  }
+
+  private async announce(tx: Transaction, milestone: Milestone, handlers = this.handlers): Promise<void> {
+    for (const handler of handlers) await enqueueMessages(tx, await handler(tx, milestone));
+  }
+
+  /** Leaves out the messages of a handler that fails, so that its evaluation still ends, and those behind it too. */
+  private async announceWhatWorks(tx: Transaction, milestone: Milestone): Promise<void> {
+    for (const handler of this.handlers) {
+      try {
+        await tx.savepoint((part) => this.announce(part, milestone, [handler]));
+      } catch (error) {
+        if (!willRecur(error)) throw error;
+        this.report(error, { evaluation: milestone.evaluationId });
+      }
+    }
   }
 }

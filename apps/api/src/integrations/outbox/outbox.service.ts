@@ -10,7 +10,7 @@ import {
 } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
 import { backoffMs } from "@kiln/scheduler";
-import { faultLog, Lease, messageOf, ReconcileLoop, SQL, Tasks } from "@kiln/server";
+import { faultLog, Lease, messageOf, orGiveUp, ReconcileLoop, SQL, Tasks } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { numericCursor, toPage } from "../../platform";
 import { reportUnexpected, TryLater, Undeliverable, type Sender } from "./sender";
@@ -79,7 +79,13 @@ export class OutboxService implements OnApplicationBootstrap, OnModuleDestroy {
 
   private async record(): Promise<void> {
     for (const [id, { holder, delivery }] of this.unrecorded) {
-      await recordSendResult(this.sql, id, holder, delivery);
+      await orGiveUp(
+        () => recordSendResult(this.sql, id, holder, delivery),
+        (cause) => {
+          const error = `The result of sending it cannot be recorded: ${messageOf(cause)}`;
+          return recordSendResult(this.sql, id, holder, { status: "dropped", error });
+        },
+      );
       this.unrecorded.delete(id);
     }
   }

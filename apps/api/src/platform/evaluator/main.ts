@@ -1,4 +1,5 @@
 // The entry point of the evaluator process. It serves the calls of the API that started it, and ends with that API.
+import { CACHE_INFO_KEY } from "@kiln/cache";
 import { connect } from "@kiln/db";
 import { Evaluator } from "@kiln/evaluation";
 import { configureLog, faultLog, openStores, ReconcileLoop, Tasks } from "@kiln/server";
@@ -38,6 +39,7 @@ async function open() {
   const sql = connect(settings.KILN_DATABASE_URL);
   const stores = await openStores(sql, settings);
   await stores.keys.follow();
+  stores.cache.storage.requireFile?.(CACHE_INFO_KEY);
   stores.cache.onInvalidation(() => send({ kind: "signal", signal: "narinfos" }));
   const onStepsStored = () => send({ kind: "signal", signal: "steps" });
   const evaluator = await Evaluator.open({ ...stores, sql, settings, onStepsStored });

@@ -2,7 +2,7 @@ import { BinaryCache, CacheError } from "@kiln/cache";
 import type { Health } from "@kiln/contracts";
 import { uninterrupted, type Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
-import { findUnavailableServices, noAnswerFrom, SQL, type SharedService } from "@kiln/server";
+import { describeHealth, findUnavailableServices, FullDisks, SQL, type SharedService } from "@kiln/server";
 import { Inject, Injectable, ServiceUnavailableException } from "@nestjs/common";
 
 @Injectable()
@@ -14,11 +14,12 @@ export class HealthService {
     @Inject(SQL) private readonly sql: Sql,
     private readonly redis: Redis,
     private readonly cache: BinaryCache,
+    private readonly disks: FullDisks,
   ) {}
 
   async check(): Promise<Health> {
-    const unavailable = await this.findUnavailable();
-    if (unavailable.length > 0) throw new ServiceUnavailableException(noAnswerFrom(unavailable));
+    const trouble = describeHealth(...(await Promise.all([this.findUnavailable(), this.disks.find()])));
+    if (trouble) throw new ServiceUnavailableException(trouble);
     return { status: "ok" };
   }
 

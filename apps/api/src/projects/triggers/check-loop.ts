@@ -1,5 +1,5 @@
 import { GitError, InputError } from "@kiln/evaluation";
-import { faultLog, messageOf, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
+import { faultLog, messageOf, orGiveUp, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
 
 /** This is high because a check mostly waits for a repository, and one that hangs must not hold up the others. */
 const AT_ONCE = 64;
@@ -48,6 +48,10 @@ export class CheckLoop<Work extends { id: number }, Outcome> {
     const outcome = await this.outages
       .retryThroughOutage(() => this.handlers.check(work, signal), { signal, isFinal: isUserError })
       .catch((error: unknown) => this.handlers.failed(messageOf(error)));
-    if (!signal.aborted) await this.handlers.finish(work, outcome);
+    if (signal.aborted) return;
+    await orGiveUp(
+      () => this.handlers.finish(work, outcome),
+      (error) => this.handlers.finish(work, this.handlers.failed(`The check cannot be recorded: ${messageOf(error)}`)),
+    );
   }
 }

@@ -1,8 +1,8 @@
 import type { Sql } from "@kiln/db";
-import { deleteOldCommitReports, expectEvaluation, listDueCommitReports } from "@kiln/db/forges";
+import { abandonCommitReport, deleteOldCommitReports, expectEvaluation, listDueCommitReports } from "@kiln/db/forges";
 import { enqueueMessages, type Message } from "@kiln/db/outbox";
 import { Bus } from "@kiln/queue";
-import { ReconcileLoop, SQL } from "@kiln/server";
+import { faultLog, orGiveUp, ReconcileLoop, SQL } from "@kiln/server";
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from "@nestjs/common";
 import { LinksService } from "../../outbox/links.service";
 import { MilestonesService } from "../../outbox/milestones.service";
@@ -17,6 +17,7 @@ import { STATUS_MESSAGE, updateCommitReport, type StatusPayload } from "./commit
 @Injectable()
 export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loop = new ReconcileLoop("statuses", () => this.reconcile());
+  private readonly report = faultLog("statuses");
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -43,17 +44,28 @@ export class StatusesService implements OnApplicationBootstrap, OnModuleDestroy 
 
   private async reconcile(): Promise<void> {
     for (const reportId of await listDueCommitReports(this.sql)) {
-      const posted = await this.sql.begin(async (tx) => {
-        const messages = await updateCommitReport(tx, reportId);
-        await enqueueMessages(tx, messages);
-        return messages.length > 0;
-      });
+      const posted = await orGiveUp(
+        () => this.update(reportId),
+        async (error) => {
+          this.report(error);
+          await abandonCommitReport(this.sql, reportId);
+          return false;
+        },
+      );
       if (!posted) continue;
       this.bus.send("outbox");
       // More reports may be due than one query returns.
       this.loop.wake();
     }
     await deleteOldCommitReports(this.sql);
+  }
+
+  private update(reportId: number): Promise<boolean> {
+    return this.sql.begin(async (tx) => {
+      const messages = await updateCommitReport(tx, reportId);
+      await enqueueMessages(tx, messages);
+      return messages.length > 0;
+    });
   }
 
   private async deliver({ projectId, payload }: Message, signal: AbortSignal): Promise<void> {
