@@ -16,6 +16,7 @@ import {
   limitClients,
   listRoutes,
   NAR_TYPE,
+  refuseUnstorableText,
   serveDashboard,
   serveOpenApi,
   SERVER_LIMITS,
@@ -35,6 +36,7 @@ export async function startApi(parts: DynamicModule, settings: Settings): Promis
   fastify.addContentTypeParser(NAR_TYPE, (_request, _body, done) => done(null));
   addSecurityHeaders(fastify);
   limitClients(fastify, settings.KILN_STALL_TIMEOUT);
+  refuseUnstorableText(fastify);
   failRequestsInOutage(fastify, app.get(HealthService));
   interruptReads(fastify);
   keepWebhookBodiesRaw(fastify);

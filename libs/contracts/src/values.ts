@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { unstorable } from "./text";
 
 export const Id = z.int().positive();
 export const Time = z.iso.datetime();
@@ -8,7 +9,10 @@ export const text = (limit: number) =>
   z
     .string()
     .max(limit)
-    .refine((value) => !value.includes("\0"), "must not hold a NUL character");
+    .superRefine((value, context) => {
+      const message = unstorable(value);
+      if (message !== null) context.addIssue({ code: "custom", message });
+    });
 
 export const Name = z
   .string()

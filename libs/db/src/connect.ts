@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { endOf, startOf } from "@kiln/contracts";
 import postgres from "postgres";
 import { CONNECT_SECONDS, sessionOpener } from "./sessions";
 import { SocketWatch } from "./socket-watch";
@@ -128,12 +129,18 @@ export const idsOf = (rows: readonly { id: number }[]) => rows.map((row) => row.
 
 /** PostgreSQL refuses NUL and lone surrogates, which messages from Nix and from machines may hold. */
 export const storable = (text: string, limit = 20_000) =>
-  Buffer.from(text.length > limit ? `${text.slice(0, limit / 2)}\n…\n${text.slice(-limit / 2)}` : text)
+  Buffer.from(text.length > limit ? `${startOf(text, limit / 2)}\n…\n${endOf(text, limit / 2)}` : text)
     .toString()
     .replaceAll("\0", "\uFFFD");
 
-/** A value as a `jsonb` parameter. */
-export const json = (sql: Queries, value: unknown) => sql`${JSON.stringify(value)}::text::jsonb`;
+/** How `JSON.stringify` writes NUL and lone surrogates. An escaped backslash is matched too, so as to step over it. */
+const UNSTORABLE_ESCAPE = /(\\\\)|\\u(?:0000|d[89a-f]..)/g;
+
+/** A value as a `jsonb` parameter. Characters that PostgreSQL refuses are replaced, as `storable` does. */
+export function json(sql: Queries, value: unknown) {
+  const text = JSON.stringify(value).replace(UNSTORABLE_ESCAPE, (_, backslash?: string) => backslash ?? "\uFFFD");
+  return sql`${text}::text::jsonb`;
+}
 
 /**
  * The column `status`, for a statement that must find its rows by another key. Statistics from a time when all was

@@ -1,6 +1,7 @@
 import {
   Name,
   ProjectSettings,
+  startOf,
   text,
   type JobsetChanges,
   type JobsetSource,
@@ -165,7 +166,7 @@ function commonUnsupported(
 
 function unknownKeys(given: Record<string, unknown>, known: Set<string>): string[] {
   const unknown = Object.keys(given).filter((key) => !known.has(key) && isOn(given[key]));
-  return unknown.slice(0, 20).map((key) => `${key.slice(0, 100)}: Kiln has no such setting. Leave it out`);
+  return unknown.slice(0, 20).map((key) => `${startOf(key, 100)}: Kiln has no such setting. Leave it out`);
 }
 
 export function rejectUnsupported({ unsupported }: ParsedSettings<unknown, unknown>): void {

@@ -1,3 +1,4 @@
+import { startOf } from "@kiln/contracts";
 import type { countProcesses, Gauges, readVitals } from "@kiln/db/metrics";
 import { byId, type ClassInUse } from "@kiln/db/steps";
 import { machinesFor } from "@kiln/scheduler";
@@ -44,8 +45,8 @@ function queue(gauge: NewGauge, { stored, reasons, classes }: Figures): void {
   for (const [index, stepClass] of inUse.entries()) {
     const { id, system, features, prefersLocal } = stepClass;
     const own = {
-      system: system.slice(0, LONGEST_LABEL),
-      features: features.join(",").slice(0, LONGEST_LABEL),
+      system: startOf(system, LONGEST_LABEL),
+      features: startOf(features.join(","), LONGEST_LABEL),
       prefers_local: String(prefersLocal),
     };
     const labels = index < MAX_CLASSES ? own : OTHER_CLASSES;

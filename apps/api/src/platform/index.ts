@@ -22,6 +22,7 @@ export {
 export { networkOf, QUOTAS, TooManyRequests } from "./http/quotas";
 export { addSecurityHeaders, SECURITY_HEADERS } from "./http/security-headers";
 export { sendBody, sendEvents, sendStream, type ServerEvent } from "./http/streams";
+export { refuseUnstorableText } from "./http/unstorable-text";
 export { PlatformModule } from "./platform.module";
 export { interruptReads, readUntil } from "./reads/interrupt-reads";
 export { SharedReads, unlessAborted } from "./reads/shared-reads";

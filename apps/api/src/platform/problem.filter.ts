@@ -13,6 +13,9 @@ const Messages = z.object({ message: z.array(z.string()) });
 const RefusedByFastify = z.object({ statusCode: z.number().min(400).max(499), message: z.string() });
 /** Nest passes on the message of Fastify's error but not its code, so the error is recognised by its message. */
 const BODY_TOO_LARGE = new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE().message;
+/** PostgreSQL's error for a number that its column cannot hold. */
+const OutOfRange = z.object({ code: z.literal("22003") });
+const IdPastInt4 = z.object({ id: z.coerce.number().min(2 ** 31) });
 
 type ErrorResponse = [status: number, detail: string];
 
@@ -50,6 +53,9 @@ function expectedResponse(error: unknown, { request }: FastifyReply): ErrorRespo
     return [error.getStatus(), Messages.safeParse(error.getResponse()).data?.message.join("; ") ?? error.message];
   }
   if (error instanceof InputError) return [400, error.message];
+  // Some tables count their rows in 32 bits, and PostgreSQL refuses to look for a larger id in those.
+  const hugeId = OutOfRange.safeParse(error).success && IdPastInt4.safeParse(request.params).data?.id;
+  if (hugeId) return [404, `There is nothing with the id ${hugeId}`];
   const rejection = RefusedByFastify.safeParse(error).data;
   return rejection && [rejection.statusCode, rejection.message];
 }

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import type { Metric } from "@kiln/contracts";
+import { startOf, type Metric } from "@kiln/contracts";
 
 export const SUPPORT_LIMITS = { bytes: 256 * 1024, entries: 500, notes: 20, word: 200 } as const;
 
@@ -94,4 +94,4 @@ function decode(bytes: Uint8Array): string {
   return new TextDecoder(isUtf16 ? "utf-16le" : "utf-8").decode(bytes);
 }
 
-export const shown = (text: string) => JSON.stringify(text.length > 300 ? `${text.slice(0, 300)}…` : text);
+export const shown = (text: string) => JSON.stringify(text.length > 300 ? `${startOf(text, 300)}…` : text);

@@ -1,11 +1,11 @@
 import { stripVTControlCharacters } from "node:util";
-import type { Notification } from "@kiln/contracts";
+import { startOf, type Notification } from "@kiln/contracts";
 
 /** Matches control characters other than tab and line feed, and the bidirectional marks that reorder text. */
 const CONTROLS = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 const LONGEST_LINE = 300;
 
-const clip = (line: string) => (line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line);
+const clip = (line: string) => (line.length > LONGEST_LINE ? `${startOf(line, LONGEST_LINE)}…` : line);
 const plain = (text: string) => stripVTControlCharacters(text).replace(/\r\n?/g, "\n").replace(CONTROLS, "");
 const oneLine = (text: string) => clip(plain(text).replace(/[\t\n\u2028\u2029]+/g, " "));
 

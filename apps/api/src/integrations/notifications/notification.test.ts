@@ -1,6 +1,6 @@
 import type { EvaluationOutcome } from "@kiln/db/notifications";
 import { expect, test } from "vitest";
-import { asChat, asMail } from "./format";
+import { asChat, asMail, lastLines } from "./format";
 import { describeOutcome, eventOf, testNotification, usableMaintainers } from "./notification";
 
 const named = (name: string) => ({ count: 1, jobs: [{ name, status: "failed" as const, build: 1 }] });
@@ -45,4 +45,8 @@ test("a job's name cannot leave the code that a chat shows it in", () => {
   expect(asChat(notification({ broken: named("```<!here>") })).text).toBe(
     ":x: `app:main: '''&lt;!here&gt; broke` <https://ci.example.org/|Evaluation 2>\n```\nBroken:\n  '''&lt;!here&gt; (failed)\n```",
   );
+});
+
+test("a long line of a log is cut between characters", () => {
+  expect(lastLines(`x${"😀".repeat(200)}`, 1)).toBe(`x${"😀".repeat(149)}…`);
 });

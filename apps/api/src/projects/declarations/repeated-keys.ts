@@ -1,3 +1,5 @@
+import { startOf } from "@kiln/contracts";
+
 const MAX_REPORTED = 1000;
 /** Below a jobset's inputs and their keys, a declaration has nothing that Kiln reads. */
 const MAX_DEPTH = 4;
@@ -25,7 +27,7 @@ export function repeatedKeys(json: string): string[][] {
       if (!object) continue;
       object.current = String(JSON.parse(lastString));
       if (object.keys.has(object.current) && repeated.size < MAX_REPORTED) {
-        const path = open.map(({ current }) => current.slice(0, 100));
+        const path = open.map(({ current }) => startOf(current, 100));
         repeated.set(JSON.stringify(path), path);
       }
       object.keys.add(object.current);

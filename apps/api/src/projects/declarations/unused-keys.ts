@@ -1,3 +1,4 @@
+import { startOf } from "@kiln/contracts";
 import type { JobsetAddress } from "@kiln/evaluation";
 import { nearestName } from "@kiln/settings";
 
@@ -14,7 +15,7 @@ const OFF: unknown[] = [undefined, null, false, 0, "", "0", "false"];
 export const isOn = (value: unknown) => !OFF.includes(value);
 
 /** A key as a warning shows it: short, on one line, and fit for PostgreSQL. */
-export const shownKey = (key: string) => JSON.stringify(key.slice(0, 100)).slice(1, -1);
+export const shownKey = (key: string) => JSON.stringify(startOf(key, 100)).slice(1, -1);
 
 const entriesOf = (value: unknown): [string, unknown][] =>
   typeof value === "object" && value !== null ? Object.entries(value) : [];

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { AttributePattern, RelativePath, type JobsetSettings, type JobsetSource } from "@kiln/contracts";
+import { AttributePattern, RelativePath, startOf, type JobsetSettings, type JobsetSource } from "@kiln/contracts";
 import { InputError, parseFlakeReference } from "@kiln/evaluation";
 import { decodeText } from "@kiln/nix-core";
 import { parse, TomlError } from "smol-toml";
@@ -65,7 +65,7 @@ export function adoptCiConfig(settings: Settings, file: string, bytes: Uint8Arra
       : []),
     ...ignored.slice(0, MAX_WARNINGS).map((key) => {
       const instead = INSTEAD.get(key);
-      return `The key ${JSON.stringify(key.slice(0, 100))} of ${file} has no effect${instead ? `: ${instead}` : ""}`;
+      return `The key ${JSON.stringify(startOf(key, 100))} of ${file} has no effect${instead ? `: ${instead}` : ""}`;
     }),
     ...(ignored.length > MAX_WARNINGS ? [`${ignored.length - MAX_WARNINGS} more keys of ${file} have no effect`] : []),
   ];

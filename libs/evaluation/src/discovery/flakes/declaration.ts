@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { startOf } from "@kiln/contracts";
 import { baseName } from "@kiln/nix-core";
 import { z } from "zod";
 import { EvaluationError, type SelfAttrs } from "../request";
@@ -55,7 +56,7 @@ export function parseDeclaration(json: unknown, tree: Tree, subdir: string, name
     const result = schema.safeParse(value);
     if (result.success) return result.data;
     const [issue] = result.error.issues;
-    throw fault(`${[...where, ...(issue?.path ?? [])].join(".")}: ${issue?.message ?? ""}`.slice(0, 1000));
+    throw fault(startOf(`${[...where, ...(issue?.path ?? [])].join(".")}: ${issue?.message ?? ""}`, 1000));
   }
 
   function parseInput(value: unknown, where: string[]): DeclaredInput {

@@ -1,5 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { startOf } from "@kiln/contracts";
 import { z } from "zod";
 import { EvaluationError } from "../request";
 import { encodingFault, fileInTree } from "../sources/tree-files";
@@ -78,7 +79,7 @@ export class LockFile {
       throw fault?.includes("UTF-16") ? new EvaluationError(`${name} ${fault}`) : brokenLock(name, String(error));
     }
     const lock = lockSchema.safeParse(json);
-    if (!lock.success) throw brokenLock(name, z.prettifyError(lock.error).slice(0, 1000));
+    if (!lock.success) throw brokenLock(name, startOf(z.prettifyError(lock.error), 1000));
     return new LockFile(name, lock.data);
   }
 

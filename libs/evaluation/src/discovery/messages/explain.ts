@@ -1,4 +1,5 @@
 import { open } from "node:fs/promises";
+import { startOf } from "@kiln/contracts";
 import { baseName } from "@kiln/nix-core";
 import type { Stop } from "../process/repl";
 import { attributeSeconds } from "../request";
@@ -31,9 +32,9 @@ export async function explain(stop: Stop, context: Context, prepared: Pick<Prepa
 
 async function present(text: string, context: Context, prepared: Pick<Prepared, "labels">): Promise<string> {
   const { main, frames } = splitError(text);
-  const { message, remedy } = withRemedy(main.slice(0, MESSAGE_LIMIT), context.request.entry.kind, context.store);
+  const { message, remedy } = withRemedy(startOf(main, MESSAGE_LIMIT), context.request.entry.kind, context.store);
   const ownTree = [...prepared.labels].find(([, label]) => label === "")?.[0] ?? "";
-  const trail = telling(frames, ownTree).map(({ what, position }) => `… ${what.slice(0, 300)}, at ${position ?? ""}`);
+  const trail = telling(frames, ownTree).map(({ what, position }) => `… ${startOf(what, 300)}, at ${position ?? ""}`);
   const advice = (await encodingAdvice(message, context, prepared)) ?? remedy;
 
   let shown = [message, trail.join("\n"), advice].filter(Boolean).join("\n\n");

@@ -1,3 +1,4 @@
+import { startOf } from "@kiln/contracts";
 import type { JobMeta } from "../request";
 
 const TEXT_LIMIT = 2000;
@@ -23,7 +24,7 @@ export interface MetaFault {
   reason: string;
 }
 
-export const clip = (text: string) => text.slice(0, TEXT_LIMIT).replace(/[\ud800-\udbff]$/, "");
+export const clip = (text: string) => startOf(text, TEXT_LIMIT);
 
 /** A field that is missing or wrong gets Hydra's default. */
 export function readMeta(reported: ReportedMeta): { meta: JobMeta; faults: MetaFault[] } {
@@ -38,12 +39,12 @@ export function readMeta(reported: ReportedMeta): { meta: JobMeta; faults: MetaF
   }
   const joined = (field: MetaField) => clip(texts(field).join(", ")) || null;
 
-  /** Hydra takes numbers in strings too, and gives zero the default. */
+  /** Hydra takes numbers in strings too, and gives zero the default. A number past 32 bits becomes the nearest that fits. */
   function whole(field: MetaField, fallback: number, least: number): number {
     const value = fields[field] ?? 0;
     const number = value === false ? NaN : Math.trunc(Number(value));
     if (number === 0) return fallback;
-    if (number >= least) return Math.min(number, MAX_INT);
+    if (number >= least) return Math.max(-MAX_INT, Math.min(number, MAX_INT));
     faults.push({ field, reason: least > 0 ? "it is not a number of seconds" : "it is not a number" });
     return fallback;
   }
@@ -53,7 +54,7 @@ export function readMeta(reported: ReportedMeta): { meta: JobMeta; faults: MetaF
     license: joined("license"),
     homepage: joined("homepage"),
     maintainers: texts("maintainers").slice(0, 100).map(clip),
-    priority: whole("schedulingPriority", 100, -MAX_INT),
+    priority: whole("schedulingPriority", 100, -Infinity),
     timeout: whole("timeout", 36_000, 1),
     maxSilent: whole("maxSilent", 7200, 1),
   };

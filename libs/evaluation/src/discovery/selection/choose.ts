@@ -1,4 +1,4 @@
-import { parsePattern, type Pattern } from "@kiln/contracts";
+import { parsePattern, startOf, type Pattern } from "@kiln/contracts";
 import { EvaluationError, type JobSelection } from "../request";
 import type { Context } from "../sources/prepared";
 import { keyOf, sliceOf, type Place, type Slice } from "../walk/frontier";
@@ -182,7 +182,7 @@ class Chooser {
 
 /** A sentence to follow an error, or nothing if the pattern was followed everywhere. */
 function unsearched(failed: Attribute[], barred: Attribute[]): string {
-  const label = (reason: string) => (attribute: Attribute) => `${pathOf(attribute).slice(0, 200)} (${reason})`;
+  const label = (reason: string) => (attribute: Attribute) => `${startOf(pathOf(attribute), 200)} (${reason})`;
   const levels = [...failed.map(label("does not evaluate")), ...barred.map(label("excluded"))];
   if (levels.length === 0) return "";
   const more = levels.length - UNSEARCHED_SHOWN;

@@ -1,4 +1,4 @@
-import { matchesPart, type Pattern } from "@kiln/contracts";
+import { matchesPart, startOf, type Pattern } from "@kiln/contracts";
 import { distance } from "fastest-levenshtein";
 import type { Task } from "../walk/frontier";
 import { pathOf, type Attribute, type Outline } from "./outline";
@@ -79,7 +79,7 @@ export const covers = (pattern: Pattern, { parts }: Attribute) =>
 /** A sentence to follow an error, or nothing if there are no attributes at all. */
 export function nearestOf(searches: Search[]): string {
   const ranked = searches.flatMap(({ near }) => near).sort((a, b) => a.distance - b.distance);
-  const names = [...new Set(ranked.map(({ attribute }) => pathOf(attribute).slice(0, 200)))].slice(0, NEAREST);
+  const names = [...new Set(ranked.map(({ attribute }) => startOf(pathOf(attribute), 200)))].slice(0, NEAREST);
   return names.length > 0
     ? ` The nearest ${names.length > 1 ? "attributes are" : "attribute is"} ${names.join(", ")}.`
     : "";

@@ -1,4 +1,5 @@
 import { setImmediate } from "node:timers/promises";
+import { startOf } from "@kiln/contracts";
 import { isStorePath, parseStorePath, type StorePath } from "@kiln/nix-core";
 import type { Found } from "../request";
 import type { Choice } from "../selection/choose";
@@ -150,7 +151,7 @@ async function finish(
 }
 
 function failure(name: string, problems: string[]): Found {
-  const shown = problems.slice(0, 20).map((problem) => problem.slice(0, 1000));
+  const shown = problems.slice(0, 20).map((problem) => startOf(problem, 1000));
   if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
   return { kind: "error", name, message: `error: this aggregate cannot be built: ${shown.join("; ")}` };
 }

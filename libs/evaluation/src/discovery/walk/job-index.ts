@@ -1,3 +1,4 @@
+import { startOf } from "@kiln/contracts";
 import { isDrvPath, isStorePath, type StorePath } from "@kiln/nix-core";
 import { readMeta } from "../nix/meta";
 import type { Constituents } from "../nix/reports";
@@ -126,8 +127,7 @@ export class JobIndex implements Discovery {
 
   /** Names can clash once they have been cut short, or have lost bytes that are not UTF-8. */
   private freeName(place: Place): string {
-    const name =
-      place.name.length > NAME_LIMIT ? `${Buffer.from(place.name.slice(0, NAME_LIMIT)).toString()}…` : place.name;
+    const name = place.name.length > NAME_LIMIT ? `${startOf(place.name, NAME_LIMIT)}…` : place.name;
     return this.entries.has(name) ? `${name} (${place.path.slice(1).join(".")})` : name;
   }
 }

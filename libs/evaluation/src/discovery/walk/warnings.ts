@@ -1,3 +1,4 @@
+import { startOf } from "@kiln/contracts";
 import type { MetaFault } from "../nix/meta";
 import type { Oddity } from "../nix/reports";
 
@@ -22,7 +23,7 @@ class Names {
   count = 0;
 
   add(name: string): void {
-    if (this.count++ < NAMES_SHOWN) this.first.push(name.slice(0, 150));
+    if (this.count++ < NAMES_SHOWN) this.first.push(startOf(name, 150));
   }
 
   list(): string {
@@ -67,5 +68,5 @@ export class Warnings {
 function oneLine(message: string): string {
   const [first = ""] = message.replace(/^error:\s*/, "").split("\n", 1);
   const position = /\bat (\S+:\d+:\d+)/.exec(message)?.[1];
-  return `${first.slice(0, 200)}${position && !first.includes(position) ? `, at ${position}` : ""}`;
+  return `${startOf(first, 200)}${position && !first.includes(position) ? `, at ${position}` : ""}`;
 }
