@@ -62,6 +62,7 @@ export const Evaluation = z.object({
   status: z
     .enum(["queued", "evaluating", "evaluated", "failed", "cancelled"])
     .describe("The status of evaluating, regardless of the builds"),
+  waitReason: z.string().optional().describe("Only while it is queued: what it waits for"),
   finished: z.boolean().describe("The run has ended, and every job has a final status"),
   superseded: z
     .boolean()

@@ -32,3 +32,7 @@ export const tryLock = (tx: Queries, name: keyof typeof LOCKS) =>
 /** Takes a shared lock that is held for as long as the connection lasts. */
 export const lockSharedForSession = (sql: Queries, name: keyof typeof LOCKS) =>
   sql`select pg_advisory_lock_shared(${KILN}, ${LOCKS[name]})`;
+
+/** Locks one ref of a jobset, or its own source, to the end of the transaction. No named lock has a key of this form. */
+export const lockRef = (tx: Queries, jobsetId: number, ref: string | null) =>
+  tx`select pg_advisory_xact_lock(hashtextextended(${ref ?? ""}, ${jobsetId}))`;

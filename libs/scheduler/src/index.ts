@@ -1,6 +1,15 @@
 export { durationKey, estimateDuration, JOBSET_AVERAGE_WEIGHT, NAME_AVERAGE_WEIGHT } from "./durations";
 export { estimateFinish } from "./estimate-finish";
 export {
+  CHECKS_AT_ONCE,
+  EVALUATION_USAGE_WINDOW,
+  nextEvaluation,
+  projectsAtCheckLimit,
+  whyEvaluationWaits,
+  type EvaluationLane,
+  type EvaluationLoad,
+} from "./evaluation-turns";
+export {
   inheritDemands,
   preferLighterJobset,
   raiseDependencies,

@@ -1,5 +1,5 @@
 import { BUILD_STATUSES, type BuildStatus, type Evaluation, type Progress } from "@kiln/contracts";
-import { type Colours, stderrColours } from "../terminal/output";
+import { stderrColours, type Colours } from "../terminal/output";
 import { count, duration } from "../terminal/text";
 
 /** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
@@ -13,7 +13,7 @@ export function jobCounts({ counts }: Evaluation, colours = stderrColours): stri
 }
 
 export function progressLine({ evaluation, stepsLeft }: Progress): string {
-  if (evaluation.status === "queued") return "Waiting for an evaluator";
+  if (evaluation.status === "queued") return evaluation.waitReason ?? "Waiting for an evaluator";
   const counts = `${jobCounts(evaluation)}; ${count(stepsLeft, "step")} left`;
   if (evaluation.status !== "evaluating") return counts;
   return Object.values(evaluation.counts).some(Boolean) ? `Evaluating. ${counts}` : "Evaluating";

@@ -65,6 +65,7 @@ export async function showEvaluation(id: number, options: JsonOption): Promise<v
   printFacts([
     ["Evaluation", `${id} of ${evaluation.project}:${evaluation.jobset}`],
     ["Status", evaluation.status],
+    ["Reason", evaluation.waitReason ?? null],
     ["Created", evaluation.createdAt],
     ["Previous", evaluation.previous === null ? null : String(evaluation.previous)],
     ["Flake", evaluation.flake],

@@ -13,6 +13,14 @@ const STEPS_SHOWN = 8;
 export function Activity({ evaluation }: { evaluation: number }) {
   const progress = useProgress(evaluation);
   if (!progress || progress.evaluation.finished) return null;
+  const { waitReason } = progress.evaluation;
+  if (waitReason !== undefined) {
+    return (
+      <Notice tone="neutral" icon="clock" title="It has not started yet">
+        <p>{waitReason}</p>
+      </Notice>
+    );
+  }
   const { obstacles, running, stepsLeft, estimatedFinish } = progress;
   return (
     <>

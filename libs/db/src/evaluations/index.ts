@@ -16,3 +16,4 @@ export {
 export { evaluationExists, findEvaluation, findPreviousEvaluation, listChanges, listEvaluations } from "./read";
 export { storePlan, storeSources, type Plan } from "./store-jobs";
 export { cancelSuperseded } from "./supersede";
+export { readEvaluationLoad } from "./turns";

@@ -1,5 +1,8 @@
 import type { LocalSource, LockedInput, Selection } from "@kiln/contracts";
-import { json, only, storable, type Queries, type Sql } from "../connect";
+import { nextEvaluation } from "@kiln/scheduler";
+import { json, only, storable, type Queries, type Sql, type Transaction } from "../connect";
+import { lockRef } from "../locks";
+import { readLanes } from "./turns";
 
 /** What to evaluate. An input that has a revision, such as a commit, gets it when the recipe is locked. */
 export interface Recipe {
@@ -64,35 +67,49 @@ export async function ensureUploadJobset(sql: Sql, name: string): Promise<number
   return only(rows).id;
 }
 
+/** Queues an evaluation as the latest of its ref. */
 export async function queueEvaluation(
   sql: Queries,
   jobsetId: number,
   recipe: Recipe,
   ref: string | null = null,
-  baseId: number | null = null,
+  { baseId = null, uploaderId = null }: { baseId?: number | null; uploaderId?: number | null } = {},
 ): Promise<number> {
-  const rows = await sql<{ id: number }[]>`
-    with earlier as (
-      update evaluations set latest = false where jobset_id = ${jobsetId} and latest and ref is not distinct from ${ref}
-    )
-    insert into evaluations (jobset_id, ref, base_id, recipe)
-    values (${jobsetId}, ${ref}, ${baseId}, ${json(sql, recipe)}) returning id`;
-  return only(rows).id;
+  async function insert(tx: Transaction) {
+    // Without the lock, two that are queued at once would not see each other, and both would stay the latest.
+    await lockRef(tx, jobsetId, ref);
+    const rows = await tx<{ id: number }[]>`
+      with earlier as (
+        update evaluations set latest = false where jobset_id = ${jobsetId} and latest and ref is not distinct from ${ref}
+      )
+      insert into evaluations (jobset_id, ref, base_id, uploader_id, recipe)
+      values (${jobsetId}, ${ref}, ${baseId}, ${uploaderId}, ${json(tx, recipe)}) returning id`;
+    return only(rows).id;
+  }
+  return "savepoint" in sql ? insert(sql) : sql.begin(insert);
 }
 
+/**
+ * Starts the evaluation whose turn it is, but none of `except`. APIs that choose at the same moment choose the same
+ * one. Those that lose it choose again, and then count it as running.
+ */
 export async function takeEvaluation(
   sql: Sql,
   processId: string,
   except: readonly number[],
 ): Promise<EvaluationRun | undefined> {
-  const [run] = await sql<EvaluationRun[]>`
-    update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1
-    where id = (select id from evaluations where status = 'queued' and id <> all(${except})
-      order by id limit 1 for no key update skip locked)
-    returning id, jobset_id, process_id, recipe, runs, only_jobs,
-      (select name from jobsets where id = jobset_id) as jobset,
-      (select projects.name from jobsets join projects on projects.id = project_id where jobsets.id = jobset_id) as project`;
-  return run;
+  if ((await sql`select from evaluations where status = 'queued' limit 1`).count === 0) return undefined;
+  for (;;) {
+    const id = nextEvaluation(await readLanes(sql, except));
+    if (id === undefined) return undefined;
+    const [run] = await sql<EvaluationRun[]>`
+      update evaluations set status = 'evaluating', process_id = ${processId}, runs = runs + 1, started_at = now()
+      where id = ${id} and status = 'queued'
+      returning id, jobset_id, process_id, recipe, runs, only_jobs,
+        (select name from jobsets where id = jobset_id) as jobset,
+        (select projects.name from jobsets join projects on projects.id = project_id where jobsets.id = jobset_id) as project`;
+    if (run) return run;
+  }
 }
 
 /** A condition on `evaluations`: the run has not been cancelled, deleted or handed to another process. */

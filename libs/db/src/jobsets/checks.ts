@@ -20,6 +20,10 @@ export interface Check {
 export const inService = (sql: Queries) =>
   sql`(jobsets.enabled and (select enabled from projects where id = jobsets.project_id))`;
 
+/** Whether the row `jobsets` belongs to none of these projects. */
+export const outsideProjects = (sql: Queries, names: readonly string[]) =>
+  sql`jobsets.project_id <> all(array(select id from projects where name = any(${names}::text[])))`;
+
 /**
  * Whether a jobset can be checked now. It must have no check running. It must also have no evaluation of its own source
  * under way, unless it has been triggered and may cancel that evaluation.
@@ -37,14 +41,20 @@ const pollAt = (sql: Queries) => sql`checked_at + make_interval(secs => nullif(p
  * The column `triggers` counts triggers, `answered` is the count that the last check covered, and `forced` is the number
  * of the last forced trigger. `checker` is the process that runs the check.
  */
-export async function takeCheck(sql: Sql, processId: string, running: readonly number[]): Promise<Check | undefined> {
+export async function takeCheck(
+  sql: Sql,
+  processId: string,
+  running: readonly number[],
+  exceptProjects: readonly string[] = [],
+): Promise<Check | undefined> {
   const [, [check]] = await sql.batch([
     sql`update jobsets set checker = null where checker = ${processId} and id <> all(${running})`,
     sql<Check[]>`
       update jobsets set checker = ${processId}
       where id = (
         select id from jobsets
-        where ${idle(sql)} and id <> all(${running}) and (triggers > answered or ${pollAt(sql)} <= now())
+        where ${idle(sql)} and id <> all(${running}) and ${outsideProjects(sql, exceptProjects)}
+          and (triggers > answered or ${pollAt(sql)} <= now())
         order by triggers > answered desc, checked_at nulls first limit 1 for no key update skip locked)
       returning id, id as jobset_id, name as jobset, (select name from projects where id = project_id) as project,
         checker as process_id, triggers, triggers > answered as triggered, forced > answered as forced`,

@@ -2,9 +2,9 @@ import type { Ref } from "@kiln/contracts";
 import { storable, type Queries, type Sql } from "../connect";
 import { queueEvaluation, type Recipe } from "../evaluations/queue";
 import { supersede } from "../evaluations/supersede";
-import { expectCommit } from "../forges/commit-statuses";
 import { awaitsApproval, awaitsConfirmation } from "../forges/approval";
-import { inService, type Check } from "./checks";
+import { expectCommit } from "../forges/commit-statuses";
+import { inService, outsideProjects, type Check } from "./checks";
 import { closeRef } from "./refs";
 
 /** A check of a branch or a pull request. */
@@ -41,7 +41,12 @@ const cancels = (sql: Queries) => sql`case refs.kind when 'branch' then cancel_o
  * Takes a triggered ref. A jobset's own source must have been checked first, so that its refs have something to be
  * compared with.
  */
-export async function takeRefCheck(sql: Sql, processId: string, running: readonly number[]) {
+export async function takeRefCheck(
+  sql: Sql,
+  processId: string,
+  running: readonly number[],
+  exceptProjects: readonly string[] = [],
+) {
   const [, [check]] = await sql.batch([
     sql`update refs set checker = null where checker = ${processId} and id <> all(${running})`,
     sql<RefCheck[]>`
@@ -49,7 +54,7 @@ export async function takeRefCheck(sql: Sql, processId: string, running: readonl
       where jobsets.id = refs.jobset_id and refs.id = (
         select refs.id from refs join jobsets on jobsets.id = jobset_id
         where refs.triggers > refs.answered and not closed and refs.checker is null and refs.id <> all(${running})
-          and ${inService(sql)} and checked_at is not null
+          and ${inService(sql)} and ${outsideProjects(sql, exceptProjects)} and checked_at is not null
           and (select count(*) from refs busy where busy.jobset_id = jobsets.id and busy.checker is not null) < ${OF_A_JOBSET_AT_ONCE}
           and (${cancels(sql)} or (
             select true from evaluations
@@ -78,7 +83,7 @@ export async function finishRefCheck(sql: Sql, check: RefCheck, outcome: RefOutc
     if (!found?.open) return;
     const commit = head ?? check.head;
     if (check.cancels && (recipe || check.awaitsApproval)) await supersede(tx, jobsetId, ref, commit);
-    if (recipe) await queueEvaluation(tx, jobsetId, recipe, ref, base);
+    if (recipe) await queueEvaluation(tx, jobsetId, recipe, ref, { baseId: base });
     await expectCommit(tx, { jobsetId, ref, commit });
   });
 }

@@ -1,5 +1,5 @@
 import { storable, type Queries, type Sql } from "../connect";
-import { inService } from "./checks";
+import { inService, outsideProjects } from "./checks";
 import { closeRef, MAX_OPEN_REFS, recordRef, type SeenRef } from "./refs";
 
 /** A scan lists a jobset's branches and pull requests once. It makes up for webhooks that were lost or never set up. */
@@ -34,6 +34,7 @@ export async function takeRefScan(
   sql: Sql,
   processId: string,
   running: readonly number[],
+  exceptProjects: readonly string[] = [],
 ): Promise<RefScan | undefined> {
   const [, [scan]] = await sql.batch([
     sql`update jobsets set scanner = null where scanner = ${processId} and id <> all(${running})`,
@@ -41,7 +42,8 @@ export async function takeRefScan(
       update jobsets set scanner = ${processId}
       where id = (
         select id from jobsets
-        where ${idle(sql)} and id <> all(${running}) and (triggers > scan_answered or ${pollAt(sql)} <= now())
+        where ${idle(sql)} and id <> all(${running}) and ${outsideProjects(sql, exceptProjects)}
+          and (triggers > scan_answered or ${pollAt(sql)} <= now())
         order by triggers > scan_answered desc, scanned_at nulls first limit 1 for no key update skip locked)
       returning id, project_id, name, (select name from projects where id = project_id) as project, scanner as process_id,
         triggers, clock_timestamp() as started_at`,

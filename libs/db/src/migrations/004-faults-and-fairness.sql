@@ -44,3 +44,13 @@ create table cache_mark (
   single boolean primary key default true check (single),
   id text not null
 );
+-- Evaluations take turns by the time that their project, or the user who uploaded them, has had lately.
+alter table evaluations add started_at timestamptz, add uploader_id int;
+create index evaluations_lately on evaluations (evaluated_at) where started_at is not null;
+-- Uploads that came at the same moment could each stay the latest.
+update evaluations set latest = false
+where latest and id < (
+  select max(id) from evaluations newer
+  where newer.jobset_id = evaluations.jobset_id and newer.ref is not distinct from evaluations.ref and newer.latest);
+-- What an API says of its host: how many evaluations it runs at a time, and why they have no jail if that is so.
+alter table processes add evaluation_slots int not null default 0, add missing_jail jsonb;

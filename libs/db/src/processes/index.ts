@@ -1,4 +1,5 @@
 export {
+  describeEvaluator,
   expireAllProcesses,
   expireProcesses,
   hasWorker,

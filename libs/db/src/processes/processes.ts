@@ -1,6 +1,6 @@
-import type { Process } from "@kiln/contracts";
+import type { MissingJail, Process } from "@kiln/contracts";
 import { retryAfterLostWorker } from "@kiln/scheduler";
-import { idsOf, type Sql } from "../connect";
+import { idsOf, json, type Sql } from "../connect";
 import { lock } from "../locks";
 import { activeWorkers } from "../machines/read";
 import { failSteps, requeueOnSameMachine } from "../steps/transitions";
@@ -24,6 +24,13 @@ export async function registerProcess(sql: Sql, id: string, entry: ProcessEntry,
     insert into processes (id, role, host, pid, machine_selector, draining, secret_keys, expires_at)
     values (${id}, ${role}, ${host}, ${pid}, ${machineSelector}, ${draining}, ${secretKeys}::text[],
       now() + make_interval(secs => ${seconds}))`;
+}
+
+/** Records how many evaluations an API runs at a time, and whether they have a jail. */
+export async function describeEvaluator(sql: Sql, id: string, slots: number, missingJail: MissingJail | null) {
+  await sql`
+    update processes set evaluation_slots = ${slots}, missing_jail = nullif(${json(sql, missingJail)}, 'null')
+    where id = ${id}`;
 }
 
 /** False if the lease has been taken away. */
@@ -66,7 +73,7 @@ export async function hasWorker(sql: Sql): Promise<boolean> {
 }
 
 export const listProcesses = (sql: Sql, after: string, limit: number) => sql<Process[]>`
-  select id, role, host, pid, draining, started_at, expires_at,
+  select id, role, host, pid, draining, started_at, expires_at, missing_jail,
     (select count(*) from attempts where slot is not null and process_id = processes.id) as attempts
   from processes where id::text > ${after} order by id limit ${limit}`;
 

@@ -18,12 +18,15 @@ import {
   listChanges,
   listEvaluations,
   queueEvaluation,
+  readEvaluationLoad,
   recipeSelection,
   UPLOADS_PROJECT,
+  type Recipe,
 } from "@kiln/db/evaluations";
 import { findProject } from "@kiln/db/jobsets";
 import { checkInputs, isFlakeReferenceIn, refuseUnusedWords, unlocked } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
+import { whyEvaluationWaits } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable, NotFoundException } from "@nestjs/common";
 import { UploadsService } from "../../cache";
@@ -51,7 +54,7 @@ export class EvaluationsService {
     for (const { type, value } of [source, ...Object.values(inputs)])
       if (type === "upload") await this.uploads.require(value);
 
-    const id = await queueEvaluation(this.sql, await ensureUploadJobset(this.sql, jobset), {
+    const recipe: Recipe = {
       source,
       flakeReference: false,
       file,
@@ -61,13 +64,17 @@ export class EvaluationsService {
       allowImportFromDerivation,
       localSource,
       localInputs,
-    });
+    };
+    const jobsetId = await ensureUploadJobset(this.sql, jobset);
+    const id = await queueEvaluation(this.sql, jobsetId, recipe, null, { uploaderId: user.id });
     this.bus.send("evaluations");
     return this.get(id);
   }
 
   async get(id: number): Promise<Evaluation> {
-    return found(await findEvaluation(this.sql, id), `evaluation ${id}`);
+    const evaluation = found(await findEvaluation(this.sql, id), `evaluation ${id}`);
+    await this.addWaitReasons([evaluation]);
+    return evaluation;
   }
 
   async require(id: number): Promise<void> {
@@ -77,11 +84,16 @@ export class EvaluationsService {
   async list({ cursor, limit: asked, ...filters }: EvaluationsQuery, viewer: Viewer): Promise<Page<Evaluation>> {
     const limit = Math.min(asked, MAX_PAGE);
     const before = numericCursor(cursor, Number.MAX_SAFE_INTEGER);
-    return toPage(
-      await listEvaluations(this.sql, viewer, { ...filters, before, limit: limit + 1 }),
-      limit,
-      ({ id }) => id,
-    );
+    const evaluations = await listEvaluations(this.sql, viewer, { ...filters, before, limit: limit + 1 });
+    await this.addWaitReasons(evaluations);
+    return toPage(evaluations, limit, ({ id }) => id);
+  }
+
+  private async addWaitReasons(evaluations: readonly Evaluation[]): Promise<void> {
+    const queued = evaluations.filter(({ status }) => status === "queued");
+    if (queued.length === 0) return;
+    const reason = whyEvaluationWaits(await readEvaluationLoad(this.sql));
+    for (const evaluation of queued) evaluation.waitReason = reason;
   }
 
   async changes(id: number, query: ChangesQuery, viewer: Viewer): Promise<Page<JobChange>> {

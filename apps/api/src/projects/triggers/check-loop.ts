@@ -1,13 +1,14 @@
 import { GitError, InputError } from "@kiln/evaluation";
+import { CHECKS_AT_ONCE, projectsAtCheckLimit } from "@kiln/scheduler";
 import { faultLog, messageOf, orGiveUp, ReconcileLoop, Tasks, type Outages } from "@kiln/server";
 
-/** This is high because a check mostly waits for a repository, and one that hangs must not hold up the others. */
-const AT_ONCE = 64;
+/** The checks of a project at its limit stay due, so the loop must not wake for them at once. */
+const AT_LIMIT_RECHECK_MS = 1000;
 
 const isUserError = (error: unknown) => error instanceof InputError || error instanceof GitError;
 
 interface CheckHandlers<Work, Outcome> {
-  take(running: number[]): Promise<Work | undefined>;
+  take(running: number[], exceptProjects: string[]): Promise<Work | undefined>;
   check(work: Work, signal: AbortSignal): Promise<Outcome>;
   /** Returns the outcome of a check that threw. */
   failed(error: string): Outcome;
@@ -18,9 +19,11 @@ interface CheckHandlers<Work, Outcome> {
 }
 
 /** Takes the checks that are due, and runs each in the background. */
-export class CheckLoop<Work extends { id: number }, Outcome> {
+export class CheckLoop<Work extends { id: number; project: string }, Outcome> {
   private readonly loop = new ReconcileLoop("jobsets", () => this.reconcile());
   private readonly tasks = new Tasks(faultLog("jobsets"));
+  /** The project of each running check. */
+  private readonly projects = new Map<number, string>();
   readonly wake = this.loop.wake;
 
   constructor(
@@ -34,13 +37,18 @@ export class CheckLoop<Work extends { id: number }, Outcome> {
   }
 
   private async reconcile(): Promise<void> {
-    while (this.tasks.ids.length < AT_ONCE) {
-      const work = await this.handlers.take(this.tasks.ids);
+    while (this.tasks.ids.length < CHECKS_AT_ONCE) {
+      const atLimit = projectsAtCheckLimit([...this.projects.values()]);
+      const work = await this.handlers.take(this.tasks.ids, atLimit);
       if (!work) {
-        this.loop.wakeIn(Math.max(10, (await this.handlers.msUntilNext?.()) ?? Infinity));
+        const soonest = atLimit.length > 0 ? AT_LIMIT_RECHECK_MS : 10;
+        this.loop.wakeIn(Math.max(soonest, (await this.handlers.msUntilNext?.()) ?? Infinity));
         return;
       }
-      void this.tasks.start(work.id, ({ signal }) => this.run(work, signal)).then(() => this.handlers.ended());
+      this.projects.set(work.id, work.project);
+      void this.tasks
+        .start(work.id, ({ signal }) => this.run(work, signal).finally(() => this.projects.delete(work.id)))
+        .then(() => this.handlers.ended());
     }
   }
 

@@ -42,7 +42,7 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
     const ended = () => bus.send("jobsets", "evaluations");
     this.loops = [
       new CheckLoop(outages, {
-        take: (running) => takeCheck(sql, lease.id, running),
+        take: (running, exceptProjects) => takeCheck(sql, lease.id, running, exceptProjects),
         check: (check, signal) => checks.check(check, signal),
         failed: (error) => ({ error }),
         finish: (check, outcome) => finishCheck(sql, check, outcome),
@@ -50,14 +50,14 @@ export class TriggersService implements OnApplicationBootstrap, OnModuleDestroy 
         ended,
       }),
       new CheckLoop(outages, {
-        take: (running) => takeRefCheck(sql, lease.id, running),
+        take: (running, exceptProjects) => takeRefCheck(sql, lease.id, running, exceptProjects),
         check: (check, signal) => refChecks.check(check, signal),
         failed: (error) => ({ error }),
         finish: (check, outcome) => finishRefCheck(sql, check, outcome),
         ended,
       }),
       new CheckLoop(outages, {
-        take: (running) => takeRefScan(sql, lease.id, running),
+        take: (running, exceptProjects) => takeRefScan(sql, lease.id, running, exceptProjects),
         check: (scan, signal) => refScans.scan(scan, signal),
         failed: (error) => ({ repository: "", changed: [], gone: [], errors: [error] }),
         finish: (scan, outcome) => finishRefScan(sql, scan, outcome),
