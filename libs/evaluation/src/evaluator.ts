@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import type { BinaryCache, NarSources, UploadStore } from "@kiln/cache";
+import type { MissingJail } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import type { EvaluationRun, Recipe } from "@kiln/db/evaluations";
 import type { UpstreamSettings } from "@kiln/local-nix";
@@ -71,6 +72,7 @@ export class Evaluator {
         maxDepth: settings.KILN_EVAL_MAX_DEPTH,
         maxJobs: settings.KILN_EVAL_MAX_JOBS,
         allowedUris: settings.KILN_ALLOWED_URIS,
+        requireJail: settings.KILN_REQUIRE_JAIL,
         scratch: scratch.path,
       }),
       planner: new Planner(sql, cache, upstreams, new Adoption(sql, cache, upstreams)),
@@ -91,8 +93,9 @@ export class Evaluator {
   }
 
   /** Why Nix cannot run in a jail on this host, or null if it can. */
-  jailObstacle(): Promise<string | null> {
-    return this.stages.finder.jailObstacle();
+  async missingJail(): Promise<MissingJail | null> {
+    const obstacle = await this.stages.finder.jailObstacle();
+    return obstacle && { ...obstacle, required: this.settings.KILN_REQUIRE_JAIL };
   }
 
   /** Stores the evaluation's jobs, builds and steps as they are found. The caller records the result. */

@@ -63,6 +63,7 @@ const variables = z.object({
   KILN_UPSTREAMS: words(url(/^(https?|file):\/\/\S+$/, "http(s):// or file:// URLs, separated by spaces")).optional(),
   KILN_UPSTREAM_KEYS: publicKeys.optional(),
   KILN_ALLOWED_URIS: words(z.string()).default([]),
+  KILN_REQUIRE_JAIL: z.stringbool("true or false").default(false),
   KILN_UNSUPPORTED_AFTER: whole(900, 0, 31_536_000),
   KILN_EVALUATIONS: whole(4, 1, 1000),
   KILN_EVAL_PROCESSES: whole(Math.min(4, availableParallelism()), 1, 256),

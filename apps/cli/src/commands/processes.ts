@@ -1,5 +1,5 @@
 import { FarmClient } from "../farm/client";
-import { type JsonOption, printJson } from "../terminal/output";
+import { printJson, type JsonOption } from "../terminal/output";
 import { printRows } from "../terminal/table";
 import { timestamp } from "../terminal/text";
 
@@ -12,11 +12,11 @@ export async function listProcesses(options: JsonOption): Promise<void> {
   }
   printRows(
     ["ROLE", "HOST", "PID", "STATE", "ATTEMPTS", "STARTED"],
-    processes.map(({ role, host, pid, draining, attempts, startedAt }) => [
+    processes.map(({ role, host, pid, draining, missingJail, attempts, startedAt }) => [
       role,
       host,
       String(pid),
-      draining ? "draining" : "running",
+      draining ? "draining" : missingJail ? "running, no jail" : "running",
       role === "worker" ? String(attempts) : "-",
       timestamp(startedAt),
     ]),

@@ -7,8 +7,10 @@ import { messageOf } from "../terminal/exit";
 import { checkPort } from "../up/port";
 import { checkCache, checkUpstreams } from "./caches";
 import { Database } from "./database";
-import { runCheck, fault, faultOf, ok, warning, type Finding, type CheckResult } from "./finding";
+import { fault, faultOf, ok, runCheck, warning, type CheckResult, type Finding } from "./finding";
 import { checkData } from "./folders";
+import type { Installation } from "./installation";
+import { checkJails } from "./jail";
 import {
   checkBuildSandbox,
   checkMachines,
@@ -17,9 +19,8 @@ import {
   isLocal,
   type CheckedMachine,
 } from "./machines";
-import { checkGit, checkNamespaces, checkNix, checkNode, checkTools } from "./programs";
+import { checkGit, checkNix, checkNode, checkTools } from "./programs";
 import { checkRedis } from "./redis";
-import type { Installation } from "./installation";
 
 const REINSTALL = "Check that the program runs, or install it again.";
 const SEE_DATABASE = "Check that PostgreSQL answers.";
@@ -50,7 +51,7 @@ export function runChecks(installation: Installation): Promise<Finding[]>[] {
           check("nix", "Install Nix 2.8 or later, and check its nix.conf.", checkNix),
           check("git", REINSTALL, checkGit),
           check("programs", REINSTALL, checkTools),
-          check("sandbox", REINSTALL, checkNamespaces),
+          opened.then(async () => named("sandbox", await checkJails(installation.settings, database.sql))),
         ]),
     check("data folder", "Choose another with --data.", () => checkData(installation)),
     opened,

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { findProgram, requireProgram } from "@kiln/embedded";
 import { isAtLeast, readNixConfig } from "@kiln/local-nix";
-import { type CheckResult, fault, ok, warning } from "./finding";
+import { fault, ok, warning, type CheckResult } from "./finding";
 
 const PROGRAM_MS = 10_000;
 
@@ -46,17 +46,4 @@ export function checkTools(): CheckResult {
     "The program ssh is not on the PATH, so no repository can be fetched over SSH",
     "Install it (on Debian or Ubuntu: sudo apt-get install openssh-client).",
   );
-}
-
-export async function checkNamespaces(): Promise<CheckResult> {
-  try {
-    await outputOf("unshare", "--user", "--map-root-user", "--mount", "unshare", "--user", "unshare", "--version");
-    return ok("User namespaces work, which hide the server's files from evaluations");
-  } catch {
-    return warning(
-      "No user namespace can be made, so evaluations are guarded by Nix's restricted mode alone",
-      "Install util-linux, and allow them: see the sysctls user.max_user_namespaces and " +
-        "kernel.apparmor_restrict_unprivileged_userns, or a container's seccomp profile.",
-    );
-  }
 }

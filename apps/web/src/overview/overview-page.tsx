@@ -11,6 +11,7 @@ import { EvaluationList } from "../evaluations/evaluation-list";
 import { FarmLoad } from "./farm-load";
 import { FirstSteps } from "./first-steps";
 import { JobsetRow } from "./jobset-row";
+import { MissingJails } from "./missing-jails";
 
 export function OverviewPage() {
   const { cursor } = useSearch({ from: "/" });
@@ -19,6 +20,7 @@ export function OverviewPage() {
     queryFn: () => request("GET /history", { query: { cursor, limit: 50 } }),
     meta: { topics: ["jobsets", "evaluations", "builds"] },
   });
+  const isAdministrator = useIsAdministrator();
   const newProject = (
     <Link className="button" to="/projects/new">
       New project
@@ -26,7 +28,8 @@ export function OverviewPage() {
   );
   return (
     <>
-      <PageHeader title="Overview" actions={useIsAdministrator() && newProject} />
+      <PageHeader title="Overview" actions={isAdministrator && newProject} />
+      {isAdministrator && <MissingJails />}
       <Loaded query={query}>
         {({ items, next }) => (
           <div className="columns">

@@ -1,13 +1,13 @@
 import type { LocalStore } from "@kiln/local-nix";
 import { findJobs } from "./find-jobs";
-import { createJail, jailObstacle, noJail } from "./process/jail";
+import { createJail, jailObstacle, noJail, type JailObstacle } from "./process/jail";
 import { EvaluationError, type DiscoveryRequest, type DiscoverySettings, type Found } from "./request";
 import { StoreSession } from "./sources/store-session";
 import { Batches } from "./walk/batches";
 
 /** Finds the jobs of Nix expressions that nobody trusts. Any number of evaluations may run at once. */
 export class JobFinder {
-  private obstacle: Promise<string | null> | undefined;
+  private obstacle: Promise<JailObstacle | null> | undefined;
 
   constructor(
     private readonly store: LocalStore,
@@ -15,10 +15,10 @@ export class JobFinder {
   ) {}
 
   /**
-   * Why evaluations on this host run without a jail, guarded by Nix's restricted mode alone; null if they have one.
+   * Why evaluations on this host have no jail, or null if they have one.
    * Asking at start-up spares the first evaluation the time that it takes to find out.
    */
-  jailObstacle(): Promise<string | null> {
+  jailObstacle(): Promise<JailObstacle | null> {
     return (this.obstacle ??= jailObstacle(this.store, this.settings));
   }
 
@@ -31,9 +31,16 @@ export class JobFinder {
     callerSignal: AbortSignal,
   ): AsyncGenerator<Found[], { flakeNarHash: string | null }> {
     const { store, settings } = this;
-    const jailed = (await this.jailObstacle()) === null;
+    const obstacle = await this.jailObstacle();
     callerSignal.throwIfAborted();
-    const newJail = (view: LocalStore) => (jailed ? createJail(view, settings) : noJail(view));
+    // Nix reads a repository's files, its flake.nix included, only below this method.
+    if (obstacle && settings.requireJail) {
+      throw new EvaluationError(
+        `The farm evaluates nothing without a jail (KILN_REQUIRE_JAIL), and its host cannot make one: ${obstacle.reason}\n` +
+          `An administrator can mend this. ${obstacle.remedy} Then restart Kiln, and this evaluation.`,
+      );
+    }
+    const newJail = (view: LocalStore) => (obstacle ? noJail(view) : createJail(view, settings));
     const jail = newJail(store);
     const session = new StoreSession(store);
 

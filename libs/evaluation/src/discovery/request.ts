@@ -15,6 +15,8 @@ export interface DiscoverySettings {
   maxJobs: number;
   /** Prefixes that may be fetched, besides the public forges. */
   allowedUris: string[];
+  /** Where no jail can be made, evaluations fail instead of running without one. */
+  requireJail?: boolean;
   /** A folder for temporary files. */
   scratch: string;
 }

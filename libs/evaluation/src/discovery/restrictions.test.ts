@@ -100,7 +100,10 @@ test("a host without user namespaces says so, and still evaluates in restricted 
   const env = { ...store.env, PATH: [bin, store.env.PATH].join(delimiter) };
   const settings = { processes: 1, memoryMiB: 500, timeoutSeconds: 100, maxDepth: 5, maxJobs: 5, allowedUris: [] };
   const evaluator = new JobFinder({ ...store, env }, { ...settings, scratch: await tree({}) });
-  expect(await evaluator.jailObstacle()).toBe("Operation not permitted");
+  expect(await evaluator.jailObstacle()).toEqual({
+    reason: "Operation not permitted",
+    remedy: expect.stringContaining("user.max_user_namespaces"),
+  });
 
   const dir = await tree({
     x: "1",

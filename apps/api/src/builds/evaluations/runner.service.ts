@@ -1,5 +1,12 @@
 import type { Sql } from "@kiln/db";
-import { endEvaluation, requeueDroppedAndListRuns, takeEvaluation, type EvaluationRun } from "@kiln/db/evaluations";
+import {
+  endEvaluation,
+  readEvaluationLoad,
+  requeueDroppedAndListRuns,
+  takeEvaluation,
+  type EvaluationRun,
+} from "@kiln/db/evaluations";
+import { describeEvaluator } from "@kiln/db/processes";
 import type { EvaluationResult } from "@kiln/evaluation";
 import { Bus } from "@kiln/queue";
 import { Counters, faultLog, Lease, log, messageOf, Outages, ReconcileLoop, SETTINGS, SQL, Tasks } from "@kiln/server";
@@ -10,12 +17,14 @@ import { EvaluatorService } from "../../platform";
 /** An evaluation that was interrupted this often may be what crashes the API, so it is not started again. */
 const MAX_RUNS = 5;
 
-/** Takes queued evaluations, a few at a time, has the evaluator run them, and stops those that get cancelled. */
+/** Takes queued evaluations as their turns come, has the evaluator run them, and stops those that get cancelled. */
 @Injectable()
 export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly loop = new ReconcileLoop("evaluations", () => this.reconcile());
   private readonly report = faultLog("evaluations");
   private readonly tasks = new Tasks(this.report);
+  /** The lease under which this API last described its evaluator. */
+  private describedAs: string | undefined;
 
   constructor(
     @Inject(SQL) private readonly sql: Sql,
@@ -39,6 +48,15 @@ export class RunnerService implements OnApplicationBootstrap, OnModuleDestroy {
   private async reconcile(): Promise<void> {
     const current = await requeueDroppedAndListRuns(this.sql, this.lease.id, this.tasks.ids);
     this.tasks.abort(this.tasks.ids.filter((id) => !current.includes(id)));
+
+    const { missingJail } = this.evaluator;
+    const slots = missingJail?.required ? 0 : this.settings.KILN_EVALUATIONS;
+    const { id } = this.lease;
+    if (this.describedAs !== id) await describeEvaluator(this.sql, id, slots, missingJail);
+    this.describedAs = id;
+    // An API that may not evaluate leaves the queue to the others. If there are none, it takes each evaluation, which
+    // then fails with the reason.
+    if (slots === 0 && (await readEvaluationLoad(this.sql)).slots > 0) return;
 
     while (this.tasks.ids.length < this.settings.KILN_EVALUATIONS) {
       const run = await takeEvaluation(this.sql, this.lease.id, this.tasks.ids);

@@ -1,6 +1,7 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
+import { jailConsequence, type MissingJail } from "@kiln/contracts";
 import { Bus } from "@kiln/queue";
 import { notice } from "@kiln/server";
 import { Injectable, type OnApplicationShutdown, type OnModuleInit } from "@nestjs/common";
@@ -23,6 +24,8 @@ const PROGRAM = join(import.meta.dirname, "evaluator.js");
  */
 @Injectable()
 export class EvaluatorService implements OnModuleInit, OnApplicationShutdown {
+  /** Found out once, when the API starts. */
+  missingJail: MissingJail | null = null;
   private child: ChildProcess | undefined;
   private readonly pending = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
   private lastId = 0;
@@ -32,8 +35,8 @@ export class EvaluatorService implements OnModuleInit, OnApplicationShutdown {
   }
 
   async onModuleInit(): Promise<void> {
-    const obstacle = await this.call("jailObstacle", undefined);
-    if (obstacle !== null) notice(`Evaluations are guarded by Nix's restricted mode alone: ${obstacle}`);
+    const missing = (this.missingJail = await this.call("missingJail", undefined));
+    if (missing) notice(`The evaluator's jail cannot be made (${missing.reason}). ${jailConsequence(missing)}.`);
   }
 
   async onApplicationShutdown(): Promise<void> {

@@ -1,5 +1,6 @@
 import { mkdirSync, mkdtempSync, realpathSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import type { MissingJail } from "@kiln/contracts";
 import { LocalNixError, removeTree, runNix, type LocalStore } from "@kiln/local-nix";
 import type { DiscoverySettings } from "../request";
 import { allowedFolders } from "../sources/allowed-uris";
@@ -75,9 +76,20 @@ export function noJail(store: LocalStore): Jail {
   return { confine: (command) => command, visiblePath: (path) => store.realPath(path), remove: async () => {} };
 }
 
-/** Why Nix cannot run in a jail on this host, or null if it can. */
-export async function jailObstacle(store: LocalStore, grounds: Grounds): Promise<string | null> {
-  if (allowedFolders(grounds.allowedUris).includes("/")) return "KILN_ALLOWED_URIS allows every file of the server";
+const ALLOW_NAMESPACES =
+  "Install util-linux, and allow user namespaces: see the sysctls user.max_user_namespaces and " +
+  "kernel.apparmor_restrict_unprivileged_userns, or a container's seccomp profile.";
+
+export type JailObstacle = Pick<MissingJail, "reason" | "remedy">;
+
+/** Why Nix cannot run in a jail on this host, or null if it can. It finds out by running Nix in one. */
+export async function jailObstacle(store: LocalStore, grounds: Grounds): Promise<JailObstacle | null> {
+  if (allowedFolders(grounds.allowedUris).includes("/")) {
+    return {
+      reason: "KILN_ALLOWED_URIS allows every file of the server",
+      remedy: "Name only the folders that evaluations need in KILN_ALLOWED_URIS.",
+    };
+  }
   const jail = createJail(store, grounds);
   try {
     const { program, args, env } = jail.confine({
@@ -86,10 +98,10 @@ export async function jailObstacle(store: LocalStore, grounds: Grounds): Promise
       env: store.env,
     });
     const probe = await runNix(program, args, { env, signal: AbortSignal.timeout(60_000) });
-    return probe.ok ? null : probe.stderr;
+    return probe.ok ? null : { reason: probe.stderr || "Nix did not start in it", remedy: ALLOW_NAMESPACES };
   } catch (error) {
-    if (error instanceof LocalNixError) return 'the program "unshare" of util-linux cannot be started';
-    throw error;
+    if (!(error instanceof LocalNixError)) throw error;
+    return { reason: 'the program "unshare" cannot be started', remedy: ALLOW_NAMESPACES };
   } finally {
     await jail.remove();
   }
