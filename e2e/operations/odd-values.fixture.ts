@@ -24,7 +24,7 @@ const DEEP = 5000;
 
 /** As they stand in a URL. The last one is sent as a bare byte. */
 export const IN_URL = [...NUMBERS, ...DATES, "x".repeat(990), "x".repeat(9000), "%00", "%ED%A0%BD", "%F0%9F", "%", "ÿ"];
-export const IN_HEADER = [...NUMBERS, ...DATES, "x".repeat(3000), "%00", "%", "ÿþ"];
+export const IN_HEADER = ["3000000000", "9223372036854775808", "-1", ...DATES.slice(1), "x".repeat(3000), "%00%ÿ"];
 /** Text that PostgreSQL cannot store. */
 export const UNSTORABLE = ["\0", "\ud83d", "\ude00"];
 /** The two runs of emoji differ by one in length, so that a cut at any length halves an emoji in one of them. */

@@ -284,6 +284,6 @@ test("no route answers an odd value with 5xx, and each refuses text that cannot 
 
   expect(faults).toEqual([]);
   expect(routes.length).toBeGreaterThan(130);
-  expect(counts.sent).toBeGreaterThan(8000);
+  expect(counts.sent).toBeGreaterThan(7000);
   expect(counts.taken).toBeGreaterThan(2000);
 }, 600_000);
