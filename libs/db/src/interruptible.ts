@@ -4,6 +4,7 @@
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Fragment, Sql } from "./connect";
 
 export interface Interruption {
@@ -14,6 +15,8 @@ export interface Interruption {
   /** Makes the error of a statement that took longer. */
   late(): Error;
 }
+
+const CANCEL_AGAIN_MS = 250;
 
 /** Timers and loops inherit a scope from the work that starts them, so it is emptied when that work ends. */
 const scopes = new AsyncLocalStorage<{ interruption: Interruption | null }>();
@@ -59,8 +62,7 @@ function interruptOnceRun(statement: Fragment, interruption: Interruption): void
       const stop = (reason: Error) => {
         unwatch();
         reject(reason);
-        // If the request cannot be sent, the pool closes the connection or the statement ends by itself.
-        void Promise.allSettled([statement.cancel()]);
+        void cancelUntilEnded(statement, ended);
       };
       // A signal's reason is an Error unless its owner has chosen something else.
       const abort = () => stop(signal.reason as Error);
@@ -70,8 +72,18 @@ function interruptOnceRun(statement: Fragment, interruption: Interruption): void
         signal.removeEventListener("abort", abort);
       };
       signal.addEventListener("abort", abort);
-      void run(resolve, reject).finally(unwatch);
+      const ended = run(resolve, reject).finally(unwatch);
     });
   let result: ReturnType<typeof watch> | undefined;
   statement.then = (fulfilled, rejected) => (result ??= watch()).then(fulfilled, rejected);
+}
+
+/**
+ * A cancel request has a connection of its own, so it can arrive before its statement, and is then ignored. If none has
+ * an effect, the pool closes the statement's connection, which ends this too.
+ */
+async function cancelUntilEnded(statement: Fragment, ended: Promise<unknown>): Promise<void> {
+  const hasEnded = ended.then(() => true);
+  do await Promise.allSettled([statement.cancel()]);
+  while (!(await Promise.race([hasEnded, sleep(CANCEL_AGAIN_MS, false)])));
 }
