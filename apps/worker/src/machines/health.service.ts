@@ -75,7 +75,10 @@ export class HealthService implements OnModuleInit, OnModuleDestroy {
    */
   async checkAfterRefusal(id: number, classId: number): Promise<boolean> {
     // The session may be older than a mend of nix.conf.
-    await this.fleet.use(id, (link) => Promise.resolve(link.renewSessions()));
+    await this.fleet.use(id, (link) => {
+      link.renewSessions();
+      return Promise.resolve();
+    });
     await this.checkAfterFault(id, true);
     return isKeptFromClass(this.sql, id, classId);
   }
