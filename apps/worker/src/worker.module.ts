@@ -4,6 +4,7 @@ import { NestFactory } from "@nestjs/core";
 import { AttemptsService } from "./attempts/attempts.service";
 import { LogWriters } from "./attempts/log-writer";
 import { RetriesService } from "./attempts/retries.service";
+import { SizeLimitsService } from "./attempts/size-limits.service";
 import { Transfers } from "./attempts/transfers.service";
 import { DisksService } from "./machines/disks.service";
 import { FleetService } from "./machines/fleet.service";
@@ -22,6 +23,7 @@ import { PlacementService } from "./placement/placement.service";
     PlacementService,
     AttemptsService,
     RetriesService,
+    SizeLimitsService,
     Transfers,
     LogWriters,
     AttemptTelemetry,

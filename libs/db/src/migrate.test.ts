@@ -34,3 +34,30 @@ test("format 2 classifies the interruptions and tombstones of format 1, and leav
     where name ~ '^(marks|tallies|readings|condemned|verdicts|sessions)|effects|remembered|_line_'`;
   expect([...old]).toEqual([]);
 });
+
+test("format 4 reads the limit of each older failure from its message", async () => {
+  const server = await startPostgres(await tempDir());
+  const sql = connect(server.url, 1);
+  onCleanup(() => sql.end().then(server.stop));
+  await migrate(sql, 3);
+  const failures = [
+    ["timed-out", "error: building of '/nix/store/a.drv' timed out after 1 seconds", "timeout", 1],
+    ["timed-out", "The build of /nix/store/a.drv timed out after 7200 seconds of silence", "maxSilent", 7200],
+    ["timed-out", "Nix reported timed-out", "timeout", 0],
+    ["log-limit", "The log passed 67108864 bytes (KILN_MAX_LOG_MIB)", "logSize", 64],
+    ["log-limit", "error: building of 'a' killed after writing more than 1048576 bytes of log output", "logSize", 1],
+    ["output-limit", "The outputs take 30 MiB, over the limit of 20 MiB (KILN_MAX_OUTPUT_MIB)", "outputSize", 20],
+    ["failed", "The test timed out after 5 seconds", null, null],
+  ];
+  await sql`insert into classes (system, features, prefers_local) values ('x86_64-linux', '{}', false)`;
+  for (const [status, error] of failures) {
+    await sql`
+      insert into steps (drv_path, name, class_id, jobset_id, status, error, priority, estimate, remaining, timeout, max_silent)
+      values (${error}, '', 1, 1, ${status}, ${error}, 0, 1, 1, 1, 1)`;
+  }
+
+  await migrate(sql, 4);
+
+  const steps = await sql`select status, error, exceeded_limit, exceeded_value from steps order by id`;
+  expect(steps.map(Object.values)).toEqual(failures);
+});

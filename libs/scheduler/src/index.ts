@@ -14,12 +14,19 @@ export {
   preferLighterJobset,
   raiseDependencies,
   raiseStep,
-  timeLimits,
   type ChoosePayer,
   type Demand,
   type StoredStep,
-  type TimeLimits,
 } from "./inherit";
+export {
+  allowsMore,
+  DEFAULT_LIMITS,
+  limitsBelow,
+  timeLimits,
+  type ExceededLimit,
+  type TimeLimits,
+  type Wanters,
+} from "./limits";
 export { freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
 export {
   AFTER_SHARES,

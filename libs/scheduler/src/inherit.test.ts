@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
-import { inheritDemands, preferLighterJobset, raiseDependencies, raiseStep, timeLimits, type Demand } from "./inherit";
 import { times } from "./examples.fixture";
+import { inheritDemands, preferLighterJobset, raiseDependencies, raiseStep, type Demand } from "./inherit";
 
 const demand = (traits: Partial<Demand> = {}): Demand => ({
   priority: 100,
-  timeout: 60,
-  maxSilent: 30,
+  timeout: 60_000,
+  maxSilent: 30_000,
   downstreamSeconds: 0,
   ...traits,
 });
@@ -29,12 +29,12 @@ test("the work after a step is the longest chain above it, whatever the order of
 
 test("a shared dependency gets the highest priority and the most generous limits, and passes nothing up", () => {
   const graph = new Map(Object.entries({ a: node(1, "lib"), b: node(1, "lib"), lib: node<string>(1) }));
-  const a = demand({ priority: 200, maxSilent: 90 });
+  const a = demand({ priority: 200, maxSilent: 90_000 });
   const demands = inheritDemands(graph, [
     ["a", a],
-    ["b", demand({ timeout: 600 })],
+    ["b", demand({ timeout: 600_000 })],
   ]);
-  expect(demands.get("lib")).toEqual({ priority: 200, timeout: 600, maxSilent: 90, downstreamSeconds: 1 });
+  expect(demands.get("lib")).toEqual({ priority: 200, timeout: 600_000, maxSilent: 90_000, downstreamSeconds: 1 });
   expect(demands.get("a")).toEqual(a);
 });
 
@@ -52,15 +52,10 @@ test("a chain of 50,000 steps does not exhaust the stack", () => {
   expect(inheritDemands(chain, [[50_000, demand()]]).get(1)?.downstreamSeconds).toBe(49_999);
 });
 
-test("a job's own limits apply to its step, and of several jobs the most generous", () => {
-  const inherited = { timeout: 1000, maxSilent: 1000 };
-  const [a, b] = [
-    { timeout: 5, maxSilent: 90 },
-    { timeout: 60, maxSilent: 2 },
-  ];
-  expect(timeLimits(inherited, [])).toEqual(inherited);
-  expect(timeLimits(inherited, [a])).toEqual(a);
-  expect(timeLimits(inherited, [a, b])).toEqual({ timeout: 60, maxSilent: 90 });
+test("a job's short limits are not passed down to its dependencies", () => {
+  const strict = demand({ timeout: 2, maxSilent: 1 });
+  const demands = inheritDemands(new Map([["app", node(1, "lib")]]), [["app", strict]]);
+  expect([demands.get("app"), demands.get("lib")]).toMatchObject([strict, { timeout: 36_000, maxSilent: 7200 }]);
 });
 
 const stored = (id, traits = {}) => ({
@@ -68,8 +63,8 @@ const stored = (id, traits = {}) => ({
   jobsetId: 1,
   bumpedAt: null,
   priority: 100,
-  timeout: 60,
-  maxSilent: 30,
+  timeout: 60_000,
+  maxSilent: 30_000,
   estimatedSeconds: 2,
   criticalPathSeconds: 10,
   ...traits,

@@ -1,10 +1,5 @@
+import { limitsBelow, mostGenerous, type TimeLimits } from "./limits";
 import { Ledger, type Share } from "./order";
-
-/** How long a build may run in all, and without any output, in seconds. */
-export interface TimeLimits {
-  timeout: number;
-  maxSilent: number;
-}
 
 /** What a step inherits from the builds and steps that need it. */
 export interface Demand extends TimeLimits {
@@ -12,11 +7,6 @@ export interface Demand extends TimeLimits {
   /** The duration, in seconds, of the longest chain of work that can start only after the step. */
   downstreamSeconds: number;
 }
-
-const mostGenerous = (a: TimeLimits, b: TimeLimits): TimeLimits => ({
-  timeout: Math.max(a.timeout, b.timeout),
-  maxSilent: Math.max(a.maxSilent, b.maxSilent),
-});
 
 function combineDemands(a: Demand | undefined, b: Demand): Demand {
   if (!a) return b;
@@ -27,12 +17,12 @@ function combineDemands(a: Demand | undefined, b: Demand): Demand {
   };
 }
 
-/**
- * The limits for an attempt at a step. `ofJobs` are those of the unfinished builds whose own derivation the step is.
- * They apply even where something that depends on the step allows more. Any other step runs with what it inherited.
- */
-export const timeLimits = ({ timeout, maxSilent }: TimeLimits, ofJobs: readonly TimeLimits[]): TimeLimits =>
-  ofJobs.length === 0 ? { timeout, maxSilent } : ofJobs.reduce(mostGenerous);
+/** The demand of a dependent on its dependencies, which start a chain of `downstreamSeconds`. */
+const demandBelow = <D extends Omit<Demand, "downstreamSeconds">>(dependent: D, downstreamSeconds: number) => ({
+  ...dependent,
+  ...limitsBelow(dependent),
+  downstreamSeconds,
+});
 
 /** Passes the demands of jobs down a graph of newly planned steps. Dependencies outside `steps` get their demand too. */
 export function inheritDemands<Key>(
@@ -52,8 +42,7 @@ export function inheritDemands<Key>(
     const step = steps.get(key);
     const demand = demands.get(key);
     for (const dependency of step?.dependencies ?? []) {
-      if (step && demand)
-        add(dependency, { ...demand, downstreamSeconds: demand.downstreamSeconds + step.estimatedSeconds });
+      if (step && demand) add(dependency, demandBelow(demand, demand.downstreamSeconds + step.estimatedSeconds));
       const left = (dependents.get(dependency) ?? 1) - 1;
       dependents.set(dependency, left);
       if (left === 0) settled.push(dependency);
@@ -109,7 +98,7 @@ export function raiseDependencies(
   const steps = new Map(dependencies.map((step) => [step.id, step]));
   const raised = new Map<number, StoredStep>();
   for (const dependent of dependents) {
-    const demand = { ...dependent, downstreamSeconds: dependent.criticalPathSeconds };
+    const demand = demandBelow(dependent, dependent.criticalPathSeconds);
     for (const id of dependent.dependencies) {
       const before = raised.get(id) ?? steps.get(id);
       const step = before && raiseStep(before, demand, choosePayer);

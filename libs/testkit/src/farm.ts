@@ -30,8 +30,8 @@ export interface Farm extends FarmClient {
   output(): string;
   /** Sends SIGTERM, and resolves with the exit status. */
   stop(): Promise<number | null>;
-  /** Starts again, on the same data folder and port. */
-  start(): Promise<void>;
+  /** Starts again, on the same data folder and port, with these settings changed. */
+  start(changes?: NodeJS.ProcessEnv): Promise<void>;
 }
 
 /** Runs the built `kiln up` on a free port, until clean-up. */
@@ -54,11 +54,11 @@ export async function startFarm(options: FarmOptions = {}): Promise<Farm> {
     machinesFile,
     output: () => output,
     stop: () => stop(child),
-    async start() {
+    async start(changes: NodeJS.ProcessEnv = {}) {
       const port = farm.url ? new URL(farm.url).port : "0";
       const up = adoptChild(
         spawn(node, [kilnProgram(), ...args, "--port", port], {
-          env,
+          env: { ...env, ...changes },
           stdio: ["ignore", "pipe", "pipe", "ipc"],
         }),
       );

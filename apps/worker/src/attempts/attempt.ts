@@ -4,6 +4,7 @@ import type { Claim, Outcome, Report } from "@kiln/db/steps";
 import type { MachineLink } from "@kiln/machines";
 import { FormatError, parseDerivation, ProtocolError, realisationsOf } from "@kiln/nix-core";
 import { retry } from "@kiln/retry";
+import type { TimeLimits } from "@kiln/scheduler";
 import { isExpected, messageOf, willRecur, type Outages } from "@kiln/server";
 import type { Settings } from "@kiln/settings";
 import { SessionRecordError } from "../machines/fleet.service";
@@ -12,6 +13,7 @@ import { AttemptSession } from "./attempt-session";
 import { blameCrash } from "./blame";
 import { build } from "./build";
 import { AttemptFailure, failureFor, type MachineCheck } from "./failure";
+import { withSizeLimit } from "./limits";
 import type { LogWriter } from "./log-writer";
 import type { Transfers } from "./transfers.service";
 
@@ -27,6 +29,7 @@ interface AttemptDependencies {
   log: LogWriter;
   showPhase(phase: Phase, note: string | null): void;
   logFault(error: unknown): void;
+  readTimeLimits: () => Promise<TimeLimits | null>;
 }
 
 /** One try at a step on one machine: copy the inputs, build, publish the outputs. */
@@ -50,7 +53,9 @@ export class Attempt {
     const present = published && [...this.claim.inputs, ...published];
     const [abandonedSessionToken] = await Promise.all([this.session.close(present), this.dependencies.log.close()]);
     const [outcome, machineCheck] =
-      result instanceof AttemptFailure ? [result.outcome, result.machineCheck] : [result, null];
+      result instanceof AttemptFailure
+        ? [withSizeLimit(result.outcome, this.dependencies.settings), result.machineCheck]
+        : [result, null];
     return {
       report: { outcome, phase: this.phase, milliseconds: this.milliseconds, abandonedSessionToken },
       machineCheck,
@@ -59,11 +64,13 @@ export class Attempt {
 
   private async realise(): Promise<Outcome> {
     const { claim, session } = this;
-    const { settings, transfers, log } = this.dependencies;
+    const { settings, transfers, log, readTimeLimits } = this.dependencies;
     const drv = parseDerivation(claim.text);
     await this.during("copying", () => this.retryTransfer(() => transfers.copyInputs(session, claim.inputs)));
     const maxLogSize = settings.KILN_MAX_LOG_MIB * 1024 ** 2;
-    const { outputs, built, infos } = await this.during("building", () => build(session, claim, drv, log, maxLogSize));
+    const { outputs, built, infos } = await this.during("building", () =>
+      build(session, claim, drv, log, maxLogSize, readTimeLimits),
+    );
     log.flush();
     const realisations = realisationsOf(claim.resolved?.hashes ?? [], outputs);
     // The path infos that came with the build's result are used for the first try only. A retry asks again.

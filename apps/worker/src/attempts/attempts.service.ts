@@ -2,6 +2,7 @@ import type { Sql } from "@kiln/db";
 import {
   finishAttempt,
   listRunningAttempts,
+  readTimeLimits,
   setPhase,
   undoUnstartedClaims,
   type Claim,
@@ -124,6 +125,11 @@ export class AttemptsService implements OnModuleInit, BeforeApplicationShutdown 
           outages: this.outages,
           log: this.logs.open(claim.log),
           logFault: fault,
+          readTimeLimits: () =>
+            readTimeLimits(this.sql, claim.stepId).catch((error: unknown) => {
+              fault(error);
+              return null;
+            }),
           showPhase: (phase, note) => {
             setPhase(this.sql, claim.attemptId, phase, note).then(() => this.bus.send("attempts"), fault);
           },

@@ -21,7 +21,7 @@ import { blameCrash, blameResult } from "./blame";
 const evaluator = await createNixStore();
 const foreign = join(await tempDir(), "foreign");
 writeFileSync(foreign, "\x7fELF", { mode: 0o755 });
-const LIMITS = { timeout: 100, maxSilent: 90, maxLogSize: 10_000_000 };
+const LIMITS = { timeout: 0, maxSilent: 0, maxLogSize: 10_000_000 };
 const ABSENT = `/nix/store/${"0".repeat(32)}-absent`;
 const FIXED = `outputHashMode = "flat"; outputHashAlgo = "sha256"; outputHash = builtins.hashString "sha256" "right";`;
 const run = (script, attributes = "") => `drv "case" ''${script}'' { ${attributes} }`;
@@ -58,8 +58,6 @@ const CASES = [
   ["the builtin is unknown", "derivation", run("", `builder = "builtin:nonsense";`)],
   ["a variable is too long", "derivation", run("", `long = toString (builtins.genList (i: i) 50000);`)],
   ["the hash is wrong", "derivation", run("echo wrong > $out", FIXED)],
-  ["Kiln's time is up", "derivation", BUSY, { limits: { timeout: 1 } }],
-  ["Kiln's silence is up", "derivation", run("sleep 600"), { limits: { maxSilent: 1 } }],
   ["Kiln's log is full", "derivation", BUSY, { limits: { maxLogSize: 10 } }],
   ["a download fails", "download", run("exit 1", FIXED)],
   ["a download makes nothing", "download", run("true", FIXED)],
@@ -90,12 +88,6 @@ const CASES = [
   ["the disk is full", "machine", run(FILL), { disk: true }],
   ["a download fills the disk", "machine", run(FILL, FIXED), { disk: true }],
   ["the daemon's time is up", "machine-limit", BUSY, { conf: "timeout = 1", daemon: true }],
-  [
-    "the daemon's time is Kiln's silence",
-    "machine-limit",
-    BUSY,
-    { conf: "timeout = 2", daemon: true, limits: { maxSilent: 2 } },
-  ],
   ["the daemon's silence is up", "machine-limit", run("sleep 600"), { conf: "max-silent-time = 1", daemon: true }],
   ["the daemon's log is full", "machine-limit", BUSY, { conf: "max-build-log-size = 10", daemon: true }],
 ];
@@ -128,8 +120,8 @@ describe.each(Object.entries(await nixReleases()))("with the %s Nix", (_, releas
     const drv = parseDerivation(readFileSync(join(evaluator.root, drvPath)));
     const server = adoptChild(await startServer(release, machine));
     const closed = once(server, "close");
-    let [log, loggedAt] = ["", performance.now()];
-    server.stderr.on("data", (chunk) => ([log, loggedAt] = [log + chunk.toString("latin1"), performance.now()]));
+    let log = "";
+    server.stderr.on("data", (chunk) => (log += chunk.toString("latin1")));
     const client = await ServeClient.connect(server.stdout, server.stdin);
     // As on a farm, the session has reached the store before it builds.
     await client.queryValidPaths([drvPath]);
@@ -138,13 +130,12 @@ describe.each(Object.entries(await nixReleases()))("with the %s Nix", (_, releas
     const building = client.build(drvPath, drv, machine.inputs ?? [], limits);
     if (machine.kill) await waitFor("the builder", () => log.includes("started")).then(killBuilder);
     const result = await building.catch(() => null);
-    const silentSeconds = (performance.now() - loggedAt) / 1000;
     server.stdin.end();
     await closed;
 
     const { fixedOutput } = derivationOptions(drv);
     const blame = result
-      ? blameResult({ ...result, fixedOutput, limits, silentSeconds, logStart: log })
+      ? blameResult({ ...result, fixedOutput, limits, logStart: log })
       : blameCrash(stripColours(log).trim())?.blame;
     expect(blame?.on, `${result?.status}: ${result?.message}\n${log}`).toBe(verdict);
     if (machine.disk) expect(result.message).toContain("lack of free disk space");

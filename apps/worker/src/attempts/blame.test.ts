@@ -7,10 +7,10 @@ const DRV = "'/nix/store/x.drv'";
 const EXIT = `Cannot build ${DRV}.\nReason: \x1b[31;1mbuilder failed with exit code 1\x1b[0m.`;
 const DISK = "note: build failure may have been caused by lack of free disk space";
 const FIXED = { fixedOutput: true };
-const limits = { timeout: 600, maxSilent: 60, maxLogSize: 1000 };
+const limits = { timeout: 0, maxSilent: 0, maxLogSize: 1000 };
 
 const blame = (status, message, rest = {}) =>
-  blameResult({ status, message, fixedOutput: false, limits, silentSeconds: 0, logStart: "", ...rest }).on;
+  blameResult({ status, message, fixedOutput: false, limits, logStart: "", ...rest }).on;
 
 test.each([
   ["built", "", "nobody"],
@@ -39,13 +39,9 @@ test.each([
   ["misc-failure", `error:\n  … while parsing derivation ${DRV}\n\n  error: odd number of tokens`, "derivation"],
   ["misc-failure", "error: writing to file: No space left on device", "machine"],
   ["misc-failure", "error: the build users group 'nixbld' has no members", "machine"],
-  ["timed-out", "timed out after 600 seconds", "derivation"],
-  ["timed-out", "timed out after 600 seconds", "download", FIXED],
-  ["timed-out", "timed out after 599 seconds", "machine-limit"],
-  ["timed-out", "timed out after 60 seconds", "derivation", { silentSeconds: 59 }],
-  ["timed-out", "timed out after 60 seconds", "machine-limit", { silentSeconds: 1 }],
-  ["timed-out", "it timed out after 60 seconds of silence", "derivation"],
-  ["timed-out", "it timed out after 59 seconds of silence", "machine-limit", { silentSeconds: 59 }],
+  ["timed-out", "timed out after 600 seconds", "machine-limit"],
+  ["timed-out", "timed out after 600 seconds", "machine-limit", FIXED],
+  ["timed-out", "it timed out after 60 seconds of silence", "machine-limit"],
   ["log-limit-exceeded", "it killed after writing more than 1000 bytes of log output", "derivation"],
   ["log-limit-exceeded", "it killed after writing more than 999 bytes of log output", "machine-limit"],
   ["not-deterministic", "", "derivation"],

@@ -9,9 +9,9 @@ import type { BuildLimits, BuildResult } from "@kiln/nix-core";
 
 export type Blame =
   | { on: "nobody" }
-  | { on: "derivation"; status: "failed" | "timed-out" | "log-limit" | "not-deterministic" }
+  | { on: "derivation"; status: "failed" | "log-limit" | "not-deterministic" }
   /** The builder had the network, so the cause may lie there. */
-  | { on: "download"; status: "failed" | "timed-out" }
+  | { on: "download"; status: "failed" }
   /** The build and its surroundings would end it alike. Only a second try can tell them apart. */
   | { on: "unclear" }
   /** The builder could not be started. If the machine passes a trial build, the derivation has named a wrong one. */
@@ -25,8 +25,6 @@ export type Blame =
 export interface Evidence extends Pick<BuildResult, "status" | "message"> {
   fixedOutput: boolean;
   limits: BuildLimits;
-  /** For how long the log had been silent when the result came. */
-  silentSeconds: number;
   /** At least the first `LOG_START_BYTES` of the log. */
   logStart: string;
 }
@@ -90,8 +88,8 @@ export function blameResult(evidence: Evidence): Blame {
       if (REFUSALS.some(says)) return { on: "refusal" };
       return DERIVATION_FAULTS.some(says) ? FAILED : { on: "machine" };
     case "timed-out":
-      if (!isKilnsTimeLimit(words, evidence)) return { on: "machine-limit" };
-      return { on: evidence.fixedOutput ? "download" : "derivation", status: "timed-out" };
+      // Kiln watches the time itself and gives Nix no limit, so this one is the machine's own.
+      return { on: "machine-limit" };
     case "log-limit-exceeded": {
       const bytes = Number(/more than (\d+) bytes of log output$/.exec(words)?.[1] ?? Infinity);
       return reaches(bytes, evidence.limits.maxLogSize)
@@ -120,14 +118,6 @@ function blameStart(logStart: string): Blame | null {
 }
 
 const reaches = (value: number, limit: number) => limit > 0 && value >= limit;
-
-/** Newer Nix does not say which of the two limits it was. The log reaches Kiln late, so its silence seems shorter. */
-function isKilnsTimeLimit(words: string, { limits, silentSeconds }: Evidence): boolean {
-  const seconds = Number(/timed out after (\d+) seconds( of silence)?$/.exec(words)?.[1] ?? Infinity);
-  const wasSilent =
-    words.endsWith(" of silence") || silentSeconds > Math.max(limits.maxSilent / 2, limits.maxSilent - 60);
-  return reaches(seconds, limits.timeout) || (reaches(seconds, limits.maxSilent) && wasSilent);
-}
 
 const REFERENCE_CRASH = /\S+ nix::StorePath nix::Store::makeFixedOutputPath.*Assertion `references\.empty\(\)' failed/;
 const ATTRIBUTE_CRASH = /error: \[json\.exception\..*$/;

@@ -8,19 +8,21 @@ import {
   type PathInfo,
   type StorePath,
 } from "@kiln/nix-core";
+import type { TimeLimits } from "@kiln/scheduler";
 import type { AttemptSession } from "./attempt-session";
 import { blameResult, LOG_START_BYTES } from "./blame";
 import { AttemptFailure, failureFor } from "./failure";
+import { TimeWatch } from "./limits";
 import type { LogWriter } from "./log-writer";
 
-/** Nix gets the first chance to enforce a time limit, which keeps the session alive. */
-const GRACE_MS = 1000;
+/** Shorter than the shortest limit on silence. */
+const EXCUSE_MS = 500;
 /** The most output that is accepted after a build's result. The buffers hold far less, so more is not its log. */
 const MAX_TRAILING_BYTES = 8 * 1024 ** 2;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Builds a derivation whose inputs the machine has. Kiln watches the limits itself, since a Nix daemon ignores them.
+ * Nix is given no time limits, because it could not be told when they change.
  */
 export async function build(
   session: AttemptSession,
@@ -28,31 +30,29 @@ export async function build(
   drv: Derivation,
   log: LogWriter,
   maxLogSize: number,
+  readTimeLimits: () => Promise<TimeLimits | null>,
 ) {
-  const { inputs, timeout, maxSilent } = claim;
+  const { inputs } = claim;
   // The temporary paths of floating outputs follow from this path, and a build can see them.
   const { drvPath } = claim.resolved ?? claim;
   const { fixedOutput } = derivationOptions(drv);
   const serve = await session.open();
-  const limit = (seconds: number, error: string) =>
-    setTimeout(
-      () =>
-        session.end(new AttemptFailure({ status: "timed-out", error, doubt: fixedOutput ? "download" : undefined })),
-      Math.min(LONGEST_TIMER_MS, seconds * 1000 + GRACE_MS),
+  const time = new TimeWatch(claim, readTimeLimits, (exceeded) => {
+    const seconds = `${exceeded.value} seconds${exceeded.limit === "maxSilent" ? " of silence" : ""}`;
+    const error = `The build of ${drvPath} timed out after ${seconds}`;
+    session.end(
+      new AttemptFailure({ status: "timed-out", error, exceeded, doubt: fixedOutput ? "download" : undefined }),
     );
-  const total = limit(timeout, `The build of ${drvPath} timed out after ${timeout} seconds`);
-  const silence = limit(maxSilent, `The build of ${drvPath} timed out after ${maxSilent} seconds of silence`);
+  });
 
   let trailingRoom = Infinity;
   let logStart = "";
-  let loggedAt = performance.now();
   serve.onLog((chunk) => {
     if ((trailingRoom -= chunk.length) < 0) {
       serve.onLog(null);
       return;
     }
-    silence.refresh();
-    loggedAt = performance.now();
+    time.heard();
     if (logStart.length < LOG_START_BYTES) logStart += chunk.toString("latin1", 0, LOG_START_BYTES);
     const room = maxLogSize - log.size;
     const backlog = log.write(chunk.subarray(0, room));
@@ -63,17 +63,16 @@ export async function build(
     } else if (backlog) {
       serve.pauseLog();
       // While the cache holds the log back, the silence is not the build's.
-      const excuse = setInterval(() => silence.refresh(), GRACE_MS);
+      const excuse = setInterval(() => time.heard(), EXCUSE_MS);
       void backlog.then(() => serve.resumeLog()).finally(() => clearInterval(excuse));
     }
   });
   try {
-    const limits = { timeout, maxSilent, maxLogSize };
+    const limits = { timeout: 0, maxSilent: 0, maxLogSize };
     const result = await serve.client.build(drvPath, drv, inputs, limits);
-    const silentSeconds = (performance.now() - loggedAt) / 1000;
     trailingRoom = MAX_TRAILING_BYTES;
     // The log may trail the result, so a failure is judged again once the log is whole.
-    const judge = () => blameResult({ ...result, fixedOutput, limits, silentSeconds, logStart });
+    const judge = () => blameResult({ ...result, fixedOutput, limits, logStart });
     const outputs = judge().on === "nobody" ? outputsOf(drvPath, drv, result) : new Map<string, StorePath>();
     let infos: PathInfo[] | undefined;
     await serve.drainLog(async () => {
@@ -87,8 +86,7 @@ export async function build(
     if (failure) throw failure;
     return { outputs, built: result.status === "built", infos };
   } finally {
-    clearTimeout(total);
-    clearTimeout(silence);
+    time.stop();
     serve.onLog(null);
   }
 }

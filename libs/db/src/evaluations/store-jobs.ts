@@ -1,9 +1,9 @@
 import type { Meta } from "@kiln/contracts";
 import type { StorePath } from "@kiln/nix-core";
-import { statusFromStep } from "../steps/build-status";
 import { insertCachePaths, type CachePath } from "../cache/paths";
 import { json, storable, type Sql, type Transaction } from "../connect";
 import { lock } from "../locks";
+import { statusFromStep } from "../steps/build-status";
 import { storeSteps, type Outputs, type PlannedStep } from "../steps/store-steps";
 import { isCurrent, type EvaluationRun } from "./queue";
 
@@ -92,6 +92,10 @@ const upsertBuilds = (tx: Transaction, jobsetId: number, jobs: readonly PlannedJ
   ) step on true
   on conflict (jobset_id, job, drv_path) do update
   set outputs = excluded.outputs, meta = excluded.meta, step_id = excluded.step_id, status = excluded.status,
-    finished_at = case when old.status = excluded.status then old.finished_at else excluded.finished_at end
+    finished_at = case when old.status = excluded.status then old.finished_at else excluded.finished_at end,
+    earlier_timeout = case when old.status in ('queued', 'building')
+      then greatest(old.earlier_timeout, (old.meta->>'timeout')::int) end,
+    earlier_max_silent = case when old.status in ('queued', 'building')
+      then greatest(old.earlier_max_silent, (old.meta->>'maxSilent')::int) end
   where (old.outputs, old.meta, old.step_id, old.status)
     is distinct from (excluded.outputs, excluded.meta, excluded.step_id, excluded.status)`;

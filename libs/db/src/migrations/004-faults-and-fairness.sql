@@ -54,3 +54,23 @@ where latest and id < (
   where newer.jobset_id = evaluations.jobset_id and newer.ref is not distinct from evaluations.ref and newer.latest);
 -- What an API says of its host: how many evaluations it runs at a time, and why they have no jail if that is so.
 alter table processes add evaluation_slots int not null default 0, add missing_jail jsonb;
+
+-- The limit by which a step has failed, in seconds or MiB. The failure stands only for that limit or a lower one. Older
+-- failures name theirs in their message. One that does not counts as 0, and so is tried once more.
+alter table steps
+  add exceeded_limit text check (exceeded_limit in ('timeout', 'maxSilent', 'logSize', 'outputSize')),
+  add exceeded_value int;
+update steps set
+  exceeded_limit = case
+    when status = 'log-limit' then 'logSize'
+    when status = 'output-limit' then 'outputSize'
+    when error ~ 'seconds of silence' then 'maxSilent'
+    else 'timeout' end,
+  exceeded_value = coalesce(case status
+    when 'log-limit' then substring(error from ' (\d{1,12}) bytes')::bigint / 1048576
+    when 'output-limit' then substring(error from 'limit of (\d{1,9}) MiB')::int
+    else substring(error from 'timed out after (\d{1,9}) seconds')::int end, 0)
+where status in ('timed-out', 'log-limit', 'output-limit');
+create index steps_too_large on steps (id) where status in ('log-limit', 'output-limit') and not failure_cleared;
+-- A build has the `meta` of its latest evaluation. These are the most generous limits of earlier ones that wait for it.
+alter table builds add earlier_timeout int, add earlier_max_silent int;

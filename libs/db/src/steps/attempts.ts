@@ -1,12 +1,20 @@
 import type { Phase } from "@kiln/contracts";
 import type { Realisation } from "@kiln/nix-core";
-import { durationKey, LOST_INPUT_WINDOW, retryAfter, type Doubt, type Interruption } from "@kiln/scheduler";
+import {
+  durationKey,
+  LOST_INPUT_WINDOW,
+  retryAfter,
+  type Doubt,
+  type ExceededLimit,
+  type Interruption,
+} from "@kiln/scheduler";
 import { insertCachePaths, recordMachinePaths, type CachePath } from "../cache/paths";
 import { recordRealisations } from "../cache/realisations";
 import { idsOf, json, only, storable, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { abandonSession } from "../machines/serve-sessions";
 import type { Claim } from "./claim";
+import { requeueIfLimitRose } from "./limits";
 import { replanStep } from "./replan";
 import { letFailureExpire, retryAfterRefusal, retryInDoubt } from "./retries";
 import { chargeAttempt, recordDuration } from "./shares";
@@ -14,7 +22,12 @@ import { failSteps, requeueOnSameMachine, requeueSteps, succeedStep, type Failur
 
 export type Outcome =
   | { status: "succeeded"; published: CachePath[]; realisations: Realisation[]; built: boolean }
-  | { status: Exclude<Failure, "aborted" | "unsupported">; error: string; doubt?: Doubt | undefined }
+  | {
+      status: Exclude<Failure, "aborted" | "unsupported">;
+      error: string;
+      doubt?: Doubt | undefined;
+      exceeded?: ExceededLimit;
+    }
   /**
    * The build itself did not fail. `countsTowardsMaxTries` is true only if the step could have caused the interruption.
    * `final` aborts the step, since no further try would end differently.
@@ -102,6 +115,7 @@ async function applyFault(
   if (outcome.status === "failed" && outcome.doubt)
     return retryInDoubt(tx, claim, outcome.doubt, error, downloadPauseSeconds);
   if (outcome.status !== "interrupted") {
+    if (await requeueIfLimitRose(tx, stepId, outcome.exceeded)) return;
     await failSteps(tx, [stepId], outcome.status, error);
     // A download that hung has used up its time, so it is not repeated at once.
     if (outcome.doubt) await letFailureExpire(tx, stepId);

@@ -8,11 +8,12 @@ import {
   type Candidate,
   type Placement,
   type Situation,
-  type TimeLimits,
+  type Wanters,
 } from "@kiln/scheduler";
 import { only, type Sql, type Transaction } from "../connect";
 import { lock, lockShared } from "../locks";
 import { readMachineStates } from "../machines/read";
+import { wantersColumn } from "./limits";
 import { readyColumns } from "./ready";
 import type { Resolved } from "./resolve";
 import { byId, readShares } from "./shares";
@@ -94,7 +95,7 @@ export async function claimSteps(sql: Sql, processId: string, offered: readonly 
     const claims = placements.map((placement) => claim(tx, processId, placement).execute());
     const stepIds = placements.map((placement) => placement.stepId);
     const [rows] = await Promise.all([Promise.all(claims), startSteps(tx, stepIds)]);
-    return rows.map(only).map(({ jobLimits, ...claimed }) => ({ ...claimed, ...timeLimits(claimed, jobLimits) }));
+    return rows.map(only).map(({ wanters, ...claimed }) => ({ ...claimed, ...timeLimits(claimed, wanters) }));
   });
 }
 
@@ -127,10 +128,8 @@ function byStep(rows: readonly InputBytes[]) {
   return inputBytes;
 }
 
-/**
- * `timeout` and `maxSilent` are what the step has inherited. `jobLimits` are those of the jobs whose own step it is.
- */
-type ClaimRow = Claim & { jobLimits: TimeLimits[] };
+/** `timeout` and `maxSilent` are what the step has inherited. */
+type ClaimRow = Claim & { wanters: Wanters };
 
 const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placement) => tx<ClaimRow[]>`
   with attempt as (
@@ -145,13 +144,8 @@ const claim = (tx: Transaction, processId: string, { stepId, machineId }: Placem
     returning id, log, machine_id
   )
   select attempt.id as attempt_id, steps.id as step_id, class_id, machine_id, log, name, drv_path, resolved, inputs,
-    coalesce(resolved_text, text) as text, timeout, max_silent, job_limits
-  from attempt, steps join derivations on step_id = steps.id, (
-    select coalesce(jsonb_agg(distinct jsonb_build_object('timeout', meta->'timeout', 'maxSilent', meta->'maxSilent')), '[]')
-      as job_limits
-    from (select meta, status from builds where step_id = ${stepId} offset 0) builds
-    where status in ('queued', 'building')
-  ) own
+    coalesce(resolved_text, text) as text, timeout, max_silent, ${wantersColumn(tx)} as wanters
+  from attempt, steps join derivations on step_id = steps.id
   where steps.id = ${stepId}`;
 
 /** Gives a row if some machine may have a free slot. Far cheaper than a claim that finds none. */

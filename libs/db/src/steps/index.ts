@@ -8,6 +8,7 @@ export {
 } from "./attempts";
 export { clearCachedFailures, listCachedFailures } from "./cached-failures";
 export { claimSteps, findFreeSlot, type Claim } from "./claim";
+export { clearOutgrownSizeFailures, readTimeLimits } from "./limits";
 export {
   countReadySteps,
   listQueuedBuilds,

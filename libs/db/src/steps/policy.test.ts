@@ -54,7 +54,7 @@ test("SQL sorts ready steps as the scheduler does", async () => {
 });
 
 test("jobs that are stored one by one give their steps what one plan of them all would", async () => {
-  const limit = fc.integer({ min: 1, max: 9 });
+  const limit = fc.integer({ min: 1, max: 9 }).map((n) => n * 6000);
   const nodes = fc.record({
     below: fc.uniqueArray(fc.nat(7), { maxLength: 3 }),
     meta: fc.record({ priority: limit, timeout: limit, maxSilent: limit }),
@@ -82,16 +82,6 @@ test("a bump reaches the bottom of the graph with its exact time", async () => {
   const [{ bumped, times }] =
     await sql`select count(bumped_at) as bumped, count(distinct bumped_at) as times from steps`;
   expect({ bumped, times }).toEqual({ bumped: 3, times: 1 });
-});
-
-test("a claim has the limits of the step's own job, not those of a job above it", async () => {
-  await emptyFarm(sql);
-  await store("limits", [[], [], [0, 1]], [0], { timeout: 5, maxSilent: 4 });
-  await store("limits", [[], [], [0, 1]], [2], { timeout: 90, maxSilent: 80 });
-  expect(await claim(sql, await startProcess(sql), 2)).toMatchObject([
-    { name: "0", timeout: 5, maxSilent: 4 },
-    { name: "1", timeout: 90, maxSilent: 80 },
-  ]);
 });
 
 test("lost inputs are counted by their kind, whatever their messages say", async () => {

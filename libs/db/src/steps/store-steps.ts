@@ -1,9 +1,10 @@
 import type { DrvHash, StorePath } from "@kiln/nix-core";
 import { durationKey, estimateDuration, inheritDemands, type Demand } from "@kiln/scheduler";
-import { idsOf, json, only, type Queries, type Transaction } from "../connect";
 import { isUnavailable } from "../cache/lost-paths";
-import { raiseDemands } from "./demands";
-import { CACHED_FAILURES, UNFINISHED, findRetriableCauses, reopenSteps, settleSteps } from "./transitions";
+import { idsOf, json, only, type Queries, type Transaction } from "../connect";
+import { passDemandsDown, raiseDemands } from "./demands";
+import { findOutgrownTimeouts } from "./limits";
+import { CACHED_FAILURES, findRetriableCauses, reopenSteps, settleSteps, UNFINISHED } from "./transitions";
 
 export type Outputs = Record<string, StorePath | null>;
 
@@ -69,7 +70,24 @@ export async function storeSteps(
   await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;
   await storeDerivations(tx, steps, opened);
   await settleSteps(tx, opened);
-  if (existing.length > 0) await raiseDemands(tx, jobsetId, new Map(existing));
+  if (existing.length === 0) return;
+  const retried = await retryOutgrownTimeouts(tx, jobsetId, new Map(existing));
+  await raiseDemands(tx, jobsetId, new Map(existing));
+  await passDemandsDown(tx, retried);
+}
+
+/**
+ * Reopens the steps that timed out under lower limits than are now wanted, and returns all that this opens. A step
+ * records only one cause of its failure, so mending that one may bring up the next.
+ */
+async function retryOutgrownTimeouts(tx: Transaction, jobsetId: number, demands: ReadonlyMap<StorePath, Demand>) {
+  let opened: number[] = [];
+  for (;;) {
+    const reopened = await reopenSteps(tx, await findOutgrownTimeouts(tx, demands));
+    if (reopened.length === 0) return opened;
+    await tx`update steps set jobset_id = ${jobsetId} where id = any(${reopened})`;
+    opened = opened.concat(await settleSteps(tx, reopened));
+  }
 }
 
 async function estimator(tx: Transaction, jobsetId: number, steps: readonly PlannedStep[]) {

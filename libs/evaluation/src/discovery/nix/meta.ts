@@ -1,4 +1,5 @@
 import { startOf } from "@kiln/contracts";
+import { DEFAULT_LIMITS } from "@kiln/scheduler";
 import type { JobMeta } from "../request";
 
 const TEXT_LIMIT = 2000;
@@ -55,8 +56,8 @@ export function readMeta(reported: ReportedMeta): { meta: JobMeta; faults: MetaF
     homepage: joined("homepage"),
     maintainers: texts("maintainers").slice(0, 100).map(clip),
     priority: whole("schedulingPriority", 100, -Infinity),
-    timeout: whole("timeout", 36_000, 1),
-    maxSilent: whole("maxSilent", 7200, 1),
+    timeout: whole("timeout", DEFAULT_LIMITS.timeout, 1),
+    maxSilent: whole("maxSilent", DEFAULT_LIMITS.maxSilent, 1),
   };
   return { meta, faults };
 }
