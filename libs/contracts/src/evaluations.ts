@@ -153,6 +153,6 @@ export const Progress = z.object({
   stepsLeft: z.int(),
   estimatedFinish: Time.nullable().describe("Null in the first second, and while a step has no machine in service"),
   running: z.array(RunningStep),
-  obstacles: z.array(z.string()).describe("Why ready steps cannot start, other than busy machines"),
+  obstacles: z.array(z.string()).describe("Why ready steps cannot start, other than busy machines. At most 20"),
 });
 export type Progress = z.infer<typeof Progress>;

@@ -41,6 +41,11 @@ export class Bus {
     });
   }
 
+  /** False from when the connection closes or an answer is overdue, until Redis answers on a new one. */
+  get isConnected(): boolean {
+    return this.publisher.status === "ready";
+  }
+
   send(...signals: Signal[]): void {
     for (const signal of signals) this.publisher.publish(PREFIX + signal, "").catch(this.onError);
   }

@@ -42,6 +42,19 @@ test("a queue fills again after Redis has lost its scripts, its list alone, or e
   }
 });
 
+test("the queues of unused classes leave no key and no listener, and can be filled again", async () => {
+  const listeners = redis.listenerCount("error");
+  for (let id = 100; id < 700; id++) await queues.replace(id, [], [id]);
+  expect(redis.listenerCount("error")).toBeLessThanOrEqual(listeners + 260);
+
+  await queues.deleteAllBut(new Set([100]));
+
+  const classes = (await redis.keys("kiln:queue:*")).map((key) => key.split(":")[2]);
+  expect([...new Set(classes)]).toEqual(["class-100"]);
+  await queues.replace(699, [], [699]);
+  expect([await queues.peek(100), await queues.peek(699)]).toEqual([[100], [699]]);
+});
+
 test("a subscriber whose connection falls silent gets a new one", async () => {
   const wire = await startWire({ path: server.url.slice("unix://".length) });
   const distant = await connectRedis(`redis://127.0.0.1:${wire.port}`, ignore, 500);

@@ -1,13 +1,25 @@
 import { Queue } from "bullmq";
 import type { Redis } from "ioredis";
+import { LRUCache } from "lru-cache";
 
 // BullMQ refuses a bare number as a job's id.
 const JOB = "step-";
 const jobId = (stepId: number) => `${JOB}${stepId}`;
 
+const PREFIX = "kiln:queue";
+const CLASS = "class-";
+/** Each open queue takes memory, and there is no end to the classes that a process may meet. */
+const OPEN_QUEUES = 256;
+
 /** One BullMQ queue for each class, holding the ids of a short window of ready steps. */
 export class StepQueues {
-  private readonly queues = new Map<number, Queue>();
+  private readonly queues = new LRUCache<number, Queue>({
+    max: OPEN_QUEUES,
+    dispose: (queue, classId) => {
+      this.lastAdded.delete(classId);
+      queue.close().catch(this.onError);
+    },
+  });
   private readonly lastAdded = new Map<number, Set<number>>();
 
   constructor(
@@ -39,12 +51,25 @@ export class StepQueues {
     await this.queue(classId).remove(jobId(stepId));
   }
 
+  /** Deletes all that Redis has of the queues of other classes than these. */
+  async deleteAllBut(classIds: ReadonlySet<number>): Promise<void> {
+    for (const classId of [...this.queues.keys()]) if (!classIds.has(classId)) this.queues.delete(classId);
+    const start = `${PREFIX}:${CLASS}`;
+    let cursor = "0";
+    do {
+      const [next, keys] = await this.redis.scan(cursor, "MATCH", `${start}*`, "COUNT", 1000);
+      const unused = keys.filter((key) => !classIds.has(parseInt(key.slice(start.length), 10)));
+      if (unused.length > 0) await this.redis.unlink(unused);
+      cursor = next;
+    } while (cursor !== "0");
+  }
+
   private queue(classId: number): Queue {
     let queue = this.queues.get(classId);
     if (!queue) {
-      queue = new Queue(`class-${classId}`, {
+      queue = new Queue(`${CLASS}${classId}`, {
         connection: this.redis,
-        prefix: "kiln:queue",
+        prefix: PREFIX,
         // Otherwise a queue first used while Redis is unavailable would keep that failure.
         skipVersionCheck: true,
         skipWaitingForReady: true,

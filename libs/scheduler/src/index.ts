@@ -27,11 +27,12 @@ export {
   type TimeLimits,
   type Wanters,
 } from "./limits";
-export { freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
+export { canTake, freeSlots, machinesFor, type Machine, type StepClass } from "./matching";
 export {
   AFTER_SHARES,
   chooseWindow,
   compareBy,
+  MAX_CLASSES,
   MAX_WINDOW,
   OLDEST_FIRST,
   ORDER_IN_JOBSET,
@@ -56,4 +57,4 @@ export {
   type Interruption,
 } from "./retry";
 export { admitToWorker, isSuspect, mayJoinWorker } from "./suspects";
-export { someOf, whyClassWaits, type Wait } from "./why";
+export { someOf, whyClassWaits, whyRedisBlocks, type RedisReach, type Wait } from "./why";

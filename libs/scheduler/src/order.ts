@@ -92,6 +92,9 @@ export function first<T>(items: Iterable<T>, compare: (a: T, b: T) => number): T
 
 export const MAX_WINDOW = 128;
 
+/** How many classes one round of dispatch or placement takes. */
+export const MAX_CLASSES = 64;
+
 /**
  * How many steps a class's queue holds: enough to fill its machines twice without another dispatch. A class without
  * slots keeps a few too, so that it is seen by the first round after its machine returns.

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { ARM, KVM, LOCAL, machine, PLAIN, taken, times } from "./examples.fixture";
 import type { Machine } from "./matching";
-import { someOf, whyClassWaits } from "./why";
+import { someOf, whyClassWaits, whyRedisBlocks } from "./why";
 
 const known = (id: number, traits: Partial<Machine> = {}, error: string | null = null) => ({
   ...machine(id, traits),
@@ -110,4 +110,16 @@ test("a machine that has yet to pass its trial build is about to start, and is n
     kind: "starting",
     reason: "Waiting for a machine to be tried: m1 has yet to pass its trial build",
   });
+});
+
+test("Redis is the reason only if it keeps the step from all machines that could take it next", () => {
+  const reach = { anyApi: true, anyWorker: true, cutOff: [{ machineId: 1, worker: "far (pid 7)" }] };
+  const reason = (machines, changes = {}) => whyRedisBlocks(machines, { ...reach, ...changes })?.reason.split(".")[0];
+  const full = { busy: taken(1) };
+
+  expect(reason([known(1), known(2, full)])).toBe("Redis does not answer the worker on far (pid 7)");
+  expect(reason([known(1), known(2)])).toBeUndefined();
+  expect(reason([known(1, full), known(2, full)])).toBeUndefined();
+  expect(reason([known(2)], { anyApi: false })).toBe("Redis does not answer the API");
+  expect(reason([], { anyApi: false })).toBeUndefined();
 });

@@ -71,6 +71,28 @@ export function whyClassWaits(
   return { kind: "busy", reason: `Waiting for a free slot for ${name}${narrowed}: ${states}` };
 }
 
+/** Whom Redis answers. Steps reach a machine only through an API and a worker that it answers. */
+export interface RedisReach {
+  anyApi: boolean;
+  anyWorker: boolean;
+  /** The machines that are driven only by workers without Redis, each with the host and process of one of them. */
+  cutOff: readonly { machineId: number; worker: string }[];
+}
+
+/** Null unless a step that may go to the machines `usable` waits because Redis does not answer. */
+export function whyRedisBlocks(usable: readonly Machine[], { anyApi, anyWorker, cutOff }: RedisReach): Wait | null {
+  const blocked = (whom: string): Wait => ({
+    kind: "unavailable",
+    reason: `Redis does not answer${whom}. Steps start again once it does: check Redis and KILN_REDIS_URL`,
+  });
+  if (usable.length === 0) return null;
+  if (!anyApi) return blocked(anyWorker ? " the API" : "");
+  const free = usable.filter((machine) => freeSlots(machine) > 0);
+  const workers = (free.length > 0 ? free : usable).map(({ id }) => cutOff.find(({ machineId }) => machineId === id));
+  if (!workers.every((one) => one !== undefined)) return null;
+  return blocked(` the worker on ${someOf([...new Set(workers.map(({ worker }) => worker))], undefined, ", ")}`);
+}
+
 function lack(machine: Machine, stepClass: StepClass): string {
   const { wrongSystem, missingFeatures, unrequestedFeatures } = mismatch(machine, stepClass);
   const faults = [

@@ -52,7 +52,8 @@ export class Lease {
 
   private async renew(): Promise<void> {
     this.loop.wakeIn(this.halfMs / 4);
-    if (!(await renewLease(this.reserved, this.id, this.draining, this.seconds))) {
+    const state = { draining: this.draining, reachesRedis: this.bus.isConnected };
+    if (!(await renewLease(this.reserved, this.id, state, this.seconds))) {
       const id = randomUUID();
       await this.register(id);
       this.id = id;

@@ -27,7 +27,8 @@ export class BuildsService {
   }
 
   private async describe(ids: readonly number[]): Promise<Step[]> {
-    const [rows, reasons] = await Promise.all([readSteps(this.sql, ids), WaitReasons.read(this.sql)]);
+    const rows = await readSteps(this.sql, ids);
+    const reasons = await WaitReasons.forSteps(this.sql, rows);
     return rows.map((row) => ({ ...row.step, reason: reasons.whyWaiting(row) }));
   }
 }

@@ -7,6 +7,7 @@ import { Empty, Panel } from "../design/panel";
 import { Row, Rows } from "../design/rows";
 import { formatCount, formatNumber } from "../units/format";
 
+const SHOWN = 100;
 const KEEPING_UP = { label: "Keeping up", tone: "good", icon: "check", rank: 3 } as const;
 const STATES = {
   unsupported: { label: "No machine can build this", tone: "bad", icon: "stopped", rank: 0 },
@@ -40,10 +41,15 @@ export function Classes({ classes }: { classes: QueueClass[] }) {
         <Empty>No step is ready or running.</Empty>
       ) : (
         <Rows>
-          {sorted.map((stepClass) => (
+          {sorted.slice(0, SHOWN).map((stepClass) => (
             <ClassRow key={nameOf(stepClass)} stepClass={stepClass} />
           ))}
         </Rows>
+      )}
+      {sorted.length > SHOWN && (
+        <Empty>
+          And {formatNumber(sorted.length - SHOWN)} more. <code>kiln queue</code> lists them all.
+        </Empty>
       )}
     </Panel>
   );

@@ -1,5 +1,5 @@
 import type { Sql } from "@kiln/db";
-import { claimSteps, findFreeSlot, listClasses, type Claim } from "@kiln/db/steps";
+import { claimSteps, findFreeSlot, listClassesToPlace, type Claim } from "@kiln/db/steps";
 import { Bus, StepQueues } from "@kiln/queue";
 import { MAX_WINDOW, place } from "@kiln/scheduler";
 import { Lease, ReconcileLoop, SQL } from "@kiln/server";
@@ -66,9 +66,8 @@ export class PlacementService implements OnModuleInit, OnModuleDestroy {
     // This comes first, since a lost claim may hold the last free slot or the only ready step.
     await this.attempts.undoLostClaims();
     const promoted = this.promoted.splice(0);
-    const [all, freeSlot] = await this.sql.batch([listClasses(this.sql), findFreeSlot(this.sql)]);
+    const [classes, freeSlot] = await this.sql.batch([listClassesToPlace(this.sql), findFreeSlot(this.sql)]);
     if (freeSlot.count === 0) return;
-    const classes = all.filter(({ oldestReadySeconds }) => oldestReadySeconds !== null);
     const queued = (await Promise.all(classes.map(({ id }) => this.queues.peek(id)))).flat();
     const offered = [...queued, ...(promoted.length <= MAX_WINDOW ? promoted : [])];
     if (offered.length === 0) return;

@@ -2,22 +2,23 @@ import { parseSha256 } from "@kiln/nix-core";
 import { waitFor } from "@kiln/testkit";
 import { beforeEach, expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
+import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../../test/graph.fixture";
+import { findUnavailable, markLost } from "../cache/lost-paths";
 import { insertCachePaths, type CachePath } from "../cache/paths";
+import { storeUpstreamAnswers } from "../cache/upstream-paths";
 import { only } from "../connect";
 import { endEvaluation } from "../evaluations/queue";
 import { storePlan, storeSources } from "../evaluations/store-jobs";
 import { expireProcesses } from "../processes/processes";
 import { findChannelEvaluation } from "../products/channels";
 import { finishAttempt } from "../steps/attempts";
-import { claim, emptyFarm, outPath, plan, startProcess, startRun } from "../../test/graph.fixture";
-import { storeUpstreamAnswers } from "../cache/upstream-paths";
 import { endCollection, queueCollection, takeCollection, type CollectionRun } from "./collections";
-import { claimLeftovers, claimUnusedUploads, deleteTombstones } from "./tombstones";
 import { hold, holdToPublish, holdUpload, releaseHolds } from "./holds";
-import { findUnavailable, markLost } from "../cache/lost-paths";
 import { deleteSomeHistory, markEvaluations } from "./old-evaluations";
+import { deleteSomeSteps, markSteps } from "./old-steps";
 import { markPaths, sweepSomePaths, type Swept } from "./paths";
 import { setPinned } from "./pins";
+import { claimLeftovers, claimUnusedUploads, deleteTombstones } from "./tombstones";
 
 const STRICT = { keepEvaluations: 1, graceDays: 0, historyDays: 0 };
 const sql = await startDatabase();
@@ -111,6 +112,20 @@ test("a source stays from its publishing on, and the inputs of a failed step sta
   await finishAttempt(sql, attempt, { outcome, phase: "building", milliseconds: {}, abandonedSessionToken: null }, 1);
 
   expect(await collect()).toEqual([]);
+});
+
+test("a class is deleted with its last step", async () => {
+  const planned = await plan(sql, [], [0, 1, 2]);
+  for (const [node, step] of planned.steps.entries()) step.features = [node === 0 ? "gone" : "kept"];
+  await storePlan(sql, await startRun(sql, "main"), planned);
+  await sql`delete from projects`;
+  await sql`update steps set status = 'cancelled', finished_at = now() where name <> '2'`;
+
+  const collection = await marked();
+  await markSteps(sql, collection, STRICT);
+  expect(await deleteSomeSteps(sql, collection, STRICT)).toMatchObject({ steps: 2 });
+
+  expect([...(await sql`select features from classes where features <> '{}'`)]).toEqual([{ features: ["kept"] }]);
 });
 
 test("a NAR file stays while another path has it, or is about to", async () => {

@@ -1,4 +1,5 @@
 import { idsOf, only, type Sql } from "../connect";
+import { deleteEmptyClasses } from "../steps/classes";
 import { fenced, type CollectionRun } from "./collections";
 import { daysAgo, type Retention } from "./kept";
 import { survives } from "./old-evaluations";
@@ -53,7 +54,7 @@ export function deleteSomeSteps(sql: Sql, run: CollectionRun, { historyDays }: R
           (select true from attempts where step_id = steps.id and (slot is not null or process_id is not null) limit 1)
         ) is null`,
     );
-    const [logs] = await tx.batch([
+    const [logs, , deleted] = await tx.batch([
       tx<
         object[]
       >`insert into tombstones (name, kind) select log::text, 'log' from attempts where step_id = any(${ids})`,
@@ -61,8 +62,9 @@ export function deleteSomeSteps(sql: Sql, run: CollectionRun, { historyDays }: R
         with cut as (delete from edges where step_id = any(${ids}) returning dependency_id)
         update garbage_steps set due = true
         where id = any(array(select dependency_id from cut union all select cause_id from steps where id = any(${ids})))`,
-      tx`delete from steps where id = any(${ids})`,
+      tx<{ id: number }[]>`delete from steps where id = any(${ids}) returning class_id as id`,
     ]);
+    await deleteEmptyClasses(tx, idsOf(deleted));
     return { steps: ids.length, logs: logs.count };
   });
 }

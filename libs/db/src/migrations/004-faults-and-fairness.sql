@@ -74,3 +74,11 @@ where status in ('timed-out', 'log-limit', 'output-limit');
 create index steps_too_large on steps (id) where status in ('log-limit', 'output-limit') and not failure_cleared;
 -- A build has the `meta` of its latest evaluation. These are the most generous limits of earlier ones that wait for it.
 alter table builds add earlier_timeout int, add earlier_max_silent int;
+
+-- Whether Redis answered a process when it last renewed its lease, so that a waiting step can give that as its reason.
+alter table processes add reaches_redis boolean not null default true;
+
+-- Finds the classes that a machine fits among thousands that none does. A class is deleted with its last step.
+create index classes_by_features on classes using gin (features) with (fastupdate = off);
+create index steps_of_class on steps (class_id);
+delete from classes where not exists (select from steps where class_id = classes.id);

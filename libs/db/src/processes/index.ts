@@ -9,3 +9,4 @@ export {
   type ProcessEntry,
   type Role,
 } from "./processes";
+export { readRedisReach } from "./redis-reach";

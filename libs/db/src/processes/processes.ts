@@ -34,9 +34,16 @@ export async function describeEvaluator(sql: Sql, id: string, slots: number, mis
 }
 
 /** False if the lease has been taken away. */
-export async function renewLease(sql: Sql, id: string, draining: boolean, seconds: number): Promise<boolean> {
+export async function renewLease(
+  sql: Sql,
+  id: string,
+  { draining, reachesRedis }: { draining: boolean; reachesRedis: boolean },
+  seconds: number,
+): Promise<boolean> {
   const renewed = await sql`
-    update processes set draining = ${draining}, renewed_at = now(), expires_at = now() + make_interval(secs => ${seconds}) where id = ${id}`;
+    update processes set draining = ${draining}, reaches_redis = ${reachesRedis}, renewed_at = now(),
+      expires_at = now() + make_interval(secs => ${seconds})
+    where id = ${id}`;
   return renewed.count > 0;
 }
 

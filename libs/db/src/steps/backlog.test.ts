@@ -1,13 +1,14 @@
 import { startPostgres } from "@kiln/embedded";
 import { onCleanup, tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
+import { emptyFarm, plan, startProcess, startRun, success } from "../../test/graph.fixture";
 import { connect } from "../connect";
 import { storePlan } from "../evaluations/store-jobs";
 import { migrate } from "../migrate";
 import { finishAttempt } from "./attempts";
 import { claimSteps } from "./claim";
-import { emptyFarm, plan, startProcess, startRun, success } from "../../test/graph.fixture";
-import { bestReadySteps, listClasses } from "./ready";
+import { listClassesToPlace } from "./classes";
+import { bestReadySteps } from "./ready";
 
 const server = await startPostgres(await tempDir());
 // One connection, so that every plan is made while the tables are small.
@@ -31,7 +32,7 @@ test("dispatching, claiming and finishing a step read no more behind a backlog o
   const worker = await startProcess(sql);
   async function costOfAStep() {
     const before = await entriesRead();
-    const [{ id: classId }] = await listClasses(sql);
+    const [{ id: classId }] = await listClassesToPlace(sql);
     const offered = (await bestReadySteps(sql, classId, 10)).map(({ id }) => id);
     const [claim] = await claimSteps(sql, worker, offered, ({ machines }) => [
       { stepId: Math.min(...offered), machineId: machines[0].id },

@@ -8,6 +8,7 @@ export {
 } from "./attempts";
 export { clearCachedFailures, listCachedFailures } from "./cached-failures";
 export { claimSteps, findFreeSlot, type Claim } from "./claim";
+export { listClasses, listClassesToPlace, readClasses, type ClassInUse } from "./classes";
 export { clearOutgrownSizeFailures, readTimeLimits } from "./limits";
 export {
   countReadySteps,
@@ -18,7 +19,7 @@ export {
   type RemainingWork,
 } from "./queue";
 export { findAttemptLog, findLatestLog, readSteps, readWork, stepsBelow } from "./read";
-export { bestReadySteps, giveUpOnClass, listClasses, type ClassInUse } from "./ready";
+export { bestReadySteps, giveUpOnClass } from "./ready";
 export { finishResolving, listResolvingSteps, type Resolution, type ResolvingStep } from "./resolve";
 export { nextRetryIn, retryDueSteps } from "./retries";
 export { byId, readShares } from "./shares";

@@ -1,26 +1,13 @@
-import { OLDEST_FIRST, ORDER_IN_JOBSET, type ReadyStep, type StepClass } from "@kiln/scheduler";
+import { OLDEST_FIRST, ORDER_IN_JOBSET, type ReadyStep } from "@kiln/scheduler";
 import { idsOf, type Queries, type Sql } from "../connect";
 import { lock } from "../locks";
+import { machinesChangedAt } from "./classes";
 import { sortedBy } from "./order";
 import { failSteps } from "./transitions";
 
 export const readyColumns = (sql: Queries) => sql`
   id, class_id, jobset_id, priority, remaining as critical_path_seconds, estimate as estimated_seconds,
   (extract(epoch from bumped_at) * 1000)::float8 as bumped_at, (extract(epoch from ready_at) * 1000)::float8 as ready_at`;
-
-export interface ClassInUse extends StepClass {
-  /** Seconds for which the oldest ready step has waited with the machines as they are now. Null if none is ready. */
-  oldestReadySeconds: number | null;
-}
-
-const machinesChangedAt = (sql: Queries) => sql`(select max(changed_at) from machines)`;
-
-export const listClasses = (sql: Queries) => sql<ClassInUse[]>`
-  select id, system, features, prefers_local, (
-    select extract(epoch from now() - greatest(ready_at, ${machinesChangedAt(sql)}))::float8
-    from steps where class_id = classes.id and status = 'ready' order by ready_at limit 1
-  ) as oldest_ready_seconds
-  from classes`;
 
 /**
  * Reads each jobset's best `limit` ready steps of a class, and the class's oldest step. The cost does not grow with the

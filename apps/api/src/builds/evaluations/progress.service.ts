@@ -11,6 +11,9 @@ import { WaitReasons } from "../queue/wait-reasons";
 import { EvaluationsService } from "./evaluations.service";
 import { ProgressWatch } from "./progress-watch";
 
+/** An evaluation may have thousands of classes, each with its own obstacle. The queue lists them all. */
+const MAX_OBSTACLES = 20;
+
 /** Streams an evaluation's progress as server-sent events, until every job has a final status. */
 @Injectable()
 export class ProgressService {
@@ -61,11 +64,11 @@ export class ProgressService {
       this.evaluations.get(id),
       readWork(this.sql, id),
     ]);
-    const reasons = readyClasses.length > 0 ? await WaitReasons.read(this.sql) : null;
+    const reasons = readyClasses.length > 0 ? await WaitReasons.read(this.sql, readyClasses) : null;
     const obstacles = readyClasses
       .flatMap((classId) => reasons?.ofClass(classId) ?? [])
       .filter(({ kind }) => kind === "unsupported" || kind === "unavailable")
       .map(({ reason }) => reason);
-    return { evaluation, stepsLeft, running, obstacles: [...new Set(obstacles)] };
+    return { evaluation, stepsLeft, running, obstacles: [...new Set(obstacles)].slice(0, MAX_OBSTACLES) };
   }
 }

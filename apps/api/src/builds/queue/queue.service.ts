@@ -52,7 +52,8 @@ export class QueueService {
     const evaluations = [];
     for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
       const remaining = await this.remainingFor({ evaluation: evaluation.id });
-      evaluations.push({ ...evaluation, estimatedFinish: finishOf(remaining, reasons) });
+      const own = await WaitReasons.read(this.sql, classesOf(remaining));
+      evaluations.push({ ...evaluation, estimatedFinish: finishOf(remaining, own) });
     }
     return { classes, evaluations };
   }
@@ -60,7 +61,8 @@ export class QueueService {
   async builds({ cursor, limit }: PageQuery, viewer: Viewer): Promise<Page<QueuedBuild>> {
     const builds = await listQueuedBuilds(this.sql, viewer, numericCursor(cursor, 0), limit + 1);
     const stepIds = builds.map(({ step }) => step);
-    const [rows, reasons] = await Promise.all([readSteps(this.sql, stepIds), WaitReasons.read(this.sql)]);
+    const rows = await readSteps(this.sql, stepIds);
+    const reasons = await WaitReasons.forSteps(this.sql, rows);
     const activities = new Map(rows.map((row) => [row.step.id, reasons.activity(row)]));
     const described = builds.map(({ step, ...build }) => ({ ...build, reason: activities.get(step) ?? "" }));
     return toPage(described, limit, ({ id }) => id);
@@ -71,7 +73,8 @@ export class QueueService {
     if (isFinal(status) || step === null) {
       return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
     }
-    const [remaining, reasons] = await Promise.all([this.remainingFor({ step }), WaitReasons.read(this.sql)]);
+    const remaining = await this.remainingFor({ step });
+    const reasons = await WaitReasons.read(this.sql, classesOf(remaining));
     const frontIds = remaining.steps
       .flatMap((ahead) => (ahead.status === "waiting" && ahead.dependencies.length > 0 ? [] : [ahead.id]))
       .slice(0, SHOWN);
@@ -93,8 +96,8 @@ export class QueueService {
 
   async estimate(evaluation: number): Promise<Estimate> {
     found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
-    const [remaining, reasons] = await Promise.all([this.remainingFor({ evaluation }), WaitReasons.read(this.sql)]);
-    return { estimatedFinish: finishOf(remaining, reasons) };
+    const remaining = await this.remainingFor({ evaluation });
+    return { estimatedFinish: finishOf(remaining, await WaitReasons.read(this.sql, classesOf(remaining))) };
   }
 
   private remainingFor(goal: Goal): Promise<RemainingWork> {
@@ -102,11 +105,14 @@ export class QueueService {
   }
 }
 
+/** The backlog has an entry for every class of the remaining steps. */
+const classesOf = ({ backlog }: RemainingWork) => backlog.map(([classId]) => classId);
+
 function finishOf(
   { now, steps, backlog }: RemainingWork,
-  { classes, machines, workerIsRunning }: WaitReasons,
+  { classes, machines, canStartSteps }: WaitReasons,
 ): string | null {
-  if (steps.length === 0 || !workerIsRunning) return null;
+  if (steps.length === 0 || !canStartSteps) return null;
   const finish = estimateFinish({ now, steps, classes, machines, backlog: new Map(backlog) });
   return finish === null ? null : new Date(finish).toISOString();
 }

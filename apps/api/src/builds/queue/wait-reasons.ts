@@ -1,29 +1,60 @@
 import type { Sql } from "@kiln/db";
 import { readMachineStates, type MachineState } from "@kiln/db/machines";
-import { hasWorker } from "@kiln/db/processes";
-import { listClasses, type readSteps } from "@kiln/db/steps";
-import { isSuspect, someOf, whyClassWaits, type StepClass, type Wait } from "@kiln/scheduler";
+import { hasWorker, readRedisReach } from "@kiln/db/processes";
+import { byId, listClasses, readClasses, type readSteps } from "@kiln/db/steps";
+import {
+  isSuspect,
+  machinesFor,
+  someOf,
+  whyClassWaits,
+  whyRedisBlocks,
+  type RedisReach,
+  type StepClass,
+  type Wait,
+} from "@kiln/scheduler";
 
 type StepRow = Awaited<ReturnType<typeof readSteps>>[number];
 
 /** A snapshot of the classes, machines and workers, which explains why steps wait. */
 export class WaitReasons {
+  private readonly classesById: ReadonlyMap<number, StepClass>;
+
   private constructor(
     readonly classes: readonly StepClass[],
     readonly machines: readonly MachineState[],
-    readonly workerIsRunning: boolean,
-  ) {}
+    private readonly workerIsRunning: boolean,
+    private readonly redis: RedisReach,
+  ) {
+    this.classesById = byId(classes);
+  }
 
-  static async read(sql: Sql): Promise<WaitReasons> {
-    return new WaitReasons(...(await Promise.all([listClasses(sql), readMachineStates(sql), hasWorker(sql)])));
+  /** Reads only these classes, or else all that have a ready or a running step. */
+  static async read(sql: Sql, classIds?: readonly number[]): Promise<WaitReasons> {
+    const classes = classIds ? readClasses(sql, classIds) : listClasses(sql);
+    return new WaitReasons(
+      ...(await Promise.all([classes, readMachineStates(sql), hasWorker(sql), readRedisReach(sql)])),
+    );
+  }
+
+  static forSteps(sql: Sql, rows: readonly StepRow[]): Promise<WaitReasons> {
+    return WaitReasons.read(
+      sql,
+      rows.map(({ wait }) => wait.classId),
+    );
+  }
+
+  get canStartSteps(): boolean {
+    return this.workerIsRunning && this.redis.anyApi && this.redis.anyWorker;
   }
 
   ofClass(classId: number, faultedOn: readonly number[] = [], avoided: readonly number[] = []): Wait {
-    const stepClass = this.classes.find(({ id }) => id === classId);
+    const stepClass = this.classesById.get(classId);
     if (!stepClass) return { kind: "starting", reason: "Waiting to be dispatched" };
     const wait = whyClassWaits(stepClass, this.machines, faultedOn, avoided);
-    if (this.workerIsRunning || wait.kind === "unsupported") return wait;
-    return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
+    if (wait.kind === "unsupported") return wait;
+    if (!this.workerIsRunning)
+      return { kind: "unavailable", reason: "No worker is running. Start one with `kiln worker`" };
+    return whyRedisBlocks(machinesFor(stepClass, this.machines), this.redis) ?? wait;
   }
 
   /** Returns null for a step that is running or has finished. */
