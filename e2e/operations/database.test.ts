@@ -1,3 +1,4 @@
+import { get } from "node:http";
 import { connect } from "@kiln/db";
 import { startPostgres, startRedis } from "@kiln/embedded";
 import { kiln, onCleanup, release, startFarm, startPgBouncer, tempDir, waitFor } from "@kiln/testkit";
@@ -47,11 +48,11 @@ test("twelve watchers of 8,000 jobs share one query, which ends when the last of
   await sql`update machines set drained = true`;
   const { evaluation } = await fill(sql, "jobs", 7999);
   async function watch(count: number) {
-    const leave = new AbortController();
-    const options = { headers: { authorization: `Bearer ${farm.token}` }, signal: leave.signal };
+    const headers = { authorization: `Bearer ${farm.token}` };
     const url = `${farm.url}/api/v1/evaluations/${evaluation}/progress`;
-    const responses = await Promise.all(Array.from({ length: count }, () => fetch(url, options)));
-    return { responses, leave: () => leave.abort() };
+    const open = () => new Promise((resolve, reject) => get(url, { headers }, resolve).on("error", reject));
+    const responses = await Promise.all(Array.from({ length: count }, open));
+    return { responses, leave: () => responses.forEach((response) => response.destroy()) };
   }
   const walks = async () =>
     (await sql`select from pg_stat_activity where wait_event_type = 'Lock' and query like '%as steps_left%'`).count;
@@ -68,9 +69,9 @@ test("twelve watchers of 8,000 jobs share one query, which ends when the last of
   });
 
   const { responses } = await watch(12);
-  for (const { body } of responses) {
+  for (const response of responses) {
     let text = "";
-    for await (const piece of body.pipeThrough(new TextDecoderStream())) if (/data: .*\n/.test((text += piece))) break;
+    for await (const piece of response.setEncoding("utf8")) if (/data: .*\n/.test((text += piece))) break;
     expect(text).toContain('"stepsLeft":8000');
   }
 });
