@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { DOWNLOAD_TRIES } from "@kiln/scheduler";
+import { TRIES_IN_DOUBT } from "@kiln/scheduler";
 import { freePort, onCleanup } from "@kiln/testkit";
 import { downloadText, jobName, type Node } from "./graph";
 
@@ -24,7 +24,7 @@ export async function startDownloads(graph: Node[]): Promise<Downloads> {
   const server = createServer((request, response) => {
     const [, route, name] = String(request.url).split("/");
     const count = failed.get(name) ?? 0;
-    const wanted = failing ? DOWNLOAD_TRIES - 1 : (refusals.get(name) ?? 0);
+    const wanted = failing ? TRIES_IN_DOUBT.download - 1 : (refusals.get(name) ?? 0);
     if (route === "reliable" || count >= wanted) return void response.end(downloadText(name));
     failed.set(name, count + 1);
     // Nix's own fetcher repeats a request after a 503 or a lost connection, but not after a 404.

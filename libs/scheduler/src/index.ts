@@ -51,6 +51,7 @@ export {
   MAX_WORKERS_LOST,
   pauseAfterFailure,
   pauseAfterRefusal,
+  TRIES_IN_DOUBT,
   retryAfter,
   retryAfterLostWorker,
   type Doubt,

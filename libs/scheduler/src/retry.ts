@@ -46,7 +46,7 @@ export const retryAfterLostWorker = (count: number): Extract<Retry, { action: "s
  */
 export type Doubt = "download" | "unclear";
 
-const TRIES_IN_DOUBT: Record<Doubt, number> = { download: 4, unclear: 2 };
+export const TRIES_IN_DOUBT: Record<Doubt, number> = { download: 4, unclear: 2 };
 
 /** Seconds for which a failure in doubt is cached. Its cause may lie outside the derivation, and pass. */
 export const DOUBTFUL_FAILURE_LIFETIME = 300;
