@@ -86,3 +86,20 @@ describe.each([
     expect(await succeedsWithin(15_000, Promise.all(opening))).toBe(true);
   });
 });
+
+test("steps that fail together share their trial builds, so the last does not wait for all the others", async () => {
+  const machine = await startMachine();
+  const link = linkTo(machine);
+  const claims = { ...PLAIN, supportedFeatures: ["perf"] };
+
+  const answers = await Promise.all([
+    link.inspect(claims, false),
+    ...Array.from({ length: 8 }, () => link.inspect(claims, true)),
+    link.inspect(PLAIN, true),
+  ]);
+
+  expect(answers.map(({ features }) => features)).toEqual([...Array(9).fill(["perf"]), []]);
+  expect(await trialsOn(machine)).toBe(3);
+  await link.inspect(claims, true);
+  expect(await trialsOn(machine)).toBe(4);
+});
