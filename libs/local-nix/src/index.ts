@@ -3,7 +3,7 @@ export { LANGUAGE_FEATURES } from "./features";
 export { isAtLeast, type NixRelease } from "./release";
 export { isBinaryCacheUrl, nixConfLines, readCacheLogins } from "./nix-conf";
 export { LocalNixError, runNix, stripColours, type NixResult } from "./program";
-export { openLocalStore, type LocalStore, type UpstreamSettings } from "./store";
+export { openLocalStore, readBuildFeatures, type LocalStore, type UpstreamSettings } from "./store";
 export { unpackNar } from "./unpack-nar";
 export { withServeClient } from "./with-serve-client";
 export { packNar } from "./pack-nar";

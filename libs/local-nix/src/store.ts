@@ -84,6 +84,12 @@ export async function openLocalStore(
   };
 }
 
+/** The experimental features that builds on this host can use. A daemon ignores those that its clients ask for. */
+export async function readBuildFeatures(): Promise<string[]> {
+  const [{ enabled, known }, reason] = await Promise.all([readFeatures(), daemonObstacle(nixEnvironment())]);
+  return STORE_FEATURES.filter((name) => (reason === null ? enabled : known).includes(name));
+}
+
 /** Opening a store creates it. Done once here, several first users cannot race to create its database. */
 async function createStore(dir: string, args: string[], env: NodeJS.ProcessEnv): Promise<void> {
   const result = await runNix("nix-store", [...args, "--check-validity"], { env, signal: AbortSignal.timeout(60_000) });

@@ -61,14 +61,15 @@ export class MachinesFileService implements OnModuleInit, OnModuleDestroy {
   /** Returns the local machine, which the farm uses while it has no other. */
   async fallback(): Promise<MachineEntry | null> {
     if (!this.settings.KILN_BUILD_LOCALLY) return null;
-    const { systems, features } = await this.nix.config();
+    const [{ systems, features }, experimental] = await Promise.all([this.nix.config(), this.nix.buildFeatures()]);
+    const implied = experimental.filter((name) => name === "ca-derivations");
     return {
       name: "localhost",
       systems,
       key: null,
       maxJobs: availableParallelism(),
       speed: 1,
-      supportedFeatures: [...new Set([...features, "ca-derivations"])],
+      supportedFeatures: [...new Set([...features, ...implied])],
       mandatoryFeatures: [],
       hostKey: null,
     };

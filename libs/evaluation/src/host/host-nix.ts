@@ -2,6 +2,7 @@ import { join } from "node:path";
 import {
   isBinaryCacheUrl,
   openLocalStore,
+  readBuildFeatures,
   readNixConfig,
   type LocalStore,
   type NixConfig,
@@ -12,6 +13,7 @@ import type { Settings } from "@kiln/settings";
 /** The Nix on the API's host: its configuration, and the store that evaluations use. */
 export class HostNix {
   private readConfig: Promise<NixConfig> | undefined;
+  private readFeatures: Promise<string[]> | undefined;
   private openStore: Promise<LocalStore> | undefined;
 
   constructor(private readonly settings: Settings) {}
@@ -23,6 +25,10 @@ export class HostNix {
 
   config(): Promise<NixConfig> {
     return (this.readConfig ??= readNixConfig());
+  }
+
+  buildFeatures(): Promise<string[]> {
+    return (this.readFeatures ??= readBuildFeatures());
   }
 
   store(): Promise<LocalStore> {
