@@ -3,6 +3,7 @@ import { readMachineStates, type MachineState } from "@kiln/db/machines";
 import { hasWorker, readRedisReach } from "@kiln/db/processes";
 import { byId, listClasses, readClasses, type readSteps } from "@kiln/db/steps";
 import {
+  freeSlots,
   isSuspect,
   machinesFor,
   someOf,
@@ -73,10 +74,15 @@ export class WaitReasons {
     if (step.status === "resolving") return "Looking for its outputs in the caches";
     if (step.status !== "ready") return null;
     const { kind, reason } = this.ofClass(classId, faultedOn, avoided);
-    if (kind === "starting" && isSuspect(workersLost)) {
+    if (kind === "starting" && isSuspect(workersLost) && this.hasFreeSlot(classId)) {
       return `Waiting for a worker apart from other suspects: ${workersLost} workers stopped while they ran it`;
     }
     return reason + interrupted;
+  }
+
+  private hasFreeSlot(classId: number): boolean {
+    const stepClass = this.classesById.get(classId);
+    return stepClass !== undefined && machinesFor(stepClass, this.machines).some((machine) => freeSlots(machine) > 0);
   }
 
   /** Describes what a step is doing, whatever its status. */
