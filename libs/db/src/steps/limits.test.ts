@@ -84,6 +84,20 @@ test("another project's timeouts do not fail a job that depends on them, and the
   expect(await builds()).toEqual(["succeeded", "succeeded", "succeeded"]);
 });
 
+test("a job that comes back to life is not failed by a timeout that happened while it wanted nothing", async () => {
+  const graph = [[], [], [0, 1]];
+  await store("a", graph, [0, 1], { timeout: 1 });
+  await store("b", graph, [2]);
+  await finish(await next(), { status: "failed", error: "Flaky" });
+  await timeOut(await next());
+  expect(await builds()).toEqual(["failed", "timed-out", "dependency-failed"]);
+
+  await control(0, "restart");
+  expect(await builds()).toEqual(["queued", "queued", "queued"]);
+  for (const node of graph.keys()) await finish(await next(), success(node));
+  expect(await builds()).toEqual(["succeeded", "succeeded", "succeeded"]);
+});
+
 test("dependencies that timed out under the defaults are tried again only for a job that allows more", async () => {
   const graph = [[], [], [0, 1], [2]];
   await store("a", graph, [3]);

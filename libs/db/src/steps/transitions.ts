@@ -14,6 +14,7 @@
  * concurrently. The other functions walk the graph, and need it exclusively.
  */
 import type { StepStatus } from "@kiln/contracts";
+import { DEFAULT_LIMITS } from "@kiln/scheduler";
 import { idsOf, storable, type Fragment, type Transaction } from "../connect";
 import { markBuildsBuilding, syncBuildStatuses } from "./build-status";
 
@@ -130,14 +131,19 @@ export async function reopenSteps(tx: Transaction, ids: Ids): Promise<number[]> 
 
 /**
  * For each of `ids`, takes the step that caused its failure, or else the step itself. Returns those that were given up,
- * or whose failure was cleared.
+ * or whose failure was cleared, or that timed out under a lower limit than `allowed`.
  */
-export async function findRetriableCauses(tx: Transaction, ids: Ids): Promise<number[]> {
+export async function findRetriableCauses(
+  tx: Transaction,
+  ids: Ids,
+  allowed = { timeout: 0, maxSilent: 0 },
+): Promise<number[]> {
   return idsOf(
     await tx<Rows>`
       select id from steps
       where id = any(array(select coalesce(cause_id, id) from steps where id = any(${ids})))
-        and (status = any(${GIVEN_UP}) or failure_cleared)`,
+        and (status = any(${GIVEN_UP}) or failure_cleared or (status = 'timed-out' and exceeded_value <
+          case exceeded_limit when 'timeout' then ${allowed.timeout}::int else ${allowed.maxSilent}::int end))`,
   );
 }
 
@@ -150,7 +156,8 @@ export async function settleSteps(tx: Transaction, opened: Ids): Promise<number[
   for (let frontier = opened; frontier.length > 0;) {
     all = all.concat(frontier);
     const failedByThese = idsOf(await tx<Rows>`select id from steps where cause_id = any(${frontier})`);
-    const needed = await findRetriableCauses(tx, await pendingDependencies(tx, frontier));
+    // A dependent allows at least the default limits, so another job's stricter one must not fail it.
+    const needed = await findRetriableCauses(tx, await pendingDependencies(tx, frontier), DEFAULT_LIMITS);
     frontier = await reopenSteps(tx, [...failedByThese, ...needed]);
   }
   if (all.length === 0) return all;
