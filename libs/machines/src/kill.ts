@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Host, TOKEN_VARIABLE } from "./hosts/host";
+import { TOKEN_VARIABLE, type Host } from "./hosts/host";
 import { runScript } from "./hosts/run-script";
 import { MachineError } from "./machine-error";
 import { parseProcessTable, type ProcessRow } from "./process-table";
@@ -16,7 +16,7 @@ const SIGNAL_AND_LIST = `
   for signal in $3; do kill -s $signal $4; done
   if [ -r /proc/self/stat ]; then proc=/proc/$1; else proc=; fi
   environment() { if [ -n "$proc" ]; then cat $proc/environ; else ps eww -p $1; fi; }
-  foreign() { [ -n "$proc" ] && [ ! -r $proc/environ ] && grep -qF -e --serve $proc/cmdline; }
+  foreign() { [ -n "$proc" ] && ! cat $proc/environ > /dev/null && grep -qF -e --serve $proc/cmdline; }
   if environment $1 | grep -qF -e "$2"; then echo ours; elif foreign; then echo foreign; else echo gone; fi
   if [ -n "$proc" ]; then grep -s "" /proc/[0-9]*/stat; else ps -A -o pid= -o ppid= -o state= -o lstart=; fi
 `;
@@ -54,7 +54,8 @@ async function killTree(host: Host, pid: number, token: string): Promise<void> {
     const args = [String(pid), `${TOKEN_VARIABLE}=${token}`, signals, targets.join(" ")];
     const output = await runScript(host, SIGNAL_AND_LIST, args);
     if (output === null) throw forced();
-    if (output.startsWith("foreign")) throw failure(`process ${pid} runs as another user`, "End it on the machine.");
+    if (output.startsWith("foreign"))
+      throw failure(`process ${pid} runs as another user, or in another user namespace`, "End it on the machine.");
     const table = parseProcessTable(output);
     if (table.length === 0) throw failure("its processes cannot be listed", "Install grep and ps on the machine.");
 

@@ -5,7 +5,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { mkdir, statfs, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { openLocalStore } from "@kiln/local-nix";
-import { type Derivation, parseStorePath, printDerivation, textPath } from "@kiln/nix-core";
+import { parseStorePath, printDerivation, textPath, type Derivation } from "@kiln/nix-core";
 import {
   adoptChild,
   behindWire,
@@ -14,8 +14,8 @@ import {
   onCleanup,
   startMachine,
   tempDir,
-  type TestMachine,
   waitFor,
+  type TestMachine,
 } from "@kiln/testkit";
 import { beforeAll, describe, expect, test, vi } from "vitest";
 import { MachineLink, type MachineLinkOptions, type RemoteProcess, type Session } from "./index";
@@ -333,6 +333,18 @@ describe("connections", () => {
       });
     }
     expect(unanswered).toBeGreaterThan(1);
+  });
+
+  test("a session that another login may not inspect is not taken for gone", async () => {
+    const confined = await startMachine({
+      forceCommand: `unshare --map-user=1000 --map-group=100 sh -c "$SSH_ORIGINAL_COMMAND"`,
+    });
+    const { link } = linkTo(confined);
+    const session = await link.acquire();
+    await expect(link.kill(session.process)).rejects.toThrow(`process ${session.process.pid} runs as another user`);
+
+    await session.abort();
+    await link.kill(session.process);
   });
 
   test("a connection that falls silent is given up after a minute", async () => {
