@@ -41,19 +41,21 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
   private async reconcile(): Promise<void> {
     const steps = await listResolvingSteps(this.sql);
     if (steps.length === 0) return;
-    await this.resolveOrSplit(steps);
+    // This is never given up, since an evaluator process that fails says nothing about any step.
+    const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));
+    await this.resolveOrSplit(steps, cached);
     this.bus.send("steps");
   }
 
   /** Halves a batch that keeps failing, until the step that is the cause stands alone and can be aborted. */
-  private resolveOrSplit(steps: readonly ResolvingStep[]): Promise<void> {
+  private resolveOrSplit(steps: readonly ResolvingStep[], cached: ReadonlySet<ResolvingStep>): Promise<void> {
     return orGiveUp(
-      () => this.resolve(steps),
+      () => this.resolve(steps, cached),
       async (cause) => {
         if (steps.length > 1) {
           const half = Math.ceil(steps.length / 2);
-          await this.resolveOrSplit(steps.slice(0, half));
-          return this.resolveOrSplit(steps.slice(half));
+          await this.resolveOrSplit(steps.slice(0, half), cached);
+          return this.resolveOrSplit(steps.slice(half), cached);
         }
         this.report(cause);
         const error = `Kiln cannot resolve the step: ${messageOf(cause)}`;
@@ -62,8 +64,7 @@ export class ResolverService implements OnApplicationBootstrap, OnModuleDestroy 
     );
   }
 
-  private async resolve(steps: readonly ResolvingStep[]): Promise<void> {
-    const cached = await this.findCached(steps.filter(({ floating }) => !floating?.drvHash));
+  private async resolve(steps: readonly ResolvingStep[], cached: ReadonlySet<ResolvingStep>): Promise<void> {
     const inputs = steps.flatMap(({ floating }) => floating?.inputs ?? []).map(({ drvHash }) => drvHash);
     const realisedInputs = await findRealised(this.sql, inputs);
     const resolutions = new Map(
