@@ -58,6 +58,23 @@ describe.each([
     await expect(start(third, code)).rejects.toThrow(/is not this farm's cache/);
   });
 
+  test("is verified though the start that took it was cut short", async () => {
+    await fillUnmarked(await create());
+    const other = await create();
+    const code = await codeFor(other);
+    await new BinaryCache(await storageOf(other), KEY).prepare();
+    await start(other, code);
+    expect(await verifications()).toBe(1);
+  });
+
+  test("uses up a code that it turns out not to need", async () => {
+    const [own, bare] = [await create(), await create()];
+    await start(own);
+    const code = await codeFor(bare);
+    await start(own, code);
+    await expect(start(bare, code)).rejects.toThrow(/is not this farm's cache/);
+  });
+
   test("of an earlier release opens as it is, but not while it is missing", async () => {
     const own = await create();
     await fillUnmarked(own);

@@ -26,21 +26,23 @@ export async function claimCache(
   const missing = required.find((_, index) => sizes[index] === null);
   // The setting names the next mark, so one that is left in place cannot accept yet another cache.
   const next = markAfter(mark ?? cache.publisher);
-  if (missing && KILN_NEW_CACHE !== next) throw refusal(KILN_CACHE_URL, missing, next);
+  // The code counts even if nothing is missing, since a start that was cut short may have written what was.
+  const replaces = KILN_NEW_CACHE === next;
+  if (missing && !replaces) throw refusal(KILN_CACHE_URL, missing, next);
 
   await storage.prepare();
   await cache.prepare();
-  if (mark !== null && !missing) return;
+  if (mark !== null && !replaces) return;
   try {
     await storage.write(markKey(next), Buffer.from("A Kiln farm knows its cache by this file.\n"));
   } catch (error) {
-    if (missing) throw error;
+    if (replaces) throw error;
     // The farm must start on a full disk, to collect garbage. A later start marks the cache.
     faultLog("cache")(error);
     return;
   }
-  await recordCacheMark(sql, next, missing !== undefined);
-  if (missing) notice("The farm has taken a new cache. What that lacks is built again when it is needed");
+  await recordCacheMark(sql, next, replaces);
+  if (replaces) notice("The farm has taken a new cache. What that lacks is built again when it is needed");
 }
 
 function refusal(url: string, missing: string, next: string): StartError {
