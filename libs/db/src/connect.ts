@@ -155,7 +155,7 @@ export type Fragment = ReturnType<typeof json>;
  * The client library's own codes, and then PostgreSQL's for a lost connection, a lack of resources, a shutdown, a
  * read-only standby and an idle transaction.
  */
-const UNAVAILABLE = /^(CONNECT|QUERY_TIMEOUT$|CANCEL_UNANSWERED$|(08...|53...|57P0.|25006|25P03)$)/;
+const UNAVAILABLE = /^(CONNECT|(QUERY|QUEUE)_TIMEOUT$|CANCEL_UNANSWERED$|(08...|53...|57P0.|25006|25P03)$)/;
 
 /** Whether an error means that PostgreSQL is unavailable for now, and not that the statement is wrong. */
 export function isDatabaseUnavailable(error: unknown): boolean {

@@ -1,4 +1,7 @@
 import { CacheError, CacheRefusal } from "@kiln/cache";
+import { connect } from "@kiln/db";
+import { startPostgres } from "@kiln/embedded";
+import { onCleanup, tempDir } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { orGiveUp } from "./give-up";
 
@@ -17,4 +20,16 @@ test.each([
   let tried = 0;
   const work = () => (tried++, Promise.reject(error));
   expect([await orGiveUp(work, () => "given up").catch(() => "thrown"), tried]).toEqual([end, tries]);
+});
+
+test("a transaction that gets no connection from a busy pool is not given up", async () => {
+  const server = await startPostgres(await tempDir());
+  const sql = connect(server.url, 1, { statement: 1 });
+  for (const stop of [() => server.stop(), () => sql.end({ timeout: 0 })]) onCleanup(stop);
+  await sql.reserve();
+  const outcome = orGiveUp(
+    () => sql.begin((tx) => tx`select`),
+    () => "given up",
+  );
+  await expect(outcome).rejects.toThrow(/for a connection/);
 });
