@@ -1,10 +1,9 @@
 import { createHash } from "node:crypto";
-import { CacheError, narInfoKey, type BinaryCache, type Storage } from "@kiln/cache";
+import { CACHE_INFO_KEY, CacheError, narInfoKey, type BinaryCache, type Storage } from "@kiln/cache";
 import type { FileFault } from "@kiln/contracts";
 import type { Sql } from "@kiln/db";
 import { markLost, readIndexedPaths, type IndexedPath } from "@kiln/db/cache";
-import { fingerprint, FormatError, parseNarInfo, sha256FromDigest } from "@kiln/nix-core";
-import type { NarInfo, StorePath } from "@kiln/nix-core";
+import { fingerprint, FormatError, parseNarInfo, sha256FromDigest, type NarInfo, type StorePath } from "@kiln/nix-core";
 import pLimit from "p-limit";
 
 const SIZE_CHECKS_AT_ONCE = 32;
@@ -31,7 +30,7 @@ export async function findFaults(cache: BinaryCache, paths: readonly IndexedPath
     findFault(cache, path, deep),
   );
   const faults = found.filter((fault) => fault !== null);
-  if (faults.length > 0 && (await cache.storage.size("nix-cache-info")) === null) {
+  if (faults.length > 0 && (await cache.storage.size(CACHE_INFO_KEY)) === null) {
     throw new CacheError("The cache has no nix-cache-info. Check that its storage is mounted, and restart Kiln");
   }
   return faults;

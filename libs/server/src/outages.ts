@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { PARTIAL, type Storage } from "@kiln/cache";
+import { CACHE_INFO_KEY, PARTIAL, type Storage } from "@kiln/cache";
 import type { Sql } from "@kiln/db";
 import { hasWorker } from "@kiln/db/processes";
 import type { Redis } from "@kiln/queue";
@@ -80,7 +80,7 @@ export async function findUnavailableServices(sql: Sql, redis: Redis, storage: S
   const probes: [SharedService, Promise<boolean>][] = [
     ["PostgreSQL", hasWorker(sql).then(() => true)],
     ["Redis", redis.ping().then(() => true)],
-    ["the cache", storage.size("nix-cache-info").then((size) => size !== null)],
+    ["the cache", storage.size(CACHE_INFO_KEY).then((size) => size !== null)],
   ];
   const deadline = sleep(ANSWER_MS, false, { ref: false });
   const unavailable = await Promise.all(

@@ -1,4 +1,4 @@
-import { PARTIAL, storageAt, Upstream } from "@kiln/cache";
+import { CACHE_INFO_KEY, PARTIAL, storageAt, Upstream } from "@kiln/cache";
 import { isBinaryCacheUrl, readCacheLogins, readNixConfig } from "@kiln/local-nix";
 import { parseTrustedKeys } from "@kiln/nix-core";
 import { parseCacheUrl } from "@kiln/settings";
@@ -18,7 +18,7 @@ export async function checkCache({ settings, external }: Installation, used: boo
   const storage = await storageAt(address);
   // Listing fails for a missing bucket, whereas reading one file would only report that file as missing.
   await storage.list(PARTIAL);
-  if (!used || (await storage.size("nix-cache-info")) !== null) return result;
+  if (!used || (await storage.size(CACHE_INFO_KEY)) !== null) return result;
   return fault(
     `${name} has no nix-cache-info, though the farm has run before`,
     "Mount it, or correct KILN_CACHE_URL. If it was emptied, start Kiln, which then gives a code for KILN_NEW_CACHE.",

@@ -1,4 +1,11 @@
-import { BinaryCache, CacheError, signNarInfoAnew, signRealisationAnew, type Signed } from "@kiln/cache";
+import {
+  BinaryCache,
+  CACHE_INFO_KEY,
+  CacheError,
+  signNarInfoAnew,
+  signRealisationAnew,
+  type Signed,
+} from "@kiln/cache";
 import { forgetFaulty } from "@kiln/cache-repair";
 import type { Sql } from "@kiln/db";
 import { noteRevocation, signSomePaths, signSomeRealisations, type PathRecord } from "@kiln/db/secrets";
@@ -72,7 +79,7 @@ export class SigningAnewService implements OnApplicationBootstrap, OnModuleDestr
         }),
       );
       // In a folder that is not mounted, every narinfo seems to be missing.
-      if ((await cache.storage.size("nix-cache-info")) === null) {
+      if ((await cache.storage.size(CACHE_INFO_KEY)) === null) {
         throw new CacheError("The cache has no nix-cache-info. Check that its storage is mounted");
       }
       return signers;

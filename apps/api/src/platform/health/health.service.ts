@@ -1,4 +1,4 @@
-import { BinaryCache, CacheError } from "@kiln/cache";
+import { BinaryCache, CACHE_INFO_KEY, CacheError } from "@kiln/cache";
 import type { Health } from "@kiln/contracts";
 import { uninterrupted, type Sql } from "@kiln/db";
 import { Redis } from "@kiln/queue";
@@ -34,7 +34,7 @@ export class HealthService {
    * this before telling a client that a file does not exist.
    */
   async requireCache(): Promise<void> {
-    if ((await this.cache.storage.size("nix-cache-info")) !== null) return;
+    if ((await this.cache.storage.size(CACHE_INFO_KEY)) !== null) return;
     throw new CacheError("The cache has lost its nix-cache-info. Mount it again or, if it was emptied, restart Kiln");
   }
 }
