@@ -15,8 +15,6 @@ import { AttemptFailure, failureFor } from "./failure";
 import { TimeWatch } from "./limits";
 import type { LogWriter } from "./log-writer";
 
-/** Shorter than the shortest limit on silence. */
-const EXCUSE_MS = 500;
 /** The most output that is accepted after a build's result. The buffers hold far less, so more is not its log. */
 const MAX_TRAILING_BYTES = 8 * 1024 ** 2;
 
@@ -62,9 +60,8 @@ export async function build(
       );
     } else if (backlog) {
       serve.pauseLog();
-      // While the cache holds the log back, the silence is not the build's.
-      const excuse = setInterval(() => time.heard(), EXCUSE_MS);
-      void backlog.then(() => serve.resumeLog()).finally(() => clearInterval(excuse));
+      time.pauseUntil(backlog);
+      void backlog.then(() => serve.resumeLog());
     }
   });
   try {

@@ -12,7 +12,10 @@ const REREAD_MS = { least: 2000, most: 30_000 };
  * they are read again now and then, and always before the build is ended.
  */
 export class TimeWatch {
-  private readonly startedAt = performance.now();
+  /** The build's own clock stands still while Kiln holds it back. */
+  private pausedAt: number | null = null;
+  private pausedMs = 0;
+  private readonly startedAt = this.now();
   private heardAt = this.startedAt;
   private timer: NodeJS.Timeout | undefined;
   private stopped = false;
@@ -27,7 +30,17 @@ export class TimeWatch {
   }
 
   heard(): void {
-    this.heardAt = performance.now();
+    this.heardAt = this.now();
+  }
+
+  /** A call during a pause is taken to be for the same wait. */
+  pauseUntil(resumed: Promise<unknown>): void {
+    if (this.pausedAt !== null) return;
+    const from = (this.pausedAt = performance.now());
+    void Promise.allSettled([resumed]).then(() => {
+      this.pausedMs += performance.now() - from;
+      this.pausedAt = null;
+    });
   }
 
   stop(): void {
@@ -35,8 +48,12 @@ export class TimeWatch {
     clearTimeout(this.timer);
   }
 
+  private now(): number {
+    return (this.pausedAt ?? performance.now()) - this.pausedMs;
+  }
+
   private check(): void {
-    const now = performance.now();
+    const now = this.now();
     const left = {
       timeout: this.startedAt + this.limits.timeout * 1000 + GRACE_MS - now,
       maxSilent: this.heardAt + this.limits.maxSilent * 1000 + GRACE_MS - now,
@@ -48,7 +65,10 @@ export class TimeWatch {
     }
     const reread = Math.min(REREAD_MS.most, Math.max(REREAD_MS.least, (now - this.startedAt) / 4));
     // A timer may fire a little early, and the limits must be read after the time is up.
-    this.timer = setTimeout(() => void this.reread(), Math.min(left[limit] + 2, reread));
+    this.timer = setTimeout(
+      () => void this.reread(),
+      this.pausedAt === null ? Math.min(left[limit] + 2, reread) : REREAD_MS.least,
+    );
   }
 
   private async reread(): Promise<void> {
