@@ -1,5 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
-import { release, startFarm, waitFor } from "@kiln/testkit";
+import { join } from "node:path";
+import { connect } from "@kiln/db";
+import { postgresUrl } from "@kiln/embedded";
+import { onCleanup, release, startFarm, waitFor } from "@kiln/testkit";
 import { expect, test } from "vitest";
 import { startHolds } from "./jobsets.fixture";
 
@@ -23,6 +26,17 @@ test("an evaluation whose evaluator process is killed is run again by a new one"
   expect((await building).job("job").status).toBe("succeeded");
   expect(evaluatorPid()).not.toBe(first);
   expect(farm.output()).toContain("The evaluator process ended with SIGKILL");
+});
+
+test("an evaluator process that could not open the database tries again for the next evaluation", async () => {
+  const sql = connect(postgresUrl(join(farm.dataDir, "postgres")), 1);
+  onCleanup(() => sql.end());
+  await sql`alter table secrets rename to hidden`;
+  process.kill(evaluatorPid(), "SIGKILL");
+  expect((await farm.build(release(`{ job = plain "during" [ ]; }`))).code).not.toBe(0);
+  await sql`alter table hidden rename to secrets`;
+
+  expect((await farm.build(release(`{ job = plain "after" [ ]; }`))).code).toBe(0);
 });
 
 test("the evaluator process ends with an API that is killed", async () => {

@@ -12,9 +12,10 @@ const settings = readSettings(process.env);
 configureLog("api", settings);
 const report = faultLog("evaluator");
 const calls = new Tasks(report);
-const opening = open();
-// The API's first call gets this error.
-opening.catch(() => undefined);
+const sql = connect(settings.KILN_DATABASE_URL);
+let opening: ReturnType<typeof open> | null = null;
+// The API's first call meets the same error.
+opened().catch(() => undefined);
 
 process.on("message", (message: ToEvaluator) => {
   if (message.kind === "abort") calls.abort([message.id]);
@@ -35,8 +36,15 @@ function send(message: FromEvaluator): void {
   process.send?.(message, () => undefined);
 }
 
+/** An outage may make the opening fail, so the next call tries again. */
+function opened() {
+  return (opening ??= open().catch((error: unknown) => {
+    opening = null;
+    throw error;
+  }));
+}
+
 async function open() {
-  const sql = connect(settings.KILN_DATABASE_URL);
   const stores = await openStores(sql, settings);
   await stores.keys.follow();
   stores.cache.storage.requireFile?.(CACHE_INFO_KEY);
@@ -50,7 +58,7 @@ async function open() {
 
 async function answer({ id, method, argument }: ToEvaluator & { kind: "call" }, signal: AbortSignal): Promise<void> {
   try {
-    const { evaluator, keys } = await opening;
+    const { evaluator, keys } = await opened();
     // An evaluation signs the sources that it publishes, and this process hears no signal when the key is rotated.
     if (method === "evaluate") await keys.load();
     // `EvaluatorService.call` has checked the argument's type against the method.
@@ -63,7 +71,7 @@ async function answer({ id, method, argument }: ToEvaluator & { kind: "call" }, 
 async function stop(): Promise<void> {
   setTimeout(() => process.exit(1), STOP_MS);
   await calls.abortAll();
-  const opened = await opening.catch(() => null);
-  await opened?.sweeping.stop();
-  await opened?.evaluator.scratch.remove();
+  const parts = await opening?.catch(() => null);
+  await parts?.sweeping.stop();
+  await parts?.evaluator.scratch.remove();
 }
