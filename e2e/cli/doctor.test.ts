@@ -96,6 +96,8 @@ test("a worker needs no programs, but the farm's own secret key and cache", asyn
     keys: expect.stringMatching(/does not open.* => Set the key/),
     cache: expect.stringMatching(/no nix-cache-info.* => Mount it/),
   });
+  await writeFile(join(dir, "nix-cache-info"), "StoreDir: /nix/store\n");
+  expect((await doctor(join(dir, "new"), env, "--worker")).faults.cache).toMatch(/is not this farm's cache.*farms\//);
 });
 
 test("a stopped farm stays stopped, and its lost secret key is found out", async () => {

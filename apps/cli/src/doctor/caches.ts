@@ -1,4 +1,6 @@
-import { CACHE_INFO_KEY, PARTIAL, storageAt, Upstream } from "@kiln/cache";
+import { CACHE_INFO_KEY, markKey, PARTIAL, storageAt, Upstream } from "@kiln/cache";
+import type { Sql } from "@kiln/db";
+import { readCacheMark } from "@kiln/db/garbage";
 import { isBinaryCacheUrl, readCacheLogins, readNixConfig } from "@kiln/local-nix";
 import { parseTrustedKeys } from "@kiln/nix-core";
 import { parseCacheUrl } from "@kiln/settings";
@@ -7,7 +9,11 @@ import { checkFolder } from "./folders";
 import { notInThisShell, type Installation } from "./installation";
 
 /** `used` says that the farm has started before, in which case it has written nix-cache-info. */
-export async function checkCache({ settings, external }: Installation, used: boolean): Promise<CheckResult> {
+export async function checkCache(
+  { settings, external }: Installation,
+  used: boolean,
+  sql: Sql | undefined,
+): Promise<CheckResult> {
   if (!process.env.KILN_CACHE_URL && (external.bucket ?? external.cacheFolder)) {
     return skipped(notInThisShell("KILN_CACHE_URL"));
   }
@@ -18,11 +24,14 @@ export async function checkCache({ settings, external }: Installation, used: boo
   const storage = await storageAt(address);
   // Listing fails for a missing bucket, whereas reading one file would only report that file as missing.
   await storage.list(PARTIAL);
-  if (!used || (await storage.size(CACHE_INFO_KEY)) !== null) return result;
-  return fault(
-    `${name} has no nix-cache-info, though the farm has run before`,
-    "Mount it, or correct KILN_CACHE_URL. If it was emptied, start Kiln, which then gives a code for KILN_NEW_CACHE.",
-  );
+  const remedy =
+    "Mount it, or correct KILN_CACHE_URL. If it was emptied, start Kiln, which then gives a code for KILN_NEW_CACHE.";
+  if (used && (await storage.size(CACHE_INFO_KEY)) === null) {
+    return fault(`${name} has no nix-cache-info, though the farm has run before`, remedy);
+  }
+  const mark = sql && (await readCacheMark(sql));
+  if (!mark || (await storage.size(markKey(mark))) !== null) return result;
+  return fault(`${name} is not this farm's cache: it has no ${markKey(mark)}`, remedy);
 }
 
 export async function checkUpstreams({ settings, command }: Installation): Promise<CheckResult[]> {

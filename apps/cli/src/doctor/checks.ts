@@ -57,7 +57,9 @@ export function runChecks(installation: Installation): Promise<Finding[]>[] {
     opened,
     check("redis", remedyFor("Redis", "KILN_REDIS_URL"), () => checkRedis(installation)),
     opened.then(() =>
-      check("cache", "Check KILN_CACHE_URL, and that its storage is there.", () => checkCache(installation, used())),
+      check("cache", "Check KILN_CACHE_URL, and that its storage is there.", () =>
+        checkCache(installation, used(), database.sql),
+      ),
     ),
     keys,
     ...(command === "up"
