@@ -22,18 +22,18 @@ export interface SmallDisk {
 /** A file system that can really be filled. It lives in a mount namespace of its own, so it needs no root. */
 export async function mountSmallDisk(mebibytes: number): Promise<SmallDisk> {
   const mountPoint = await tempDir();
-  const script = `mount -t tmpfs -o size=${mebibytes}m disk "$0" && echo && exec sleep 3600`;
+  // A Nix that runs as root in a namespace would need privileges that it lacks, so an ordinary user's lies inside.
+  const asUser = "unshare --map-user=1000 --map-group=100 --mount";
+  const script = `mount -t tmpfs -o size=${mebibytes}m disk "$0" && exec ${asUser} sh -c 'echo && exec sleep 3600'`;
   const holder = adoptChild(spawn("unshare", ["--map-root-user", "--mount", "sh", "-c", script, mountPoint]));
   await once(holder.stdout, "data");
   const pid = String(holder.pid);
   const path = `/proc/${pid}/root${mountPoint}`;
   const filler = `${path}/filler`;
-  // A Nix that runs as root in the namespace would need privileges that the namespace lacks.
-  const asUser = ["unshare", "--map-user=1000", "--map-group=100"];
   return {
     path,
     mountPoint,
-    enter: ["nsenter", "-t", pid, "-U", "-m", "--preserve-credentials", ...asUser],
+    enter: ["nsenter", "-t", pid, "-U", "-m", "--preserve-credentials"],
     fill: async () => void (await outputOf("sh", ["-c", '! cat /dev/zero >> "$0"', filler])),
     free: () => rm(filler, { force: true }),
   };
