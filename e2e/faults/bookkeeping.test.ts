@@ -52,10 +52,10 @@ test("a worker that has lost its lease does not take a sound machine out", async
 
 test("a session that is lost while PostgreSQL is unavailable still reaches the reaper", async () => {
   const machine = await behindWire(await startMachine());
+  const unavailable = Object.assign(new Error("connect ECONNREFUSED"), { code: "ECONNREFUSED" });
   let refusals = 0;
   const flaky = new Proxy(sql, {
-    apply: (target, self, args) =>
-      refusals-- > 0 ? Promise.reject(new Error("The database is unavailable")) : Reflect.apply(target, self, args),
+    apply: (target, self, args) => (refusals-- > 0 ? Promise.reject(unavailable) : Reflect.apply(target, self, args)),
   });
   const { id, fleet } = await fleetOf(machine, { id: await startProcess(sql) }, flaky);
   const session = await fleet.use(id, (link) => link.acquire());
