@@ -79,6 +79,9 @@ test("the keyboard alone finds a job, and a commit's evaluation", async ({ page 
   await search("libs.", 1);
   await expect(page.getByRole("heading", { level: 1 })).toHaveText("libs.codec");
   await expect(page.getByText(/It first failed in evaluation/)).toBeVisible();
+  await expect(page.getByRole("group", { name: "Input src" }).getByRole("listitem")).toHaveText([
+    `${(await shown.repository.head()).slice(0, 8)} Shrink the frame header by Ada Lovelace`,
+  ]);
 
   await search((await shown.repository.head()).slice(0, 8), 0);
   await expect(page).toHaveURL(shown.pages.evaluation);

@@ -1,8 +1,8 @@
-import { release, createRepository, createNixStore, visitor } from "@kiln/testkit";
+import { release, createRepository, createNixStore, startedOn, visitor, waitFor } from "@kiln/testkit";
 import { describe, expect, it } from "vitest";
 import { startJobsetFarm } from "../jobsets/jobsets.fixture";
 
-const { farm, add, built, rebuilt, finished } = await startJobsetFarm();
+const { farm, machine, kiln, add, built, checked, trigger, rebuilt, finished } = await startJobsetFarm();
 
 const jobs = ({ flag = "-O1", breaks = false, more = "" }) =>
   release(`{ src }: rec {
@@ -182,5 +182,43 @@ describe("search", () => {
       expect(await search(text)).not.toEqual([]);
       expect((await visitor(farm)("GET", `/api/v1/search?q=${encodeURIComponent(text)}`)).text).toBe('{"items":[]}');
     }
+  });
+});
+
+describe("a job without a result in between", () => {
+  const tool = (script: string) => release(`{ src }: { tool = drv "tool" "${script}" { }; }`);
+
+  it("newly fails, with every commit since its last success and the build to compare with", async () => {
+    const source = await createRepository(tool("touch $out"));
+    await add("gaps:main", source.url);
+    const green = await built("gaps:main");
+    const culprit = await source.commit(tool('${gate "never"}; exit 1'), "Break the tool");
+    const tip = await source.commit({ README: "" }, "Add a README");
+    await trigger("gaps:main");
+    await waitFor("the second build", () => startedOn(machine).filter((name) => name === "tool").length === 2);
+    const cancelled = Number((await checked("gaps:main")).evaluation);
+    await waitFor("the jobs", async () => (await get(`/evaluations/${cancelled}`)).status === "evaluated");
+    await farm.api("POST", `/evaluations/${cancelled}/cancel`);
+    await finished(cancelled);
+    await source.git("commit", "--amend", "--message", "Add a better README");
+    const amended = await source.head();
+    const last = await source.commit(tool("exit 2"), "Fail sooner");
+
+    const red = await rebuilt("gaps:main");
+
+    expect(await kiln("evaluation", "show", String(red.id))).toMatch(/Newly failing:\n {2}tool/);
+    expect(red.inputs.src?.since?.dropped).toMatchObject([{ revision: tip }]);
+    expect((await get("/projects/gaps/jobsets/main/jobs/tool")).sinceLastSuccess).toMatchObject({
+      evaluation: green.id,
+      inputs: [
+        { input: "src", commits: [last, amended, culprit].map((id) => ({ revision: id })), leftOut: 0, dropped: [] },
+      ],
+    });
+
+    await source.commit(release(`{ src }: { tool = throw "no"; }`));
+    await rebuilt("gaps:main");
+    await source.commit(tool("echo > $out"));
+    const { build } = (await rebuilt("gaps:main")).job("tool");
+    expect(await get(`/builds/${build}/rebuild`)).toMatchObject({ previousBuild: red.job("tool").build });
   });
 });

@@ -11,7 +11,7 @@ export const Failure = z.object({
   build: Id.nullable().describe("The build of the first job, which is the failed step's own job if it has one"),
   jobs: z.array(z.string()).describe("The first five"),
   count: z.int(),
-  newlyFailing: z.int().describe("How many succeeded in the previous evaluation"),
+  newlyFailing: z.int().describe("How many had a success as their last result"),
 });
 export type Failure = z.infer<typeof Failure>;
 
@@ -71,7 +71,9 @@ export const Difference = z.object({
 export type Difference = z.infer<typeof Difference>;
 
 export const Rebuild = z.object({
-  previousBuild: Id.nullable().describe("The job's build in the evaluation before the first one that has this build"),
+  previousBuild: Id.nullable().describe(
+    "The job's last build with a result before this one, or else its last of any kind",
+  ),
   causes: z.array(
     z.object({
       chain: z.array(z.string()).describe("From the job's derivation down to the one that really changed"),

@@ -112,7 +112,7 @@ export type JobsQuery = z.infer<typeof JobsQuery>;
 
 const JOB_CHANGES = ["new", "removed", "newly-failing", "fixed"] as const;
 
-/** How a job differs from the job of its name in the previous evaluation. */
+/** How a job differs from its last result. */
 export const JobChange = z.object({
   name: z.string(),
   change: z.enum(JOB_CHANGES),
@@ -120,12 +120,17 @@ export const JobChange = z.object({
   build: Id.nullable(),
   previousStatus: z.enum(BUILD_STATUSES).nullable(),
   previousBuild: Id.nullable(),
+  previousEvaluation: Id.nullable().describe("The evaluation that `previousStatus` is from"),
 });
 export type JobChange = z.infer<typeof JobChange>;
 
 export const ChangesQuery = PageQuery.extend({
   change: z.enum(JOB_CHANGES).optional(),
-  against: z.coerce.number().pipe(Id).optional().describe("Another evaluation than the previous one"),
+  against: z.coerce
+    .number()
+    .pipe(Id)
+    .optional()
+    .describe("An evaluation to compare with, in place of each job's last result"),
 });
 export type ChangesQuery = z.infer<typeof ChangesQuery>;
 

@@ -27,7 +27,18 @@ export type Commit = z.infer<typeof Commit>;
 export const LockedInput = z.object({
   ...Input.shape,
   revision: z.string().nullable().describe("A commit, the hash of a folder, or a build's id"),
-  commits: z.array(Commit).describe("Since the evaluation before, newest first"),
+  commits: z.array(Commit).describe("Since the evaluation before, newest first; at most 100"),
+  since: z
+    .object({
+      revision: z.string(),
+      commitCount: z.int().describe("How many commits are new, listed or not"),
+      dropped: z
+        .array(Commit)
+        .describe("What that revision has and this one lacks, as after a force push; at most 100"),
+      droppedCount: z.int(),
+    })
+    .optional()
+    .describe("Of a git input that has moved: the revision that `commits` starts from"),
   copied: z
     .object({ path: z.string(), isFile: z.boolean(), at: Time })
     .optional()

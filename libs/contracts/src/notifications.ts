@@ -85,7 +85,9 @@ export const Notification = z.object({
   fixed: NamedJobs,
   failing: z.int().describe("All jobs that fail, newly or not"),
   total: z.int(),
-  commits: z.array(Commit.extend({ input: z.string() })).describe("Since the last finished evaluation; at most 50"),
+  commits: z
+    .array(Commit.extend({ input: z.string() }))
+    .describe("Since the last finished evaluation, or a broken job's last success; at most 50"),
   log: z.object({ name: z.string(), text: z.string() }).nullable().describe("The end of a log that explains the break"),
 });
 export type Notification = z.infer<typeof Notification>;

@@ -6,13 +6,13 @@ import { startMeasuredFarm, STATISTICS } from "../test/measured-farm.fixture";
 import { maySeeStep, SEES_ALL } from "./accounts/visibility";
 import { controlBuild, controlEvaluation, findBuild, listJobs, readClosureSizes } from "./builds";
 import { markLost, readClosure } from "./cache";
-import { groupFailures, listEvaluationAttempts, readGraph, readTimeline } from "./diagnosis";
+import { findEarlierBuild, groupFailures, listEvaluationAttempts, readGraph, readTimeline } from "./diagnosis";
 import { recordMilestones } from "./evaluations/milestones";
 import { findEvaluation, listChanges, listEvaluations } from "./evaluations/read";
 import { storePlan } from "./evaluations/store-jobs";
 import { cancelSuperseded, supersede } from "./evaluations/supersede";
 import * as garbage from "./garbage";
-import { findFirstFailure, listJobRuns, listRecentEvaluations, readGrid } from "./history";
+import { findFirstFailure, listJobRuns, listRecentEvaluations, readGrid, readSinceLastSuccess } from "./history";
 import * as hydra from "./hydra";
 import { measureGauge } from "./metrics";
 import { recordEvaluationOutcome } from "./notifications/outcomes";
@@ -58,7 +58,9 @@ async function actionsOn(sql, size: number) {
     [`jobs of ${name}`]: () => listJobs(sql, evaluation, { limit: size }),
     [`unsuccessful jobs of ${name}`]: () => listJobs(sql, evaluation, { ...page, status: "unsuccessful" }),
     [`changes of ${name}`]: () => listChanges(sql, evaluation, { ...page, change: "fixed" }),
-    [`failures of ${name}`]: () => groupFailures(sql, evaluation, built.evaluation),
+    [`failures of ${name}`]: () => groupFailures(sql, evaluation),
+    [`earlier build of ${name}`]: () => findEarlierBuild(sql, build, job),
+    [`last success of ${name}`]: () => readSinceLastSuccess(sql, job, evaluation),
     [`timeline of ${name}`]: () => readTimeline(sql, evaluation),
     [`attempts of ${name}`]: () => listEvaluationAttempts(sql, evaluation, 0, 100),
     [`build of ${name}`]: () => Promise.all([findBuild(sql, build), steps.readSteps(sql, [step])]),

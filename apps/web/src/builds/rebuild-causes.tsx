@@ -13,7 +13,7 @@ export function RebuildCauses({ build }: { build: number }) {
       {({ previousBuild, causes, complete }) =>
         previousBuild === null ? (
           <Panel title="A first build">
-            <Empty>The evaluation before had no build of this job, so there is nothing to compare with.</Empty>
+            <Empty>No earlier build of this job is on record, so there is nothing to compare with.</Empty>
           </Panel>
         ) : (
           <>

@@ -46,11 +46,22 @@ export function Changes({ evaluation: { id, previous } }: { evaluation: Evaluati
               <Empty>No job is new, removed, newly failing or fixed.</Empty>
             ) : (
               <Table label="Changes" columns={["Job", "Change", "Before", "Now"]}>
-                {items.map(({ name, change, status, build, previousStatus, previousBuild }) => (
+                {items.map(({ name, change, status, build, previousStatus, previousBuild, previousEvaluation }) => (
                   <tr key={name}>
                     <th scope="row">{name}</th>
                     <td className="figure">{LABELS[change]}</td>
-                    <td>{previousStatus && <Result status={previousStatus} build={previousBuild} />}</td>
+                    <td>
+                      {previousStatus && <Result status={previousStatus} build={previousBuild} />}
+                      {previousEvaluation !== null && previousEvaluation !== other && (
+                        <span className="muted">
+                          {" "}
+                          in{" "}
+                          <Link to="/evaluations/$id" params={{ id: previousEvaluation }}>
+                            #{previousEvaluation}
+                          </Link>
+                        </span>
+                      )}
+                    </td>
                     <td>{status && <Result status={status} build={build} />}</td>
                   </tr>
                 ))}

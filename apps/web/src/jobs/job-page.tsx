@@ -3,7 +3,6 @@ import { useQuery } from "@tanstack/react-query";
 import { Link, useParams, useSearch } from "@tanstack/react-router";
 import { request } from "../api/request";
 import { Loaded } from "../design/loaded";
-import { Notice } from "../design/notice";
 import { PageHeader } from "../design/page-header";
 import { Pager } from "../design/pager";
 import { Empty, Panel } from "../design/panel";
@@ -12,6 +11,7 @@ import { JobsetBreadcrumbs } from "../navigation/breadcrumbs";
 import { Result, StatusBadge } from "../statuses/status";
 import { formatBytes, formatDuration } from "../units/format";
 import { Ago } from "../units/time";
+import { FirstFailure } from "./first-failure";
 import { MetricTrends } from "./metric-trends";
 import { Plot } from "./plot";
 
@@ -34,16 +34,14 @@ export function JobPage() {
   });
   return (
     <Loaded query={query}>
-      {({ items, next, failingSince }) => (
+      {({ items, next, failingSince, sinceLastSuccess }) => (
         <>
           <PageHeader
             title={job}
             breadcrumbs={<JobsetBreadcrumbs {...jobset} gitRef={ref} />}
             status={cursor === undefined && items[0] && <StatusBadge status={items[0].status} />}
           />
-          {failingSince !== null && (
-            <FirstFailure id={failingSince} run={items.find(({ evaluation }) => evaluation === failingSince)} />
-          )}
+          {failingSince !== null && <FirstFailure id={failingSince} since={sinceLastSuccess} />}
           <div className="columns even">
             <Trend
               title="Duration"
@@ -62,8 +60,11 @@ export function JobPage() {
           </div>
           <MetricTrends path={path} page={page} />
           <Panel title="History">
-            <Table label="Results" columns={["Evaluation", "Result", "Duration", "Closure size", "When", "Commit"]}>
-              {items.map(({ evaluation, status, build, seconds, closureSize, createdAt, commit }) => (
+            <Table
+              label="Results"
+              columns={["Evaluation", "Result", "Duration", "Closure size", "When", "Newest commit"]}
+            >
+              {items.map(({ evaluation, status, build, seconds, closureSize, createdAt, newestCommits }) => (
                 <tr key={evaluation}>
                   <th scope="row">
                     <Link to="/evaluations/$id" params={{ id: evaluation }}>
@@ -78,7 +79,14 @@ export function JobPage() {
                   <td className="figure muted">
                     <Ago time={createdAt} />
                   </td>
-                  <td className="prose">{commit}</td>
+                  <td className="prose">
+                    {newestCommits.map(({ input, revision, subject }) => (
+                      <p key={input}>
+                        <span className="muted">{input}</span> <code title={revision}>{revision.slice(0, 8)}</code>{" "}
+                        {subject}
+                      </p>
+                    ))}
+                  </td>
                 </tr>
               ))}
             </Table>
@@ -87,19 +95,6 @@ export function JobPage() {
         </>
       )}
     </Loaded>
-  );
-}
-
-function FirstFailure({ id, run }: { id: number; run: JobRun | undefined }) {
-  const link = (
-    <Link to="/evaluations/$id" params={{ id }} search={{ view: "inputs" }}>
-      evaluation #{id}
-    </Link>
-  );
-  return (
-    <Notice tone="bad" icon="cross" title={<>It first failed in {link}</>}>
-      {run?.commit && <p>{run.commit}</p>}
-    </Notice>
   );
 }
 

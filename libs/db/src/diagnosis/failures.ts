@@ -1,20 +1,22 @@
 import type { Failure, Failures } from "@kiln/contracts";
 import type { Queries } from "../connect";
+import { lastResult, readBaseline } from "../history/baseline";
 import { jobStatus, UNDECIDED } from "../jobs/status";
 
 const GROUPS = 50;
 
 /** An evaluation's failed jobs, grouped by the step that caused them or else by their message. */
-export async function groupFailures(sql: Queries, id: number, previous: number | null): Promise<Failures> {
+export async function groupFailures(sql: Queries, id: number): Promise<Failures> {
+  const baseline = await readBaseline(sql, id);
   const rows = await sql<(Failure & { groups: number })[]>`
     with failed as materialized (
-      select job.name, build_id, job.error, coalesce(build.status, 'eval-error') as status,
-        (select coalesce(cause_id, id) from steps where id = build.step_id and status <> 'succeeded') as cause,
-        (select ${jobStatus(sql)} from jobs where evaluation_id = ${previous} and name = job.name) = 'succeeded' as is_new
+      select job.name, job.build as build_id, job.error, job.status,
+        (select coalesce(cause_id, id) from steps where id = (select step_id from builds where id = job.build) and status <> 'succeeded') as cause,
+        (select status from (${lastResult(sql, baseline)}) last) = 'succeeded' as is_new
       from (
-        select name, build_id, error from jobs
+        select name, build_id as build, error, ${jobStatus(sql)} as status from jobs
         where evaluation_id = ${id} and ${jobStatus(sql)} <> all(${[...UNDECIDED, "succeeded"]}) offset 0
-      ) job left join lateral (select status, step_id from builds where id = build_id limit 1) build on true
+      ) job
     ), grouped as (
       select cause, (min(array[name, error]))[2] as error, count(*), count(*) filter (where is_new) as newly_failing, count(*) over () as groups,
         (array_agg(name order by status = 'dependency-failed', name))[:5] as jobs,

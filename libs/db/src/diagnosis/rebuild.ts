@@ -1,17 +1,22 @@
 import type { StorePath } from "@kiln/nix-core";
 import type { Queries } from "../connect";
+import { firstRun, readBaseline } from "../history/baseline";
+import { NO_RESULT } from "../jobs/status";
 
-export async function findFirstEvaluationOf(sql: Queries, buildId: number): Promise<number | null> {
-  const [row] = await sql<
+/**
+ * Finds the build that a job had before this one: the last that came to a result, or else the last of any kind.
+ * Evaluations in which the job had no build are passed over.
+ */
+export async function findEarlierBuild(sql: Queries, buildId: number, job: string) {
+  const [first] = await sql<
     { id: number | null }[]
   >`select min(evaluation_id) as id from jobs where build_id = ${buildId}`;
-  return row?.id ?? null;
-}
-
-export async function findBuildOfJob(sql: Queries, evaluationId: number, job: string) {
+  if (!first?.id) return undefined;
+  const { earlier } = await readBaseline(sql, first.id, null);
+  const last = (except: string[]) => sql`
+    (select build from (${firstRun(sql, earlier, sql`${job}`, sql`run.build is not null and run.status <> all(${except})`)}) last)`;
   const [build] = await sql<{ id: number; drvPath: StorePath }[]>`
-    select id, drv_path from builds
-    where id = (select build_id from jobs where evaluation_id = ${evaluationId} and name = ${job})`;
+    select id, drv_path from builds where id = coalesce(${last(NO_RESULT)}, ${last([])})`;
   return build;
 }
 

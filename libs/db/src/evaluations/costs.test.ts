@@ -74,7 +74,7 @@ test("an evaluation's counts, failures, changes and work take no look at builds 
 
   const cost = await reads(["builds"], async () => {
     expect((await findEvaluation(sql, run.id))?.counts).toEqual({ succeeded: BATCH, "eval-error": 1 });
-    expect(await groupFailures(sql, run.id, earlier.id)).toMatchObject({ items: [{ jobs: ["broken"] }] });
+    expect(await groupFailures(sql, run.id)).toMatchObject({ items: [{ jobs: ["broken"] }] });
     expect(await listJobs(sql, run.id, { limit: 10, status: "unsuccessful" })).toMatchObject([{ name: "broken" }]);
     expect(await listChanges(sql, run.id, { limit: 10, against: earlier.id })).toMatchObject([{ change: "new" }]);
     expect((await readWork(sql, run.id)).stepsLeft).toBe(0);

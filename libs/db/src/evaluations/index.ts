@@ -13,7 +13,7 @@ export {
   type EvaluationRun,
   type Recipe,
 } from "./queue";
-export { evaluationExists, findEvaluation, findPreviousEvaluation, listChanges, listEvaluations } from "./read";
+export { evaluationExists, findEvaluation, listChanges, listEvaluations } from "./read";
 export { storePlan, storeSources, type Plan } from "./store-jobs";
 export { cancelSuperseded } from "./supersede";
 export { readEvaluationLoad } from "./turns";

@@ -1,14 +1,8 @@
 import type { ChangesQuery, Evaluation, EvaluationsQuery, JobChange } from "@kiln/contracts";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import type { Fragment, Queries } from "../connect";
+import { lastResult, previousOf, readBaseline } from "../history/baseline";
 import { countJobs, jobStatus, listedCounts, UNDECIDED } from "../jobs/status";
-
-/** The evaluation that the row `evaluation` is compared with. */
-const previousOf = (sql: Queries) => sql`
-  coalesce(evaluation.base_id, (
-    select max(id) from evaluations earlier
-    where earlier.jobset_id = evaluation.jobset_id and earlier.ref is not distinct from evaluation.ref
-      and earlier.id < evaluation.id and earlier.status = 'evaluated'))`;
 
 const select = (sql: Queries, condition: Fragment, limit: number, counts = listedCounts(sql)) => sql<Evaluation[]>`
   select evaluation.id, project, jobset, ref, status, superseded,
@@ -24,13 +18,6 @@ const select = (sql: Queries, condition: Fragment, limit: number, counts = liste
 
 export async function findEvaluation(sql: Queries, id: number): Promise<Evaluation | undefined> {
   return (await select(sql, sql`evaluations.id = ${id}`, 1, countJobs(sql, sql`evaluation.id`)))[0];
-}
-
-/** Finds the evaluation that this one is compared with, without the cost of counting jobs. */
-export async function findPreviousEvaluation(sql: Queries, id: number): Promise<number | null> {
-  const [row] = await sql<{ id: number | null }[]>`
-    select ${previousOf(sql)} as id from evaluations evaluation where evaluation.id = ${id}`;
-  return row?.id ?? null;
 }
 
 export async function evaluationExists(sql: Queries, id: number): Promise<boolean> {
@@ -51,35 +38,41 @@ export function listEvaluations(
 }
 
 /**
- * Lists how jobs differ from those of another evaluation. A job counts as removed only once the evaluation is complete,
- * and a cancelled job counts as neither newly failing nor fixed.
+ * Lists how jobs differ from their last results, or from those in the evaluation `against`. A job counts as removed only
+ * once the evaluation is complete, and a cancelled job counts as neither newly failing nor fixed.
  */
-export function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
-  const side = (evaluation: Fragment) => sql`
+export async function listChanges(sql: Queries, id: number, { cursor, limit, change, against }: ChangesQuery) {
+  const baseline = against === undefined ? await readBaseline(sql, id) : { previous: against, earlier: [] };
+  const side = (evaluation: number | null) => sql`
     select name, build_id from jobs where evaluation_id = ${evaluation} ${cursor === undefined ? sql`` : sql`and name > ${cursor}`}`;
-  const other = sql`(select coalesce(${against ?? null}, ${previousOf(sql)}) from evaluations evaluation where id = ${id})`;
   const undecided = [...UNDECIDED, "succeeded"];
-  // A job that has kept its build has not changed. The statuses of the rest are read in order, until the page is full.
+  // A job that has kept a build that succeeded has not changed, unless it was known to fail. The results of the rest are
+  // read in order, until the page is full.
   return sql<JobChange[]>`
     select * from (
-      select *, case
-          when previous_status is null then 'new'
-          when status is null then (select 'removed' from evaluations where id = ${id} and status = 'evaluated')
-          when previous_status = 'succeeded' and status <> all(${undecided}) then 'newly-failing'
-          when status = 'succeeded' and previous_status <> all(${undecided}) then 'fixed'
+      select name, job.status, job.build, last.status as previous_status, last.build as previous_build,
+        last.evaluation as previous_evaluation, case
+          when not was_there then 'new'
+          when job.status is null then (select 'removed' from evaluations where id = ${id} and status = 'evaluated')
+          when last.status = 'succeeded' and job.status <> all(${undecided}) then 'newly-failing'
+          when job.status = 'succeeded' and last.status <> all(${undecided}) then 'fixed'
         end as change
       from (
-        select name, case when is_here then ${jobStatus(sql, sql`build`)} end as status, build,
-          case when was_there then ${jobStatus(sql, sql`previous_build`)} end as previous_status, previous_build
+        select name, build, was_there, kept, case when is_here then ${jobStatus(sql, sql`build`)} end as status
         from (
-          select name, this.name is not null as is_here, this.build_id as build,
-            before.name is not null as was_there, before.build_id as previous_build
-          from (${side(sql`${id}`)}) this full join (${side(other)}) before using (name)
-          where coalesce(this.build_id, 0) <> coalesce(before.build_id, -1)
+          select name, this.name is not null as is_here, this.build_id as build, before.name is not null as was_there,
+            (this.build_id = before.build_id) is true as kept
+          from (${side(id)}) this full join (${side(baseline.previous)}) before using (name)
           order by name offset 0
-        ) differing
+        ) paired
         order by name offset 0
-      ) judged
+      ) job left join lateral (
+        select * from (${lastResult(sql, baseline)}) result
+        where was_there and not (kept and job.status = 'succeeded' and job.name not in (
+          select unnest(failing) from evaluation_outcomes where evaluation_id = ${baseline.previous}))
+        offset 0
+      ) last on true
+      order by name offset 0
     ) compared
     where change = coalesce(${change ?? null}, change)
     order by name limit ${limit}`;

@@ -1,3 +1,3 @@
 export { listRecentEvaluations } from "./evaluations";
 export { readGrid } from "./grid";
-export { findFirstFailure, listJobRuns } from "./job";
+export { findFirstFailure, listJobRuns, readSinceLastSuccess, type PastInputs } from "./job";

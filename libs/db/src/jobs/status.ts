@@ -40,3 +40,6 @@ export const listedCounts = (sql: Queries) =>
 
 /** Statuses that count as neither a success nor a failure. */
 export const UNDECIDED = ["queued", "building", "cancelled"];
+
+/** Statuses that say nothing about a job's derivation, so that its earlier result still stands. */
+export const NO_RESULT = [...UNDECIDED, "aborted", "unsupported"];

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { startDatabase } from "../../test/database";
 import { json, only } from "../connect";
 import { ensureUploadJobset } from "../evaluations/queue";
-import { recordEvaluationOutcome } from "./outcomes";
+import { listInputsSince, recordEvaluationOutcome } from "./outcomes";
 
 const sql = await startDatabase();
 
@@ -81,4 +81,14 @@ test("of thousands of broken jobs, all are counted and twenty named", async () =
 
   expect([outcome?.broken.count, outcome?.broken.jobs.length]).toEqual([5000, 20]);
   expect(await changes(evaluate(jobs))).toEqual([]);
+});
+
+test("the commits of a job that breaks after it was cancelled go back to its last success", async () => {
+  const evaluate = await history();
+  await changes(evaluate({ a: "succeeded" }));
+  await changes(evaluate({ a: "cancelled" }));
+
+  const outcome = await judge(await evaluate({ a: "failed" }));
+
+  expect(outcome && (await listInputsSince(sql, outcome))).toHaveLength(2);
 });

@@ -1,5 +1,6 @@
 import type { BuildStatus, LockedInput, Notification } from "@kiln/contracts";
 import { only, type Queries, type Transaction } from "../connect";
+import { findSuccessAmong, readBaseline } from "../history/baseline";
 import { lock } from "../locks";
 
 interface FinishedEvaluation {
@@ -103,11 +104,19 @@ async function compare(tx: Transaction, id: number, since: number | null, whole:
   return only(rows);
 }
 
-/** Lists the inputs of the evaluations since the one that an outcome is compared with, newest first. */
-export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation }: EvaluationOutcome) {
+/**
+ * Lists the inputs of the evaluations since the one that an outcome is compared with, newest first. If a job that broke
+ * had no result in that one, the list goes back to the job's last success.
+ */
+export async function listInputsSince(sql: Queries, { jobsetId, ref, since, evaluation, broken }: EvaluationOutcome) {
+  let start = since ?? 0;
+  if (broken.count > 0 && since !== evaluation) {
+    const { earlier } = await readBaseline(sql, evaluation);
+    for (const { name } of broken.jobs) start = Math.min(start, (await findSuccessAmong(sql, earlier, name)) ?? start);
+  }
   const rows = await sql<{ inputs: Record<string, LockedInput> }[]>`
     select recipe->'inputs' as inputs from evaluations
-    where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id > ${since ?? 0} and id <= ${evaluation}
+    where jobset_id = ${jobsetId} and ref is not distinct from ${ref} and id > ${start} and id <= ${evaluation}
     order by id desc limit 50`;
   return rows.map(({ inputs }) => inputs);
 }

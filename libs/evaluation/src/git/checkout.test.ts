@@ -152,16 +152,25 @@ test("the commits between two revisions come newest first, bounded in length and
     mirrors.commitsBetween(sourceOf(repository), from, await repository.head(), access);
   const second = await repository.commit({}, "Fix\x1b it\n\nBecause.");
   const third = await repository.commit({}, "é".repeat(5000));
-  expect(await between(first)).toEqual([
+  expect((await between(first))?.commits).toEqual([
     { revision: third, author: "Ada Lovelace", subject: `${"é".repeat(199)}…` },
     { revision: second, author: "Ada Lovelace", subject: "Fix  it" },
   ]);
-  expect(await between("1".repeat(40))).toEqual([]);
+  expect(await between("1".repeat(40))).toBeNull();
 
   const commit = "commit refs/heads/main\ncommitter A <a@example.org> 1 +0000\ndata 1\nx\n";
   const input = `${commit}from ${third}\n${commit.repeat(110)}`;
   await runProgram("git", ["fast-import"], { cwd: repository.dir, input });
-  expect(await between(first)).toHaveLength(100);
+  expect(await between(first)).toMatchObject({ commits: { length: 100 }, commitCount: 113, dropped: [] });
+
+  await repository.git("reset", "--hard", second);
+  const rewritten = await repository.commit({}, "Rewrite");
+  expect(await between(third)).toMatchObject({
+    commits: [{ revision: rewritten }],
+    commitCount: 1,
+    dropped: [{ revision: third }],
+    droppedCount: 1,
+  });
 });
 
 test("stock Nix fetches a locked reference, and finds the tree that Kiln checked out", async () => {

@@ -4,7 +4,7 @@ import { removeTree } from "@kiln/local-nix";
 import type { GitAccess } from "./credentials";
 import { writeGitFolder } from "./deep-clone";
 import { GitError, printable, quote } from "./git-error";
-import { describeRevision, listCommits, type GitCommit, type GitRevision } from "./history";
+import { compareRevisions, describeRevision, type GitRange, type GitRevision } from "./history";
 import { homeOf, Mirror, type Operation } from "./mirror";
 import { requireCommit, resolveRef } from "./refs";
 import { listRemote, type RemoteRefs } from "./remote";
@@ -73,11 +73,11 @@ export class GitMirrors {
     return this.atCommit(source, rev, access, async (mirror, commit) => !!(await findEntry(mirror, commit, path)));
   }
 
-  /** The newest of the commits that `to` has and `from` lacks. None if `from` is unknown. */
-  commitsBetween(source: GitSource, from: string, to: string, access: GitAccess): Promise<GitCommit[]> {
+  /** The commits that only one of two revisions has. Null if `from` is unknown. */
+  commitsBetween(source: GitSource, from: string, to: string, access: GitAccess): Promise<GitRange | null> {
     return this.atCommit(source, to, access, async (mirror, commit) => {
       const start = isRevision(from) ? await mirror.findCommit(from) : null;
-      return start ? listCommits(mirror, start, commit) : [];
+      return start ? compareRevisions(mirror, start, commit) : null;
     });
   }
 

@@ -29,7 +29,23 @@ export async function describeRevision(mirror: Mirror, rev: string): Promise<Git
   return { rev, shortRev, revCount, gitTag: await ask("describe", "--always", rev), lastModified: Number(time) };
 }
 
-export async function listCommits(mirror: Mirror, from: string, to: string): Promise<GitCommit[]> {
+/** How two revisions differ. Each list has the newest of its commits. */
+export interface GitRange {
+  commits: GitCommit[];
+  commitCount: number;
+  /** What only the older revision has, as after a force push. */
+  dropped: GitCommit[];
+  droppedCount: number;
+}
+
+export async function compareRevisions(mirror: Mirror, from: string, to: string): Promise<GitRange> {
+  const counts = await mirror.git(["rev-list", "--left-right", "--count", `${from}...${to}`, "--"]);
+  const [droppedCount = 0, commitCount = 0] = counts.toString().trim().split("\t").map(Number);
+  const dropped = droppedCount > 0 ? await listCommits(mirror, to, from) : [];
+  return { commits: await listCommits(mirror, from, to), commitCount, dropped, droppedCount };
+}
+
+async function listCommits(mirror: Mirror, from: string, to: string): Promise<GitCommit[]> {
   // Git cuts the fields first, so that one huge subject does not crowd out the other commits.
   const format = `--format=%H%x00%<(${4 * MAX_AUTHOR},trunc)%an%x00%<(${4 * MAX_SUBJECT},trunc)%s`;
   const output = await mirror.git([

@@ -36,12 +36,17 @@ export class InputLocker {
         }
         const revision = stored.revision ?? (await this.revisionOf(parsed, owner, signal));
         const before = previous?.inputs[name]?.type === "git" ? previous.inputs[name].revision : null;
-        let { commits } = stored;
+        const input = { ...stored, revision };
         if (parsed.type === "git" && revision && before && before !== revision) {
           const access = await this.repositories.access(owner.project, signal);
-          commits = await this.repositories.mirrors.commitsBetween(parsed.source, before, revision, access);
+          const range = await this.repositories.mirrors.commitsBetween(parsed.source, before, revision, access);
+          if (range) {
+            const { commits, ...counts } = range;
+            input.commits = commits;
+            input.since = { revision: before, ...counts };
+          }
         }
-        locked.set(name, { stored: { ...stored, revision, commits }, parsed });
+        locked.set(name, { stored: input, parsed });
       } catch (error) {
         throw withInputName(name, error);
       }

@@ -12,7 +12,6 @@ import {
 import type { Sql } from "@kiln/db";
 import { readClosureSizes } from "@kiln/db/builds";
 import { groupFailures, listEvaluationAttempts, readGraph, readTimeline } from "@kiln/db/diagnosis";
-import { findPreviousEvaluation } from "@kiln/db/evaluations";
 import { SQL } from "@kiln/server";
 import { Controller, Get, Inject, Query } from "@nestjs/common";
 import { Answers, IdParam, Needs, numericCursor, Summary, toPage } from "../../platform";
@@ -33,7 +32,7 @@ export class DiagnosisController {
   @Answers(Failures)
   async failures(@IdParam() id: number): Promise<Failures> {
     await this.evaluations.require(id);
-    return groupFailures(this.sql, id, await findPreviousEvaluation(this.sql, id));
+    return groupFailures(this.sql, id);
   }
 
   @Get("evaluations/:id/timeline")

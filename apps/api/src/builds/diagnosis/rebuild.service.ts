@@ -5,8 +5,7 @@ import type { Difference, Rebuild } from "@kiln/contracts";
 import { uninterrupted, type Sql } from "@kiln/db";
 import { findBuild } from "@kiln/db/builds";
 import { readClosure } from "@kiln/db/cache";
-import { findBuildOfJob, findFirstEvaluationOf, readDerivationText } from "@kiln/db/diagnosis";
-import { findPreviousEvaluation } from "@kiln/db/evaluations";
+import { findEarlierBuild, readDerivationText } from "@kiln/db/diagnosis";
 import { HostNix } from "@kiln/evaluation";
 import { isStorePath, parseDerivation, parseStorePath, type Derivation, type StorePath } from "@kiln/nix-core";
 import { SQL } from "@kiln/server";
@@ -45,10 +44,8 @@ export class RebuildService {
 
   async explain(id: number): Promise<Rebuild> {
     const build = found(await findBuild(this.sql, id), `build ${id}`);
-    const first = await findFirstEvaluationOf(this.sql, id);
-    const evaluation = first && (await findPreviousEvaluation(this.sql, first));
-    const previous = evaluation && (await findBuildOfJob(this.sql, evaluation, build.job));
-    if (!previous || previous.id === id) return { previousBuild: null, causes: [], complete: true };
+    const previous = await findEarlierBuild(this.sql, id, build.job);
+    if (!previous) return { previousBuild: null, causes: [], complete: true };
     const pair: Pair = [previous.drvPath, parseStorePath(build.drvPath)];
     return { previousBuild: previous.id, ...(await this.explanations.forceFetch(pair.join(), { context: pair })) };
   }

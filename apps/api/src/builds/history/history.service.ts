@@ -2,12 +2,13 @@ import type { Grid, GridQuery, JobHistory, JobHistoryQuery, JobsetHistory, Page,
 import type { Sql } from "@kiln/db";
 import type { Viewer } from "@kiln/db/accounts";
 import { readClosureSizes } from "@kiln/db/builds";
-import { findFirstFailure, listJobRuns, listRecentEvaluations, readGrid } from "@kiln/db/history";
+import { findFirstFailure, listJobRuns, listRecentEvaluations, readGrid, readSinceLastSuccess } from "@kiln/db/history";
 import { findJobset, listJobsets } from "@kiln/db/jobsets";
 import type { JobsetAddress } from "@kiln/evaluation";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, toPage } from "../../platform";
+import { changedInputs } from "./changed-inputs";
 
 const MAX_PAGE = 200;
 
@@ -55,7 +56,13 @@ export class HistoryService {
       findFirstFailure(this.sql, job),
     ]);
     const sized = runs.map((run) => ({ ...run, closureSize: sizes.get(run.build ?? 0) ?? null }));
-    return { ...toPage(sized, limit, ({ evaluation }) => evaluation), failingSince };
+    const sinceLastSuccess = failingSince === null ? null : await this.sinceLastSuccess(name, failingSince);
+    return { ...toPage(sized, limit, ({ evaluation }) => evaluation), failingSince, sinceLastSuccess };
+  }
+
+  private async sinceLastSuccess(job: string, failure: number): Promise<JobHistory["sinceLastSuccess"]> {
+    const past = await readSinceLastSuccess(this.sql, job, failure);
+    return past && { evaluation: past.success, inputs: changedInputs(past.recorded, past.success, failure) };
   }
 
   private async recent(jobsetIds: number[], ref: string | null) {
