@@ -80,6 +80,14 @@ test.each(["evaluated", "cancelled"])(
   },
 );
 
+test("a job that stays unsupported is newly failing only once", async () => {
+  const { evaluate } = await history();
+  const green = await evaluate("succeeded");
+
+  expect(await changes(await evaluate("unsupported"))).toEqual([["newly-failing", green.id]]);
+  expect(await changes(await evaluate("unsupported"))).toEqual([]);
+});
+
 test("a job that returns to its last build has not changed", async () => {
   const { evaluate } = await history();
   await evaluate("failed");

@@ -1,5 +1,5 @@
 import { only, type Fragment, type Queries } from "../connect";
-import { jobStatus, NO_RESULT } from "../jobs/status";
+import { jobStatus, NO_RESULT, UNDECIDED } from "../jobs/status";
 
 /** What the jobs of an evaluation are compared with. */
 export interface Baseline {
@@ -67,8 +67,9 @@ export function lastResult(sql: Queries, { previous, earlier }: Baseline) {
     (select true from evaluation_outcomes where evaluation_id = ${previous}) is not null
     and (select build_id from jobs where evaluation_id = ${previous} and name = job.name) = job.build
     and (job.status = 'succeeded') = (job.name in (select unnest(failing) from evaluation_outcomes where evaluation_id = ${previous}))`;
+  // A job that is aborted or unsupported time after time is news only once.
   const counts = sql`
-    run.status <> all(${NO_RESULT})
+    run.status <> all(${UNDECIDED}) and (run.status <> all(${NO_RESULT}) or job.status = any(${NO_RESULT}))
     and ((run.build = job.build) is not true or run.evaluation <= ${previous} and (${resultCameLater}) is not true)`;
   return sql`
     (${firstRun(sql, earlier, sql`job.name`, counts)})
