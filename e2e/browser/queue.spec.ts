@@ -20,7 +20,8 @@ test("the queue says why builds wait, bumps and cancels them, and forgets failur
     /^riscv64-none.*No machine can build/,
     new RegExp(`^${LOCAL_SYSTEM}.*Short of machines.*1 ready, 2 running, 2 slots`),
   ]);
-  await expect(page.getByRole("region", { name: "Unfinished evaluations" })).toContainText("4 builds left");
+  const evaluations = page.getByRole("region", { name: "Unfinished evaluations" });
+  await expect(evaluations).toContainText("4 builds left, no estimate: foreign has no machine in service");
 
   const foreign = page
     .getByRole("region", { name: "Builds" })
@@ -30,6 +31,17 @@ test("the queue says why builds wait, bumps and cancels them, and forgets failur
   await expect(foreign).toContainText("Bumped");
   await foreign.getByRole("button", { name: "Cancel" }).click();
   await expect(foreign).toBeHidden();
+  const untimed = /left, no estimate: no build of queued-\w+ has been timed yet/;
+  await expect(evaluations).toContainText(untimed);
+  await evaluations.getByRole("link").click();
+  await expect(page.getByRole("region", { name: "Running now" })).toContainText(untimed);
+  await page.goBack();
+  await page
+    .getByRole("region", { name: "Builds" })
+    .getByRole("link", { name: /^first/ })
+    .click();
+  await expect(page.getByText(untimed)).toBeVisible();
+  await page.goBack();
   await openGate(machine, "queue");
   expect((await run).job("foreign").status).toBe("cancelled");
 

@@ -2,6 +2,8 @@ import { spawn } from "node:child_process";
 import { createHash, randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { connect } from "@kiln/db";
+import { postgresUrl } from "@kiln/embedded";
 import { adoptChild, LOCAL_SYSTEM, openGate, release, startedOn, startMachine, tempDir, waitFor } from "@kiln/testkit";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { startHolds } from "../jobsets/jobsets.fixture";
@@ -54,7 +56,7 @@ describe("a waiting step", () => {
     expect((await run.done).job("vm")).toMatchObject({ status: "succeeded", machine: right.name });
   });
 
-  it("names its dependency or the busy machine, has an estimate, and goes first when bumped", async () => {
+  it("names its dependency or the busy machine, has no estimate without history, and goes first when bumped", async () => {
     const run = await submit(`rec {
       hog = ${gated("order-hog", needs("left"))} // { meta.schedulingPriority = 300; };
       after = drv "after" "echo \${hog} > $out" ${needs("right")};
@@ -68,15 +70,47 @@ describe("a waiting step", () => {
     const busy = `Waiting for a free slot for ${LOCAL_SYSTEM} with left: ${left.name} has 1 of 1 slots busy`;
     const queue = await json("queue");
     expect(queue.classes).toMatchObject([{ features: ["left"], ready: 3, running: 1, slots: 1, reason: busy }]);
-    expect(queue.evaluations).toMatchObject([{ builds: 5, estimatedFinish: expect.any(String) }]);
+    const noEstimate = expect.stringMatching(/^no build of \S+ has been timed yet$/);
+    expect(queue.evaluations).toMatchObject([{ builds: 5, runningSteps: 1, estimatedFinish: null, noEstimate }]);
+    expect(await kiln("queue")).toMatch(/ 5 +no estimate: no build of \S+ has been timed yet\n/);
     expect(queue.builds.filter(({ bumped }) => bumped)).toMatchObject([{ job: "meek", reason: busy }]);
     expect(await kiln("why", run.build("after"))).toMatch(
-      /Finishes +in about \d+s\n\nWaiting for order-hog\n.*order-hog +running +Running on ssh:/s,
+      /Finishes +no estimate: no build of order-hog has been timed yet\n\nWaiting for order-hog\n.*order-hog +running +Running on ssh:/s,
     );
     await openGate("order-hog", left);
 
     expect((await run.done).code).toBe(0);
     expect(named("order-", left)).toEqual(["order-hog", "order-meek", "order-keen", "order-usual"]);
+  });
+
+  it("is expected to finish after the running steps of others, which hold its slots", async () => {
+    const sql = connect(postgresUrl(join(farm.dataDir, "postgres")), 1);
+    await sql`insert into durations (name, seconds) values ('known-long', 75), ('known-short', 3)`;
+    await sql.end();
+    await set(left, { maxJobs: 2 });
+    const long = await submit(
+      `{ ${many(2, (i) => `long${i} = ${gated(`known-long-${i}`, needs("left"), "known")};`)} }`,
+      "long",
+    );
+    await started("known-long", 2);
+    const short = await submit(`{ short = drv "known-short" "echo > $out" ${needs("left")}; }`, "short");
+
+    const [[{ startedAt }], why, estimate, queue, printed] = await Promise.all([
+      long.attempts("long0"),
+      short.why("short"),
+      farm.api("GET", `/evaluations/${short.id}/estimate`),
+      farm.api("GET", "/queue"),
+      kiln("why", short.build("short")),
+    ]);
+    await openGate("known", left);
+    expect((await Promise.all([long.done, short.done])).map(({ code }) => code)).toEqual([0, 0]);
+
+    for (const { estimatedFinish } of [why, estimate, queue.evaluations.at(-1)]) {
+      const seconds = (Date.parse(estimatedFinish) - Date.parse(startedAt)) / 1000;
+      expect(seconds).toBeGreaterThan(0.8 * 78);
+      expect(seconds).toBeLessThan(1.2 * 78);
+    }
+    expect(printed).toMatch(/Finishes +in about (1m|\d\ds)/);
   });
 
   it("does not wait behind another class's backlog", async () => {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Estimate } from "./estimates";
 import { InputName, Inputs, LockedInput, RelativePath, Systems } from "./inputs";
 import { Selection } from "./selection";
 import { ATTEMPT_STATUSES, BUILD_STATUSES, PHASES } from "./statuses";
@@ -156,7 +157,8 @@ export type RunningStep = z.infer<typeof RunningStep>;
 export const Progress = z.object({
   evaluation: Evaluation,
   stepsLeft: z.int(),
-  estimatedFinish: Time.nullable().describe("Null in the first second, and while a step has no machine in service"),
+  ...Estimate.shape,
+  estimatedFinish: Time.nullable().describe("Null in the first seconds, or for the reason in `noEstimate`"),
   running: z.array(RunningStep),
   obstacles: z.array(z.string()).describe("Why ready steps cannot start, other than busy machines. At most 20"),
 });

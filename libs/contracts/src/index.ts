@@ -2,6 +2,7 @@ export * from "./accounts";
 export * from "./builds";
 export * from "./cache";
 export * from "./diagnosis";
+export * from "./estimates";
 export * from "./evaluations";
 export * from "./forges";
 export * from "./garbage";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Estimate } from "./estimates";
 import { Cause } from "./evaluations";
 import { BUILD_STATUSES, STEP_STATUSES } from "./statuses";
 import { Id, Time } from "./values";
@@ -19,7 +20,14 @@ export const Queue = z.object({
   classes: z.array(QueueClass).describe("Those with a ready or a running step"),
   evaluations: z
     .array(
-      z.object({ id: Id, project: z.string(), jobset: z.string(), builds: z.int(), estimatedFinish: Time.nullable() }),
+      z.object({
+        id: Id,
+        project: z.string(),
+        jobset: z.string(),
+        builds: z.int(),
+        runningSteps: z.int(),
+        ...Estimate.shape,
+      }),
     )
     .describe("The 50 oldest that have unfinished builds of their own"),
 });
@@ -44,7 +52,7 @@ export const Why = z.object({
   front: z
     .array(z.object({ step: Id, name: z.string(), status: z.enum(STEP_STATUSES), reason: z.string() }))
     .describe("The first 50 of its steps that wait for no other"),
-  estimatedFinish: Time.nullable().describe("Null if it has finished, or a step has no machine in service"),
+  ...Estimate.shape,
 });
 export type Why = z.infer<typeof Why>;
 
@@ -53,6 +61,3 @@ export type CachedFailure = z.infer<typeof CachedFailure>;
 
 export const Affected = z.object({ count: z.int().describe("How many builds, or failures, this changed") });
 export type Affected = z.infer<typeof Affected>;
-
-export const Estimate = z.object({ estimatedFinish: Time.nullable() });
-export type Estimate = z.infer<typeof Estimate>;

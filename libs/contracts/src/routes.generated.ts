@@ -26,6 +26,7 @@ import type {
   Revocation,
 } from "./cache";
 import type { Failures, Graph, Rebuild, Size, Timeline } from "./diagnosis";
+import type { Estimate } from "./estimates";
 import type {
   ChangesQuery,
   Evaluation,
@@ -69,7 +70,7 @@ import type { BadgeQuery, NewSubscription, Subscription, TestResult } from "./no
 import type { OutgoingMessage } from "./outbox";
 import type { Process } from "./processes";
 import type { BuildProducts, Channel, JobMetrics } from "./products";
-import type { Affected, CachedFailure, Estimate, Queue, QueuedBuild, Why } from "./queue";
+import type { Affected, CachedFailure, Queue, QueuedBuild, Why } from "./queue";
 import type { Hits, SearchQuery } from "./search";
 import type { Change, Page, PageQuery } from "./values";
 

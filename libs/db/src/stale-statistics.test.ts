@@ -233,6 +233,7 @@ test.each(Object.keys(STATISTICS))(
   async (statistics) => {
     const { sql, measure } = await startMeasuredFarm();
     await STATISTICS[statistics](sql);
+    await sql`insert into durations (name, seconds) select n, 1 from generate_series(0, 20000) n`;
     for (const shape of ["wide", "deep", "layered"]) {
       const { step } = await fill(sql, shape, 20_000);
       let work;

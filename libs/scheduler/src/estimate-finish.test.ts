@@ -1,26 +1,33 @@
 import { expect, test } from "vitest";
-import { estimateFinish, type Workload, type UnfinishedStep } from "./estimate-finish";
-import { ARM, CLASSES, KVM, PLAIN, machine, times } from "./examples.fixture";
+import { estimateFinish } from "./estimate-finish";
+import { ARM, CLASSES, KVM, machine, step, times } from "./examples.fixture";
+import type { UnfinishedStep, Workload } from "./rehearsal";
 
 const now = 1_000_000;
 const machines = [machine(1, { maxJobs: 3 }), machine(2, { supportedFeatures: ["kvm"] })];
+const twoSlots = [machine(1, { maxJobs: 2 })];
 
 const unfinished = (id: number, traits: Partial<UnfinishedStep> = {}): UnfinishedStep => ({
-  id,
-  classId: PLAIN.id,
-  estimatedSeconds: 100,
+  ...step(id),
+  name: `step${id}`,
+  knownSeconds: 100,
   dependencies: [],
-  startedAt: null,
+  attempt: null,
+  count: 1,
   ...traits,
 });
+const since = (seconds: number, machineId = 1) => ({ machineId, startedAt: now - 1000 * seconds });
+const ahead = (count: number, traits: Partial<UnfinishedStep> = {}) =>
+  unfinished(900, { count, priority: 200, ...traits });
 
+/** The seconds left, or why there is no estimate. */
 function secondsFor(steps: UnfinishedStep[], rest: Partial<Workload> = {}) {
-  const finish = estimateFinish({ now, steps, classes: CLASSES, machines, backlog: new Map(), ...rest });
-  return finish === null ? null : (finish - now) / 1000;
+  const forecast = estimateFinish({ now, steps, rivals: [], classes: CLASSES, machines, jobsets: new Map(), ...rest });
+  return forecast.finish === null ? forecast.reason : (forecast.finish - now) / 1000;
 }
 
 test("with nothing left to do, the finish is now", () => {
-  expect(secondsFor([], { backlog: new Map([[PLAIN.id, 9999]]) })).toBe(0);
+  expect(secondsFor([], { rivals: [ahead(99)] })).toBe(0);
 });
 
 test("a chain takes the sum of its steps, however long it is", () => {
@@ -28,7 +35,9 @@ test("a chain takes the sum of its steps, however long it is", () => {
 });
 
 test("independent steps share the slots", () => {
+  expect(secondsFor(times(40, unfinished))).toBe(1000);
   expect(secondsFor(times(41, unfinished))).toBe(1100);
+  expect(secondsFor([unfinished(1, { count: 41 })])).toBe(1100);
 });
 
 test("a scarce class has only its own machines, and takes them from the others", () => {
@@ -38,27 +47,62 @@ test("a scarce class has only its own machines, and takes them from the others",
 });
 
 test("a backlog delays a waiting step, unless it is for other machines or for none", () => {
-  const backlog = new Map([
-    [PLAIN.id, 4000],
-    [ARM.id, 9999],
-  ]);
-  expect(secondsFor([unfinished(1)], { backlog })).toBe(1100);
-  expect(secondsFor([unfinished(1)], { backlog, machines: [...machines, machine(3, { systems: [ARM.system] })] })).toBe(
+  const rivals = [ahead(40), ahead(99, { classId: ARM.id })];
+  expect(secondsFor([unfinished(1)], { rivals })).toBe(1100);
+  expect(secondsFor([unfinished(1)], { rivals, machines: [...machines, machine(3, { systems: [ARM.system] })] })).toBe(
     1100,
   );
 });
 
+test("a step waits for the first slot that the running steps of others give up", () => {
+  const rivals = times(2, (n) => unfinished(10 + n, { knownSeconds: 75, attempt: since(n) }));
+  const short = (id: number) => unfinished(id, { knownSeconds: 3, dependencies: [id - 1] });
+  expect(secondsFor([short(1)], { rivals, machines: twoSlots })).toBe(76);
+  expect(secondsFor(times(3, short), { rivals, machines: twoSlots })).toBe(82);
+  expect(secondsFor([short(1)], { rivals: [...rivals, ahead(1)], machines: twoSlots })).toBe(77);
+  expect(secondsFor([short(1)], { rivals, machines: [machine(1)] })).toBe(77);
+  expect(secondsFor([short(1)], { rivals })).toBe(3);
+});
+
+test("another jobset goes first until it has caught up, unless the step is bumped", () => {
+  const jobsets = new Map([[1, { shares: 100, used: 350 }]]);
+  const rest = { rivals: [ahead(99, { jobsetId: 2 })], machines: twoSlots, jobsets };
+  expect(secondsFor([unfinished(1)], rest)).toBe(300);
+  expect(secondsFor([unfinished(1, { bumpedAt: now })], rest)).toBe(100);
+});
+
+test("a pause before the next try counts", () => {
+  expect(secondsFor([unfinished(1, { readyAt: now + 40_000 })])).toBe(140);
+});
+
 test("a running step needs the rest of its estimate, whatever the backlog and though its machine is drained", () => {
-  const running = [unfinished(1, { startedAt: now - 30_000 })];
-  expect(secondsFor(running, { backlog: new Map([[PLAIN.id, 4000]]) })).toBe(70);
+  const running = [unfinished(1, { attempt: since(30) })];
+  expect(secondsFor(running, { rivals: [ahead(40)] })).toBe(70);
   expect(secondsFor(running, { machines: [machine(1, { state: "drained" })] })).toBe(70);
 });
 
-test("a step that has outrun its estimate still finishes in the future", () => {
-  expect(secondsFor([unfinished(1, { startedAt: now - 500_000 })])).toBe(50);
+test("a step that has outrun its estimate still finishes in the future, until its history says nothing", () => {
+  expect(secondsFor([unfinished(1, { attempt: since(200) })])).toBe(20);
+  expect(secondsFor([unfinished(1, { attempt: since(500) })])).toBe("step1 is taking far longer than before");
+});
+
+test("there is no estimate while a step has no history", () => {
+  expect(secondsFor([unfinished(1), unfinished(2, { knownSeconds: null })])).toBe(
+    "no build of step2 has been timed yet",
+  );
+});
+
+test("others' steps without history leave no estimate only if they could delay it", () => {
+  const rivals = times(2, (n) => unfinished(10 + n, { knownSeconds: null, attempt: since(5) }));
+  const reason = "it waits behind steps of unknown duration";
+  expect(secondsFor([unfinished(1)], { rivals, machines: twoSlots })).toBe(reason);
+  expect(secondsFor(times(8, unfinished), { rivals })).toBe(reason);
+  expect(secondsFor([unfinished(1)], { rivals })).toBe(100);
 });
 
 test("there is no estimate while a step has no machine in service", () => {
-  expect(secondsFor([unfinished(1), unfinished(2, { classId: ARM.id })])).toBeNull();
-  expect(secondsFor([unfinished(1)], { machines: [machine(1, { state: "down" })] })).toBeNull();
+  expect(secondsFor([unfinished(1), unfinished(2, { classId: ARM.id })])).toBe("step2 has no machine in service");
+  expect(secondsFor([unfinished(1)], { machines: [machine(1, { state: "down" })] })).toBe(
+    "step1 has no machine in service",
+  );
 });

@@ -1,83 +1,42 @@
-import { inheritDemands } from "./inherit";
-import { machinesFor, type Machine, type StepClass } from "./matching";
+import { machinesFor } from "./matching";
+import { rehearse, type UnfinishedStep, type Workload } from "./rehearsal";
 
-export interface UnfinishedStep {
-  id: number;
-  classId: number;
-  /** The expected duration, in seconds. */
-  estimatedSeconds: number;
-  /** The dependencies that are unfinished. */
-  dependencies: readonly number[];
-  /** Milliseconds since the epoch, if it is running. */
-  startedAt: number | null;
-}
+/** Milliseconds since the epoch, or else why nobody can tell. */
+export type Forecast = { finish: number } | { finish: null; reason: string };
 
-export interface Workload {
-  now: number;
-  /** The unfinished steps of one build or evaluation. */
-  steps: readonly UnfinishedStep[];
-  classes: readonly StepClass[];
-  machines: readonly Machine[];
-  /** Seconds of other work that competes for slots, by class. */
-  backlog: ReadonlyMap<number, number>;
-}
-
-/** A step that has run longer than its estimate is expected to need this fraction of its elapsed time on top. */
+/** A step that has run longer than its known duration is expected to need this fraction of its elapsed time on top. */
 const OVERRUN = 0.1;
+/** Rivals of unknown duration may change the time left by this fraction before the estimate is withheld. */
+const TOLERANCE = 0.2;
 
-/**
- * When the steps are expected to be done, in milliseconds since the epoch: after their longest chain, or after the
- * work that their machines must get through, whichever is later. Null if a step waits with no machine in service.
- */
-export function estimateFinish(workload: Workload): number | null {
-  const queueing = longestQueue(workload);
-  return queueing === null ? null : workload.now + Math.round(1000 * Math.max(queueing, longestChain(workload)));
+/** Past this, its history says nothing about a running step. The margin is for copying, which durations leave out. */
+const overdueAfter = (knownSeconds: number) => 2 * knownSeconds + 15;
+
+/** When the steps are expected to be done. It never rests on a guessed duration. */
+export function estimateFinish(workload: Workload): Forecast {
+  const { now, steps, classes, machines } = workload;
+  const pools = new Map(classes.map((stepClass) => [stepClass.id, machinesFor(stepClass, machines)]));
+  const stranded = steps.find(({ attempt, classId }) => attempt === null && !pools.get(classId)?.length);
+  if (stranded) return withheld(`${stranded.name} has no machine in service`);
+
+  const unknown = (step: UnfinishedStep) => secondsLeft(step, now) === null;
+  const own = steps.find(unknown);
+  if (own?.knownSeconds === null) return withheld(`no build of ${own.name} has been timed yet`);
+  if (own) return withheld(`${own.name} is taking far longer than before`);
+
+  const assuming = (seconds: number) => rehearse(workload, pools, (step) => secondsLeft(step, now) ?? seconds);
+  const latest = assuming(Infinity);
+  // A rival is not named, since it may belong to a private project.
+  if (workload.rivals.some(unknown) && latest > (1 + TOLERANCE) * assuming(0))
+    return withheld("it waits behind steps of unknown duration");
+  return { finish: now + Math.round(1000 * latest) };
 }
 
-function secondsLeft({ estimatedSeconds, startedAt }: UnfinishedStep, now: number): number {
-  if (startedAt === null) return estimatedSeconds;
-  const elapsed = Math.max(0, now - startedAt) / 1000;
-  return Math.max(estimatedSeconds - elapsed, OVERRUN * elapsed);
-}
+const withheld = (reason: string): Forecast => ({ finish: null, reason });
 
-function longestChain({ steps, now }: Workload): number {
-  const graph = new Map(steps.map((step) => [step.id, { ...step, estimatedSeconds: secondsLeft(step, now) }]));
-  const nothing = { priority: 0, timeout: 0, maxSilent: 0, downstreamSeconds: 0 };
-  const demands = inheritDemands(
-    graph,
-    steps.map(({ id }) => [id, nothing] as const),
-  );
-  let longest = 0;
-  for (const [id, { estimatedSeconds }] of graph)
-    longest = Math.max(longest, estimatedSeconds + (demands.get(id)?.downstreamSeconds ?? 0));
-  return longest;
-}
-
-/** Speed factors play no part: they rank machines, and the estimates were measured on these same machines. */
-function longestQueue({ steps, classes, machines, backlog, now }: Workload): number | null {
-  const work = new Map(backlog);
-  const shortestWaiting = new Map<number, number>();
-  for (const step of steps) {
-    work.set(step.classId, (work.get(step.classId) ?? 0) + secondsLeft(step, now));
-    if (step.startedAt !== null) continue;
-    shortestWaiting.set(step.classId, Math.min(step.estimatedSeconds, shortestWaiting.get(step.classId) ?? Infinity));
-  }
-  const pools = new Map(
-    classes.filter(({ id }) => work.has(id)).map((stepClass) => [stepClass.id, machinesFor(stepClass, machines)]),
-  );
-
-  let longest = 0;
-  for (const [classId, last] of shortestWaiting) {
-    const pool = new Set(pools.get(classId));
-    if (pool.size === 0) return null;
-    const slots = [...pool].reduce((sum, machine) => sum + machine.maxJobs, 0);
-    let seconds = 0;
-    for (const [otherId, others] of pools) {
-      const confined = others.length > 0 && others.every((machine) => pool.has(machine));
-      if (confined) seconds += work.get(otherId) ?? 0;
-    }
-    // The step that starts last cannot be spread over the slots.
-    longest = Math.max(longest, (seconds - last) / slots + last);
-  }
-  return longest;
+/** Speed factors play no part: they rank machines, and the durations were measured on these same machines. */
+function secondsLeft({ knownSeconds, attempt }: UnfinishedStep, now: number): number | null {
+  if (knownSeconds === null || attempt === null) return knownSeconds;
+  const elapsed = Math.max(0, now - attempt.startedAt) / 1000;
+  return elapsed > overdueAfter(knownSeconds) ? null : Math.max(knownSeconds - elapsed, OVERRUN * elapsed);
 }

@@ -1,4 +1,10 @@
-export { durationKey, estimateDuration, JOBSET_AVERAGE_WEIGHT, NAME_AVERAGE_WEIGHT } from "./durations";
+export {
+  durationKey,
+  estimateDuration,
+  JOBSET_AVERAGE_WEIGHT,
+  NAME_AVERAGE_WEIGHT,
+  VERSION_PATTERN,
+} from "./durations";
 export { estimateFinish } from "./estimate-finish";
 export {
   CHECKS_AT_ONCE,
@@ -43,6 +49,7 @@ export {
   type SortKey,
 } from "./order";
 export { place, type Candidate, type Placement, type Situation } from "./place";
+export type { UnfinishedStep } from "./rehearsal";
 export {
   backoffMs,
   DOUBTFUL_FAILURE_LIFETIME,

@@ -1,6 +1,6 @@
-import { BUILD_STATUSES, type BuildStatus, type Evaluation, type Progress } from "@kiln/contracts";
+import { BUILD_STATUSES, type BuildStatus, type Estimate, type Evaluation, type Progress } from "@kiln/contracts";
 import { stderrColours, type Colours } from "../terminal/output";
-import { count, duration } from "../terminal/text";
+import { count, duration, sanitizeLine } from "../terminal/text";
 
 /** Such as "12 jobs: 3 queued, 8 succeeded, 1 failed". */
 export function jobCounts({ counts }: Evaluation, colours = stderrColours): string {
@@ -20,11 +20,19 @@ export function progressLine({ evaluation, stepsLeft }: Progress): string {
 }
 
 /** Gives a text such as "about 2m 5s". It is at least one second, because the work is not finished yet. */
-export const timeLeft = (finish: string) => `about ${duration(Math.max(1000, Date.parse(finish) - Date.now()))}`;
+const timeLeft = (finish: string) => `about ${duration(Math.max(1000, Date.parse(finish) - Date.now()))}`;
+
+/** Such as "in about 2m 5s", or "no estimate" and why. */
+export function describeFinish({ estimatedFinish, noEstimate }: Estimate): string {
+  if (estimatedFinish) return `in ${timeLeft(estimatedFinish)}`;
+  return noEstimate ? `no estimate: ${sanitizeLine(noEstimate)}` : "no estimate";
+}
 
 /** The text that follows `progressLine`. It is empty during evaluation, because more jobs may still be found. */
-export function estimateNote({ evaluation, estimatedFinish }: Progress): string {
-  return estimatedFinish && evaluation.status !== "evaluating" ? `, done in ${timeLeft(estimatedFinish)}` : "";
+export function estimateNote(progress: Progress): string {
+  if (progress.evaluation.status === "evaluating" || progress.stepsLeft === 0) return "";
+  if (progress.estimatedFinish) return `, done ${describeFinish(progress)}`;
+  return progress.noEstimate ? `, ${describeFinish(progress)}` : "";
 }
 
 export function statusColour(status: BuildStatus, colours: Colours): (text: string) => string {

@@ -1,5 +1,5 @@
 import type { QueueClass } from "@kiln/contracts";
-import { statusColour, timeLeft } from "../build/summary";
+import { describeFinish, statusColour } from "../build/summary";
 import { FarmClient } from "../farm/client";
 import { type JsonOption, print, printJson, printStderr, stdoutColours } from "../terminal/output";
 import { printFacts, printRows } from "../terminal/table";
@@ -27,11 +27,11 @@ export async function showQueue(options: JsonOption & { limit: number }): Promis
   print("");
   printRows(
     ["EVALUATION", "JOBSET", "BUILDS", "FINISHES"],
-    evaluations.map(({ id, project, jobset, builds, estimatedFinish }) => [
+    evaluations.map(({ id, project, jobset, builds, ...estimate }) => [
       String(id),
       `${project}:${jobset}`,
       String(builds),
-      finish(estimatedFinish),
+      describeFinish(estimate),
     ]),
     "No evaluation is unfinished.",
   );
@@ -61,7 +61,7 @@ export async function explainBuild(id: number, options: JsonOption): Promise<voi
     ["Build", farm.link(`/builds/${id}`)],
     ["Status", { text: why.status, paint: statusColour(why.status, stdoutColours) }],
     ["Steps left", unfinished ? String(why.stepsLeft) : null],
-    ["Finishes", unfinished ? finish(why.estimatedFinish) : null],
+    ["Finishes", unfinished ? describeFinish(why) : null],
   ]);
   print(`\n${sanitize(why.reason)}`);
   if (why.stepsLeft <= 1 || why.front.length === 0) return;
@@ -72,8 +72,6 @@ export async function explainBuild(id: number, options: JsonOption): Promise<voi
     "",
   );
 }
-
-const finish = (estimate: string | null) => (estimate === null ? "unknown" : `in ${timeLeft(estimate)}`);
 
 const nameOf = ({ system, features, prefersLocal }: QueueClass) =>
   [system, ...features, ...(prefersLocal ? ["preferLocalBuild"] : [])].join(", ");

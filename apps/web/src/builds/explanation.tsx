@@ -4,10 +4,12 @@ import { Link } from "@tanstack/react-router";
 import { Notice } from "../design/notice";
 import { APPEARANCE } from "../statuses/appearance";
 import { formatCount } from "../units/format";
-import { Estimate } from "../units/time";
+import { EstimateNote } from "../units/time";
 import { whyQuery } from "./queries";
 
 const REASONS_SHOWN = 3;
+/** No event tells that a step is overrunning. */
+const ESTIMATE_EVERY_MS = 10_000;
 
 /** Why the build failed, waits, or had nothing to do. */
 export function Explanation({ build }: { build: Build }) {
@@ -41,7 +43,7 @@ function Failure({ build: { status, cause, error } }: { build: Build }) {
 }
 
 function Wait({ build }: { build: Build }) {
-  const why = useQuery(whyQuery(build.id)).data;
+  const why = useQuery({ ...whyQuery(build.id), refetchInterval: ESTIMATE_EVERY_MS }).data;
   if (!why || isFinal(why.status)) return null;
   // A step that waits for its dependencies explains nothing, so the reasons shown are those of the steps that wait for
   // no other.
@@ -64,11 +66,7 @@ function Wait({ build }: { build: Build }) {
       {/* A screen reader would read the notice out again with every second. */}
       <p className="muted" aria-live="off">
         {formatCount(why.stepsLeft, "step")} left
-        {why.estimatedFinish && (
-          <>
-            , <Estimate finish={why.estimatedFinish} />
-          </>
-        )}
+        <EstimateNote estimate={why} />
       </p>
     </Notice>
   );

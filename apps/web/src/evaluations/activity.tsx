@@ -5,7 +5,7 @@ import { Empty, Panel } from "../design/panel";
 import { followEvents } from "../live/event-stream";
 import { RunningSteps } from "../machines/running-steps";
 import { formatCount } from "../units/format";
-import { Estimate } from "../units/time";
+import { EstimateNote } from "../units/time";
 
 const STEPS_SHOWN = 8;
 
@@ -21,7 +21,7 @@ export function Activity({ evaluation }: { evaluation: number }) {
       </Notice>
     );
   }
-  const { obstacles, running, stepsLeft, estimatedFinish } = progress;
+  const { obstacles, running, stepsLeft } = progress;
   return (
     <>
       {obstacles.length > 0 && (
@@ -38,11 +38,7 @@ export function Activity({ evaluation }: { evaluation: number }) {
         aside={
           <span className="muted">
             {formatCount(stepsLeft, "step")} left
-            {estimatedFinish && (
-              <>
-                , <Estimate finish={estimatedFinish} />
-              </>
-            )}
+            <EstimateNote estimate={progress} />
           </span>
         }
       >

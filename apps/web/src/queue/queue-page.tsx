@@ -11,7 +11,7 @@ import { Empty, Panel } from "../design/panel";
 import { Row, Rows } from "../design/rows";
 import { StatusIcon, StatusLabel } from "../statuses/status";
 import { formatCount } from "../units/format";
-import { Countdown } from "../units/time";
+import { EstimateNote } from "../units/time";
 import { Classes } from "./classes";
 import { QueueHeader } from "./queue-header";
 
@@ -19,6 +19,8 @@ const queueQuery = queryOptions({
   queryKey: ["queue"],
   queryFn: () => request("GET /queue"),
   meta: { topics: ["builds", "machines", "evaluations"] },
+  // No event tells that a step is overrunning.
+  refetchInterval: 30_000,
 });
 
 export function QueuePage() {
@@ -49,10 +51,10 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
         <Empty>None has builds left.</Empty>
       ) : (
         <Rows>
-          {evaluations.map(({ id, project, jobset, builds, estimatedFinish }) => (
+          {evaluations.map(({ id, project, jobset, builds, runningSteps, ...estimate }) => (
             <Row
               key={id}
-              icon={<StatusIcon status={estimatedFinish ? "building" : "queued"} />}
+              icon={<StatusIcon status={runningSteps > 0 ? "building" : "queued"} />}
               title={
                 <Link to="/evaluations/$id" params={{ id }}>
                   {project} / {jobset} <span className="muted">#{id}</span>
@@ -60,14 +62,8 @@ function Evaluations({ evaluations }: Pick<Queue, "evaluations">) {
               }
             >
               <p className="muted">
-                {formatCount(builds, "build")} left,{" "}
-                {estimatedFinish ? (
-                  <>
-                    expected to finish <Countdown to={estimatedFinish} />
-                  </>
-                ) : (
-                  "no estimate while a step has no machine"
-                )}
+                {formatCount(builds, "build")} left
+                <EstimateNote estimate={estimate} />
               </p>
             </Row>
           ))}

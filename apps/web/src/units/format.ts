@@ -18,6 +18,18 @@ export function formatDuration(milliseconds: number): string {
   return minutes < 60 ? `${minutes}m ${seconds % 60}s` : `${Math.floor(minutes / 60)}h ${minutes % 60}m`;
 }
 
+export function formatTimeLeft(milliseconds: number): string {
+  if (milliseconds < -5000) return "taking longer than expected";
+  if (milliseconds < 5000) return "nearly done";
+  // Longer times are rounded more, but never by much above a tenth.
+  const seconds = Math.round(milliseconds / 1000);
+  if (seconds < 30) return `done in about ${seconds}s`;
+  if (seconds < 120) return `done in about ${5 * Math.round(seconds / 5)}s`;
+  if (seconds < 300) return `done in about ${Math.round(seconds / 30) / 2}m`;
+  const minutes = Math.round(seconds / 60);
+  return `done in about ${minutes < 120 ? `${minutes}m` : `${Math.round(minutes / 30) / 2}h`}`;
+}
+
 export function formatAge(milliseconds: number): string {
   const minutes = Math.floor(milliseconds / 60_000);
   if (minutes < 1) return "just now";

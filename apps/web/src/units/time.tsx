@@ -1,5 +1,6 @@
+import type { Estimate } from "@kiln/contracts";
 import { useSyncExternalStore } from "react";
-import { formatAge, formatDuration } from "./format";
+import { formatAge, formatDuration, formatTimeLeft } from "./format";
 
 export function Ago({ time }: { time: string }) {
   const text = useClock((now) => formatAge(now - Date.parse(time)));
@@ -22,14 +23,19 @@ export function Countdown({ to }: { to: string }) {
   return <span className="figure">{text}</span>;
 }
 
-export function Estimate({ finish }: { finish: string }) {
-  const text = useClock((now) => {
-    const left = Date.parse(finish) - now;
-    if (left < 5000) return "nearly done";
-    const minutes = Math.round(left / 60_000);
-    if (minutes < 2) return `done in about ${5 * Math.round(left / 5000)}s`;
-    return `done in about ${minutes < 120 ? `${minutes}m` : `${Math.round(minutes / 60)}h`}`;
-  });
+/** Continues a phrase such as "3 steps left". */
+export function EstimateNote({ estimate: { estimatedFinish, noEstimate } }: { estimate: Estimate }) {
+  if (estimatedFinish)
+    return (
+      <>
+        , <TimeLeft finish={estimatedFinish} />
+      </>
+    );
+  return noEstimate && <>, no estimate: {noEstimate}</>;
+}
+
+function TimeLeft({ finish }: { finish: string }) {
+  const text = useClock((now) => formatTimeLeft(Date.parse(finish) - now));
   return <span title={new Date(finish).toLocaleString()}>{text}</span>;
 }
 

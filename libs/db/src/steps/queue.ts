@@ -1,8 +1,8 @@
-import type { Queue, QueuedBuild, StepStatus } from "@kiln/contracts";
-import { AFTER_SHARES } from "@kiln/scheduler";
+import type { Estimate, Queue, QueuedBuild } from "@kiln/contracts";
+import { AFTER_SHARES, ORDER_IN_JOBSET, VERSION_PATTERN, type UnfinishedStep } from "@kiln/scheduler";
 import { projectVisible, type Viewer } from "../accounts/visibility";
 import { only, type Fragment, type Queries } from "../connect";
-import { rank, worstRank } from "./order";
+import { rank, sortedBy, worstRank } from "./order";
 import { neededBy, stepsOfEvaluation } from "./read";
 import { UNFINISHED } from "./transitions";
 
@@ -24,7 +24,7 @@ export const listQueuedBuilds = (sql: Queries, viewer: Viewer, after: number, li
 
 /** An unfinished build counts for the latest evaluation that has it. */
 export const listUnfinishedEvaluations = (sql: Queries, viewer: Viewer, limit: number) => sql<
-  Omit<Queue["evaluations"][number], "estimatedFinish">[]
+  Omit<Queue["evaluations"][number], keyof Estimate | "runningSteps">[]
 >`
   select unfinished.id, projects.name as project, jobsets.name as jobset, builds
   from (
@@ -33,76 +33,86 @@ export const listUnfinishedEvaluations = (sql: Queries, viewer: Viewer, limit: n
   ) unfinished join jobsets on jobsets.id = jobset_id join projects on projects.id = project_id
   where ${projectVisible(sql, viewer)} order by unfinished.id limit ${limit}`;
 
-export interface RemainingStep {
-  id: number;
-  classId: number;
-  status: StepStatus;
-  estimatedSeconds: number;
-  dependencies: number[];
-  startedAt: number | null;
-}
-
 export interface RemainingWork {
   now: number;
+  /** More jobs may yet be found. */
+  evaluating: boolean;
   stepsLeft: number;
   /**
-   * At most `limit` steps. Those that wait for no other come first, and then those with the longest chains after them.
+   * At most `limit` steps. Those that run come first, then those that wait for no other, and then those with the
+   * longest chains after them.
    */
-  steps: RemainingStep[];
-  /** By class, the seconds of work besides `steps` that is expected to be done first or alongside. */
-  backlog: [classId: number, seconds: number][];
+  steps: UnfinishedStep[];
+  /** Its other steps, in batches and without their dependencies. */
+  rest: UnfinishedStep[];
+  rivals: UnfinishedStep[];
 }
 
 export type Goal = { evaluation: number } | { step: number };
 
+/** Of a jobset's ready steps in one class, this many are read one by one, and the others in batches. */
+const SINGLE_RIVALS = 100;
+
 /**
- * Reads what remains to be done for an evaluation or a step, and the backlog that it competes with. Bumped work has no
- * competition. Otherwise the ready steps that rank before it in its own jobset count in full, and other jobsets count
- * in proportion to their shares.
+ * Reads what remains to be done for an evaluation or a step, and its rivals: every other running step, and the ready
+ * steps of its classes that may go before it.
  */
 export async function readRemainingWork(sql: Queries, goal: Goal, limit: number): Promise<RemainingWork> {
   const roots: Fragment = "step" in goal ? sql`select ${goal.step}::bigint` : stepsOfEvaluation(sql, goal.evaluation);
-  // The work's own steps are taken out of `rivals` by grouping. With outdated statistics, PostgreSQL would run a join or
+  const columns = sql`id, name, class_id, jobset_id, status, bumped_at, priority, estimate, remaining, retry_at`;
+  // The work's own steps are taken out of `rivals` by `except`. With outdated statistics, PostgreSQL would run a join or
   // a `not exists` by comparing every step with every other.
   return only(
     await sql<RemainingWork[]>`
       with recursive ${neededBy(sql, roots)}, work as materialized (
-        select step.*, row_number() over (order by status = 'waiting', remaining desc) <= ${limit} as shown
-        from needed, lateral (
-          select id, class_id, jobset_id, status, bumped_at, priority, estimate, remaining from steps
-          where id = needed.id and status = any(${UNFINISHED}) limit 1) step
+        select step.*, row_number() over (order by status <> 'running', status = 'waiting', remaining desc) as place
+        from needed, lateral (select ${columns} from steps where id = needed.id and status = any(${UNFINISHED}) limit 1) step
       ), own as (
-        select class_id, min(jobset_id) as jobset_id, sum(estimate) as seconds, bool_and(bumped_at is not null) as bumped,
-          coalesce(sum(estimate) filter (where not shown), 0) as unshown, ${worstRank(sql, AFTER_SHARES)} as worst_rank
+        select class_id as own_class, min(jobset_id) as own_jobset, bool_and(bumped_at is not null) as bumped,
+          ${worstRank(sql, AFTER_SHARES)} as worst_rank
         from work steps group by class_id
       ), rivals as (
-        select class_id, jobset_id, min(estimate) as estimate, min(own_jobset) as own_jobset, min(own_seconds) as own_seconds
-        from (
-          select rival.*, own.jobset_id as own_jobset, own.seconds as own_seconds from own, lateral (
-            select id, class_id, jobset_id, estimate from steps
-            where status = 'ready' and class_id = own.class_id and not own.bumped
-              and (jobset_id <> own.jobset_id or ${rank(sql, AFTER_SHARES)} < own.worst_rank)
-            offset 0) rival
-          union all
-          select id, class_id, jobset_id, estimate, null, null from work where status = 'ready'
-        ) ready
-        group by id, class_id, jobset_id having every(own_jobset is not null)
-      ), backlog as (
-        select class_id, unshown as seconds from own
+        select rival.* from own, lateral (
+          select ${columns} from steps
+          where status = 'ready' and class_id = own_class and (
+            bumped_at is not null or not bumped and (jobset_id <> own_jobset or ${rank(sql, AFTER_SHARES)} < worst_rank))
+          offset 0) rival
         union all
-        select class_id, case when jobset_id = own_jobset then sum(estimate) else least(
-          sum(estimate),
-          own_seconds * (select shares from jobsets where id = jobset_id) / (select shares from jobsets where id = own_jobset)) end
-        from rivals group by class_id, jobset_id, own_jobset, own_seconds
+        select rival.* from attempts, lateral (select ${columns} from steps where id = step_id limit 1) rival
+        where attempts.status = 'running'
+        except
+        select ${columns} from work where status in ('ready', 'running')
+      ), listed as (
+        select ${columns}, place, case when place <= ${limit} then 'steps' else 'rest' end as list,
+          case when place <= ${limit} or status = 'running' then id end as single
+        from work
+        union all
+        select ${columns}, null, 'rivals', case when status = 'running' or ${SINGLE_RIVALS} >= row_number() over (
+          partition by class_id, jobset_id, status order by ${sortedBy(sql, ORDER_IN_JOBSET)}) then id end
+        from rivals steps
+      ), batches as (
+        select list, min(place) as place, jsonb_build_object(
+          'id', min(id), 'name', min(name), 'count', count(*), 'classId', class_id, 'jobsetId', jobset_id,
+          'bumpedAt', extract(epoch from bumped_at) * 1000, 'priority', priority, 'criticalPathSeconds', max(remaining),
+          'estimatedSeconds', avg(estimate), 'knownSeconds', avg(known),
+          'readyAt', coalesce(extract(epoch from min(retry_at)) * 1000, 0),
+          'dependencies', case when list = 'steps'
+            then array(select dependency_id from edges where step_id = single and pending) else '{}' end,
+          'attempt', case when bool_or(status = 'running') then (
+            select jsonb_build_object('machineId', machine_id, 'startedAt', extract(epoch from started_at) * 1000)
+            from attempts where step_id = single and attempts.status = 'running') end) as batch
+        from (
+          select *, (select seconds from durations
+                     where durations.name = regexp_replace(listed.name, ${VERSION_PATTERN.source}, '')) as known
+          from listed offset 0) timed
+        group by list, single, class_id, jobset_id, bumped_at, priority, known is null
       )
       select (extract(epoch from now()) * 1000)::float8 as now, (select count(*) from work) as steps_left,
-        (select coalesce(jsonb_agg(jsonb_build_object(
-           'id', id, 'classId', class_id, 'status', status, 'estimatedSeconds', estimate,
-           'dependencies', array(select dependency_id from edges where step_id = work.id and pending),
-           'startedAt', (select extract(epoch from started_at) * 1000 from attempts
-                         where step_id = work.id and status = 'running'))), '[]')
-         from work where shown) as steps,
-        (select coalesce(jsonb_agg(jsonb_build_array(class_id, seconds)), '[]')
-         from (select class_id, sum(seconds) as seconds from backlog group by class_id) classes) as backlog`,
+        exists (select from evaluations
+                where id = ${"evaluation" in goal ? goal.evaluation : null} and status in ('queued', 'evaluating')) as evaluating,
+        coalesce(jsonb_agg(batch order by place) filter (where list = 'steps'), '[]') as steps,
+        coalesce(jsonb_agg(batch) filter (where list = 'rest'), '[]') as rest,
+        coalesce(jsonb_agg(batch) filter (where list = 'rivals'), '[]') as rivals
+      from batches`,
   );
 }

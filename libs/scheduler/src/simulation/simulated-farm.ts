@@ -3,6 +3,7 @@ import { inheritDemands } from "../inherit";
 import { machinesFor, type Machine } from "../matching";
 import { chooseWindow, windowSize } from "../order";
 import { place, type Candidate } from "../place";
+import type { Workload } from "../rehearsal";
 import { ReadySteps } from "./ready-steps";
 import { Usage } from "./usage";
 import type { Work } from "./workloads";
@@ -114,6 +115,24 @@ export class SimulatedFarm {
   machineTime(jobsetId: number): number {
     const own = [...this.steps.values()].filter((step) => step.jobsetId === jobsetId);
     return own.reduce((sum, step) => sum + (step.finishedAt ?? this.now) - (step.startedAt ?? this.now), 0) / 1000;
+  }
+
+  /** What an estimate for these steps is made from. */
+  workloadOf(own: readonly SimulatedStep[]): Workload {
+    const unfinished = (steps: readonly SimulatedStep[]) =>
+      steps
+        .filter(({ finishedAt }) => finishedAt === null)
+        .map((step) => ({
+          ...step,
+          name: String(step.id),
+          knownSeconds: step.estimatedSeconds,
+          attempt: this.running.find((attempt) => attempt.step === step) ?? null,
+          count: 1,
+        }));
+    const others = [...this.steps.values()].filter((step) => !own.includes(step) && step.dependencies.length === 0);
+    const { now, machines } = this;
+    const jobsets = this.usage.read(this.running, now);
+    return { now, steps: unfinished(own), rivals: unfinished(others), classes: CLASSES, machines, jobsets };
   }
 
   private startSteps(): number {

@@ -22,7 +22,8 @@ export class ProgressWatch {
   private readonly interval = new PollInterval();
   private polling: Promise<Progress> | undefined;
   private pauseMs = 0;
-  private estimate: Estimate = { estimatedFinish: null };
+  private status: Progress["evaluation"]["status"] | undefined;
+  private estimate: Estimate = { estimatedFinish: null, noEstimate: null };
   private estimateAt = performance.now() + ESTIMATE_EVERY_MS;
 
   constructor(
@@ -35,6 +36,10 @@ export class ProgressWatch {
       const start = performance.now();
       const progress = await this.source.progress();
       this.pauseMs = this.interval.next(progress.stepsLeft, start, performance.now());
+      // The reason for having no estimate may have been that the evaluator was still at work.
+      const { status } = progress.evaluation;
+      if (status !== this.status && this.estimate.noEstimate !== null) this.estimate = await this.source.estimate();
+      this.status = status;
       return { ...progress, ...this.estimate };
     });
   }

@@ -17,24 +17,28 @@ import {
   listQueuedBuilds,
   listUnfinishedEvaluations,
   readRemainingWork,
+  readShares,
   readSteps,
   type Goal,
   type RemainingWork,
 } from "@kiln/db/steps";
-import { estimateFinish, machinesFor } from "@kiln/scheduler";
+import { estimateFinish, machinesFor, type Share } from "@kiln/scheduler";
 import { SQL } from "@kiln/server";
 import { Inject, Injectable } from "@nestjs/common";
 import { found, numericCursor, SharedReads, toPage } from "../../platform";
 import { WaitReasons } from "./wait-reasons";
 
 const SHOWN = 50;
-/** An estimate simulates at most this many steps, and treats the rest as one sum of work. */
+/** An estimate simulates at most this many steps, and treats the rest as if they had no dependencies. */
 const STEPS_OF_AN_ESTIMATE = 5000;
+const NOTHING_LEFT: Estimate = { estimatedFinish: null, noEstimate: null };
+
+type Remaining = RemainingWork & { jobsets: ReadonlyMap<number, Share> };
 
 /** Reports what is queued, why it waits, and when it is expected to finish. */
 @Injectable()
 export class QueueService {
-  private readonly remainingWork = new SharedReads<RemainingWork>();
+  private readonly remainingWork = new SharedReads<Remaining>();
 
   constructor(@Inject(SQL) private readonly sql: Sql) {}
 
@@ -52,8 +56,8 @@ export class QueueService {
     const evaluations = [];
     for (const evaluation of await listUnfinishedEvaluations(this.sql, viewer, SHOWN)) {
       const remaining = await this.remainingFor({ evaluation: evaluation.id });
-      const own = await WaitReasons.read(this.sql, classesOf(remaining));
-      evaluations.push({ ...evaluation, estimatedFinish: finishOf(remaining, own) });
+      const runningSteps = remaining.steps.filter(({ attempt }) => attempt !== null).length;
+      evaluations.push({ ...evaluation, runningSteps, ...estimateOf(remaining, await this.reasonsFor(remaining)) });
     }
     return { classes, evaluations };
   }
@@ -71,12 +75,12 @@ export class QueueService {
   async why(id: number): Promise<Why> {
     const { status, step, error } = found(await findBuild(this.sql, id), `build ${id}`);
     if (isFinal(status) || step === null) {
-      return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], estimatedFinish: null };
+      return { build: id, status, reason: error ?? "It has succeeded", stepsLeft: 0, front: [], ...NOTHING_LEFT };
     }
     const remaining = await this.remainingFor({ step });
-    const reasons = await WaitReasons.read(this.sql, classesOf(remaining));
+    const reasons = await this.reasonsFor(remaining);
     const frontIds = remaining.steps
-      .flatMap((ahead) => (ahead.status === "waiting" && ahead.dependencies.length > 0 ? [] : [ahead.id]))
+      .flatMap((ahead) => (ahead.dependencies.length > 0 ? [] : [ahead.id]))
       .slice(0, SHOWN);
     const [[own], rows] = await Promise.all([readSteps(this.sql, [step]), readSteps(this.sql, frontIds)]);
     return {
@@ -90,29 +94,40 @@ export class QueueService {
         status: row.step.status,
         reason: reasons.activity(row),
       })),
-      estimatedFinish: finishOf(remaining, reasons),
+      ...estimateOf(remaining, reasons),
     };
   }
 
   async estimate(evaluation: number): Promise<Estimate> {
     found((await evaluationExists(this.sql, evaluation)) || null, `evaluation ${evaluation}`);
     const remaining = await this.remainingFor({ evaluation });
-    return { estimatedFinish: finishOf(remaining, await WaitReasons.read(this.sql, classesOf(remaining))) };
+    return estimateOf(remaining, await this.reasonsFor(remaining));
   }
 
-  private remainingFor(goal: Goal): Promise<RemainingWork> {
-    return this.remainingWork.get(JSON.stringify(goal), () => readRemainingWork(this.sql, goal, STEPS_OF_AN_ESTIMATE));
+  private remainingFor(goal: Goal): Promise<Remaining> {
+    return this.remainingWork.get(JSON.stringify(goal), async () => {
+      const [work, shares] = await Promise.all([
+        readRemainingWork(this.sql, goal, STEPS_OF_AN_ESTIMATE),
+        readShares(this.sql),
+      ]);
+      return { ...work, jobsets: byId(shares) };
+    });
+  }
+
+  private reasonsFor({ steps, rest }: Remaining): Promise<WaitReasons> {
+    return WaitReasons.read(this.sql, [...new Set([...steps, ...rest].map(({ classId }) => classId))]);
   }
 }
 
-/** The backlog has an entry for every class of the remaining steps. */
-const classesOf = ({ backlog }: RemainingWork) => backlog.map(([classId]) => classId);
-
-function finishOf(
-  { now, steps, backlog }: RemainingWork,
+function estimateOf(
+  { now, evaluating, steps, rest, rivals, jobsets }: Remaining,
   { classes, machines, canStartSteps }: WaitReasons,
-): string | null {
-  if (steps.length === 0 || !canStartSteps) return null;
-  const finish = estimateFinish({ now, steps, classes, machines, backlog: new Map(backlog) });
-  return finish === null ? null : new Date(finish).toISOString();
+): Estimate {
+  const none = (noEstimate: string) => ({ estimatedFinish: null, noEstimate });
+  if (evaluating) return none("more jobs may yet be found");
+  if (steps.length === 0) return NOTHING_LEFT;
+  if (!canStartSteps) return none("no worker can start steps");
+  const forecast = estimateFinish({ now, steps: [...steps, ...rest], rivals, classes, machines, jobsets });
+  if (forecast.finish === null) return none(forecast.reason);
+  return { estimatedFinish: new Date(forecast.finish).toISOString(), noEstimate: null };
 }
