@@ -54,6 +54,13 @@ test("a backlog delays a waiting step, unless it is for other machines or for no
   );
 });
 
+test("the cost of an estimate does not grow with the backlog, and its error stays small", () => {
+  const before = process.cpuUsage();
+  const seconds = secondsFor([unfinished(1)], { rivals: [ahead(20_000_000)] });
+  expect(process.cpuUsage(before).user / 1e6).toBeLessThan(1);
+  expect(seconds / 500_000_100).toBeCloseTo(1, 2);
+});
+
 test("a step waits for the first slot that the running steps of others give up", () => {
   const rivals = times(2, (n) => unfinished(10 + n, { knownSeconds: 75, attempt: since(n) }));
   const short = (id: number) => unfinished(id, { knownSeconds: 3, dependencies: [id - 1] });
