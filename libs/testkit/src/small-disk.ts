@@ -34,7 +34,9 @@ export async function mountSmallDisk(mebibytes: number): Promise<SmallDisk> {
     path,
     mountPoint,
     enter: ["nsenter", "-t", pid, "-U", "-m", "--preserve-credentials"],
-    fill: async () => void (await outputOf("sh", ["-c", '! cat /dev/zero >> "$0"', filler])),
+    async fill() {
+      await outputOf("sh", ["-c", '! cat /dev/zero >> "$0"', filler]);
+    },
     free: () => rm(filler, { force: true }),
   };
 }
