@@ -12,8 +12,9 @@ export const common = {
 const ALL = ["{apps,libs}/*/src/**/*.test.{ts,tsx}", "e2e/**/*.test.ts", "scripts/**/*.test.ts", "fuzz/*.test.ts"];
 /** These start many farms, fill large databases, or wait for leases and collections. `npm run test:slow` runs them. */
 const SLOW = [
-  "e2e/{faults,garbage,operations,scheduling}/**/*.test.ts",
+  "e2e/{faults,forges,garbage,jobsets,operations,scheduling}/**/*.test.ts",
   "e2e/cli/up.test.ts",
+  "e2e/compatibility/upgrade.test.ts",
   "libs/db/src/stale-statistics.test.ts",
 ];
 
