@@ -1,9 +1,21 @@
 // This needs a second Nix, so only `npm run test:nix-newest` runs it.
 import { appendFile } from "node:fs/promises";
 import { join } from "node:path";
-import { createUserStore, kilnEnvironment, writeProject } from "@kiln/testkit";
-import { attemptsAt, FLOATING, nixMinorVersion, nixReleases, release, startedOn } from "@kiln/testkit";
-import { startFarm, startMachine, substituteJob, waitFor } from "@kiln/testkit";
+import {
+  attemptsAt,
+  createUserStore,
+  FLOATING,
+  kilnEnvironment,
+  nixMinorVersion,
+  nixReleases,
+  release,
+  startedOn,
+  startFarm,
+  startMachine,
+  substituteJob,
+  waitFor,
+  writeProject,
+} from "@kiln/testkit";
 import { expect, it } from "vitest";
 
 const NIX = await nixReleases();
@@ -58,9 +70,9 @@ it.each(["host", "newest"])("builds elsewhere when the %s Nix lacks a feature th
   const run = await other.build(release(`{ vm = drv "vm" "echo > $out" { requiredSystemFeatures = [ "kvm" ]; }; }`));
 
   expect(run.jobs).toMatchObject([{ status: "succeeded", machine: able.name }]);
-  expect(await attemptsAt(other, run.job("vm"))).toContainEqual(
-    expect.objectContaining({ status: "interrupted", machine: lacking.name, error: expect.stringContaining("kvm") }),
-  );
+  expect(await attemptsAt(other, run.job("vm"))).toMatchObject([{ machine: able.name }]);
+  const listed = (await other.api("GET", "/machines")).items.find((machine) => machine.name === lacking.name);
+  expect(listed).toMatchObject({ health: "up", missing: { features: ["kvm"] } });
 });
 
 it("builds outputs with BLAKE3 and Git hashes, and what needs them, once nix.conf has those features", async () => {
