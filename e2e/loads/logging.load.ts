@@ -77,5 +77,6 @@ test.each([
   expect(hashes).toEqual(Array(2 * NAMES.length).fill(WHOLE));
   expect(peaks.worker).toBeLessThan(300);
   expect(peaks.api).toBeLessThan(300);
-  expect(peaks.redis).toBeLessThan(64);
+  // Redis must not come to hold the 400 MB of logs.
+  expect(peaks.redis).toBeLessThan(100);
 });

@@ -2,8 +2,10 @@ import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 const BYTES_BETWEEN_COLLECTIONS = 8 * 1024 ** 2;
+const BYTES_BETWEEN_FULL_COLLECTIONS = 16 * 1024 ** 2;
 
 let streamed = 0;
+let queued = 0;
 let collect: NodeJS.GCFunction | undefined;
 
 /**
@@ -15,6 +17,17 @@ export function countStreamedBytes(bytes: number): void {
   if ((streamed += bytes) < BYTES_BETWEEN_COLLECTIONS) return;
   streamed = 0;
   (collect ??= exposeCollector())({ type: "minor" });
+}
+
+/**
+ * The same for bytes that wait in a queue. Their buffers live long enough to leave the young generation, so only a full
+ * collection frees them.
+ */
+export function countQueuedBytes(bytes: number): void {
+  countStreamedBytes(bytes);
+  if ((queued += bytes) < BYTES_BETWEEN_FULL_COLLECTIONS) return;
+  queued = 0;
+  (collect ??= exposeCollector())();
 }
 
 function exposeCollector(): NodeJS.GCFunction {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { countStreamedBytes, LogStore } from "@kiln/cache";
+import { countQueuedBytes, LogStore } from "@kiln/cache";
 import { Bus, LogTails } from "@kiln/queue";
 import { faultLog } from "@kiln/server";
 import { Injectable } from "@nestjs/common";
@@ -57,7 +57,7 @@ export class LogWriter {
     if (bytes.length === 0) return null;
     this.unstored.push(bytes);
     this.size += bytes.length;
-    countStreamedBytes(bytes.length);
+    countQueuedBytes(bytes.length);
     this.showSoon();
     this.chunkTimer ??= setTimeout(() => void this.store(), CHUNK_AGE_MS);
     if (this.backlog >= CHUNK_BYTES) void this.store();
