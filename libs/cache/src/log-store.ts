@@ -1,4 +1,4 @@
-import { countStreamedBytes } from "./buffer-collection";
+import { countQueuedBytes } from "./buffer-collection";
 import { compress, decompress } from "./compression";
 import { CacheError, type Storage } from "./storage";
 
@@ -48,7 +48,7 @@ export class LogStore {
   private async read(log: string, chunk: Chunk): Promise<Buffer> {
     const file = await this.storage.read(key(log, chunk));
     if (!file) throw new CacheError(`${key(log, chunk)} is missing from the cache`);
-    countStreamedBytes(chunk.length);
+    countQueuedBytes(chunk.length);
     return decompress(file, chunk.length);
   }
 }
